@@ -1,0 +1,37 @@
+# Your own file. docs/data.md explains every key.
+path: null
+count: null
+volume: []
+length: null
+length_offset: false
+length_unit: null
+duration: null
+site: []
+year: null
+group: null
+route: null
+begin: null
+end: null
+numeric: []
+categorical: []
+years: []
+
+# How the file is written; null is detected.
+encoding: null
+delimiter: null
+decimal: null
+header_row: null
+sheet: null
+missing_codes: []
+year_columns: null
+rename: {}
+constants: {}
+
+# Other sources of rows.
+public: null
+simulated: null
+sites: null
+seed: 0
+tables: []
+region: null
+road_class: null

@@ -1,0 +1,3 @@
+# The count regression that Cansiz and Easa (2011) would choose.
+defaults: [nb, _self_]
+distribution: best

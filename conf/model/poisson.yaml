@@ -1,0 +1,3 @@
+# Poisson regression.
+defaults: [nb, _self_]
+distribution: poisson

@@ -1,0 +1,3 @@
+# Zero-inflated negative binomial regression.
+defaults: [nb, _self_]
+distribution: zinb

@@ -1,0 +1,3 @@
+# Zero-inflated Poisson regression.
+defaults: [nb, _self_]
+distribution: zip

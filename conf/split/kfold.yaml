@@ -1,0 +1,2 @@
+kind: kfold
+folds: 5

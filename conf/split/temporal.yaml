@@ -1,0 +1,2 @@
+kind: temporal
+test_years: 1  # the last years of each group

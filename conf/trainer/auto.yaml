@@ -1,0 +1,3 @@
+# A GPU if there is one.
+defaults: [cpu, _self_]
+accelerator: auto

@@ -1,0 +1,3 @@
+# One CUDA or Apple GPU.
+defaults: [cpu, _self_]
+accelerator: gpu

@@ -1,0 +1,50 @@
+"""Road crash frequency models: neural networks beside count regressions.
+
+>>> import crashnet
+>>> roads = crashnet.simulate("roads")
+>>> model = crashnet.fit(roads, count="crashes", volume="aadt", length="length", model="nb")
+>>> len(model.predict(roads))
+4000
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from crashnet.errors import CrashnetError, CrashnetWarning
+
+__version__ = "0.1.0"
+__all__ = [
+    "CrashnetError",
+    "CrashnetWarning",
+    "Model",
+    "before_after",
+    "calibrate",
+    "elasticities",
+    "evaluate",
+    "export",
+    "fit",
+    "forecast",
+    "importance",
+    "join_mileposts",
+    "load",
+    "read_table",
+    "rules",
+    "screen",
+    "simulate",
+    "update",
+    "what_if",
+]
+
+if TYPE_CHECKING:
+    from crashnet.api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the API on first use, so that `crashnet --help` does not wait for pandas."""
+    if name in __all__:
+        return getattr(importlib.import_module("crashnet.api"), name)
+    raise AttributeError(f"module 'crashnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

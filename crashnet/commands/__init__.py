@@ -1,0 +1,1 @@
+"""One thin module per command: config in, library calls, files out."""

@@ -1,0 +1,1 @@
+"""Reading, checking, encoding, splitting and simulating crash tables."""

@@ -1,0 +1,224 @@
+"""From cells as people type them to numbers and labels.
+
+Each distinct cell is parsed once, so long columns cost little.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from crashnet.errors import CrashnetError, nearest
+
+Mark = Literal[".", ","]
+
+MISSING = {"", "na", "n/a", "nan", "<na>", "null", ".", "#n/a", "#div/0!", "#value!", "#ref!"}
+MISSING |= {"#num!", "#name?", "#null!"}
+DASHES = {"-", "--", "–", "—"}
+FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
+_UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_MILEPOST = re.compile(r"(\d+)\+(\d+[.,]\d+)")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+"
+        rf"|[1-9]\d?(?:[{groups}]\d\d)+[{groups}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, groups in ((".", ","), (",", "."))
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a frame came from and how its cells are written. Kept in `frame.attrs`."""
+
+    name: str = "the table"
+    first_row: int = 0
+    decimal: Mark | None = "."
+    decimal_is_set: bool = False
+    missing_codes: tuple[str, ...] = ()
+
+    def row(self, label: Any) -> Any:
+        return int(label) + self.first_row if isinstance(label, int | np.integer) else label
+
+    def cell(self, label: Any, column: object) -> str:
+        return f'{self.name}, row {self.row(label)}, column "{column}"'
+
+
+def origin_of(frame: pd.DataFrame) -> Origin:
+    return Origin(**frame.attrs.get("origin", {}))
+
+
+def tidy(text: object) -> str:
+    """Text without the spaces, invisible marks and protective apostrophe of a spreadsheet."""
+    spelled = str(text)
+    if not spelled.isascii():
+        spelled = re.sub("[\u200b\ufeff\xad]", "", unicodedata.normalize("NFC", spelled))
+    spelled = " ".join(spelled.split())
+    if spelled.startswith('="') and spelled.endswith('"'):
+        return spelled[2:-1]
+    return spelled[1:] if spelled.startswith(("'=", "'+", "'-", "'@")) else spelled
+
+
+def text_key(text: object) -> str:
+    """What two spellings of one name have in common."""
+    return tidy(text).casefold()
+
+
+def header_key(name: object) -> str:
+    return re.sub(r"[\s_]", "", text_key(name))
+
+
+def matching_column(frame: pd.DataFrame, name: str) -> Any | None:
+    for key in (str, text_key, header_key):
+        found = [column for column in frame.columns if key(column) == key(name)]
+        if len(found) > 1:
+            raise CrashnetError(
+                f'{origin_of(frame).name} has {len(found)} columns named "{name}". '
+                "Rename or delete all but one."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    found = matching_column(frame, name)
+    if found is None:
+        where = origin_of(frame).name
+        raise CrashnetError(f'{where} has no column "{name}". {nearest(name, frame.columns)}')
+    return frame[found]
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """`text` as a number with the given decimal mark, or None."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    text = text.replace("−", "-").lower()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if _NUMBER[decimal].fullmatch(text):
+        groups = "., '’".replace(decimal, "")
+        return float(text.translate(str.maketrans(decimal, ".", groups)))
+    post = _MILEPOST.fullmatch(text)
+    return round(int(post[1]) + float(post[2].replace(",", ".")), 9) if post else None
+
+
+def is_number(text: str) -> bool:
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def decimal_evidence(texts: Iterable[str]) -> set[Mark]:
+    """The decimal marks without which some of `texts` would not be numbers."""
+    marks: set[Mark] = set()
+    for text in texts:
+        if "," in text or "." in text and ("." not in marks or text.count(".") > 1):
+            point, comma = parse_number(text, "."), parse_number(text, ",")
+            if (point is None) != (comma is None):
+                marks.add("." if comma is None else ",")
+    return marks
+
+
+def distinct(values: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each row's position in the list of the column's distinct cells, and that list as text."""
+    codes, uniques = pd.factorize(values, use_na_sentinel=False)
+    found = np.asarray(uniques, dtype=object).tolist()
+    if set(map(type, found)) == {str} and not _UNTIDY.search("".join(found)):
+        return codes, found
+    return codes, [cell_text(value) for value in found]
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return tidy(value)
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    # The trailing zero keeps a true 1.234 from being read as a thousand and more.
+    return f"{value}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(value)) else tidy(value)
+
+
+def _code_numbers(origin: Origin) -> list[float]:
+    parsed = (parse_number(tidy(code), ".") for code in origin.missing_codes)
+    return [number for number in parsed if number is not None]
+
+
+def _missing_keys(origin: Origin) -> set[str]:
+    return MISSING | {text_key(code) for code in origin.missing_codes}
+
+
+def to_numbers(values: pd.Series, origin: Origin) -> np.ndarray:
+    """A column as floats, with NaN for missing cells and an error for any other text."""
+    if pd.api.types.is_numeric_dtype(values):
+        numbers = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        numbers = _parse_column(values, origin)
+    huge = np.abs(numbers) > 1e30
+    if huge.any():
+        raise CrashnetError(
+            f"{origin.cell(values.index[huge.argmax()], values.name)}: {numbers[huge][0]:g} is "
+            "too large to be a measurement. Fix the cell, or leave it empty."
+        )
+    numbers[np.isin(numbers, _code_numbers(origin))] = np.nan
+    return numbers
+
+
+def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
+    codes, texts = distinct(values)
+    missing = _missing_keys(origin) | DASHES
+    decimal = origin.decimal
+    if not origin.decimal_is_set:
+        evidence = decimal_evidence(texts)
+        decimal = evidence.pop() if len(evidence) == 1 else None if evidence else decimal
+    only_flags = all(text.casefold() in missing | FLAGS.keys() | {"0", "1"} for text in texts)
+    numbers = np.full(len(texts), np.nan)
+    for position, text in enumerate(texts):
+        if text.casefold() in missing:
+            continue
+        if decimal == "." and _PLAIN.fullmatch(text):
+            numbers[position] = float(text)
+            continue
+        readings = {parse_number(text, mark) for mark in decimal or ".,"}
+        if only_flags and text.casefold() in FLAGS:
+            readings = {FLAGS[text.casefold()]}
+        if len(readings) > 1 or None in readings:
+            where = origin.cell(values.index[np.argmax(codes == position)], values.name)
+            if is_number(text):
+                raise CrashnetError(
+                    f'{where}: cannot tell what number "{text}" is, since the decimal mark is '
+                    "unclear or mixed. Use one mark, and set data.decimal=point or comma."
+                )
+            raise CrashnetError(
+                f'{where}: "{text[:60]}" is not a number. Fix the cell, or add it to '
+                "data.missing_codes."
+            )
+        numbers[position] = readings.pop()
+    return numbers[codes]
+
+
+def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
+    """A column as text levels: spellings that differ in case or spaces are one, missing is ""."""
+    codes, texts = distinct(values)
+    missing = _missing_keys(origin)
+    texts = [re.sub(r"^(-?\d+)\.0$", r"\1", text) for text in texts]
+    texts = ["" if text.casefold() in missing else text for text in texts]
+    spelling: dict[str, str] = {}
+    for position in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
+        spelling.setdefault(texts[position].casefold(), texts[position])
+    rank = {key: position for position, key in enumerate(sorted(spelling, key=level_order))}
+    recoded = np.array([rank[text.casefold()] for text in texts], dtype=np.int32)[codes]
+    return pd.Categorical.from_codes(recoded, pd.Index([spelling[key] for key in rank], dtype=object))
+
+
+def level_order(label: str) -> tuple[int, float, str]:
+    """Numbers by size, then words, then the blank level."""
+    if label.isascii() and label.isdigit():
+        return 0, float(label), label
+    return 1 if label else 2, 0.0, label.casefold()

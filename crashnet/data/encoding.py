@@ -1,0 +1,275 @@
+"""The fitted encoder: logs, scaling, levels and missing values. It is saved with the model."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from crashnet import limits
+from crashnet.data.cells import FLAGS, level_order, parse_number
+from crashnet.data.table import Table
+from crashnet.errors import listed, warn
+
+Scaling = Literal["standard", "unit", "symmetric"]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One model input: (value - center) / scale.
+
+    The value is the column's logarithm, the column itself, 1 where it is missing, or 1 where it
+    holds one of `levels`. A missing number, or a level never seen, takes the value `fill`.
+    """
+
+    column: str
+    kind: Literal["log", "number", "missing", "level"]
+    center: float = 0.0
+    scale: float = 1.0
+    fill: float = 0.0
+    levels: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        if self.kind == "level":
+            return f"{self.column}: {listed((level or '(blank)' for level in self.levels), 3)}"
+        forms = {"log": "ln({})", "number": "{}", "missing": "{} is missing"}
+        return forms[self.kind].format(self.column)
+
+    @property
+    def is_indicator(self) -> bool:
+        return self.kind in ("level", "missing")
+
+
+@dataclass(frozen=True)
+class Column:
+    """What training saw in a column: its range, or its levels with the reference level first."""
+
+    name: str
+    low: float | None = None
+    high: float | None = None
+    typical: float | str = ""
+    levels: tuple[str, ...] = ()
+    had_missing: bool = False
+
+    def match(self, labels: pd.Categorical) -> np.ndarray:
+        """Each row's position in `levels`, or -1. "Y" finds "yes" and "1" finds "01"."""
+        exact = {level.casefold(): index for index, level in enumerate(self.levels)}
+        is_flag = all(key in (*FLAGS, "0", "1", "") for key in exact)
+
+        def meaning(key: str) -> float | None:
+            return FLAGS[key] if is_flag and key in FLAGS else parse_number(key, ".")
+
+        shared = Counter(map(meaning, exact))
+        loose = {meaning(key): index for key, index in exact.items() if shared[meaning(key)] == 1}
+        loose.pop(None, None)
+        keys = [label.casefold() for label in labels.categories]
+        positions = [exact[key] if key in exact else loose.get(meaning(key), -1) for key in keys]
+        return np.array(positions, dtype=np.int32)[labels.codes]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """`offsets` are columns whose logarithm enters with a coefficient of 1."""
+
+    features: tuple[Feature, ...]
+    columns: tuple[Column, ...]
+    offsets: tuple[str, ...] = ()
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def centers(self) -> np.ndarray:
+        return np.array([feature.center for feature in self.features])
+
+    @property
+    def scales(self) -> np.ndarray:
+        return np.array([feature.scale for feature in self.features])
+
+    def positions(self, columns: Collection[str]) -> list[int]:
+        return [index for index, feature in enumerate(self.features) if feature.column in columns]
+
+    def transform(self, table: Table, dtype: Any = np.float64, constant: bool = False) -> np.ndarray:
+        """The inputs, (rows, features); with `constant`, after a column of ones."""
+        inputs = np.ones((len(table), constant + len(self.features)), dtype=dtype, order="F")
+        matched = {c.name: c.match(table.labels(c.name)) for c in self.columns if c.levels}
+        for index, feature in enumerate(self.features, constant):
+            if feature.kind == "level":
+                known = self.column(feature.column).levels
+                lookup = np.array([*(level in feature.levels for level in known), feature.fill])
+                values = lookup[matched[feature.column]]
+            else:
+                values = _number_values(feature, table.numbers(feature.column))
+            inputs[:, index] = (values - feature.center) / feature.scale
+        return inputs
+
+    def offset(self, table: Table) -> np.ndarray:
+        """The sum of the offset columns' logarithms. Duration is apart from it."""
+        return sum((np.log(table.numbers(name)) for name in self.offsets), np.zeros(len(table)))
+
+    def log_exposure(self, table: Table) -> np.ndarray:
+        """Everything that enters with a coefficient of 1: the offset and the duration."""
+        return self.offset(table) + np.log(table.duration)
+
+    def flags(self, table: Table) -> np.ndarray:
+        """Per row, what lies outside what training saw, or ""."""
+        flags = np.full(len(table), "", dtype=object)
+
+        def mark(rows: np.ndarray, text: Any) -> None:
+            flags[rows] = np.where(flags[rows] == "", text, flags[rows] + "; " + text)
+
+        for column in self.columns:
+            if column.levels:
+                labels = table.labels(column.name)
+                unseen = column.match(labels) < 0
+                shown = np.asarray(labels[unseen], dtype=object)
+                mark(unseen, f'unseen level in {column.name}: "' + shown + '"')
+                continue
+            values = table.numbers(column.name)
+            if column.low is not None and column.high is not None:
+                slack = 1e-9 * max(abs(column.low), abs(column.high))
+                mark(
+                    (values < column.low - slack) | (values > column.high + slack),
+                    f"{column.name} outside the training range {column.low:g} to {column.high:g}",
+                )
+            if not column.had_missing:
+                mark(np.isnan(values), f"{column.name} is missing: a typical value was used")
+        return flags
+
+    def keeping(self, positions: Sequence[int]) -> "Encoder":
+        """Only these features, and only the columns that they and the offsets need."""
+        features = tuple(self.features[position] for position in positions)
+        dropped = {f.column for f in self.features} - {f.column for f in features}
+        columns = tuple(column for column in self.columns if column.name not in dropped)
+        return Encoder(features, columns, self.offsets)
+
+    def renamed(self, names: dict[str, str]) -> "Encoder":
+        return Encoder(
+            tuple(dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features),
+            tuple(dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns),
+            tuple(names.get(name, name) for name in self.offsets),
+        )
+
+
+def _number_values(feature: Feature, numbers: np.ndarray) -> np.ndarray:
+    if feature.kind == "missing":
+        return np.isnan(numbers).astype(float)
+    if feature.kind == "log":
+        return np.log(numbers)
+    return np.where(np.isnan(numbers), feature.fill, numbers)
+
+
+@dataclass(frozen=True)
+class EncoderSettings:
+    scaling: Scaling = "standard"
+    log_exposure: bool = True
+    missing: Literal["median", "zero"] = "median"
+    min_level_rows: int = 10
+
+
+def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
+    roles = table.roles
+    features: list[Feature] = []
+    columns, offsets = [], []
+    for name in (*roles.exposure, *roles.numeric):
+        numbers = table.numbers(name)
+        columns.append(describe_numbers(name, numbers))
+        is_constant = columns[-1].low == columns[-1].high
+        if name == roles.length and roles.length_offset:
+            offsets.append(name)
+        elif name in roles.exposure and is_constant:
+            warn(f'"{name}" is the same in all training rows: crashes are taken as proportional to it.')
+            offsets.append(name)
+        elif name in roles.exposure:
+            features.append(Feature(name, "log" if settings.log_exposure else "number"))
+        else:
+            features += number_features(columns[-1], settings)
+            if is_constant and not columns[-1].had_missing:
+                warn(f'"{name}" is the same in all training rows, so it has no effect.')
+    for name in roles.categorical:
+        column, level_features = _fit_levels(table, name, settings.min_level_rows)
+        columns.append(column)
+        features += level_features
+    return scaled(Encoder(tuple(features), tuple(columns), tuple(offsets)), table, settings.scaling)
+
+
+def describe_numbers(name: str, numbers: np.ndarray) -> Column:
+    known = numbers[~np.isnan(numbers)]
+    if not len(known):
+        return Column(name, typical=0.0, had_missing=True)
+    low, high, median = float(known.min()), float(known.max()), float(np.median(known))
+    return Column(name, low, high, median, had_missing=len(known) < len(numbers))
+
+
+def number_features(column: Column, settings: EncoderSettings) -> list[Feature]:
+    if settings.missing == "zero":
+        return [Feature(column.name, "number")]
+    number = Feature(column.name, "number", fill=float(column.typical))
+    return [number, Feature(column.name, "missing")] if column.had_missing else [number]
+
+
+def level_rows(table: Table, name: str) -> pd.Series:
+    """The number of rows at each level that occurs, in the levels' natural order."""
+    rows = table.labels(name).value_counts()
+    rows = rows[rows > 0]
+    limits.require(
+        len(rows),
+        limits.LEVELS,
+        f'{table.origin.name}, levels of column "{name}"',
+        "Group its levels; if it is an id name it in data.site, if a number in data.numeric.",
+    )
+    return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[sorted(rows.index, key=level_order)]
+
+
+def _fit_levels(table: Table, name: str, min_rows: int) -> tuple[Column, list[Feature]]:
+    rows = level_rows(table, name)
+    rare = tuple(rows.index[rows < min_rows])
+    if len(rare) == len(rows):
+        rare = ()
+    if len(rare) > 1:
+        warn(f'Levels of "{name}" with under {min_rows} training rows share one effect.')
+    groups = [(level,) for level in rows.index if level not in rare] + ([rare] if rare else [])
+    # A reference level without crashes would drive the intercept to minus infinity.
+    with_crashes = set(table.labels(name)[table.counts > 0].unique())
+    reference = next((group for group in groups if with_crashes & set(group)), groups[0])
+    groups.remove(reference)
+    features = [
+        Feature(name, "level", fill=float(rows[list(group)].sum() / len(table)), levels=group)
+        for group in groups
+    ]
+    levels = tuple(level for group in (reference, *groups) for level in group)
+    return Column(name, typical=str(rows.idxmax()), levels=levels), features
+
+
+def scaled(encoder: Encoder, table: Table, scaling: Scaling) -> Encoder:
+    """With centres and scales from `table`, and without the features that are constant in it."""
+    size = len(encoder.features)
+    limits.require(size, limits.INPUTS, "Model inputs", "Use fewer columns or levels.")
+    limits.require(size * len(table), limits.CELLS, "Rows times inputs", "Use fewer of either.")
+    features = []
+    for column in encoder.columns:
+        bare = [
+            dataclasses.replace(feature, center=0.0, scale=1.0)
+            for feature in encoder.features
+            if feature.column == column.name
+        ]
+        for feature, values in zip(bare, Encoder(tuple(bare), (column,)).transform(table).T, strict=True):
+            low, high = float(values.min()), float(values.max())
+            if high - low <= 1e-12 * abs(high):
+                continue
+            center, scale = {
+                # Dividing a rare indicator by its deviation would make it a huge input.
+                "standard": (values.mean(), 1.0 if feature.is_indicator else values.std()),
+                "unit": (low, high - low),
+                "symmetric": ((low + high) / 2, (high - low) / 2),
+            }[scaling]
+            features.append(dataclasses.replace(feature, center=float(center), scale=float(scale)))
+    return dataclasses.replace(encoder, features=tuple(features))

@@ -1,0 +1,77 @@
+"""Which column plays which part."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from crashnet.data.cells import text_key
+from crashnet.errors import CrashnetError
+from crashnet.settings import Positive
+
+LengthUnit = Literal["mi", "km", "m", "ft"]
+METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names by role. A column that is not named here is never used."""
+
+    count: str | None = None
+    volume: tuple[str, ...] = ()
+    length: str | None = None
+    length_offset: bool = False
+    length_unit: LengthUnit | None = None
+    duration: Positive | str | None = None
+    site: tuple[str, ...] = ()
+    year: str | None = None
+    group: str | None = None
+    route: str | None = None
+    begin: str | None = None
+    end: str | None = None
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        seen: set[str] = set()
+        for name in named(self.count, *self.inputs):
+            if text_key(name) in seen:
+                raise CrashnetError(
+                    f'Column "{name}" is named twice among data.count, data.volume, data.length, '
+                    "data.numeric and data.categorical. Give it one role."
+                )
+            seen.add(text_key(name))
+        if any((self.begin, self.end)) and not all((self.route, self.begin, self.end)):
+            raise CrashnetError("A position needs all of data.route, data.begin and data.end.")
+        if self.length_offset and not self.length:
+            raise CrashnetError("data.length_offset=true needs a column in data.length.")
+
+    @property
+    def duration_column(self) -> str | None:
+        return self.duration if isinstance(self.duration, str) else None
+
+    @property
+    def exposure(self) -> tuple[str, ...]:
+        """The volume and length columns."""
+        return named(*self.volume, self.length)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.exposure, *self.numeric, *self.categorical)
+
+    @property
+    def position(self) -> tuple[str, ...]:
+        return named(self.route, self.begin, self.end) if self.begin else ()
+
+    @property
+    def site_columns(self) -> tuple[str, ...]:
+        """What identifies a site: its id, or else its place on a route."""
+        return self.site or self.position
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        keys = (*self.site, self.year, self.group, self.route, self.begin, self.end)
+        return named(*keys, self.count, *self.inputs, self.duration_column)
+
+
+def named(*names: str | None) -> tuple[str, ...]:
+    """The names that are set, each once."""
+    return tuple(dict.fromkeys(name for name in names if name))

@@ -1,0 +1,89 @@
+"""Training and test rows. A site's rows stay together, except in a split by year."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, listed
+from crashnet.settings import Count, Share
+
+
+@dataclass(frozen=True)
+class SplitSettings:
+    kind: Literal["holdout", "kfold", "temporal", "none"]
+    test_fraction: Share | None = None
+    folds: Count | None = None
+    test_years: Count | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Row positions."""
+
+    train: np.ndarray
+    test: np.ndarray
+
+
+def _shuffled_sites(table: Table, seed: int, needed: int) -> np.ndarray:
+    """Each row's site's place in a random order of the sites."""
+    sites = int(table.sites.max()) + 1
+    if sites < needed:
+        raise CrashnetError(
+            f"{table.origin.name}: {sites} distinct sites are too few to split into {needed} "
+            "parts. Add sites, check data.site, or use model=nb split=none."
+        )
+    return np.random.default_rng(seed).permutation(sites)[table.sites]
+
+
+def site_folds(table: Table, folds: int, seed: int) -> np.ndarray:
+    """Each row's fold, from 0."""
+    return _shuffled_sites(table, seed, folds) % folds
+
+
+def site_holdout(table: Table, fraction: float, seed: int) -> Split:
+    place = _shuffled_sites(table, seed, 2)
+    sites = int(place.max()) + 1
+    held = place < min(max(round(fraction * sites), 1), sites - 1)
+    return Split(np.flatnonzero(~held), np.flatnonzero(held))
+
+
+def fold_splits(table: Table, folds: int, seed: int) -> list[Split]:
+    fold = site_folds(table, folds, seed)
+    return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
+
+
+def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]:
+    if settings.kind == "holdout" and settings.test_fraction:
+        return [site_holdout(table, settings.test_fraction, seed)]
+    if settings.kind == "kfold" and (settings.folds or 0) > 1:
+        return fold_splits(table, settings.folds or 0, seed)
+    if settings.kind == "temporal" and settings.test_years:
+        return [_last_years(table, settings.test_years)]
+    if settings.kind == "none":
+        return [Split(np.arange(len(table)), np.arange(0))]
+    raise CrashnetError(
+        "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
+        "and split=temporal split.test_years."
+    )
+
+
+def _last_years(table: Table, test_years: int) -> Split:
+    """The last years are the test rows; in each group, since regions cover different years."""
+    roles = table.roles
+    if not roles.year:
+        raise CrashnetError("split=temporal needs a year column. Set data.year.")
+    years = table.numbers(roles.year)
+    groups = table.labels(roles.group).codes if roles.group else np.zeros(len(table))
+    held = np.zeros(len(table), dtype=bool)
+    for group in np.unique(groups):
+        seen = np.unique(years[groups == group])
+        if len(seen) <= test_years:
+            raise CrashnetError(
+                f"{table.origin.name}: testing on the last {test_years} of the years "
+                f"{listed(f'{year:g}' for year in seen)} leaves none to train on. "
+                "Lower split.test_years, or use split=holdout."
+            )
+        held |= (groups == group) & (years >= seen[-test_years])
+    return Split(np.flatnonzero(~held), np.flatnonzero(held))

@@ -1,0 +1,185 @@
+"""A frame whose named columns have been found, typed and checked."""
+
+import dataclasses
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from crashnet import limits
+from crashnet.data import cells
+from crashnet.data.cells import Origin
+from crashnet.data.roles import Roles, named
+from crashnet.errors import CrashnetError, listed, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows with their roles. Numbers are floats, text is categorical, missing text is ""."""
+
+    frame: pd.DataFrame
+    roles: Roles
+    origin: Origin = Origin()
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def take(self, rows: np.ndarray | slice) -> "Table":
+        return Table(self.frame.iloc[rows], self.roles, self.origin)
+
+    def sample(self, most: int, seed: int = 0) -> "Table":
+        if len(self) <= most:
+            return self
+        return self.take(np.sort(np.random.default_rng(seed).choice(len(self), most, replace=False)))
+
+    def with_values(self, column: str, values: object) -> "Table":
+        frame = self.frame.copy(deep=False)
+        frame[column] = values
+        if isinstance(self.frame[column].dtype, pd.CategoricalDtype):
+            frame[column] = frame[column].astype("category")
+        return Table(frame, self.roles, self.origin)
+
+    def with_roles(self, **roles: object) -> "Table":
+        return Table(self.frame, dataclasses.replace(self.roles, **roles), self.origin)  # type: ignore[arg-type]
+
+    def numbers(self, column: str | None) -> np.ndarray:
+        values = self.frame[column]
+        if values.dtype == np.float64:
+            return values.to_numpy()
+        # A column with two roles, such as a year that is also a level, is stored as text.
+        return cells.to_numbers(values, self.origin)
+
+    def labels(self, column: str | None) -> pd.Categorical:
+        values = self.frame[column]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            return values.array
+        return cells.to_labels(values, self.origin)
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.numbers(self.roles.count)
+
+    @property
+    def duration(self) -> np.ndarray:
+        """Years that each row covers."""
+        if self.roles.duration_column:
+            return self.numbers(self.roles.duration_column)
+        return np.full(len(self), float(self.roles.duration or 1.0))
+
+    @property
+    def length(self) -> np.ndarray:
+        """Each row's length, or 1 where sites have none."""
+        return self.numbers(self.roles.length) if self.roles.length else np.ones(len(self))
+
+    def hashed(self, columns: Sequence[str]) -> np.ndarray:
+        """A 64-bit key per row that is the same in every file and release for the same values."""
+        keys = np.zeros(len(self), dtype=np.uint64)
+        for name in columns:
+            if name in self.roles.site or self.frame[name].dtype != np.float64:
+                labels = self.labels(name)
+                used, codes = np.unique(labels.codes, return_inverse=True)
+                digests = b"".join(
+                    hashlib.blake2b(label.casefold().encode(), digest_size=8).digest()
+                    for label in labels.categories.to_numpy()[used]
+                )
+                part = np.frombuffer(digests, dtype="<u8")[codes]
+            else:
+                rounded = np.nan_to_num(self.numbers(name).round(6), nan=-1e300) + 0.0
+                part = rounded.view(np.uint64)
+            keys = (keys ^ part) * np.uint64(0x9E3779B97F4A7C15)
+            keys ^= keys >> np.uint64(29)
+        return keys
+
+    @cached_property
+    def site_keys(self) -> np.ndarray:
+        """Without an id or a position, rows with equal inputs are taken to be one site."""
+        return self.hashed(self.roles.site_columns or self.roles.inputs)
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """Each row's site, numbered from 0 in an order that does not depend on the rows' order."""
+        return np.unique(self.site_keys, return_inverse=True)[1]
+
+    def missing_exposure(self) -> np.ndarray:
+        """Per row, why it has no exposure, or ""."""
+        reasons = np.full(len(self), "", dtype=object)
+        for name in reversed(named(*self.roles.exposure, self.roles.duration_column)):
+            values = self.numbers(name)
+            reasons[values == 0] = f"no exposure: {name} is zero"
+            reasons[np.isnan(values)] = f"no exposure: {name} is missing"
+        return reasons
+
+    def usable(self) -> "Table":
+        """The rows that have exposure and a count. The others are counted in a warning."""
+        reasons = self.missing_exposure()
+        out = reasons != ""
+        if out.all():
+            raise CrashnetError(f"{self.origin.name}: every row has {reasons[0]}. Check the roles.")
+        blank = np.isnan(self.counts) & ~out
+        if blank.any():
+            raise CrashnetError(
+                f"{self.origin.cell(self.frame.index[blank.argmax()], self.roles.count)}: the "
+                f"count is missing ({blank.sum():,} rows in all). Enter 0 if there were no "
+                "crashes, or delete the row."
+            )
+        if not out.any():
+            return self
+        rows = listed(self.origin.row(label) for label in self.frame.index[out])
+        warn(
+            f"{self.origin.name}: {out.sum():,} of {len(self):,} rows have zero or missing "
+            f"exposure and are left out (rows {rows})."
+        )
+        return self.take(~out)
+
+
+def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:
+    """Finds, types and checks every column that `roles` names."""
+    if not isinstance(frame, pd.DataFrame):
+        raise CrashnetError("Pass a pandas DataFrame; crashnet.read_table(path) reads one.")
+    origin = cells.origin_of(frame)
+    origin = dataclasses.replace(origin, missing_codes=named(*origin.missing_codes, *missing_codes))
+    limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
+    found = {name: cells.column(frame, name) for name in roles.columns}
+    counted = named(roles.count, *roles.exposure, roles.duration_column)
+    numeric = named(*counted, *roles.numeric, roles.year, roles.begin, roles.end)
+    columns = {
+        name: cells.to_numbers(values, origin)
+        if name in numeric and name not in roles.categorical
+        else cells.to_labels(values, origin)
+        for name, values in found.items()
+    }
+    table = Table(pd.DataFrame(columns, index=frame.index, copy=False), roles, origin)
+    for name in counted:
+        _refuse(table, name, table.numbers(name) < 0, "is negative. Fix the cell, or add the "
+                "value to data.missing_codes")  # fmt: skip
+    if roles.count:
+        counts = table.counts
+        _refuse(table, roles.count, np.abs(counts - counts.round()) > 1e-9, "is not a whole "
+                "number. Use the total count, with the years it covers in data.duration")  # fmt: skip
+        _refuse(table, roles.count, counts > limits.COUNT, f"is over the limit of {limits.COUNT:,} "
+                "crashes. Check data.count")  # fmt: skip
+        table.frame[roles.count] = counts.round()
+    _check_keys(table)
+    return table
+
+
+def _check_keys(table: Table) -> None:
+    """Rows without an id would all fall into one site, and rows without a year into none."""
+    roles, exposed = table.roles, table.missing_exposure() == ""
+    if roles.site:
+        blank = np.all([table.labels(name) == "" for name in roles.site], axis=0)
+        _refuse(table, roles.site[0], blank & exposed, "has no site id. Fill it in")
+    for name in named(roles.year, roles.begin, roles.end):
+        _refuse(table, name, np.isnan(table.numbers(name)) & exposed, "is empty. Fill it in")
+
+
+def _refuse(table: Table, column: str, wrong: np.ndarray, complaint: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        value = cells.cell_text(table.frame[column].iloc[row]) or "the cell"
+        raise CrashnetError(
+            f"{table.origin.cell(table.frame.index[row], column)}: {value} {complaint}."
+        )

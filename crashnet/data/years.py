@@ -1,0 +1,53 @@
+"""Tables with one column per year, stacked into one row per site and year."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data import cells
+from crashnet.data.layout import split_year
+from crashnet.data.roles import Roles
+from crashnet.errors import CrashnetError, listed, warn
+
+ROW_ID = "source_row"
+
+
+def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
+    """Where a named column exists only as NAME_2019, NAME_2020, ..., stacks those years."""
+    absent = [name for name in roles.columns if cells.matching_column(frame, name) is None]
+    dated = [(name, split) for name in frame.columns if (split := split_year(name))]
+    stems = {
+        name: {year: column for column, (stem, year) in dated if stem == cells.header_key(name)}
+        for name in absent
+    }
+    stems = {name: columns for name, columns in stems.items() if len(columns) > 1}
+    origin = cells.origin_of(frame)
+    if not stems:
+        bare = [name for name in frame.columns if str(name).strip().isdigit() and len(name) == 4]
+        if roles.count in absent and len(bare) > 1:
+            raise CrashnetError(
+                f'{origin.name} has no column "{roles.count}". If the columns {listed(bare)} '
+                f"hold it by year, add data.year_columns={roles.count}."
+            )
+        return frame, roles
+    years = sorted(stems.get(roles.count or "") or next(iter(stems.values())))
+    for name, columns in stems.items():
+        if lacking := [year for year in years if year not in columns]:
+            raise CrashnetError(f'{origin.name} has no "{name}" for {listed(lacking)}. Add it.')
+    year_name = roles.year or "year"
+    if cells.matching_column(frame, year_name) is not None:
+        raise CrashnetError(
+            f'{origin.name} has both one column per year and a column "{year_name}". '
+            "Set data.year to a new name for the stacked years."
+        )
+    if not roles.site_columns or roles.site == (ROW_ID,):
+        frame = frame.assign(**{ROW_ID: [origin.row(label) for label in frame.index]})
+        roles = dataclasses.replace(roles, site=(ROW_ID,))
+    fixed = frame.drop(columns=[name for columns in stems.values() for name in columns.values()])
+    stacked = fixed.iloc[np.repeat(np.arange(len(frame)), len(years))].copy()
+    stacked[year_name] = np.tile(years, len(frame))
+    for name, columns in stems.items():
+        stacked[name] = frame[[columns[year] for year in years]].to_numpy(dtype=object).ravel()
+    warn(f"{origin.name}: {listed(stems)} had one column per year ({listed(years)}); stacked.")
+    return stacked, dataclasses.replace(roles, year=year_name)

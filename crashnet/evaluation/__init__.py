@@ -1,0 +1,1 @@
+"""Error measures, CURE and the comparison of models."""

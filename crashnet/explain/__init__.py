@@ -1,0 +1,1 @@
+"""Effects, importance, rules and formulas of a fitted model."""

@@ -1,0 +1,1 @@
+"""The Model interface, its families, and saving and loading."""

@@ -1,0 +1,62 @@
+"""The dispersion alpha, in variance = mu + alpha * mu**2, and its fit to given means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crashnet.models.distributions import nb_log_pmf
+
+ALPHA_MEANING = "variance = mu + alpha * mu^2; alpha is the HSM's k and 1/theta in R"
+MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """alpha = scale * rate**rate_power * length**length_power; rate is crashes per year."""
+
+    scale: float
+    rate_power: float = 0.0
+    length_power: float = 0.0
+
+    def alpha(self, rate: np.ndarray, length: np.ndarray) -> np.ndarray:
+        return self.scale * np.clip(rate, 1e-3, 1e4) ** self.rate_power * length**self.length_power
+
+
+def fit_scale(y: np.ndarray, mean: np.ndarray, shape: np.ndarray | float = 1.0) -> float:
+    """The likeliest multiple of `shape` for alpha, or 0 if the counts are not overdispersed."""
+    from scipy import optimize
+
+    if np.sum(shape * ((y - mean) ** 2 - y)) <= 0:
+        return 0.0
+    centre = -float(np.mean(np.log(shape)))
+    best = optimize.minimize_scalar(
+        lambda log_scale: -nb_log_pmf(y, mean, np.exp(log_scale) * shape).sum(),
+        bounds=(centre - 14, centre + 7),
+        options={"xatol": 1e-6},
+    )
+    return float(np.exp(best.x))
+
+
+def fit_dispersion(
+    y: np.ndarray, mean: np.ndarray, rate: np.ndarray, length: np.ndarray
+) -> Dispersion:
+    """Fits all three parameters. The powers shrink to 0 where there are few rows to tell them."""
+    from scipy import optimize
+
+    if len(y) > MOST_ROWS:
+        rows = np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False)
+        y, mean, rate, length = y[rows], mean[rows], rate[rows], length[rows]
+    scale = fit_scale(y, mean)
+    if scale == 0:
+        return Dispersion(0.0)
+    terms = np.log([np.clip(rate, 1e-3, 1e4), length])
+    centres = terms.mean(axis=1)
+    terms -= centres[:, None]
+
+    def cost(p: np.ndarray) -> float:
+        penalty = np.sum((p[1:] / 0.3) ** 2) / 2
+        return (penalty - nb_log_pmf(y, mean, np.exp(p[0] + p[1:] @ terms)).sum()) / len(y)
+
+    bounds = [(-14, 7), (-1, 0.5), (-1.5, 0.5)]
+    p = optimize.minimize(cost, [np.log(scale), 0, 0], method="L-BFGS-B", bounds=bounds).x
+    return Dispersion(float(np.exp(p[0] - p[1:] @ centres)), float(p[1]), float(p[2]))

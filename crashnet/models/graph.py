@@ -1,0 +1,130 @@
+"""What every family boils down to: a list of dense layers, evaluated in numpy.
+
+Prediction, saving and each export read this one form, so they agree by construction and need no
+torch. A graph starts from "x", the encoded inputs, and "offset", the logarithm of the offset
+columns. It ends in "rate", the expected crashes per unit of duration, and may also give
+"inflation", "classes" and "alpha_factor" for the count distribution.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+BLOCK_ROWS = 4096
+INPUTS = ("x", "offset")
+FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "linear": lambda z: z,
+    "tanh": np.tanh,
+    "logistic": special.expit,
+    "relu": lambda z: np.maximum(z, 0),
+    "silu": lambda z: z / (1 + np.exp(-z)),
+    "gelu": lambda z: z * special.expit(1.5957691216057308 * (z + 0.044715 * z**3)),
+    "softplus": lambda z: np.logaddexp(0, z),
+    "exp": np.exp,
+    "log": np.log,
+    "softmax": lambda z: special.softmax(z, axis=1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """function(clip(weight @ sources + bias)), the sources laid end to end.
+
+    weight: (outputs, inputs); bias: (outputs,); bounds: (2, outputs), infinite for no bound.
+    """
+
+    name: str
+    sources: tuple[str, ...]
+    weight: np.ndarray
+    bias: np.ndarray
+    function: str = "linear"
+    bounds: np.ndarray | None = None
+
+    def apply(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        sources = [values[source] for source in self.sources]
+        total = (np.hstack(sources) if len(sources) > 1 else sources[0]) @ self.weight.T
+        total += self.bias
+        if self.bounds is not None:
+            np.clip(total, *self.bounds, out=total)
+        return FUNCTIONS[self.function](total)
+
+
+def layer(
+    name: str,
+    sources: str | Sequence[str],
+    weight: object,
+    bias: object = 0.0,
+    function: str = "linear",
+    bounds: object = None,
+) -> Layer:
+    """A Layer from loose shapes: one source, one row of weights, one bias for all."""
+    matrix = np.array(weight, dtype=float, ndmin=2, order="C")
+    return Layer(
+        name,
+        (sources,) if isinstance(sources, str) else tuple(sources),
+        matrix,
+        np.zeros(len(matrix)) + np.asarray(bias, dtype=float),
+        function,
+        None if bounds is None else np.zeros((2, len(matrix))) + np.reshape(np.asarray(bounds), (2, -1)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    layers: tuple[Layer, ...]
+
+    def __contains__(self, name: str) -> bool:
+        return any(item.name == name for item in self.layers)
+
+    def __getitem__(self, name: str) -> Layer:
+        return next(item for item in self.layers if item.name == name)
+
+    def needed_for(self, *outputs: str) -> tuple[Layer, ...]:
+        wanted, needed = set(outputs), []
+        for item in reversed(self.layers):
+            if item.name in wanted:
+                needed.append(item)
+                wanted.update(item.sources)
+        return tuple(reversed(needed))
+
+    def run(self, x: np.ndarray, offset: np.ndarray, *outputs: str) -> list[np.ndarray]:
+        """Each output as (rows, size)."""
+        layers = self.needed_for(*outputs)
+        results = [np.empty((len(x), len(self[name].bias))) for name in outputs]
+        for start in range(0, len(x), BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
+            values = {"x": x[rows], "offset": offset[rows, None]}
+            with np.errstate(all="ignore"):  # Callers check what comes out.
+                for item in layers:
+                    values[item.name] = item.apply(values)
+            for result, name in zip(results, outputs, strict=True):
+                result[rows] = values[name]
+        return results
+
+
+def network_layers(
+    weights: Sequence[tuple[np.ndarray, np.ndarray]], activation: str
+) -> list[Layer]:
+    """Layers "hidden1", "hidden2", ... and a linear "output" from (weight, bias) pairs."""
+    layers, source = [], "x"
+    for number, (weight, bias) in enumerate(weights[:-1], 1):
+        layers.append(layer(f"hidden{number}", source, weight, bias, activation))
+        source = layers[-1].name
+    return [*layers, layer("output", source, *weights[-1])]
+
+
+def network_weights(graph: Graph) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The inverse of `network_layers`."""
+    return [(item.weight, item.bias) for item in graph.needed_for("output")]
+
+
+def with_offset(name: str, source: str, has_offset: bool, floor: float) -> list[Layer]:
+    """Layers that turn a rate per unit of offset into the rate `name`, at least `floor`."""
+    if not has_offset:
+        return [layer(name, source, 1.0, bounds=[floor, np.inf])]
+    return [
+        layer(f"log_{name}", source, 1.0, function="log", bounds=[floor, np.inf]),
+        layer(name, (f"log_{name}", "offset"), [1.0, 1.0], function="exp"),
+    ]

@@ -1,0 +1,89 @@
+"""The Model that every family produces: an encoder, a graph and a dispersion."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from crashnet.data.encoding import Column, Encoder
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.distributions import ClassCounts, CountDistribution, NegativeBinomial
+from crashnet.models.graph import Graph
+from crashnet.models.model import Model
+
+ENCODED_ROWS = 250_000
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class GraphModel(Model):
+    encoder: Encoder
+    graph: Graph
+    dispersion: Dispersion
+    # An ensemble's training sites (sorted keys), and for each the fold that held it out. The
+    # graph's "rate_without_K" is the prediction of the members that never saw fold K.
+    site_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    site_folds: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int16))
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.encoder.columns
+
+    def output(self, table: Table, name: str) -> np.ndarray:
+        """One of the graph's layers, (rows, size)."""
+        starts = range(0, max(len(table), 1), ENCODED_ROWS)
+        parts = (table.take(slice(start, start + ENCODED_ROWS)) for start in starts)
+        values = np.vstack(
+            [self.graph.run(self.encoder.transform(p), self.encoder.offset(p), name)[0] for p in parts]
+        )
+        broken = ~(np.abs(values) < 1e15).all(axis=1)
+        if broken.any():
+            row = table.origin.row(table.frame.index[broken.argmax()])
+            cause = self.flags(table.take(broken))[0] or "the model has diverged"
+            raise CrashnetError(
+                f"{table.origin.name}, row {row}: the prediction overflows ({cause}). "
+                "Check the row's values and their units."
+            )
+        return values
+
+    def mean(self, table: Table, output: str = "rate") -> np.ndarray:
+        return np.maximum(self.output(table, output)[:, 0], 1e-300) * table.duration
+
+    def folds_of(self, table: Table) -> np.ndarray:
+        """The fold that held each row's site out, or -1 for a site that training never saw."""
+        if not len(self.site_keys):
+            return np.full(len(table), -1)
+        at = np.searchsorted(self.site_keys, table.site_keys) % len(self.site_keys)
+        return np.where(self.site_keys[at] == table.site_keys, self.site_folds[at], -1)
+
+    def mean_unseen(self, table: Table) -> np.ndarray:
+        folds, mean = self.folds_of(table), np.empty(len(table))
+        for fold in np.unique(folds):
+            output = "rate" if fold < 0 else f"rate_without_{fold}"
+            mean[folds == fold] = self.mean(table.take(folds == fold), output)
+        return mean
+
+    def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
+        dispersion = (self.site_dispersion if of_sites else None) or self.dispersion
+        alpha = dispersion.alpha(mean / table.duration, table.length)
+        if "alpha_factor" in self.graph:
+            alpha *= self.output(table, "alpha_factor")[:, 0]
+        return alpha
+
+    def distribution(self, table: Table) -> CountDistribution:
+        mean = self.mean(table)
+        counts = NegativeBinomial(mean, self.alpha(table, mean))
+        if "inflation" in self.graph:
+            counts.inflation = np.minimum(self.output(table, "inflation")[:, 0], 1 - 1e-12)
+        if "classes" not in self.graph:
+            return counts
+        applies = np.isclose(self.encoder.log_exposure(table), self.details["log_exposure"])
+        return ClassCounts(self.output(table, "classes"), self.details["top_mean"], applies, counts)
+
+    def flags(self, table: Table) -> np.ndarray:
+        return self.encoder.flags(table)
+
+    def renamed(self, names: dict[str, str]) -> Self:
+        return dataclasses.replace(self, encoder=self.encoder.renamed(names))

@@ -1,0 +1,205 @@
+"""The one interface that evaluation, explanation and safety analysis use."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.encoding import Column
+from crashnet.data.roles import METRES, Roles
+from crashnet.data.table import Table, make_table
+from crashnet.data.writing import with_columns
+from crashnet.errors import CrashnetError, listed, warn
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.distributions import CountDistribution
+from crashnet.settings import Share, build, convert
+
+INTERVAL = 0.9
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How a site's past counts bear on its future; `safety.forecast` learns and explains it."""
+
+    dispersion: Dispersion
+    trust: float = 1.0
+    recency: float = 1.0
+    neighbour_power: float = 0.0
+    neighbour_metres: float = 500.0
+    neighbour_prior: float = 2.0
+    pull: float = 1.0
+    year_levels: dict[str, float] = field(default_factory=dict)
+    future_level: float = 1.0
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class Model(ABC):
+    """A fitted crash model of any family.
+
+    Its public methods are `predict`, `predict_table`, `predict_classes` and `save`. The others
+    take checked tables and serve the package itself.
+    """
+
+    roles: Roles
+    name: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    missing_codes: tuple[str, ...] = ()
+    simulated: bool = False
+    # The dispersion of a site's total over its years, where a site had several rows.
+    site_dispersion: Dispersion | None = None
+    memory: Memory | None = None
+    # The length unit of the tables now being read, where it is not that of `roles`.
+    input_unit: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
+
+    @property
+    @abstractmethod
+    def columns(self) -> tuple[Column, ...]:
+        """The input columns that predictions need."""
+
+    @abstractmethod
+    def mean(self, table: Table) -> np.ndarray:
+        """The expected count of each row."""
+
+    @abstractmethod
+    def mean_unseen(self, table: Table) -> np.ndarray:
+        """As `mean`, but from parts of the model that never saw the row's site, if it has any."""
+
+    @abstractmethod
+    def distribution(self, table: Table) -> CountDistribution: ...
+
+    @abstractmethod
+    def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
+        """Each row's dispersion, or with `of_sites` that of its site's total."""
+
+    @abstractmethod
+    def flags(self, table: Table) -> np.ndarray:
+        """Per row, why its prediction deserves doubt, or ""."""
+
+    @abstractmethod
+    def renamed(self, names: dict[str, str]) -> Self:
+        """The same model, reading its inputs from columns with other names."""
+
+    def predict(self, frame: pd.DataFrame) -> pd.Series:
+        """The expected count of each row; NaN, with a warning, where a row has no exposure."""
+        table, usable, _ = self._checked(frame)
+        values = spread(self.mean(table), usable)
+        return pd.Series(values, index=frame.index, name="predicted")
+
+    def predict_table(self, frame: pd.DataFrame, *, interval: float = INTERVAL) -> pd.DataFrame:
+        """`frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`.
+
+        A classifier adds its class probabilities and `most_likely`.
+        """
+        table, usable, flags = self._checked(frame)
+        distribution = self.distribution(table)
+        low, high = distribution.interval(convert(interval, Share, "interval"))
+        added = {"predicted": distribution.mean, "predicted_low": low, "predicted_high": high}
+        if "top_class" in self.details:
+            added |= _class_columns(distribution, self.details["top_class"])
+        columns = {name: spread(values, usable) for name, values in added.items()}
+        return with_columns(frame, columns | {"flag": flags})
+
+    def predict_classes(self, frame: pd.DataFrame, *, top: int | None = None) -> pd.DataFrame:
+        """The probabilities of 0, 1, ... and `top` or more crashes, and the most likely class."""
+        table, usable, _ = self._checked(frame)
+        columns = _class_columns(self.distribution(table), top or self.details.get("top_class", 4))
+        return pd.DataFrame({k: spread(v, usable) for k, v in columns.items()}, index=frame.index)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Writes a folder that `crashnet.load` opens."""
+        from crashnet.models.storage import save
+
+        save(self, Path(path), overwrite)
+
+    def reading(self, **changes: Any) -> Self:
+        """The same model for tables with other column names, durations or length units."""
+        old = self.roles
+        new = build(Roles, dataclasses.asdict(old) | changes, "data.")
+        names = dict(zip(old.inputs, new.inputs, strict=False))
+        shapes = [(len(r.volume), len(r.exposure), len(r.numeric), len(r.inputs)) for r in (old, new)]
+        moved = any(a != b and b in old.inputs for a, b in names.items())
+        if shapes[0] != shapes[1] or moved or new.length_offset != old.length_offset:
+            raise CrashnetError(
+                f"The model reads {listed(old.inputs, 40)}. Name as many columns for each role, in "
+                "that order, or map other names with data.rename={yours:theirs}."
+            )
+        if new.length_unit and not old.length_unit:
+            raise CrashnetError(
+                "The model was trained without data.length_unit, so lengths cannot be converted. "
+                "Give them in the training table's unit and leave length_unit out."
+            )
+        unit = changes.get("length_unit") or self.input_unit
+        roles = dataclasses.replace(new, length_unit=old.length_unit)
+        return dataclasses.replace(self.renamed(names), roles=roles, input_unit=unit)
+
+    def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
+        """The roles that a table must fill: inputs and duration, and on request counts and sites."""
+        roles, needed = self.roles, {column.name for column in self.columns}
+        keys: dict[str, Any] = {"site": (), "year": None, "route": None, "begin": None, "end": None}
+        return dataclasses.replace(
+            roles,
+            count=roles.count if counts else None,
+            group=roles.group if roles.group in needed else None,
+            numeric=tuple(name for name in roles.numeric if name in needed),
+            categorical=tuple(name for name in roles.categorical if name in needed),
+            **({} if sites else keys),
+        )
+
+    def table(self, frame: pd.DataFrame, roles: Roles) -> Table:
+        """`frame` checked against `roles`, with lengths in the model's unit."""
+        table = make_table(frame, roles, self.missing_codes)
+        if self.input_unit and roles.length and roles.length_unit:
+            factor = METRES[self.input_unit] / METRES[roles.length_unit]
+            table = table.with_values(roles.length, table.length * factor)
+        return table
+
+    def warn_of_flags(self, table: Table) -> np.ndarray:
+        flags = self.flags(table)
+        doubtful = flags != ""
+        if doubtful.any():
+            causes = Counter(cause for flag in flags[doubtful] for cause in flag.split("; "))
+            first = table.origin.row(table.frame.index[doubtful.argmax()])
+            summary = listed((f"{cause} ({rows:,})" for cause, rows in causes.most_common()), 4)
+            warn(
+                f"{table.origin.name}: {doubtful.sum():,} rows, first row {first}, are unlike the "
+                f"training rows and less certain: {summary}."
+            )
+        return flags
+
+    def _checked(self, frame: pd.DataFrame) -> tuple[Table, np.ndarray, np.ndarray]:
+        """The rows that have exposure, which of `frame`'s rows they are, and every row's flag."""
+        table = self.table(frame, self.input_roles())
+        flags = table.missing_exposure()
+        usable = flags == ""
+        if not usable.all():
+            first = table.origin.row(table.frame.index[usable.argmin()])
+            warn(
+                f"{table.origin.name}: {(~usable).sum():,} rows, first row {first}, have zero or "
+                "missing exposure and get no prediction."
+            )
+            table = table.take(usable)
+        flags[usable] = self.warn_of_flags(table)
+        return table, usable, flags
+
+
+def spread(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`values` at the rows that are true in `rows`, and NaN elsewhere."""
+    full = np.full(len(rows), np.nan)
+    full[rows] = values
+    return full
+
+
+def _class_columns(distribution: CountDistribution, top: int) -> dict[str, np.ndarray]:
+    probabilities = distribution.class_probabilities(top)
+    names = [*(f"p_{count}" for count in range(top)), f"p_{top}_or_more"]
+    columns = dict(zip(names, probabilities.T, strict=True))
+    return columns | {"most_likely": probabilities.argmax(axis=1)}

@@ -1,0 +1,115 @@
+"""From a model's name to a fitted model.
+
+conf/model/NAME.yaml names a `family`: a module of this package with a `Settings` dataclass and
+`fit(settings, table, context)`.
+"""
+
+import dataclasses
+import importlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, CrashnetWarning, nearest
+from crashnet.files import plain
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.local import LocalModel
+from crashnet.models.model import Model
+from crashnet.settings import build, convert, preset, preset_names
+from crashnet.training.context import Context
+
+LOCAL = "_local"
+
+
+@cache
+def _families() -> list[str]:
+    return sorted({preset("model", name)["family"] for name in preset_names("model")})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A model before it is fitted: its name and all its settings, `family` and `local` included."""
+
+    name: str
+    values: Mapping[str, Any]
+
+    @property
+    def family(self) -> ModuleType:
+        name = self.values.get("family")
+        if name not in _families():  # The name may come from a saved file.
+            raise CrashnetError(f'There is no model family "{name}". {nearest(name, _families())}')
+        return importlib.import_module(f"crashnet.models.{name}")
+
+    @property
+    def settings(self) -> Any:
+        own = {key: value for key, value in self.values.items() if key not in ("family", "local")}
+        return build(self.family.Settings, own, "model.")
+
+    @property
+    def is_random(self) -> bool:
+        return hasattr(self.settings, "epochs")
+
+    def changed(self, **changes: Any) -> "Recipe":
+        return Recipe(self.name, {**self.values, **changes})
+
+
+def recipe_for(name: str, /, **changes: Any) -> Recipe:
+    """A preset or a .yaml file with `changes`. NAME_local is one NAME per group."""
+    values = preset("model", name.removesuffix(LOCAL))
+    return Recipe(Path(name).stem, values | ({"local": True} if name.endswith(LOCAL) else {}) | changes)
+
+
+def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
+    """`table` holds training rows only, all with exposure and a count."""
+    if convert(recipe.values.get("local", False), bool, "model.local"):
+        return labelled(_fit_local(recipe, table, context), recipe, table)
+    return labelled(_fit_one(recipe, table, context), recipe, table)
+
+
+def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
+    return dataclasses.replace(
+        model,
+        name=recipe.name,
+        settings=plain(dict(recipe.values)),
+        details=plain(model.details),
+        missing_codes=table.origin.missing_codes,
+    )
+
+
+def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
+    if not table.counts.any():
+        raise CrashnetError(
+            f'{table.origin.name}: column "{table.roles.count}" has no crashes in the training '
+            "rows, so there is nothing to fit. Check data.count, or add sites or years."
+        )
+    return recipe.family.fit(recipe.settings, table, context)
+
+
+def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:
+    group = table.roles.group
+    if not group:
+        raise CrashnetError(f"{recipe.name} is one model per group: name a column in data.group.")
+    labels, members = table.labels(group), {}
+    for number, name in enumerate(labels.remove_unused_categories().categories):
+        part = table.take(np.asarray(labels == name))
+        # A pooled table has columns that one group lacks or holds at one value.
+        part = part.with_roles(
+            numeric=tuple(n for n in part.roles.numeric if not np.isnan(part.numbers(n)).all()),
+            categorical=tuple(n for n in part.roles.categorical if len(part.labels(n).unique()) > 1),
+        )
+        try:
+            with warnings.catch_warnings(record=True, action="always", category=CrashnetWarning) as caught:
+                member = _fit_one(recipe, part, context.within(f"{number} {name}"))
+        except CrashnetError as error:
+            raise CrashnetError(f'Group "{name}": {error}') from error
+        for warning in caught:
+            warnings.warn(f'Group "{name}": {warning.message}', warning.category, stacklevel=2)
+        members[name] = dataclasses.replace(member, details=plain(member.details))
+    return LocalModel(roles=table.roles, members=members)

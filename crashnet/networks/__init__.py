@@ -1,0 +1,1 @@
+"""Plain torch: layers, likelihoods, RBMs and full-batch optimisers."""

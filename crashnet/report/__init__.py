@@ -1,0 +1,1 @@
+"""What the user sees: tables, plots, HTML pages and TensorBoard summaries."""

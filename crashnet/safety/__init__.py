@@ -1,0 +1,1 @@
+"""Empirical Bayes, forecasts, screening, calibration and before-after studies."""

@@ -1,0 +1,134 @@
+"""From plain mappings (YAML, JSON, keyword arguments) to checked dataclasses."""
+
+import dataclasses
+import math
+import numbers
+import os
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import yaml
+
+from crashnet.errors import CrashnetError, nearest
+
+T = TypeVar("T")
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries conf/ inside the package; a checkout has it beside the package.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+Count = Annotated[int, lambda value: value >= 1, "a whole number, 1 or more"]
+Whole = Annotated[int, lambda value: value >= 0, "a whole number, 0 or more"]
+Positive = Annotated[float, lambda value: value > 0, "a number above 0"]
+NonNegative = Annotated[float, lambda value: value >= 0, "a number, 0 or more"]
+Share = Annotated[float, lambda value: 0 < value < 1, "a number between 0 and 1"]
+Seed = Annotated[int, lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647"]
+
+
+def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
+    """The dataclass `cls` from `values`; errors name the key as `prefix` + field."""
+    hints = get_type_hints(cls, include_extras=True)
+    fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    for key in values:
+        if key not in fields:
+            choices = [prefix + name for name in fields]
+            raise CrashnetError(f"{prefix}{key} is not a setting. {nearest(prefix + str(key), choices)}")
+    for name, field in fields.items():
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and values.get(name) is None and type(None) not in get_args(hints[name]):
+            raise CrashnetError(f"{prefix}{name} is not set. Add {prefix}{name}=...")
+    return cls(**{key: convert(value, hints[key], prefix + key) for key, value in values.items()})
+
+
+def build_from(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
+    """As `build`, from a mapping that holds other keys too."""
+    names = {field.name for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    return build(cls, {key: value for key, value in values.items() if key in names}, prefix)
+
+
+def convert(value: Any, hint: Any, key: str) -> Any:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        converted = convert(value, arguments[0], key)
+        if not arguments[1](converted):
+            raise CrashnetError(f"{key} must be {arguments[2]}, not {value!r}.")
+        return converted
+    if origin in (Union, types.UnionType):
+        return _convert_union(value, arguments, key)
+    if origin is Literal:
+        if value not in arguments:
+            raise CrashnetError(f"{key} cannot be {value!r}. {nearest(value, arguments)}")
+        return value
+    if origin is tuple:
+        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        return tuple(convert(item, arguments[0], key) for item in items)
+    if origin is dict and isinstance(value, Mapping):
+        return {str(name): convert(value[name], arguments[1], f"{key}.{name}") for name in value}
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        if isinstance(value, hint | Mapping):
+            return value if isinstance(value, hint) else build(hint, value, f"{key}.")
+    elif hint is Any:
+        return value
+    return _convert_scalar(value, origin or hint, key)
+
+
+def _convert_union(value: Any, choices: tuple[Any, ...], key: str) -> Any:
+    if value is None and type(None) in choices:
+        return None
+    # Text takes numbers too, so a number must meet its own rule before it may count as text.
+    skipped = (type(None), str) if isinstance(value, numbers.Real) else (type(None),)
+    errors = []
+    for choice in [choice for choice in choices if choice not in skipped] or [str]:
+        try:
+            return convert(value, choice, key)
+        except CrashnetError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _convert_scalar(value: Any, kind: Any, key: str) -> Any:
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if kind is bool and isinstance(value, bool):
+        return value
+    if kind is int and number and math.isfinite(value) and value == int(value):
+        return int(value)
+    if kind is float and number and math.isfinite(value):
+        return float(value)
+    if kind in (str, Path) and (number or isinstance(value, str | os.PathLike)):
+        return str(value) if kind is str else Path(str(value)).expanduser()
+    wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "one name"}
+    words = wanted.get(kind, "a path" if kind is Path else "a mapping of names to values")
+    raise CrashnetError(f"{key} must be {words}, not {value!r}.")
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(path.read_bytes())
+    except OSError as error:
+        raise CrashnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except yaml.YAMLError as error:
+        raise CrashnetError(f"{path} is not valid YAML: {error}") from error
+    if not isinstance(content, dict):
+        raise CrashnetError(f'{path} must hold lines of the form "key: value".')
+    return content
+
+
+def preset_names(group: str) -> list[str]:
+    paths = (CONF / group).glob("*.yaml")
+    return sorted(path.stem for path in paths if not path.stem.startswith("_"))
+
+
+def preset(group: str, name: str) -> dict[str, Any]:
+    """conf/GROUP/NAME.yaml, or the user's own .yaml file, laid over the presets it names."""
+    own = name.endswith((".yaml", ".yml"))
+    path = Path(name) if own else CONF / group / f"{name}.yaml"
+    if not own and not path.is_file():
+        raise CrashnetError(f'There is no {group} "{name}". {nearest(name, preset_names(group))}')
+    content = read_yaml(path)
+    values: dict[str, Any] = {}
+    for base in content.pop("defaults", []):
+        if base != "_self_":
+            values |= preset(group, str(base))
+    return values | content
