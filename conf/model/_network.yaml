@@ -1,0 +1,20 @@
+defaults: [_model, _self_]
+hidden: [32]  # units in each hidden layer
+hidden_choices: []  # layer sizes to choose among, on validation rows
+choice_folds: 1  # above 1: choose by cross-validation within the training rows
+activation: tanh  # logistic, linear, relu, silu, gelu, softplus
+start: small  # or zeng: his uniform weights, and no output bias
+
+optimizer: adam  # sgd, momentum; or on all rows at once: lbfgs, lm, cg
+learning_rate: 0.01  # sgd, momentum and adam
+batch_size: 512  # at most an eighth of the rows; null for all rows
+average: 0.98  # keep a moving average of the weights with this memory per batch, or null
+epochs: 300
+patience: 20  # epochs without a better validation loss; null trains on all rows to the end
+validation_fraction: 0.15  # of the training sites
+regulariser: none  # fixed: loss + decay * mean squared weight; evidence: re-estimated
+decay: 0.01
+
+scaling: standard  # unit: 0 to 1; symmetric: -1 to 1
+log_exposure: true  # volume and length enter as logarithms
+missing: median  # with a flag; or zero

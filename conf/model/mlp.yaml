@@ -1,0 +1,10 @@
+# The shallow perceptron.
+defaults: [_network, _self_]
+family: mlp
+head: poisson  # nb; or linear, the papers' output on squared error
+prune: false
+prune_margin: 0.05  # how far the mean absolute deviation may rise
+rules: false
+particles: 700
+swarm_iterations: 300
+polish: true  # after the swarm, refit the pieces to the network's output

@@ -1,0 +1,12 @@
+# Zeng et al. (2016).
+defaults: [mlp, _self_]
+hidden: [10]
+head: linear
+start: zeng
+optimizer: cg
+epochs: 50
+patience: null
+validation_fraction: 0.2
+scaling: unit
+log_exposure: false
+polish: false

@@ -1,0 +1,10 @@
+# A perceptron pruned by N2PFA.
+defaults: [mlp, _self_]
+hidden: [10]
+optimizer: lbfgs
+regulariser: fixed
+epochs: 60
+patience: 10
+validation_fraction: 0.25
+prune: true
+prune_margin: 0.01

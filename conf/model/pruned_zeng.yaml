@@ -1,0 +1,3 @@
+# Zeng et al. (2016), pruned.
+defaults: [mlp_zeng, _self_]
+prune: true

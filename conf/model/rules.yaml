@@ -1,0 +1,3 @@
+# The rule set of a pruned perceptron.
+defaults: [pruned, _self_]
+rules: true

@@ -1,0 +1,73 @@
+"""N2PFA (Setiono and Leow), as Zeng et al. use it, but judged on validation rows."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from crashnet import progress
+from crashnet.data.splits import Split
+from crashnet.models.network import Problem
+from crashnet.networks.perceptron import Weights
+from crashnet.training.context import Context
+
+Candidate = tuple[str, Problem, Weights]
+
+
+def prune(
+    problem: Problem, weights: Weights, margin: float, context: Context
+) -> tuple[Problem, Weights, dict[str, Any]]:
+    """Removes input columns, then hidden units, while the mean absolute deviation allows."""
+    context = context.unlogged()
+    parts = (problem.split.train, problem.split.test)
+    before = best = np.array([_deviation(problem, weights, rows) for rows in parts])
+    removed: dict[str, list[str]] = {"inputs": [], "units": []}
+    phases: dict[str, Callable[..., Iterator[Candidate]]] = {"inputs": _inputs, "units": _units}
+    for phase, candidates in phases.items():
+        most = len(list(candidates(problem, weights)))
+        for step in progress.track(range(most), f"{context.model}: pruning {phase}"):
+            name, smaller, start = min(
+                candidates(problem, weights), key=lambda c: _deviation(c[1], c[2], parts[0])
+            )
+            trained = smaller.train(start, context.within(f"prune {phase} {step}"))[0]
+            errors = np.array([_deviation(smaller, trained, rows) for rows in parts])
+            if (errors > (1 + margin) * best.max()).any():
+                break
+            problem, weights, best = smaller, trained, np.minimum(best, errors)
+            removed[phase].append(name)
+            if not any(candidates(problem, weights)):
+                break
+    after = [_deviation(problem, weights, rows) for rows in parts]
+    if problem.settings.patience is None:  # The validation rows were set aside for pruning alone.
+        problem = dataclasses.replace(problem, split=Split(np.arange(len(problem.table)), np.arange(0)))
+        weights = problem.train(weights, context.within("all rows"))[0]
+    summary = {"dropped_columns": removed["inputs"], "dropped_units": len(removed["units"])}
+    return problem, weights, summary | {"validation_mad": {"before": before[1], "after": after[1]}}
+
+
+def _deviation(problem: Problem, weights: Weights, rows: np.ndarray) -> float:
+    table = problem.table.take(rows)
+    x, offset = problem.encoder.transform(table), problem.encoder.offset(table)
+    rate = problem.graph(weights).run(x, offset, "rate")[0][:, 0]
+    return float(np.abs(table.counts - rate * table.duration).mean())
+
+
+def _inputs(problem: Problem, weights: Weights) -> Iterator[Candidate]:
+    """A column's dummies go together, and exposure stays. A removed input is held at its mean."""
+    encoder, (first, bias) = problem.encoder, weights[0]
+    means = encoder.transform(problem.table.take(problem.split.train)).mean(axis=0)
+    columns = dict.fromkeys(feature.column for feature in encoder.features)
+    for name in columns if len(columns) > 1 else ():
+        if name not in problem.table.roles.exposure:
+            gone = encoder.positions([name])
+            kept = [position for position in range(len(means)) if position not in gone]
+            layer = first[:, kept], bias + first[:, gone] @ means[gone]
+            yield name, dataclasses.replace(problem, encoder=encoder.keeping(kept)), [layer, weights[1]]
+
+
+def _units(problem: Problem, weights: Weights) -> Iterator[Candidate]:
+    (first, bias), (last, last_bias) = weights
+    for unit in range(len(bias)) if len(bias) > 1 else ():
+        kept = np.arange(len(bias)) != unit
+        yield str(unit), problem, [(first[kept], bias[kept]), (last[:, kept], last_bias)]

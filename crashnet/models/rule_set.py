@@ -1,0 +1,65 @@
+"""A tanh network with each unit replaced by three straight pieces.
+
+Each combination of pieces is a rule with a linear formula. The graph evaluates the pieces, so it
+also covers combinations that no training row fell in. It keeps the network as "network_rate".
+"""
+
+import numpy as np
+import torch
+
+from crashnet.models.graph import Graph, layer
+from crashnet.models.network import Problem
+from crashnet.models.targets import LogLink
+from crashnet.models.three_piece import fit_three_piece
+
+POLISH_ROWS = 20_000
+
+
+def rule_graph(
+    problem: Problem, network: Graph, particles: int, iterations: int, polish: bool, seed: int
+) -> Graph:
+    hidden, output, encoder = network["hidden1"], network["output"], problem.encoder
+    x = encoder.transform(problem.table)
+    activations = x @ hidden.weight.T + hidden.bias
+    pieces = [fit_three_piece(unit, particles, iterations, seed) for unit in activations.T]
+    inner, outer, cut = np.array(pieces).T
+    slopes = np.r_[output.weight[0] * outer, output.weight[0] * (inner - outer)]
+    arrays = [hidden.weight, hidden.bias, slopes, output.bias]
+    if polish:
+        arrays = _polished(problem, network, arrays, cut)
+    return Graph(
+        (
+            *network.needed_for("output"),
+            *problem.target.layers("network_rate", "output", encoder),
+            layer("unit", "x", arrays[0], arrays[1]),
+            layer("clipped_unit", "unit", np.eye(len(cut)), bounds=[-cut, cut]),
+            layer("rule_output", ("unit", "clipped_unit"), arrays[2], arrays[3]),
+            *problem.target.layers("rate", "rule_output", encoder),
+        )
+    )
+
+
+def _polished(
+    problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray
+) -> list[np.ndarray]:
+    """Moves the pieces to follow the network's output, since an exponential magnifies their errors."""
+    table = problem.table.sample(POLISH_ROWS)
+    inputs, offset = problem.encoder.transform(table), problem.encoder.offset(table)
+    wanted, rate = (a[:, 0] for a in network.run(inputs, offset, "output", "rate"))
+    weight = rate * table.duration if isinstance(problem.target, LogLink) else np.ones(len(table))
+    weight = weight / weight.sum() / max(wanted.var(), 1e-12)
+    x, target, weights, cuts = (torch.tensor(a) for a in (inputs, wanted, weight, cut))
+    parameters = [torch.tensor(np.array(a, order="C"), requires_grad=True) for a in arrays]
+    optimizer = torch.optim.LBFGS(parameters, max_iter=200, line_search_fn="strong_wolfe")
+
+    def error() -> torch.Tensor:
+        optimizer.zero_grad()
+        first, bias, slopes, intercept = parameters
+        units = x @ first.T + bias
+        got = torch.cat([units, units.clamp(-cuts, cuts)], dim=1) @ slopes + intercept
+        loss = 1e3 * weights @ (got - target).square()
+        loss.backward()
+        return loss.detach()
+
+    optimizer.step(error)
+    return [parameter.detach().numpy() for parameter in parameters]
