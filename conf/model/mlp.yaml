@@ -7,4 +7,4 @@ prune_margin: 0.05  # how far the mean absolute deviation may rise
 rules: false
 particles: 700
 swarm_iterations: 300
-polish: true  # after the swarm, refit the pieces to the network's output
+polish: true  # where the swarm's pieces stray from the network, refit them to its output

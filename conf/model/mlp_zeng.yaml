@@ -7,6 +7,4 @@ optimizer: cg
 epochs: 50
 patience: null
 validation_fraction: 0.2
-scaling: unit
 log_exposure: false
-polish: false

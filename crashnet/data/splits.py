@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, listed
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.settings import Count, Share
 
 
@@ -60,7 +60,13 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
     if settings.kind == "kfold" and (settings.folds or 0) > 1:
         return fold_splits(table, settings.folds or 0, seed)
     if settings.kind == "temporal" and settings.test_years:
-        return [_last_years(table, settings.test_years)]
+        try:
+            return [_last_years(table, settings.test_years)]
+        except CrashnetError:
+            if not settings.test_fraction:
+                raise
+            warn(f"{table.origin.name} has too few years for a split by year; it is split by site.")
+            return [site_holdout(table, settings.test_fraction, seed)]
     if settings.kind == "none":
         return [Split(np.arange(len(table)), np.arange(0))]
     raise CrashnetError(

@@ -78,7 +78,7 @@ class Table:
         """A 64-bit key per row that is the same in every file and release for the same values."""
         keys = np.zeros(len(self), dtype=np.uint64)
         for name in columns:
-            if name in self.roles.site or self.frame[name].dtype != np.float64:
+            if name in (*self.roles.site, self.roles.route) or self.frame[name].dtype != float:
                 labels = self.labels(name)
                 used, codes = np.unique(labels.codes, return_inverse=True)
                 digests = b"".join(

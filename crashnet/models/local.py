@@ -68,13 +68,13 @@ class LocalModel(Model):
         return dataclasses.replace(self, members=members)
 
 
-def members_of(model: Model, table: Table) -> list[tuple[str, GraphModel, Table]]:
-    """(group, model, its rows) for each local model, or the one model with no group's name."""
+def members_of(model: Model, table: Table) -> list[tuple[str, GraphModel, np.ndarray]]:
+    """(group, model, row positions) for each local model, or the one model with no group's name."""
     if isinstance(model, LocalModel):
         names = {id(member): group for group, member in model.members.items()}
-        return [(names[id(member)], member, part) for _, member, part in model._parts(table)]
+        return [(names[id(member)], member, rows) for rows, member, _ in model._parts(table)]
     assert isinstance(model, GraphModel)
-    return [("", model, table)]
+    return [("", model, np.arange(len(table)))]
 
 
 def member_of(model: Model, group: str | None) -> GraphModel:

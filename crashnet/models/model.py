@@ -24,15 +24,15 @@ INTERVAL = 0.9
 
 @dataclass(frozen=True)
 class Memory:
-    """How a site's past counts bear on its future; `safety.forecast` learns and explains it."""
+    """How a site's past counts bear on its future; docs/safety.md gives the formula."""
 
     dispersion: Dispersion
-    trust: float = 1.0
     recency: float = 1.0
-    neighbour_power: float = 0.0
-    neighbour_metres: float = 500.0
-    neighbour_prior: float = 2.0
-    pull: float = 1.0
+    moved_weight: float = 1.0
+    neighbour_powers: tuple[float, ...] = (0.0, 0.0)
+    neighbour_sizes: tuple[float, ...] = (1.0, 1.0)
+    damping: float = 0.0
+    noise: float = 0.0
     year_levels: dict[str, float] = field(default_factory=dict)
     future_level: float = 1.0
 
@@ -124,14 +124,13 @@ class Model(ABC):
         """The same model for tables with other column names, durations or length units."""
         old = self.roles
         new = build(Roles, dataclasses.asdict(old) | changes, "data.")
-        names = dict(zip(old.inputs, new.inputs, strict=False))
-        shapes = [(len(r.volume), len(r.exposure), len(r.numeric), len(r.inputs)) for r in (old, new)]
-        moved = any(a != b and b in old.inputs for a, b in names.items())
-        if shapes[0] != shapes[1] or moved or new.length_offset != old.length_offset:
+        same = all(getattr(new, n) == getattr(old, n) for n in ("numeric", "categorical", "length_offset"))
+        if not same or (len(new.volume), bool(new.length)) != (len(old.volume), bool(old.length)):
             raise CrashnetError(
-                f"The model reads {listed(old.inputs, 40)}. Name as many columns for each role, in "
-                "that order, or map other names with data.rename={yours:theirs}."
+                f"The model reads {listed(old.inputs, 40)}. Name one column for each of its volumes "
+                "and its length, and map other names with data.rename={yours:theirs}."
             )
+        names = dict(zip(old.exposure, new.exposure, strict=True))
         if new.length_unit and not old.length_unit:
             raise CrashnetError(
                 "The model was trained without data.length_unit, so lengths cannot be converted. "

@@ -8,6 +8,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.data.splits import Split
+from crashnet.models.graph import FUNCTIONS
 from crashnet.models.network import Problem
 from crashnet.networks.perceptron import Weights
 from crashnet.training.context import Context
@@ -25,19 +26,18 @@ def prune(
     removed: dict[str, list[str]] = {"inputs": [], "units": []}
     phases: dict[str, Callable[..., Iterator[Candidate]]] = {"inputs": _inputs, "units": _units}
     for phase, candidates in phases.items():
-        most = len(list(candidates(problem, weights)))
-        for step in progress.track(range(most), f"{context.model}: pruning {phase}"):
-            name, smaller, start = min(
-                candidates(problem, weights), key=lambda c: _deviation(c[1], c[2], parts[0])
-            )
+        options = list(candidates(problem, weights))
+        for step in progress.track(range(len(options)), f"{context.model}: pruning {phase}"):
+            if not options:
+                break
+            name, smaller, start = min(options, key=lambda c: _deviation(c[1], c[2], parts[0]))
             trained = smaller.train(start, context.within(f"prune {phase} {step}"))[0]
             errors = np.array([_deviation(smaller, trained, rows) for rows in parts])
             if (errors > (1 + margin) * best.max()).any():
                 break
             problem, weights, best = smaller, trained, np.minimum(best, errors)
             removed[phase].append(name)
-            if not any(candidates(problem, weights)):
-                break
+            options = list(candidates(problem, weights))
     after = [_deviation(problem, weights, rows) for rows in parts]
     if problem.settings.patience is None:  # The validation rows were set aside for pruning alone.
         problem = dataclasses.replace(problem, split=Split(np.arange(len(problem.table)), np.arange(0)))
@@ -67,7 +67,16 @@ def _inputs(problem: Problem, weights: Weights) -> Iterator[Candidate]:
 
 
 def _units(problem: Problem, weights: Weights) -> Iterator[Candidate]:
+    """The remaining units take over what they can of a removed one, by least squares."""
     (first, bias), (last, last_bias) = weights
+    x = problem.encoder.transform(problem.table.take(problem.split.train))
+    has_bias = problem.settings.start != "zeng"
+    units = FUNCTIONS[problem.settings.activation](x @ first.T + bias)
+    units = np.column_stack([units, np.full(len(x), float(has_bias))])
+    gram = units.T @ units / len(x)
     for unit in range(len(bias)) if len(bias) > 1 else ():
-        kept = np.arange(len(bias)) != unit
-        yield str(unit), problem, [(first[kept], bias[kept]), (last[:, kept], last_bias)]
+        kept = np.delete(np.arange(len(bias) + 1), unit)
+        shares = np.linalg.solve(gram[np.ix_(kept, kept)] + 1e-3 * np.eye(len(kept)), gram[kept, unit])
+        output = np.c_[last, last_bias][:, kept] + last[:, [unit]] * shares
+        hidden = first[kept[:-1]], bias[kept[:-1]]
+        yield str(unit), problem, [hidden, (output[:, :-1], output[:, -1])]

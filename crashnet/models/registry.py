@@ -68,7 +68,7 @@ def recipe_for(name: str, /, **changes: Any) -> Recipe:
 
 def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
     """`table` holds training rows only, all with exposure and a count."""
-    if convert(recipe.values.get("local", False), bool, "model.local"):
+    if convert(recipe.values.get("local", False), bool, "model.local") and table.roles.group:
         return labelled(_fit_local(recipe, table, context), recipe, table)
     return labelled(_fit_one(recipe, table, context), recipe, table)
 
@@ -94,8 +94,6 @@ def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
 
 def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:
     group = table.roles.group
-    if not group:
-        raise CrashnetError(f"{recipe.name} is one model per group: name a column in data.group.")
     labels, members = table.labels(group), {}
     for number, name in enumerate(labels.remove_unused_categories().categories):
         part = table.take(np.asarray(labels == name))

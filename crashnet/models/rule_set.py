@@ -13,6 +13,8 @@ from crashnet.models.targets import LogLink
 from crashnet.models.three_piece import fit_three_piece
 
 POLISH_ROWS = 20_000
+# The swarm's pieces stand if they change the training rows' mean absolute deviation by less.
+CLOSE_ENOUGH = 0.002
 
 
 def rule_graph(
@@ -25,8 +27,17 @@ def rule_graph(
     inner, outer, cut = np.array(pieces).T
     slopes = np.r_[output.weight[0] * outer, output.weight[0] * (inner - outer)]
     arrays = [hidden.weight, hidden.bias, slopes, output.bias]
-    if polish:
-        arrays = _polished(problem, network, arrays, cut)
+    rules = _graph(problem, network, arrays, cut)
+    table = problem.table
+    rates = rules.run(x, encoder.offset(table), "rate", "network_rate")
+    own, source = (np.abs(table.counts - rate[:, 0] * table.duration).mean() for rate in rates)
+    if polish and abs(own / source - 1) > CLOSE_ENOUGH:
+        return _graph(problem, network, _polished(problem, network, arrays, cut), cut)
+    return rules
+
+
+def _graph(problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray) -> Graph:
+    encoder = problem.encoder
     return Graph(
         (
             *network.needed_for("output"),

@@ -65,7 +65,7 @@ class Objective:
 
     @torch.no_grad()
     def value(self) -> float:
-        return sum(map(total, self._losses())) / len(self) + float(self.penalty())
+        return sum(map(total, self._losses())) / len(self) + (self.decay and float(self.penalty()))
 
     @torch.enable_grad()
     def backward(self) -> float:

@@ -49,7 +49,7 @@ class Supervised(Stage):
         if name == "cg":
             return ConjugateGradient(parameters)
         if name == "lbfgs":
-            return torch.optim.LBFGS(parameters, max_iter=5, max_eval=30_fn="strong_wolfe")
+            return torch.optim.LBFGS(parameters, max_iter=5, max_eval=30, line_search_fn="strong_wolfe")
         if name == "adam":
             return torch.optim.Adam(parameters, lr=rate, fused=True)
         return torch.optim.SGD(parameters, lr=rate, momentum=0.9 * (name == "momentum"))

@@ -1,0 +1,2 @@
+# The mean rate for every row.
+family: constant

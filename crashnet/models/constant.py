@@ -1,0 +1,27 @@
+"""The same rate for every row: the model that every other has to beat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crashnet.data.encoding import Encoder
+from crashnet.data.table import Table
+from crashnet.models.dispersion import Dispersion, fit_scale
+from crashnet.models.graph import Graph, layer
+from crashnet.models.graph_model import GraphModel
+from crashnet.training.context import Context
+
+
+@dataclass(frozen=True)
+class Settings:
+    pass
+
+
+def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
+    rate = table.counts.sum() / table.duration.sum()
+    return GraphModel(
+        roles=table.roles,
+        encoder=Encoder(features=(), columns=()),
+        graph=Graph((layer("rate", "offset", 0.0, np.log(rate), "exp"),)),
+        dispersion=Dispersion(fit_scale(table.counts, rate * table.duration)),
+    )

@@ -1,0 +1,79 @@
+"""Textbook empirical Bayes, on each site's totals over its years."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.dispersion import Dispersion, fit_dispersion, fit_scale
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.model import Model
+
+
+def site_numbers(table: Table) -> np.ndarray:
+    """Each row's site. Without an id or a position, every row is a site of its own."""
+    return table.sites if table.roles.site_columns else np.arange(len(table))
+
+
+def refuse_repeats(table: Table) -> None:
+    roles = table.roles
+    if roles.site_columns and roles.year:
+        repeated = pd.Series(table.hashed([*roles.site_columns, roles.year])).duplicated()
+        if repeated.any():
+            where = table.origin.cell(table.frame.index[repeated.argmax()], roles.year)
+            raise CrashnetError(
+                f"{where}: this site has that year already, so its crashes would count twice. "
+                "Delete the repeat, or add to data.site the column that tells the rows apart."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class SiteTotals:
+    """One entry per site; `latest` is the position of its most recent row."""
+
+    observed: np.ndarray
+    predicted: np.ndarray
+    alpha: np.ndarray
+    years: np.ndarray
+    latest: np.ndarray
+
+    @property
+    def weight(self) -> np.ndarray:
+        return 1 / (1 + self.alpha * self.predicted)
+
+    @property
+    def expected(self) -> np.ndarray:
+        return self.weight * self.predicted + (1 - self.weight) * self.observed
+
+    @property
+    def variance(self) -> np.ndarray:
+        return (1 - self.weight) * self.expected
+
+
+def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> SiteTotals:
+    """Predictions come from the parts of the model that never saw the site.
+
+    An ensemble's in-sample prediction has already absorbed some of the site's own crashes, and
+    empirical Bayes would count them a second time.
+    """
+    mean = model.mean_unseen(table) if mean is None else mean
+    sites = site_numbers(table)
+    predicted = np.bincount(sites, mean)
+    alpha = np.bincount(sites, mean * model.alpha(table, mean, of_sites=True)) / predicted
+    years = table.numbers(table.roles.year) if table.roles.year else np.zeros(len(table))
+    latest = np.lexsort((years, sites))[np.cumsum(np.bincount(sites)) - 1]
+    observed = np.bincount(sites, table.counts)
+    return SiteTotals(observed, predicted, alpha, np.bincount(sites, table.duration), latest)
+
+
+def fit_site_dispersion(model: GraphModel, table: Table, mean: np.ndarray) -> Dispersion:
+    """The alpha of site totals, in the same form as the model's own."""
+    form = dataclasses.replace(model.dispersion, scale=1.0)
+    totals = site_totals(dataclasses.replace(model, site_dispersion=form), table, mean)
+    if form.rate_power:
+        rate, length = totals.predicted / totals.years, table.length[totals.latest]
+        return fit_dispersion(totals.observed, totals.predicted, rate, length)
+    return dataclasses.replace(form, scale=fit_scale(totals.observed, totals.predicted, totals.alpha))

@@ -1,0 +1,93 @@
+"""Forecasts that use each site's past crashes as well as the model."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, warn
+from crashnet.models.distributions import NegativeBinomial
+from crashnet.models.model import Memory, Model
+from crashnet.safety.bayes import refuse_repeats, site_totals
+from crashnet.safety.evidence import PREDICTED, gather, posterior, years_of
+from crashnet.safety.learning import level_of
+
+Method = Literal["forecast", "eb"]
+BLOCK_ROWS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """`sd` is the uncertainty of `expected`; `alpha` is the dispersion of the count around it."""
+
+    expected: np.ndarray
+    sd: np.ndarray
+    alpha: np.ndarray
+    has_history: np.ndarray
+
+    def interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        return NegativeBinomial(self.expected, self.alpha).interval(level)
+
+
+def forecast(model: Model, target: Table, history: Table, method: Method) -> Forecast:
+    """A row whose site has no history gets the model's own prediction."""
+    if not target.roles.site_columns:
+        raise CrashnetError(
+            "A history is matched to the input by site. Add data.site=COLUMN, or data.route, "
+            "data.begin and data.end."
+        )
+    refuse_repeats(history)
+    if method == "forecast" and not (model.memory and history.roles.year):
+        warn("Without several training years and a year column, textbook empirical Bayes is used.")
+    if method == "forecast" and model.memory and history.roles.year:
+        found = _learned(model, model.memory, target, history)
+    else:
+        found = _textbook(model, target, history)
+    new = ~found.has_history
+    if new.any():
+        warn(
+            f"{target.origin.name}: {new.sum():,} of {len(target):,} rows have no earlier history "
+            f"in {history.origin.name} and get the model's prediction."
+            + (" Check the years, and that ids are spelled alike (002 is not 2)." * int(new.all()))
+        )
+        rows = target.take(new)
+        mean = found.expected[new] = model.mean(rows)
+        found.alpha[new] = model.alpha(rows, mean)
+        found.sd[new] = mean * np.sqrt(model.alpha(rows, mean, of_sites=True))
+    return found
+
+
+def _textbook(model: Model, target: Table, history: Table) -> Forecast:
+    if target.roles.year and years_of(history).max() >= years_of(target).min(initial=np.inf):
+        warn(
+            f"{history.origin.name} reaches into the years of {target.origin.name}, and textbook "
+            "empirical Bayes uses all of it: `expected` is then an estimate, not a forecast."
+        )
+    totals, keys = site_totals(model, history), np.unique(history.site_keys)
+    at = np.searchsorted(keys, target.site_keys) % len(keys)
+    share = model.mean_unseen(target) / totals.predicted[at]
+    expected, variance = totals.expected[at], totals.variance[at]
+    found = keys[at] == target.site_keys
+    return Forecast(share * expected, share * np.sqrt(variance), variance / expected**2, found)
+
+
+def _learned(model: Model, memory: Memory, target: Table, history: Table) -> Forecast:
+    mean = model.mean_unseen(target) * level_of(memory, target)
+    past_mean = model.mean_unseen(history) * level_of(memory, history)
+    years = years_of(target) if target.roles.year else np.full(len(target), np.inf)
+    if years_of(history).max() >= years.min(initial=np.inf):
+        warn(f"{history.origin.name}: each row's forecast uses only the years before its own.")
+    multiple, shape = np.ones(len(target)), np.ones(len(target))
+    has_history = np.zeros(len(target), dtype=bool)
+    for start in range(0, len(target), BLOCK_ROWS):
+        block = slice(start, start + BLOCK_ROWS)
+        evidence = gather(target.take(block), mean[block], history, past_mean)
+        for year in np.unique(years[block]):
+            rows = np.flatnonzero(years[block] == year)
+            known = evidence.before(year, rows)
+            risk = posterior(memory, known)
+            multiple[start + rows], shape[start + rows] = risk.multiple, risk.shape
+            has_history[start + rows] = known.totals[PREDICTED] > 0
+    expected = mean * multiple
+    return Forecast(expected, expected / np.sqrt(shape), 1 / shape + memory.noise, has_history)

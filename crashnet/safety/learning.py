@@ -1,0 +1,136 @@
+"""Learns from the training years how a site's past bears on its future."""
+
+import dataclasses
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.models.dispersion import Dispersion, fit_dispersion
+from crashnet.models.distributions import nb_log_pmf
+from crashnet.models.local import members_of
+from crashnet.models.model import Memory, Model
+from crashnet.safety.bayes import fit_site_dispersion, site_totals
+from crashnet.safety.evidence import Evidence, gather, posterior, years_of
+
+TARGET_ROWS = 60_000
+TARGET_YEARS = 3
+# Each earlier year counts this much less towards the level of the years to come.
+LEVEL_MEMORY = 0.35
+# Where a parameter rests until the data move it, how far it may stray, and its bounds. The first
+# three are changes to the dispersion of site totals.
+PRIORS = {
+    "log_scale": (0.0, 0.7, -4, 4),
+    "rate_power": (0.0, 0.2, -0.7, 0.7),
+    "length_power": (0.0, 0.2, -1.0, 1.0),
+    "recency": (0.85, 0.1, 0.1, 1.0),
+    "moved_weight": (0.7, 0.3, 0.01, 1.0),
+    "near_power": (0.2, 0.2, 0.0, 1.0),
+    "far_power": (0.2, 0.2, 0.0, 1.0),
+    "log_near_size": (1.0, 1.0, -2, 6),
+    "log_far_size": (2.0, 1.0, -2, 6),
+    "damping": (0.2, 0.3, 0.0, 1.0),
+    "log_noise": (-3.0, 1.5, -8, 2),
+}
+
+
+def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> Model:
+    """The model with what empirical Bayes and the forecast need, from its training rows."""
+    if not table.roles.site_columns or table.sites.max() + 1 == len(table):
+        if "inflation" not in getattr(model, "graph", ()):
+            return model  # With one row per site, the model's own alpha is that of site totals.
+    mean = np.zeros(len(table))
+    for _, member, rows in members_of(model, table):
+        mean[rows] = member.mean_unseen(table.take(rows))
+        if site_dispersion and model.settings.get("family") != "published":
+            member.site_dispersion = fit_site_dispersion(member, table.take(rows), mean[rows])
+    if table.roles.site_columns and len(np.unique(years_of(table))) > 1:
+        model.memory = _learn_memory(model, table, mean)
+    return model
+
+
+def level_of(memory: Memory, table: Table) -> np.ndarray:
+    """Each row's yearly level: that of its training year, else the level of the years to come."""
+    years, position = np.unique(years_of(table), return_inverse=True)
+    return np.array([memory.year_levels.get(f"{year:g}", memory.future_level) for year in years])[position]
+
+
+def _year_levels(table: Table, mean: np.ndarray) -> tuple[dict[str, float], float]:
+    """Observed over predicted by year, each site against its own total, shrunk by its noise."""
+    years, position = np.unique(years_of(table), return_inverse=True)
+    site_total = np.bincount(table.sites, table.counts) / np.bincount(table.sites, mean)
+    expected = np.bincount(position, mean * site_total[table.sites]) + 1e-9
+    ratio, noise = np.bincount(position, table.counts) / expected, 1 / expected
+    real = max(np.var(ratio, ddof=1) - noise.mean(), 0.02**2)
+    levels = (1 + (ratio - 1) * real / (real + noise)) * table.counts.sum() / mean.sum()
+    future = np.average(levels, weights=LEVEL_MEMORY ** (years.max() - years))
+    return {f"{year:g}": float(level) for year, level in zip(years, levels, strict=True)}, float(future)
+
+
+def _learn_memory(model: Model, table: Table, mean: np.ndarray) -> Memory:
+    from scipy import optimize
+
+    levels, future = _year_levels(table, mean)
+    base = Memory(Dispersion(0.0), year_levels=levels, future_level=future)
+    mean = mean * level_of(base, table)
+    totals = site_totals(model, table, mean)
+    rate, length = totals.predicted / totals.years, table.length[totals.latest]
+    start = fit_dispersion(totals.observed, totals.predicted, rate, length)
+    centres = np.log([np.median(rate), np.median(length)])
+    trials = _trials(table, mean)
+
+    def memory_at(p: np.ndarray) -> Memory:
+        scale = start.scale * np.exp(p[0] - p[1:3] @ centres)
+        return dataclasses.replace(
+            base,
+            dispersion=Dispersion(scale, start.rate_power + p[1], start.length_power + p[2]),
+            recency=p[3],
+            moved_weight=p[4],
+            neighbour_powers=(p[5], p[6]),
+            neighbour_sizes=(np.exp(p[7]), np.exp(p[8])),
+            damping=p[9],
+            noise=np.exp(p[10]),
+        )
+
+    rest, stray, low, high = np.array(list(PRIORS.values())).T
+    rows = sum(len(y) for y, _, _ in trials) or 1
+
+    def cost(p: np.ndarray) -> float:
+        """The Poisson loss of the forecasts, which is what they are judged by."""
+        memory, loss = memory_at(p), np.sum(((p - rest) / stray) ** 2)
+        for y, predicted, evidence in trials:
+            forecast = predicted * posterior(memory, evidence).multiple
+            loss += forecast.sum() - y @ np.log(forecast)
+        return float(loss / np.sqrt(rows))
+
+    bounds = list(zip(low, high, strict=True))
+    best = optimize.minimize(cost, rest, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40}).x
+    risks = [(y, mu, posterior(memory_at(best), evidence)) for y, mu, evidence in trials]
+    best[-1] = optimize.minimize_scalar(
+        lambda s: ((s - rest[-1]) / stray[-1]) ** 2 / 2
+        - sum(nb_log_pmf(y, mu * r.multiple, 1 / r.shape + np.exp(s)).sum() for y, mu, r in risks),
+        bounds=bounds[-1],
+    ).x
+    return memory_at(best)
+
+
+def _trials(table: Table, mean: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, Evidence]]:
+    """Forecasts that can be checked within the training years: (counts, predictions, evidence).
+
+    The last years are forecast from those before them. Time runs backwards as well as forwards
+    for this purpose, which doubles what a short panel can teach.
+    """
+    years, trials, rng = years_of(table), [], np.random.default_rng(0)
+    seen = np.unique(years)
+    for sign in (1, -1):
+        targets = np.sort(sign * seen)[1:][-TARGET_YEARS:]
+        targets = targets[1:] if len(targets) == TARGET_YEARS else targets
+        rows = np.flatnonzero(np.isin(sign * years, targets))
+        rows = np.sort(rng.permutation(rows)[: TARGET_ROWS // 2])
+        evidence = gather(table.take(rows), mean[rows], table, mean)
+        evidence = dataclasses.replace(evidence, years=sign * evidence.years - (sign * seen).min())
+        for year in targets:
+            own = np.flatnonzero(sign * years[rows] == year)
+            cutoff = year - (sign * seen).min()
+            own = own[evidence.before(cutoff, own).totals[1] > 0]
+            trials.append((table.counts[rows[own]], mean[rows[own]], evidence.before(cutoff, own)))
+    return trials
