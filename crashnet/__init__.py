@@ -36,7 +36,25 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from crashnet.api import *  # noqa: F403
+    from crashnet.api import (
+        Model,
+        before_after,
+        calibrate,
+        elasticities,
+        evaluate,
+        export,
+        fit,
+        forecast,
+        importance,
+        join_mileposts,
+        load,
+        read_table,
+        rules,
+        screen,
+        simulate,
+        update,
+        what_if,
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -34,7 +34,9 @@ def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     for key in values:
         if key not in fields:
             choices = [prefix + name for name in fields]
-            raise CrashnetError(f"{prefix}{key} is not a setting. {nearest(prefix + str(key), choices)}")
+            raise CrashnetError(
+                f"{prefix}{key} is not a setting. {nearest(prefix + str(key), choices)}"
+            )
     for name, field in fields.items():
         required = field.default is field.default_factory is dataclasses.MISSING
         if required and values.get(name) is None and type(None) not in get_args(hints[name]):

@@ -9,7 +9,7 @@ monotone: false  # true: crashes never fall as volume or length grows
 anchor_penalty: null  # the regression's ridge penalty; null chooses it out of fold
 dispersion_weighting: 0.5  # 0 is the Poisson loss, 1 the negative binomial's
 column_dropout: 0.1
-learning_rate: 0.003
+learning_rate: 0.004
 weight_decay: 0.01
 batch_size: null  # null follows the table's size
 average: 0.98  # memory per batch of the moving average of the weights

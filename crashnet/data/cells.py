@@ -88,6 +88,10 @@ def matching_column(frame: pd.DataFrame, name: str) -> Any | None:
     return None
 
 
+def absent(frame: pd.DataFrame, names: Iterable[str]) -> set[str]:
+    return {name for name in names if matching_column(frame, name) is None}
+
+
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
     found = matching_column(frame, name)
     if found is None:
@@ -214,7 +218,9 @@ def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
         spelling.setdefault(texts[position].casefold(), texts[position])
     rank = {key: position for position, key in enumerate(sorted(spelling, key=level_order))}
     recoded = np.array([rank[text.casefold()] for text in texts], dtype=np.int32)[codes]
-    return pd.Categorical.from_codes(recoded, pd.Index([spelling[key] for key in rank], dtype=object))
+    return pd.Categorical.from_codes(
+        recoded, pd.Index([spelling[key] for key in rank], dtype=object)
+    )
 
 
 def level_order(label: str) -> tuple[int, float, str]:

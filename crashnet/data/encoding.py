@@ -97,7 +97,9 @@ class Encoder:
     def positions(self, columns: Collection[str]) -> list[int]:
         return [index for index, feature in enumerate(self.features) if feature.column in columns]
 
-    def transform(self, table: Table, dtype: Any = np.float64, constant: bool = False) -> np.ndarray:
+    def transform(
+        self, table: Table, dtype: Any = np.float64, constant: bool = False
+    ) -> np.ndarray:
         """The inputs, (rows, features); with `constant`, after a column of ones."""
         inputs = np.ones((len(table), constant + len(self.features)), dtype=dtype, order="F")
         matched = {c.name: c.match(table.labels(c.name)) for c in self.columns if c.levels}
@@ -153,7 +155,9 @@ class Encoder:
 
     def renamed(self, names: dict[str, str]) -> "Encoder":
         return Encoder(
-            tuple(dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features),
+            tuple(
+                dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features
+            ),
             tuple(dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns),
             tuple(names.get(name, name) for name in self.offsets),
         )
@@ -186,7 +190,9 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
         if name == roles.length and roles.length_offset:
             offsets.append(name)
         elif name in roles.exposure and is_constant:
-            warn(f'"{name}" is the same in all training rows: crashes are taken as proportional to it.')
+            warn(
+                f'"{name}" is the same in all training rows: crashes are taken as proportional to it.'
+            )
             offsets.append(name)
         elif name in roles.exposure:
             features.append(Feature(name, "log" if settings.log_exposure else "number"))
@@ -226,7 +232,9 @@ def level_rows(table: Table, name: str) -> pd.Series:
         f'{table.origin.name}, levels of column "{name}"',
         "Group its levels; if it is an id name it in data.site, if a number in data.numeric.",
     )
-    return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[sorted(rows.index, key=level_order)]
+    return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[
+        sorted(rows.index, key=level_order)
+    ]
 
 
 def _fit_levels(table: Table, name: str, min_rows: int) -> tuple[Column, list[Feature]]:
@@ -261,7 +269,9 @@ def scaled(encoder: Encoder, table: Table, scaling: Scaling) -> Encoder:
             for feature in encoder.features
             if feature.column == column.name
         ]
-        for feature, values in zip(bare, Encoder(tuple(bare), (column,)).transform(table).T, strict=True):
+        for feature, values in zip(
+            bare, Encoder(tuple(bare), (column,)).transform(table).T, strict=True
+        ):
             low, high = float(values.min()), float(values.max())
             if high - low <= 1e-12 * abs(high):
                 continue

@@ -50,7 +50,9 @@ def join_mileposts(
     _warn_of_lost_zeros({route for route, _ in roads}, {route for route, _ in lines})
     counts = {"crashes": np.bincount(segment[matched], minlength=len(inventory))}
     if columns.severity:
-        severity = cells.to_labels(cells.column(crashes, columns.severity), cells.origin_of(crashes))
+        severity = cells.to_labels(
+            cells.column(crashes, columns.severity), cells.origin_of(crashes)
+        )
         for level in severity.categories:
             hits = segment[matched & (severity == level)]
             counts[f"crashes_{level or 'unknown'}"] = np.bincount(hits, minlength=len(inventory))
@@ -62,7 +64,9 @@ def _positions(frame: pd.DataFrame, name: str) -> np.ndarray:
     return cells.to_numbers(cells.column(frame, name), cells.origin_of(frame)).round(6)
 
 
-def _lines(frame: pd.DataFrame, route: str, year: str | None) -> dict[tuple[str, float], np.ndarray]:
+def _lines(
+    frame: pd.DataFrame, route: str, year: str | None
+) -> dict[tuple[str, float], np.ndarray]:
     """Row positions by route and year."""
     routes = cells.to_labels(cells.column(frame, route), cells.origin_of(frame))
     years = _positions(frame, year) if year else np.zeros(len(frame))
@@ -83,7 +87,11 @@ def _check_segments(
 
 
 def _locate(
-    mileposts: np.ndarray, rows: np.ndarray, begin: np.ndarray, end: np.ndarray, inventory: pd.DataFrame
+    mileposts: np.ndarray,
+    rows: np.ndarray,
+    begin: np.ndarray,
+    end: np.ndarray,
+    inventory: pd.DataFrame,
 ) -> np.ndarray:
     """Each milepost's row among one route's `rows`, or -1."""
     rows = rows[np.lexsort((end[rows], begin[rows]))]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from crashnet.data.cells import text_key
 from crashnet.data.roles import METRES, LengthUnit, Roles, named
+from crashnet.data.simulation import TRUE_MEAN
 from crashnet.data.table import Table, make_table
 from crashnet.errors import CrashnetError
 
@@ -23,7 +24,9 @@ def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None
     unit = unit or first.length_unit
     roles = Roles(
         count="crashes",
-        volume=("volume", *(f"volume_{n + 1}" for n in range(1, len(first.volume))))[: len(first.volume)],
+        volume=("volume", *(f"volume_{n + 1}" for n in range(1, len(first.volume))))[
+            : len(first.volume)
+        ],
         length="length" if first.length else None,
         length_unit=unit,
         duration="years",
@@ -48,8 +51,14 @@ def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None
                 "row covers, or a year column."
             )
         group = f"{region} {road_class}" if road_class else region
-        frames.append(aligned(table, roles, {REGION: region, ROAD_CLASS: road_class, GROUP: group}))
-    return make_table(pd.concat(frames, ignore_index=True), roles)
+        frames.append(
+            aligned(table, roles, {REGION: region, ROAD_CLASS: road_class, GROUP: group}, group)
+        )
+    frame = pd.concat(frames, ignore_index=True)
+    table = make_table(frame, roles)
+    if TRUE_MEAN in frame:
+        table.frame[TRUE_MEAN] = frame[TRUE_MEAN]
+    return table
 
 
 def union(lists: Sequence[Sequence[str]]) -> tuple[str, ...]:
@@ -60,10 +69,12 @@ def union(lists: Sequence[Sequence[str]]) -> tuple[str, ...]:
     return tuple(names.values())
 
 
-def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd.DataFrame:
+def aligned(
+    table: Table, target: Roles, constants: dict[str, str | None], prefix: str | None
+) -> pd.DataFrame:
     """The rows of `table` under the names and in the length unit of `target`.
 
-    `constants` fill columns that the table lacks.
+    `constants` fill columns that the table lacks. `prefix` keeps its site ids apart from others'.
     """
     own = table.roles
     if len(own.volume) != len(target.volume) or bool(own.length) != bool(target.length):
@@ -72,25 +83,31 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
             f"{list(target.exposure)}. Segments and intersections need separate models."
         )
     pairs = [(own.count, target.count), *zip(own.exposure, target.exposure, strict=True)]
-    pairs += [(getattr(own, role), getattr(target, role)) for role in ("year", "route", "begin", "end")]
+    pairs += [
+        (getattr(own, role), getattr(target, role)) for role in ("year", "route", "begin", "end")
+    ]
     columns: dict[str, object] = {new: table.frame[old].array for old, new in pairs if old and new}
     if target.length and own.length_unit and target.length_unit:
-        columns[target.length] = table.length * (METRES[own.length_unit] / METRES[target.length_unit])
+        columns[target.length] = table.length * (
+            METRES[own.length_unit] / METRES[target.length_unit]
+        )
     if target.duration_column:
         columns[target.duration_column] = table.duration
     factors = {text_key(name): name for name in named(*own.numeric, *own.categorical, own.group)}
     for name in named(*target.numeric, *target.categorical, target.group):
         source = factors.get(text_key(name))
-        if source and not (name == GROUP and constants.get(GROUP)):
+        if source:
             columns[name] = table.frame[source].array
         else:
             columns.setdefault(name, constants.get(name) or np.nan)
-    if constants.get(GROUP) and len(target.site) == 1:
-        columns[target.site[0]] = constants[GROUP] + ":" + _site_names(table)  # type: ignore[operator]
-    elif len(own.site) == len(target.site):
-        columns |= {new: table.frame[old].array for old, new in zip(own.site, target.site, strict=True)}
+    if len(own.site) == len(target.site) and not prefix:
+        columns |= {
+            new: table.frame[old].array for old, new in zip(own.site, target.site, strict=True)
+        }
     else:
-        columns |= dict.fromkeys(target.site, _site_names(table))
+        columns |= dict.fromkeys(target.site, f"{prefix}:" * bool(prefix) + _site_names(table))
+    if TRUE_MEAN in table.frame:
+        columns[TRUE_MEAN] = table.frame[TRUE_MEAN].array
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 

@@ -47,15 +47,17 @@ def read_table(path: str | Path, *, columns: Sequence[str] = (), **options: Any)
     frame = read_cells(Path(path), columns, build(ReadOptions, options))
     origin = cells.origin_of(frame)
     for index in range(frame.shape[1]):
-        frame.isetitem(index, _typed(frame.iloc[:, index], origin))
+        frame.isetitem(index, typed(frame.iloc[:, index], origin))
     return frame
 
 
-def _typed(values: pd.Series, origin: Origin) -> Any:
+def typed(values: pd.Series, origin: Origin) -> Any:
     if values.dtype.kind in "bM":
         return values
     texts = [] if values.dtype.kind in "iuf" else cells.distinct(values)[1]
-    is_text = any(re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in cells.FLAGS for text in texts)
+    is_text = any(
+        re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in cells.FLAGS for text in texts
+    )
     try:
         if not is_text:
             numbers = cells.to_numbers(values, origin)

@@ -1,7 +1,8 @@
 """Which column plays which part."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 from crashnet.data.cells import text_key
 from crashnet.errors import CrashnetError
@@ -70,6 +71,19 @@ class Roles:
     def columns(self) -> tuple[str, ...]:
         keys = (*self.site, self.year, self.group, self.route, self.begin, self.end)
         return named(*keys, self.count, *self.inputs, self.duration_column)
+
+    def without(self, columns: Collection[str]) -> "Roles":
+        """Without these factors and keys. A site id or a position goes whole or not at all."""
+        changes: dict[str, Any] = {
+            "numeric": tuple(name for name in self.numeric if name not in columns),
+            "categorical": tuple(name for name in self.categorical if name not in columns),
+        }
+        changes |= {role: None for role in ("year", "group") if getattr(self, role) in columns}
+        if set(self.site) & set(columns):
+            changes["site"] = ()
+        if {self.route, self.begin, self.end} & set(columns):
+            changes |= dict.fromkeys(("route", "begin", "end"))
+        return replace(self, **changes)
 
 
 def named(*names: str | None) -> tuple[str, ...]:

@@ -110,7 +110,9 @@ def _linear(frame: pd.DataFrame, **coefficients: float) -> pd.Series:
 
 def _abdulhafedh(rng: Rng, sites: int) -> tuple[pd.DataFrame, pd.Series]:
     """Abdulhafedh (2016), Table 1. Effects have the paper's signs, at a size that fits its counts."""
-    t = draw(rng, sites, {"aadt": (13027, 5499, 5700, 27618, 0), "length": (0.518, 0.204, 0.2, 0.9, 1)})
+    t = draw(
+        rng, sites, {"aadt": (13027, 5499, 5700, 27618, 0), "length": (0.518, 0.204, 0.2, 0.9, 1)}
+    )
     factors = {  # level: (share, effect)
         "road": {"straight": (0.69, 0), "upgrade": (0.09, 0.2), "downgrade": (0.09, 0.6), "curve": (0.13, 0.7)},
         "surface": {"dry": (0.22, 0), "wet": (0.16, 0.2), "snow": (0.62, 0.1)},
@@ -207,7 +209,10 @@ def _washington(*moments: Moments) -> dict[str, Moments]:
     return dict(zip(names, moments, strict=True))
 
 
-_COLORADO: dict[str, Moments] = {"aadt": (2217, 2534, 40, 21720, 0), "length": (2.1, 2.4, 0.2, 31.8, 2)}
+_COLORADO: dict[str, Moments] = {
+    "aadt": (2217, 2534, 40, 21720, 0),
+    "length": (2.1, 2.4, 0.2, 31.8, 2),
+}
 _RURAL_TWO = _washington((3424, 3432, 121, 27540, 0), (0.93, 1.07, 0.16, 13.02, 2), (0.02, 0.69, 0, 57.91, 1),
     (1.43, 0.81, 0, 11.28, 1), (1.43, 0.81, 0, 12.19, 1), (3.53, 0.33, 2.44, 7.32, 2))  # fmt: skip
 _URBAN_TWO = _washington((11146, 6292, 428, 66603, 0), (0.39, 0.34, 0.16, 3.98, 2), (0.2, 4.12, 0, 152.4, 1),

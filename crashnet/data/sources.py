@@ -63,16 +63,23 @@ def check_keys(spec: Mapping[str, Any]) -> None:
             raise CrashnetError(f"data.{key} is not a setting. {nearest(key, DATA_KEYS)}")
 
 
-def prepare_frame(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Table]:
-    """A frame with its years stacked and its totals dropped, and its table."""
+def prepare_frame(
+    frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()
+) -> tuple[pd.DataFrame, Table]:
+    frame, roles = tidied(frame, roles)
+    return frame, make_table(frame, roles, missing_codes)
+
+
+def tidied(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
+    """The frame with its totals dropped and its years stacked, and the roles that then hold."""
     if not isinstance(frame, pd.DataFrame):
         raise CrashnetError("Pass a pandas DataFrame; crashnet.read_table(path) reads one.")
     if roles.count:
         used = [name for name in frame.columns if _is_used(name, roles)]
         rows = frame[used].reset_index(drop=True) if frame.index.has_duplicates else frame[used]
-        frame = frame.iloc[rows.index.get_indexer(drop_totals(rows, roles.count).index)]
-    frame, roles = stack_years(frame, roles)
-    return frame, make_table(frame, roles)
+        if len(kept := drop_totals(rows, roles.count)) < len(rows):
+            frame = frame.iloc[rows.index.get_indexer(kept.index)]
+    return stack_years(frame, roles)
 
 
 def _is_used(name: object, roles: Roles) -> bool:
@@ -94,9 +101,13 @@ def load_dataset(spec: Mapping[str, Any]) -> Dataset:
         raise CrashnetError("data.count is not set. Name the column that holds the crash count.")
     if not roles.inputs:
         raise CrashnetError("data.volume is not set. Name the column of traffic volume.")
-    frame, table = prepare_frame(_read(source, roles, build_from(ReadOptions, spec, "data.")), roles)
+    frame, table = prepare_frame(
+        _read(source, roles, build_from(ReadOptions, spec, "data.")), roles
+    )
     if source.years:
-        chosen = pd.Series(table.numbers(table.roles.year) if table.roles.year else []).isin(source.years)
+        chosen = pd.Series(table.numbers(table.roles.year) if table.roles.year else []).isin(
+            source.years
+        )
         if not chosen.any():
             raise CrashnetError(f"{table.origin.name} has no rows in data.years. Check data.year.")
         frame, table = frame[chosen.to_numpy()], table.take(chosen.to_numpy())
@@ -121,9 +132,12 @@ def _load_pool(source: Source, roles: Roles) -> Dataset:
         part = build_from(Source, spec, f"data.tables.{number}.")
         if not part.region:
             raise CrashnetError(f"data.tables.{number} needs a region: the name of its area.")
-        parts.append((load_dataset(spec), part))
+        parts.append((data := load_dataset(spec), part))
+        if data.simulated:
+            data.table.frame[TRUE_MEAN] = data.cells[TRUE_MEAN].to_numpy()
     table = pool(
-        [(data.table, part.region or "", part.road_class) for data, part in parts], roles.length_unit
+        [(data.table, part.region or "", part.road_class) for data, part in parts],
+        roles.length_unit,
     )
     simulated = any(data.simulated for data, _ in parts)
     name = "pooled simulated tables" if simulated else "pooled tables"

@@ -33,7 +33,9 @@ class Table:
     def sample(self, most: int, seed: int = 0) -> "Table":
         if len(self) <= most:
             return self
-        return self.take(np.sort(np.random.default_rng(seed).choice(len(self), most, replace=False)))
+        return self.take(
+            np.sort(np.random.default_rng(seed).choice(len(self), most, replace=False))
+        )
 
     def with_values(self, column: str, values: object) -> "Table":
         frame = self.frame.copy(deep=False)

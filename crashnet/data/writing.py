@@ -68,7 +68,11 @@ def _inert(value: Any) -> str:
         return ""
     text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
     is_risky = text.lstrip().startswith(("=", "+", "-", "@"))
-    return "'" + text if is_risky and not re.fullmatch(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*", text) else text
+    return (
+        "'" + text
+        if is_risky and not re.fullmatch(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*", text)
+        else text
+    )
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:

@@ -140,17 +140,23 @@ def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int)
 
 
 def _nodes(model: Model) -> dict[str, Any]:
-    return {key: model.details[key] for key in ("input_nodes", "hidden_nodes") if key in model.details}
+    return {
+        key: model.details[key] for key in ("input_nodes", "hidden_nodes") if key in model.details
+    }
 
 
-def _fidelity(models: Any, table: Table, splits: Sequence[Split], judged: pd.DataFrame) -> dict[str, float]:
+def _fidelity(
+    models: Any, table: Table, splits: Sequence[Split], judged: pd.DataFrame
+) -> dict[str, float]:
     """How close a rule set is to the network that it came from."""
     network = np.zeros(len(table))
     for model, split in zip(models, splits, strict=True):
         rows = split.test if len(split.test) else split.train
         network[rows] = model.mean(table.take(rows), "network_rate")
     network = network[judged.index]
-    rules, source = (np.abs(judged["observed"] - mean).mean() for mean in (judged["predicted"], network))
+    rules, source = (
+        np.abs(judged["observed"] - mean).mean() for mean in (judged["predicted"], network)
+    )
     gap = np.abs(judged["predicted"] - network).mean()
     return {"rules_mad": rules, "network_mad": source, "ratio": rules / source, "mean_gap": gap}
 
@@ -165,7 +171,9 @@ def _over_repeats(runs: list[Outcome]) -> Outcome:
         return first
     first.deviance = sum(run.deviance for run in runs) / len(runs)
     levels = [[run.metrics for run in runs]]
-    levels += [[run.metrics["groups"][group] for run in runs] for group in first.metrics.get("groups", ())]
+    levels += [
+        [run.metrics["groups"][group] for run in runs] for group in first.metrics.get("groups", ())
+    ]
     for repeats in levels:
         ranges = {}
         for part in ("train", "test"):
@@ -186,7 +194,9 @@ def with_differences(comparison: Comparison, seed: int) -> Comparison:
     for name, outcome in comparison.outcomes.items():
         parts = [(outcome.metrics, np.ones(len(base), dtype=bool))]
         for group, metrics in outcome.metrics.get("groups", {}).items():
-            parts.append((metrics, np.asarray(table.labels(table.roles.group) == group)[base.index]))
+            parts.append(
+                (metrics, np.asarray(table.labels(table.roles.group) == group)[base.index])
+            )
         for metrics, rows in parts if name != comparison.baseline else ():
             if len(np.unique(sites[rows])) >= FEWEST_SITES:
                 losses = outcome.deviance.to_numpy()[rows], base.to_numpy()[rows]

@@ -88,5 +88,7 @@ def _newton(
         step = np.linalg.solve(information, score[..., None])[..., 0]
         if np.sum(step * score) < 0.05 * fits:
             return coefficients + step
-        coefficients += step / np.maximum(np.abs(design.linear(step)).max(axis=0) / LONGEST_STEP, 1)[:, None]
+        coefficients += (
+            step / np.maximum(np.abs(design.linear(step)).max(axis=0) / LONGEST_STEP, 1)[:, None]
+        )
     return coefficients

@@ -89,7 +89,9 @@ class CountFitter:
         alpha = excess / np.sum((shape * mu) ** 2)
         if alpha * np.mean(shape) < 1e-6:
             return None
-        return _intercept_only(part, np.log(np.clip(alpha * np.mean(shape), 0.01, 5) / np.mean(shape)))
+        return _intercept_only(
+            part, np.log(np.clip(alpha * np.mean(shape), 0.01, 5) / np.mean(shape))
+        )
 
     def _zip(self) -> CountFit:
         return self._inflating("zip", self.fit("poisson"))

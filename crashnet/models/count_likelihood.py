@@ -71,7 +71,9 @@ class CountLikelihood(LikelihoodModel):
     def _terms(self, params: np.ndarray) -> Any:
         """Per row: the log-probability, and its first and second derivatives in the predictors."""
         if self._cached[0] != params.tobytes():
-            terms = self._negative_binomial(params) if "alpha" in self.parts else self._poisson(params)
+            terms = (
+                self._negative_binomial(params) if "alpha" in self.parts else self._poisson(params)
+            )
             if "inflation" in self.parts:
                 terms = self._inflated(params, *terms)
             self._cached = params.tobytes(), terms

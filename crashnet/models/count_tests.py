@@ -73,7 +73,9 @@ def overdispersion_tests(fitter: CountFitter) -> list[dict[str, Any]]:
     at = nb.slices["alpha"].start if "alpha" in nb.slices else None
     wald = 0.0 if at is None else 1 / np.sqrt(nb.covariance[at, at])
     terms = fitter.parts["alpha"].design.shape[1]
-    p_ratio = (special.chdtrc(terms, ratio) + (special.chdtrc(terms - 1, ratio) if terms > 1 else 0)) / 2
+    p_ratio = (
+        special.chdtrc(terms, ratio) + (special.chdtrc(terms - 1, ratio) if terms > 1 else 0)
+    ) / 2
     return [
         {"test": "Lagrange multiplier (chi2)", "statistic": score**2, "p": special.ndtr(-score)},
         {"test": "Wald (z)", "statistic": wald, "p": special.ndtr(-wald)},
@@ -126,6 +128,8 @@ def correlation_of(design: np.ndarray) -> np.ndarray:
 def input_screening(correlation: np.ndarray, names: list[str]) -> dict[str, Any]:
     pairs = np.argwhere(np.triu(np.abs(correlation) > CORRELATION_LIMIT, 1))
     return {
-        "correlated": [{"first": names[a], "second": names[b], "r": correlation[a, b]} for a, b in pairs],
+        "correlated": [
+            {"first": names[a], "second": names[b], "r": correlation[a, b]} for a, b in pairs
+        ],
         "variance_inflation": dict(zip(names, np.diag(np.linalg.pinv(correlation)), strict=True)),
     }

@@ -67,7 +67,9 @@ def layer(
         matrix,
         np.zeros(len(matrix)) + np.asarray(bias, dtype=float),
         function,
-        None if bounds is None else np.zeros((2, len(matrix))) + np.reshape(np.asarray(bounds), (2, -1)),
+        None
+        if bounds is None
+        else np.zeros((2, len(matrix))) + np.reshape(np.asarray(bounds), (2, -1)),
     )
 
 

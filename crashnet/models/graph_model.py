@@ -36,7 +36,10 @@ class GraphModel(Model):
         starts = range(0, max(len(table), 1), ENCODED_ROWS)
         parts = (table.take(slice(start, start + ENCODED_ROWS)) for start in starts)
         values = np.vstack(
-            [self.graph.run(self.encoder.transform(p), self.encoder.offset(p), name)[0] for p in parts]
+            [
+                self.graph.run(self.encoder.transform(p), self.encoder.offset(p), name)[0]
+                for p in parts
+            ]
         )
         broken = ~(np.abs(values) < 1e15).all(axis=1)
         if broken.any():

@@ -109,8 +109,17 @@ def _merged(table: Table, encoder: Encoder, folds: np.ndarray) -> tuple[np.ndarr
     roles = table.roles
     exposure = encoder.keeping(encoder.positions(roles.exposure))
     values, offset = exposure.transform(table), encoder.log_exposure(table)
-    keys = [table.sites, table.hashed([*roles.numeric, *roles.categorical]), *np.floor(values.T * BANDS)]
-    group = pd.DataFrame(dict(enumerate([folds, *keys]))).groupby(list(range(len(keys) + 1))).ngroup().to_numpy()
+    keys = [
+        table.sites,
+        table.hashed([*roles.numeric, *roles.categorical]),
+        *np.floor(values.T * BANDS),
+    ]
+    group = (
+        pd.DataFrame(dict(enumerate([folds, *keys])))
+        .groupby(list(range(len(keys) + 1)))
+        .ngroup()
+        .to_numpy()
+    )
     first = np.unique(group, return_index=True)[1]
     x = np.ascontiguousarray(encoder.transform(table.take(first), np.float32))
     total = np.bincount(group, np.exp(offset))
@@ -187,7 +196,9 @@ def _graph(
     for member in range(members):
         source = "expanded"
         for depth, (weight, bias) in enumerate(zip(weights[:-1], biases, strict=False), 1):
-            layers.append(layer(f"hidden{depth}_{member}", source, weight[member], bias[member], "relu"))
+            layers.append(
+                layer(f"hidden{depth}_{member}", source, weight[member], bias[member], "relu")
+            )
             source = layers[-1].name
         intercept, *slopes = anchor.coefficients[member * folds // members]
         linear = np.r_[slopes * ~is_exposure, np.zeros(len(expansion.source))]
@@ -195,10 +206,16 @@ def _graph(
             linear += network.skip[member].detach().double().numpy()
         row = np.r_[weights[-1][member, 0], linear, slopes * is_exposure, 1.0]
         bias = biases[-1][member] + intercept + np.log(level)
-        layers.append(layer(f"member_{member}", (source, "expanded", "x", "offset"), row, bias, "exp"))
+        layers.append(
+            layer(f"member_{member}", (source, "expanded", "x", "offset"), row, bias, "exp")
+        )
     names = np.array([f"member_{member}" for member in range(members)])
-    groups = {f"rate_without_{k}": own for k, own in enumerate(np.split(names, folds))} | {"rate": names}
-    layers += [layer(name, own.tolist(), np.full(len(own), 1 / len(own))) for name, own in groups.items()]
+    groups = {f"rate_without_{k}": own for k, own in enumerate(np.split(names, folds))} | {
+        "rate": names
+    }
+    layers += [
+        layer(name, own.tolist(), np.full(len(own), 1 / len(own))) for name, own in groups.items()
+    ]
     return Graph(tuple(layers))
 
 
@@ -211,7 +228,9 @@ def _transfer(old: GraphModel, network: Ensemble, encoder: Encoder, table: Table
     gram = new.T @ new + 1e-4 * len(table) * np.eye(new.shape[1])
     mapping = np.linalg.solve(gram, new.T @ old.output(table, "expanded")).T
     for member in range(len(network.weights[0])):
-        for depth, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True), 1):
+        for depth, (weight, bias) in enumerate(
+            zip(network.weights, network.biases, strict=True), 1
+        ):
             if depth == len(network.weights):  # Its bias holds the old anchor's, which is refitted.
                 values = old.graph[f"member_{member}"].weight[:, : weight.shape[2]]
                 weight[member] = torch.tensor(values)

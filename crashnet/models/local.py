@@ -55,13 +55,17 @@ class LocalModel(Model):
         return self._each(table, lambda member, part, _: member.mean_unseen(part))
 
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
-        return self._each(table, lambda member, part, rows: member.alpha(part, mean[rows], of_sites))
+        return self._each(
+            table, lambda member, part, rows: member.alpha(part, mean[rows], of_sites)
+        )
 
     def flags(self, table: Table) -> np.ndarray:
         return self._each(table, lambda member, part, _: member.flags(part), object)
 
     def distribution(self, table: Table) -> CountDistribution:
-        return Mixed([(rows, member.distribution(part)) for rows, member, part in self._parts(table)])
+        return Mixed(
+            [(rows, member.distribution(part)) for rows, member, part in self._parts(table)]
+        )
 
     def renamed(self, names: dict[str, str]) -> Self:
         members = {group: member.renamed(names) for group, member in self.members.items()}
@@ -87,5 +91,8 @@ def member_of(model: Model, group: str | None) -> GraphModel:
             f"This is one model per group: add group=NAME. {nearest(group, model.members)}"
         )
     return dataclasses.replace(
-        model.members[group], roles=model.roles, simulated=model.simulated, name=f"{model.name} {group}"
+        model.members[group],
+        roles=model.roles,
+        simulated=model.simulated,
+        name=f"{model.name} {group}",
     )

@@ -39,17 +39,26 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     problem = make_problem(settings, table, context, make_target, validates=settings.prune)
     problem, weights, curves, details = fit_weights(problem, context)
     if settings.prune:
-        problem, weights, details["pruning"] = prune(problem, weights, settings.prune_margin, context)
+        problem, weights, details["pruning"] = prune(
+            problem, weights, settings.prune_margin, context
+        )
     return _finished(settings, problem, weights, curves, context, details)
 
 
 def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
-    return _finished(settings, *previous.fine_tuned(settings, table, context, make_target), context, {})
+    return _finished(
+        settings, *previous.fine_tuned(settings, table, context, make_target), context, {}
+    )
 
 
 def _finished(
-    settings: Settings, problem: Problem, weights: Weights, curves: Curves, context: Context, details: dict
+    settings: Settings,
+    problem: Problem,
+    weights: Weights,
+    curves: Curves,
+    context: Context,
+    details: dict,
 ) -> GraphModel:
     graph = problem.graph(weights)
     if settings.rules:

@@ -124,7 +124,9 @@ class Model(ABC):
         """The same model for tables with other column names, durations or length units."""
         old = self.roles
         new = build(Roles, dataclasses.asdict(old) | changes, "data.")
-        same = all(getattr(new, n) == getattr(old, n) for n in ("numeric", "categorical", "length_offset"))
+        same = all(
+            getattr(new, n) == getattr(old, n) for n in ("numeric", "categorical", "length_offset")
+        )
         if not same or (len(new.volume), bool(new.length)) != (len(old.volume), bool(old.length)):
             raise CrashnetError(
                 f"The model reads {listed(old.inputs, 40)}. Name one column for each of its volumes "
@@ -143,6 +145,8 @@ class Model(ABC):
     def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
         """The roles that a table must fill: inputs and duration, and on request counts and sites."""
         roles, needed = self.roles, {column.name for column in self.columns}
+        if counts and not roles.count:
+            raise CrashnetError("Name the column that holds the crash count: data.count=COLUMN.")
         keys: dict[str, Any] = {"site": (), "year": None, "route": None, "begin": None, "end": None}
         return dataclasses.replace(
             roles,

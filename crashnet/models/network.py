@@ -160,7 +160,9 @@ def fit_weights(
     details: dict[str, Any] = {}
     if choices := problem.settings.hidden_choices:
         losses = [
-            _validation_loss(_sized(problem, size), context.within(f"size {size}").unlogged(), start)
+            _validation_loss(
+                _sized(problem, size), context.within(f"size {size}").unlogged(), start
+            )
             for size in progress.track(choices, f"{context.model}: hidden size")
         ]
         problem = _sized(problem, choices[int(np.argmin(losses))])

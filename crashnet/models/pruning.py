@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from crashnet import progress
-from crashnet.data.splits import Split
 from crashnet.models.graph import FUNCTIONS
 from crashnet.models.network import Problem
 from crashnet.networks.perceptron import Weights
@@ -31,17 +30,19 @@ def prune(
             if not options:
                 break
             name, smaller, start = min(options, key=lambda c: _deviation(c[1], c[2], parts[0]))
-            trained = smaller.train(start, context.within(f"prune {phase} {step}"))[0]
-            errors = np.array([_deviation(smaller, trained, rows) for rows in parts])
+            retrained = smaller.train(start, context.within(f"prune {phase} {step}"))[0]
+            # Retraining can overfit, which says nothing against the removal itself.
+            scored = [
+                (np.array([_deviation(smaller, w, rows) for rows in parts]), w)
+                for w in (retrained, start)
+            ]
+            errors, trained = min(scored, key=lambda pair: pair[0].max())
             if (errors > (1 + margin) * best.max()).any():
                 break
             problem, weights, best = smaller, trained, np.minimum(best, errors)
             removed[phase].append(name)
             options = list(candidates(problem, weights))
     after = [_deviation(problem, weights, rows) for rows in parts]
-    if problem.settings.patience is None:  # The validation rows were set aside for pruning alone.
-        problem = dataclasses.replace(problem, split=Split(np.arange(len(problem.table)), np.arange(0)))
-        weights = problem.train(weights, context.within("all rows"))[0]
     summary = {"dropped_columns": removed["inputs"], "dropped_units": len(removed["units"])}
     return problem, weights, summary | {"validation_mad": {"before": before[1], "after": after[1]}}
 
@@ -63,7 +64,11 @@ def _inputs(problem: Problem, weights: Weights) -> Iterator[Candidate]:
             gone = encoder.positions([name])
             kept = [position for position in range(len(means)) if position not in gone]
             layer = first[:, kept], bias + first[:, gone] @ means[gone]
-            yield name, dataclasses.replace(problem, encoder=encoder.keeping(kept)), [layer, weights[1]]
+            yield (
+                name,
+                dataclasses.replace(problem, encoder=encoder.keeping(kept)),
+                [layer, weights[1]],
+            )
 
 
 def _units(problem: Problem, weights: Weights) -> Iterator[Candidate]:
@@ -76,7 +81,9 @@ def _units(problem: Problem, weights: Weights) -> Iterator[Candidate]:
     gram = units.T @ units / len(x)
     for unit in range(len(bias)) if len(bias) > 1 else ():
         kept = np.delete(np.arange(len(bias) + 1), unit)
-        shares = np.linalg.solve(gram[np.ix_(kept, kept)] + 1e-3 * np.eye(len(kept)), gram[kept, unit])
+        shares = np.linalg.solve(
+            gram[np.ix_(kept, kept)] + 1e-3 * np.eye(len(kept)), gram[kept, unit]
+        )
         output = np.c_[last, last_bias][:, kept] + last[:, [unit]] * shares
         hidden = first[kept[:-1]], bias[kept[:-1]]
         yield str(unit), problem, [hidden, (output[:, :-1], output[:, -1])]

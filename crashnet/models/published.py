@@ -38,8 +38,13 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
 def bind(settings: Settings, roles: Roles) -> GraphModel:
     """The SPF on the user's columns, its length unit converted to theirs."""
     if len(roles.volume) != len(settings.volume_powers):
-        raise CrashnetError(f"This SPF needs {len(settings.volume_powers)} column(s) in data.volume.")
-    intercept, alpha = settings.intercept + np.log(settings.multiplier / settings.years), settings.alpha
+        raise CrashnetError(
+            f"This SPF needs {len(settings.volume_powers)} column(s) in data.volume."
+        )
+    intercept, alpha = (
+        settings.intercept + np.log(settings.multiplier / settings.years),
+        settings.alpha,
+    )
     terms, columns = [], []
     for number, (name, power) in enumerate(zip(roles.volume, settings.volume_powers, strict=True)):
         terms.append((Feature(name, "log"), power))
@@ -62,7 +67,9 @@ def bind(settings: Settings, roles: Roles) -> GraphModel:
         columns.append(Column(name, typical=0.0))
     for name, effects in (settings.levels or {}).items():
         name = _own_name(name, roles.categorical, "categorical")
-        terms += [(Feature(name, "level", levels=(level,)), effect) for level, effect in effects.items()]
+        terms += [
+            (Feature(name, "level", levels=(level,)), effect) for level, effect in effects.items()
+        ]
         columns.append(Column(name, typical=next(iter(effects)), levels=tuple(effects)))
     features, slopes = zip(*terms, strict=True)
     return GraphModel(

@@ -63,7 +63,9 @@ class Recipe:
 def recipe_for(name: str, /, **changes: Any) -> Recipe:
     """A preset or a .yaml file with `changes`. NAME_local is one NAME per group."""
     values = preset("model", name.removesuffix(LOCAL))
-    return Recipe(Path(name).stem, values | ({"local": True} if name.endswith(LOCAL) else {}) | changes)
+    return Recipe(
+        Path(name).stem, values | ({"local": True} if name.endswith(LOCAL) else {}) | changes
+    )
 
 
 def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
@@ -100,10 +102,14 @@ def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:
         # A pooled table has columns that one group lacks or holds at one value.
         part = part.with_roles(
             numeric=tuple(n for n in part.roles.numeric if not np.isnan(part.numbers(n)).all()),
-            categorical=tuple(n for n in part.roles.categorical if len(part.labels(n).unique()) > 1),
+            categorical=tuple(
+                n for n in part.roles.categorical if len(part.labels(n).unique()) > 1
+            ),
         )
         try:
-            with warnings.catch_warnings(record=True, action="always", category=CrashnetWarning) as caught:
+            with warnings.catch_warnings(
+                record=True, action="always", category=CrashnetWarning
+            ) as caught:
                 member = _fit_one(recipe, part, context.within(f"{number} {name}"))
         except CrashnetError as error:
             raise CrashnetError(f'Group "{name}": {error}') from error

@@ -65,7 +65,9 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
         raise CrashnetError("model.dispersion=length needs a column in data.length.")
     for name in (*settings.dispersion_columns, *settings.inflation_columns):
         if name not in roles.inputs:
-            raise CrashnetError(f'"{name}" is not an input of the model. {nearest(name, roles.inputs)}')
+            raise CrashnetError(
+                f'"{name}" is not an input of the model. {nearest(name, roles.inputs)}'
+            )
     encoder = fit_encoder(table, EncoderSettings(min_level_rows=settings.min_level_rows))
     x = encoder.transform(table, constant=True)
     features = _feature_terms(encoder)
@@ -86,7 +88,11 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     }
     while True:
         fitter, empty = _fitter(all_terms, x, encoder, table, settings)
-        family = settings.distribution if settings.distribution != "best" else tests.choose_family(fitter)
+        family = (
+            settings.distribution
+            if settings.distribution != "best"
+            else tests.choose_family(fitter)
+        )
         result = fitter.fit(family)
         weakest = _weakest(result, all_terms["mean"], table, settings.backward)
         if weakest is None:
@@ -142,7 +148,9 @@ def _independent(terms: Terms, x: np.ndarray) -> tuple[Terms, list[str]]:
     for position, name in enumerate(terms.names):
         if remainder[position, position] > 1e-9 * sizes[position]:
             kept.append(position)
-            remainder -= np.outer(remainder[position], remainder[position]) / remainder[position, position]
+            remainder -= (
+                np.outer(remainder[position], remainder[position]) / remainder[position, position]
+            )
         else:
             notes.append(f'"{name}" repeats what other inputs say, and gets no coefficient.')
     return terms.keeping(kept), notes

@@ -12,9 +12,9 @@ from crashnet.models.network import Problem
 from crashnet.models.targets import LogLink
 from crashnet.models.three_piece import fit_three_piece
 
-POLISH_ROWS = 20_000
-# The swarm's pieces stand if they change the training rows' mean absolute deviation by less.
-CLOSE_ENOUGH = 0.002
+POLISH_ROWS = 8000
+# The swarm's pieces stand if they stray from the network by less than this share of its error.
+CLOSE_ENOUGH = 0.02
 
 
 def rule_graph(
@@ -29,10 +29,12 @@ def rule_graph(
     arrays = [hidden.weight, hidden.bias, slopes, output.bias]
     rules = _graph(problem, network, arrays, cut)
     table = problem.table
-    rates = rules.run(x, encoder.offset(table), "rate", "network_rate")
-    own, source = (np.abs(table.counts - rate[:, 0] * table.duration).mean() for rate in rates)
-    if polish and abs(own / source - 1) > CLOSE_ENOUGH:
-        return _graph(problem, network, _polished(problem, network, arrays, cut), cut)
+    own, source = (
+        rate[:, 0] * table.duration
+        for rate in rules.run(x, encoder.offset(table), "rate", "network_rate")
+    )
+    if polish and np.abs(own - source).mean() > CLOSE_ENOUGH * np.abs(table.counts - source).mean():
+        return _graph(problem, network, _polished(problem, network, arrays, cut, seed), cut)
     return rules
 
 
@@ -51,13 +53,22 @@ def _graph(problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.n
 
 
 def _polished(
-    problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray
+    problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray, seed: int
 ) -> list[np.ndarray]:
     """Moves the pieces to follow the network's output, since an exponential magnifies their errors."""
-    table = problem.table.sample(POLISH_ROWS)
-    inputs, offset = problem.encoder.transform(table), problem.encoder.offset(table)
+    rng, encoder = np.random.default_rng(seed), problem.encoder
+    table, others = (
+        problem.table.take(rng.integers(len(problem.table), size=POLISH_ROWS)) for _ in "ab"
+    )
+    inputs, offset = encoder.transform(table), encoder.offset(table)
+    # Some values come from other rows, so that the rules follow the network between sites too.
+    columns = np.unique([feature.column for feature in encoder.features], return_inverse=True)[1]
+    swapped = (rng.random((POLISH_ROWS, len(columns))) < 0.1)[:, columns]
+    inputs = np.where(swapped, encoder.transform(others), inputs)
     wanted, rate = (a[:, 0] for a in network.run(inputs, offset, "output", "rate"))
     weight = rate * table.duration if isinstance(problem.target, LogLink) else np.ones(len(table))
+    if not isinstance(problem.target, LogLink):  # Below the floor, the output no longer matters.
+        weight[wanted < 0] = 0.1
     weight = weight / weight.sum() / max(wanted.var(), 1e-12)
     x, target, weights, cuts = (torch.tensor(a) for a in (inputs, wanted, weight, cut))
     parameters = [torch.tensor(np.array(a, order="C"), requires_grad=True) for a in arrays]

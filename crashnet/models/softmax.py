@@ -52,7 +52,11 @@ class Classes(Target):
 
     def head(self) -> heads.Head:
         shares = self.log_shares.tolist()
-        return heads.CrossEntropy(shares) if self.loss == "cross_entropy" else heads.OneHotError(shares)
+        return (
+            heads.CrossEntropy(shares)
+            if self.loss == "cross_entropy"
+            else heads.OneHotError(shares)
+        )
 
     def arrays(self, encoder: Encoder, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x = encoder.transform(table, np.float32)
@@ -83,7 +87,9 @@ class Classes(Target):
 
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
-    problem = make_problem(settings, table, context, partial(Classes, settings.loss, settings.top_class))
+    problem = make_problem(
+        settings, table, context, partial(Classes, settings.loss, settings.top_class)
+    )
     problem, weights, curves, details = fit_weights(problem, context)
     return problem.model(problem.graph(weights), curves, **details)
 

@@ -29,7 +29,9 @@ def save(model: Model, path: Path, overwrite: bool) -> None:
     is_empty = path.is_dir() and not any(path.iterdir())
     files.refuse_existing(path, overwrite or is_empty)
     if path.exists() and not is_empty and not (path / DESCRIPTION).is_file():
-        raise CrashnetError(f"{path} is not a saved model, so it is not replaced. Use another name.")
+        raise CrashnetError(
+            f"{path} is not a saved model, so it is not replaced. Use another name."
+        )
     arrays: dict[str, np.ndarray] = {}
     content = files.plain(_describe(model, arrays, ""))
     weights = safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})
@@ -114,7 +116,9 @@ def load(path: str | Path) -> Model:
 
 
 def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str) -> Model:
-    shared = {name: content[name] for name in ("name", "settings", "details", "simulated", "input_unit")}
+    shared = {
+        name: content[name] for name in ("name", "settings", "details", "simulated", "input_unit")
+    }
     shared["missing_codes"] = tuple(content["missing_codes"])
     shared["roles"] = build(Roles, content["roles"])
     shared["site_dispersion"] = convert(content.get("site_dispersion"), Dispersion | None, "")

@@ -90,4 +90,6 @@ class LinearRate(Target):
 
 
 def rate_target(head: HeadName, scaling: Scaling, encoder: Encoder, table: Table) -> Target:
-    return LinearRate(encoder, table, scaling) if head == "linear" else LogLink(encoder, table, head)
+    return (
+        LinearRate(encoder, table, scaling) if head == "linear" else LogLink(encoder, table, head)
+    )

@@ -24,7 +24,9 @@ class SquaredErrors:
         self.size = np.sort(np.abs(activations))  # Both tanh and the line are odd.
         v, t = self.size, np.tanh(self.size)
         self.prefix = np.zeros((len(v) + 1, 5))
-        np.cumsum(np.column_stack([np.ones_like(v), v, v * v, t, v * t]), axis=0, out=self.prefix[1:])
+        np.cumsum(
+            np.column_stack([np.ones_like(v), v, v * v, t, v * t]), axis=0, out=self.prefix[1:]
+        )
         self.squares = float(t @ t)
 
     def __call__(self, inner: np.ndarray, outer: np.ndarray, cut: np.ndarray) -> np.ndarray:
@@ -36,7 +38,9 @@ class SquaredErrors:
         return self.squares + inside + outside
 
 
-def fit_three_piece(activations: np.ndarray, particles: int, iterations: int, seed: int) -> ThreePiece:
+def fit_three_piece(
+    activations: np.ndarray, particles: int, iterations: int, seed: int
+) -> ThreePiece:
     """Least squares by particle swarm."""
     errors, rng = SquaredErrors(activations), np.random.default_rng(seed)
     high = np.array([[1.5], [1.0], [max(min(errors.size[-1], 10.0), 1e-6)]])

@@ -51,10 +51,14 @@ class Previous:
             if column.name not in old.offsets:
                 features += [f for f in own if (f.kind, f.levels) not in known]
             columns.append(column)
-        encoder = scaled(Encoder(tuple(features), tuple(columns), old.offsets), table, settings.scaling)
+        encoder = scaled(
+            Encoder(tuple(features), tuple(columns), old.offsets), table, settings.scaling
+        )
         # In raw values an old feature is itself, or its fill where the level is a new one.
         raw = np.zeros((len(old.features), len(encoder.features)))
-        for (row, was), (place, now) in product(enumerate(old.features), enumerate(encoder.features)):
+        for (row, was), (place, now) in product(
+            enumerate(old.features), enumerate(encoder.features)
+        ):
             if was.column == now.column and was.kind == now.kind:
                 is_new = now.kind == "level" and now.levels[0] not in old.column(now.column).levels
                 raw[row, place] = was.fill if is_new else was.levels == now.levels

@@ -29,7 +29,9 @@ class Expansion:
             values = x[:, index].astype(float)
             edges = np.unique(np.quantile(values, np.linspace(0, 1, bins + 1)).round(4))
             for low, high in zip(edges, edges[1:], strict=False) if len(edges) > 2 else ():
-                ramps.append((index, low, high - low, np.clip((values - low) / (high - low), 0, 1).mean()))
+                ramps.append(
+                    (index, low, high - low, np.clip((values - low) / (high - low), 0, 1).mean())
+                )
         source, start, width, centre = np.reshape(ramps, (-1, 4)).T
         bounds = np.clip([x.min(axis=0), x.max(axis=0)], -REACH, REACH).astype(float)
         return cls(bounds, source.astype(int), start, width, centre)
@@ -58,7 +60,9 @@ class Ensemble(nn.Module):
     shift: Tensor
     bounds: Tensor
 
-    def __init__(self, expansion: Expansion, members: int, hidden: Sequence[int], seed: int) -> None:
+    def __init__(
+        self, expansion: Expansion, members: int, hidden: Sequence[int], seed: int
+    ) -> None:
         super().__init__()
         self.register_buffer("origins", torch.tensor(expansion.origins))
         for name, values in zip(("scale", "shift", "bounds"), expansion.affine(), strict=True):
@@ -78,7 +82,9 @@ class Ensemble(nn.Module):
         z = x.T.contiguous().index_select(0, self.origins)
         return z.mul_(self.scale).add_(self.shift).clamp_(*self.bounds)
 
-    def forward(self, x: Tensor, keep: Tensor | None = None, members: slice | None = None) -> Tensor:
+    def forward(
+        self, x: Tensor, keep: Tensor | None = None, members: slice | None = None
+    ) -> Tensor:
         """(rows, inputs) to (members, rows). `keep`, (expanded inputs, rows), is a dropout mask."""
         z = self.expanded(x)
         if keep is not None:

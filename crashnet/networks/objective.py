@@ -97,7 +97,9 @@ class Objective:
             product[:half] += (block[:half] @ block.T).cpu()
             product[half:, half:] += (block[half:] @ block[half:].T).cpu()
         product = product.triu() + product.triu(1).T
-        return Curvature(product[:size, :size], product[:size, size], float(product[size, size]), loss)
+        return Curvature(
+            product[:size, :size], product[:size, size], float(product[size, size]), loss
+        )
 
 
 @torch.no_grad()

@@ -39,7 +39,11 @@ class LevenbergMarquardt(torch.optim.Optimizer):
             group["mu"] *= 10
         else:
             assign(group["params"], start)
-        log = {"loss/train": value, "mu": group["mu"], "gradient_norm": 2 * float(gradient.norm()) / rows}
+        log = {
+            "loss/train": value,
+            "mu": group["mu"],
+            "gradient_norm": 2 * float(gradient.norm()) / rows,
+        }
         return log, group["mu"] > self.LARGEST_MU
 
 

@@ -53,7 +53,9 @@ class Perceptron(nn.Module):
     def __init__(self, weights: Weights, activation: str, output_bias: bool = True) -> None:
         super().__init__()
         self.activation = activation
-        self.weights = nn.ParameterList(torch.tensor(np.array(w, order="C")).float() for w, _ in weights)
+        self.weights = nn.ParameterList(
+            torch.tensor(np.array(w, order="C")).float() for w, _ in weights
+        )
         self.biases = nn.ParameterList(torch.tensor(np.array(b)).float() for _, b in weights)
         self.biases[-1].requires_grad_(output_bias)
 

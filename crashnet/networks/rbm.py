@@ -30,7 +30,9 @@ class BinaryRBM(nn.Module):
             hidden = self.up(visible)
         return first, visible, hidden
 
-    def contrast(self, visible: Tensor, steps: int, generator: torch.Generator) -> dict[str, Tensor]:
+    def contrast(
+        self, visible: Tensor, steps: int, generator: torch.Generator
+    ) -> dict[str, Tensor]:
         """CD-k: for each parameter, the direction in which the likelihood rises."""
         return self._directions(visible, *self.chain(visible, steps, generator))
 

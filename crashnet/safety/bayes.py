@@ -76,4 +76,6 @@ def fit_site_dispersion(model: GraphModel, table: Table, mean: np.ndarray) -> Di
     if form.rate_power:
         rate, length = totals.predicted / totals.years, table.length[totals.latest]
         return fit_dispersion(totals.observed, totals.predicted, rate, length)
-    return dataclasses.replace(form, scale=fit_scale(totals.observed, totals.predicted, totals.alpha))
+    return dataclasses.replace(
+        form, scale=fit_scale(totals.observed, totals.predicted, totals.alpha)
+    )

@@ -18,11 +18,15 @@ def before_after(model: Model, before: Table, after: Table, level: float) -> pd.
     ratio, span = now.predicted / then.predicted, now.years / then.years
     crashes = float(now.observed.sum())
     rows = {
-        "empirical_bayes": _estimate(crashes, ratio @ then.expected, ratio**2 @ then.variance, level),
+        "empirical_bayes": _estimate(
+            crashes, ratio @ then.expected, ratio**2 @ then.variance, level
+        ),
         "naive": _estimate(crashes, span @ then.observed, span**2 @ then.observed, level),
     }
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
-    return frame.assign(sites=len(ratio), observed_before=then.observed.sum(), observed_after=crashes)
+    return frame.assign(
+        sites=len(ratio), observed_before=then.observed.sum(), observed_after=crashes
+    )
 
 
 def _estimate(crashes: float, without: float, variance: float, level: float) -> dict[str, float]:
@@ -33,10 +37,20 @@ def _estimate(crashes: float, without: float, variance: float, level: float) -> 
     v = variance / without**2
     cmf = crashes / without / (1 + v)
     if crashes == 0:  # The formula has no error for a zero; the Poisson bound gives the interval.
-        return {"cmf": 0.0, "std_error": np.nan, "low": 0.0, "high": -np.log((1 - level) / 2) / without} | result
+        return {
+            "cmf": 0.0,
+            "std_error": np.nan,
+            "low": 0.0,
+            "high": -np.log((1 - level) / 2) / without,
+        } | result
     error = cmf * np.sqrt(1 / crashes + v) / (1 + v)
     half = special.ndtri((1 + level) / 2) * error
-    return {"cmf": cmf, "std_error": error, "low": max(cmf - half, 0.0), "high": cmf + half} | result
+    return {
+        "cmf": cmf,
+        "std_error": error,
+        "low": max(cmf - half, 0.0),
+        "high": cmf + half,
+    } | result
 
 
 def _paired(before: Table, after: Table) -> tuple[Table, Table]:
@@ -49,7 +63,9 @@ def _paired(before: Table, after: Table) -> tuple[Table, Table]:
             )
         warn("No data.site is named, so the two tables' rows are paired in order.")
         before, after = (
-            Table(t.frame.assign(**{" pair": np.arange(len(t), dtype=float)}), t.roles, t.origin).with_roles(site=(" pair",))
+            Table(
+                t.frame.assign(**{" pair": np.arange(len(t), dtype=float)}), t.roles, t.origin
+            ).with_roles(site=(" pair",))
             for t in (before, after)
         )
     before, after = before.usable(), after.usable()

@@ -26,7 +26,9 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     """A new model; `details["calibration"]` says what changed."""
     y, before = table.counts, model.mean(table)
     if not y.any():
-        raise CrashnetError(f"{table.origin.name} has no crashes to calibrate to. Check data.count.")
+        raise CrashnetError(
+            f"{table.origin.name} has no crashes to calibrate to. Check data.count."
+        )
     _warn_if_small(table)
     factor = y.sum() / before.sum()
     a, b = (factor, 1.0) if form == "factor" else _function(model, table, before)
@@ -46,7 +48,11 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     after = new.mean(table)
     totals = site_totals(new, table, after)
     variance = np.sum(totals.predicted + totals.alpha * totals.predicted**2)
-    summary: dict[str, Any] = {"form": form, "factor": factor, "factor_cv": np.sqrt(variance) / y.sum()}
+    summary: dict[str, Any] = {
+        "form": form,
+        "factor": factor,
+        "factor_cv": np.sqrt(variance) / y.sum(),
+    }
     summary |= {"a": a, "b": b, "observed": y.sum(), "predicted_before": before.sum()}
     summary |= {"cure_outside_before": share_outside(before, y - before)}
     summary |= {"cure_outside_after": share_outside(after, y - after)}
@@ -75,14 +81,21 @@ def _function(model: Model, table: Table, mean: np.ndarray) -> tuple[float, floa
         raise CrashnetError("The predictions are all alike, so only method=factor can be fitted.")
     alpha = model.alpha(table, mean)
     shape = np.log(alpha / alpha.mean()) if alpha.all() else 0.0
-    parts = {"mean": Part(np.column_stack([ones, log_rate]), np.log(table.duration)), "alpha": Part(ones, shape)}
+    parts = {
+        "mean": Part(np.column_stack([ones, log_rate]), np.log(table.duration)),
+        "alpha": Part(ones, shape),
+    }
     log_a, b = CountFitter(table.counts, parts).fit("nb").coefficients("mean")
     return float(np.exp(log_a)), float(b)
 
 
 def _rescaled(model: GraphModel, a: float, b: float) -> GraphModel:
     """Every rate of the graph is renamed and followed by its calibrated one."""
-    rates = [item.name for item in model.graph.layers if re.fullmatch(r"(network_)?rate(_without_\d+)?", item.name)]
+    rates = [
+        item.name
+        for item in model.graph.layers
+        if re.fullmatch(r"(network_)?rate(_without_\d+)?", item.name)
+    ]
     renamed = {name: f"uncalibrated{len(model.graph.layers)}_{name}" for name in rates}
     # Class probabilities do not scale, so a calibrated classifier's counts follow the NB.
     renamed["classes"] = f"uncalibrated{len(model.graph.layers)}_classes"
@@ -95,7 +108,11 @@ def _rescaled(model: GraphModel, a: float, b: float) -> GraphModel:
         for item in model.graph.layers
     ]
     for name in rates:
-        log = layer(f"log_{renamed[name]}", renamed[name], 1.0, function="log", bounds=[1e-300, np.inf])
+        log = layer(
+            f"log_{renamed[name]}", renamed[name], 1.0, function="log", bounds=[1e-300, np.inf]
+        )
         layers += [log, layer(name, log.name, b, np.log(a), "exp")]
-    details = {k: v for k, v in model.details.items() if k not in ("coefficients", "statistics", "curves")}
+    details = {
+        k: v for k, v in model.details.items() if k not in ("coefficients", "statistics", "curves")
+    }
     return dataclasses.replace(model, graph=Graph(tuple(layers)), details=details, memory=None)

@@ -79,7 +79,9 @@ def posterior(memory: Memory, evidence: Evidence) -> Posterior:
     sums = weights @ evidence.sums
     observed, predicted, years = sums[OWN] + memory.moved_weight * sums[MOVED]
     prior = np.ones(len(observed))
-    for source, power, size in zip((NEAR, FAR), memory.neighbour_powers, memory.neighbour_sizes, strict=True):
+    for source, power, size in zip(
+        (NEAR, FAR), memory.neighbour_powers, memory.neighbour_sizes, strict=True
+    ):
         prior *= ((size + sums[source, OBSERVED]) / (size + sums[source, PREDICTED])) ** power
     size = 1 / np.maximum(memory.dispersion.alpha(evidence.rate, evidence.length), 1e-9)
     # The model may overstate how much a change in the site's inputs changes its crashes.

@@ -51,7 +51,9 @@ def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> M
 def level_of(memory: Memory, table: Table) -> np.ndarray:
     """Each row's yearly level: that of its training year, else the level of the years to come."""
     years, position = np.unique(years_of(table), return_inverse=True)
-    return np.array([memory.year_levels.get(f"{year:g}", memory.future_level) for year in years])[position]
+    return np.array([memory.year_levels.get(f"{year:g}", memory.future_level) for year in years])[
+        position
+    ]
 
 
 def _year_levels(table: Table, mean: np.ndarray) -> tuple[dict[str, float], float]:
@@ -63,7 +65,9 @@ def _year_levels(table: Table, mean: np.ndarray) -> tuple[dict[str, float], floa
     real = max(np.var(ratio, ddof=1) - noise.mean(), 0.02**2)
     levels = (1 + (ratio - 1) * real / (real + noise)) * table.counts.sum() / mean.sum()
     future = np.average(levels, weights=LEVEL_MEMORY ** (years.max() - years))
-    return {f"{year:g}": float(level) for year, level in zip(years, levels, strict=True)}, float(future)
+    return {f"{year:g}": float(level) for year, level in zip(years, levels, strict=True)}, float(
+        future
+    )
 
 
 def _learn_memory(model: Model, table: Table, mean: np.ndarray) -> Memory:
@@ -103,11 +107,17 @@ def _learn_memory(model: Model, table: Table, mean: np.ndarray) -> Memory:
         return float(loss / np.sqrt(rows))
 
     bounds = list(zip(low, high, strict=True))
-    best = optimize.minimize(cost, rest, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40}).x
+    best = optimize.minimize(
+        cost, rest, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40}
+    ).x
     risks = [(y, mu, posterior(memory_at(best), evidence)) for y, mu, evidence in trials]
     best[-1] = optimize.minimize_scalar(
-        lambda s: ((s - rest[-1]) / stray[-1]) ** 2 / 2
-        - sum(nb_log_pmf(y, mu * r.multiple, 1 / r.shape + np.exp(s)).sum() for y, mu, r in risks),
+        lambda s: (
+            ((s - rest[-1]) / stray[-1]) ** 2 / 2
+            - sum(
+                nb_log_pmf(y, mu * r.multiple, 1 / r.shape + np.exp(s)).sum() for y, mu, r in risks
+            )
+        ),
         bounds=bounds[-1],
     ).x
     return memory_at(best)

@@ -63,5 +63,7 @@ class Line:
     def sums(self, stretches: Stretches) -> np.ndarray:
         """(stretches, columns), of values that are not negative."""
         begin, end = self._placed(stretches)
-        sums = [np.interp(end, self.knots, c) - np.interp(begin, self.knots, c) for c in self.running.T]
+        sums = [
+            np.interp(end, self.knots, c) - np.interp(begin, self.knots, c) for c in self.running.T
+        ]
         return np.where(np.array(sums).T > 1e-7, np.array(sums).T, 0.0)

@@ -58,16 +58,22 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         warn("No data.site is named, so every row is ranked as a site of its own.")
     sites, estimates = (_by_forecast if settings.method == "forecast" else _by_totals)(model, table)
     if settings.window:
-        places, values = _windows(sites, estimates, settings.window, settings.step or settings.window / 3)
+        places, values = _windows(
+            sites, estimates, settings.window, settings.step or settings.window / 3
+        )
         length, flags = (places[roles.end] - places[roles.begin]).to_numpy(), {}
     else:
-        shown = named(*roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure)
+        shown = named(
+            *roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure
+        )
         places, values, length = sites.frame[list(shown)], estimates, sites.length
         if not roles.site_columns:
             places.insert(0, "input_row", [sites.origin.row(label) for label in places.index])
         flags = {"flag": model.flags(sites)}
     columns = _ranked_columns(values, length, settings) | flags
-    ranked = with_columns(places.reset_index(drop=True), columns).sort_values("rank", ignore_index=True)
+    ranked = with_columns(places.reset_index(drop=True), columns).sort_values(
+        "rank", ignore_index=True
+    )
     return Screening(sites, estimates, ranked)
 
 
@@ -122,7 +128,9 @@ def _windows(
     stretch = np.repeat(np.arange(len(firsts)), counts.astype(int))
     number = np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]
     end = np.minimum(low[stretch] + number * step + window, high[stretch]).round(6)
-    windows = Stretches(ordered.route[firsts][stretch], np.maximum(end - window, low[stretch]).round(6), end)
+    windows = Stretches(
+        ordered.route[firsts][stretch], np.maximum(end - window, low[stretch]).round(6), end
+    )
     spread = estimates.assign(
         years=estimates["years"] * (segments.end - segments.begin),
         weight=estimates["weight"] * estimates["predicted"],
@@ -143,7 +151,10 @@ def _windows(
 def _ranked_columns(
     values: pd.DataFrame, length: np.ndarray, settings: ScreenSettings
 ) -> dict[str, np.ndarray]:
-    columns = {name: values[name].to_numpy() for name in ("years", "observed", "predicted", "weight", "expected")}
+    columns = {
+        name: values[name].to_numpy()
+        for name in ("years", "observed", "predicted", "weight", "expected")
+    }
     columns["expected_sd"] = np.sqrt(values["variance"].to_numpy())
     columns["excess"] = columns["expected"] - columns["predicted"]
     score = columns[settings.by] / (length if settings.per_length else 1)
@@ -154,8 +165,12 @@ def _ranked_columns(
     rank = np.empty(len(score), dtype=int)
     rank[np.argsort(-score, kind="stable")] = np.arange(1, len(score) + 1)
     shape = columns["expected"] ** 2 / np.maximum(values["variance"].to_numpy(), 1e-300)
-    above = special.gammaincc(shape, shape * columns["predicted"] / np.maximum(columns["expected"], 1e-300))
-    level = loss_level(columns["expected"], columns["predicted"], values["alpha"].to_numpy(), settings.percentiles)
+    above = special.gammaincc(
+        shape, shape * columns["predicted"] / np.maximum(columns["expected"], 1e-300)
+    )
+    level = loss_level(
+        columns["expected"], columns["predicted"], values["alpha"].to_numpy(), settings.percentiles
+    )
     probability = np.where(columns["expected_sd"] > 0, above, 0.0)
     return columns | {"p_excess": probability, "loss_level": level, "score": score, "rank": rank}
 

@@ -19,4 +19,6 @@ def shuffled_batches(
     for start in range(0, len(batches), together):
         chunk = batches[start : start + together]
         rows, sizes = torch.cat(chunk), [len(batch) for batch in chunk]
-        yield from zip(*(tensor.index_select(0, rows).split(sizes) for tensor in tensors), strict=True)
+        yield from zip(
+            *(tensor.index_select(0, rows).split(sizes) for tensor in tensors), strict=True
+        )

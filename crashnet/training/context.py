@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from crashnet.settings import Count, NonNegative
+from crashnet.settings import Count, NonNegative, Seed, build, convert, preset
 
 
 @dataclass(frozen=True)
@@ -41,3 +41,9 @@ class Context:
     @property
     def folder(self) -> Path:
         return Path(*(re.sub(r"[^\w-]", "_", name)[:80] for name in self.path or ("model",)))
+
+
+def plain_context(name: str, seed: int = 0, trainer: str = "cpu") -> Context:
+    """For a fit that leaves no files behind."""
+    hardware = build(TrainerSettings, preset("trainer", trainer))
+    return Context(convert(seed, Seed, "seed"), hardware, path=(name,))

@@ -96,7 +96,10 @@ class EnsembleTraining(Stage):
 
     def _dropout(self, rows: int, generator: torch.Generator) -> Tensor:
         """Hides whole columns, so that no member leans on one alone."""
-        shape, share = (len(self.columns) and int(self.columns.max()) + 1, rows), self.schedule.column_dropout
+        shape, share = (
+            (len(self.columns) and int(self.columns.max()) + 1, rows),
+            self.schedule.column_dropout,
+        )
         kept = torch.rand(shape, generator=generator, device=self.device) >= share
         return (kept / (1 - share)).index_select(0, self.columns)
 
@@ -122,6 +125,11 @@ class EnsembleTraining(Stage):
         return float(losses.sum()) / len(self.rows.x) / self.per_fold
 
     def finish(self) -> None:
-        if self.reached["best_epoch"] == 0 and self.curves["loss/validation"][-1] > 100 * self.reached["first_loss"]:
-            raise Diverged("Training diverged: the loss ended far above its start. Lower model.learning_rate.")
+        if (
+            self.reached["best_epoch"] == 0
+            and self.curves["loss/validation"][-1] > 100 * self.reached["first_loss"]
+        ):
+            raise Diverged(
+                "Training diverged: the loss ended far above its start. Lower model.learning_rate."
+            )
         self.network.load_state_dict(self.best.state_dict())

@@ -37,7 +37,10 @@ def run(stage: Stage, context: Context) -> None:
     if context.tensorboard:
         hooks.append(callbacks.TensorBoard(context.tensorboard / context.folder))
     hardware = _hardware(context.trainer, stage.is_parallel)
-    with progress.bar(" / ".join(context.path), stage.epochs) as update, _contained(context.trainer):
+    with (
+        progress.bar(" / ".join(context.path), stage.epochs) as update,
+        _contained(context.trainer),
+    ):
         if hardware["devices"] == 1:  # A bar cannot be sent to other processes.
             hooks.append(callbacks.Progress(update))
         trainer = pl.Trainer(

@@ -49,7 +49,9 @@ class Supervised(Stage):
         if name == "cg":
             return ConjugateGradient(parameters)
         if name == "lbfgs":
-            return torch.optim.LBFGS(parameters, max_iter=5, max_eval=30, line_search_fn="strong_wolfe")
+            return torch.optim.LBFGS(
+                parameters, max_iter=5, max_eval=30, line_search_fn="strong_wolfe"
+            )
         if name == "adam":
             return torch.optim.Adam(parameters, lr=rate, fused=True)
         return torch.optim.SGD(parameters, lr=rate, momentum=0.9 * (name == "momentum"))
@@ -65,7 +67,9 @@ class Supervised(Stage):
     def run_epoch(self) -> dict[str, float]:
         objective = Objective(self.network, self.head, self.train_rows)
         name, regulariser = self.settings.optimizer, self.settings.regulariser
-        curvature: Any = objective.curvature() if name == "lm" or regulariser == "evidence" else None
+        curvature: Any = (
+            objective.curvature() if name == "lm" or regulariser == "evidence" else None
+        )
         log = {}
         if regulariser == "fixed":
             objective.decay = self.settings.decay / len(objective.vector())

@@ -1,0 +1,8 @@
+# What the commands that open a model share.
+defaults:
+  - data: file
+  - _self_
+
+run: null
+published: null  # set by model=NAME: a published SPF in place of a run
+overwrite: false

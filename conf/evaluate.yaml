@@ -1,0 +1,5 @@
+defaults: [_saved, _self_]
+input: null
+out: null  # a folder for metrics.json and report.html
+output: null  # a file for the metrics alone
+show: []

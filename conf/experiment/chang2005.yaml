@@ -1,0 +1,10 @@
+# @package _global_
+# Chang (2005): 1,500 rows train and 492 test. The size is chosen on validation rows.
+defaults:
+  - override /data: sim_chang
+  - override /model: softmax_chang
+
+split: {test_fraction: 0.247}
+model:
+  hidden_choices: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29]
+show: [coefficients, shape, elasticities, sensitivity, classes]

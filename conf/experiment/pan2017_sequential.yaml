@@ -1,0 +1,12 @@
+# @package _global_
+# Pan, Fu and Thakali (2017), experiment 3: the last region arrives later.
+defaults:
+  - override /data: sim_pan_global
+  - override /model: dbn_pan_global
+  - override /split: temporal
+
+compare: [nb_pan_local]
+group_is_input: true
+later_groups: [last]
+split: {test_years: 2, test_fraction: 0.2}
+repeats: 10

@@ -1,0 +1,4 @@
+defaults: [data: file, _self_]
+input: null
+output: null
+overwrite: false

@@ -1,0 +1,3 @@
+# The space named after the model's family.
+sampler: tpe
+space: {}

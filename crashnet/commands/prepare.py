@@ -1,0 +1,120 @@
+"""crashnet prepare"""
+
+import dataclasses
+import glob
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crashnet import progress
+from crashnet.commands.composing import Config
+from crashnet.commands.inputs import output_path, setting
+from crashnet.data import cells
+from crashnet.data.mileposts import BOUNDARY_RULE, JoinColumns, join_mileposts
+from crashnet.data.reading import ReadOptions, read_cells
+from crashnet.data.roles import named
+from crashnet.data.writing import check_format, with_columns, write_table
+from crashnet.errors import CrashnetError, warn
+from crashnet.settings import build_from
+
+
+def run(config: Config) -> None:
+    output = output_path(config)
+    unmatched_path = output_path(config, "unmatched", output.with_stem(f"{output.stem}_unmatched"))
+    for path in (output, unmatched_path):
+        check_format(path)
+    columns, options = (
+        build_from(JoinColumns, config),
+        build_from(ReadOptions, config["data"], "data."),
+    )
+    inventories = _read(
+        config, "inventory", named(columns.route, columns.begin, columns.end), options
+    )
+    lists = _read(
+        config, "crashes", named(columns.crash_route or columns.route, columns.milepost), options
+    )
+    if years := setting(config, "years", tuple[int, ...]):
+        inventories = _dated(inventories, years, "inventory")
+        lists = lists if columns.crash_year else _dated(lists, years, "crashes")
+        columns = dataclasses.replace(columns, year="year")
+    elif not columns.year and (len(inventories) > 1 or len(lists) > 1 or columns.crash_year):
+        warn("Without years= or year=, all files are taken to cover one period together.")
+    segments, unmatched = join_mileposts(_stacked(inventories), _stacked(lists), columns)
+    _warn_of_empty_years(segments, columns.year)
+    write_table(segments, output)
+    write_table(unmatched, unmatched_path)
+    print(BOUNDARY_RULE)
+    print(f"Wrote {len(segments):,} rows with {segments['crashes'].sum():,} crashes to {output}.")
+    print(f"Wrote {len(unmatched):,} unmatched crashes to {unmatched_path}.")
+
+
+def _read(
+    config: Config, key: str, wanted: tuple[str, ...], options: ReadOptions
+) -> list[pd.DataFrame]:
+    names = setting(config, key, tuple[str, ...])
+    if not names:
+        raise CrashnetError(f"{key} is not set. Add {key}=[FILE,...]; --help shows an example.")
+    # Path.glob takes no absolute pattern.
+    paths = [
+        Path(p) for n in names for p in ([n] if Path(n).exists() else sorted(glob.glob(n)) or [n])
+    ]  # noqa: PTH207
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise CrashnetError(f"{key} names a file twice, which would count its rows twice.")
+    frames = [read_cells(path, wanted, options) for path in progress.track(paths, f"Reading {key}")]
+    for frame in frames:  # Checked file by file, so that an error names its own file and row.
+        cells.column(frame, wanted[0])
+        for name in wanted[1:]:
+            cells.to_numbers(cells.column(frame, name), cells.origin_of(frame))
+    return frames
+
+
+def _dated(frames: list[pd.DataFrame], years: tuple[int, ...], key: str) -> list[pd.DataFrame]:
+    if len(frames) != len(years):
+        hint = ", or name the crash list's year column in crash_year" * (key == "crashes")
+        raise CrashnetError(
+            f"years has {len(years)} entries but {key} has {len(frames)} files. Give one year per file{hint}."
+        )
+    return [
+        with_columns(frame, {"year": np.full(len(frame), year)})
+        for frame, year in zip(frames, years, strict=True)
+    ]
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Columns are matched by name, whatever their order, case and spaces in each file."""
+    if len(frames) == 1:
+        return frames[0]
+    spelling: dict[str, str] = {}
+    renamed = [
+        f.rename(columns=lambda name: spelling.setdefault(cells.text_key(name), name))
+        for f in frames
+    ]
+    stacked = pd.concat(renamed, ignore_index=True)
+    origins = [cells.origin_of(frame) for frame in frames]
+    stacked.index = pd.Index(
+        [
+            f"{o.row(label)} of {Path(o.name).name}"
+            for o, f in zip(origins, frames, strict=True)
+            for label in f.index
+        ]
+    )
+    decimals = {origin.decimal for origin in origins}
+    joint = dataclasses.replace(
+        origins[0], name="The files", decimal=decimals.pop() if len(decimals) == 1 else None
+    )
+    stacked.attrs["origin"] = dataclasses.asdict(joint)
+    return stacked
+
+
+def _warn_of_empty_years(segments: pd.DataFrame, year: str | None) -> None:
+    totals = (
+        segments["crashes"].groupby(cells.column(segments, year), observed=True).sum()
+        if year
+        else {"": segments["crashes"].sum()}
+    )
+    for label, total in totals.items():
+        if total == 0:
+            warn(
+                f"No crash matched{f' in {label}' * bool(year)}. Check the routes and years before trusting those zeros."
+            )

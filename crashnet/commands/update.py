@@ -1,0 +1,152 @@
+"""crashnet update"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crashnet.commands.composing import Config
+from crashnet.commands.inputs import changed_roles, read_input, required_path, setting
+from crashnet.commands.results import Results, check_show, write_run
+from crashnet.commands.run_folder import ROWS, claimed
+from crashnet.data.cells import matching_column
+from crashnet.data.growing import Grown, grow
+from crashnet.data.pooling import GROUP, REGION, ROAD_CLASS
+from crashnet.data.roles import Roles
+from crashnet.data.simulation import TRUE_MEAN
+from crashnet.data.sources import Dataset, Source, prepare_frame
+from crashnet.data.splits import Split
+from crashnet.data.stored import load_rows
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, listed, warn
+from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.measures import default_top_class, poisson_deviance
+from crashnet.models.model import Model
+from crashnet.models.registry import Recipe, recipe_for
+from crashnet.models.storage import load
+from crashnet.models.updating import update_model
+from crashnet.report.blocks import Block
+from crashnet.safety.learning import learn_history
+from crashnet.settings import Seed, Share, build, build_from
+
+
+def run(config: Config) -> None:
+    check_show(config)
+    old = load(required_path(config, "run"))
+    earlier, held_out = load_rows(required_path(config, "run") / ROWS)
+    source, frame = build_from(Source, config["data"], "data."), read_input(config, old)
+    new = prepare_frame(frame, _new_roles(config, earlier.roles, frame, source), old.missing_codes)[
+        1
+    ].usable()
+    fraction, seed = setting(config, "test_fraction", Share | None), setting(config, "seed", Seed)
+    grown = grow(earlier, held_out, new, source.region, source.road_class, fraction, seed)
+    table = grown.table
+    old = dataclasses.replace(old, roles=table.roles, input_unit=None)
+    recipe = Recipe(old.name.removesuffix("_calibrated"), old.settings).changed(
+        **config["settings"]
+    )
+    dataset = Dataset(table.frame, table, old.simulated or TRUE_MEAN in frame.columns)
+    with claimed(config, f"{recipe.name}_updated", dataset.sha256()) as folder:
+        entries = [
+            Entry(
+                recipe,
+                lambda *fit: update_model(dataclasses.replace(old, roles=earlier.roles), *fit),
+            )
+        ]
+        entries += [Entry(recipe_for(name)) for name in ("nb", "constant") if name != recipe.name]
+        split = Split(np.flatnonzero(~grown.held_out), np.flatnonzero(grown.held_out))
+        comparison = compare(
+            entries, table, [split], folder.context(config), default_top_class(table.counts)
+        )
+        model = learn_history(comparison.outcomes[recipe.name].models[0], table.take(split.train))
+        baseline = comparison.outcomes["nb"].models[0] if recipe.name != "nb" else None
+        errors = _before_and_after(old, model, grown)
+        note = (
+            "Errors on training rows flatter a model; they stand only where no rows were held out."
+        )
+        lead = Block("Before and after the update", pd.DataFrame(errors), note, key="lead")
+        write_run(
+            folder,
+            config,
+            Results(
+                dataset,
+                comparison,
+                model,
+                baseline,
+                grown.held_out,
+                [lead],
+                record={"update": errors},
+            ),
+        )
+
+
+def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) -> Roles:
+    """The old roles as far as the new file has their columns, under the names that the user gives."""
+    changes: dict[str, Any] = changed_roles(config)
+    added = {role: changes.pop(role, []) for role in ("numeric", "categorical")}
+    roles = build(Roles, dataclasses.asdict(old) | changes, "data.")
+    if roles.length_unit and not old.length_unit:
+        raise CrashnetError(
+            "The run has no length unit to convert to. Give lengths in its unit, without data.length_unit."
+        )
+    if source.region and old.length_unit and roles.length and "length_unit" not in changes:
+        warn(
+            f"The new region's lengths are taken to be in {old.length_unit}; if not, set data.length_unit."
+        )
+    optional = {*roles.numeric, *roles.categorical, roles.group or ""} - set(
+        np.concatenate(list(added.values()))
+    )
+    absent = {name for name in optional if name and matching_column(frame, name) is None}
+    if absent & {REGION, GROUP} and not source.region:
+        raise CrashnetError(
+            "The run is pooled over regions. Name the new rows' with data.region=NAME."
+        )
+    if lacking := absent - {REGION, ROAD_CLASS, GROUP}:
+        warn(
+            f"The new rows have no {listed(sorted(lacking))}: taken as missing. data.rename maps other names."
+        )
+    if source.region:  # Another agency's file need not have years or mileposts.
+        keys = {"year", "route", "begin", "end"} - set(changes)
+        absent |= {
+            n for key in keys if (n := getattr(roles, key)) and matching_column(frame, n) is None
+        }
+    roles = roles.without(absent)
+    fresh = {
+        role: [name for name in np.atleast_1d(names).tolist() if name not in roles.inputs]
+        for role, names in added.items()
+    }
+    return dataclasses.replace(
+        roles, **{role: (*getattr(roles, role), *names) for role, names in fresh.items()}
+    )
+
+
+def _before_and_after(old: Model, new: Model, grown: Grown) -> list[dict[str, Any]]:
+    table: Table = grown.table
+    group = table.roles.group
+    regions = np.asarray(table.labels(group), dtype=object) if group else np.full(len(table), "all")
+    rows = []
+    for (region, is_new), positions in (
+        pd.Series(regions).groupby([regions, grown.is_new]).indices.items()
+    ):
+        tested = positions[grown.held_out[positions]]
+        part = table.take(tested if len(tested) else positions)
+        row = {
+            "region": region,
+            "data": "new" if is_new else "earlier",
+            "rows": f"{len(part):,} {'test' if len(tested) else 'training'}",
+        }
+        for when, model in (("before", old), ("after", new)):
+            try:
+                mean = model.mean(part)
+            except CrashnetError:  # The old model may have no answer for a new region.
+                mean = np.full(len(part), np.nan)
+            row[f"MAE {when}"] = np.abs(part.counts - mean).mean()
+            row[f"deviance {when}"] = poisson_deviance(part.counts, mean).mean()
+        rows.append(
+            {
+                key: row[key]
+                for key in sorted(row, key=lambda key: ("deviance" in key, "MAE" in key))
+            }
+        )
+    return rows

@@ -1,0 +1,130 @@
+"""A search of a model's settings with Optuna, judged on validation rows."""
+
+import dataclasses
+import itertools
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from crashnet import progress
+from crashnet.data.splits import site_holdout
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, optional_import
+from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.registry import Recipe, fit_model
+from crashnet.training.context import Context
+
+VALIDATION_FRACTION = 0.25
+DEFAULT_TRIALS = 30
+
+
+@dataclass(frozen=True)
+class Range:
+    """Either `choices`, or `low` to `high`."""
+
+    choices: tuple[Any, ...] = ()
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    whole: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.choices and (
+            self.low is None
+            or self.high is None
+            or self.low > self.high
+            or self.log
+            and self.low <= 0
+        ):
+            raise CrashnetError(
+                "Each setting of a search needs choices, or low and high (above 0 with log)."
+            )
+
+    def suggest(self, trial: Any, name: str) -> Any:
+        if self.choices:  # Optuna stores plain values only, and a choice may be a list.
+            return json.loads(
+                trial.suggest_categorical(name, [json.dumps(c) for c in self.choices])
+            )
+        if self.whole:
+            return trial.suggest_int(name, int(self.low or 0), int(self.high or 0), log=self.log)
+        return trial.suggest_float(name, self.low, self.high, log=self.log)
+
+
+@dataclass(frozen=True)
+class Search:
+    space: dict[str, Range]
+    sampler: Literal["tpe", "grid"]
+
+    def grid(self) -> list[dict[str, str]]:
+        if not all(span.choices for span in self.space.values()):
+            raise CrashnetError("A grid search needs choices for every setting.")
+        choices = [[json.dumps(choice) for choice in span.choices] for span in self.space.values()]
+        return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*choices)]
+
+
+def search(
+    recipe: Recipe,
+    table: Table,
+    settings: Search,
+    trials: int | None,
+    store: Path,
+    context: Context,
+) -> tuple[Recipe, pd.DataFrame]:
+    """The best recipe, and every trial. `table` holds training rows only.
+
+    Finished trials are kept in `store`, so a search goes on where it was stopped.
+    """
+    optuna = optional_import("optuna", "tune")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    for name, span in settings.space.items():
+        recipe.changed(**{name: span.choices[0] if span.choices else span.high}).settings  # noqa: B018 - raises
+    storage = optuna.storages.RDBStorage(f"sqlite:///{store}")
+    study = optuna.create_study(storage=storage, study_name="crashnet", load_if_exists=True)
+    grid = settings.grid() if settings.sampler == "grid" else []
+    total = min(trials or len(grid), len(grid)) if grid else trials or DEFAULT_TRIALS
+    split = site_holdout(table, VALIDATION_FRACTION, context.seed + 2)
+    fitted, judged = table.take(split.train), table.take(split.test)
+    quiet = dataclasses.replace(context, tensorboard=None, checkpoints=None, path=(recipe.name,))
+    for number in progress.track(range(len(_finished(study)), total), "Trials"):
+        # A seed per trial makes a resumed search draw what an unbroken one would.
+        study.sampler = optuna.samplers.TPESampler(seed=context.seed + number)
+        if grid:
+            study.enqueue_trial(grid[number * len(grid) // total], skip_if_exists=False)
+        trial = study.ask()
+        # The first trial is the model as given, so that a search cannot end up worse than none.
+        values = {
+            name: span.suggest(trial, name)
+            for name, span in settings.space.items()
+            if grid or number
+        }
+        try:
+            mean = fit_model(recipe.changed(**values), fitted, quiet).mean(judged)
+            outcome = {"validation deviance": float(poisson_deviance(judged.counts, mean).mean())}
+        except CrashnetError as error:
+            trial.set_user_attr("error", str(error))
+            outcome = {}
+        trial.set_user_attr("values", values)
+        study.tell(trial, outcome.get("validation deviance", float("inf")))
+    done = _finished(study)
+    storage.engine.dispose()
+    best = min(done, key=lambda trial: trial.value)
+    if "error" in best.user_attrs:
+        raise CrashnetError(f"Every trial failed. The first: {best.user_attrs['error']}")
+    rows = [
+        {"trial": number}
+        | {
+            name: trial.user_attrs["values"].get(name, recipe.values[name])
+            for name in settings.space
+        }
+        | {"validation deviance": None if "error" in trial.user_attrs else trial.value}
+        | {"error": trial.user_attrs.get("error")}
+        for number, trial in enumerate(done)
+    ]
+    return recipe.changed(**best.user_attrs["values"]), pd.DataFrame(rows)
+
+
+def _finished(study: Any) -> list[Any]:
+    return [trial for trial in study.trials if trial.state.name == "COMPLETE"]

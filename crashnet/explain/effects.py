@@ -1,0 +1,130 @@
+"""How predictions respond to each column, found by changing it and predicting again."""
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.encoding import Column
+from crashnet.data.table import Table
+from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.model import Model
+
+# The relative change behind an elasticity: Chang's 1%, either way.
+STEP = 0.01
+MOST_LEVELS = 12
+BANDS = 4
+CURVE_POINTS = 25
+
+
+def _known(table: Table, column: Column) -> np.ndarray:
+    values = table.numbers(column.name)
+    return values[~np.isnan(values)]
+
+
+def _is_indicator(table: Table, column: Column) -> bool:
+    return not column.levels and set(np.unique(_known(table, column))) == {0.0, 1.0}
+
+
+def explained_columns(model: Model, table: Table) -> list[Column]:
+    """Not the group of local models: another group's model has not seen these rows' inputs."""
+    group = model.roles.group if model.settings.get("local") else None
+    return [c for c in model.columns if c.name != group and (c.levels or len(_known(table, c)))]
+
+
+def common_levels(table: Table, column: Column) -> list[str]:
+    """The reference level and the commonest others."""
+    rows = np.bincount(
+        column.match(table.labels(column.name)) + 1, minlength=len(column.levels) + 1
+    )[1:]
+    chosen = {0, *np.argsort(-rows, kind="stable")[: MOST_LEVELS - 1]}
+    return [level for position, level in enumerate(column.levels) if position in chosen]
+
+
+def elasticities(model: Model, table: Table) -> pd.DataFrame:
+    """Means over the rows: of d ln mu / d ln x for a number, and for an indicator or a level of
+    (mu1 - mu0) / mu1, the share of crashes with it that would not be there without it."""
+    rows = []
+    for column in explained_columns(model, table):
+        if column.levels or _is_indicator(table, column):
+            reference, *others = column.levels or (0.0, 1.0)
+            others = others if len(others) < MOST_LEVELS else common_levels(table, column)[1:]
+            base = model.mean(table.with_values(column.name, reference))
+            for level in others:
+                value = np.mean(1 - base / model.mean(table.with_values(column.name, level)))
+                change = (
+                    f"{level or '(blank)'} against {reference or '(blank)'}"
+                    if column.levels
+                    else "1 against 0"
+                )
+                rows.append((column.name, change, "pseudo-elasticity", value))
+            continue
+        values = table.numbers(column.name)
+        up, down = (
+            model.mean(table.with_values(column.name, values * (1 + s))) for s in (STEP, -STEP)
+        )
+        slopes = np.log(up / down)[~np.isnan(values)]
+        # Each difference is exact for the form in which a regression takes that column.
+        is_log = column.name in model.roles.exposure
+        step = np.log((1 + STEP) / (1 - STEP)) if is_log else 2 * STEP
+        rows.append((column.name, "+1%", "elasticity", slopes.mean() / step))
+    return pd.DataFrame(rows, columns=["column", "change", "kind", "value"])
+
+
+def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
+    """Each column's share of how far predictions move, in deviance, when it is shuffled.
+
+    A categorical column is shuffled whole, so its dummies count together.
+    """
+    mean, rng, moved = model.mean(table), np.random.default_rng(seed), {}
+    orders = [rng.permutation(len(table)) for _ in range(int(np.clip(4000 // len(table), 1, 10)))]
+    for column in explained_columns(model, table):
+        values = table.frame[column.name].array
+        shuffled = (model.mean(table.with_values(column.name, values[order])) for order in orders)
+        moved[column.name] = sum(poisson_deviance(mean, other).clip(0).mean() for other in shuffled)
+    shares = 100 * pd.Series(moved, dtype=float) / (sum(moved.values()) or 1.0)
+    return shares.sort_values(ascending=False).rename_axis("column").reset_index(name="percent")
+
+
+def sensitivity(model: Model, table: Table, top: int) -> pd.DataFrame:
+    """Chang's table: the percentage in each count class with one column set to each of its levels,
+    or to the middle of each of its quartiles, and the other columns as they are."""
+    rows = []
+    for column in explained_columns(model, table):
+        for label, value in _settings(table, column):
+            distribution = model.distribution(table.with_values(column.name, value))
+            shares = 100 * distribution.class_probabilities(top).mean(axis=0)
+            rows.append((column.name, label, *shares, distribution.mean.mean()))
+    classes = [*(f"% {count}" for count in range(top)), f"% {top}+"]
+    return pd.DataFrame(rows, columns=["column", "at", *classes, "mean"])
+
+
+def _settings(table: Table, column: Column) -> list[tuple[str, float | str]]:
+    if column.levels:
+        return [(level or "(blank)", level) for level in common_levels(table, column)]
+    values = _known(table, column)
+    if len(unique := np.unique(values)) <= BANDS + 1:
+        return [(f"{value:g}", value) for value in unique]
+    marks = np.quantile(values, np.linspace(0, 1, 2 * BANDS + 1), method="nearest")
+    bands = {
+        marks[k]: f"{marks[k]:g} ({marks[k - 1]:g} to {marks[k + 1]:g})"
+        for k in range(1, 2 * BANDS, 2)
+    }
+    return [(label, value) for value, label in bands.items()]
+
+
+def effect_curve(models: list[Model], table: Table, column: Column) -> pd.DataFrame:
+    """Each model's mean prediction with the column set to each `value`; `rows` is the support."""
+    if column.levels:
+        grid: list = common_levels(table, column)
+        found = column.match(table.labels(column.name))
+        support = [np.sum(found == column.levels.index(level)) for level in grid]
+    else:
+        values = _known(table, column)
+        points = np.unique(values)
+        if len(points) > CURVE_POINTS:
+            space = np.geomspace if column.name in table.roles.exposure else np.linspace
+            points = space(*np.quantile(values, [0.005, 0.995]), CURVE_POINTS)
+        nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
+        grid, support = points.tolist(), np.bincount(nearest, minlength=len(points)).tolist()
+    changed = [table.with_values(column.name, value) for value in grid]
+    means = {model.name: [model.mean(rows).mean() for rows in changed] for model in models}
+    return pd.DataFrame({"value": grid, "rows": support, **means})

@@ -1,0 +1,169 @@
+"""The explicit formula of a model, scaling included, as text and as LaTeX."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from crashnet.data.encoding import Feature
+from crashnet.models.graph import Layer
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.model import Model
+
+DEFINITIONS = {
+    "logistic": "logistic(z) = 1 / (1 + exp(-z))",
+    "relu": "relu(z) = max(z, 0)",
+    "silu": "silu(z) = z / (1 + exp(-z))",
+    "gelu": "gelu(z) = z / (1 + exp(-1.5957691216057308 * (z + 0.044715 * z * z * z)))",
+    "softplus": "softplus(z) = ln(1 + exp(z))",
+}
+_LATEX_TEXT = {c: "\\" + c for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+}
+
+
+def duration_note(model: Model) -> str:
+    roles = model.roles
+    period = "the period that a training row covers"
+    if roles.duration is not None:
+        period = "the given duration" if roles.duration_column else f"{roles.duration:g} year(s)"
+    unit = (
+        f" Length is in {model.input_unit or roles.length_unit}."
+        if roles.length and roles.length_unit
+        else ""
+    )
+    source = " Trained on simulated data." if model.simulated else ""
+    return f"Expected crashes in {period}.{unit}{source}"
+
+
+@dataclass(frozen=True)
+class Notation:
+    """Plain text. Its lines are also valid Python, given the functions that they name."""
+
+    times = " * "
+
+    def number(self, value: float) -> str:
+        return f"{value:.12g}"
+
+    def symbol(self, name: str, index: int | None = None) -> str:
+        return name if index is None else f"{name}_{index + 1}"
+
+    def text(self, text: str) -> str:
+        return repr(text)
+
+    def call(self, function: str, *arguments: str) -> str:
+        return f"{function}({', '.join(arguments)})"
+
+    def column(self, name: str) -> str:
+        return self.call("column", self.text(name))
+
+    def sum(self, terms: list[str]) -> str:
+        return " + ".join(terms).replace("+ -", "- ")
+
+
+class Latex(Notation):
+    times = r" \cdot "
+
+    def number(self, value: float) -> str:
+        return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.10g}")
+
+    def symbol(self, name: str, index: int | None = None) -> str:
+        base = rf"\mathrm{{{name.translate(str.maketrans(_LATEX_TEXT))}}}"
+        return base if index is None else f"{base}_{{{index + 1}}}"
+
+    def text(self, text: str) -> str:
+        return rf"\text{{{text.translate(str.maketrans(_LATEX_TEXT))}}}"
+
+    def call(self, function: str, *arguments: str) -> str:
+        return rf"\operatorname{{{function.replace('_', ' ')}}}({', '.join(arguments)})"
+
+    def column(self, name: str) -> str:
+        return self.text(name)
+
+
+def _equations(model: GraphModel, n: Notation) -> Iterator[tuple[str, str]]:
+    for index, feature in enumerate(model.encoder.features):
+        centred = f"{_value(feature, n)} {'+' if feature.center < 0 else '-'} {n.number(abs(feature.center))}"
+        yield n.symbol("x", index), f"({centred}) / ({n.number(feature.scale)})"
+    offsets = [n.call("ln", n.column(name)) for name in model.encoder.offsets]
+    symbols = {
+        "x": [n.symbol("x", k) for k in range(len(model.encoder.features))],
+        "offset": [n.symbol("offset")],
+    }
+    yield n.symbol("offset"), " + ".join(offsets) or "0"
+    for item in model.graph.needed_for("rate"):
+        size = len(item.bias)
+        symbols[item.name] = [n.symbol(item.name, k if size > 1 else None) for k in range(size)]
+        totals = _totals(item, [symbol for source in item.sources for symbol in symbols[source]], n)
+        if item.function == "softmax":
+            odds = [n.symbol(f"{item.name}_odds", k) for k in range(size)]
+            yield from zip(odds, (n.call("exp", total) for total in totals), strict=True)
+            yield (everything := n.symbol(f"{item.name}_total")), " + ".join(odds)
+            totals = [f"{symbol} / {everything}" for symbol in odds]
+        elif item.function != "linear":
+            totals = [n.call("ln" if item.function == "log" else item.function, t) for t in totals]
+        yield from zip(symbols[item.name], totals, strict=True)
+    roles = model.roles
+    years = (
+        n.column(roles.duration_column)
+        if roles.duration_column
+        else n.number(float(roles.duration or 1))
+    )
+    yield n.symbol("predicted"), symbols["rate"][0] + n.times + years
+
+
+def _value(feature: Feature, n: Notation) -> str:
+    column = n.column(feature.column)
+    if feature.kind == "level":
+        return n.call("is_one_of", column, *map(n.text, feature.levels))
+    if feature.kind == "number":
+        return n.call("or_if_missing", column, n.number(feature.fill))
+    return n.call("ln" if feature.kind == "log" else "is_missing", column)
+
+
+def _totals(item: Layer, inputs: list[str], n: Notation) -> list[str]:
+    totals = []
+    for index, (row, bias) in enumerate(zip(item.weight, item.bias, strict=True)):
+        terms = [
+            s if w == 1 else n.number(w) + n.times + s
+            for w, s in zip(row, inputs, strict=True)
+            if w
+        ]
+        total = n.sum([n.number(bias), *terms] if bias or not terms else terms)
+        for function, bound in zip(
+            ("max", "min"), () if item.bounds is None else item.bounds[:, index], strict=False
+        ):
+            total = n.call(function, total, n.number(bound)) if np.isfinite(bound) else total
+        totals.append(total)
+    return totals
+
+
+def _notes(model: GraphModel) -> list[str]:
+    used = {item.function for item in model.graph.needed_for("rate")}
+    notes = [duration_note(model), "is_one_of and is_missing are 1 where true, else 0."]
+    return notes + [definition for name, definition in DEFINITIONS.items() if name in used]
+
+
+def as_text(model: GraphModel) -> str:
+    lines = [f"{left} = {right}" for left, right in _equations(model, Notation())]
+    return "\n".join([*(f"# {note}" for note in _notes(model)), *lines]) + "\n"
+
+
+def as_latex(model: GraphModel) -> str:
+    """A whole document. Inline mathematics lets the long sums break across lines."""
+    notes = [note.translate(str.maketrans(_LATEX_TEXT)) for note in _notes(model)]
+    lines = [f"${left} = {right}$" for left, right in _equations(model, Latex())]
+    head = [
+        r"\documentclass{article}",
+        r"\usepackage[T1]{fontenc}",
+        r"\usepackage{amsmath}",
+        r"\begin{document}",
+        r"\raggedright",
+    ]
+    body = "\n\n".join([*notes, *lines]).replace(" + ", "\n + ")  # TeX limits a line's length.
+    return "\n".join([*head, body, r"\end{document}", ""])

@@ -1,0 +1,144 @@
+"""A model as ONNX, encoding included: one input per column, shaped (rows,).
+
+Numbers are float64 with NaN for missing, levels are strings. The outputs are `predicted` (NaN
+where a row has no exposure) and `unseen_level`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from crashnet.data.encoding import Column, Feature
+from crashnet.errors import optional_import
+from crashnet.explain.formula import duration_note
+from crashnet.models.graph import Layer
+from crashnet.models.graph_model import GraphModel
+
+OPSET, ML_OPSET, IR_VERSION = 17, 2, 8
+
+
+def as_onnx(model: GraphModel) -> bytes:
+    return _Builder(model).build().SerializeToString()
+
+
+class _Builder:
+    def __init__(self, model: GraphModel) -> None:
+        self.onnx, self.model = optional_import("onnx", "onnx"), model
+        self.nodes: list[Any] = []
+        self.constants: list[Any] = []
+
+    def op(self, kind: str, *inputs: Any, output: str | None = None, **attributes: Any) -> str:
+        """Adds a node. An input that is not a name becomes a constant."""
+        names = []
+        for value in inputs:
+            if not isinstance(value, str):
+                name = f"crashnet/constant{len(self.constants)}"
+                self.constants.append(self.onnx.numpy_helper.from_array(np.asarray(value), name))
+                value = name
+            names.append(value)
+        output = output or f"crashnet/node{len(self.nodes)}"
+        self.nodes.append(self.onnx.helper.make_node(kind, names, [output], **attributes))
+        return output
+
+    def build(self) -> Any:
+        helper, types = self.onnx.helper, self.onnx.TensorProto
+        encoder, roles = self.model.encoder, self.model.roles
+        durations = [Column(roles.duration_column)] if roles.duration_column else []
+        columns = list({c.name: c for c in [*durations, *encoder.columns]}.values())
+        found = {c.name: self._positions(c) for c in columns if c.levels}
+        values = [self._scaled(feature, found) for feature in encoder.features]
+        zeros = self.op("ConstantOfShape", self.op("Shape", columns[0].name))
+        zeros = offset = self.op("Cast", zeros, to=types.DOUBLE)
+        for name in encoder.offsets:
+            offset = self.op("Add", offset, self.op("Log", name))
+        tensors = {"x": self._stacked(values), "offset": self._stacked([offset])}
+        for item in self.model.graph.needed_for("rate"):
+            tensors[item.name] = self._layer(item, tensors)
+        rate = self.op("Reshape", tensors["rate"], np.array([-1]))
+        predicted = self.op("Mul", rate, roles.duration_column or float(roles.duration or 1))
+        for name in (c.name for c in columns if c.name in (*roles.exposure, roles.duration_column)):
+            predicted = self.op("Where", self.op("Greater", name, 0.0), predicted, np.nan)
+        unseen = self.op("Less", zeros, 0.0)
+        for positions in found.values():
+            unseen = self.op("Or", unseen, self.op("Less", positions, np.int64(0)))
+        outputs = []
+        for name, source, kind in (
+            ("predicted", predicted, types.DOUBLE),
+            ("unseen_level", unseen, types.BOOL),
+        ):
+            name += "_output" * any(column.name == name for column in columns)
+            outputs.append(
+                helper.make_tensor_value_info(
+                    self.op("Identity", source, output=name), kind, ["rows"]
+                )
+            )
+        inputs = [
+            helper.make_tensor_value_info(
+                c.name, types.STRING if c.levels else types.DOUBLE, ["rows"]
+            )
+            for c in columns
+        ]
+        graph = helper.make_graph(self.nodes, "crashnet", inputs, outputs, self.constants)
+        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        note = duration_note(self.model)
+        return helper.make_model(
+            graph, opset_imports=opsets, ir_version=IR_VERSION, doc_string=note
+        )
+
+    def _stacked(self, vectors: list[str]) -> str:
+        return self.op("Concat", *(self.op("Unsqueeze", v, np.array([1])) for v in vectors), axis=1)
+
+    def _positions(self, column: Column) -> str:
+        spellings = {
+            spell(level): position
+            for position, level in enumerate(column.levels)
+            for spell in (str.lower, str.upper, str.title, str)
+        }
+        keys = {"keys_strings": list(spellings), "values_int64s": list(spellings.values())}
+        return self.op("LabelEncoder", column.name, domain="ai.onnx.ml", default_int64=-1, **keys)
+
+    def _scaled(self, feature: Feature, found: dict[str, str]) -> str:
+        name = feature.column
+        if feature.kind == "level":
+            known = self.model.encoder.column(name).levels
+            lookup = np.array(
+                [*(level in feature.levels for level in known), feature.fill], dtype=float
+            )
+            value = self.op("Gather", lookup, found[name])
+        elif feature.kind == "log":
+            value = self.op("Log", name)
+        else:
+            missing = self.op("IsNaN", name)
+            for code in self.model.missing_codes:
+                if code.lstrip("-").replace(".", "", 1).isdigit():
+                    missing = self.op("Or", missing, self.op("Equal", name, float(code)))
+            blank, filled = (feature.fill, name) if feature.kind == "number" else (1.0, 0.0)
+            value = self.op("Where", missing, blank, filled)
+        return self.op("Div", self.op("Sub", value, feature.center), feature.scale)
+
+    def _layer(self, item: Layer, tensors: dict[str, str]) -> str:
+        joined = self.op("Concat", *(tensors[source] for source in item.sources), axis=1)
+        z = self.op("Add", self.op("MatMul", joined, item.weight.T.copy()), item.bias)
+        if item.bounds is not None:
+            z = self.op("Min", self.op("Max", z, item.bounds[0]), item.bounds[1])
+        return self._function(item.function, z)
+
+    def _function(self, name: str, z: str) -> str:
+        """From operators that runtimes have in float64."""
+        if name == "relu":
+            return self.op("Max", z, 0.0)
+        if name == "logistic":
+            return self.op("Div", 1.0, self.op("Add", 1.0, self.op("Exp", self.op("Neg", z))))
+        if name == "silu":
+            return self.op("Mul", z, self._function("logistic", z))
+        if name == "gelu":
+            inner = self.op("Add", z, self.op("Mul", self.op("Pow", z, 3.0), 0.044715))
+            return self.op(
+                "Mul", z, self._function("logistic", self.op("Mul", inner, 1.5957691216057308))
+            )
+        if name == "softplus":
+            rest = self.op("Exp", self.op("Neg", self.op("Abs", z)))
+            return self.op(
+                "Add", self._function("relu", z), self.op("Log", self.op("Add", rest, 1.0))
+            )
+        return self.op("Identity" if name == "linear" else name.capitalize(), z)

@@ -1,0 +1,126 @@
+"""A rule set in the user's units and column names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.encoding import Encoder
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.model import Model
+
+DESCRIBED_COLUMNS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """`units` defines v1, v2, ...; `rules` has a condition on them and a formula for each rule.
+
+    `coefficients` holds the formulas as numbers, one row per rule.
+    """
+
+    units: pd.DataFrame
+    rules: pd.DataFrame
+    coefficients: pd.DataFrame
+    outcome: str
+
+
+def has_rules(model: Model) -> bool:
+    return isinstance(model, GraphModel) and "rule_output" in model.graph
+
+
+def in_user_units(encoder: Encoder, weight: np.ndarray, bias: np.ndarray) -> pd.DataFrame:
+    """Linear forms of the scaled inputs as forms of the columns themselves."""
+    slopes = weight / encoder.scales
+    names = [f"[{f.name}]" if f.is_indicator else f.name for f in encoder.features]
+    return pd.DataFrame(
+        np.c_[bias - slopes @ encoder.centers, slopes], columns=["constant", *names]
+    )
+
+
+def _written(form: pd.Series) -> str:
+    terms = (
+        f" {'-' if slope < 0 else '+'} {abs(slope):.6g} * {name}"
+        for name, slope in form.iloc[1:].items()
+    )
+    return f"{form.iloc[0]:.6g}" + "".join(terms)
+
+
+def extract_rules(model: Model, table: Table) -> Rules:
+    """One rule for each combination of pieces that `table` has rows in, the largest first."""
+    if not has_rules(model):
+        raise CrashnetError(f"{model.name} is not a rule set. Train one with model=rules.")
+    assert isinstance(model, GraphModel)
+    unit, output, bounds = (
+        model.graph["unit"],
+        model.graph["rule_output"],
+        model.graph["clipped_unit"].bounds,
+    )
+    assert bounds is not None
+    cut, values = bounds[1], model.output(table, "unit")
+    sides = (values > cut).astype(int) - (values < -cut)
+    regions, region, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(-sizes, kind="stable")
+    everywhere, inside = np.split(output.weight[0], 2)
+    slopes = everywhere + inside * (regions[order] == 0)
+    constants = output.bias + (regions[order] * cut) @ inside + slopes @ unit.bias
+    coefficients = in_user_units(model.encoder, slopes @ unit.weight, constants)
+    mean, x = model.mean(table), model.encoder.transform(table)
+    rules = [
+        {
+            "rule": number,
+            "rows": sizes[position],
+            "observed": table.counts[region == position].sum(),
+            "predicted": mean[region == position].sum(),
+            "condition": " and ".join(
+                map(_condition, range(1, len(cut) + 1), regions[position], cut)
+            ),
+            "formula": _written(coefficients.iloc[number - 1]),
+            "sites": _described(model.encoder, x, region == position),
+        }
+        for number, position in enumerate(order, 1)
+    ]
+    forms = in_user_units(model.encoder, unit.weight, unit.bias)
+    units = [
+        {"unit": f"v{k}", "definition": _written(form)}
+        for k, (_, form) in enumerate(forms.iterrows(), 1)
+    ]
+    coefficients.insert(0, "rule", np.arange(1, len(order) + 1), allow_duplicates=True)
+    return Rules(pd.DataFrame(units), pd.DataFrame(rules), coefficients, _outcome(model))
+
+
+def _condition(number: int, side: int, cut: float) -> str:
+    return [f"|v{number}| <= {cut:.5g}", f"v{number} > {cut:.5g}", f"v{number} < -{cut:.5g}"][side]
+
+
+def _outcome(model: GraphModel) -> str:
+    core = "formula" if model.settings.get("head") == "linear" else "exp(formula)"
+    factors = [*model.encoder.offsets, *([] if model.roles.duration is None else ["duration"])]
+    text = "crashes = " + " * ".join([core, *factors])
+    if core == "formula":
+        text += ", with the formula held just above 0"
+    if calibration := model.details.get("calibration"):
+        text += f", before its calibration to {calibration['a']:.4g} * rate^{calibration['b']:.4g}"
+    return text + ". [Brackets] are 1 where true, else 0."
+
+
+def _described(encoder: Encoder, x: np.ndarray, rows: np.ndarray) -> str:
+    """What sets these rows apart most from all rows."""
+    own, overall = x[rows].mean(axis=0), x.mean(axis=0)
+    parts = []
+    for position in np.argsort(-np.abs(own - overall) / (x.std(axis=0) + 1e-12))[
+        :DESCRIBED_COLUMNS
+    ]:
+        feature = encoder.features[position]
+        here, everywhere = (v[position] * feature.scale + feature.center for v in (own, overall))
+        if feature.is_indicator:
+            parts.append(f"{feature.name} in {max(here, 0):.0%} (all: {everywhere:.0%})")
+        else:
+            here, everywhere = (
+                np.exp([here, everywhere]) if feature.kind == "log" else (here, everywhere)
+            )
+            here, everywhere = (float(f"{round(v, 9):.3g}") + 0.0 for v in (here, everywhere))
+            parts.append(f"{feature.column} about {here:g} (all: {everywhere:g})")
+    return "; ".join(parts)

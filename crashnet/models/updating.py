@@ -1,0 +1,39 @@
+"""Fine-tunes a saved model on a table that has grown by a year or a region."""
+
+import dataclasses
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, warn
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.model import Model
+from crashnet.models.registry import Recipe, fit_model, labelled
+from crashnet.training.context import Context
+
+
+def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -> Model:
+    """`table` holds the old rows as well as the new. A regression is simply fitted again."""
+    if recipe.values["family"] == "published":
+        raise CrashnetError("A published SPF has nothing to fine-tune. Use crashnet calibrate.")
+    if not isinstance(model, GraphModel) or not hasattr(recipe.family, "fine_tune"):
+        warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")
+        return fit_model(recipe, table, context)
+    from crashnet.models.warm_start import Previous
+
+    tuned = recipe.family.fine_tune(recipe.settings, Previous(model), table, context)
+    return labelled(tuned, recipe, table)
+
+
+def fit_earlier(later: tuple[str, ...], recipe: Recipe, table: Table, context: Context) -> Model:
+    """Pan's third experiment, first half: the model before the `later` groups have arrived."""
+    rows = ~np.asarray(table.labels(table.roles.group).isin(later))
+    # The same path as in `fit_in_sequence`, which then finds this fit in its checkpoints.
+    own = dataclasses.replace(context, path=("before", *context.path[1:]))
+    return fit_model(recipe, table.take(rows), own)
+
+
+def fit_in_sequence(
+    later: tuple[str, ...], recipe: Recipe, table: Table, context: Context
+) -> Model:
+    return update_model(fit_earlier(later, recipe, table, context), recipe, table, context)

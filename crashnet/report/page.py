@@ -1,0 +1,39 @@
+"""Blocks as one self-contained HTML file."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+import crashnet
+from crashnet import files
+from crashnet.report.blocks import SIMULATED, Block, cells_of
+from crashnet.report.plots import style
+
+
+def _png(figure: Any) -> str:
+    content = io.BytesIO()
+    with style():
+        figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    return base64.b64encode(content.getvalue()).decode()
+
+
+def write_page(
+    path: Path, title: str, lead: str, sections: Mapping[str, Sequence[Block]], simulated: bool
+) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("crashnet.report"), autoescape=True, trim_blocks=True
+    )
+    page = templates.get_template("page.html").render(
+        title=title,
+        lead=lead,
+        caution=SIMULATED if simulated else "",
+        sections={heading: blocks for heading, blocks in sections.items() if blocks},
+        version=crashnet.__version__,
+        cells_of=cells_of,
+        png=_png,
+    )
+    files.write_text(path, page)
