@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from crashnet import limits
 from crashnet.data.layout import HEADER_SEARCH_ROWS, find_header, names_found
 from crashnet.errors import CrashnetError, warn
 
 SAMPLE_BYTES = 1 << 21
+CHUNK_CELLS = 2_000_000
 DELIMITERS = ",;\t|"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -72,22 +74,31 @@ def _read_body(
         file.seek(0)
         next(itertools.islice(rows, skip - 1, None))
         try:
-            frame = pd.read_csv(
+            chunks = pd.read_csv(
                 file,
                 sep=delimiter,
                 names=range(width),
                 index_col=False,
-                dtype="category",
+                dtype=object,  # "category" would turn 001 into 1.
+                chunksize=max(1, CHUNK_CELLS // width),
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
+            parts = [[_categorical(chunk[k]) for k in range(len(names))] for chunk in chunks]
         except pd.errors.ParserError as error:
             raise CrashnetError(
                 f"{path}: {str(error).strip()} (counted from the header). Close or remove the "
                 "stray quotation mark."
             ) from error
-    return frame.iloc[:, : len(names)].set_axis(names, axis=1)
+    columns = [union_categoricals(pieces) for pieces in zip(*parts, strict=True)]
+    return pd.DataFrame(dict(enumerate(columns or [[]] * len(names)))).set_axis(names, axis=1)
+
+
+def _categorical(cells: pd.Series) -> pd.Categorical:
+    """Each distinct cell stored once, so that millions of rows of text stay small."""
+    codes, distinct = pd.factorize(cells.fillna(""))
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
 
 
 def _check_widths(rows: "csv._reader", width: int, path: Path, first_row: int) -> int:  # type: ignore[name-defined]

@@ -23,6 +23,7 @@ class Design:
     """`sites_of` gives one row per site and its log mean; the rest says how counts scatter.
 
     `mean`, where set, is the published mean count: the intercept is moved to give it.
+    With `risk_lasts` a site keeps its own risk over the years, as on real roads.
     """
 
     sites_of: Callable[[Rng, int], tuple[pd.DataFrame, pd.Series]]
@@ -31,6 +32,7 @@ class Design:
     alpha: float
     inflation: float = 0.0
     mean: float | None = None
+    risk_lasts: bool = True
 
 
 def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFrame:
@@ -44,14 +46,14 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
     mean = np.exp(log_mean.to_numpy())
     if design.mean:
         mean *= design.mean / mean.mean()
-    # A site's own risk lasts over the years, as it does on real roads.
-    risk = rng.gamma(1 / design.alpha, design.alpha, sites) if design.alpha else np.ones(sites)
-    risk *= (rng.random(sites) >= design.inflation) / (1 - design.inflation)
     site = np.repeat(np.arange(sites), years)
+    draws = sites if design.risk_lasts else len(site)
+    risk = rng.gamma(1 / design.alpha, design.alpha, draws) if design.alpha else np.ones(draws)
+    risk *= (rng.random(draws) >= design.inflation) / (1 - design.inflation)
     frame = frame.iloc[site].reset_index(drop=True)
     frame.insert(0, "site", site + 1)
     frame.insert(1, "year", np.tile(design.years, sites))
-    frame["crashes"] = rng.poisson((mean * risk)[site])
+    frame["crashes"] = rng.poisson(mean[site] * (risk[site] if design.risk_lasts else risk))
     frame[TRUE_MEAN] = mean[site]
     frame.attrs["origin"] = {"name": f"simulated {name}", "first_row": 2}
     return frame
@@ -229,7 +231,7 @@ DESIGNS = {
     "cansiz1": Design(partial(_cansiz, 1), 2000, [2005], alpha=0.4),
     "cansiz2": Design(partial(_cansiz, 2), 2000, [2005], alpha=0.0, inflation=0.25),
     "cansiz3": Design(partial(_cansiz, 3), 6619, [2005], alpha=0.3, inflation=0.15),
-    "zeng": Design(_zeng, 211, range(2002, 2007), alpha=0.219),
+    "zeng": Design(_zeng, 211, range(2002, 2007), alpha=0.219, risk_lasts=False),
     "pan_ontario": Design(_pan_ontario, 418, range(2000, 2009), alpha=0.4, mean=23.81),
     "pan_colorado": Design(partial(_pan_class, _COLORADO, (0.87, 0.97, 0.50, 0.96)),
         4593, range(1991, 1999), alpha=0.4, mean=0.9),

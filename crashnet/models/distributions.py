@@ -52,7 +52,7 @@ class CountDistribution(ABC):
             middle = np.ceil((low + high) / 2)
             enough = self.cdf(middle) >= probability
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high
+        return np.abs(high)  # ceil(-0.5) is minus zero.
 
     def interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """The central interval that holds at least `level` of the probability."""

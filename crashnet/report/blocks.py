@@ -41,15 +41,22 @@ def written(value: Any) -> str:
     return f"{number:.{4 if abs(number) < 10 else 2}f}"
 
 
-def is_numeric(values: pd.Series) -> bool:
-    """Whether a column should line up on the right."""
-    return all(text[:1] in "+-0123456789" for text in map(written, values))
+def _column_text(values: pd.Series) -> list[str]:
+    """Numbers of like size share their decimals, the fewest that show them all."""
+    known = values.dropna() if values.dtype.kind == "f" else pd.Series(dtype=float)
+    sizes = known[known != 0].abs()
+    if sizes.empty or sizes.min() < 0.001 or sizes.max() > 1e4 * sizes.min() or sizes.max() > 1e9:
+        return [written(value) for value in values]
+    most = 4 if sizes.min() < 10 else 2 if sizes.min() < 1000 else 1
+    places = next((k for k in range(most) if (known.round(k) == known).all()), most)
+    return ["" if pd.isna(value) else f"{value:,.{places}f}" for value in values]
 
 
 def cells_of(table: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[list[str]]]:
-    """The header, as (name, is numeric) pairs, and the rows as text."""
-    columns = [table.iloc[:, index] for index in range(table.shape[1])]
-    header = [(str(values.name), is_numeric(values)) for values in columns]
-    return header, [
-        list(row) for row in zip(*(map(written, values) for values in columns), strict=True)
+    """The header, as (name, lines up on the right) pairs, and the rows as text."""
+    columns = [_column_text(table.iloc[:, index]) for index in range(table.shape[1])]
+    header = [
+        (str(name), all(len(text) < 32 and text[:1] in "<+-0123456789" for text in texts))
+        for name, texts in zip(table.columns, columns, strict=True)
     ]
+    return header, [list(row) for row in zip(*columns, strict=True)]

@@ -91,7 +91,7 @@ def _regression_blocks(name: str, details: dict[str, Any], folded: bool) -> list
     table = pd.DataFrame(details["coefficients"])
     table["p"] = ["<0.0001" if p < 1e-4 else f"{p:.4f}" for p in table["p"]]
     table = table.rename(columns={"std_error": "std. error", "low": "95% low", "high": "95% high"})
-    statistics = details["statistics"]
+    statistics, family = details["statistics"], details["distribution"]
     alpha = [
         f"{key.replace('_', ' ')} = {statistics[key]:.4g}"
         for key in statistics
@@ -125,7 +125,7 @@ def _regression_blocks(name: str, details: dict[str, Any], folded: bool) -> list
     tests = pd.DataFrame(rows, columns=["statistic", "value"])
     return [
         Block(
-            f"Coefficients of {name} ({details['distribution']})",
+            f"Coefficients of {name}" + f" ({family})" * (family != name),
             table,
             note,
             key="coefficients",

@@ -115,7 +115,7 @@ def fit_plots(scores: Mapping[str, pd.DataFrame], classes: Mapping[str, Any]) ->
         xlabel="mean predicted", ylabel="mean observed", title="Observed against predicted, in bins"
     )
     fit.set(xlim=(0, None), ylim=(0, None))
-    fit.legend()
+    fit.legend(loc="upper left")
     expected, observed = np.sqrt(classes["expected"]), np.sqrt(classes["observed"])
     root.bar(classes["class"], observed, bottom=expected - observed, color=GREY, label="observed")
     root.plot(

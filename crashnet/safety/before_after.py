@@ -17,40 +17,26 @@ def before_after(model: Model, before: Table, after: Table, level: float) -> pd.
     then, now = site_totals(model, before), site_totals(model, after)
     ratio, span = now.predicted / then.predicted, now.years / then.years
     crashes = float(now.observed.sum())
-    rows = {
-        "empirical_bayes": _estimate(
-            crashes, ratio @ then.expected, ratio**2 @ then.variance, level
-        ),
-        "naive": _estimate(crashes, span @ then.observed, span**2 @ then.observed, level),
-    }
-    frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
-    return frame.assign(
+    spread = special.ndtri((1 + level) / 2)
+    frame = pd.DataFrame(
+        {
+            "expected_without": [ratio @ then.expected, span @ then.observed],
+            "expected_variance": [ratio**2 @ then.variance, span**2 @ then.observed],
+        },
+        index=pd.Index(["empirical_bayes", "naive"], name="method"),
+    )
+    without = frame["expected_without"].where(frame["expected_without"] > 0)
+    v = frame["expected_variance"] / without**2
+    bias = 1 + v * [1, 0]  # The naive estimate is the plain ratio of after to before.
+    cmf = crashes / without / bias
+    error = cmf * np.sqrt(1 / (crashes or np.nan) + v) / bias
+    # With no crashes after, the formula has no error; the Poisson bound gives the interval.
+    high = cmf + spread * error if crashes else -np.log((1 - level) / 2) / without
+    low = (cmf - spread * error.fillna(0)).clip(lower=0)
+    estimates = pd.DataFrame({"cmf": cmf, "std_error": error, "low": low, "high": high})
+    return estimates.join(frame).assign(
         sites=len(ratio), observed_before=then.observed.sum(), observed_after=crashes
     )
-
-
-def _estimate(crashes: float, without: float, variance: float, level: float) -> dict[str, float]:
-    """`without` is the number of crashes expected after, had there been no treatment."""
-    result = {"expected_without": without, "expected_variance": variance}
-    if without <= 0:
-        return dict.fromkeys(("cmf", "std_error", "low", "high"), np.nan) | result
-    v = variance / without**2
-    cmf = crashes / without / (1 + v)
-    if crashes == 0:  # The formula has no error for a zero; the Poisson bound gives the interval.
-        return {
-            "cmf": 0.0,
-            "std_error": np.nan,
-            "low": 0.0,
-            "high": -np.log((1 - level) / 2) / without,
-        } | result
-    error = cmf * np.sqrt(1 / crashes + v) / (1 + v)
-    half = special.ndtri((1 + level) / 2) * error
-    return {
-        "cmf": cmf,
-        "std_error": error,
-        "low": max(cmf - half, 0.0),
-        "high": cmf + half,
-    } | result
 
 
 def _paired(before: Table, after: Table) -> tuple[Table, Table]:

@@ -22,13 +22,13 @@ PRIORS = {
     "log_scale": (0.0, 0.7, -4, 4),
     "rate_power": (0.0, 0.2, -0.7, 0.7),
     "length_power": (0.0, 0.2, -1.0, 1.0),
-    "recency": (0.85, 0.1, 0.1, 1.0),
+    "recency": (0.9, 0.2, 0.1, 1.0),
     "moved_weight": (0.7, 0.3, 0.01, 1.0),
     "near_power": (0.2, 0.2, 0.0, 1.0),
     "far_power": (0.2, 0.2, 0.0, 1.0),
     "log_near_size": (1.0, 1.0, -2, 6),
     "log_far_size": (2.0, 1.0, -2, 6),
-    "damping": (0.2, 0.3, 0.0, 1.0),
+    "damping": (0.3, 0.3, 0.0, 1.0),
     "log_noise": (-3.0, 1.5, -8, 2),
 }
 
@@ -133,7 +133,6 @@ def _trials(table: Table, mean: np.ndarray) -> list[tuple[np.ndarray, np.ndarray
     seen = np.unique(years)
     for sign in (1, -1):
         targets = np.sort(sign * seen)[1:][-TARGET_YEARS:]
-        targets = targets[1:] if len(targets) == TARGET_YEARS else targets
         rows = np.flatnonzero(np.isin(sign * years, targets))
         rows = np.sort(rng.permutation(rows)[: TARGET_ROWS // 2])
         evidence = gather(table.take(rows), mean[rows], table, mean)

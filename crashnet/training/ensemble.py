@@ -79,16 +79,16 @@ class EnsembleTraining(Stage):
             keep = self._dropout(len(batch[0]), noise)[:, rank::world]
             x, count, anchor, weight = (part[rank::world] for part in batch)
             output = self.network(x, keep).view(len(self.fold_rows), self.per_fold, -1)
-            losses = half_deviance(output + anchor.T[:, None], count) * weight.T[:, None]
-            loss = losses.sum() * (world / len(batch[0]))
-            self.descend(loss)
+            losses = half_deviance(output + anchor.T[:, None], count)
+            self.descend((losses * weight.T[:, None]).sum() * (world / len(batch[0])))
             self.network.project()
             with torch.no_grad():
-                summed += loss
+                summed += (losses * (weight.T[:, None] > 0)).sum() * world
                 torch._foreach_lerp_(averages, parameters, 1 - schedule.average)  # type: ignore[call-overload]
             steps += 1
         epoch = self.reached["epoch"] + 1
-        log = {"loss/train": float(self.agreed(summed)) / steps / len(self.best_loss)}
+        fits = len(self.rows.x) * (len(self.best_loss) - self.per_fold)
+        log = {"loss/train": float(self.agreed(summed)) / fits}
         log["loss/validation"] = self._validate(epoch)
         flat = epoch - self.reached["best_epoch"]
         self.reached["finished"] = flat >= FEWEST_FLAT_EPOCHS and flat * steps >= schedule.patience
