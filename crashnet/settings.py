@@ -1,11 +1,13 @@
 """From plain mappings (YAML, JSON, keyword arguments) to checked dataclasses."""
 
+import copy
 import dataclasses
 import math
 import numbers
 import os
 import types
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -29,7 +31,7 @@ Seed = Annotated[int, lambda value: 0 <= value < 2**31, "a whole number from 0 t
 
 def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     """The dataclass `cls` from `values`; errors name the key as `prefix` + field."""
-    hints = get_type_hints(cls, include_extras=True)
+    hints = _hints(cls)  # type: ignore[arg-type]
     fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
     for key in values:
         if key not in fields:
@@ -117,6 +119,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
+@cache
+def _packaged(path: Path) -> dict[str, Any]:
+    return read_yaml(path)
+
+
+@cache
+def _hints(cls: Any) -> dict[str, Any]:
+    return get_type_hints(cls, include_extras=True)
+
+
 def preset_names(group: str) -> list[str]:
     paths = (CONF / group).glob("*.yaml")
     return sorted(path.stem for path in paths if not path.stem.startswith("_"))
@@ -128,7 +140,7 @@ def preset(group: str, name: str) -> dict[str, Any]:
     path = Path(name) if own else CONF / group / f"{name}.yaml"
     if not own and not path.is_file():
         raise CrashnetError(f'There is no {group} "{name}". {nearest(name, preset_names(group))}')
-    content = read_yaml(path)
+    content = read_yaml(path) if own else copy.deepcopy(_packaged(path))
     values: dict[str, Any] = {}
     for base in content.pop("defaults", []):
         if base != "_self_":

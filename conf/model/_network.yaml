@@ -11,6 +11,7 @@ batch_size: 512  # at most an eighth of the rows; null for all rows
 average: 0.98  # keep a moving average of the weights with this memory per batch, or null
 epochs: 300
 patience: 20  # epochs without a better validation loss; null trains on all rows to the end
+tolerance: 0  # stop when ten epochs change the training loss by less than this share
 validation_fraction: 0.15  # of the training sites
 regulariser: none  # fixed: loss + decay * mean squared weight; evidence: re-estimated
 decay: 0.01

@@ -102,12 +102,12 @@ def search(
         }
         try:
             mean = fit_model(recipe.changed(**values), fitted, quiet).mean(judged)
-            outcome = {"validation deviance": float(poisson_deviance(judged.counts, mean).mean())}
+            deviance = float(poisson_deviance(judged.counts, mean).mean())
         except CrashnetError as error:
             trial.set_user_attr("error", str(error))
-            outcome = {}
+            deviance = float("inf")
         trial.set_user_attr("values", values)
-        study.tell(trial, outcome.get("validation deviance", float("inf")))
+        study.tell(trial, deviance)
     done = _finished(study)
     storage.engine.dispose()
     best = min(done, key=lambda trial: trial.value)
@@ -116,7 +116,7 @@ def search(
     rows = [
         {"trial": number}
         | {
-            name: trial.user_attrs["values"].get(name, recipe.values[name])
+            name: _cell(trial.user_attrs["values"].get(name, recipe.values[name]))
             for name in settings.space
         }
         | {"validation deviance": None if "error" in trial.user_attrs else trial.value}
@@ -128,3 +128,7 @@ def search(
 
 def _finished(study: Any) -> list[Any]:
     return [trial for trial in study.trials if trial.state.name == "COMPLETE"]
+
+
+def _cell(value: Any) -> Any:
+    return str(value) if isinstance(value, list) else value

@@ -24,6 +24,7 @@ from crashnet.training.context import Context
 BANDS = 4
 # Above this many merged rows, a second member per fold adds time but no accuracy.
 LARGE_TABLE = 20_000
+MOST_ROWS_SEEN = 6_000_000
 TRANSFER_ROWS = 20_000
 
 
@@ -41,7 +42,7 @@ class Settings:
     weight_decay: NonNegative
     batch_size: Count | None
     average: Share
-    epochs: Count
+    epochs: Count | None
     patience: Count
     min_level_rows: Count
 
@@ -167,7 +168,7 @@ def _train(
         settings.batch_size or int(np.clip(size // 64, min(max(size // 4, 4), 320), 4096)),
         settings.average,
         settings.column_dropout,
-        settings.epochs,
+        settings.epochs or int(np.clip(MOST_ROWS_SEEN // size, 10, 200)),
         settings.patience,
     )
     fold_rows = np.bincount(folds, minlength=settings.folds).tolist()

@@ -79,8 +79,9 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
             f"{len(encoder.features) + 1} coefficients. Add rows, or name fewer factors."
         )
     screening = tests.input_screening(tests.correlation_of(_design(x, terms)), terms.names[1:])
+    selection: list[str] = []  # The user asked for these changes, so they are no warnings.
     if settings.drop_correlated:
-        terms = _uncorrelated(terms, x, table, notes)
+        terms = _uncorrelated(terms, x, table, selection)
     all_terms = {
         "mean": terms,
         "alpha": _independent(features.of_columns(settings.dispersion_columns), x)[0],
@@ -98,7 +99,7 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
         if weakest is None:
             break
         all_terms["mean"] = all_terms["mean"].without(weakest)
-        notes.append(f'Backward selection dropped "{weakest}".')
+        selection.append(f'Backward selection dropped "{weakest}".')
     if empty:
         notes.append(
             f"No crashes in the rows with {listed(empty)}: such a coefficient has no finite "
@@ -107,7 +108,9 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     notes += result.notes
     for note in notes:
         warn(f"{context.model}: {note}")
-    details = _summary(fitter, family, all_terms, settings) | screening | {"notes": notes}
+    details = (
+        _summary(fitter, family, all_terms, settings) | screening | {"notes": notes + selection}
+    )
     return _model(result, all_terms, encoder, table, settings, details)
 
 

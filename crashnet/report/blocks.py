@@ -56,7 +56,7 @@ def cells_of(table: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[list[str
     """The header, as (name, lines up on the right) pairs, and the rows as text."""
     columns = [_column_text(table.iloc[:, index]) for index in range(table.shape[1])]
     header = [
-        (str(name), all(len(text) < 32 and text[:1] in "<+-0123456789" for text in texts))
+        (str(name), all(len(text) < 40 and text[:1] in "<+-0123456789" for text in texts))
         for name, texts in zip(table.columns, columns, strict=True)
     ]
     return header, [list(row) for row in zip(*columns, strict=True)]

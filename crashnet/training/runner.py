@@ -24,6 +24,16 @@ for _name in ("pytorch_lightning", "lightning_fabric", "torch.multiprocessing.sp
     logging.getLogger(_name).setLevel(logging.ERROR)
 
 
+class _OneStep:
+    """Lightning's data loader. A stage slices its own batches, so an epoch has a single step."""
+
+    def __len__(self) -> int:
+        return 1
+
+    def __iter__(self) -> Iterator[int]:
+        return iter([0])
+
+
 def run(stage: Stage, context: Context) -> None:
     """Trains `stage` in place, from its checkpoint if there is one, and leaves it on the CPU."""
     hooks: list[pl.Callback] = []
@@ -54,7 +64,7 @@ def run(stage: Stage, context: Context) -> None:
             plugins=[LightningEnvironment()],
             **hardware,
         )
-        trainer.fit(stage, train_dataloaders=range(1))
+        trainer.fit(stage, train_dataloaders=_OneStep())
 
 
 def _hardware(settings: TrainerSettings, is_parallel: bool) -> dict[str, Any]:

@@ -16,5 +16,6 @@ class TrainingSettings:
     average: Share | None
     epochs: Count
     patience: Count | None
+    tolerance: NonNegative
     regulariser: Literal["none", "fixed", "evidence"]
     decay: NonNegative

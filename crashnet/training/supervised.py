@@ -17,6 +17,7 @@ from crashnet.training.stage import Diverged, Stage
 # The evidence says little about weights that have not yet been fitted at all.
 EPOCHS_BEFORE_EVIDENCE = 3
 FEWEST_BATCHES = 8
+FLAT_EPOCHS = 10
 
 
 class Supervised(Stage):
@@ -86,7 +87,9 @@ class Supervised(Stage):
             values = {"loss/train": objective.value()}
         else:
             values = {"loss/train": self._gradient_epoch(objective)}
-        self.reached["finished"] = converged
+        recent = [*self.curves.get("loss/train", [])[-FLAT_EPOCHS:], values["loss/train"]]
+        is_flat = max(recent) - min(recent) < self.settings.tolerance * recent[-1]
+        self.reached["finished"] = converged or is_flat and len(recent) > FLAT_EPOCHS
         return log | values | self._validate(self.reached["epoch"] + 1)
 
     def _reestimate(self, objective: Objective, curvature: Curvature) -> dict[str, float]:

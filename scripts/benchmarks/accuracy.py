@@ -1,0 +1,47 @@
+"""Held-out deviance and fitting time of every model on the five public sets."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from scripts.benchmarks import boosting
+from scripts.benchmarks.sets import deviance, fitted, folds_of, load, timed
+
+SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
+OWN = ("constant", "nb", "hybrid", "mlp", "dbn", "softmax")
+PEERS = {"LightGBM, default": boosting.default, "LightGBM, tuned": boosting.tuned}
+
+
+def measure() -> dict[str, Any]:
+    fitted("hybrid", load("washington_275"), epochs=1)  # Imports are not fitting time.
+    return {name: _one_set(name) for name in SETS}
+
+
+def _one_set(name: str) -> dict[str, Any]:
+    table, rng = load(name), np.random.default_rng(0)
+    folds, seconds = folds_of(table), defaultdict(list)
+    predicted: dict[str, list[np.ndarray]] = defaultdict(list)
+    counts, covered, pit = [], [], []
+    for fold in range(1 if name == "wa_hsis" else 5):
+        train, test = table.take(folds != fold), table.take(folds == fold)
+        counts.append(test.counts)
+        for label in (*OWN, *PEERS):
+            taken, model = timed(partial(PEERS.get(label) or partial(fitted, label), train))
+            seconds[label].append(taken)
+            predicted[label].append(model(test) if label in PEERS else model.mean(test))
+            if label == "hybrid":
+                distribution = model.distribution(test)
+                low, high = distribution.interval(0.9)
+                covered.append((low <= test.counts) & (test.counts <= high))
+                pit.append(distribution.pit(test.counts, rng))
+    y = np.concatenate(counts)
+    return {
+        "rows": len(table),
+        "deviance": {label: deviance(y, np.concatenate(means)) for label, means in predicted.items()},
+        "seconds": {label: np.mean(times) for label, times in seconds.items()},
+        "coverage": np.concatenate(covered).mean(),
+        "pit_distance": stats.kstest(np.concatenate(pit), "uniform").statistic,
+    }

@@ -1,0 +1,51 @@
+"""The public sets, their folds, and timing."""
+
+import time
+import zlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from crashnet.data.cells import distinct
+from crashnet.data.sources import load_dataset
+from crashnet.data.table import Table
+from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.model import Model
+from crashnet.models.registry import fit_model, recipe_for
+from crashnet.safety.learning import learn_history
+from crashnet.settings import preset
+from crashnet.training.context import plain_context
+
+
+@cache
+def load(name: str) -> Table:
+    return load_dataset(preset("data", name)).table.usable()
+
+
+def folds_of(table: Table) -> np.ndarray:
+    """crc32 of the site's key, modulo 5."""
+    columns = (distinct(table.frame[name]) for name in table.roles.site_columns or table.roles.inputs)
+    parts = [np.array(texts, dtype=object)[codes] for codes, texts in columns]
+    return np.array([zlib.crc32("|".join(key).encode()) % 5 for key in zip(*parts, strict=True)])
+
+
+def fitted(name: str, table: Table, **settings: Any) -> Model:
+    """Everything that `crashnet.fit` does with a checked table."""
+    return learn_history(fit_model(recipe_for(name, **settings), table, plain_context(name)), table)
+
+
+def deviance(counts: np.ndarray, mean: np.ndarray) -> float:
+    return float(poisson_deviance(counts, mean).mean())
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def fastest(*works: Callable[[], Any], times: int = 3) -> list[float]:
+    """Each one's best time. They take turns, so that a busy moment hits all alike."""
+    return np.min([[timed(work)[0] for work in works] for _ in range(times)], axis=0).tolist()
