@@ -1,0 +1,46 @@
+"""Installs a built wheel, and the last commit through git, and runs the main job from each.
+
+Each goes into a folder of its own, without its dependencies, which come from this environment.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+JOB = (
+    "simulate data.sites=80 output=roads.csv",
+    "train data.path=roads.csv data.count=crashes data.volume=[aadt] model=mlp out=run",
+    "predict run=run input=roads.csv output=predicted.csv",
+    "export run=run format=python",
+)
+WHERE = "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, p.SOURCES.exists())"
+
+
+def check(requirement: str, folder: Path) -> None:
+    target = folder / "packages"
+    install = ["pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target", str(target)]
+    subprocess.run([sys.executable, "-m", *install, requirement], check=True)
+    environment = os.environ | {"PYTHONPATH": str(target)}
+    found = subprocess.check_output([sys.executable, "-c", WHERE], cwd=folder, env=environment, text=True)
+    if found.strip() != f"{target.resolve() / 'crashnet' / 'conf'} True":
+        sys.exit(f"The installed package does not carry its own files: {found}")
+    for command in JOB:
+        subprocess.run([str(target / "bin" / "crashnet"), *command.split()], cwd=folder, env=environment, check=True)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", scratch, str(ROOT)]
+        subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
+        for name, requirement in (("wheel", str(next(folder.glob("*.whl")))), ("git", f"git+{ROOT.as_uri()}")):
+            (folder / name).mkdir()
+            check(requirement, folder / name)
+    print("The wheel and the git install both run the main job.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""Tables and settings that several test modules share."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+
+import crashnet
+from crashnet.data.roles import Roles
+from crashnet.data.table import make_table
+from crashnet.settings import build
+
+ROOT = Path(__file__).resolve().parent.parent
+VOLUME, SHOULDER, TERRAIN = 'AADT "2-way"', "=shoulder, ft", "terrain's <b>kind</b>"
+ROLES = {
+    "count": "crashes",
+    "volume": VOLUME,
+    "length": "length",
+    "length_unit": "mi",
+    "duration": "years",
+    "site": "site",
+    "year": "year",
+    "numeric": [SHOULDER, "curvature"],
+    "categorical": TERRAIN,
+}
+FAMILIES = {
+    "poisson": {"model": "poisson"},
+    "nb": {"model": "nb", "length_offset": True, "dispersion_columns": ["curvature"]},
+    "zip": {"model": "zip", "inflation_columns": [VOLUME]},
+    "zinb": {"model": "zinb"},
+    "mlp": {"model": "mlp", "hidden": 4, "epochs": 8, "activation": "silu"},
+    "mlp_linear": {"model": "mlp_cansiz", "hidden": 3, "epochs": 8, "length_offset": True},
+    "softmax": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "activation": "gelu"},
+    "dbn": {"model": "dbn", "hidden": [4, 3], "epochs": 8, "pretrain_epochs": 2},
+    "rules": {"model": "rules", "hidden": 3, "epochs": 5, "prune": False, "particles": 50},
+    "hybrid": {"model": "hybrid", "hidden": [6, 4], "epochs": 8, "bins": 3, "members_per_fold": 1},
+}
+PLAIN = {"count": "crashes", "volume": "aadt", "length": "length"}
+PANEL = PLAIN | {"site": "site", "year": "year", "numeric": ["shoulder", "curvature"], "categorical": "terrain"}
+PANEL_ARGUMENTS = [
+    *("data.count=crashes", "data.volume=[aadt]", "data.length=length", "data.site=site"),
+    *("data.year=year", "data.numeric=[shoulder,curvature]", "data.categorical=[terrain]"),
+]
+
+
+def awkward_table():
+    """Simulated, with missing values, uneven durations, and names that invite trouble."""
+    frame = crashnet.simulate("roads", sites=120, seed=3).drop(columns=["route", "begin", "end"])
+    frame["years"] = 1.0 + frame["site"] % 2
+    frame["crashes"] += np.random.default_rng(0).poisson(frame["true_mean"] * (frame["years"] - 1))
+    frame["shoulder"] = frame["shoulder"].where(frame["site"] % 11 != 0)
+    frame["terrain"] = frame["terrain"].replace({"rolling": '=1+"x"', "mountainous": "côte $raide$"})
+    return frame.rename(columns={"aadt": VOLUME, "shoulder": SHOULDER, "terrain": TERRAIN})
+
+
+def table_of(frame, **roles):
+    return make_table(frame, build(Roles, roles))
+
+
+def deviance(counts, mean):
+    counts, mean = np.asarray(counts, dtype=float), np.asarray(mean)
+    return np.mean(2 * (special.xlogy(counts, counts / mean) - counts + mean))

@@ -1,0 +1,32 @@
+import openpyxl
+import pandas as pd
+import pytest
+
+import crashnet
+from crashnet import CrashnetError, files
+from crashnet.data.writing import write_table
+
+FRAME = pd.DataFrame(
+    {"=name": ["=1+1", "+x", "-2+3", "@a"], "id": ["007", "1", "2", "3"], "typed": ["-1.5", "2", "", "3"], "n": [-1.5, 2, None, 4]}
+)
+
+
+def test_csv_has_no_formulas_and_reads_back(tmp_path):
+    write_table(FRAME, path := tmp_path / "out.csv")
+    assert path.read_text().splitlines()[:3] == ["'=name,id,typed,n", "'=1+1,007,-1.5,-1.5", "'+x,1,2,2"]
+    assert crashnet.read_table(path).iloc[:, 0].tolist() == FRAME["=name"].tolist()
+
+
+def test_excel_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
+    write_table(FRAME, path := tmp_path / "out.xlsx")
+    sheet = openpyxl.load_workbook(path).active
+    assert [cell.value for cell in sheet[2]] == ["=1+1", "007", -1.5, -1.5]
+    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "out.csv").write_text("old")
+    with pytest.raises(CrashnetError, match="No space left"), files.atomic(path) as scratch:
+        scratch.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert [(item.name, item.read_text()) for item in tmp_path.iterdir()] == [("out.csv", "old")]

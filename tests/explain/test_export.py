@@ -1,0 +1,142 @@
+import json
+import math
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import onnxruntime
+import openpyxl
+import pandas as pd
+import pytest
+
+import crashnet
+from crashnet.data.encoding import Column, Encoder, Feature
+from crashnet.data.roles import Roles
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.graph import Graph, network_layers, with_offset
+from crashnet.models.graph_model import GraphModel
+from tests.cases import FAMILIES, ROLES, SHOULDER, TERRAIN
+
+every_family = pytest.mark.parametrize("name", [*FAMILIES, "softplus", "calibrated"])
+
+
+@pytest.fixture
+def model_named(fitted, awkward):
+    def model_named(name):
+        if name == "softplus":
+            return crashnet.fit(awkward, **ROLES, model="mlp", activation=name, hidden=[3, 2], epochs=2)
+        return crashnet.calibrate(fitted("hybrid"), awkward, method="function") if name == "calibrated" else fitted(name)
+
+    return model_named
+
+
+@pytest.fixture
+def rows(awkward):
+    """Every level, a missing number, and a value far outside the training range."""
+    chosen = pd.concat([awkward.drop_duplicates(TERRAIN), awkward[awkward[SHOULDER].isna()].head(1)])
+    return pd.concat([chosen, chosen.head(1).assign(curvature=30.0)], ignore_index=True)
+
+
+def run_text(text, site):
+    functions = {
+        "column": site.get,
+        "ln": math.log,
+        "exp": math.exp,
+        "tanh": math.tanh,
+        "is_missing": math.isnan,
+        "is_one_of": lambda value, *levels: value in levels,
+        "or_if_missing": lambda value, fill: fill if math.isnan(value) else value,
+    }
+    for line in text.splitlines():
+        name, is_definition, body = line.removeprefix("# ").partition("(z) = ")
+        exec(f"{name} = lambda z: {body}" if is_definition else line, functions)
+    return functions["predicted"]
+
+
+@every_family
+def test_the_text_formula_computes_the_prediction(name, model_named, rows, tmp_path):
+    crashnet.export(model := model_named(name), path := tmp_path / "spf.txt")
+    got = [run_text(path.read_text(), site) for site in rows.to_dict("records")]
+    np.testing.assert_allclose(got, model.predict(rows), rtol=1e-8)
+
+
+@every_family
+def test_python_runs_without_any_package(name, model_named, rows, tmp_path):
+    rows.loc[0, TERRAIN] = "moon"
+    crashnet.export(model := model_named(name), tmp_path / "spf.py")
+    code = "import json, spf; print([spf.predict(site) for site in json.loads(input())])"
+    done = subprocess.run([sys.executable, "-S", "-c", code], input=json.dumps(rows.to_dict("records")), cwd=tmp_path, capture_output=True, text=True, check=True)
+    np.testing.assert_allclose(json.loads(done.stdout), model.predict(rows), rtol=1e-10)
+    assert "has no level 'moon'" in done.stderr
+
+
+@every_family
+def test_onnx_runs(name, model_named, rows, tmp_path):
+    rows.loc[0, TERRAIN], rows.loc[1, "length"] = "moon", 0
+    crashnet.export(model := model_named(name), path := tmp_path / "spf.onnx")
+    session = onnxruntime.InferenceSession(path)
+    inputs = {i.name: rows[i.name].to_numpy(object if i.name == TERRAIN else float) for i in session.get_inputs()}
+    predicted, unseen = session.run(None, inputs)
+    np.testing.assert_allclose(predicted, model.predict(rows), rtol=1e-6)
+    assert unseen.tolist() == [True, False, False, False, False]
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice Calc")
+def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
+    wanted, sites = {}, rows.to_dict("records")
+    for name in [*FAMILIES, "softplus", "calibrated"]:
+        crashnet.export(model := model_named(name), path := tmp_path / f"{name}.xlsx")
+        for number, site in enumerate([*sites[1:], sites[0] | {TERRAIN: "moon"}, sites[0] | {"length": 0}]):
+            book = openpyxl.load_workbook(path)
+            for label, cell in book["Site"].iter_rows(min_row=6, max_col=2):
+                assert label.data_type == "s"
+                cell.value = None if pd.isna(site[label.value]) else site[label.value]
+                cell.data_type = "s" if isinstance(cell.value, str) else "n"
+            book.save(tmp_path / f"{name}-{number}.xlsx")
+            wanted[f"{name}-{number}.xlsx"] = pytest.approx(model.predict(pd.DataFrame([site]))[0]) if number < 4 else "Fix the inputs"
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *wanted, "nb.xlsx"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    answers = {name: openpyxl.load_workbook(tmp_path / "done" / name, data_only=True)["Site"]["B1"].value for name in [*wanted, "nb.xlsx"]}
+    typical = {column.name: column.typical for column in model_named("nb").columns} | {"years": 1}
+    assert answers == wanted | {"nb.xlsx": pytest.approx(model_named("nb").predict(pd.DataFrame([typical]))[0])}
+
+
+def test_latex_escapes_names_and_computes_the_prediction(fitted, rows, tmp_path):
+    crashnet.export(fitted("dbn"), tmp_path / "spf.tex")
+    text = (tmp_path / "spf.tex").read_text()
+    assert r"\text{côte \$raide\$}" in text and text.count("{") == text.count("}")
+    replacements = {"\n + ": " + ", r" \cdot ": " * ", r"\$": "$", r"\textless{}": "<", r"\textgreater{}": ">", r"\_": "_"}
+    for old, new in replacements.items():
+        text = text.replace(old, new)
+    text = re.sub(r"\\text\{(.*?)\}", lambda match: repr(match[1]), text)
+    text = re.sub(r"\\(operatorname|mathrm)\{(.*?)\}", lambda match: match[2].replace(" ", "_"), text)
+    text = re.sub(r"_\{(\d+)\}", r"_\1", re.sub(r" \\times 10\^\{(.*?)\}", r"e\1", text))
+    lines = [line.strip("$") for line in text.splitlines() if line.startswith(("$", "logistic"))]
+    assert run_text("\n".join(lines), rows.iloc[1].to_dict()) == pytest.approx(fitted("dbn").predict(rows)[1], rel=1e-6)
+
+
+def test_equation_11_of_cansiz_and_easa(tmp_path):
+    ranges = {"AADT": (175, 29474), "L": (0.01, 2.13), "K": (33.445, 5000), "AD": (0, 25)}
+    hidden = np.array([
+        [0.2475, -0.6429, -0.6192, -0.7695], [2.0575, -2.7034, 0.3035, 0.1519],
+        [-0.9214, -0.0465, 0.6082, 1.1251], [1.6967, 3.1825, -1.3890, 2.3060],
+        [0.5168, 1.1486, 0.4958, 0.4363],
+    ])  # fmt: skip
+    biases, output = np.array([-1.1161, -2.9110, 0.3732, 1.4196, 1.7408]), np.array([[2.8230, -0.8137, 1.2867, 0.4635, 1.7659]])
+    # The output is scaled from [-1, 1] to 0 to 5 crashes.
+    layers = network_layers([(hidden, biases), (2.5 * output, np.array([2.5 * (1 - 1.2426)]))], "tanh")
+    features = tuple(Feature(name, "number", (low + high) / 2, (high - low) / 2) for name, (low, high) in ranges.items())
+    model = GraphModel(
+        roles=Roles(numeric=tuple(ranges)),
+        encoder=Encoder(features, tuple(Column(name, *ends) for name, ends in ranges.items())),
+        graph=Graph((*layers, *with_offset("rate", "output", False, 0.0))),
+        dispersion=Dispersion(0.0),
+    )
+    site = {"AADT": 6692, "L": 0.5, "K": 373.832, "AD": 4}
+    units = model.output(model.table(pd.DataFrame([site]), model.roles), "hidden1")[0]
+    np.testing.assert_allclose(units, [0.149, -0.995, -0.363, -0.922, 0.111], atol=1e-3)
+    crashnet.export(model, tmp_path / "eq11.txt")
+    assert run_text((tmp_path / "eq11.txt").read_text(), site) == pytest.approx(0.722, abs=1e-3)

@@ -1,0 +1,121 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import crashnet
+from crashnet import CrashnetError, CrashnetWarning
+from tests.cases import FAMILIES, PLAIN, ROOT, TERRAIN, VOLUME
+
+every_family = pytest.mark.parametrize("name", FAMILIES)
+SAVED = sorted(ROOT.glob("tests/fixtures/format*/*/model.json"))
+
+
+@every_family
+def test_a_reloaded_model_is_the_same(name, fitted, awkward, tmp_path):
+    model = fitted(name)
+    model.save(tmp_path / "m")
+    assert sorted(path.name for path in (tmp_path / "m").iterdir()) == ["model.json", "weights.safetensors"]
+    past, later = awkward[awkward["year"] < 2023], awkward[awkward["year"] == 2023]
+    pd.testing.assert_frame_equal(*(crashnet.forecast(m, later, past) for m in (model, crashnet.load(tmp_path / "m"))), check_exact=True)
+    with pytest.raises(CrashnetError, match="exists already"):
+        model.save(tmp_path / "m")
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: "/".join(path.parts[-3:-1]))
+def test_models_saved_by_released_formats_still_load(path):
+    folder = path.parent
+    rows, wanted = crashnet.read_table(folder.parent / "rows.csv"), pd.read_csv(folder / "expected.csv")
+    got = crashnet.forecast(crashnet.load(folder), rows[rows["year"] == 2023], rows[rows["year"] < 2023])
+    np.testing.assert_allclose(got[wanted.columns], wanted, rtol=1e-8)
+
+
+def test_there_is_a_saved_model_of_each_family():
+    saved = {json.loads(path.read_text())["model"]["settings"]["family"] for path in SAVED}
+    assert saved == {"regression", "mlp", "softmax", "dbn", "hybrid", "published", "constant"}
+
+
+@every_family
+def test_duration_is_always_an_offset(name, fitted, awkward):
+    longer = awkward.assign(years=awkward["years"] * 3)
+    np.testing.assert_allclose(fitted(name).predict(longer), 3 * fitted(name).predict(awkward))
+
+
+@every_family
+def test_the_distribution_sums_to_one_and_has_the_predicted_mean(name, fitted, awkward):
+    model, rows = fitted(name), awkward.iloc[:40:4]
+    probabilities = model.predict_classes(rows, top=400).to_numpy()[:, :-1]
+    np.testing.assert_allclose(probabilities[:, :-1].sum(axis=1), 1, atol=1e-6)
+    np.testing.assert_allclose(probabilities @ np.arange(401), model.predict(rows), rtol=1e-3)
+    high = (probabilities.cumsum(axis=1) >= 0.95).argmax(axis=1)
+    assert model.predict_table(rows)["predicted_high"].tolist() == high.tolist()
+
+
+@every_family
+def test_odd_rows_are_flagged_and_kept_in_order(name, fitted, awkward):
+    rows = awkward.head(5).drop(columns=["crashes", "site", "year"]).astype({VOLUME: float})
+    rows.loc[0, TERRAIN], rows.loc[1, "curvature"], rows.loc[2, "length"], rows.loc[3, VOLUME] = "moon", 25, 0, np.nan
+    with pytest.warns(CrashnetWarning) as warned:
+        result = fitted(name).predict_table(rows)
+    assert len(warned) == 2
+    assert result["predicted"].notna().tolist() == [True, True, False, False, True]
+    words = ["unseen level", "curvature outside the training range", "length is zero", "is missing", ""]
+    assert all(word in flag for word, flag in zip(words, result["flag"], strict=True))
+    assert result["flag"][4] == ""
+
+
+def test_a_length_that_never_varied_is_still_exposure(roads):
+    model = crashnet.fit(roads.assign(length=1.0), **PLAIN, model="nb")
+    np.testing.assert_allclose(model.predict(roads), model.predict(roads.assign(length=1.0)) * roads["length"])
+
+
+def test_overflow_is_an_error_not_a_number(fitted, awkward):
+    with pytest.raises(CrashnetError, match="row 0: the prediction overflows.*curvature"):
+        fitted("poisson").predict(awkward.assign(curvature=1e6))
+
+
+def test_mistakes_get_the_nearest_name(fitted, awkward, roads):
+    with pytest.raises(CrashnetError, match='no column "curvature". Did you mean "curvatur"'):
+        fitted("nb").predict(awkward.rename(columns={"curvature": "curvatur"}))
+    with pytest.raises(CrashnetError, match='Did you mean "hybrid"'):
+        crashnet.fit(roads, **PLAIN, model="hybird")
+    with pytest.raises(CrashnetError, match='Did you mean "model.hidden"'):
+        crashnet.fit(roads, **PLAIN, model="mlp", hiden=3)
+    with pytest.raises(CrashnetError, match="named twice"):
+        crashnet.fit(roads, **PLAIN, numeric="crashes")
+
+
+def test_local_models_are_each_groups_own(roads, tmp_path):
+    crashnet.fit(roads, **PLAIN, group="terrain", model="nb_local").save(tmp_path / "m")
+    local, level = crashnet.load(tmp_path / "m"), roads[roads["terrain"] == "level"]
+    own = crashnet.fit(level, **PLAIN, model="nb").predict_table(level)
+    pd.testing.assert_frame_equal(local.predict_table(roads).loc[level.index], own)
+    with pytest.raises(CrashnetError, match='no local model for "moon"'):
+        local.predict(roads.assign(terrain="moon"))
+
+
+def edit(folder, change):
+    description = json.loads((folder / "model.json").read_text())
+    change(description)
+    (folder / "model.json").write_text(json.dumps(description))
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda m: (m / "weights.safetensors").unlink(), "damaged"),
+        (lambda m: (m / "weights.safetensors").write_bytes((m / "weights.safetensors").read_bytes()[:-1] + b"7"), "damaged"),
+        (lambda m: (m / "model.json").write_text("{"), "damaged"),
+        (lambda m: (m / "model.json").write_text("[]"), "damaged"),
+        (lambda m: edit(m, lambda d: d["model"].update(_target_="builtins.print")), "damaged"),
+        (lambda m: edit(m, lambda d: d.update(format_version=99)), "format version 99"),
+        (shutil.rmtree, "no saved model"),
+    ],
+)
+def test_a_damaged_model_is_refused(damage, words, fitted, tmp_path):
+    fitted("nb").save(tmp_path / "m")
+    damage(tmp_path / "m")
+    with pytest.raises(CrashnetError, match=words):
+        crashnet.load(tmp_path / "m")
