@@ -1,7 +1,7 @@
 """The public Python interface. Everything here is reached as `crashnet.NAME`.
 
-Where a function takes `**roles`, they name the columns of its table that differ from the
-training table's: count, volume, length, length_unit, duration, site, year, group, route, begin, end.
+Where a function takes `**roles`, they name the columns of its table that differ from the training
+table's: count, volume, length, length_unit, duration, site, year, group, route, begin, end.
 """
 
 import dataclasses
@@ -28,7 +28,7 @@ from crashnet.explain import what_if as _what_if
 from crashnet.explain.rules import Rules, extract_rules
 from crashnet.models import published
 from crashnet.models.model import INTERVAL, Model, spread
-from crashnet.models.registry import Recipe, fit_model, labelled, recipe_for
+from crashnet.models.registry import fit_model, labelled, recipe_for, recipe_of
 from crashnet.models.storage import load
 from crashnet.models.updating import update_model
 from crashnet.safety import before_after as _before_after
@@ -111,7 +111,7 @@ def update(
         categorical=union([model.roles.categorical, added.categorical]),
     )
     table = prepare_frame(frame, roles, model.missing_codes)[1].usable()
-    recipe = Recipe(model.name, model.settings).changed(**settings)
+    recipe = recipe_of(model).changed(**settings)
     updated = learn_history(
         update_model(model, recipe, table, plain_context(recipe.name, seed, trainer)), table
     )
@@ -155,6 +155,7 @@ def forecast(
     new = np.flatnonzero(usable)[~found.has_history]
     flags[new] = np.where(flags[new] == "", "", flags[new] + "; ") + "no history"
     added = {name: spread(column, usable) for name, column in zip(names, values, strict=True)}
+    added["expected"][new] = result["predicted"].to_numpy()[new]  # Equal to the last digit.
     return with_columns(result, added | {"flag": flags})
 
 

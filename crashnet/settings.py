@@ -71,8 +71,8 @@ def convert(value: Any, hint: Any, key: str) -> Any:
     if origin is dict and isinstance(value, Mapping):
         return {str(name): convert(value[name], arguments[1], f"{key}.{name}") for name in value}
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        if isinstance(value, hint | Mapping):
-            return value if isinstance(value, hint) else build(hint, value, f"{key}.")
+        if isinstance(value, Mapping):
+            return build(hint, value, f"{key}.")
     elif hint is Any:
         return value
     return _convert_scalar(value, origin or hint, key)

@@ -24,12 +24,21 @@ from crashnet.report import plots
 from scripts.pages import ROOT, kept, machine
 
 PARTS = ("accuracy", "speed", "scaling", "safety")
-PLOTTED = {"hybrid": ("o", plots.BLUE), "LightGBM, tuned": ("s", plots.ORANGE), "LightGBM, default": ("x", "#8a5a2b"), "mlp": ("+", "#5d6b7c")}
+PLOTTED = {
+    "hybrid": ("o", plots.BLUE),
+    "LightGBM, tuned": ("s", plots.ORANGE),
+    "LightGBM, default": ("x", "#8a5a2b"),
+    "mlp": ("+", "#5d6b7c"),
+}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; or page, to measure nothing")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; or page, to measure nothing"
+    )
     chosen = parser.parse_args().parts or PARTS
     warnings.simplefilter("ignore")
     results = {}
@@ -37,13 +46,21 @@ def main() -> None:
         measure = importlib.import_module(f"scripts.benchmarks.{part}").measure
         results[part] = kept(ROOT / "runs" / "benchmark" / f"{part}.json", measure, part in chosen)
     ratios = {
-        model: [own["deviance"][model] / own["deviance"]["nb"] for own in results["accuracy"].values()]
+        model: [
+            own["deviance"][model] / own["deviance"]["nb"] for own in results["accuracy"].values()
+        ]
         for model in results["accuracy"]["wa_hsis"]["deviance"]
     }
     means = {model: float(np.exp(np.log(values).mean())) for model, values in ratios.items()}
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(ROOT / "scripts"), undefined=jinja2.StrictUndefined, trim_blocks=True)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ROOT / "scripts"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
     values = results | {"ratios": ratios, "means": means, "machine": machine()}
-    page, headline = templates.get_template("benchmarks.md.j2").render(values).split("<!-- headline -->\n")
+    page, headline = (
+        templates.get_template("benchmarks.md.j2").render(values).split("<!-- headline -->\n")
+    )
     files.write_text(ROOT / "docs" / "benchmarks.md", page.rstrip() + "\n")
     _plot(results["accuracy"], ratios, means)
     readme = (ROOT / "README.md").read_text()
@@ -52,7 +69,9 @@ def main() -> None:
 
 
 @plots.style()
-def _plot(accuracy: dict[str, Any], ratios: dict[str, list[float]], means: dict[str, float]) -> None:
+def _plot(
+    accuracy: dict[str, Any], ratios: dict[str, list[float]], means: dict[str, float]
+) -> None:
     figure, (sets, speed) = plots.panels(2, height=3.3)
     labels, largest = [*accuracy, "geometric mean"], accuracy["wa_hsis"]
     for model, (marker, colour) in PLOTTED.items():

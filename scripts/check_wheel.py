@@ -16,7 +16,10 @@ JOB = (
     "predict run=run input=roads.csv output=predicted.csv",
     "export run=run format=python",
 )
-WHERE = "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, p.SOURCES.exists())"
+WHERE = (
+    "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, "
+    "p.SOURCES.exists())"
+)
 
 
 def check(requirement: str, folder: Path) -> None:
@@ -24,11 +27,18 @@ def check(requirement: str, folder: Path) -> None:
     install = ["pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target", str(target)]
     subprocess.run([sys.executable, "-m", *install, requirement], check=True)
     environment = os.environ | {"PYTHONPATH": str(target)}
-    found = subprocess.check_output([sys.executable, "-c", WHERE], cwd=folder, env=environment, text=True)
+    found = subprocess.check_output(
+        [sys.executable, "-c", WHERE], cwd=folder, env=environment, text=True
+    )
     if found.strip() != f"{target.resolve() / 'crashnet' / 'conf'} True":
         sys.exit(f"The installed package does not carry its own files: {found}")
     for command in JOB:
-        subprocess.run([str(target / "bin" / "crashnet"), *command.split()], cwd=folder, env=environment, check=True)
+        subprocess.run(
+            [str(target / "bin" / "crashnet"), *command.split()],
+            cwd=folder,
+            env=environment,
+            check=True,
+        )
 
 
 def main() -> None:
@@ -36,7 +46,10 @@ def main() -> None:
         folder = Path(scratch)
         build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", scratch, str(ROOT)]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
-        for name, requirement in (("wheel", str(next(folder.glob("*.whl")))), ("git", f"git+{ROOT.as_uri()}")):
+        for name, requirement in (
+            ("wheel", str(next(folder.glob("*.whl")))),
+            ("git", f"git+{ROOT.as_uri()}"),
+        ):
             (folder / name).mkdir()
             check(requirement, folder / name)
     print("The wheel and the git install both run the main job.")

@@ -57,11 +57,17 @@ def measured(arguments: list[str]) -> dict[str, Any]:
         for seed in range(min(config["repeats"], REPEATS) if entry.recipe.is_random else 1):
             context = dataclasses.replace(plain_context("", seed), path=())
             top = config["model"].get("top_class") or 4
-            scores = compare([entry], plan.table, plan.splits, context, top).outcomes[entry.recipe.name].judged
+            scores = (
+                compare([entry], plan.table, plan.splits, context, top)
+                .outcomes[entry.recipe.name]
+                .judged
+            )
             runs.append([loss(scores) for loss in LOSSES.values()])
         losses[entry.recipe.name] = dict(zip(LOSSES, np.mean(runs, axis=0), strict=True))
     tested = plan.table.take(scores.index.to_numpy())
-    groups = np.asarray(tested.labels(tested.roles.group)) if tested.roles.group else [""] * len(tested)
+    groups = (
+        np.asarray(tested.labels(tested.roles.group)) if tested.roles.group else [""] * len(tested)
+    )
     return {"losses": losses, "sites": tested.sites, "groups": groups}
 
 
@@ -75,21 +81,30 @@ def judged(gap: dict[str, float], margin: float | None) -> str:
 
 
 def rows_of(claim: dict[str, Any], label: str, result: dict[str, Any]) -> list[list[str]]:
-    own, rival = (np.array(result["losses"][name][claim["measure"]]) for name in (claim["model"], claim["rival"]))
+    own, rival = (
+        np.array(result["losses"][name][claim["measure"]])
+        for name in (claim["model"], claim["rival"])
+    )
     groups, sites, rows = np.array(result["groups"]), np.array(result["sites"]), []
     for group in np.unique(groups):
         if not re.search(claim.get("groups", ""), group):
             continue
         chosen = groups == group
         gap = difference(own[chosen], rival[chosen], sites[chosen], seed=0)
-        change = "{relative_difference:+.1%} ({relative_low:+.1%} to {relative_high:+.1%})".format(**gap)
+        change = "{relative_difference:+.1%} ({relative_low:+.1%} to {relative_high:+.1%})".format(
+            **gap
+        )
         errors = [f"{losses[chosen].mean():.3f}" for losses in (own, rival)]
-        rows.append([label + f", {group}" * bool(group), *errors, change, judged(gap, claim.get("margin"))])
+        rows.append(
+            [label + f", {group}" * bool(group), *errors, change, judged(gap, claim.get("margin"))]
+        )
     return rows
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--reuse", action="store_true")
     fresh, parts = not parser.parse_args().reuse, [INTRODUCTION.format(machine=machine())]
     warnings.simplefilter("ignore")
@@ -100,8 +115,15 @@ def main() -> None:
             path = ROOT / "runs" / "papers" / (re.sub(r"\W+", "_", arguments).strip("_") + ".json")
             results[label] = kept(path, partial(measured, arguments.split()), fresh)
         for claim in paper["claims"]:
-            header = ["data", *(f"`{claim[key]}` {claim['measure']}" for key in ("model", "rival")), "change", "holds"]
-            rows = [row for label, result in results.items() for row in rows_of(claim, label, result)]
+            header = [
+                "data",
+                *(f"`{claim[key]}` {claim['measure']}" for key in ("model", "rival")),
+                "change",
+                "holds",
+            ]
+            rows = [
+                row for label, result in results.items() for row in rows_of(claim, label, result)
+            ]
             parts += [f"**Claim.** {claim['text'].strip()}", markdown_table(header, rows)]
     files.write_text(ROOT / "docs" / "papers.md", "\n\n".join(parts) + "\n")
 

@@ -36,7 +36,12 @@ FAMILIES = {
     "hybrid": {"model": "hybrid", "hidden": [6, 4], "epochs": 8, "bins": 3, "members_per_fold": 1},
 }
 PLAIN = {"count": "crashes", "volume": "aadt", "length": "length"}
-PANEL = PLAIN | {"site": "site", "year": "year", "numeric": ["shoulder", "curvature"], "categorical": "terrain"}
+PANEL = PLAIN | {
+    "site": "site",
+    "year": "year",
+    "numeric": ["shoulder", "curvature"],
+    "categorical": "terrain",
+}
 PANEL_ARGUMENTS = [
     *("data.count=crashes", "data.volume=[aadt]", "data.length=length", "data.site=site"),
     *("data.year=year", "data.numeric=[shoulder,curvature]", "data.categorical=[terrain]"),
@@ -49,7 +54,9 @@ def awkward_table():
     frame["years"] = 1.0 + frame["site"] % 2
     frame["crashes"] += np.random.default_rng(0).poisson(frame["true_mean"] * (frame["years"] - 1))
     frame["shoulder"] = frame["shoulder"].where(frame["site"] % 11 != 0)
-    frame["terrain"] = frame["terrain"].replace({"rolling": '=1+"x"', "mountainous": "côte $raide$"})
+    frame["terrain"] = frame["terrain"].replace(
+        {"rolling": '=1+"x"', "mountainous": "côte $raide$"}
+    )
     return frame.rename(columns={"aadt": VOLUME, "shoulder": SHOULDER, "terrain": TERRAIN})
 
 

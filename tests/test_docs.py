@@ -13,7 +13,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+)
 def test_examples_run(page, cli, request):
     if page.name == "guide.md":
         request.getfixturevalue("data_folder")
@@ -21,7 +23,9 @@ def test_examples_run(page, cli, request):
         if language == "python":
             exec(code, {})
             continue
-        for line in code.replace("\\\n", "").replace("python train.py", "crashnet train").splitlines():
+        for line in (
+            code.replace("\\\n", "").replace("python train.py", "crashnet train").splitlines()
+        ):
             program, *arguments = shlex.split(line)
             assert program == "crashnet" and cli(*arguments)
 

@@ -1,15 +1,15 @@
 # An ensemble of networks on top of a negative binomial regression.
 defaults: [_model, _self_]
 family: hybrid
-hidden: [64, 64]
+hidden: [64, 32]
 folds: 5  # each member stops early on its own fold of the training sites
 members_per_fold: null  # null: 2, or 1 on a large table
-bins: 16  # quantile bins for each number
+bins: 24  # quantile bins for each number
 monotone: false  # true: crashes never fall as volume or length grows
 anchor_penalty: null  # the regression's ridge penalty; null chooses it out of fold
 dispersion_weighting: 0.5  # 0 is the Poisson loss, 1 the negative binomial's
-column_dropout: 0.1
-learning_rate: 0.004
+column_dropout: null  # null: 0.1, or 0 on a large table
+learning_rate: 0.008
 weight_decay: 0.01
 batch_size: null  # null follows the table's size
 average: 0.98  # memory per batch of the moving average of the weights

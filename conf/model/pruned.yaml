@@ -8,4 +8,4 @@ epochs: 60
 patience: 10
 validation_fraction: 0.25
 prune: true
-prune_margin: 0.01
+prune_margin: 0.02

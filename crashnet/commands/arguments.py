@@ -10,13 +10,13 @@ from typing import Any
 from crashnet.errors import CrashnetError
 
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
+_FILES = "run input output out history before after report unmatched"
+_COLUMNS = "group route begin end milepost year crash_route crash_year severity"
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
-TEXT_KEYS |= set("run input output out history before after report unmatched group".split())
-TEXT_KEYS |= set("route begin end milepost year crash_route crash_year severity".split())
-TEXT_KEYS |= {"what_if.column", "what_if.from", "what_if.to"}
+TEXT_KEYS |= {*_FILES.split(), *_COLUMNS.split(), "what_if.column", "what_if.from", "what_if.to"}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "inventory", "crashes"}
-LIST_KEYS |= {"compare", "later_groups"}
+LIST_KEYS |= {"compare", "later_groups", "show"}
 MAPPING_KEYS = {"data.rename", "data.constants"}
 QUOTING = (
     "Write key=value, and quote a whole argument that has spaces or brackets: "

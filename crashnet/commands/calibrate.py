@@ -47,8 +47,10 @@ def run(config: Config) -> None:
         )
         found = calibrated.details["calibration"]
         headline = (
-            f"{Path(table.origin.name).name} has {found['observed']:,.0f} crashes where {model.name} predicts "
-            f"{found['predicted_before']:,.3f}: the calibration factor is {found['factor']:.5f}, with a "
+            f"{Path(table.origin.name).name} has {found['observed']:,.0f} crashes where "
+            f"{model.name} predicts "
+            f"{found['predicted_before']:,.3f}: the calibration factor is "
+            f"{found['factor']:.5f}, with a "
             f"coefficient of variation of {found['factor_cv']:.3f}."
             + f" The function used is {found['a']:.4f} * (crashes a year)^{found['b']:.4f}."
             * (form == "function")

@@ -93,7 +93,8 @@ def _keys(config: Any, prefix: str = "") -> Iterator[str]:
 def _no_such_key(key: str, config: Any, request: Request) -> str:
     keys = [*_keys(config), *config]
     nested = [known for known in keys if known.endswith(f".{key}")]
-    return f'crashnet {request.command} has no key "{key}" here. {nearest(key, keys) if not nested else nearest(nested[0], nested)}'
+    hint = nearest(nested[0], nested) if nested else nearest(key, keys)
+    return f'crashnet {request.command} has no key "{key}" here. {hint}'
 
 
 def finished(composed: DictConfig, choices: Any, request: Request) -> Config:

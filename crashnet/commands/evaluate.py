@@ -49,7 +49,8 @@ def run(config: Config) -> None:
     headline, simulated = verdict(comparison), model.simulated or TRUE_MEAN in frame.columns
     if trained and (seen := _share_seen(table, trained)) > 0.05:
         warn(
-            f"{seen:.0%} of these rows look like the model's training rows, so the errors flatter it."
+            f"{seen:.0%} of these rows look like the model's training rows, so the "
+            "errors flatter it."
         )
         headline = headline.replace("On held-out rows", "On these rows, partly training rows")
     sections = {
@@ -73,7 +74,7 @@ def run(config: Config) -> None:
 
 
 def _table(frame: pd.DataFrame, model: Model, baseline: Model | None) -> tuple[Table, Model | None]:
-    """With every role that the file can fill; the baseline goes if it needs a column that is gone."""
+    """With every role that the file can fill, and the baseline if its columns are there."""
     needed = model.input_roles(counts=True)
     frame, stacked = tidied(frame, needed)
     roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)

@@ -76,7 +76,10 @@ def run(config: Config) -> None:
     rules = model_blocks.rule_blocks(model, table)
     for name, content in tables.items():
         write_table(content, folder / f"{name}.csv")
-    lead = f"How the predictions of {model.name} respond to each column, over {len(sample):,} rows of {table.origin.name}."
+    lead = (
+        f"How the predictions of {model.name} respond to each column, over {len(sample):,} rows "
+        f"of {table.origin.name}."
+    )
     write_page(
         folder / FILES[0],
         f"Explanation of {model.name}",

@@ -23,6 +23,7 @@ def run(config: Config) -> None:
         result = model.predict_table(frame, interval=config["interval"])
     write_table(result, output)
     print(
-        f"Wrote {len(result):,} rows to {output}: {result['predicted'].sum():,.1f} predicted crashes."
+        f"Wrote {len(result):,} rows to {output}: {result['predicted'].sum():,.1f} "
+        "predicted crashes."
     )
     print(duration_note(model))

@@ -1,7 +1,6 @@
 """crashnet prepare"""
 
 import dataclasses
-import glob
 from pathlib import Path
 
 import numpy as np
@@ -55,10 +54,7 @@ def _read(
     names = setting(config, key, tuple[str, ...])
     if not names:
         raise CrashnetError(f"{key} is not set. Add {key}=[FILE,...]; --help shows an example.")
-    # Path.glob takes no absolute pattern.
-    paths = [
-        Path(p) for n in names for p in ([n] if Path(n).exists() else sorted(glob.glob(n)) or [n])
-    ]  # noqa: PTH207
+    paths = [path for name in names for path in _matching(name)]
     if len({path.resolve() for path in paths}) < len(paths):
         raise CrashnetError(f"{key} names a file twice, which would count its rows twice.")
     frames = [read_cells(path, wanted, options) for path in progress.track(paths, f"Reading {key}")]
@@ -69,11 +65,18 @@ def _read(
     return frames
 
 
+def _matching(name: str) -> list[Path]:
+    """The file with this name, or else those that it matches as a pattern."""
+    path = Path(name)
+    return [path] if path.exists() else sorted(path.parent.glob(path.name)) or [path]
+
+
 def _dated(frames: list[pd.DataFrame], years: tuple[int, ...], key: str) -> list[pd.DataFrame]:
     if len(frames) != len(years):
         hint = ", or name the crash list's year column in crash_year" * (key == "crashes")
         raise CrashnetError(
-            f"years has {len(years)} entries but {key} has {len(frames)} files. Give one year per file{hint}."
+            f"years has {len(years)} entries but {key} has {len(frames)} files. Give one year "
+            f"per file{hint}."
         )
     return [
         with_columns(frame, {"year": np.full(len(frame), year)})
@@ -116,5 +119,6 @@ def _warn_of_empty_years(segments: pd.DataFrame, year: str | None) -> None:
     for label, total in totals.items():
         if total == 0:
             warn(
-                f"No crash matched{f' in {label}' * bool(year)}. Check the routes and years before trusting those zeros."
+                f"No crash matched{f' in {label}' * bool(year)}. Check the routes and years "
+                "before trusting those zeros."
             )

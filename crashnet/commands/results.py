@@ -38,7 +38,7 @@ EXPLAINED_ROWS, EXPLAINED_CURVES = 1000, 6
 
 @dataclass(eq=False)
 class Results:
-    """`held_out` marks the usable rows that `model` never saw. `lead` goes before the comparison."""
+    """`held_out` marks the usable rows that `model` never saw. `lead` is shown first."""
 
     dataset: Dataset
     comparison: Comparison

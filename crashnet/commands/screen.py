@@ -35,7 +35,8 @@ def run(config: Config) -> None:
     screening = screen(model, table, settings)
     ranked, simulated = screening.ranked, model.simulated or TRUE_MEAN in frame.columns
     lead = (
-        f"{len(ranked):,} {'windows' if settings.window else 'sites'} ranked by {settings.by} crashes"
+        f"{len(ranked):,} {'windows' if settings.window else 'sites'} ranked by "
+        f"{settings.by} crashes"
         + " per unit length" * settings.per_length
         + " per year" * settings.per_year
         + f", with the model {model.name}. {(ranked['loss_level'] == 4).sum():,} are at level 4, "

@@ -12,7 +12,7 @@ from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import ROWS, claimed
 from crashnet.data.cells import matching_column
 from crashnet.data.growing import Grown, grow
-from crashnet.data.pooling import GROUP, REGION, ROAD_CLASS
+from crashnet.data.pooling import GROUP, REGION, ROAD_CLASS, union
 from crashnet.data.roles import Roles
 from crashnet.data.simulation import TRUE_MEAN
 from crashnet.data.sources import Dataset, Source, prepare_frame
@@ -23,7 +23,7 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import default_top_class, poisson_deviance
 from crashnet.models.model import Model
-from crashnet.models.registry import Recipe, recipe_for
+from crashnet.models.registry import recipe_for, recipe_of
 from crashnet.models.storage import load
 from crashnet.models.updating import update_model
 from crashnet.report.blocks import Block
@@ -43,9 +43,7 @@ def run(config: Config) -> None:
     grown = grow(earlier, held_out, new, source.region, source.road_class, fraction, seed)
     table = grown.table
     old = dataclasses.replace(old, roles=table.roles, input_unit=None)
-    recipe = Recipe(old.name.removesuffix("_calibrated"), old.settings).changed(
-        **config["settings"]
-    )
+    recipe = recipe_of(old).changed(**config["settings"])
     dataset = Dataset(table.frame, table, old.simulated or TRUE_MEAN in frame.columns)
     with claimed(config, f"{recipe.name}_updated", dataset.sha256()) as folder:
         entries = [
@@ -82,17 +80,19 @@ def run(config: Config) -> None:
 
 
 def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) -> Roles:
-    """The old roles as far as the new file has their columns, under the names that the user gives."""
+    """The old roles that the new file can fill, under the names that the user gives."""
     changes: dict[str, Any] = changed_roles(config)
     added = {role: changes.pop(role, []) for role in ("numeric", "categorical")}
     roles = build(Roles, dataclasses.asdict(old) | changes, "data.")
     if roles.length_unit and not old.length_unit:
         raise CrashnetError(
-            "The run has no length unit to convert to. Give lengths in its unit, without data.length_unit."
+            "The run has no length unit to convert to. Give lengths in its unit, without "
+            "data.length_unit."
         )
     if source.region and old.length_unit and roles.length and "length_unit" not in changes:
         warn(
-            f"The new region's lengths are taken to be in {old.length_unit}; if not, set data.length_unit."
+            f"The new region's lengths are taken to be in {old.length_unit}; if not, set "
+            "data.length_unit."
         )
     optional = {*roles.numeric, *roles.categorical, roles.group or ""} - set(
         np.concatenate(list(added.values()))
@@ -104,7 +104,8 @@ def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) 
         )
     if lacking := absent - {REGION, ROAD_CLASS, GROUP}:
         warn(
-            f"The new rows have no {listed(sorted(lacking))}: taken as missing. data.rename maps other names."
+            f"The new rows have no {listed(sorted(lacking))}: taken as missing. data.rename "
+            "maps other names."
         )
     if source.region:  # Another agency's file need not have years or mileposts.
         keys = {"year", "route", "begin", "end"} - set(changes)
@@ -112,12 +113,10 @@ def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) 
             n for key in keys if (n := getattr(roles, key)) and matching_column(frame, n) is None
         }
     roles = roles.without(absent)
-    fresh = {
-        role: [name for name in np.atleast_1d(names).tolist() if name not in roles.inputs]
-        for role, names in added.items()
-    }
     return dataclasses.replace(
-        roles, **{role: (*getattr(roles, role), *names) for role, names in fresh.items()}
+        roles,
+        numeric=union([roles.numeric, added["numeric"]]),
+        categorical=union([roles.categorical, added["categorical"]]),
     )
 
 

@@ -6,14 +6,17 @@ _ROLES = "data.count, data.volume=[...], data.length, data.duration, data.site, 
 COMMANDS = {
     "train": (
         "Fit a model beside its NB baseline and write a run folder.",
-        "crashnet train data.path=roads.csv data.count=crashes data.volume=[aadt] data.length=miles \\\n"
-        "    data.site=id data.numeric=[lanes,shoulder] data.categorical=[terrain] out=runs/first\n"
+        "crashnet train data.path=roads.csv data.count=crashes data.volume=[aadt] \\\n"
+        "    data.length=miles data.site=id data.numeric=[lanes,shoulder] out=runs/first\n"
         "crashnet train +experiment=quickstart\n"
         "crashnet train -m data=sim_roads model=mlp model.hidden=8,32    # a sweep",
         f"data.path=FILE with its roles: {_ROLES},\n"
-        "    data.group, data.route, data.begin, data.end, data.numeric, data.categorical; or data=NAME\n"
-        "model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   repeats=1   seed=0\n"
-        "split=holdout|kfold|temporal|none   trainer=cpu|gpu|auto|ddp   show=[coefficients,...]   out=FOLDER",
+        "    data.group, data.route, data.begin, data.end, data.numeric, data.categorical; "
+        "or data=NAME\n"
+        "model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   "
+        "repeats=1   seed=0\n"
+        "split=holdout|kfold|temporal|none   trainer=cpu|gpu|auto|ddp   "
+        "show=[coefficients,...]   out=FOLDER",
     ),
     "predict": (
         "Add predicted crashes to the rows of a file.",
@@ -23,7 +26,8 @@ COMMANDS = {
     "screen": (
         "Rank sites by their excess or expected crashes.",
         "crashnet screen run=runs/first input=roads.csv output=ranked.xlsx per_length=true",
-        "run, input, output   by=excess|expected   per_length=false   per_year=false   method=eb|forecast\n"
+        "run, input, output   by=excess|expected   per_length=false   per_year=false   "
+        "method=eb|forecast\n"
         "percentiles=[20,80]   window=LENGTH step=LENGTH   top=20   route=NAME   report=FILE.html",
     ),
     "evaluate": (
@@ -34,7 +38,8 @@ COMMANDS = {
     "explain": (
         "Show importance, elasticities, sensitivity, rules and what-if ratios.",
         "crashnet explain run=runs/first what_if.column=shoulder what_if.from=4 what_if.to=8",
-        "run   input=FILE (default: the run's rows)   out=FOLDER   what_if.column, .from, .to   refits=20",
+        "run   input=FILE (default: the run's rows)   out=FOLDER   what_if.column, .from, "
+        ".to   refits=20",
     ),
     "export": (
         "Write a model as a formula, a workbook or ONNX.",
@@ -44,7 +49,8 @@ COMMANDS = {
     "update": (
         "Fine-tune a saved run on a new year or region, into a new run.",
         "crashnet update run=runs/first input=roads_2025.csv out=runs/second",
-        "run, input, out   data.region=NAME for a new region   data.numeric, data.categorical for new\n"
+        "run, input, out   data.region=NAME for a new region   data.numeric, "
+        "data.categorical for new\n"
         "columns   test_fraction=0.2 (null trains on all rows)   +settings.epochs=50",
     ),
     "tune": (
@@ -86,7 +92,10 @@ COMMANDS = {
 
 def overview() -> str:
     lines = [f"  {name:<13} {summary}" for name, (summary, _, _) in COMMANDS.items()]
-    example = "Example:\n  crashnet train +experiment=quickstart\n\ncrashnet COMMAND --help shows its keys."
+    example = (
+        "Example:\n  crashnet train +experiment=quickstart\n\ncrashnet COMMAND --help "
+        "shows its keys."
+    )
     return "\n".join(["usage: crashnet COMMAND key=value ...", "", *lines, "", example])
 
 
@@ -95,5 +104,6 @@ def help_for(command: str) -> str:
     example, keys = (text.replace("\n", "\n  ") for text in (example, keys))
     return (
         f"usage: crashnet {command} key=value ...\n\n{summary}\n\nExample:\n  {example}\n\n"
-        f"Keys:\n  {keys}\n\n--cfg job prints every key. Nothing is replaced without overwrite=true."
+        f"Keys:\n  {keys}\n\n--cfg job prints every key. Nothing is replaced without "
+        "overwrite=true."
     )

@@ -190,9 +190,7 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
         if name == roles.length and roles.length_offset:
             offsets.append(name)
         elif name in roles.exposure and is_constant:
-            warn(
-                f'"{name}" is the same in all training rows: crashes are taken as proportional to it.'
-            )
+            warn(f'"{name}" never varies in training: crashes are taken as proportional to it.')
             offsets.append(name)
         elif name in roles.exposure:
             features.append(Feature(name, "log" if settings.log_exposure else "number"))

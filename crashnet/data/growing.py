@@ -64,7 +64,8 @@ def grow(
     keep = is_new | ~np.isin(keys, keys[is_new])
     if not keep.all():
         warn(
-            f"{(~keep).sum():,} earlier rows come again in {new.origin.name}; the new ones are used."
+            f"{(~keep).sum():,} earlier rows come again in {new.origin.name}; the new "
+            "ones are used."
         )
     table = table.take(keep)
     return Grown(

@@ -1,6 +1,5 @@
 """A first look at a file: what its columns hold, and which roles they might play."""
 
-import dataclasses
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from crashnet.data.reading import typed
 from crashnet.data.roles import Roles
 from crashnet.data.sources import prepare_frame
 from crashnet.errors import CrashnetError, listed
+from crashnet.settings import build
 
 MOST_FACTOR_LEVELS = 100
 NAMES = {
@@ -136,7 +136,7 @@ def _named_roles(values: pd.DataFrame) -> dict[str, Any]:
 
 
 def _add_factors(roles: dict[str, Any], values: pd.DataFrame, frame: pd.DataFrame) -> list[str]:
-    """Makes a factor of each column left over, unless it is an id or leaks. Returns the concerns."""
+    """Makes factors of the columns left over, but not of ids or leaks. Returns the concerns."""
     taken = {n for own in roles.values() for n in (own if isinstance(own, list) else [own])}
     roles["numeric"], roles["categorical"], concerns = [], [], []
     for name in (name for name in values.columns if name not in taken):
@@ -161,9 +161,8 @@ def _add_factors(roles: dict[str, Any], values: pd.DataFrame, frame: pd.DataFram
             *filter(None, found),
             "No column is named like a crash count: set data.count.",
         ]
-    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in roles.items()}
     try:
-        table = prepare_frame(frame, dataclasses.replace(Roles(), **fields))[1]
+        table = prepare_frame(frame, build(Roles, roles))[1]
     except CrashnetError as error:
         return [*concerns, str(error)]
     table = table.take((table.missing_exposure() == "") & ~np.isnan(table.counts))

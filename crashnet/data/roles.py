@@ -33,7 +33,9 @@ class Roles:
 
     def __post_init__(self) -> None:
         seen: set[str] = set()
-        for name in named(self.count, *self.inputs):
+        for name in filter(
+            None, (self.count, *self.volume, self.length, *self.numeric, *self.categorical)
+        ):
             if text_key(name) in seen:
                 raise CrashnetError(
                     f'Column "{name}" is named twice among data.count, data.volume, data.length, '

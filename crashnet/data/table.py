@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,8 +45,8 @@ class Table:
             frame[column] = frame[column].astype("category")
         return Table(frame, self.roles, self.origin)
 
-    def with_roles(self, **roles: object) -> "Table":
-        return Table(self.frame, dataclasses.replace(self.roles, **roles), self.origin)  # type: ignore[arg-type]
+    def with_roles(self, **roles: Any) -> "Table":
+        return Table(self.frame, dataclasses.replace(self.roles, **roles), self.origin)
 
     def numbers(self, column: str | None) -> np.ndarray:
         values = self.frame[column]
@@ -155,14 +156,15 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     }
     table = Table(pd.DataFrame(columns, index=frame.index, copy=False), roles, origin)
     for name in counted:
-        _refuse(table, name, table.numbers(name) < 0, "is negative. Fix the cell, or add the "
-                "value to data.missing_codes")  # fmt: skip
+        remedy = "Fix the cell, or add the value to data.missing_codes"
+        _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
     if roles.count:
         counts = table.counts
-        _refuse(table, roles.count, np.abs(counts - counts.round()) > 1e-9, "is not a whole "
-                "number. Use the total count, with the years it covers in data.duration")  # fmt: skip
-        _refuse(table, roles.count, counts > limits.COUNT, f"is over the limit of {limits.COUNT:,} "
-                "crashes. Check data.count")  # fmt: skip
+        remedy = "Use the total count, with the years it covers in data.duration"
+        fractional = np.abs(counts - counts.round()) > 1e-9
+        _refuse(table, roles.count, fractional, f"is not a whole number. {remedy}")
+        complaint = f"is over the limit of {limits.COUNT:,} crashes. Check data.count"
+        _refuse(table, roles.count, counts > limits.COUNT, complaint)
         table.frame[roles.count] = counts.round()
     _check_keys(table)
     return table

@@ -132,7 +132,7 @@ def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int)
         for part, rows in scores.items():
             for group, own in rows.groupby(groups[rows.index]):
                 metrics["groups"].setdefault(group, {})[part] = measures(own)
-    judged = scores.get("test", scores.get("train"))
+    judged = scores["test" if "test" in scores else "train"]
     if all(isinstance(model, GraphModel) and "network_rate" in model.graph for model in models):
         metrics["fidelity"] = _fidelity(models, table, splits, judged)
     deviance = poisson_deviance(judged["observed"], judged["predicted"])

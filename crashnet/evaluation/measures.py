@@ -87,7 +87,7 @@ def difference(
             for _ in range(BOOTSTRAP_SAMPLES)
         ]
     )
-    result = {}
+    result: dict[str, float] = {}
     for prefix, below in (("", 2), ("relative_", 1)):
         low, high = np.quantile(drawn[:, 0] / drawn[:, below], [0.025, 0.975])
         point = sums[0].sum() / sums[below].sum()

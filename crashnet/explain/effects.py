@@ -122,7 +122,8 @@ def effect_curve(models: list[Model], table: Table, column: Column) -> pd.DataFr
         points = np.unique(values)
         if len(points) > CURVE_POINTS:
             space = np.geomspace if column.name in table.roles.exposure else np.linspace
-            points = space(*np.quantile(values, [0.005, 0.995]), CURVE_POINTS)
+            low, high = np.quantile(values, [0.005, 0.995])
+            points = space(low, high, CURVE_POINTS)
         nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
         grid, support = points.tolist(), np.bincount(nearest, minlength=len(points)).tolist()
     changed = [table.with_values(column.name, value) for value in grid]

@@ -88,7 +88,8 @@ class Latex(Notation):
 
 def _equations(model: GraphModel, n: Notation) -> Iterator[tuple[str, str]]:
     for index, feature in enumerate(model.encoder.features):
-        centred = f"{_value(feature, n)} {'+' if feature.center < 0 else '-'} {n.number(abs(feature.center))}"
+        sign = "+" if feature.center < 0 else "-"
+        centred = f"{_value(feature, n)} {sign} {n.number(abs(feature.center))}"
         yield n.symbol("x", index), f"({centred}) / ({n.number(feature.scale)})"
     offsets = [n.call("ln", n.column(name)) for name in model.encoder.offsets]
     symbols = {

@@ -94,7 +94,10 @@ class _Builder:
             for position, level in enumerate(column.levels)
             for spell in (str.lower, str.upper, str.title, str)
         }
-        keys = {"keys_strings": list(spellings), "values_int64s": list(spellings.values())}
+        keys: dict[str, Any] = {
+            "keys_strings": list(spellings),
+            "values_int64s": list(spellings.values()),
+        }
         return self.op("LabelEncoder", column.name, domain="ai.onnx.ml", default_int64=-1, **keys)
 
     def _scaled(self, feature: Feature, found: dict[str, str]) -> str:

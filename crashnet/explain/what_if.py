@@ -13,7 +13,7 @@ from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest
 from crashnet.models.model import Model
-from crashnet.models.registry import Recipe, fit_model
+from crashnet.models.registry import fit_model, recipe_of
 from crashnet.training.context import Context
 
 CAVEAT = (
@@ -71,7 +71,7 @@ def what_if(
 
     centre, bounds = log_ratio(model), [None, None]
     if refits > 1 and model.settings["family"] != "published":
-        recipe, draws = Recipe(model.name, model.settings), []
+        recipe, draws = recipe_of(model), []
         for number in progress.track(range(refits), "Refitting for the interval"):
             half = table.take(site_holdout(table, 0.5, context.seed + number).train)
             own = Context(context.seed + number, context.trainer, path=(model.name,))

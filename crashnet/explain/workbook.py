@@ -106,7 +106,8 @@ class _Writer:
                 self.levels.write(number, place, level)
             choices = "Levels!" + xl_range_abs(1, place, len(column.levels), place)
             self.site.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
-            check = f'IF({self._is_among(column.name, 1, len(column.levels))}>0,"","Fix: not a known level")'
+            known = self._is_among(column.name, 1, len(column.levels))
+            check = f'IF({known}>0,"","Fix: not a known level")'
         else:
             roles = self.model.roles
             check = '""'
@@ -118,8 +119,8 @@ class _Writer:
             if column.name in (*roles.exposure, roles.duration_column):
                 check = f'IF(N({cell})>0,{check},"Fix: needs a number above 0")'
             else:
-                number = f'IF(ISNUMBER({cell}),{check},"Fix: needs a number")'
-                check = f'IF({self._is_missing(cell)},"Missing: a typical value is used",{number})'
+                filled = f'IF(ISNUMBER({cell}),{check},"Fix: needs a number")'
+                check = f'IF({self._is_missing(cell)},"Missing: a typical value is used",{filled})'
         self.site.write_formula(row, 2, f"={check}", None, "")
 
     def _is_missing(self, cell: str) -> str:

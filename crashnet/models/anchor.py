@@ -8,6 +8,7 @@ from crashnet.models.dispersion import fit_scale
 
 BLOCK_ROWS = 16_384
 PENALTIES = (1, 4, 16, 64, 256, 1024, 4096)
+FLATTER = 30
 # The most that one Newton step may change any row's log mean.
 LONGEST_STEP = 3.0
 
@@ -42,13 +43,17 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    coefficients: np.ndarray  # (folds, inputs + 1)
+    coefficients: np.ndarray  # (members, inputs + 1), fold by fold
     alpha: float
     penalty: float
 
 
-def fit_anchor(design: Design, folds: np.ndarray, penalty: float | None) -> Anchor:
-    """Without a `penalty`, takes the one with the least out-of-fold Poisson deviance."""
+def fit_anchor(design: Design, folds: np.ndarray, penalty: float | None, per_fold: int) -> Anchor:
+    """Without a `penalty`, takes the one with the least out-of-fold Poisson deviance.
+
+    The best penalty for a regression alone is too weak for one that a network will complete, by an
+    amount that differs between tables. So every second member starts from a flatter regression.
+    """
     y, start = design.counts, np.zeros((1, design.x.shape[1] + 1))
     start[0, 0] = np.log(y.sum() / np.exp(design.offset).sum())
     whole = _newton(design, np.ones((len(y), 1), dtype=bool), start, 0.3, 3.0, 10)
@@ -64,7 +69,12 @@ def fit_anchor(design: Design, folds: np.ndarray, penalty: float | None) -> Anch
         elif loss > 1.001 * least:
             break
     assert best is not None
-    return best
+    members = best.coefficients[:, None].repeat(per_fold, axis=1)
+    if per_fold > 1:
+        members[:, 1::2] = _newton(
+            design, used, best.coefficients, alpha, FLATTER * best.penalty, 8
+        )[:, None]
+    return Anchor(members.reshape(-1, members.shape[2]), alpha, best.penalty)
 
 
 def _newton(

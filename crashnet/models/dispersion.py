@@ -7,7 +7,7 @@ import numpy as np
 from crashnet.models.distributions import nb_log_pmf
 
 ALPHA_MEANING = "variance = mu + alpha * mu^2; alpha is the HSM's k and 1/theta in R"
-MOST_ROWS = 50_000
+MOST_ROWS = 25_000
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from crashnet.training.context import Context
 
 # A site's rows merge where their exposures lie in one band, this many to a standard deviation.
 BANDS = 4
-# Above this many merged rows, a second member per fold adds time but no accuracy.
+# Above this many merged rows, dropout and a second member per fold add time but no accuracy.
 LARGE_TABLE = 20_000
 MOST_ROWS_SEEN = 6_000_000
 TRANSFER_ROWS = 20_000
@@ -37,7 +37,7 @@ class Settings:
     monotone: bool
     anchor_penalty: Positive | None
     dispersion_weighting: NonNegative
-    column_dropout: NonNegative
+    column_dropout: NonNegative | None
     learning_rate: Positive
     weight_decay: NonNegative
     batch_size: Count | None
@@ -47,7 +47,7 @@ class Settings:
     min_level_rows: Count
 
     def __post_init__(self) -> None:
-        if not self.hidden or self.folds < 2 or self.column_dropout >= 1:
+        if not self.hidden or self.folds < 2 or (self.column_dropout or 0) >= 1:
             raise CrashnetError(
                 "The hybrid needs a layer in model.hidden, model.folds of 2 or more, and "
                 "model.column_dropout under 1."
@@ -77,18 +77,24 @@ def _fit(settings: Settings, table: Table, context: Context, old: GraphModel | N
     sizes = [len(expansion.origins) + 1, *settings.hidden]
     weights = settings.folds * per_fold * int(np.dot(sizes[:-1], sizes[1:]))
     limits.require(weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
-    anchor = fit_anchor(design, folds, settings.anchor_penalty)
+    anchor = fit_anchor(design, folds, settings.anchor_penalty, per_fold)
     network = Ensemble(expansion, settings.folds * per_fold, settings.hidden, context.seed)
     if old:
         _transfer(old, network, encoder, table.sample(TRANSFER_ROWS))
     if settings.monotone:
-        _make_rising(network, anchor, expansion, is_exposure, per_fold)
-    curves, level = _train(network, design, folds, anchor, encoder, settings, context)
+        _make_rising(network, anchor, expansion, is_exposure)
+    curves, means = _train(network, design, folds, anchor, encoder, settings, context)
     keys, first = np.unique(table.site_keys, return_index=True)
     model = GraphModel(
         roles=table.roles,
         encoder=encoder,
-        graph=_graph(network, anchor, expansion, is_exposure, level),
+        graph=_graph(
+            network,
+            anchor,
+            expansion,
+            is_exposure,
+            _shares(means, counts, folds).reshape(settings.folds, -1),
+        ),
         dispersion=Dispersion(0.0),
         site_keys=keys,
         site_folds=site_fold[first].astype(np.int16),
@@ -130,14 +136,14 @@ def _merged(table: Table, encoder: Encoder, folds: np.ndarray) -> tuple[np.ndarr
 
 
 def _make_rising(
-    network: Ensemble, anchor: Anchor, expansion: Expansion, is_exposure: np.ndarray, per_fold: int
+    network: Ensemble, anchor: Anchor, expansion: Expansion, is_exposure: np.ndarray
 ) -> None:
     slopes = anchor.coefficients[:, 1:]
     slopes[:, is_exposure] = np.maximum(slopes[:, is_exposure], 0)
     rising = is_exposure[expansion.origins]
     # Within a bin the network may flatten the anchor's slope, but not reverse it.
     room = np.hstack([np.zeros_like(slopes), 0.999 * slopes[:, expansion.source] * expansion.width])
-    network.make_rising(rising, np.where(rising, -room, -np.inf).repeat(per_fold, axis=0))
+    network.make_rising(rising, np.where(rising, -room, -np.inf))
 
 
 def _train(
@@ -148,15 +154,15 @@ def _train(
     encoder: Encoder,
     settings: Settings,
     context: Context,
-) -> tuple[dict[str, list[float]], float]:
-    """The learning curves, and the factor that makes the predicted total the observed one."""
+) -> tuple[dict[str, list[float]], np.ndarray]:
+    """The learning curves, and each member's prediction for each row."""
     from crashnet.training.ensemble import BLOCK_ROWS, AnchoredRows, EnsembleTraining, Schedule
     from crashnet.training.runner import run
 
     log_mean = design.log_mean(anchor.coefficients)
     # Halfway, by default, from the Poisson loss to the NB's, which trusts large counts less.
     weight = (1 + anchor.alpha * np.exp(log_mean)) ** -settings.dispersion_weighting
-    weight *= folds[:, None] != np.arange(settings.folds)
+    weight *= folds[:, None] != np.arange(settings.folds).repeat(weight.shape[1] // settings.folds)
     weight /= (weight * design.counts[:, None]).mean()
     arrays = design.x, design.counts, log_mean, weight
     rows = AnchoredRows(*(torch.from_numpy(np.asarray(a, dtype=np.float32)) for a in arrays))
@@ -167,7 +173,7 @@ def _train(
         settings.weight_decay,
         settings.batch_size or int(np.clip(size // 64, min(max(size // 4, 4), 320), 4096)),
         settings.average,
-        settings.column_dropout,
+        0.1 * (size <= LARGE_TABLE) if settings.column_dropout is None else settings.column_dropout,
         settings.epochs or int(np.clip(MOST_ROWS_SEEN // size, 10, 200)),
         settings.patience,
     )
@@ -177,23 +183,38 @@ def _train(
     )
     run(stage, context)
     with torch.no_grad():
-        blocks = zip(rows.x.split(BLOCK_ROWS), rows.anchor.split(BLOCK_ROWS), strict=True)
-        total = sum(
-            float((network(x) + start.T.repeat_interleave(stage.per_fold, 0)).exp().mean(0).sum())
-            for x, start in blocks
-        )
-    return stage.curves, design.counts.sum() / total
+        outputs = torch.cat([network(x) for x in rows.x.split(BLOCK_ROWS)], dim=1)
+    return stage.curves, np.exp(outputs.T.numpy() + log_mean)
+
+
+def _shares(means: np.ndarray, counts: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """Each member's weight, given its `means`, (rows, members). The predicted total is the observed.
+
+    The members with the flatter regression get the share that does best out of fold.
+    """
+    own = means.reshape(len(means), folds.max() + 1, -1)[np.arange(len(means)), folds]
+    is_flat = np.arange(own.shape[1]) % 2 == 1
+    options = [np.where(is_flat, share, 1 - share) for share in (0.5, 0.3, 0.7, 0.1, 0.9)]
+    mixtures = (own @ option / option.sum() for option in options)
+    best = options[np.argmin([np.sum(mean - counts * np.log(mean)) for mean in mixtures])]
+    shares = np.tile(best, folds.max() + 1)
+    return shares * counts.sum() / (means @ shares).sum()
 
 
 def _graph(
-    network: Ensemble, anchor: Anchor, expansion: Expansion, is_exposure: np.ndarray, level: float
+    network: Ensemble,
+    anchor: Anchor,
+    expansion: Expansion,
+    is_exposure: np.ndarray,
+    shares: np.ndarray,
 ) -> Graph:
+    """`shares` are the members' weights, (folds, members of a fold)."""
     scale, shift, bounds = expansion.affine()
     picks = np.eye(len(is_exposure))[expansion.origins]
     layers: list[Layer] = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)]
     weights = [w.detach().double().numpy() for w in network.weights]
     biases = [b.detach().double().numpy()[..., 0] for b in network.biases]
-    members, folds = len(weights[0]), len(anchor.coefficients)
+    members = len(weights[0])
     for member in range(members):
         source = "expanded"
         for depth, (weight, bias) in enumerate(zip(weights[:-1], biases, strict=False), 1):
@@ -201,22 +222,19 @@ def _graph(
                 layer(f"hidden{depth}_{member}", source, weight[member], bias[member], "relu")
             )
             source = layers[-1].name
-        intercept, *slopes = anchor.coefficients[member * folds // members]
+        intercept, *slopes = anchor.coefficients[member]
         linear = np.r_[slopes * ~is_exposure, np.zeros(len(expansion.source))]
         if network.skip is not None:
             linear += network.skip[member].detach().double().numpy()
         row = np.r_[weights[-1][member, 0], linear, slopes * is_exposure, 1.0]
-        bias = biases[-1][member] + intercept + np.log(level)
+        bias = biases[-1][member] + intercept
         layers.append(
             layer(f"member_{member}", (source, "expanded", "x", "offset"), row, bias, "exp")
         )
-    names = np.array([f"member_{member}" for member in range(members)])
-    groups = {f"rate_without_{k}": own for k, own in enumerate(np.split(names, folds))} | {
-        "rate": names
-    }
-    layers += [
-        layer(name, own.tolist(), np.full(len(own), 1 / len(own))) for name, own in groups.items()
-    ]
+    names = np.reshape([f"member_{member}" for member in range(members)], shares.shape)
+    for fold, own in enumerate(names):
+        layers.append(layer(f"rate_without_{fold}", own.tolist(), shares[fold] * len(names)))
+    layers.append(layer("rate", names.ravel().tolist(), shares.ravel()))
     return Graph(tuple(layers))
 
 

@@ -129,7 +129,8 @@ class Model(ABC):
         )
         if not same or (len(new.volume), bool(new.length)) != (len(old.volume), bool(old.length)):
             raise CrashnetError(
-                f"The model reads {listed(old.inputs, 40)}. Name one column for each of its volumes "
+                f"The model reads {listed(old.inputs, 40)}. Name one column for each "
+                "of its volumes "
                 "and its length, and map other names with data.rename={yours:theirs}."
             )
         names = dict(zip(old.exposure, new.exposure, strict=True))
@@ -143,7 +144,7 @@ class Model(ABC):
         return dataclasses.replace(self.renamed(names), roles=roles, input_unit=unit)
 
     def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
-        """The roles that a table must fill: inputs and duration, and on request counts and sites."""
+        """What a table must have: inputs and duration, and on request counts and sites."""
         roles, needed = self.roles, {column.name for column in self.columns}
         if counts and not roles.count:
             raise CrashnetError("Name the column that holds the crash count: data.count=COLUMN.")

@@ -30,6 +30,7 @@ LOCAL = "_local"
 
 @cache
 def _families() -> list[str]:
+    """Each has a preset of its own name, which holds its defaults."""
     return sorted({preset("model", name)["family"] for name in preset_names("model")})
 
 
@@ -66,6 +67,13 @@ def recipe_for(name: str, /, **changes: Any) -> Recipe:
     return Recipe(
         Path(name).stem, values | ({"local": True} if name.endswith(LOCAL) else {}) | changes
     )
+
+
+def recipe_of(model: Model) -> Recipe:
+    """How `model` was made. A setting that is newer than the model takes its default."""
+    family = model.settings["family"]
+    defaults = preset("model", family) if family in _families() else {}
+    return Recipe(model.name.removesuffix("_calibrated"), defaults | model.settings)
 
 
 def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:

@@ -162,7 +162,8 @@ def _independent(terms: Terms, x: np.ndarray) -> tuple[Terms, list[str]]:
 def _uncorrelated(terms: Terms, x: np.ndarray, table: Table, notes: list[str]) -> Terms:
     """Drops each factor that is too correlated with an exposure or a factor named before it."""
     strong = np.abs(tests.correlation_of(_design(x, terms))) > tests.CORRELATION_LIMIT
-    columns, dropped = terms.columns[1:], set()
+    columns = terms.columns[1:]
+    dropped: set[str] = set()
     for later, earlier in np.argwhere(np.tril(strong, -1)):
         name, other = columns[later], columns[earlier]
         if name != other and not {name, other} & dropped and name not in table.roles.exposure:

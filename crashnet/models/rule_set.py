@@ -58,7 +58,7 @@ def _straying(problem: Problem, rules: Graph, x: np.ndarray) -> tuple[float, flo
 def _with_copies(
     arrays: list[np.ndarray], cut: np.ndarray, units: np.ndarray, widening: float
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """One more line, with another cut, for each unit that three pieces cannot follow. It starts switched off."""
+    """For each of `units` one more line, with another cut, which starts switched off."""
     weight, bias, slopes, intercept = arrays
     slopes = np.pad(slopes.reshape(2, -1), ((0, 0), (0, len(units)))).ravel()
     widened = [np.r_[weight, weight[units]], np.r_[bias, bias[units]], slopes, intercept]

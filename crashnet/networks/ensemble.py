@@ -24,7 +24,7 @@ class Expansion:
 
     @classmethod
     def fit(cls, x: np.ndarray, is_number: Sequence[bool], bins: int) -> "Expansion":
-        ramps: list[tuple[float, ...]] = []
+        ramps: list[tuple] = []
         for index in np.flatnonzero(is_number) if bins else ():
             values = x[:, index].astype(float)
             edges = np.unique(np.quantile(values, np.linspace(0, 1, bins + 1)).round(4))
@@ -120,5 +120,7 @@ class Ensemble(nn.Module):
 
     @torch.no_grad()
     def project(self) -> None:
-        for weight, (low, high) in zip([*self.weights, self.skip], self.limits, strict=False):
+        if self.skip is None:
+            return
+        for weight, (low, high) in zip([*self.weights, self.skip], self.limits, strict=True):
             weight.clamp_(low.to(weight.device), high.to(weight.device))

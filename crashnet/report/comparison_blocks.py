@@ -25,7 +25,10 @@ def _against_nb(metrics: dict[str, Any]) -> str:
     gap = metrics.get("against_nb")
     if not gap:
         return ""
-    return f"{gap['relative_difference']:+.1%} ({gap['relative_low']:+.1%} to {gap['relative_high']:+.1%})"
+    return (
+        f"{gap['relative_difference']:+.1%} ({gap['relative_low']:+.1%} to "
+        f"{gap['relative_high']:+.1%})"
+    )
 
 
 def _brief(name: str, metrics: dict[str, Any], part: str) -> dict[str, Any]:
@@ -69,8 +72,10 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
     for name, own in metrics.items():
         if fidelity := own.get("fidelity"):
             note = (
-                f"The rules' mean absolute deviation on {PART_NAMES[part]} rows is {fidelity['rules_mad']:.4f} and "
-                f"their network's {fidelity['network_mad']:.4f} ({fidelity['ratio'] - 1:+.2%}). Their "
+                f"The rules' mean absolute deviation on {PART_NAMES[part]} rows is "
+                f"{fidelity['rules_mad']:.4f} and "
+                f"their network's {fidelity['network_mad']:.4f} "
+                f"({fidelity['ratio'] - 1:+.2%}). Their "
                 f"predictions differ by {fidelity['mean_gap']:.4f} crashes on average."
             )
             blocks.append(Block(f"Fidelity of {name}", note=note, key="fidelity"))

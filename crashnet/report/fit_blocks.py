@@ -28,7 +28,8 @@ def fit_blocks(comparison: Comparison, beside: str | None = None) -> list[Block]
         Block(f"CURE plots, {rows}", note=CURE_NOTE, figure=cure, key="cure"),
         Block(
             f"Observed and predicted, {rows}",
-            note="Left: points should lie on the line, within their 95% bars. Right: bars hang from "
+            note="Left: points should lie on the line, within their 95% bars. Right: "
+            "bars hang from "
             "the expected number of rows with each count, and should end near zero.",
             figure=plots.fit_plots(scores, classes),
         ),

@@ -75,7 +75,8 @@ def _network_text(model: GraphModel) -> str:
         lines.append(f"{details['input_nodes'] - 1} inputs and {sizes} hidden units.")
     if "members" in details:
         lines.append(
-            f"{details['members']} networks on a regression with ridge penalty {details['anchor_penalty']:g}."
+            f"{details['members']} networks on a regression with ridge penalty "
+            f"{details['anchor_penalty']:g}."
         )
     if choice := details.get("hidden_choice"):
         lines.append(f"The size was chosen on validation rows from {listed(choice['size'], 30)}.")

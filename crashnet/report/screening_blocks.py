@@ -77,8 +77,10 @@ def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top
     )
     note = (
         f"The SPF of a typical site, with bands at percentiles {settings.percentiles[0]:g} and "
-        f"{settings.percentiles[1]:g} of like sites. Each site is drawn at its own ratio of expected "
-        "to predicted crashes. Its level in the list uses its own dispersion, so can differ near an edge."
+        f"{settings.percentiles[1]:g} of like sites. Each site is drawn at its own "
+        "ratio of expected "
+        "to predicted crashes. Its level in the list uses its own dispersion, so can "
+        "differ near an edge."
     )
     return Block("Safety performance function", note=note, figure=figure)
 

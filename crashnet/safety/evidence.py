@@ -1,5 +1,6 @@
 """What the past says about each row to be forecast, and the forecast that follows from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,22 @@ class Evidence:
 
     def before(self, year: float, rows: np.ndarray) -> "Evidence":
         past = self.years < year
-        sums = self.sums[..., rows][:, :, past]
+        sums = self.sums.compress(past, axis=2).take(rows, axis=3)
         return Evidence(sums, self.years[past], self.rate[rows], self.length[rows])
+
+    def faded(self, recency: float) -> "Evidence":
+        """All years as one, each counting `recency` times as much as the next."""
+        weights = recency ** (self.years.max(initial=-np.inf) - self.years)
+        return Evidence(weights[None] @ self.sums, np.zeros(1), self.rate, self.length)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
+        """The rows of several, which must have the same years."""
+        sums, rate, length = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in ("sums", "rate", "length")
+        )
+        return cls(sums, parts[0].years, rate, length)
 
     @property
     def totals(self) -> np.ndarray:
@@ -75,8 +90,7 @@ class Posterior:
 
 
 def posterior(memory: Memory, evidence: Evidence) -> Posterior:
-    weights = memory.recency ** (evidence.years.max(initial=0) - evidence.years)
-    sums = weights @ evidence.sums
+    sums = (evidence if len(evidence.years) == 1 else evidence.faded(memory.recency)).sums[:, :, 0]
     observed, predicted, years = sums[OWN] + memory.moved_weight * sums[MOVED]
     prior = np.ones(len(observed))
     for source, power, size in zip(

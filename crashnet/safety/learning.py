@@ -1,6 +1,7 @@
 """Learns from the training years how a site's past bears on its future."""
 
 import dataclasses
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.local import members_of
 from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
-from crashnet.safety.evidence import Evidence, gather, posterior, years_of
+from crashnet.safety.evidence import PREDICTED, Evidence, gather, posterior, years_of
 
-TARGET_ROWS = 60_000
+TARGET_ROWS = 24_000
 TARGET_YEARS = 3
 # Each earlier year counts this much less towards the level of the years to come.
 LEVEL_MEMORY = 0.35
@@ -35,9 +36,9 @@ PRIORS = {
 
 def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> Model:
     """The model with what empirical Bayes and the forecast need, from its training rows."""
-    if not table.roles.site_columns or table.sites.max() + 1 == len(table):
-        if "inflation" not in getattr(model, "graph", ()):
-            return model  # With one row per site, the model's own alpha is that of site totals.
+    is_panel = table.roles.site_columns and table.sites.max() + 1 < len(table)
+    if not is_panel and model.details.get("distribution") not in ("zip", "zinb"):
+        return model  # With one row per site, the model's own alpha is that of site totals.
     mean = np.zeros(len(table))
     for _, member, rows in members_of(model, table):
         mean[rows] = member.mean_unseen(table.take(rows))
@@ -96,29 +97,40 @@ def _learn_memory(model: Model, table: Table, mean: np.ndarray) -> Memory:
         )
 
     rest, stray, low, high = np.array(list(PRIORS.values())).T
-    rows = sum(len(y) for y, _, _ in trials) or 1
+    y, predicted = (np.concatenate([trial[k] for trial in trials]) for k in (0, 1))
+
+    @lru_cache(maxsize=2)  # Most steps of a numerical gradient leave the recency as it is.
+    def evidence_at(recency: float) -> Evidence:
+        return Evidence.joined([evidence.faded(recency) for _, _, evidence in trials])
 
     def cost(p: np.ndarray) -> float:
         """The Poisson loss of the forecasts, which is what they are judged by."""
-        memory, loss = memory_at(p), np.sum(((p - rest) / stray) ** 2)
-        for y, predicted, evidence in trials:
-            forecast = predicted * posterior(memory, evidence).multiple
-            loss += forecast.sum() - y @ np.log(forecast)
-        return float(loss / np.sqrt(rows))
+        forecast = predicted * posterior(memory_at(p), evidence_at(p[3])).multiple
+        return np.sum(forecast - y * np.log(forecast)) + np.sum(((p - rest) / stray) ** 2)
 
-    bounds = list(zip(low, high, strict=True))
-    best = optimize.minimize(
-        cost, rest, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40}
-    ).x
-    risks = [(y, mu, posterior(memory_at(best), evidence)) for y, mu, evidence in trials]
+    bounds, options = (
+        list(zip(low / stray, high / stray, strict=True)),
+        {"maxiter": 20, "ftol": 1e-5},
+    )
+    at_rest = cost(rest)
+    best = (
+        stray
+        * optimize.minimize(
+            lambda q: cost(q * stray) - at_rest,
+            rest / stray,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        ).x
+    )
+    risk = posterior(memory_at(best), evidence_at(best[3]))
+
+    def surprise(log_noise: float) -> float:
+        log_p = nb_log_pmf(y, predicted * risk.multiple, 1 / risk.shape + np.exp(log_noise))
+        return ((log_noise - rest[-1]) / stray[-1]) ** 2 / 2 - log_p.sum()
+
     best[-1] = optimize.minimize_scalar(
-        lambda s: (
-            ((s - rest[-1]) / stray[-1]) ** 2 / 2
-            - sum(
-                nb_log_pmf(y, mu * r.multiple, 1 / r.shape + np.exp(s)).sum() for y, mu, r in risks
-            )
-        ),
-        bounds=bounds[-1],
+        surprise, bounds=(low[-1], high[-1]), options={"xatol": 0.01}
     ).x
     return memory_at(best)
 
@@ -136,10 +148,9 @@ def _trials(table: Table, mean: np.ndarray) -> list[tuple[np.ndarray, np.ndarray
         rows = np.flatnonzero(np.isin(sign * years, targets))
         rows = np.sort(rng.permutation(rows)[: TARGET_ROWS // 2])
         evidence = gather(table.take(rows), mean[rows], table, mean)
-        evidence = dataclasses.replace(evidence, years=sign * evidence.years - (sign * seen).min())
+        evidence = dataclasses.replace(evidence, years=sign * evidence.years)
         for year in targets:
             own = np.flatnonzero(sign * years[rows] == year)
-            cutoff = year - (sign * seen).min()
-            own = own[evidence.before(cutoff, own).totals[1] > 0]
-            trials.append((table.counts[rows[own]], mean[rows[own]], evidence.before(cutoff, own)))
+            own = own[evidence.before(year, own).totals[PREDICTED] > 0]
+            trials.append((table.counts[rows[own]], mean[rows[own]], evidence.before(year, own)))
     return trials

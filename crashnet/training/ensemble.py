@@ -10,17 +10,17 @@ from torch import Tensor
 from crashnet.networks.ensemble import Ensemble
 from crashnet.networks.heads import half_deviance
 from crashnet.training.batches import shuffled_batches
-from crashnet.training.stage import Diverged, Stage
+from crashnet.training.stage import Diverged, Stage, move_average
 
 BLOCK_ROWS = 4096
 FEWEST_FLAT_EPOCHS = 3
 
 
 class AnchoredRows(NamedTuple):
-    """Sorted by fold. anchor and weight: (rows, folds); a fold's own rows have no weight in it."""
+    """Sorted by fold. anchor and weight: (rows, members); a member's own fold has no weight."""
 
     x: Tensor
-    count: Tensor
+    crashes: Tensor
     anchor: Tensor
     weight: Tensor
 
@@ -76,15 +76,19 @@ class EnsembleTraining(Stage):
         noise, summed, steps = self.generator(self.device), torch.zeros((), device=self.device), 0
         parameters, averages = list(self.network.parameters()), list(self.averaged.parameters())
         for batch in shuffled_batches(self.rows, schedule.batch_size, self.generator()):
-            keep = self._dropout(len(batch[0]), noise)[:, rank::world]
+            keep = (
+                self._dropout(len(batch[0]), noise)[:, rank::world]
+                if schedule.column_dropout
+                else None
+            )
             x, count, anchor, weight = (part[rank::world] for part in batch)
-            output = self.network(x, keep).view(len(self.fold_rows), self.per_fold, -1)
-            losses = half_deviance(output + anchor.T[:, None], count)
-            self.descend((losses * weight.T[:, None]).sum() * (world / len(batch[0])))
+            output = self.network(x, keep)
+            losses = half_deviance(output + anchor.T, count)
+            self.descend((losses * weight.T).sum() * (world / len(batch[0])))
             self.network.project()
             with torch.no_grad():
-                summed += (losses * (weight.T[:, None] > 0)).sum() * world
-                torch._foreach_lerp_(averages, parameters, 1 - schedule.average)  # type: ignore[call-overload]
+                summed += (losses * (weight.T > 0)).sum() * world
+                move_average(averages, parameters, schedule.average)
             steps += 1
         epoch = self.reached["epoch"] + 1
         fits = len(self.rows.x) * (len(self.best_loss) - self.per_fold)
@@ -111,7 +115,7 @@ class EnsembleTraining(Stage):
         for fold, tensors in enumerate(folds):
             members = slice(fold * self.per_fold, (fold + 1) * self.per_fold)
             for x, count, anchor in zip(*(t.split(BLOCK_ROWS) for t in tensors), strict=True):
-                output = self.averaged(x, members=members) + anchor[:, fold]
+                output = self.averaged(x, members=members) + anchor.T[members]
                 losses[members] += half_deviance(output, count).sum(dim=1)
         losses = self.agreed(losses)
         better = losses < self.best_loss

@@ -5,6 +5,7 @@ whole batch, so the modules loop over their own batches, with manual optimisatio
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pytorch_lightning as pl
@@ -92,3 +93,7 @@ class Stage(pl.LightningModule):
     def agreed(self, values: Tensor) -> Tensor:
         """The mean over processes, so that all of them stop together."""
         return self.trainer.strategy.reduce(values, reduce_op="mean")
+
+
+def move_average(averages: Sequence[Tensor], current: Sequence[Tensor], memory: float) -> None:
+    torch._foreach_lerp_(list(averages), list(current), 1 - memory)

@@ -12,7 +12,7 @@ from crashnet.networks.optimisers import ConjugateGradient, LevenbergMarquardt
 from crashnet.networks.perceptron import Perceptron
 from crashnet.training.batches import shuffled_batches
 from crashnet.training.settings import GRADIENT_OPTIMISERS, TrainingSettings
-from crashnet.training.stage import Diverged, Stage
+from crashnet.training.stage import Diverged, Stage, move_average
 
 # The evidence says little about weights that have not yet been fitted at all.
 EPOCHS_BEFORE_EVIDENCE = 3
@@ -105,7 +105,7 @@ class Supervised(Stage):
         return dict(zip(names, updated, strict=True))
 
     def _fit_head(self, objective: Objective) -> None:
-        """Levenberg-Marquardt moves the weights only; the NB's dispersion follows by a line search."""
+        """Levenberg-Marquardt moves the weights only; a line search moves the NB's alpha."""
         if own := list(self.head.parameters()):
             ConjugateGradient(own).advance(objective)
 
@@ -125,7 +125,7 @@ class Supervised(Stage):
             with torch.no_grad():
                 summed.add_(loss, alpha=len(batch[0]))
                 if averages:
-                    torch._foreach_lerp_(averages, parameters, 1 - (self.settings.average or 0))  # type: ignore[call-overload]
+                    move_average(averages, parameters, self.settings.average or 0)
         return float(self.agreed(summed)) / rows
 
     def _validate(self, epoch: int) -> dict[str, float]:

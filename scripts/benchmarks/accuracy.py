@@ -40,7 +40,9 @@ def _one_set(name: str) -> dict[str, Any]:
     y = np.concatenate(counts)
     return {
         "rows": len(table),
-        "deviance": {label: deviance(y, np.concatenate(means)) for label, means in predicted.items()},
+        "deviance": {
+            label: deviance(y, np.concatenate(means)) for label, means in predicted.items()
+        },
         "seconds": {label: np.mean(times) for label, times in seconds.items()},
         "coverage": np.concatenate(covered).mean(),
         "pit_distance": stats.kstest(np.concatenate(pit), "uniform").statistic,

@@ -18,16 +18,22 @@ BASE = {"objective": "poisson", "verbosity": -1, "seed": 0}
 def _inputs(table: Table) -> pd.DataFrame:
     frame = table.frame[list(table.roles.inputs)].copy()
     for name in table.roles.categorical:
-        frame[name] = pd.Categorical.from_codes(frame[name].cat.codes, range(len(frame[name].cat.categories)))
+        frame[name] = pd.Categorical.from_codes(
+            frame[name].cat.codes, range(len(frame[name].cat.categories))
+        )
     return frame
 
 
 def _rows(table: Table, level: float, **options: Any) -> lightgbm.Dataset:
-    return lightgbm.Dataset(_inputs(table), table.counts, init_score=np.log(level * table.length), **options)
+    return lightgbm.Dataset(
+        _inputs(table), table.counts, init_score=np.log(level * table.length), **options
+    )
 
 
 def _predictor(boosters: list[lightgbm.Booster], level: float) -> Predictor:
-    return lambda table: level * table.length * np.mean([b.predict(_inputs(table)) for b in boosters], axis=0)
+    return lambda table: (
+        level * table.length * np.mean([b.predict(_inputs(table)) for b in boosters], axis=0)
+    )
 
 
 def default(table: Table) -> Predictor:
@@ -47,6 +53,8 @@ def tuned(table: Table) -> Predictor:
             train = _rows(table.take(split.train), level)
             held = _rows(table.take(split.test), level, reference=train)
             stop = lightgbm.early_stopping(50, verbose=False)
-            boosters.append(lightgbm.train(settings, train, 3000, valid_sets=[held], callbacks=[stop]))
+            boosters.append(
+                lightgbm.train(settings, train, 3000, valid_sets=[held], callbacks=[stop])
+            )
         tried.append((np.mean([b.best_score["valid_0"]["poisson"] for b in boosters]), boosters))
     return _predictor(min(tried, key=lambda pair: pair[0])[1], level)

@@ -19,7 +19,9 @@ I90_FACTORS = ["lanewid", "no_lanes", "lshldwid", "rshldwid", "medwid", "avg_gra
 
 
 def measure() -> dict[str, Any]:
-    i90 = load_dataset(I90 | {"path": fetch("wa_hsis/crash_data_final_90.csv"), "numeric": I90_FACTORS})
+    i90 = load_dataset(
+        I90 | {"path": fetch("wa_hsis/crash_data_final_90.csv"), "numeric": I90_FACTORS}
+    )
     panels = {
         "`wa_hsis`, 2010-11 from 2006-09": (load("wa_hsis"), 2010),
         "`washington_roads`, 2018 from 2016-17": (load("washington_roads"), 2018),
@@ -34,7 +36,9 @@ def measure() -> dict[str, Any]:
         results["forecasts"][label] = _forecasts(models, past, future)
         if table.roles.position:
             known = future.take(np.isin(future.site_keys, past.site_keys))
-            results["forecasts"]["the same, sites with unchanged boundaries"] = _forecasts(models, past, known)
+            results["forecasts"]["the same, sites with unchanged boundaries"] = _forecasts(
+                models, past, known
+            )
             results["screening"] = _screening(models, past, future)
     return results
 
@@ -59,16 +63,22 @@ def _screening(models: dict[str, Model], past: Table, future: Table) -> dict[str
     then, now = (_scores(models, period, sites) for period in (past, future))
     results: dict[str, Any] = {"total": later.sum(), "methods": {}}
     for method in then:
-        lists = [[_top(scores[method], sites.length, share) for scores in (then, now)] for share in SHARES]
+        lists = [
+            [_top(scores[method], sites.length, share) for scores in (then, now)]
+            for share in SHARES
+        ]
         results["methods"][method] = {
             "crashes": [later[first].sum() for first, _ in lists],
-            "overlap": [sites.length[first & second].sum() / sites.length[first].sum() for first, second in lists],
+            "overlap": [
+                sites.length[first & second].sum() / sites.length[first].sum()
+                for first, second in lists
+            ],
         }
     return results
 
 
 def _scores(models: dict[str, Model], period: Table, sites: Table) -> dict[str, np.ndarray]:
-    scores = {}
+    scores: dict[str, np.ndarray] = {}
     rankers: list[tuple[str, str, Method]] = [
         ("NB with EB", "nb", "eb"),
         ("hybrid with EB", "hybrid", "eb"),

@@ -29,7 +29,9 @@ def measure() -> dict[str, Any]:
 def _train(frame: pd.DataFrame, copies: int, folder: Path) -> dict[str, float]:
     path, routes = folder / f"{copies}.csv", frame["road_inv"].astype(str)
     for copy in range(copies):
-        frame.assign(road_inv=routes + f"x{copy}").to_csv(path, mode="a", header=not copy, index=False)
+        frame.assign(road_inv=routes + f"x{copy}").to_csv(
+            path, mode="a", header=not copy, index=False
+        )
     arguments = ["train", "data=wa_hsis", f"data.path={path}", f"out={folder / str(copies)}"]
     command = [sys.executable, "-c", RUNNER, sys.executable, "-m", "crashnet", *arguments]
     seconds, peak = timed(lambda: json.loads(subprocess.check_output(command)))

@@ -26,7 +26,9 @@ def load(name: str) -> Table:
 
 def folds_of(table: Table) -> np.ndarray:
     """crc32 of the site's key, modulo 5."""
-    columns = (distinct(table.frame[name]) for name in table.roles.site_columns or table.roles.inputs)
+    columns = (
+        distinct(table.frame[name]) for name in table.roles.site_columns or table.roles.inputs
+    )
     parts = [np.array(texts, dtype=object)[codes] for codes, texts in columns]
     return np.array([zlib.crc32("|".join(key).encode()) % 5 for key in zip(*parts, strict=True)])
 

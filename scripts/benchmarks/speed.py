@@ -24,13 +24,19 @@ from scripts.benchmarks.sets import fastest, load
 
 EPOCHS, ITERATIONS = 10, 20
 PAN_ROWS, PAN_SIZES = 71_244, [13, 12, 12, 1]
-NB_FACTORS = {"wa_hsis": ["no_lanes", "lshldwid", "rshldwid"], "washington_roads": ["speed50", "ShouldWidth04"]}
+NB_FACTORS = {
+    "wa_hsis": ["no_lanes", "lshldwid", "rshldwid"],
+    "washington_roads": ["speed50", "ShouldWidth04"],
+}
 
 
 def measure() -> dict[str, Any]:
     """Each entry is (ours, the reference), in seconds."""
     commands = [["-m", "crashnet", "--help"], ["-c", "import torch"]]
-    starts = [partial(subprocess.run, [sys.executable, *c], capture_output=True, check=True) for c in commands]
+    starts = [
+        partial(subprocess.run, [sys.executable, *c], capture_output=True, check=True)
+        for c in commands
+    ]
     units = np.random.default_rng(0).normal(0, 1.5, 200_000)
     return {
         "epoch": _epoch(),
@@ -42,7 +48,9 @@ def measure() -> dict[str, Any]:
 
 
 def _train(name: str, sizes: list[int], head: Any, rows: Rows, epochs: int) -> None:
-    settings = dataclasses.replace(recipe_for(name).settings, epochs=epochs, patience=None, tolerance=0)
+    settings = dataclasses.replace(
+        recipe_for(name).settings, epochs=epochs, patience=None, tolerance=0
+    )
     network = Perceptron(random_weights(sizes, "zeng", 0), settings.activation)
     stage = Supervised(network, head, rows, None, settings, 0)
     run(stage, plain_context(name))
@@ -51,11 +59,15 @@ def _train(name: str, sizes: list[int], head: Any, rows: Rows, epochs: int) -> N
 
 def _epoch() -> list[float]:
     table, settings = load("wa_hsis"), recipe_for("mlp").settings
-    x = torch.tensor(fit_encoder(table, EncoderSettings()).transform(table, np.float32)).contiguous()
+    x = torch.tensor(
+        fit_encoder(table, EncoderSettings()).transform(table, np.float32)
+    ).contiguous()
     y, sizes = torch.tensor(table.counts, dtype=torch.float32), [x.shape[1], *settings.hidden, 1]
 
     def bare() -> None:
-        network = torch.nn.Sequential(torch.nn.Linear(*sizes[:2]), torch.nn.Tanh(), torch.nn.Linear(*sizes[1:]))
+        network = torch.nn.Sequential(
+            torch.nn.Linear(sizes[0], sizes[1]), torch.nn.Tanh(), torch.nn.Linear(sizes[1], 1)
+        )
         optimizer = torch.optim.Adam(network.parameters(), settings.learning_rate, fused=True)
         for _ in range(EPOCHS):
             for rows in torch.randperm(len(x)).split(settings.batch_size):
@@ -74,7 +86,9 @@ def _iteration() -> list[float]:
     y = torch.sin(3 * x[:, 0]) * x[:, 1] + 0.3 * torch.randn(PAN_ROWS, generator=generator)
     weights = sum((a + 1) * b for a, b in zip(PAN_SIZES, PAN_SIZES[1:], strict=False))
     jacobian = torch.randn(PAN_ROWS, weights, generator=generator)
-    ours = partial(_train, "dbn_pan_global", PAN_SIZES, SquaredError(), Rows(x, y, 0 * y), ITERATIONS)
+    ours = partial(
+        _train, "dbn_pan_global", PAN_SIZES, SquaredError(), Rows(x, y, 0 * y), ITERATIONS
+    )
     times = fastest(ours, lambda: [jacobian.T @ jacobian for _ in range(ITERATIONS)])
     return [seconds / ITERATIONS for seconds in times]
 
@@ -82,7 +96,12 @@ def _iteration() -> list[float]:
 def _regression(name: str) -> list[float]:
     table, factors = load(name), NB_FACTORS[name]
     roles, frame = table.roles, table.frame
-    columns = {"count": roles.count, "volume": roles.volume, "length": roles.length, "numeric": factors}
+    columns = {
+        "count": roles.count,
+        "volume": roles.volume,
+        "length": roles.length,
+        "numeric": factors,
+    }
 
     def plain() -> Any:
         design = sm.add_constant(np.log(frame[list(roles.exposure)]).join(frame[factors]))

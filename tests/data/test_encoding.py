@@ -15,14 +15,18 @@ from tests.cases import PANEL, table_of
 def test_scaling_spans_its_range(scaling, ends, roads):
     table = table_of(roads, **PANEL)
     x = fit_encoder(table, EncoderSettings(scaling)).transform(table)
-    np.testing.assert_allclose([x.min(axis=0), x.max(axis=0)], np.outer(ends, np.ones(6)), atol=1e-12)
+    np.testing.assert_allclose(
+        [x.min(axis=0), x.max(axis=0)], np.outer(ends, np.ones(6)), atol=1e-12
+    )
 
 
 def test_levels_match_across_spellings():
     roles = {"count": "y", "categorical": ["lit", "code", "way"]}
     seen = pd.DataFrame({"y": 1, "lit": ["Yes", "No"], "code": ["01", "02"], "way": ["N", "S"]})
     encoder = fit_encoder(table_of(seen, **roles), EncoderSettings())
-    new = table_of(pd.DataFrame({"y": 1, "lit": [True, False], "code": [1, 2], "way": ["n", "no"]}), **roles)
+    new = table_of(
+        pd.DataFrame({"y": 1, "lit": [True, False], "code": [1, 2], "way": ["n", "no"]}), **roles
+    )
     assert encoder.flags(new).tolist() == ["", 'unseen level in way: "no"']
     assert (encoder.transform(new)[0] == encoder.transform(table_of(seen, **roles))[0]).all()
 
@@ -33,7 +37,10 @@ def test_too_many_levels_are_refused():
         crashnet.fit(frame, count="y", categorical="id", model="nb")
 
 
-@given(st.lists(st.integers(0, 30), min_size=10, max_size=80).filter(lambda s: len(set(s)) > 4), st.integers(0, 99))
+@given(
+    st.lists(st.integers(0, 30), min_size=10, max_size=80).filter(lambda s: len(set(s)) > 4),
+    st.integers(0, 99),
+)
 def test_no_site_straddles_a_split(sites, seed):
     table = table_of(pd.DataFrame({"site": sites}), site="site")
     folds = make_splits(table, SplitSettings("kfold", folds=4), seed)
@@ -44,7 +51,9 @@ def test_no_site_straddles_a_split(sites, seed):
 
 
 def test_rows_with_equal_inputs_are_one_site_without_an_id():
-    table = table_of(pd.DataFrame({"aadt": [5, 7, 5, 5], "w": [1, 1, 1, 2]}), volume="aadt", numeric="w")
+    table = table_of(
+        pd.DataFrame({"aadt": [5, 7, 5, 5], "w": [1, 1, 1, 2]}), volume="aadt", numeric="w"
+    )
     assert table.sites[0] == table.sites[2] and len(set(table.sites)) == 3
 
 

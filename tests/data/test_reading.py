@@ -63,7 +63,9 @@ def test_text_as_people_save_it(name, tmp_path):
 def write_dbf(frame, path):
     fields = [(name, "C" if name in ("id", "area") else "N") for name in frame]
     head = struct.pack("<B3xIHH20x", 3, len(frame), 33 + 32 * len(fields), 1 + 12 * len(fields))
-    head += b"".join(struct.pack("<11sc4xBB14x", n.encode(), k.encode(), 12, 3) for n, k in fields)
+    head += b"".join(
+        struct.pack("<11sc4xBB14x", n.encode(), k.encode(), 12, 3 * (k == "N")) for n, k in fields
+    )
     rows = (b" " + b"".join(str(v).encode().ljust(12) for v in row) for row in frame.to_numpy())
     path.write_bytes(head + b"\r" + b"".join(rows) + b"\x1a")
 
@@ -163,7 +165,11 @@ def test_a_totals_row_in_a_frame_is_not_trained_on(roads):
 
 @pytest.mark.parametrize(
     ("header", "spec"),
-    [("crashes_2019,crashes_2020", {}), ("2019 Crashes,2020 Crashes", {}), ("2019,2020", {"year_columns": "crashes"})],
+    [
+        ("crashes_2019,crashes_2020", {}),
+        ("2019 Crashes,2020 Crashes", {}),
+        ("2019,2020", {"year_columns": "crashes"}),
+    ],
 )
 def test_one_column_per_year(header, spec, tmp_path):
     table = load(tmp_path, f"id,aadt,{header}\na,100,1,2\nb,200,3,4\n", site="id", **spec)
@@ -185,7 +191,10 @@ def test_grouped_numbers_read_back(number, marks):
 
 
 def test_a_site_is_the_same_whether_its_id_is_text_or_a_number():
-    keys = [table_of(pd.DataFrame({"id": ids}), site="id").site_keys for ids in ([7, 8], [7.0, 8.0], ["7", " 8"], ["07", "08"])]
+    keys = [
+        table_of(pd.DataFrame({"id": ids}), site="id").site_keys
+        for ids in ([7, 8], [7.0, 8.0], ["7", " 8"], ["07", "08"])
+    ]
     assert (keys[0] == keys[1]).all() and (keys[0] == keys[2]).all()
     assert (keys[0] != keys[3]).all()
 

@@ -7,13 +7,22 @@ from crashnet import CrashnetError, files
 from crashnet.data.writing import write_table
 
 FRAME = pd.DataFrame(
-    {"=name": ["=1+1", "+x", "-2+3", "@a"], "id": ["007", "1", "2", "3"], "typed": ["-1.5", "2", "", "3"], "n": [-1.5, 2, None, 4]}
+    {
+        "=name": ["=1+1", "+x", "-2+3", "@a"],
+        "id": ["007", "1", "2", "3"],
+        "typed": ["-1.5", "2", "", "3"],
+        "n": [-1.5, 2, None, 4],
+    }
 )
 
 
 def test_csv_has_no_formulas_and_reads_back(tmp_path):
     write_table(FRAME, path := tmp_path / "out.csv")
-    assert path.read_text().splitlines()[:3] == ["'=name,id,typed,n", "'=1+1,007,-1.5,-1.5", "'+x,1,2,2"]
+    assert path.read_text().splitlines()[:3] == [
+        "'=name,id,typed,n",
+        "'=1+1,007,-1.5,-1.5",
+        "'+x,1,2,2",
+    ]
     assert crashnet.read_table(path).iloc[:, 0].tolist() == FRAME["=name"].tolist()
 
 

@@ -38,16 +38,24 @@ def test_measures_match_statsmodels_and_scipy(roads):
 
 def test_cure_matches_r(public):
     frame = public("washington_roads").frame
-    model = crashnet.fit(frame, count="Total_crashes", volume="AADT", length="Length", length_offset=True, model="nb")
-    curve = cure(frame["AADT"].to_numpy(), (frame["Total_crashes"] - model.predict(frame)).to_numpy())
+    model = crashnet.fit(
+        frame, count="Total_crashes", volume="AADT", length="Length", length_offset=True, model="nb"
+    )
+    curve = cure(
+        frame["AADT"].to_numpy(), (frame["Total_crashes"] - model.predict(frame)).to_numpy()
+    )
     assert (len(curve), curve["outside"].sum()) == (286, 143)
-    assert (curve["sum"].abs().max(), curve["sum"].iloc[-1]) == pytest.approx((94.868, -15.431), abs=1e-3)
+    assert (curve["sum"].abs().max(), curve["sum"].iloc[-1]) == pytest.approx(
+        (94.868, -15.431), abs=1e-3
+    )
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(-5, 5)), min_size=1), st.randoms())
 def test_cure_ignores_the_order_of_rows(rows, random):
     shuffled = random.sample(rows, len(rows))
-    pd.testing.assert_frame_equal(*(cure(*np.array(each, dtype=float).T) for each in (rows, shuffled)))
+    pd.testing.assert_frame_equal(
+        *(cure(*np.array(each, dtype=float).T) for each in (rows, shuffled))
+    )
 
 
 def test_the_bootstrap_resamples_sites_not_rows():
@@ -65,7 +73,13 @@ def test_test_rows_touch_nothing(name, roads):
     spoiled.loc[split.test, ["crashes", "aadt", "terrain"]] = 50, 99_999, "moon"
     predictions = []
     for frame in (roads, spoiled):
-        result = compare([Entry(recipe_for(name, epochs=3))], table_of(frame, **PANEL), [split], plain_context(name), 3)
+        result = compare(
+            [Entry(recipe_for(name, epochs=3))],
+            table_of(frame, **PANEL),
+            [split],
+            plain_context(name),
+            3,
+        )
         predictions.append(result.outcomes[name].models[0].predict(roads))
     assert predictions[0].equals(predictions[1])
 
@@ -73,21 +87,43 @@ def test_test_rows_touch_nothing(name, roads):
 def test_repeats_groups_classes_and_the_verdict(roads):
     table = table_of(roads, **PANEL, group="terrain")
     split = site_holdout(table, 0.4, 0)
-    entries = [Entry(recipe_for("constant")), Entry(recipe_for("nb")), Entry(recipe_for("mlp", epochs=3))]
+    entries = [
+        Entry(recipe_for("constant")),
+        Entry(recipe_for("nb")),
+        Entry(recipe_for("mlp", epochs=3)),
+    ]
     result = compare(entries, table, [split], plain_context("x"), top=2, repeats=3)
     assert "constant is less accurate than" in verdict(result)
     metrics, test = result.outcomes["mlp"].metrics, roads.iloc[split.test]
     span = metrics["repeats"]["test"]["mae"]
-    assert span["min"] < span["mean"] == pytest.approx(metrics["test"]["mae"]) and span["mean"] < span["max"]
-    assert {g: own["test"]["rows"] for g, own in metrics["groups"].items()} == test["terrain"].value_counts().to_dict()
+    assert (
+        span["min"] < span["mean"] == pytest.approx(metrics["test"]["mae"])
+        and span["mean"] < span["max"]
+    )
+    assert {g: own["test"]["rows"] for g, own in metrics["groups"].items()} == test[
+        "terrain"
+    ].value_counts().to_dict()
     classes = metrics["classes"]["test"]
-    assert classes["observed"].tolist() == test["crashes"].clip(upper=2).value_counts().sort_index().tolist()
-    assert classes["predicted"].sum() == len(test) and (classes["correct"] <= classes["observed"]).all()
+    assert (
+        classes["observed"].tolist()
+        == test["crashes"].clip(upper=2).value_counts().sort_index().tolist()
+    )
+    assert (
+        classes["predicted"].sum() == len(test)
+        and (classes["correct"] <= classes["observed"]).all()
+    )
 
 
 def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):
     space = Search({"learning_rate": Range(choices=(1e5, 0.05, 1e-6))}, "grid")
-    arguments = recipe_for("mlp", optimizer="sgd", epochs=5), table_of(roads, **PANEL), space, None, tmp_path / "s.db", plain_context("mlp")
+    arguments = (
+        recipe_for("mlp", optimizer="sgd", epochs=5),
+        table_of(roads, **PANEL),
+        space,
+        None,
+        tmp_path / "s.db",
+        plain_context("mlp"),
+    )
     rates, fit = [], searching.fit_model
 
     def interrupted_once(recipe, *rest):

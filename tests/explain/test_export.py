@@ -26,8 +26,14 @@ every_family = pytest.mark.parametrize("name", [*FAMILIES, "softplus", "calibrat
 def model_named(fitted, awkward):
     def model_named(name):
         if name == "softplus":
-            return crashnet.fit(awkward, **ROLES, model="mlp", activation=name, hidden=[3, 2], epochs=2)
-        return crashnet.calibrate(fitted("hybrid"), awkward, method="function") if name == "calibrated" else fitted(name)
+            return crashnet.fit(
+                awkward, **ROLES, model="mlp", activation=name, hidden=[3, 2], epochs=2
+            )
+        return (
+            crashnet.calibrate(fitted("hybrid"), awkward, method="function")
+            if name == "calibrated"
+            else fitted(name)
+        )
 
     return model_named
 
@@ -35,7 +41,9 @@ def model_named(fitted, awkward):
 @pytest.fixture
 def rows(awkward):
     """Every level, a missing number, and a value far outside the training range."""
-    chosen = pd.concat([awkward.drop_duplicates(TERRAIN), awkward[awkward[SHOULDER].isna()].head(1)])
+    chosen = pd.concat(
+        [awkward.drop_duplicates(TERRAIN), awkward[awkward[SHOULDER].isna()].head(1)]
+    )
     return pd.concat([chosen, chosen.head(1).assign(curvature=30.0)], ignore_index=True)
 
 
@@ -67,7 +75,14 @@ def test_python_runs_without_any_package(name, model_named, rows, tmp_path):
     rows.loc[0, TERRAIN] = "moon"
     crashnet.export(model := model_named(name), tmp_path / "spf.py")
     code = "import json, spf; print([spf.predict(site) for site in json.loads(input())])"
-    done = subprocess.run([sys.executable, "-S", "-c", code], input=json.dumps(rows.to_dict("records")), cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", code],
+        input=json.dumps(rows.to_dict("records")),
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     np.testing.assert_allclose(json.loads(done.stdout), model.predict(rows), rtol=1e-10)
     assert "has no level 'moon'" in done.stderr
 
@@ -77,7 +92,10 @@ def test_onnx_runs(name, model_named, rows, tmp_path):
     rows.loc[0, TERRAIN], rows.loc[1, "length"] = "moon", 0
     crashnet.export(model := model_named(name), path := tmp_path / "spf.onnx")
     session = onnxruntime.InferenceSession(path)
-    inputs = {i.name: rows[i.name].to_numpy(object if i.name == TERRAIN else float) for i in session.get_inputs()}
+    inputs = {
+        i.name: rows[i.name].to_numpy(object if i.name == TERRAIN else float)
+        for i in session.get_inputs()
+    }
     predicted, unseen = session.run(None, inputs)
     np.testing.assert_allclose(predicted, model.predict(rows), rtol=1e-6)
     assert unseen.tolist() == [True, False, False, False, False]
@@ -88,34 +106,66 @@ def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
     wanted, sites = {}, rows.to_dict("records")
     for name in [*FAMILIES, "softplus", "calibrated"]:
         crashnet.export(model := model_named(name), path := tmp_path / f"{name}.xlsx")
-        for number, site in enumerate([*sites[1:], sites[0] | {TERRAIN: "moon"}, sites[0] | {"length": 0}]):
+        for number, site in enumerate(
+            [*sites[1:], sites[0] | {TERRAIN: "moon"}, sites[0] | {"length": 0}]
+        ):
             book = openpyxl.load_workbook(path)
             for label, cell in book["Site"].iter_rows(min_row=6, max_col=2):
                 assert label.data_type == "s"
                 cell.value = None if pd.isna(site[label.value]) else site[label.value]
                 cell.data_type = "s" if isinstance(cell.value, str) else "n"
             book.save(tmp_path / f"{name}-{number}.xlsx")
-            wanted[f"{name}-{number}.xlsx"] = pytest.approx(model.predict(pd.DataFrame([site]))[0]) if number < 4 else "Fix the inputs"
+            wanted[f"{name}-{number}.xlsx"] = (
+                pytest.approx(model.predict(pd.DataFrame([site]))[0])
+                if number < 4
+                else "Fix the inputs"
+            )
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *wanted, "nb.xlsx"]
+    command = [
+        "soffice",
+        profile,
+        "--headless",
+        "--convert-to",
+        "xlsx",
+        "--outdir",
+        "done",
+        *wanted,
+        "nb.xlsx",
+    ]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    answers = {name: openpyxl.load_workbook(tmp_path / "done" / name, data_only=True)["Site"]["B1"].value for name in [*wanted, "nb.xlsx"]}
+    answers = {
+        name: openpyxl.load_workbook(tmp_path / "done" / name, data_only=True)["Site"]["B1"].value
+        for name in [*wanted, "nb.xlsx"]
+    }
     typical = {column.name: column.typical for column in model_named("nb").columns} | {"years": 1}
-    assert answers == wanted | {"nb.xlsx": pytest.approx(model_named("nb").predict(pd.DataFrame([typical]))[0])}
+    assert answers == wanted | {
+        "nb.xlsx": pytest.approx(model_named("nb").predict(pd.DataFrame([typical]))[0])
+    }
 
 
 def test_latex_escapes_names_and_computes_the_prediction(fitted, rows, tmp_path):
     crashnet.export(fitted("dbn"), tmp_path / "spf.tex")
     text = (tmp_path / "spf.tex").read_text()
     assert r"\text{côte \$raide\$}" in text and text.count("{") == text.count("}")
-    replacements = {"\n + ": " + ", r" \cdot ": " * ", r"\$": "$", r"\textless{}": "<", r"\textgreater{}": ">", r"\_": "_"}
+    replacements = {
+        "\n + ": " + ",
+        r" \cdot ": " * ",
+        r"\$": "$",
+        r"\textless{}": "<",
+        r"\textgreater{}": ">",
+        r"\_": "_",
+    }
     for old, new in replacements.items():
         text = text.replace(old, new)
-    text = re.sub(r"\\text\{(.*?)\}", lambda match: repr(match[1]), text)
-    text = re.sub(r"\\(operatorname|mathrm)\{(.*?)\}", lambda match: match[2].replace(" ", "_"), text)
+    text = re.sub(r"\\text\{(.*?)\}", lambda m: "column" * (m[1] in rows) + f"({m[1]!r})", text)
+    text = re.sub(
+        r"\\(operatorname|mathrm)\{(.*?)\}", lambda match: match[2].replace(" ", "_"), text
+    )
     text = re.sub(r"_\{(\d+)\}", r"_\1", re.sub(r" \\times 10\^\{(.*?)\}", r"e\1", text))
     lines = [line.strip("$") for line in text.splitlines() if line.startswith(("$", "logistic"))]
-    assert run_text("\n".join(lines), rows.iloc[1].to_dict()) == pytest.approx(fitted("dbn").predict(rows)[1], rel=1e-6)
+    assert run_text("\n".join(lines), rows.iloc[1].to_dict()) == pytest.approx(
+        fitted("dbn").predict(rows)[1], rel=1e-6
+    )
 
 
 def test_equation_11_of_cansiz_and_easa(tmp_path):
@@ -125,10 +175,18 @@ def test_equation_11_of_cansiz_and_easa(tmp_path):
         [-0.9214, -0.0465, 0.6082, 1.1251], [1.6967, 3.1825, -1.3890, 2.3060],
         [0.5168, 1.1486, 0.4958, 0.4363],
     ])  # fmt: skip
-    biases, output = np.array([-1.1161, -2.9110, 0.3732, 1.4196, 1.7408]), np.array([[2.8230, -0.8137, 1.2867, 0.4635, 1.7659]])
+    biases, output = (
+        np.array([-1.1161, -2.9110, 0.3732, 1.4196, 1.7408]),
+        np.array([[2.8230, -0.8137, 1.2867, 0.4635, 1.7659]]),
+    )
     # The output is scaled from [-1, 1] to 0 to 5 crashes.
-    layers = network_layers([(hidden, biases), (2.5 * output, np.array([2.5 * (1 - 1.2426)]))], "tanh")
-    features = tuple(Feature(name, "number", (low + high) / 2, (high - low) / 2) for name, (low, high) in ranges.items())
+    layers = network_layers(
+        [(hidden, biases), (2.5 * output, np.array([2.5 * (1 - 1.2426)]))], "tanh"
+    )
+    features = tuple(
+        Feature(name, "number", (low + high) / 2, (high - low) / 2)
+        for name, (low, high) in ranges.items()
+    )
     model = GraphModel(
         roles=Roles(numeric=tuple(ranges)),
         encoder=Encoder(features, tuple(Column(name, *ends) for name, ends in ranges.items())),

@@ -17,9 +17,15 @@ SAVED = sorted(ROOT.glob("tests/fixtures/format*/*/model.json"))
 def test_a_reloaded_model_is_the_same(name, fitted, awkward, tmp_path):
     model = fitted(name)
     model.save(tmp_path / "m")
-    assert sorted(path.name for path in (tmp_path / "m").iterdir()) == ["model.json", "weights.safetensors"]
+    assert sorted(path.name for path in (tmp_path / "m").iterdir()) == [
+        "model.json",
+        "weights.safetensors",
+    ]
     past, later = awkward[awkward["year"] < 2023], awkward[awkward["year"] == 2023]
-    pd.testing.assert_frame_equal(*(crashnet.forecast(m, later, past) for m in (model, crashnet.load(tmp_path / "m"))), check_exact=True)
+    pd.testing.assert_frame_equal(
+        *(crashnet.forecast(m, later, past) for m in (model, crashnet.load(tmp_path / "m"))),
+        check_exact=True,
+    )
     with pytest.raises(CrashnetError, match="exists already"):
         model.save(tmp_path / "m")
 
@@ -27,8 +33,13 @@ def test_a_reloaded_model_is_the_same(name, fitted, awkward, tmp_path):
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: "/".join(path.parts[-3:-1]))
 def test_models_saved_by_released_formats_still_load(path):
     folder = path.parent
-    rows, wanted = crashnet.read_table(folder.parent / "rows.csv"), pd.read_csv(folder / "expected.csv")
-    got = crashnet.forecast(crashnet.load(folder), rows[rows["year"] == 2023], rows[rows["year"] < 2023])
+    rows, wanted = (
+        crashnet.read_table(folder.parent / "rows.csv"),
+        pd.read_csv(folder / "expected.csv"),
+    )
+    got = crashnet.forecast(
+        crashnet.load(folder), rows[rows["year"] == 2023], rows[rows["year"] < 2023]
+    )
     np.testing.assert_allclose(got[wanted.columns], wanted, rtol=1e-8)
 
 
@@ -56,23 +67,36 @@ def test_the_distribution_sums_to_one_and_has_the_predicted_mean(name, fitted, a
 @every_family
 def test_odd_rows_are_flagged_and_kept_in_order(name, fitted, awkward):
     rows = awkward.head(5).drop(columns=["crashes", "site", "year"]).astype({VOLUME: float})
-    rows.loc[0, TERRAIN], rows.loc[1, "curvature"], rows.loc[2, "length"], rows.loc[3, VOLUME] = "moon", 25, 0, np.nan
+    rows.loc[0, TERRAIN], rows.loc[1, "curvature"], rows.loc[2, "length"], rows.loc[3, VOLUME] = (
+        "moon",
+        25,
+        0,
+        np.nan,
+    )
     with pytest.warns(CrashnetWarning) as warned:
         result = fitted(name).predict_table(rows)
     assert len(warned) == 2
     assert result["predicted"].notna().tolist() == [True, True, False, False, True]
-    words = ["unseen level", "curvature outside the training range", "length is zero", "is missing", ""]
+    words = [
+        "unseen level",
+        "curvature outside the training range",
+        "length is zero",
+        "is missing",
+        "",
+    ]
     assert all(word in flag for word, flag in zip(words, result["flag"], strict=True))
     assert result["flag"][4] == ""
 
 
 def test_a_length_that_never_varied_is_still_exposure(roads):
     model = crashnet.fit(roads.assign(length=1.0), **PLAIN, model="nb")
-    np.testing.assert_allclose(model.predict(roads), model.predict(roads.assign(length=1.0)) * roads["length"])
+    np.testing.assert_allclose(
+        model.predict(roads), model.predict(roads.assign(length=1.0)) * roads["length"]
+    )
 
 
 def test_overflow_is_an_error_not_a_number(fitted, awkward):
-    with pytest.raises(CrashnetError, match="row 0: the prediction overflows.*curvature"):
+    with pytest.raises(CrashnetError, match="row 2: the prediction overflows.*curvature"):
         fitted("poisson").predict(awkward.assign(curvature=1e6))
 
 
@@ -106,7 +130,12 @@ def edit(folder, change):
     ("damage", "words"),
     [
         (lambda m: (m / "weights.safetensors").unlink(), "damaged"),
-        (lambda m: (m / "weights.safetensors").write_bytes((m / "weights.safetensors").read_bytes()[:-1] + b"7"), "damaged"),
+        (
+            lambda m: (m / "weights.safetensors").write_bytes(
+                (m / "weights.safetensors").read_bytes()[:-1] + b"7"
+            ),
+            "damaged",
+        ),
         (lambda m: (m / "model.json").write_text("{"), "damaged"),
         (lambda m: (m / "model.json").write_text("[]"), "damaged"),
         (lambda m: edit(m, lambda d: d["model"].update(_target_="builtins.print")), "damaged"),

@@ -19,7 +19,12 @@ WASHINGTON = {"count": "Total_crashes", "volume": "AADT", "length": "Length"}
 FACTORS = {"numeric": ["speed50", "ShouldWidth04"]}
 NB = [-9.094674, 1.096676, 0.767668, -0.422608, 0.371935]
 MONTANA = {"count": "TOTAL_CRASHES", "volume": "TYC_AADT", "length": "SEC_LNT_MI"}
-HSIS = {"count": "crashes", "volume": "aadt", "length": "seg_lng", "numeric": ["no_lanes", "lshldwid", "rshldwid"]}
+HSIS = {
+    "count": "crashes",
+    "volume": "aadt",
+    "length": "seg_lng",
+    "numeric": ["no_lanes", "lshldwid", "rshldwid"],
+}
 FAMILIES = ["poisson", "nb", "zip", "zinb"]
 
 
@@ -33,7 +38,8 @@ def estimates(model, key="estimate", part="ln mean"):
         # glm(Total_crashes ~ log(AADT) + log(Length) + speed50 + ShouldWidth04, poisson)
         ("washington_roads", WASHINGTON | FACTORS | {"model": "poisson"},
          [-9.277223, 1.115036, 0.748978, -0.399525, 0.380600],
-         {"log_likelihood": -1088.80629, "deviance": 1239.243, "pearson_chi2": 1821.946, "df": 1496}),
+         {"log_likelihood": -1088.80629, "deviance": 1239.243,
+          "pearson_chi2": 1821.946, "df": 1496}),
         # glm.nb(the same)
         ("washington_roads", WASHINGTON | FACTORS | {"model": "nb"}, NB,
          {"log_likelihood": -1076.64233, "alpha": 0.299973, "deviance": 1050.238,
@@ -70,16 +76,26 @@ def test_matches_r(name, options, coefficients, statistics, public):
 
 def test_standard_errors_vuong_and_varying_dispersion_match_r(public):
     frame = public("washington_roads").frame
-    nb, inflated = (crashnet.fit(frame, **WASHINGTON, **FACTORS, model=name) for name in ("nb", "zip"))
-    assert estimates(nb, "std_error") == pytest.approx([0.4474, 0.0519, 0.0685, 0.1103, 0.0905], rel=0.02)
+    nb, inflated = (
+        crashnet.fit(frame, **WASHINGTON, **FACTORS, model=name) for name in ("nb", "zip")
+    )
+    assert estimates(nb, "std_error") == pytest.approx(
+        [0.4474, 0.0519, 0.0685, 0.1103, 0.0905], rel=0.02
+    )
     vuong = inflated.details["vuong"][0]
-    assert [vuong[key] for key in ("raw", "aic", "bic")] == pytest.approx([1.44198, 1.17867, 0.47906], abs=1e-5)
+    assert [vuong[key] for key in ("raw", "aic", "bic")] == pytest.approx(
+        [1.44198, 1.17867, 0.47906], abs=1e-5
+    )
     # flexCountReg's README
     busy = frame.assign(busy=frame["AADT"] > 10000)
-    varying = crashnet.fit(busy, **WASHINGTON, numeric=["speed50", "busy"], model="nb", dispersion_columns="speed50")
+    varying = crashnet.fit(
+        busy, **WASHINGTON, numeric=["speed50", "busy"], model="nb", dispersion_columns="speed50"
+    )
     assert estimates(varying) == pytest.approx([-7.401, 0.912, 0.843, -0.470, 0.770], abs=3e-3)
     assert estimates(varying, part="ln alpha") == pytest.approx([-1.619, 1.306], abs=3e-3)
-    assert varying.distribution(varying.table(busy, varying.roles)).log_pmf(busy["Total_crashes"]).sum() == pytest.approx(-1064.876, abs=1e-3)
+    assert varying.distribution(varying.table(busy, varying.roles)).log_pmf(
+        busy["Total_crashes"]
+    ).sum() == pytest.approx(-1064.876, abs=1e-3)
 
 
 @pytest.fixture(scope="module")
@@ -89,14 +105,22 @@ def inflated():
 
 @pytest.mark.parametrize(
     ("name", "reference"),
-    [("poisson", sm.Poisson), ("nb", sm.NegativeBinomial), ("zip", sm.ZeroInflatedPoisson), ("zinb", sm.ZeroInflatedNegativeBinomialP)],
+    [
+        ("poisson", sm.Poisson),
+        ("nb", sm.NegativeBinomial),
+        ("zip", sm.ZeroInflatedPoisson),
+        ("zinb", sm.ZeroInflatedNegativeBinomialP),
+    ],
 )
 @pytest.mark.filterwarnings("ignore")
 def test_matches_statsmodels_own_classes(name, reference, inflated):
     model = crashnet.fit(inflated, **PLAIN, model=name)
     design = np.c_[np.ones(len(inflated)), np.log(inflated[["aadt", "length"]])]
-    wanted = reference(inflated["crashes"].to_numpy(), design).fit(method="bfgs", maxiter=500, gtol=1e-8, disp=0)
     first = int(name.startswith("zi"))
+    start = [-1.5] * first + [-7, 0.9, 0.9] + [0.3] * name.endswith("nb")
+    wanted = reference(inflated["crashes"].to_numpy(), design).fit(
+        np.array(start), method="newton", disp=0
+    )
     assert estimates(model) == pytest.approx(wanted.params[first : first + 3], abs=1e-3)
     np.testing.assert_allclose(model.predict(inflated), wanted.predict(), rtol=1e-3)
     statistics = model.details["statistics"]
@@ -114,22 +138,38 @@ def test_overdispersion_tests_and_variance_inflation_match_statsmodels(inflated)
     nb = sm.NegativeBinomial(y, design).fit(np.r_[poisson.params, 0.5], method="newton", disp=0)
     dean = poisson.get_diagnostic().test_dispersion().statistic[1]
     wanted = [dean**2, nb.tvalues[-1], 2 * (nb.llf - poisson.llf)]
-    assert [test["statistic"] for test in details["overdispersion"]] == pytest.approx(wanted, rel=1e-3)
-    assert details["variance_inflation"]["width"] == pytest.approx(variance_inflation_factor(design, 3))
+    assert [test["statistic"] for test in details["overdispersion"]] == pytest.approx(
+        wanted, rel=1e-3
+    )
+    assert details["variance_inflation"]["width"] == pytest.approx(
+        variance_inflation_factor(design, 3)
+    )
 
 
 def test_derivatives_match_finite_differences():
     rng = np.random.default_rng(0)
-    design, counts = np.c_[np.ones(50), rng.normal(size=50)], rng.poisson(2, 50) * rng.integers(2, size=50)
-    model = CountLikelihood(counts.astype(float), {name: Part(design, 0.1, 0.3) for name in ("mean", "alpha", "inflation")})
+    design, counts = (
+        np.c_[np.ones(50), rng.normal(size=50)],
+        rng.poisson(2, 50) * rng.integers(2, size=50),
+    )
+    model = CountLikelihood(
+        counts.astype(float),
+        {name: Part(design, 0.1, 0.3) for name in ("mean", "alpha", "inflation")},
+    )
     point = rng.normal(0, 0.5, 6)
-    np.testing.assert_allclose(model.score(point), optimize.approx_fprime(point, model.loglike), atol=1e-4)
-    np.testing.assert_allclose(model.hessian(point), optimize.approx_fprime(point, model.score), atol=1e-4)
+    np.testing.assert_allclose(
+        model.score(point), optimize.approx_fprime(point, model.loglike), atol=1e-4
+    )
+    np.testing.assert_allclose(
+        model.hessian(point), optimize.approx_fprime(point, model.score), atol=1e-4
+    )
 
 
 def hard_table(kind, seed):
     rng = np.random.default_rng(seed)
-    frame = pd.DataFrame({"aadt": rng.uniform(500, 90_000, 400), "area": rng.choice(list("abc"), 400)})
+    frame = pd.DataFrame(
+        {"aadt": rng.uniform(500, 90_000, 400), "area": rng.choice(list("abc"), 400)}
+    )
     mean = frame["aadt"] / 30_000
     counts = {
         "underdispersed": rng.binomial(4, mean / 4),
@@ -144,7 +184,18 @@ def hard_table(kind, seed):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize("kind", ["underdispersed", "half zeros", "empty level", "empty first level", "no inflation", "no zeros", "rare"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "underdispersed",
+        "half zeros",
+        "empty level",
+        "empty first level",
+        "no inflation",
+        "no zeros",
+        "rare",
+    ],
+)
 def test_converges_on_hard_tables(name, kind):
     for seed in range(3):
         frame = hard_table(kind, seed)
@@ -155,11 +206,17 @@ def test_converges_on_hard_tables(name, kind):
 
 @pytest.mark.parametrize(
     ("kind", "name", "words"),
-    [("underdispersed", "nb", "not overdispersed"), ("empty level", "nb", 'No crashes.*"area: c"'), ("no zeros", "zip", "no excess zeros")],
+    [
+        ("underdispersed", "nb", "not overdispersed"),
+        ("empty level", "nb", 'No crashes.*"area: c"'),
+        ("no zeros", "zip", "no excess zeros"),
+    ],
 )
 def test_says_what_is_degenerate(kind, name, words):
     with pytest.warns(CrashnetWarning, match=words):
-        crashnet.fit(hard_table(kind, 0), count="crashes", volume="aadt", categorical="area", model=name)
+        crashnet.fit(
+            hard_table(kind, 0), count="crashes", volume="aadt", categorical="area", model=name
+        )
 
 
 def test_refuses_what_cannot_be_fitted(roads):
@@ -171,7 +228,10 @@ def test_refuses_what_cannot_be_fitted(roads):
 
 def test_recovers_dispersion_per_length_and_combined_exposure():
     frame, rng = crashnet.simulate("roads", sites=3000), np.random.default_rng(0)
-    mean, alpha = np.exp(0.5) * (frame["aadt"] * frame["length"] * 365e-6) ** 0.8, 0.3 / frame["length"]
+    mean, alpha = (
+        np.exp(0.5) * (frame["aadt"] * frame["length"] * 365e-6) ** 0.8,
+        0.3 / frame["length"],
+    )
     frame["crashes"] = rng.poisson(mean * rng.gamma(1 / alpha, alpha))
     model = crashnet.fit(frame, **PLAIN, model="nb", dispersion="length", exposure="combined")
     assert estimates(model) == pytest.approx([0.5, 0.8], abs=0.03)
@@ -183,20 +243,30 @@ def test_selection_drops_noise_twins_and_correlated_columns(inflated):
     rng = np.random.default_rng(1)
     frame = inflated.assign(noise=rng.normal(size=4000), twin=inflated["access_density"] * 2)
     frame["lanes"] = np.log(frame["aadt"]) + rng.normal(0, 0.3, 4000)
-    model = crashnet.fit(frame, **PLAIN, numeric=["access_density", "noise", "twin", "lanes"], model="nb_pan")
+    model = crashnet.fit(
+        frame, **PLAIN, numeric=["access_density", "noise", "twin", "lanes"], model="nb_pan"
+    )
     assert estimates(model, "term") == ["intercept", "ln(aadt)", "ln(length)", "access_density"]
     assert model.predict(frame.drop(columns=["noise", "twin", "lanes"])).notna().all()
 
 
-@pytest.mark.parametrize(("kind", "family"), [("half zeros", "zip"), ("no inflation", "nb"), ("underdispersed", "poisson")])
+@pytest.mark.parametrize(
+    ("kind", "family"),
+    [("half zeros", "zip"), ("no inflation", "nb"), ("underdispersed", "poisson")],
+)
 def test_chooses_the_family_that_made_the_counts(kind, family):
     model = crashnet.fit(hard_table(kind, 0), count="crashes", volume="aadt", model="best_count")
     assert model.details["distribution"] == family
 
 
-@given(st.floats(0.01, 500), st.floats(1e-4, 8), st.integers(0, 60), st.sampled_from([0.05, 0.5, 0.95]))
+@given(
+    st.floats(0.01, 500), st.floats(1e-4, 8), st.integers(0, 60), st.sampled_from([0.05, 0.5, 0.95])
+)
 def test_distribution_is_scipys(mean, alpha, count, probability):
-    own, wanted = NegativeBinomial(np.array([mean]), np.array([alpha])), stats.nbinom(1 / alpha, 1 / (1 + alpha * mean))
+    own, wanted = (
+        NegativeBinomial(np.array([mean]), np.array([alpha])),
+        stats.nbinom(1 / alpha, 1 / (1 + alpha * mean)),
+    )
     y = np.array([float(count)])
     assert own.log_pmf(y)[0] == pytest.approx(wanted.logpmf(count), rel=1e-7, abs=1e-7)
     assert own.cdf(y)[0] == pytest.approx(wanted.cdf(count), abs=1e-9)
@@ -206,4 +276,6 @@ def test_distribution_is_scipys(mean, alpha, count, probability):
 @pytest.mark.parametrize("alpha", [0.0, 1 / 6e16])
 def test_distribution_is_the_poisson_at_zero_dispersion(alpha):
     assert nb_log_pmf(39.0, np.exp(4), alpha) == pytest.approx(-5.22991, abs=1e-5)
-    assert NegativeBinomial(np.array([54.6]), np.array([alpha])).quantile(0.95) == stats.poisson.ppf(0.95, 54.6)
+    assert NegativeBinomial(np.array([54.6]), np.array([alpha])).quantile(
+        0.95
+    ) == stats.poisson.ppf(0.95, 54.6)

@@ -47,14 +47,18 @@ def test_jacobian_matches_finite_differences(activation):
         assign(network.trainable(), torch.tensor(vector))
         return network(x)[:, 0].detach().numpy()
 
-    np.testing.assert_allclose(got.T, optimize.approx_fprime(start.numpy(), output, 1e-7), atol=1e-5)
+    np.testing.assert_allclose(
+        got.T, optimize.approx_fprime(start.numpy(), output, 1e-7), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("head", [heads.SquaredError, heads.Poisson, heads.NegativeBinomial])
 def test_blocked_gradient_matches_autograd(head):
     x = torch.randn(9000, 3, dtype=torch.float64, generator=seeded())
     rows = Rows(x, torch.poisson(x[:, 0].exp(), seeded()), 0.1 * x[:, 1])
-    objective = Objective(Perceptron(random_weights([3, 4, 1], "small", 0), "tanh").double(), head().double(), rows)
+    objective = Objective(
+        Perceptron(random_weights([3, 4, 1], "small", 0), "tanh").double(), head().double(), rows
+    )
     objective.backward()
     wanted = torch.cat([p.grad.flatten() for p in objective.network.trainable()]) * len(x)
     torch.testing.assert_close(objective.curvature().gradient, wanted)
@@ -72,7 +76,9 @@ def linear_problem(rows=60, inputs=4):
 def test_one_lm_step_is_the_damped_normal_equation():
     design, y, objective = linear_problem()
     start = objective.vector().numpy()
-    log, _ = LevenbergMarquardt(objective.network.trainable()).advance(objective, objective.curvature())
+    log, _ = LevenbergMarquardt(objective.network.trainable()).advance(
+        objective, objective.curvature()
+    )
     step = np.linalg.solve(design.T @ design + 1e-3 * np.eye(5), design.T @ (design @ start - y))
     np.testing.assert_allclose(objective.vector(), start - step, rtol=1e-9)
     assert log["mu"] == pytest.approx(1e-4)
@@ -92,7 +98,10 @@ def test_line_search_finds_a_parabolas_minimum(best):
 
 def test_evidence_updates_maximise_a_linear_models_marginal_likelihood():
     design, y, objective = linear_problem()
-    optimizer, evidence = LevenbergMarquardt(objective.network.trainable()), Evidence(0.01, 1.0, 0.0)
+    optimizer, evidence = (
+        LevenbergMarquardt(objective.network.trainable()),
+        Evidence(0.01, 1.0, 0.0),
+    )
     for _ in range(25):
         objective.decay = evidence.alpha / evidence.beta / len(y)
         optimizer.param_groups[0]["mu"] = 1e-9
@@ -112,7 +121,9 @@ def test_evidence_updates_maximise_a_linear_models_marginal_likelihood():
 def exact_log_likelihood(data, weight, hidden_bias, visible_bias):
     def log_unnormalised(visible):
         hidden = torch.tensor(list(itertools.product([0.0, 1.0], repeat=len(hidden_bias))))
-        energy = visible @ weight.T @ hidden.T + hidden @ hidden_bias + (visible @ visible_bias)[:, None]
+        energy = (
+            visible @ weight.T @ hidden.T + hidden @ hidden_bias + (visible @ visible_bias)[:, None]
+        )
         return energy.logsumexp(dim=1)
 
     everything = torch.tensor(list(itertools.product([0.0, 1.0], repeat=len(visible_bias))))
@@ -140,7 +151,9 @@ def test_cd1_raises_the_enumerated_likelihood():
 
 def test_continuous_rbm_learns_slopes_and_unfolds():
     generator = seeded()
-    data = (torch.rand(400, 1, generator=generator) + 0.05 * torch.randn(400, 5, generator=generator)).clamp(0, 1)
+    data = (
+        torch.rand(400, 1, generator=generator) + 0.05 * torch.randn(400, 5, generator=generator)
+    ).clamp(0, 1)
     machine = ContinuousRBM(data.mean(dim=0), 3, generator, noise=0.2)
     before = machine.reconstruction_error(data)
     for _ in range(800):
@@ -148,4 +161,6 @@ def test_continuous_rbm_learns_slopes_and_unfolds():
     assert machine.reconstruction_error(data) < before / 4
     assert (machine.hidden_slope - 1).abs().max() > 0.05
     weight, bias = machine.unfolded()
-    np.testing.assert_allclose(1 / (1 + np.exp(-data.numpy() @ weight.T - bias)), machine.up(data), atol=1e-5)
+    np.testing.assert_allclose(
+        1 / (1 + np.exp(-data.numpy() @ weight.T - bias)), machine.up(data), atol=1e-5
+    )

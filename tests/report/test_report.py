@@ -15,26 +15,68 @@ from tests.cases import TERRAIN, VOLUME
 def test_the_report_and_tensorboard_of_a_run(cli, awkward):
     awkward.to_csv("roads.csv", index=False)
     printed = cli(
-        *("train", "data.path=roads.csv", "data.count=crashes", f"data.volume=[{VOLUME}]", "data.site=site"),
-        *(f"data.categorical=[{TERRAIN}]", f"data.group={TERRAIN}", "model=dbn", "model.epochs=5", "out=run"),
+        *(
+            "train",
+            "data.path=roads.csv",
+            "data.count=crashes",
+            f"data.volume=[{VOLUME}]",
+            "data.site=site",
+        ),
+        *(
+            f"data.categorical=[{TERRAIN}]",
+            f"data.group={TERRAIN}",
+            "model=dbn",
+            "model.epochs=5",
+            "out=run",
+        ),
     )
     metrics, page = cli.metrics("run"), Path("run/report.html").read_text()
     assert metrics["verdict"] in printed and metrics["verdict"] in html.unescape(page)
     assert "simulated" in printed and "simulated" in page
     assert "<b>" not in page and TERRAIN in html.unescape(page)
-    assert {source[:15] for source in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image/png;"}
-    for heading in ("CURE plots", "Observed and predicted", "Learning curves", "Coefficients of nb", "Effect curves", "By group"):
+    assert {source[:15] for source in re.findall(r'(?:src|href)="([^"]*)', page)} == {
+        "data:image/png;"
+    }
+    for heading in (
+        "CURE plots",
+        "Observed and predicted",
+        "Learning curves",
+        "Coefficients of nb",
+        "Effect curves",
+        "By group",
+    ):
         assert heading in page
 
-    results, training, machine = (EventAccumulator(f"run/tensorboard/{name}").Reload() for name in ("", "dbn", "dbn/rbm_1"))
-    assert {"loss/train", "loss/validation", "mu", "gradient_norm", "evidence/alpha", "evidence/beta"} < set(training.Tags()["scalars"])
+    results, training, machine = (
+        EventAccumulator(f"run/tensorboard/{name}").Reload() for name in ("", "dbn", "dbn/rbm_1")
+    )
+    assert {
+        "loss/train",
+        "loss/validation",
+        "mu",
+        "gradient_norm",
+        "evidence/alpha",
+        "evidence/beta",
+    } < set(training.Tags()["scalars"])
     assert training.Tags()["histograms"] and machine.Tags()["scalars"] == ["reconstruction_error"]
     assert results.Tags()["images"] == ["CURE"]
-    declared = plugin_data_pb2.HParamsPluginData.FromString(results.PluginTagToContent("hparams")["_hparams_/experiment"])
-    assert "test/poisson_deviance" in [metric.name.tag for metric in declared.experiment.metric_infos]
-    assert results.Scalars("test/mae")[0].value == pytest.approx(metrics["models"]["dbn"]["test"]["mae"])
+    declared = plugin_data_pb2.HParamsPluginData.FromString(
+        results.PluginTagToContent("hparams")["_hparams_/experiment"]
+    )
+    assert "test/poisson_deviance" in [
+        metric.name.tag for metric in declared.experiment.metric_infos
+    ]
+    assert results.Scalars("test/mae")[0].value == pytest.approx(
+        metrics["models"]["dbn"]["test"]["mae"]
+    )
 
 
 def test_a_small_number_is_never_shown_as_zero():
-    table = pd.DataFrame({"a": [-9.5, 0.00002, np.nan], "b": [1200.0, 3.0, 0.0], "c": [1.5, 22.25, 3.0]})
-    assert cells_of(table)[1] == [["-9.5000", "1,200", "1.50"], ["2.00e-05", "3", "22.25"], ["", "0", "3.00"]]
+    table = pd.DataFrame(
+        {"a": [-9.5, 0.00002, np.nan], "b": [1200.0, 3.0, 0.0], "c": [1.5, 22.25, 3.0]}
+    )
+    assert cells_of(table)[1] == [
+        ["-9.5000", "1,200", "1.50"],
+        ["2.00e-05", "3", "22.25"],
+        ["", "0", "3.00"],
+    ]
