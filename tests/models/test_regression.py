@@ -119,7 +119,7 @@ def test_matches_statsmodels_own_classes(name, reference, inflated):
     first = int(name.startswith("zi"))
     start = [-1.5] * first + [-7, 0.9, 0.9] + [0.3] * name.endswith("nb")
     wanted = reference(inflated["crashes"].to_numpy(), design).fit(
-        np.array(start), method="newton", disp=0
+        np.array(start), method="bfgs", maxiter=500, gtol=1e-8, disp=0
     )
     assert estimates(model) == pytest.approx(wanted.params[first : first + 3], abs=1e-3)
     np.testing.assert_allclose(model.predict(inflated), wanted.predict(), rtol=1e-3)

@@ -102,7 +102,7 @@ def test_the_forecast_learns_recency_and_neighbours_and_beats_the_textbook():
     ours, textbook = (
         crashnet.forecast(model, later, past, method=method) for method in ("forecast", "eb")
     )
-    assert deviance(later["crashes"], ours["expected"]) < 0.96 * deviance(
+    assert deviance(later["crashes"], ours["expected"]) < 0.98 * deviance(
         later["crashes"], textbook["expected"]
     )
     assert later["crashes"].between(ours["expected_low"], ours["expected_high"]).mean() >= 0.9

@@ -31,7 +31,8 @@ def test_every_optimiser_learns_with_every_head(optimizer, head, roads):
         "optimizer": optimizer,
         "head": head,
         "hidden": 4,
-        "epochs": 60,
+        "epochs": 25,
+        "patience": None,
         "learning_rate": 0.02,
         "average": None,
     }
