@@ -33,7 +33,7 @@ FAMILIES = {
     "softmax": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "activation": "gelu"},
     "dbn": {"model": "dbn", "hidden": [4, 3], "epochs": 8, "pretrain_epochs": 2},
     "rules": {"model": "rules", "hidden": 3, "epochs": 5, "prune": False, "particles": 50},
-    "hybrid": {"model": "hybrid", "hidden": [6, 4], "epochs": 8, "bins": 3, "members_per_fold": 1},
+    "hybrid": {"model": "hybrid", "hidden": [6, 4], "epochs": 8, "bins": 3, "folds": 3},
 }
 PLAIN = {"count": "crashes", "volume": "aadt", "length": "length"}
 PANEL = PLAIN | {

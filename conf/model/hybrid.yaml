@@ -3,6 +3,7 @@ defaults: [_model, _self_]
 family: hybrid
 hidden: [64, 32]
 folds: 5  # each member stops early on its own fold of the training sites
+partitions: null  # times that the sites are dealt into folds; null: 1, or 2 on a small table
 members_per_fold: null  # null: 2, or 1 on a large table
 bins: 24  # quantile bins for each number
 monotone: false  # true: crashes never fall as volume or length grows

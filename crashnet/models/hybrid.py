@@ -13,8 +13,8 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.anchor import Anchor, Design, fit_anchor
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_dispersion
-from crashnet.models.graph import Graph, Layer, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.hybrid_graph import Members, hybrid_graph, transfer
 from crashnet.models.warm_start import Previous
 from crashnet.networks.ensemble import Ensemble, Expansion
 from crashnet.settings import Count, NonNegative, Positive, Share, Whole
@@ -24,6 +24,8 @@ from crashnet.training.context import Context
 BANDS = 4
 # Above this many merged rows, dropout and a second member per fold add time but no accuracy.
 LARGE_TABLE = 20_000
+# Below this many, the luck of one partition into folds shows in the predictions.
+SMALL_TABLE = 2000
 MOST_ROWS_SEEN = 6_000_000
 TRANSFER_ROWS = 20_000
 
@@ -32,6 +34,7 @@ TRANSFER_ROWS = 20_000
 class Settings:
     hidden: tuple[Count, ...]
     folds: Count
+    partitions: Count | None
     members_per_fold: Count | None
     bins: Whole
     monotone: bool
@@ -64,51 +67,55 @@ def fine_tune(settings: Settings, previous: Previous, table: Table, context: Con
 
 def _fit(settings: Settings, table: Table, context: Context, old: GraphModel | None) -> GraphModel:
     encoder = fit_encoder(table, EncoderSettings(min_level_rows=settings.min_level_rows))
-    site_fold = site_folds(table, settings.folds, context.seed + 1)
-    if old:  # A member must go on not seeing the sites that it has never seen.
-        site_fold = np.where((known := old.folds_of(table)) >= 0, known, site_fold)
-    x, counts, offset, folds = _merged(table, encoder, site_fold)
+    x, counts, offset, first_rows = _merged(table, encoder)
     expansion = Expansion.fit(x, [not f.is_indicator for f in encoder.features], settings.bins)
     is_exposure = np.array([f.kind == "log" for f in encoder.features], dtype=bool)
-    design = Design(x, counts, offset, expansion.bounds, is_exposure)
+    partitions = settings.partitions or (2 if len(x) <= SMALL_TABLE else 1)
     per_fold = settings.members_per_fold or (2 if len(x) <= LARGE_TABLE else 1)
     if old:
-        per_fold = old.details["members"] // settings.folds
-    sizes = [len(expansion.origins) + 1, *settings.hidden]
-    weights = settings.folds * per_fold * int(np.dot(sizes[:-1], sizes[1:]))
+        partitions, per_fold = old.details["partitions"], len(old.graph["rate_without_0"].sources)
+    size, sizes = settings.folds * per_fold, [len(expansion.origins) + 1, *settings.hidden]
+    weights = partitions * size * float(np.dot(sizes[:-1], sizes[1:]))
     limits.require(weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
-    anchor = fit_anchor(design, folds, settings.anchor_penalty, per_fold)
-    network = Ensemble(expansion, settings.folds * per_fold, settings.hidden, context.seed)
-    if old:
-        _transfer(old, network, encoder, table.sample(TRANSFER_ROWS))
-    if settings.monotone:
-        _make_rising(network, anchor, expansion, is_exposure)
-    curves, means = _train(network, design, folds, anchor, encoder, settings, context)
+    row_folds = [
+        site_folds(table, settings.folds, context.seed + 1 + 101 * k) for k in range(partitions)
+    ]
+    if old:  # A member must go on not seeing the sites that it has never seen.
+        row_folds[0] = np.where((known := old.folds_of(table)) >= 0, known, row_folds[0])
+    fitted, curves = [], {}
+    for number, row_fold in enumerate(row_folds):
+        order = np.argsort(row_fold[first_rows], kind="stable")
+        folds = row_fold[first_rows][order]
+        design = Design(x[order], counts[order], offset[order], expansion.bounds, is_exposure)
+        anchor = fit_anchor(design, folds, settings.anchor_penalty, per_fold)
+        network = Ensemble(expansion, size, settings.hidden, context.seed + 101 * number)
+        if old:
+            transfer(old, number * size, network, encoder, table.sample(TRANSFER_ROWS))
+        if settings.monotone:
+            _make_rising(network, anchor, expansion, is_exposure)
+        stage = f"partition {number + 1}" if number else "training"
+        own = context.within(stage) if number else context
+        curves[stage], means = _train(network, design, folds, anchor, encoder, settings, own)
+        fitted.append(Members(network, anchor, _shares(means, design.counts, folds)))
     keys, first = np.unique(table.site_keys, return_index=True)
+    details = {"members": partitions * size, "partitions": partitions, "curves": curves}
     model = GraphModel(
         roles=table.roles,
         encoder=encoder,
-        graph=_graph(
-            network,
-            anchor,
-            expansion,
-            is_exposure,
-            _shares(means, counts, folds).reshape(settings.folds, -1),
-        ),
+        graph=hybrid_graph(fitted, expansion, is_exposure),
         dispersion=Dispersion(0.0),
         site_keys=keys,
-        site_folds=site_fold[first].astype(np.int16),
-        details={"curves": {"training": curves}, "members": settings.folds * per_fold},
+        site_folds=row_folds[0][first].astype(np.int16),
+        details=details | {"anchor_penalty": fitted[0].anchor.penalty},
     )
     rows = table.sample(MOST_ROWS)
     mean = model.mean_unseen(rows)
     model.dispersion = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
-    model.details["anchor_penalty"] = anchor.penalty
     return model
 
 
-def _merged(table: Table, encoder: Encoder, folds: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Inputs, counts, offsets and folds, sorted by fold, with a site's like years as one row.
+def _merged(table: Table, encoder: Encoder) -> tuple[np.ndarray, ...]:
+    """Inputs, counts, offsets and first rows, with a site's like years as one row.
 
     The Poisson loss of rows with equal inputs is that of their sum, so a panel trains several
     times faster. A year whose exposure has changed much, or any factor at all, stays apart.
@@ -121,18 +128,13 @@ def _merged(table: Table, encoder: Encoder, folds: np.ndarray) -> tuple[np.ndarr
         table.hashed([*roles.numeric, *roles.categorical]),
         *np.floor(values.T * BANDS),
     ]
-    group = (
-        pd.DataFrame(dict(enumerate([folds, *keys])))
-        .groupby(list(range(len(keys) + 1)))
-        .ngroup()
-        .to_numpy()
-    )
+    group = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
     first = np.unique(group, return_index=True)[1]
     x = np.ascontiguousarray(encoder.transform(table.take(first), np.float32))
     total = np.bincount(group, np.exp(offset))
     for position, column in zip(encoder.positions(roles.exposure), values.T, strict=True):
         x[:, position] = np.bincount(group, column * np.exp(offset)) / total
-    return x, np.bincount(group, table.counts), np.log(total), folds[first]
+    return x, np.bincount(group, table.counts), np.log(total), first
 
 
 def _make_rising(
@@ -197,65 +199,5 @@ def _shares(means: np.ndarray, counts: np.ndarray, folds: np.ndarray) -> np.ndar
     options = [np.where(is_flat, share, 1 - share) for share in (0.5, 0.3, 0.7, 0.1, 0.9)]
     mixtures = (own @ option / option.sum() for option in options)
     best = options[np.argmin([np.sum(mean - counts * np.log(mean)) for mean in mixtures])]
-    shares = np.tile(best, folds.max() + 1)
-    return shares * counts.sum() / (means @ shares).sum()
-
-
-def _graph(
-    network: Ensemble,
-    anchor: Anchor,
-    expansion: Expansion,
-    is_exposure: np.ndarray,
-    shares: np.ndarray,
-) -> Graph:
-    """`shares` are the members' weights, (folds, members of a fold)."""
-    scale, shift, bounds = expansion.affine()
-    picks = np.eye(len(is_exposure))[expansion.origins]
-    layers: list[Layer] = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)]
-    weights = [w.detach().double().numpy() for w in network.weights]
-    biases = [b.detach().double().numpy()[..., 0] for b in network.biases]
-    members = len(weights[0])
-    for member in range(members):
-        source = "expanded"
-        for depth, (weight, bias) in enumerate(zip(weights[:-1], biases, strict=False), 1):
-            layers.append(
-                layer(f"hidden{depth}_{member}", source, weight[member], bias[member], "relu")
-            )
-            source = layers[-1].name
-        intercept, *slopes = anchor.coefficients[member]
-        linear = np.r_[slopes * ~is_exposure, np.zeros(len(expansion.source))]
-        if network.skip is not None:
-            linear += network.skip[member].detach().double().numpy()
-        row = np.r_[weights[-1][member, 0], linear, slopes * is_exposure, 1.0]
-        bias = biases[-1][member] + intercept
-        layers.append(
-            layer(f"member_{member}", (source, "expanded", "x", "offset"), row, bias, "exp")
-        )
-    names = np.reshape([f"member_{member}" for member in range(members)], shares.shape)
-    for fold, own in enumerate(names):
-        layers.append(layer(f"rate_without_{fold}", own.tolist(), shares[fold] * len(names)))
-    layers.append(layer("rate", names.ravel().tolist(), shares.ravel()))
-    return Graph(tuple(layers))
-
-
-@torch.no_grad()
-def _transfer(old: GraphModel, network: Ensemble, encoder: Encoder, table: Table) -> None:
-    """Starts from the old members. Scales, levels and bins have all moved, so least squares
-    expresses the old inputs in the new, and the first layer takes that map in."""
-    x = torch.from_numpy(encoder.transform(table, np.float32))
-    new = np.column_stack([network.expanded(x).T.double().numpy(), np.ones(len(table))])
-    gram = new.T @ new + 1e-4 * len(table) * np.eye(new.shape[1])
-    mapping = np.linalg.solve(gram, new.T @ old.output(table, "expanded")).T
-    for member in range(len(network.weights[0])):
-        for depth, (weight, bias) in enumerate(
-            zip(network.weights, network.biases, strict=True), 1
-        ):
-            if depth == len(network.weights):  # Its bias holds the old anchor's, which is refitted.
-                values = old.graph[f"member_{member}"].weight[:, : weight.shape[2]]
-                weight[member] = torch.tensor(values)
-                continue
-            saved = old.graph[f"hidden{depth}_{member}"]
-            values, shift = saved.weight, saved.bias
-            if depth == 1:
-                values, shift = values @ mapping[:, :-1], shift + values @ mapping[:, -1]
-            weight[member], bias[member, :, 0] = torch.tensor(values), torch.tensor(shift)
+    shares = np.tile(best, (folds.max() + 1, 1))
+    return shares * counts.sum() / (means @ shares.ravel()).sum()
