@@ -22,6 +22,7 @@ DASHES = {"-", "--", "–", "—"}
 FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _MILEPOST = re.compile(r"(\d+)\+(\d+[.,]\d+)")
 _NUMBER = {
     mark: re.compile(
@@ -104,7 +105,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     """`text` as a number with the given decimal mark, or None."""
     if decimal == "." and _PLAIN.fullmatch(text):
         return float(text)
-    text = text.replace("−", "-").lower()
+    text = text.translate(_WIDE_AND_MINUS).lower()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     if _NUMBER[decimal].fullmatch(text):

@@ -48,7 +48,11 @@ def read_delimited(
             f"{path} cannot be read as {encoding}: {error}. Set data.encoding, or save it as UTF-8."
         ) from error
     if "\0" in sample:
-        raise CrashnetError(f"{path} is not a text table. Give it the ending of its real format.")
+        line = sample.count("\n", 0, sample.index("\0")) + 1
+        raise CrashnetError(
+            f"{path}, line {line} has a NUL character. Delete it, or if the file is not text, "
+            "give it the ending of its real format."
+        )
     limits.require(lines - 1, limits.ROWS, f"{path}, rows", "Split the file, or sum over years.")
     delimiter = {"tab": "\t", "comma": ",", "semicolon": ";"}.get(delimiter or "", delimiter)
     delimiter = delimiter or _detect_delimiter(sample, wanted)
@@ -164,7 +168,14 @@ def _detect_encoding(path: Path, wanted: Sequence[str]) -> str:
         foreign = b"".join(itertools.islice((line for line in file if not line.isascii()), 100_000))
     try:
         foreign.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = foreign.decode("utf-8", errors="replace")
+        if sum(not letter.isascii() for letter in lenient) > 10 * lenient.count("\ufffd"):
+            line = foreign[foreign.rfind(b"\n", 0, error.start) + 1 :].splitlines()[0]
+            raise CrashnetError(
+                f"{path} is UTF-8 but for a stray byte in the line "
+                f"{line.decode(errors='replace')[:80]!r}. Retype that cell."
+            ) from error
         encoding = _code_page(foreign[:SAMPLE_BYTES], wanted)
         warn(f"{path} is not UTF-8; read as {encoding}. If letters look wrong, set data.encoding.")
         return encoding

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.cells import (
+    DASHES,
+    MISSING,
     cell_text,
     distinct,
     header_key,
@@ -73,6 +75,12 @@ def trim(frame: pd.DataFrame) -> pd.DataFrame:
     used = filled.any(axis=0) | np.array([bool(tidy(name)) for name in frame.columns])
     cells = filled.sum(axis=1)
     keep = (cells > 0) & ~repeats_header
+    if len(frame) > 3 and keep[0] and _is_units_row(frame):
+        origin = origin_of(frame)
+        warn(
+            f"{origin.name}, row {origin.row(frame.index[0])} is taken for a row of units and left out."
+        )
+        keep[0] = False
     last = len(frame) - 1
     while last > 0 and used.sum() > 2 and cells[last] <= 1:
         note = cell_text(frame.iat[last, int(filled[last].argmax())])
@@ -85,6 +93,18 @@ def trim(frame: pd.DataFrame) -> pd.DataFrame:
         keep[last] = False
         last -= 1
     return frame if keep.all() and used.all() else frame.iloc[keep, used]
+
+
+def _is_units_row(frame: pd.DataFrame) -> bool:
+    """Whether the first row has no number, and words above a column of numbers."""
+    first, *others = (
+        [cell_text(cell) for cell in row] for row in frame.head(4).to_numpy(dtype=object)
+    )
+    above_numbers = (
+        text.casefold() not in MISSING | DASHES and all(is_number(row[index]) for row in others)
+        for index, text in enumerate(first)
+    )
+    return not any(map(is_number, first)) and any(above_numbers)
 
 
 def drop_totals(frame: pd.DataFrame, count: str | None = None) -> pd.DataFrame:

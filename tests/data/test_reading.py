@@ -38,6 +38,7 @@ VARIANTS = {
     "thousands spaces": GERMAN.replace("12500", "12\u202f500").encode(),
     "declared delimiter": ("sep=;\n" + GERMAN).encode(),
     "title": ("Crash table, 2020\n\nMean,3788,1.1,,2.6\n" + TEXT).encode(),
+    "units": TEXT.replace("\n", "\n,veh/day,mi,,\n", 1).encode(),
     "blank rows": TEXT.replace("\n010", "\n\n,,,,\n010").encode(),
     "footer": (TEXT + "\nSource: the agency\n").encode(),
     "total": (TEXT + "Total,18940,5.625,,13\n").encode(),
