@@ -4,3 +4,4 @@ output: null
 history: null
 method: forecast  # or eb, textbook empirical Bayes
 interval: 0.9
+history_duration: null  # years that a history row covers, where that differs from the input

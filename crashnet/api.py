@@ -20,6 +20,7 @@ from crashnet.data.simulation import TRUE_MEAN, simulate
 from crashnet.data.sources import prepare_frame, tidied
 from crashnet.data.table import Table, make_table
 from crashnet.data.writing import with_columns
+from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.explain import effects
@@ -133,6 +134,7 @@ def forecast(
     *,
     method: _forecast.Method = "forecast",
     interval: float = INTERVAL,
+    history_duration: float | str | None = None,
     **roles: Any,
 ) -> pd.DataFrame:
     """`model.predict_table(frame)` plus `expected`, which also uses each site's past crashes.
@@ -140,9 +142,13 @@ def forecast(
     `expected_sd` is its uncertainty; `expected_low` and `expected_high` bound the count itself.
     """
     model = model.reading(**roles)
+    frame = model.stacked(frame)
     result = model.predict_table(frame, interval=interval)
-    past = observed_table(model, history)
-    wanted = _present(frame, dataclasses.replace(past.roles, count=None))
+    past = observed_table(_lasting(model, history_duration), history)
+    require_ids(past.roles)
+    wanted = _present(
+        frame, dataclasses.replace(past.roles, count=None, duration=model.roles.duration)
+    )
     past = past.with_roles(route=wanted.route, begin=wanted.begin, end=wanted.end)
     target = model.table(frame, wanted)
     usable = target.missing_exposure() == ""
@@ -182,11 +188,19 @@ def calibrate(
 
 
 def before_after(
-    model: Model, before: pd.DataFrame, after: pd.DataFrame, *, level: float = 0.95, **roles: Any
+    model: Model,
+    before: pd.DataFrame,
+    after: pd.DataFrame,
+    *,
+    level: float = 0.95,
+    before_duration: float | str | None = None,
+    after_duration: float | str | None = None,
+    **roles: Any,
 ) -> pd.DataFrame:
     """The crash modification factor, by empirical Bayes and naively, with intervals at `level`."""
     model = model.reading(**roles)
-    then, now = (observed_table(model, frame, usable=False) for frame in (before, after))
+    then = observed_table(_lasting(model, before_duration), before, usable=False)
+    now = observed_table(_lasting(model, after_duration), after, usable=False)
     return _before_after.before_after(model, then, now, convert(level, Share, "level"))
 
 
@@ -211,13 +225,13 @@ def what_if(
 ) -> _what_if.WhatIf:
     """The predicted ratio of crashes when `column` changes. `frame` should be the training rows."""
     refits = read_yaml(CONF / "explain.yaml")["refits"] if refits is None else refits
-    table = model.table(frame, model.roles).usable()
+    table = fullest_table(model, frame, counts=refits > 1)
     return _what_if.what_if(model, table, column, before, after, refits, plain_context(model.name))
 
 
 def rules(model: Model, frame: pd.DataFrame) -> Rules:
     """The rules of a model fitted with `model="rules"`, and the rows of `frame` under each."""
-    return extract_rules(model, observed_table(model, frame, sites=False))
+    return extract_rules(model, fullest_table(model, frame, counts=False))
 
 
 def export(
@@ -248,6 +262,11 @@ def observed_table(
     """The rows of `frame` with their counts, checked for `model`."""
     frame, roles = tidied(frame, model.input_roles(counts=True, sites=sites))
     table = model.table(frame, _present(frame, roles))
+    if roles.year and not table.roles.year and not roles.duration_column:
+        warn(
+            f'{table.origin.name} has no column "{roles.year}". Each row is taken to cover '
+            f"{roles.duration or 1:g} year(s); if it covers more, set the duration."
+        )
     model.warn_of_flags(table.take(table.missing_exposure() == ""))
     return table.usable() if usable else table
 
@@ -258,9 +277,25 @@ def _present(frame: pd.DataFrame, roles: Roles) -> Roles:
     return roles.without(cells.absent(frame, set(optional) - {*roles.inputs, *roles.site}))
 
 
+def _lasting(model: Model, duration: float | str | None) -> Model:
+    return model if duration is None else model.reading(duration=duration)
+
+
 def _exposed(model: Model, frame: pd.DataFrame) -> Table:
-    table = model.table(frame, model.input_roles())
-    return table.take(table.missing_exposure() == "")
+    return model.table(model.stacked(frame), model.input_roles()).usable()
+
+
+def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
+    """The usable rows with every role that `frame` can fill; the count only if `counts` insists."""
+    frame, stacked = tidied(frame, model.input_roles(counts=bool(model.roles.count)))
+    roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
+    absent = cells.absent(frame, roles.columns) - set(model.input_roles(counts=counts).columns)
+    roles = dataclasses.replace(
+        roles.without(absent), count=None if roles.count in absent else roles.count
+    )
+    table = model.table(frame, roles).usable()
+    model.warn_of_flags(table)
+    return table
 
 
 def _split(options: dict[str, Any], cls: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -12,7 +12,8 @@ def run(config: Config) -> None:
     output = output_path(config) if config["output"] else None
     model = open_model(config)
     before, after = (read_input(config, model, key) for key in ("before", "after"))
-    result = api.before_after(model, before, after, level=config["level"])
+    options = {key: config[key] for key in ("level", "before_duration", "after_duration")}
+    result = api.before_after(model, before, after, **options)
     if output and output.suffix == ".json":
         files.write_json(output, result.to_dict("index"))
     elif output:
@@ -29,7 +30,11 @@ def run(config: Config) -> None:
         5
     )
     table.columns = ["CMF", "std. error", "low", "high", "expected untreated", "observed"]
-    note = "The naive estimate ignores regression to the mean and changes in traffic."
+    note = (
+        f"A site covers {estimate['years_before']:.3g} year(s) before and "
+        f"{estimate['years_after']:.3g} after, on average. "
+        "The naive estimate ignores regression to the mean and changes in traffic."
+    )
     terminal.show(
         [
             Block(

@@ -1,12 +1,10 @@
 """crashnet evaluate"""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from crashnet import files
+from crashnet import api, files
 from crashnet.commands import results
 from crashnet.commands.composing import Config
 from crashnet.commands.inputs import (
@@ -17,15 +15,12 @@ from crashnet.commands.inputs import (
     read_input,
 )
 from crashnet.commands.run_folder import ROWS
-from crashnet.data import cells
 from crashnet.data.simulation import TRUE_MEAN
-from crashnet.data.sources import tidied
 from crashnet.data.stored import load_rows
 from crashnet.data.table import Table
-from crashnet.errors import warn
+from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import evaluate_models, verdict
 from crashnet.evaluation.measures import default_top_class
-from crashnet.models.model import Model
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.report.comparison_blocks import comparison_blocks
 from crashnet.report.fit_blocks import fit_blocks
@@ -38,9 +33,12 @@ def run(config: Config) -> None:
     results.check_show(config, ("data", "measures", "classes"))
     folder = output_folder(config, ("metrics.json", "report.html")) if config["out"] else None
     output = output_path(config) if config["output"] else None
-    model, baseline = open_model(config), open_baseline(config)
+    if output and output.suffix.lower() != ".json":
+        raise CrashnetError("evaluate writes its metrics as JSON: end output in .json.")
+    model = open_model(config)
     frame = read_input(config, model)
-    table, baseline = _table(frame, model, baseline)
+    table = api.fullest_table(model, frame, counts=True)
+    baseline = open_baseline(config, table)
     trained = _training_rows(config)
     constant = fit_model(recipe_for("constant"), trained or table, plain_context("constant"))
     comparison = evaluate_models(
@@ -71,21 +69,6 @@ def run(config: Config) -> None:
     results.show(
         config, [block for blocks in sections.values() for block in blocks], headline, simulated
     )
-
-
-def _table(frame: pd.DataFrame, model: Model, baseline: Model | None) -> tuple[Table, Model | None]:
-    """With every role that the file can fill, and the baseline if its columns are there."""
-    needed = model.input_roles(counts=True)
-    frame, stacked = tidied(frame, needed)
-    roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
-    absent = cells.absent(frame, roles.columns) - set(needed.columns)
-    if baseline and absent & {column.name for column in baseline.columns}:
-        warn("The file lacks columns that the NB baseline needs, so that is left out.")
-        baseline = None
-    roles = roles.without(absent)
-    table = model.table(frame, roles).usable()
-    model.warn_of_flags(table)
-    return table, baseline
 
 
 def _training_rows(config: Config) -> Table | None:

@@ -10,8 +10,9 @@ from crashnet import files
 from crashnet.commands.composing import Config
 from crashnet.data.reading import ReadOptions, read_cells
 from crashnet.data.roles import Roles
-from crashnet.data.sources import check_keys, load_dataset
-from crashnet.errors import CrashnetError
+from crashnet.data.sources import check_keys, in_years, load_dataset
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, warn
 from crashnet.models import published
 from crashnet.models.model import Model
 from crashnet.models.registry import recipe_for
@@ -68,15 +69,23 @@ def reading_as_told(model: Model, config: Config) -> Model:
     )
 
 
-def open_baseline(config: Config) -> Model | None:
-    """The NB that was fitted beside the run's model."""
+def open_baseline(config: Config, table: Table) -> Model | None:
+    """The NB that was fitted beside the run's model, if `table` has its columns."""
     folder = Path(config["run"] or "") / "baseline"
-    return reading_as_told(load(folder), config) if config["run"] and folder.is_dir() else None
+    if not (config["run"] and folder.is_dir()):
+        return None
+    baseline = reading_as_told(load(folder), config)
+    if all(column.name in table.frame for column in baseline.columns):
+        return baseline
+    warn(f"{table.origin.name} lacks columns that the NB baseline needs, so that is left out.")
+    return None
 
 
 def output_folder(config: Config, names: tuple[str, ...]) -> Path:
     """The folder `out`, if none of the files `names` in it is in the way."""
     folder = required_path(config, "out")
+    if (folder / "config.yaml").exists() and (folder / "model").exists():
+        raise CrashnetError(f"{folder} is a run, which has files of its own. Choose another out.")
     for name in names:
         files.refuse_existing(folder / name, setting(config, "overwrite", bool))
     return folder
@@ -96,4 +105,10 @@ def read_input(config: Config, model: Model, key: str = "input") -> pd.DataFrame
         if key == "input" and data["path"] and not config[key]
         else required_path(config, key)
     )
-    return read_cells(path, model.roles.columns, build_from(ReadOptions, data, "data."))
+    frame = read_cells(path, model.roles.columns, build_from(ReadOptions, data, "data."))
+    years = convert(data["years"], tuple[int, ...], "data.years")
+    if years and key in ("before", "after"):
+        raise CrashnetError(
+            "data.years cannot tell before from after. Give each file its own years."
+        )
+    return in_years(frame, model.roles, years if key == "input" else ())[0]

@@ -4,21 +4,17 @@ from crashnet import api
 from crashnet.commands.composing import Config
 from crashnet.commands.inputs import open_model, output_path, read_input
 from crashnet.data.writing import check_format, write_table
-from crashnet.data.years import stack_years
 from crashnet.explain.formula import duration_note
 
 
 def run(config: Config) -> None:
     output, model = output_path(config), open_model(config)
     check_format(output)
-    frame = stack_years(
-        read_input(config, model), model.input_roles(sites=bool(config["history"]))
-    )[0]
+    frame = read_input(config, model)
     if config["history"]:
         history = read_input(config, model, "history")
-        result = api.forecast(
-            model, frame, history, method=config["method"], interval=config["interval"]
-        )
+        options = {key: config[key] for key in ("method", "interval", "history_duration")}
+        result = api.forecast(model, frame, history, **options)
     else:
         result = model.predict_table(frame, interval=config["interval"])
     write_table(result, output)

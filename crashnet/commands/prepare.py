@@ -21,6 +21,8 @@ from crashnet.settings import build_from
 def run(config: Config) -> None:
     output = output_path(config)
     unmatched_path = output_path(config, "unmatched", output.with_stem(f"{output.stem}_unmatched"))
+    if output.resolve() == unmatched_path.resolve():
+        raise CrashnetError("output and unmatched name the same file. Change one.")
     for path in (output, unmatched_path):
         check_format(path)
     columns, options = (

@@ -8,6 +8,7 @@ from crashnet.commands.inputs import open_model, output_path, read_input, settin
 from crashnet.commands.results import warning_blocks
 from crashnet.data.simulation import TRUE_MEAN
 from crashnet.data.writing import check_format, write_table
+from crashnet.errors import CrashnetError
 from crashnet.report import terminal
 from crashnet.report.blocks import SIMULATED
 from crashnet.report.page import write_page
@@ -25,6 +26,8 @@ def run(config: Config) -> None:
     if report.exists() and not config["overwrite"]:  # As when ranked.xlsx follows ranked.csv.
         report = output.with_name(f"{output.name}.html")
     report = output_path(config, "report", report)
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise CrashnetError("The report is a web page: end its name in .html.")
     settings, top, model = (
         build_from(ScreenSettings, config),
         setting(config, "top", Count),

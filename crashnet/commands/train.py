@@ -12,7 +12,8 @@ from crashnet.commands.inputs import setting
 from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import RunFolder, claimed
 from crashnet.data import checks
-from crashnet.data.pooling import REGION, union
+from crashnet.data.pooling import union
+from crashnet.data.roles import REGION
 from crashnet.data.sources import Dataset, load_dataset
 from crashnet.data.splits import Split, SplitSettings, make_splits
 from crashnet.data.table import Table

@@ -1,6 +1,7 @@
 """crashnet update"""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from crashnet.commands.composing import Config
 from crashnet.commands.inputs import changed_roles, read_input, required_path, setting
 from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import ROWS, claimed
-from crashnet.data.cells import matching_column
+from crashnet.data import cells
 from crashnet.data.growing import Grown, grow
-from crashnet.data.pooling import GROUP, REGION, ROAD_CLASS, union
-from crashnet.data.roles import Roles
+from crashnet.data.pooling import union
+from crashnet.data.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.simulation import TRUE_MEAN
 from crashnet.data.sources import Dataset, Source, prepare_frame
 from crashnet.data.splits import Split
@@ -36,22 +37,15 @@ def run(config: Config) -> None:
     old = load(required_path(config, "run"))
     earlier, held_out = load_rows(required_path(config, "run") / ROWS)
     source, frame = build_from(Source, config["data"], "data."), read_input(config, old)
-    new = prepare_frame(frame, _new_roles(config, earlier.roles, frame, source), old.missing_codes)[
-        1
-    ].usable()
+    roles = _new_roles(config, earlier, frame, source)
+    new = prepare_frame(frame, roles, old.missing_codes)[1].usable()
     fraction, seed = setting(config, "test_fraction", Share | None), setting(config, "seed", Seed)
     grown = grow(earlier, held_out, new, source.region, source.road_class, fraction, seed)
     table = grown.table
-    old = dataclasses.replace(old, roles=table.roles, input_unit=None)
     recipe = recipe_of(old).changed(**config["settings"])
     dataset = Dataset(table.frame, table, old.simulated or TRUE_MEAN in frame.columns)
     with claimed(config, f"{recipe.name}_updated", dataset.sha256()) as folder:
-        entries = [
-            Entry(
-                recipe,
-                lambda *fit: update_model(dataclasses.replace(old, roles=earlier.roles), *fit),
-            )
-        ]
+        entries = [Entry(recipe, partial(update_model, old))]
         entries += [Entry(recipe_for(name)) for name in ("nb", "constant") if name != recipe.name]
         split = Split(np.flatnonzero(~grown.held_out), np.flatnonzero(grown.held_out))
         comparison = compare(
@@ -79,11 +73,14 @@ def run(config: Config) -> None:
         )
 
 
-def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) -> Roles:
+def _new_roles(config: Config, earlier: Table, frame: pd.DataFrame, source: Source) -> Roles:
     """The old roles that the new file can fill, under the names that the user gives."""
-    changes: dict[str, Any] = changed_roles(config)
+    old, changes = earlier.roles, changed_roles(config)
     added = {role: changes.pop(role, []) for role in ("numeric", "categorical")}
-    roles = build(Roles, dataclasses.asdict(old) | changes, "data.")
+    ids = {"site": [name for name in old.site if name not in old.places]}
+    roles = build(Roles, dataclasses.asdict(old) | ids | changes, "data.")
+    if roles.length_offset != old.length_offset:
+        raise CrashnetError("An update cannot change data.length_offset. Train a new run for that.")
     if roles.length_unit and not old.length_unit:
         raise CrashnetError(
             "The run has no length unit to convert to. Give lengths in its unit, without "
@@ -94,13 +91,12 @@ def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) 
             f"The new region's lengths are taken to be in {old.length_unit}; if not, set "
             "data.length_unit."
         )
-    optional = {*roles.numeric, *roles.categorical, roles.group or ""} - set(
-        np.concatenate(list(added.values()))
-    )
-    absent = {name for name in optional if name and matching_column(frame, name) is None}
-    if absent & {REGION, GROUP} and not source.region:
+    optional = set(named(*roles.numeric, *roles.categorical, old.group))
+    absent = cells.absent(frame, optional - {*added["numeric"], *added["categorical"]})
+    if REGION in absent and not source.region:
+        known = listed(earlier.labels(REGION).categories)
         raise CrashnetError(
-            "The run is pooled over regions. Name the new rows' with data.region=NAME."
+            f"Name the new rows' region with data.region=NAME. The run has: {known}."
         )
     if lacking := absent - {REGION, ROAD_CLASS, GROUP}:
         warn(
@@ -109,9 +105,7 @@ def _new_roles(config: Config, old: Roles, frame: pd.DataFrame, source: Source) 
         )
     if source.region:  # Another agency's file need not have years or mileposts.
         keys = {"year", "route", "begin", "end"} - set(changes)
-        absent |= {
-            n for key in keys if (n := getattr(roles, key)) and matching_column(frame, n) is None
-        }
+        absent |= cells.absent(frame, named(*(getattr(roles, key) for key in keys)))
     roles = roles.without(absent)
     return dataclasses.replace(
         roles,
@@ -135,17 +129,17 @@ def _before_and_after(old: Model, new: Model, grown: Grown) -> list[dict[str, An
             "data": "new" if is_new else "earlier",
             "rows": f"{len(part):,} {'test' if len(tested) else 'training'}",
         }
-        for when, model in (("before", old), ("after", new)):
-            try:
-                mean = model.mean(part)
-            except CrashnetError:  # The old model may have no answer for a new region.
-                mean = np.full(len(part), np.nan)
-            row[f"MAE {when}"] = np.abs(part.counts - mean).mean()
-            row[f"deviance {when}"] = poisson_deviance(part.counts, mean).mean()
-        rows.append(
-            {
-                key: row[key]
-                for key in sorted(row, key=lambda key: ("deviance" in key, "MAE" in key))
-            }
-        )
+        means = {"before": _old_mean(old, part), "after": new.mean(part)}
+        row |= {f"MAE {when}": np.abs(part.counts - mean).mean() for when, mean in means.items()}
+        row |= {
+            f"deviance {when}": poisson_deviance(part.counts, m).mean() for when, m in means.items()
+        }
+        rows.append(row)
     return rows
+
+
+def _old_mean(old: Model, table: Table) -> np.ndarray:
+    try:
+        return old.mean(table)
+    except CrashnetError:  # The old model may have no answer for a new region.
+        return np.full(len(table), np.nan)

@@ -67,7 +67,8 @@ COMMANDS = {
     "before-after": (
         "Estimate a treatment's crash modification factor.",
         "crashnet before-after run=runs/reference before=before.csv after=after.csv",
-        "run, before, after   level=0.95   output=FILE (.csv, .xlsx or .json)",
+        "run, before, after   before_duration, after_duration   level=0.95   output=FILE (.csv, "
+        ".xlsx or .json)",
     ),
     "prepare": (
         "Count the crashes of a crash list on each segment of an inventory.",

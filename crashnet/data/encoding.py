@@ -1,6 +1,7 @@
 """The fitted encoder: logs, scaling, levels and missing values. It is saved with the model."""
 
 import dataclasses
+import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -73,11 +74,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Encoder:
-    """`offsets` are columns whose logarithm enters with a coefficient of 1."""
+    """The logs of the `offsets` columns, plus `offset_shift`, enter with a coefficient of 1."""
 
     features: tuple[Feature, ...]
     columns: tuple[Column, ...]
     offsets: tuple[str, ...] = ()
+    offset_shift: float = 0.0
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -115,7 +117,10 @@ class Encoder:
 
     def offset(self, table: Table) -> np.ndarray:
         """The sum of the offset columns' logarithms. Duration is apart from it."""
-        return sum((np.log(table.numbers(name)) for name in self.offsets), np.zeros(len(table)))
+        return sum(
+            (np.log(table.numbers(name)) for name in self.offsets),
+            np.full(len(table), self.offset_shift),
+        )
 
     def log_exposure(self, table: Table) -> np.ndarray:
         """Everything that enters with a coefficient of 1: the offset and the duration."""
@@ -143,7 +148,7 @@ class Encoder:
                     f"{column.name} outside the training range {column.low:g} to {column.high:g}",
                 )
             if not column.had_missing:
-                mark(np.isnan(values), f"{column.name} is missing: a typical value was used")
+                mark(np.isnan(values), f"{column.name} is missing and was filled in")
         return flags
 
     def keeping(self, positions: Sequence[int]) -> "Encoder":
@@ -151,7 +156,7 @@ class Encoder:
         features = tuple(self.features[position] for position in positions)
         dropped = {f.column for f in self.features} - {f.column for f in features}
         columns = tuple(column for column in self.columns if column.name not in dropped)
-        return Encoder(features, columns, self.offsets)
+        return dataclasses.replace(self, features=features, columns=columns)
 
     def renamed(self, names: dict[str, str]) -> "Encoder":
         return Encoder(
@@ -160,6 +165,26 @@ class Encoder:
             ),
             tuple(dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns),
             tuple(names.get(name, name) for name in self.offsets),
+            self.offset_shift,
+        )
+
+    def rescaled(self, name: str, factor: float) -> "Encoder":
+        """The same encoding of a column whose numbers are now `factor` times as large."""
+
+        def feature(old: Feature) -> Feature:
+            if old.kind == "log":
+                return dataclasses.replace(old, center=old.center + math.log(factor))
+            return dataclasses.replace(old, center=old.center * factor, scale=old.scale * factor)
+
+        def column(old: Column) -> Column:
+            low, high = (end and end * factor for end in (old.low, old.high))
+            return Column(name, low, high, float(old.typical) * factor)
+
+        return Encoder(
+            tuple(feature(f) if f.column == name else f for f in self.features),
+            tuple(column(c) if c.name == name else c for c in self.columns),
+            self.offsets,
+            self.offset_shift - math.log(factor) * (name in self.offsets),
         )
 
 

@@ -78,7 +78,8 @@ def trim(frame: pd.DataFrame) -> pd.DataFrame:
     if len(frame) > 3 and keep[0] and _is_units_row(frame):
         origin = origin_of(frame)
         warn(
-            f"{origin.name}, row {origin.row(frame.index[0])} is taken for a row of units and left out."
+            f"{origin.name}, row {origin.row(frame.index[0])} is taken for a row of "
+            "units and left out."
         )
         keep[0] = False
     last = len(frame) - 1

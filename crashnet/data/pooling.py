@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.cells import text_key
-from crashnet.data.roles import METRES, LengthUnit, Roles, named
+from crashnet.data.roles import GROUP, METRES, REGION, ROAD_CLASS, LengthUnit, Roles, named
 from crashnet.data.simulation import TRUE_MEAN
 from crashnet.data.table import Table, make_table
 from crashnet.errors import CrashnetError
-
-REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
 
 def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None) -> Table:
@@ -22,22 +20,18 @@ def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None
     tables = [table for table, _, _ in parts]
     first = tables[0].roles
     unit = unit or first.length_unit
+    places = (REGION, ROAD_CLASS) if any(part[2] for part in parts) else (REGION,)
     roles = Roles(
         count="crashes",
-        volume=("volume", *(f"volume_{n + 1}" for n in range(1, len(first.volume))))[
-            : len(first.volume)
-        ],
+        volume=tuple(f"volume_{n + 1}" if n else "volume" for n in range(len(first.volume))),
         length="length" if first.length else None,
         length_unit=unit,
         duration="years",
-        site=("site",),
+        site=(*places, "site"),
         year="year" if all(table.roles.year for table in tables) else None,
         group=GROUP,
         numeric=union([table.roles.numeric for table in tables]),
-        categorical=union(
-            [(REGION, ROAD_CLASS) if any(part[2] for part in parts) else (REGION,)]
-            + [table.roles.categorical for table in tables]
-        ),
+        categorical=union([places, *(table.roles.categorical for table in tables)]),
     )
     frames = []
     for table, region, road_class in parts:
@@ -51,9 +45,7 @@ def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None
                 "row covers, or a year column."
             )
         group = f"{region} {road_class}" if road_class else region
-        frames.append(
-            aligned(table, roles, {REGION: region, ROAD_CLASS: road_class, GROUP: group}, group)
-        )
+        frames.append(aligned(table, roles, {REGION: region, ROAD_CLASS: road_class, GROUP: group}))
     frame = pd.concat(frames, ignore_index=True)
     table = make_table(frame, roles)
     if TRUE_MEAN in frame:
@@ -69,12 +61,10 @@ def union(lists: Sequence[Sequence[str]]) -> tuple[str, ...]:
     return tuple(names.values())
 
 
-def aligned(
-    table: Table, target: Roles, constants: dict[str, str | None], prefix: str | None
-) -> pd.DataFrame:
+def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd.DataFrame:
     """The rows of `table` under the names and in the length unit of `target`.
 
-    `constants` fill columns that the table lacks. `prefix` keeps its site ids apart from others'.
+    `constants` fill columns that the table lacks.
     """
     own = table.roles
     if len(own.volume) != len(target.volume) or bool(own.length) != bool(target.length):
@@ -100,19 +90,22 @@ def aligned(
             columns[name] = table.frame[source].array
         else:
             columns.setdefault(name, constants.get(name) or np.nan)
-    if len(own.site) == len(target.site) and not prefix:
-        columns |= {
-            new: table.frame[old].array for old, new in zip(own.site, target.site, strict=True)
-        }
+    ids, own_ids = ([name for name in r.site if name not in r.places] for r in (target, own))
+    if len(ids) == len(own_ids):
+        columns |= {new: table.frame[old].array for old, new in zip(own_ids, ids, strict=True)}
     else:
-        columns |= dict.fromkeys(target.site, f"{prefix}:" * bool(prefix) + _site_names(table))
+        columns |= {name: _site_names(table) for name in ids if name not in columns}
     if TRUE_MEAN in table.frame:
         columns[TRUE_MEAN] = table.frame[TRUE_MEAN].array
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 
 def _site_names(table: Table) -> np.ndarray:
-    parts = [np.asarray(table.labels(name), dtype=object) for name in table.roles.site_columns]
+    parts = [
+        np.asarray(table.labels(name), dtype=object)
+        for name in table.roles.site_columns
+        if name not in table.roles.places
+    ]
     if not parts:
         return table.sites.astype(str).astype(object)
     return np.array(["/".join(part) for part in zip(*parts, strict=True)], dtype=object)

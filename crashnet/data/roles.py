@@ -11,6 +11,9 @@ from crashnet.settings import Positive
 LengthUnit = Literal["mi", "km", "m", "ft"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
+# The columns that pooling adds.
+REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -68,6 +71,13 @@ class Roles:
     def site_columns(self) -> tuple[str, ...]:
         """What identifies a site: its id, or else its place on a route."""
         return self.site or self.position
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The part of a pooled table's site id that keeps two regions' equal ids apart."""
+        return tuple(
+            name for name in self.site if name in (REGION, ROAD_CLASS) and name in self.categorical
+        )
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
 
 @cache
 def _level(name: str) -> float:
-    """The factor that gives the design's mean count. It is one truth, whatever the seed and size."""
+    """The factor that gives the design's mean count. It is the same for every seed and size."""
     design = DESIGNS[name]
     if design.mean is None:
         return 1.0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
@@ -16,7 +17,7 @@ from crashnet.data.public import load_public
 from crashnet.data.reading import ReadOptions, adapted, read_cells
 from crashnet.data.roles import Roles
 from crashnet.data.simulation import TRUE_MEAN, simulate
-from crashnet.data.table import Table, make_table
+from crashnet.data.table import Table, make_table, require_frame
 from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, nearest
 from crashnet.settings import Count, Seed, build_from, preset
@@ -72,14 +73,29 @@ def prepare_frame(
 
 def tidied(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
     """The frame with its totals dropped and its years stacked, and the roles that then hold."""
-    if not isinstance(frame, pd.DataFrame):
-        raise CrashnetError("Pass a pandas DataFrame; crashnet.read_table(path) reads one.")
+    require_frame(frame)
     if roles.count:
         used = [name for name in frame.columns if _is_used(name, roles)]
         rows = frame[used].reset_index(drop=True) if frame.index.has_duplicates else frame[used]
         if len(kept := drop_totals(rows, roles.count)) < len(rows):
             frame = frame.iloc[rows.index.get_indexer(kept.index)]
     return stack_years(frame, roles)
+
+
+def in_years(
+    frame: pd.DataFrame, roles: Roles, years: tuple[int, ...]
+) -> tuple[pd.DataFrame, Roles]:
+    """Only the rows of `years`, if any are given."""
+    if not years:
+        return frame, roles
+    frame, roles = tidied(frame, roles)
+    if not roles.year:
+        raise CrashnetError("data.years needs a year column. Set data.year.")
+    origin = cells.origin_of(frame)
+    chosen = np.isin(cells.to_numbers(cells.column(frame, roles.year), origin), years)
+    if not chosen.any():
+        raise CrashnetError(f"{origin.name} has no rows in data.years. Check the years.")
+    return frame[chosen], roles
 
 
 def _is_used(name: object, roles: Roles) -> bool:
@@ -101,16 +117,8 @@ def load_dataset(spec: Mapping[str, Any]) -> Dataset:
         raise CrashnetError("data.count is not set. Name the column that holds the crash count.")
     if not roles.inputs:
         raise CrashnetError("data.volume is not set. Name the column of traffic volume.")
-    frame, table = prepare_frame(
-        _read(source, roles, build_from(ReadOptions, spec, "data.")), roles
-    )
-    if source.years:
-        chosen = pd.Series(table.numbers(table.roles.year) if table.roles.year else []).isin(
-            source.years
-        )
-        if not chosen.any():
-            raise CrashnetError(f"{table.origin.name} has no rows in data.years. Check data.year.")
-        frame, table = frame[chosen.to_numpy()], table.take(chosen.to_numpy())
+    frame = _read(source, roles, build_from(ReadOptions, spec, "data."))
+    frame, table = prepare_frame(*in_years(frame, roles, source.years))
     return Dataset(frame, table, simulated=TRUE_MEAN in frame.columns)
 
 
@@ -127,7 +135,11 @@ def _load_pool(source: Source, roles: Roles) -> Dataset:
     for number, entry in enumerate(source.tables):
         spec = dict(entry)
         base = preset("data", str(spec.pop("preset"))) if "preset" in spec else {}
-        spec = base | {"seed": source.seed + number, "sites": source.sites} | spec
+        spec = (
+            base
+            | {"seed": source.seed + number, "sites": source.sites, "years": source.years}
+            | spec
+        )
         spec |= _renamed_roles(base, entry)
         part = build_from(Source, spec, f"data.tables.{number}.")
         if not part.region:

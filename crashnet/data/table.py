@@ -117,12 +117,13 @@ class Table:
 
     def usable(self) -> "Table":
         """The rows that have exposure and a count. The others are counted in a warning."""
+        if not len(self):
+            raise CrashnetError(f"{self.origin.name} has no rows. Check how they were chosen.")
         reasons = self.missing_exposure()
         out = reasons != ""
         if out.all():
             raise CrashnetError(f"{self.origin.name}: every row has {reasons[0]}. Check the roles.")
-        blank = np.isnan(self.counts) & ~out
-        if blank.any():
+        if self.roles.count and (blank := np.isnan(self.counts) & ~out).any():
             raise CrashnetError(
                 f"{self.origin.cell(self.frame.index[blank.argmax()], self.roles.count)}: the "
                 f"count is missing ({blank.sum():,} rows in all). Enter 0 if there were no "
@@ -138,11 +139,15 @@ class Table:
         return self.take(~out)
 
 
-def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:
-    """Finds, types and checks every column that `roles` names."""
+def require_frame(frame: object) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         raise CrashnetError("Pass a pandas DataFrame; crashnet.read_table(path) reads one.")
-    origin = cells.origin_of(frame)
+    return frame
+
+
+def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:
+    """Finds, types and checks every column that `roles` names."""
+    origin = cells.origin_of(require_frame(frame))
     origin = dataclasses.replace(origin, missing_codes=named(*origin.missing_codes, *missing_codes))
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
     found = {name: cells.column(frame, name) for name in roles.columns}

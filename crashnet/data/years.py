@@ -1,6 +1,7 @@
 """Tables with one column per year, stacked into one row per site and year."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,14 @@ from crashnet.data.roles import Roles
 from crashnet.errors import CrashnetError, listed, warn
 
 ROW_ID = "source_row"
+
+
+def require_ids(roles: Roles) -> None:
+    """Two tables can be matched by site only through ids of the user's own."""
+    if ROW_ID in roles.site:
+        raise CrashnetError(
+            "Row numbers cannot match the sites of two tables. Name their id with data.site=COLUMN."
+        )
 
 
 def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
@@ -24,7 +33,7 @@ def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]
     stems = {name: columns for name, columns in stems.items() if len(columns) > 1}
     origin = cells.origin_of(frame)
     if not stems:
-        bare = [name for name in frame.columns if str(name).strip().isdigit() and len(name) == 4]
+        bare = [name for name in frame.columns if re.fullmatch(r"\s*\d{4}\s*", str(name))]
         if roles.count in absent and len(bare) > 1:
             raise CrashnetError(
                 f'{origin.name} has no column "{roles.count}". If the columns {listed(bare)} '

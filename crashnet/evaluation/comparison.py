@@ -217,7 +217,7 @@ def verdict(comparison: Comparison) -> str:
     if comparison.part != "test":
         return f"No rows were held out, so these errors cannot show how well {name} predicts."
     if baseline is None:
-        return f"{name} was not compared with a negative binomial regression; add compare=[nb]."
+        return f"{name} has no negative binomial (NB) baseline beside it to be judged against."
     if baseline == name:
         return f"{name} is the negative binomial (NB) baseline that other models have to beat."
     gap = comparison.outcomes[name].metrics.get("against_nb")

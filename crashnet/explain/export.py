@@ -31,10 +31,6 @@ def export(
 ) -> None:
     _, module, function = FORMATS[format_named(format or path.suffix)]
     files.refuse_existing(path, overwrite)
-    if model.input_unit not in (None, model.roles.length_unit):
-        raise CrashnetError(
-            f"An export reads lengths in {model.roles.length_unit}: leave length_unit out."
-        )
     convert = getattr(importlib.import_module(f"crashnet.explain.{module}"), function)
     content = convert(member_of(model, group))
     files.write_bytes(path, content.encode() if isinstance(content, str) else content)

@@ -32,11 +32,7 @@ def duration_note(model: Model) -> str:
     period = "the period that a training row covers"
     if roles.duration is not None:
         period = "the given duration" if roles.duration_column else f"{roles.duration:g} year(s)"
-    unit = (
-        f" Length is in {model.input_unit or roles.length_unit}."
-        if roles.length and roles.length_unit
-        else ""
-    )
+    unit = f" Length is in {roles.length_unit}." if roles.length and roles.length_unit else ""
     source = " Trained on simulated data." if model.simulated else ""
     return f"Expected crashes in {period}.{unit}{source}"
 
@@ -96,7 +92,7 @@ def _equations(model: GraphModel, n: Notation) -> Iterator[tuple[str, str]]:
         "x": [n.symbol("x", k) for k in range(len(model.encoder.features))],
         "offset": [n.symbol("offset")],
     }
-    yield n.symbol("offset"), " + ".join(offsets) or "0"
+    yield n.symbol("offset"), n.sum([n.number(model.encoder.offset_shift), *offsets])
     for item in model.graph.needed_for("rate"):
         size = len(item.bias)
         symbols[item.name] = [n.symbol(item.name, k if size > 1 else None) for k in range(size)]

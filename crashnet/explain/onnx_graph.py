@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crashnet.data.encoding import Column, Feature
-from crashnet.errors import optional_import
+from crashnet.errors import CrashnetError, optional_import
 from crashnet.explain.formula import duration_note
 from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
@@ -18,6 +18,8 @@ OPSET, ML_OPSET, IR_VERSION = 17, 2, 8
 
 
 def as_onnx(model: GraphModel) -> bytes:
+    if not model.encoder.features:
+        raise CrashnetError(f"{model.name} has no inputs to build a graph from. Use format=text.")
     return _Builder(model).build().SerializeToString()
 
 
@@ -48,7 +50,8 @@ class _Builder:
         found = {c.name: self._positions(c) for c in columns if c.levels}
         values = [self._scaled(feature, found) for feature in encoder.features]
         zeros = self.op("ConstantOfShape", self.op("Shape", columns[0].name))
-        zeros = offset = self.op("Cast", zeros, to=types.DOUBLE)
+        zeros = self.op("Cast", zeros, to=types.DOUBLE)
+        offset = self.op("Add", zeros, encoder.offset_shift)
         for name in encoder.offsets:
             offset = self.op("Add", offset, self.op("Log", name))
         tensors = {"x": self._stacked(values), "offset": self._stacked([offset])}

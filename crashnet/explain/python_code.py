@@ -37,6 +37,7 @@ def as_python(model: GraphModel) -> str:
         },
         "EXPOSURE": list(roles.exposure),
         "OFFSETS": list(encoder.offsets),
+        "OFFSET_SHIFT": encoder.offset_shift,
         "DURATION": roles.duration or 1.0,
         "MISSING": sorted(MISSING | {code.casefold() for code in model.missing_codes}),
         "FLAGS": FLAGS,

@@ -72,7 +72,7 @@ def extract_rules(model: Model, table: Table) -> Rules:
         {
             "rule": number,
             "rows": sizes[position],
-            "observed": table.counts[region == position].sum(),
+            "observed": table.counts[region == position].sum() if table.roles.count else None,
             "predicted": mean[region == position].sum(),
             "condition": " and ".join(
                 map(_condition, range(1, len(cut) + 1), regions[position], cut)
@@ -98,6 +98,8 @@ def _condition(number: int, side: int, cut: float) -> str:
 def _outcome(model: GraphModel) -> str:
     core = "formula" if model.settings.get("head") == "linear" else "exp(formula)"
     factors = [*model.encoder.offsets, *([] if model.roles.duration is None else ["duration"])]
+    if model.encoder.offset_shift:
+        factors.append(f"{np.exp(model.encoder.offset_shift):.6g}")
     text = "crashes = " + " * ".join([core, *factors])
     if core == "formula":
         text += ", with the formula held just above 0"

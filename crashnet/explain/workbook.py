@@ -65,7 +65,12 @@ class _Writer:
             [f"({self._value(f)}-({f.center!r}))/{f.scale!r}" for f in encoder.features] or ["0"],
         )
         self._row(
-            "offset", 1, ["+".join(f"LN({self.cells[name]})" for name in encoder.offsets) or "0"]
+            "offset",
+            1,
+            [
+                f"{encoder.offset_shift!r}"
+                + "".join(f"+LN({self.cells[name]})" for name in encoder.offsets)
+            ],
         )
         for number, item in enumerate(self.model.graph.needed_for("rate"), 1):
             self._layer(item, 2 * number)

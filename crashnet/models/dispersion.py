@@ -1,6 +1,6 @@
 """The dispersion alpha, in variance = mu + alpha * mu**2, and its fit to given means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,10 @@ class Dispersion:
 
     def alpha(self, rate: np.ndarray, length: np.ndarray) -> np.ndarray:
         return self.scale * np.clip(rate, 1e-3, 1e4) ** self.rate_power * length**self.length_power
+
+    def rescaled(self, factor: float) -> "Dispersion":
+        """The same alphas from lengths that are now `factor` times as large."""
+        return replace(self, scale=self.scale * factor**-self.length_power)
 
 
 def fit_scale(y: np.ndarray, mean: np.ndarray, shape: np.ndarray | float = 1.0) -> float:

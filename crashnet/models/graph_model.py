@@ -88,5 +88,10 @@ class GraphModel(Model):
     def flags(self, table: Table) -> np.ndarray:
         return self.encoder.flags(table)
 
-    def renamed(self, names: dict[str, str]) -> Self:
-        return dataclasses.replace(self, encoder=self.encoder.renamed(names))
+    def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
+        return dataclasses.replace(
+            self,
+            encoder=self.encoder.renamed(names).rescaled(length, factor),
+            dispersion=self.dispersion.rescaled(factor),
+            site_dispersion=self.site_dispersion and self.site_dispersion.rescaled(factor),
+        )

@@ -81,7 +81,9 @@ def _fit(settings: Settings, table: Table, context: Context, old: GraphModel | N
         site_folds(table, settings.folds, context.seed + 1 + 101 * k) for k in range(partitions)
     ]
     if old:  # A member must go on not seeing the sites that it has never seen.
-        row_folds[0] = np.where((known := old.folds_of(table)) >= 0, known, row_folds[0])
+        has_ids = set(old.roles.columns) <= set(table.frame.columns)
+        known = old.folds_of(Table(table.frame, old.roles) if has_ids else table)
+        row_folds[0] = np.where(known >= 0, known, row_folds[0])
     fitted, curves = [], {}
     for number, row_fold in enumerate(row_folds):
         order = np.argsort(row_fold[first_rows], kind="stable")
@@ -190,7 +192,7 @@ def _train(
 
 
 def _shares(means: np.ndarray, counts: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Each member's weight, given its `means`, (rows, members). The predicted total is the observed.
+    """The members' weights, from their `means`, (rows, members), scaled to the observed total.
 
     The members with the flatter regression get the share that does best out of fold.
     """

@@ -16,7 +16,7 @@ from crashnet.networks.ensemble import Ensemble, Expansion
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """Those of one partition of the sites. `shares` are their weights, (folds, members of a fold)."""
+    """Those of one partition. `shares` are their weights, (folds, members of a fold)."""
 
     network: Ensemble
     anchor: Anchor
@@ -29,7 +29,8 @@ def hybrid_graph(
     """The first partition's folds give the predictions "without" each fold."""
     scale, shift, bounds = expansion.affine()
     picks = np.eye(len(is_exposure))[expansion.origins]
-    layers, names = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)], []
+    layers = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)]
+    names: list[str] = []
     for members in partitions:
         for member in range(members.shares.size):
             layers += _member_layers(members, member, len(names), is_exposure)

@@ -36,7 +36,8 @@ class LocalModel(Model):
             row = int(positions.argmin())
             raise CrashnetError(
                 f"{table.origin.cell(table.frame.index[row], self._group.name)}: there is no "
-                f'local model for "{labels[row]}". {nearest(labels[row], self.members)}'
+                f'local model for "{labels[row]}", which had no training rows. If it has very few '
+                f"sites, merge it with another group. {nearest(labels[row], self.members)}"
             )
         for position, member in enumerate(self.members.values()):
             if len(rows := np.flatnonzero(positions == position)):
@@ -67,8 +68,10 @@ class LocalModel(Model):
             [(rows, member.distribution(part)) for rows, member, part in self._parts(table)]
         )
 
-    def renamed(self, names: dict[str, str]) -> Self:
-        members = {group: member.renamed(names) for group, member in self.members.items()}
+    def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
+        members = {
+            group: member.adapted(names, length, factor) for group, member in self.members.items()
+        }
         return dataclasses.replace(self, members=members)
 
 

@@ -10,14 +10,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from crashnet import limits
+from crashnet.data import cells
 from crashnet.data.encoding import Column
-from crashnet.data.roles import METRES, Roles
-from crashnet.data.table import Table, make_table
+from crashnet.data.roles import METRES, REGION, ROAD_CLASS, Roles, named
+from crashnet.data.table import Table, make_table, require_frame
 from crashnet.data.writing import with_columns
+from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
-from crashnet.settings import Share, build, convert
+from crashnet.settings import Count, Share, build, convert
 
 INTERVAL = 0.9
 
@@ -54,8 +57,6 @@ class Model(ABC):
     # The dispersion of a site's total over its years, where a site had several rows.
     site_dispersion: Dispersion | None = None
     memory: Memory | None = None
-    # The length unit of the tables now being read, where it is not that of `roles`.
-    input_unit: str | None = None
 
     def __repr__(self) -> str:
         return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
@@ -85,11 +86,12 @@ class Model(ABC):
         """Per row, why its prediction deserves doubt, or ""."""
 
     @abstractmethod
-    def renamed(self, names: dict[str, str]) -> Self:
-        """The same model, reading its inputs from columns with other names."""
+    def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
+        """The same model for renamed columns, with `length` now `factor` times as large."""
 
     def predict(self, frame: pd.DataFrame) -> pd.Series:
         """The expected count of each row; NaN, with a warning, where a row has no exposure."""
+        frame = self.stacked(frame)
         table, usable, _ = self._checked(frame)
         values = spread(self.mean(table), usable)
         return pd.Series(values, index=frame.index, name="predicted")
@@ -99,6 +101,7 @@ class Model(ABC):
 
         A classifier adds its class probabilities and `most_likely`.
         """
+        frame = self.stacked(frame)
         table, usable, flags = self._checked(frame)
         distribution = self.distribution(table)
         low, high = distribution.interval(convert(interval, Share, "interval"))
@@ -110,8 +113,11 @@ class Model(ABC):
 
     def predict_classes(self, frame: pd.DataFrame, *, top: int | None = None) -> pd.DataFrame:
         """The probabilities of 0, 1, ... and `top` or more crashes, and the most likely class."""
+        frame = self.stacked(frame)
         table, usable, _ = self._checked(frame)
-        columns = _class_columns(self.distribution(table), top or self.details.get("top_class", 4))
+        top = self.details.get("top_class", 4) if top is None else convert(top, Count, "top")
+        limits.require(top + 1, limits.CLASSES, "Count classes", "Lower top.")
+        columns = _class_columns(self.distribution(table), top)
         return pd.DataFrame({k: spread(v, usable) for k, v in columns.items()}, index=frame.index)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -130,8 +136,8 @@ class Model(ABC):
         if not same or (len(new.volume), bool(new.length)) != (len(old.volume), bool(old.length)):
             raise CrashnetError(
                 f"The model reads {listed(old.inputs, 40)}. Name one column for each "
-                "of its volumes "
-                "and its length, and map other names with data.rename={yours:theirs}."
+                "of its volumes and its length, and map other names with "
+                "data.rename={yours:theirs}."
             )
         names = dict(zip(old.exposure, new.exposure, strict=True))
         if new.length_unit and not old.length_unit:
@@ -139,9 +145,16 @@ class Model(ABC):
                 "The model was trained without data.length_unit, so lengths cannot be converted. "
                 "Give them in the training table's unit and leave length_unit out."
             )
-        unit = changes.get("length_unit") or self.input_unit
-        roles = dataclasses.replace(new, length_unit=old.length_unit)
-        return dataclasses.replace(self.renamed(names), roles=roles, input_unit=unit)
+        factor = METRES[old.length_unit or "m"] / METRES[new.length_unit or old.length_unit or "m"]
+        memory = self.memory and dataclasses.replace(
+            self.memory, dispersion=self.memory.dispersion.rescaled(factor)
+        )
+        roles = dataclasses.replace(
+            new, site=named(*old.places, *new.site), length_unit=new.length_unit or old.length_unit
+        )
+        return dataclasses.replace(
+            self.adapted(names, new.length or "", factor), roles=roles, memory=memory
+        )
 
     def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
         """What a table must have: inputs and duration, and on request counts and sites."""
@@ -159,12 +172,20 @@ class Model(ABC):
         )
 
     def table(self, frame: pd.DataFrame, roles: Roles) -> Table:
-        """`frame` checked against `roles`, with lengths in the model's unit."""
-        table = make_table(frame, roles, self.missing_codes)
-        if self.input_unit and roles.length and roles.length_unit:
-            factor = METRES[self.input_unit] / METRES[roles.length_unit]
-            table = table.with_values(roles.length, table.length * factor)
-        return table
+        """`frame` checked against `roles`."""
+        pooled = [name for name in (REGION, ROAD_CLASS) if name in roles.categorical]
+        for name in cells.absent(frame, named(roles.duration_column, *pooled)):
+            remedy = "data.duration=YEARS"
+            if name in pooled:
+                levels = listed(level for c in self.columns if c.name == name for level in c.levels)
+                remedy = f"data.constants={{{name}:NAME}}, with one of: {levels}"
+            where = cells.origin_of(frame).name
+            raise CrashnetError(f'{where} has no column "{name}". Add it, or set {remedy}.')
+        return make_table(frame, roles, self.missing_codes)
+
+    def stacked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` with one row per year, if it has one column per year."""
+        return stack_years(require_frame(frame), self.input_roles())[0]
 
     def warn_of_flags(self, table: Table) -> np.ndarray:
         flags = self.flags(table)

@@ -66,6 +66,8 @@ def bind(settings: Settings, roles: Roles) -> GraphModel:
         terms.append((Feature(name, "number"), coefficient))
         columns.append(Column(name, typical=0.0))
     for name, effects in (settings.levels or {}).items():
+        if not effects:
+            raise CrashnetError(f'The SPF lists no levels of "{name}". Give each its effect.')
         name = _own_name(name, roles.categorical, "categorical")
         terms += [
             (Feature(name, "level", levels=(level,)), effect) for level, effect in effects.items()

@@ -58,7 +58,6 @@ def _describe(model: Model, arrays: dict[str, np.ndarray], prefix: str) -> dict[
         "details": model.details,
         "missing_codes": model.missing_codes,
         "simulated": model.simulated,
-        "input_unit": model.input_unit,
     }
     for name in ("roles", "site_dispersion", "memory", "dispersion", "encoder"):
         if (part := getattr(model, name, None)) is not None:
@@ -116,9 +115,7 @@ def load(path: str | Path) -> Model:
 
 
 def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str) -> Model:
-    shared = {
-        name: content[name] for name in ("name", "settings", "details", "simulated", "input_unit")
-    }
+    shared = {name: content[name] for name in ("name", "settings", "details", "simulated")}
     shared["missing_codes"] = tuple(content["missing_codes"])
     shared["roles"] = build(Roles, content["roles"])
     shared["site_dispersion"] = convert(content.get("site_dispersion"), Dispersion | None, "")

@@ -6,10 +6,22 @@ import numpy as np
 
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
+from crashnet.files import plain
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model, labelled
 from crashnet.training.context import Context
+
+SHAPE = (
+    "family",
+    "hidden",
+    "activation",
+    "head",
+    "top_class",
+    "folds",
+    "partitions",
+    "members_per_fold",
+)
 
 
 def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -> Model:
@@ -19,6 +31,9 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
     if not isinstance(model, GraphModel) or not hasattr(recipe.family, "fine_tune"):
         warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")
         return fit_model(recipe, table, context)
+    for key in SHAPE:
+        if key in model.settings and plain(recipe.values[key]) != model.settings[key]:
+            raise CrashnetError(f"Fine-tuning cannot change model.{key}. Train a new run for that.")
     from crashnet.models.warm_start import Previous
 
     tuned = recipe.family.fine_tune(recipe.settings, Previous(model), table, context)

@@ -52,7 +52,9 @@ class Previous:
                 features += [f for f in own if (f.kind, f.levels) not in known]
             columns.append(column)
         encoder = scaled(
-            Encoder(tuple(features), tuple(columns), old.offsets), table, settings.scaling
+            dataclasses.replace(old, features=tuple(features), columns=tuple(columns)),
+            table,
+            settings.scaling,
         )
         # In raw values an old feature is itself, or its fill where the level is a new one.
         raw = np.zeros((len(old.features), len(encoder.features)))

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from crashnet.data.table import Table
+from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.model import Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
@@ -35,12 +36,17 @@ def before_after(model: Model, before: Table, after: Table, level: float) -> pd.
     low = (cmf - spread * error.fillna(0)).clip(lower=0)
     estimates = pd.DataFrame({"cmf": cmf, "std_error": error, "low": low, "high": high})
     return estimates.join(frame).assign(
-        sites=len(ratio), observed_before=then.observed.sum(), observed_after=crashes
+        sites=len(ratio),
+        observed_before=then.observed.sum(),
+        observed_after=crashes,
+        years_before=then.years.mean(),
+        years_after=now.years.mean(),
     )
 
 
 def _paired(before: Table, after: Table) -> tuple[Table, Table]:
     """The usable rows of the sites that both tables have."""
+    require_ids(before.roles)
     if not before.roles.site_columns:
         if len(before) != len(after):
             raise CrashnetError(
@@ -69,11 +75,11 @@ def _paired(before: Table, after: Table) -> tuple[Table, Table]:
             rows = listed(table.origin.row(label) for label in table.frame.index[~paired])
             warn(f"{table.origin.name}: rows {rows} have no partner in the other period; left out.")
         tables.append(table.take(paired))
-    if before.roles.year:
+    if before.roles.year and after.roles.year:
         last = pd.Series(years_of(tables[0])).groupby(tables[0].sites).max()
-        if (pd.Series(years_of(tables[1])).groupby(tables[1].sites).min() < last).any():
+        if (pd.Series(years_of(tables[1])).groupby(tables[1].sites).min() <= last).any():
             raise CrashnetError(
-                f"Some years of {after.origin.name} come before the same site's years in "
+                f"Some years of {after.origin.name} are not after the same site's years in "
                 f"{before.origin.name}. Check that before= and after= are the right way round."
             )
     return tables[0], tables[1]

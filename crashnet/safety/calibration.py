@@ -57,6 +57,7 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     summary |= {"cure_outside_before": share_outside(before, y - before)}
     summary |= {"cure_outside_after": share_outside(after, y - after)}
     new.name = model.name.removesuffix("_calibrated") + "_calibrated"
+    new.missing_codes = table.origin.missing_codes
     new.details = new.details | {"calibration": plain(summary)}
     return new
 

@@ -22,7 +22,11 @@ class Stretches:
         roles = table.roles
         posts = table.numbers(roles.begin), table.numbers(roles.end)
         begin, end = np.minimum(*posts), np.maximum(*posts)
-        return cls(table.hashed([roles.route or ""]), begin, np.maximum(end, begin + SHORTEST))
+        return cls(
+            table.hashed([*roles.places, roles.route or ""]),
+            begin,
+            np.maximum(end, begin + SHORTEST),
+        )
 
     def take(self, rows: np.ndarray) -> "Stretches":
         return Stretches(self.route[rows], self.begin[rows], self.end[rows])

@@ -33,6 +33,8 @@ def _one_set(name: str) -> dict[str, Any]:
             seconds[label].append(taken)
             predicted[label].append(model(test) if label in PEERS else model.mean(test))
             if label == "hybrid":
+                for seed in (1, 2):
+                    predicted[f"hybrid, seed {seed}"].append(fitted(label, train, seed).mean(test))
                 distribution = model.distribution(test)
                 low, high = distribution.interval(0.9)
                 covered.append((low <= test.counts) & (test.counts <= high))

@@ -33,9 +33,11 @@ def folds_of(table: Table) -> np.ndarray:
     return np.array([zlib.crc32("|".join(key).encode()) % 5 for key in zip(*parts, strict=True)])
 
 
-def fitted(name: str, table: Table, **settings: Any) -> Model:
+def fitted(name: str, table: Table, seed: int = 0, **settings: Any) -> Model:
     """Everything that `crashnet.fit` does with a checked table."""
-    return learn_history(fit_model(recipe_for(name, **settings), table, plain_context(name)), table)
+    return learn_history(
+        fit_model(recipe_for(name, **settings), table, plain_context(name, seed)), table
+    )
 
 
 def deviance(counts: np.ndarray, mean: np.ndarray) -> float:

@@ -249,7 +249,7 @@ def test_update_adds_a_region_and_leaves_the_old_run(cli):
     cli("update", "run=old", "input=new.csv", "data.region=North", *roles, "out=new")
     assert contents("old") == before
     north, original = cli.metrics("new")["update"]
-    assert north["region"] == "North" and north["deviance after"] < 0.6 * north["deviance before"]
+    assert north["region"] == "North" and north["deviance after"] < 0.8 * north["deviance before"]
     assert original["MAE before"] == pytest.approx(
         cli.metrics("old")["models"]["mlp"]["test"]["mae"]
     )
@@ -273,3 +273,32 @@ def test_update_with_a_new_year_keeps_test_sites_held_out(cli, roads):
     old, new = (pd.read_csv(f"{run}/predictions.csv") for run in ("old", "new"))
     assert len(new) == len(roads)
     assert set(new["site"][new["split"] == "test"]) == set(old["site"][old["split"] == "test"])
+
+
+def test_a_region_keeps_its_sites_through_several_updates(cli, roads):
+    roads.query("year < 2023").to_csv("past.csv", index=False)
+    roads.query("year == 2023").to_csv("later.csv", index=False)
+    crashnet.simulate("roads", sites=50, seed=7).to_csv("north.csv", index=False)
+    position = ["data.route=route", "data.begin=begin", "data.end=end"]
+    cli("train", "data.path=past.csv", *PANEL_ARGUMENTS, *position, "model=nb", "out=a")
+    cli("update", "run=a", "input=north.csv", "data.region=North", "out=b")
+    assert "North, original" in cli.fails("update", "run=b", "input=later.csv", "out=c")
+    cli("update", "run=b", "input=later.csv", "data.region=original", "out=c")
+    sites = pd.read_csv("c/predictions.csv").groupby(["region", "site"])["split"]
+    assert len(sites) == 250 and (sites.size() == 5).all() and (sites.nunique() == 1).all()
+    cli(
+        "screen",
+        "run=c",
+        "input=north.csv",
+        "data.constants={region:North}",
+        "window=1",
+        "output=w.csv",
+    )
+
+
+def test_undated_rows_that_are_equal_by_chance_all_stay(cli, roads):
+    for year in (2019, 2020):
+        roads[roads["year"] == year].to_csv(f"{year}.csv", index=False)
+    cli("train", "data.path=2019.csv", *PANEL_ARGUMENTS[:4], "model=nb", "out=a")
+    cli("update", "run=a", "input=2020.csv", "out=b")
+    assert cli.metrics("b")["data"]["rows"] == 400

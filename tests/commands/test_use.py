@@ -249,3 +249,48 @@ def test_prepare_joins_each_year_to_its_own_inventory(cli):
 )
 def test_names_arrive_as_typed(argument, value):
     assert list(parse("train", [argument]).literals.values()) == [value]
+
+
+def test_years_choose_the_inputs_rows(cli, saved, roads):
+    cli("screen", "run=run", "input=roads.csv", "data.years=[2020]", "output=r.csv")
+    assert pd.read_csv("r.csv")["observed"].sum() == roads.query("year == 2020")["crashes"].sum()
+
+
+def test_a_calibrated_run_keeps_its_unit_and_missing_codes(cli, saved, roads):
+    local = roads.assign(
+        length=roads["length"] * 1.609344, shoulder=roads["shoulder"].mask(roads.index < 50, -99)
+    )
+    local.to_csv("km.csv", index=False)
+    cli(
+        "calibrate",
+        "run=run",
+        "input=km.csv",
+        "data.length_unit=km",
+        "data.missing_codes=-99",
+        "out=km",
+    )
+    assert crashnet.load("km").predict(local).sum() == pytest.approx(roads["crashes"].sum())
+    local.assign(year=local["year"] + 5).to_csv("later.csv", index=False)
+    cli("update", "run=km", "input=later.csv", "out=updated")
+    np.testing.assert_allclose(
+        pd.read_csv("updated/predictions.csv")["length"], np.tile(local["length"], 2)
+    )
+
+
+def test_row_numbers_do_not_match_two_wide_files(cli, roads):
+    wide = roads.pivot(index=["site", "aadt"], columns="year", values="crashes").add_prefix(
+        "crashes_"
+    )
+    wide.to_csv("wide.csv")
+    cli(
+        "train",
+        "data.path=wide.csv",
+        "data.count=crashes",
+        "data.volume=aadt",
+        "model=nb",
+        "out=run",
+    )
+    assert "Elasticities" in cli("explain", "run=run", "input=wide.csv", "out=why")
+    forecast = ["predict", "run=run", "input=wide.csv", "history=wide.csv", "output=p.csv"]
+    assert "data.site" in cli.fails(*forecast)
+    cli(*forecast, "data.site=site")

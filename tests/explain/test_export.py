@@ -19,12 +19,15 @@ from crashnet.models.graph import Graph, network_layers, with_offset
 from crashnet.models.graph_model import GraphModel
 from tests.cases import FAMILIES, ROLES, SHOULDER, TERRAIN
 
-every_family = pytest.mark.parametrize("name", [*FAMILIES, "softplus", "calibrated"])
+NAMES = [*FAMILIES, "softplus", "calibrated", "kilometres"]
+every_family = pytest.mark.parametrize("name", NAMES)
 
 
 @pytest.fixture
 def model_named(fitted, awkward):
     def model_named(name):
+        if name == "kilometres":
+            return fitted("nb").reading(length_unit="km")
         if name == "softplus":
             return crashnet.fit(
                 awkward, **ROLES, model="mlp", activation=name, hidden=[3, 2], epochs=2
@@ -104,7 +107,7 @@ def test_onnx_runs(name, model_named, rows, tmp_path):
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice Calc")
 def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
     wanted, sites = {}, rows.to_dict("records")
-    for name in [*FAMILIES, "softplus", "calibrated"]:
+    for name in NAMES:
         crashnet.export(model := model_named(name), path := tmp_path / f"{name}.xlsx")
         for number, site in enumerate(
             [*sites[1:], sites[0] | {TERRAIN: "moon"}, sites[0] | {"length": 0}]

@@ -148,3 +148,13 @@ def test_a_damaged_model_is_refused(damage, words, fitted, tmp_path):
     damage(tmp_path / "m")
     with pytest.raises(CrashnetError, match=words):
         crashnet.load(tmp_path / "m")
+
+
+def test_frames_as_pandas_leaves_them(roads):
+    odd = roads.set_index(roads["terrain"].rename("kind")).astype({"crashes": "Int32"})
+    odd[5] = 1
+    model = crashnet.fit(odd, **PLAIN, site="site", model="nb")
+    assert model.predict(odd).index.equals(odd.index) and model.predict(odd[:0]).empty
+    for call in (crashnet.screen, crashnet.evaluate, crashnet.importance):
+        with pytest.raises(CrashnetError, match="has no rows"):
+            call(model, odd[:0])

@@ -288,3 +288,41 @@ def test_regression_to_the_mean_fools_only_the_naive_estimate():
     )
     assert naive["cmf"].mean() < 0.8 and ours["cmf"].mean() == pytest.approx(1, abs=0.03)
     assert 0.89 <= ((ours["low"] <= 1) & (ours["high"] >= 1)).mean() <= 0.99
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_reads_kilometres_as_it_does_miles(name, fitted, awkward):
+    in_km = awkward.assign(length=awkward["length"] * 1.609344)
+    ranked = (
+        crashnet.screen(fitted(name), awkward),
+        crashnet.screen(fitted(name), in_km, length_unit="km"),
+    )
+    np.testing.assert_allclose(*(each[["predicted", "weight"]] for each in ranked))
+    np.testing.assert_allclose(ranked[1]["length"], ranked[0]["length"] * 1.609344)
+    forecasts = [
+        crashnet.forecast(
+            fitted(name), rows.query("year == 2023"), rows.query("year < 2023"), length_unit=unit
+        )
+        for rows, unit in ((awkward, "mi"), (in_km, "km"))
+    ]
+    np.testing.assert_allclose(
+        *(each[["predicted_high", "expected", "expected_sd"]] for each in forecasts)
+    )
+
+
+def test_periods_may_differ_in_length_but_not_overlap(roads):
+    model, last = crashnet.fit(roads, **PANEL, model="nb"), roads.query("year == 2023")
+    past = roads.query("year < 2023")
+    totals = last.drop(columns="year").assign(
+        crashes=past.groupby("site")["crashes"].sum().to_numpy()
+    )
+    with pytest.warns(CrashnetWarning, match="taken to cover 4 year"):
+        summed = crashnet.before_after(model, totals, last, before_duration=4)
+    pd.testing.assert_frame_equal(summed, crashnet.before_after(model, past, last))
+    forecasts = (
+        crashnet.forecast(model, last, totals, method="eb", history_duration=4),
+        crashnet.forecast(model, last, past, method="eb"),
+    )
+    np.testing.assert_allclose(*(each["expected"] for each in forecasts))
+    with pytest.raises(CrashnetError, match="are not after"):
+        crashnet.before_after(model, roads, last)
