@@ -39,25 +39,7 @@ from crashnet.safety.learning import learn_history
 from crashnet.settings import CONF, Share, build, convert, read_yaml
 from crashnet.training.context import plain_context
 
-__all__ = [
-    "Model",
-    "before_after",
-    "calibrate",
-    "elasticities",
-    "evaluate",
-    "export",
-    "fit",
-    "forecast",
-    "importance",
-    "join_mileposts",
-    "load",
-    "read_table",
-    "rules",
-    "screen",
-    "simulate",
-    "update",
-    "what_if",
-]
+__all__ = ["Model", "load", "read_table", "simulate"]  # Passed on; crashnet.__all__ has the rest.
 
 
 def fit(

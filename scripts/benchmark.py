@@ -75,14 +75,15 @@ def _plot(
     figure, (sets, speed) = plots.panels(2, height=3.3)
     labels, largest = [*accuracy, "geometric mean"], accuracy["wa_hsis"]
     for model, (marker, colour) in PLOTTED.items():
-        sets.plot([*ratios[model], means[model]], labels, marker, color=colour, label=model)
+        size = 9 if model == "hybrid" else 5
+        sets.plot([*ratios[model], means[model]], labels, marker, color=colour, ms=size)
         speed.plot(largest["seconds"][model], ratios[model][-1], marker, color=colour, label=model)
     sets.axvline(1, color="black", lw=0.6)
     sets.invert_yaxis()
     sets.set(xlabel="held-out deviance, as a share of NB's", title="Accuracy (lower is better)")
     speed.set(xlabel="seconds to fit", ylabel="deviance, as a share of NB's", title="wa_hsis")
     plots.log_axis(speed, "x", [largest["seconds"][model] for model in PLOTTED])
-    speed.legend()
+    figure.legend(*speed.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(ROOT / "docs" / "benchmark.png", dpi=110, metadata={"Software": None})
 
 

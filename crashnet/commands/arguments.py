@@ -43,7 +43,7 @@ def parse(command: str, arguments: list[str]) -> Request:
         raise CrashnetError("Only crashnet train sweeps. Leave -m out.")
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         key, has_value, value = argument.partition("=")
-        name = key.lstrip("+")
+        name = "out" if key == "hydra.run.dir" else key.lstrip("+")
         if argument in ("-m", "--multirun", "--resolve") or previous in ("--cfg", "-c"):
             continue
         if key in ("--cfg", "-c"):

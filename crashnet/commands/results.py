@@ -28,6 +28,7 @@ from crashnet.report.blocks import SIMULATED, Block
 from crashnet.report.comparison_blocks import comparison_blocks
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.page import write_page
+from crashnet.settings import preset, preset_names
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
 ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity")
@@ -122,8 +123,7 @@ def write_run(folder: RunFolder, config: Config, results: Results) -> None:
         sections,
         model.simulated,
     )
-    settings = {f"model.{key}": value for key, value in model.settings.items()}
-    settings = {"model": model.name, "data": dataset.name, "seed": config["seed"], **settings}
+    settings = {"data": dataset.name, "seed": config["seed"], **_hyperparameters(model)}
     log_results(
         path / "tensorboard",
         comparison,
@@ -152,6 +152,14 @@ def write_run(folder: RunFolder, config: Config, results: Results) -> None:
         model.simulated,
     )
     print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
+
+
+def _hyperparameters(model: Model) -> dict[str, Any]:
+    """TensorBoard first shows the alphabet's first few, so "changed" sums up what differs."""
+    usual = preset("model", model.name) if model.name in preset_names("model") else model.settings
+    changed = " ".join(f"{k}={v}" for k, v in model.settings.items() if v != usual.get(k))
+    own = {f"model.{key}": value for key, value in model.settings.items()}
+    return {"changed": changed, "model": model.name, **own}
 
 
 def warning_blocks() -> list[Block]:

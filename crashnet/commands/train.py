@@ -22,7 +22,7 @@ from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, recipe_for
-from crashnet.models.updating import fit_earlier, fit_in_sequence
+from crashnet.models.updating import Selector, fit_earlier, fit_in_sequence
 from crashnet.safety.learning import learn_history
 from crashnet.settings import Count, Seed, build
 
@@ -57,7 +57,7 @@ def planned(config: Config) -> Plan:
     entries = [Entry(recipe) for recipe in recipes]
     if config["later_groups"]:
         later, earlier = (
-            _later_groups(config, table),
+            _later_rows(config, table),
             Recipe(f"{recipes[0].name}_before", recipes[0].values),
         )
         entries[:1] = [
@@ -79,12 +79,11 @@ def _recipes(config: Config) -> list[Recipe]:
     return list(recipes.values())
 
 
-def _later_groups(config: Config, table: Table) -> tuple[str, ...]:
+def _later_rows(config: Config, table: Table) -> Selector:
     """`last` is the last region of a pooled table, or else the last group."""
     if not table.roles.group:
-        raise CrashnetError(
-            "Training in sequence needs groups: set data.group, or use data=three_states."
-        )
+        warn("No data.group is named, so an arbitrary third of the sites arrives later.")
+        return lambda rows: rows.site_keys % 3 == 0
     groups, later = (
         table.labels(table.roles.group),
         setting(config, "later_groups", tuple[str, ...]),
@@ -97,7 +96,7 @@ def _later_groups(config: Config, table: Table) -> tuple[str, ...]:
             raise CrashnetError(f'There is no group "{name}". {nearest(name, groups.categories)}')
     if groups.isin(later).all():
         raise CrashnetError("later_groups leaves no group to start with. Name fewer.")
-    return later
+    return lambda rows: np.asarray(rows.labels(rows.roles.group).isin(later))
 
 
 def carry_out(plan: Plan, config: Config, folder: RunFolder, **extra: Any) -> None:

@@ -58,6 +58,7 @@ def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.Da
     if name == "wa_hsis":
         return _joined_hsis()
     frame = read_cells(fetch(name), wanted, options)
+    frame.attrs["origin"]["name"] = name  # A report should not show where the cache is.
     if name.startswith("michigan_segments/"):
         frame["length"] = np.exp(cells.to_numbers(frame["lnseglen"], cells.origin_of(frame)))
     return frame

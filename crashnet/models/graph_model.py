@@ -26,6 +26,8 @@ class GraphModel(Model):
     # graph's "rate_without_K" is the prediction of the members that never saw fold K.
     site_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
     site_folds: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int16))
+    # The sites that a single network was stopped on rather than fitted to.
+    validation_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
 
     @property
     def columns(self) -> tuple[Column, ...]:

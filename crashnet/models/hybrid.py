@@ -50,6 +50,7 @@ class Settings:
     min_level_rows: Count
 
     def __post_init__(self) -> None:
+        limits.require(self.bins, limits.BINS, "model.bins", "Use fewer.")
         if not self.hidden or self.folds < 2 or (self.column_dropout or 0) >= 1:
             raise CrashnetError(
                 "The hybrid needs a layer in model.hidden, model.folds of 2 or more, and "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
+from crashnet import limits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
@@ -30,6 +31,7 @@ class Settings(NetworkSettings):
         super().__post_init__()
         if (self.prune or self.rules) and len(self.hidden) > 1:
             raise CrashnetError("Pruning and rules need one hidden layer, such as model.hidden=10.")
+        limits.require(self.particles, limits.PARTICLES, "model.particles", "Use fewer.")
         if self.rules and self.activation != "tanh":
             raise CrashnetError("Rules are extracted from tanh units: set model.activation=tanh.")
 

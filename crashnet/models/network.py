@@ -24,6 +24,7 @@ from crashnet.training.context import Context
 from crashnet.training.settings import GRADIENT_OPTIMISERS, TrainingSettings
 
 Curves = dict[str, dict[str, list[float]]]
+ENOUGH_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -121,15 +122,22 @@ class Problem:
         )
 
     def model(self, graph: Graph, curves: Curves, **details: Any) -> GraphModel:
-        """The dispersion comes from the validation rows if they are enough, else from all."""
-        model = self.bare_model(graph)
-        rows = self.table.take(self.split.test) if len(self.split.test) >= 300 else self.table
-        mean = model.mean(rows)
-        model.dispersion = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
+        model, validation = self.bare_model(graph), self.table.take(self.split.test)
+        model.validation_keys = np.unique(validation.site_keys)
+        model.dispersion = self._dispersion(model, validation)
         hidden = [len(item.bias) for item in graph.layers if item.name.startswith("hidden")]
         nodes = {"input_nodes": len(self.encoder.features) + 1, "hidden_nodes": hidden}
         model.details = {"curves": curves, **nodes, **self.target.details(), **details}
         return model
+
+    def _dispersion(self, model: GraphModel, validation: Table) -> Dispersion:
+        """Training rows understate it and few validation rows are noisy: then the larger counts."""
+        fits = []
+        sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, self.table]
+        for rows in filter(len, sources):
+            mean = model.mean(rows)
+            fits.append(fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length))
+        return max(fits, key=lambda fit: fit.alpha(mean / rows.duration, rows.length).mean())
 
 
 MakeTarget = Callable[[Encoder, Table], Target]

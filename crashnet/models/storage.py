@@ -23,6 +23,7 @@ from crashnet.settings import build, convert
 
 FORMAT_VERSION = 1
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
+SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 
 
 def save(model: Model, path: Path, overwrite: bool) -> None:
@@ -68,8 +69,7 @@ def _describe(model: Model, arrays: dict[str, np.ndarray], prefix: str) -> dict[
             for number, (group, member) in enumerate(model.members.items())
         ]
     elif isinstance(model, GraphModel):
-        arrays[f"{prefix}site_keys"] = model.site_keys
-        arrays[f"{prefix}site_folds"] = model.site_folds
+        arrays |= {prefix + name: getattr(model, name) for name in SITE_ARRAYS}
         content["layers"] = []
         for item in model.graph.layers:
             content["layers"].append(
@@ -144,7 +144,5 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         encoder=encoder,
         graph=Graph(tuple(layers)),
         dispersion=build(Dispersion, content["dispersion"]),
-        site_keys=arrays[f"{prefix}site_keys"],
-        site_folds=arrays[f"{prefix}site_folds"],
-        **shared,
+        **shared | {name: arrays[prefix + name] for name in SITE_ARRAYS},
     )

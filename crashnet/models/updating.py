@@ -1,6 +1,7 @@
 """Fine-tunes a saved model on a table that has grown by a year or a region."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model, labelled
 from crashnet.training.context import Context
 
+Selector = Callable[[Table], np.ndarray]
 SHAPE = (
     "family",
     "hidden",
@@ -40,15 +42,12 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
     return labelled(tuned, recipe, table)
 
 
-def fit_earlier(later: tuple[str, ...], recipe: Recipe, table: Table, context: Context) -> Model:
-    """Pan's third experiment, first half: the model before the `later` groups have arrived."""
-    rows = ~np.asarray(table.labels(table.roles.group).isin(later))
+def fit_earlier(is_later: Selector, recipe: Recipe, table: Table, context: Context) -> Model:
+    """Pan's third experiment, first half: the model before the later rows have arrived."""
     # The same path as in `fit_in_sequence`, which then finds this fit in its checkpoints.
     own = dataclasses.replace(context, path=("before", *context.path[1:]))
-    return fit_model(recipe, table.take(rows), own)
+    return fit_model(recipe, table.take(~is_later(table)), own)
 
 
-def fit_in_sequence(
-    later: tuple[str, ...], recipe: Recipe, table: Table, context: Context
-) -> Model:
-    return update_model(fit_earlier(later, recipe, table, context), recipe, table, context)
+def fit_in_sequence(is_later: Selector, recipe: Recipe, table: Table, context: Context) -> Model:
+    return update_model(fit_earlier(is_later, recipe, table, context), recipe, table, context)

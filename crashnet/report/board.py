@@ -22,7 +22,7 @@ def log_results(
         f"{part}/{key}": main[part][key]
         for part in ("test", "train")
         if part in main
-        for key in MEASURES
+        for key in dict.fromkeys(["poisson_deviance", *MEASURES])
     }
     if comparison.baseline:
         own = comparison.outcomes[comparison.baseline].metrics[comparison.part]

@@ -30,7 +30,7 @@ def fit_blocks(comparison: Comparison, beside: str | None = None) -> list[Block]
             f"Observed and predicted, {rows}",
             note="Left: points should lie on the line, within their 95% bars. Right: "
             "bars hang from "
-            "the expected number of rows with each count, and should end near zero.",
+            "the main model's number of rows with each count, and should end near zero.",
             figure=plots.fit_plots(scores, classes),
         ),
     ]

@@ -1,5 +1,6 @@
 """What a fitted model and its data say about themselves."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
         + f" Length is in {roles.length_unit}." * bool(roles.length and roles.length_unit)
         + f" {left_out:,} more rows had no exposure and were left out." * bool(left_out)
     )
-    return [Block(table.origin.name, pd.DataFrame(rows), note, key="data")]
+    return [Block(Path(table.origin.name).name, pd.DataFrame(rows), note, key="data")]
 
 
 def dispersion_text(dispersion: Dispersion) -> str:

@@ -62,7 +62,7 @@ def cure_plots(
     models: Mapping[str, tuple[np.ndarray, np.ndarray]], columns: Mapping[str, np.ndarray]
 ) -> Figure:
     """A row of panels per model, given as (observed, predicted)."""
-    figure, axes = panels(len(models) * (len(columns) + 1), len(columns) + 1, 2.5)
+    figure, axes = panels(len(models) * (len(columns) + 1), len(columns) + 1, 2.6)
     places = iter(axes)
     for colour, (name, (observed, predicted)) in zip(COLOURS, models.items(), strict=False):
         for label, along in [("predicted crashes", predicted), *columns.items()]:
@@ -73,7 +73,7 @@ def cure_plots(
             )
             axis.plot(shown["value"], shown["sum"], color=colour, lw=1.1)
             axis.axhline(0, color="black", lw=0.5)
-            axis.set(xlabel=label, title=f"{name}: {curve['outside'].mean():.0%} outside")
+            axis.set(xlabel=label, title=f"{name}\n{curve['outside'].mean():.0%} outside")
             log_axis(axis, "x", shown["value"])
     for axis in axes[:: len(columns) + 1]:
         axis.set_ylabel("cumulative residual")
@@ -124,7 +124,7 @@ def fit_plots(scores: Mapping[str, pd.DataFrame], classes: Mapping[str, Any]) ->
         "o-",
         ms=4,
         color=BLUE,
-        label=f"expected by {next(iter(scores))}",
+        label="expected",
     )
     root.axhline(0, color="black", lw=0.6)
     root.use_sticky_edges = False

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.models.dispersion import Dispersion, fit_dispersion, fit_scale
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
@@ -59,6 +59,7 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     An ensemble's in-sample prediction has already absorbed some of the site's own crashes, and
     empirical Bayes would count them a second time.
     """
+    is_for_use = mean is None  # Fitting passes its own means.
     mean = model.mean_unseen(table) if mean is None else mean
     sites = site_numbers(table)
     predicted = np.bincount(sites, mean)
@@ -66,16 +67,31 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     years = table.numbers(table.roles.year) if table.roles.year else np.zeros(len(table))
     latest = np.lexsort((years, sites))[np.cumsum(np.bincount(sites)) - 1]
     observed = np.bincount(sites, table.counts)
-    return SiteTotals(observed, predicted, alpha, np.bincount(sites, table.duration), latest)
+    totals = SiteTotals(observed, predicted, alpha, np.bincount(sites, table.duration), latest)
+    if is_for_use and (totals.weight > 0.999).all():
+        warn(
+            f"{model.name} has a dispersion of about 0, so no site's own crashes "
+            "count and none has "
+            "an excess. Either the counts vary no more than chance, or the model has overfitted."
+        )
+    return totals
 
 
 def fit_site_dispersion(model: GraphModel, table: Table, mean: np.ndarray) -> Dispersion:
-    """The alpha of site totals, in the same form as the model's own."""
+    """The alpha of site totals, in the same form as the model's own.
+
+    A single network has absorbed some of its training sites' crashes, so they understate alpha.
+    Its validation sites' estimate is taken where that is larger.
+    """
     form = dataclasses.replace(model.dispersion, scale=1.0)
     totals = site_totals(dataclasses.replace(model, site_dispersion=form), table, mean)
-    if form.rate_power:
-        rate, length = totals.predicted / totals.years, table.length[totals.latest]
-        return fit_dispersion(totals.observed, totals.predicted, rate, length)
-    return dataclasses.replace(
-        form, scale=fit_scale(totals.observed, totals.predicted, totals.alpha)
-    )
+    rate, length = totals.predicted / totals.years, table.length[totals.latest]
+    validated = np.isin(table.site_keys[totals.latest], model.validation_keys)
+    fits = []
+    for sites in filter(np.any, (np.ones(len(rate), dtype=bool), validated)):
+        counts = totals.observed[sites], totals.predicted[sites]
+        if form.rate_power:
+            fits.append(fit_dispersion(*counts, rate[sites], length[sites]))
+        else:
+            fits.append(dataclasses.replace(form, scale=fit_scale(*counts, totals.alpha[sites])))
+    return max(fits, key=lambda fit: fit.alpha(rate, length).mean())

@@ -326,3 +326,15 @@ def test_periods_may_differ_in_length_but_not_overlap(roads):
     np.testing.assert_allclose(*(each["expected"] for each in forecasts))
     with pytest.raises(CrashnetError, match="are not after"):
         crashnet.before_after(model, roads, last)
+
+
+def test_an_overfitted_network_still_gives_history_weight():
+    frame = crashnet.simulate("roads", sites=100)
+    model = crashnet.fit(frame, **PANEL, model="dbn")
+    assert crashnet.screen(model, frame)["weight"].median() < 0.8
+
+
+def test_a_dispersion_of_zero_is_pointed_out(roads):
+    frame = roads.assign(crashes=2)
+    with pytest.warns(CrashnetWarning, match="no site's own crashes count"):
+        crashnet.screen(crashnet.fit(frame, **PANEL, model="nb"), frame)

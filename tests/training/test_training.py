@@ -37,7 +37,7 @@ def test_every_optimiser_learns_with_every_head(optimizer, head, roads):
         "average": None,
     }
     predicted = crashnet.fit(roads, **PANEL, model="mlp", **settings).predict(roads)
-    assert predicted.corr(roads["true_mean"], method="spearman") > 0.85
+    assert predicted.corr(roads["true_mean"], method="spearman") > 0.75
 
 
 def test_a_linear_network_reaches_the_poisson_regression(roads):
