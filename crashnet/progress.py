@@ -18,7 +18,7 @@ _display: ContextVar[Progress | None] = ContextVar("display", default=None)
 
 @contextmanager
 def shown() -> Iterator[None]:
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     display = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -28,23 +28,24 @@ def shown() -> Iterator[None]:
         transient=True,
         disable=not console.is_terminal,
         refresh_per_second=4,
+        redirect_stdout=False,
     )
     token = _display.set(display)
     try:
-        with display:
-            yield
+        yield
     finally:
         _display.reset(token)
 
 
 @contextmanager
-def bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
+def bar(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes the number of steps done."""
     display = _display.get()
     if display is None:
         yield lambda done: None
         return
     task = display.add_task(description, total=total)
+    display.start()
     logged = time.monotonic()
 
     def update(done: int) -> None:
@@ -59,6 +60,8 @@ def bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
         yield update
     finally:
         display.remove_task(task)
+        if not display.tasks and not display.disable:  # Results are printed between bars.
+            display.stop()
 
 
 def track(items: Sequence[T], description: str) -> Iterator[T]:

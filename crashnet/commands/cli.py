@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -54,6 +55,7 @@ def _run(command: str, arguments: list[str]) -> None:
     from crashnet.commands.arguments import parse
     from crashnet.commands.composing import compose
 
+    threading.excepthook = _quiet_on_a_full_disk
     request = parse(command, arguments)
     with plain_warnings():
         if request.is_sweep:
@@ -66,6 +68,12 @@ def _run(command: str, arguments: list[str]) -> None:
             config = compose(request)
             with progress.shown():
                 importlib.import_module(f"crashnet.commands.{request.module}").run(config)
+
+
+def _quiet_on_a_full_disk(failure: Any) -> None:
+    """TensorBoard writes in a thread, and raises that thread's error again in the main one."""
+    if not issubclass(failure.exc_type, OSError):
+        threading.__excepthook__(failure)
 
 
 @contextmanager

@@ -78,6 +78,11 @@ def advice(error: Exception, request: Request, overrides: list[str]) -> str:
         choices = [o for o in choices if not o.startswith(unknown[1] + "=")]
         known = OmegaConf.to_container(hydra.compose(request.module, choices))
         return _no_such_key(unknown[1], known, request)
+    if "Could not find 'hydra/launcher" in text:
+        return (
+            "That launcher is not installed. Run: pip install hydra-joblib-launcher "
+            "hydra-submitit-launcher"
+        )
     if "Ambiguous value" in text:
         return f"{text.splitlines()[0]}: write a list as [a,b], or add -m to sweep over the values."
     return f"{text.splitlines()[0]} {error.__cause__ or ''}".strip()

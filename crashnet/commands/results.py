@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import crashnet
-from crashnet import files
+from crashnet import files, progress
 from crashnet.commands import cli
 from crashnet.commands.composing import Config
 from crashnet.commands.run_folder import ROWS, RunFolder
@@ -81,14 +81,23 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
 
 
 def write_run(folder: RunFolder, config: Config, results: Results) -> None:
+    headline = results.headline or verdict(results.comparison)
+    with progress.bar("Writing the report"):
+        blocks = _write_files(folder.path, config, results, headline)
+    if "formula" in config["show"]:
+        parts = model_blocks.parts_of(results.model)
+        blocks += [
+            Block(f"Formula of {name}", note=as_text(part), key="formula") for name, part in parts
+        ]
+    show(config, blocks, headline, results.model.simulated)
+    print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
+
+
+def _write_files(path: Path, config: Config, results: Results, headline: str) -> list[Block]:
+    """Returns the report's blocks. The model goes last: a run that has one is whole."""
     from crashnet.report.board import log_results
 
-    dataset, comparison, model, path = (
-        results.dataset,
-        results.comparison,
-        results.model,
-        folder.path,
-    )
+    dataset, comparison, model = results.dataset, results.comparison, results.model
     model.simulated = model.simulated or dataset.simulated
     models = [model, *(outcome.models[0] for outcome in list(comparison.outcomes.values())[1:])]
     if results.baseline and results.baseline is not model:
@@ -115,7 +124,6 @@ def write_run(folder: RunFolder, config: Config, results: Results) -> None:
         "The models": [block for each in models for block in model_blocks.model_blocks(each)]
         + model_blocks.learning_blocks(models),
     }
-    headline = results.headline or verdict(comparison)
     write_page(
         path / "report.html",
         f"Crash model: {model.name} on {Path(dataset.name).name}",
@@ -140,18 +148,7 @@ def write_run(folder: RunFolder, config: Config, results: Results) -> None:
         metrics["models"][each.name]["details"] = details.get(each.name, details)
     files.write_json(path / "metrics.json", metrics)
     model.save(path / "model", overwrite=True)
-    if "formula" in config["show"]:
-        sections["formula"] = [
-            Block(f"Formula of {name}", note=as_text(part), key="formula")
-            for name, part in model_blocks.parts_of(model)
-        ]
-    show(
-        config,
-        [block for blocks in sections.values() for block in blocks],
-        headline,
-        model.simulated,
-    )
-    print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
+    return [block for blocks in sections.values() for block in blocks]
 
 
 def _hyperparameters(model: Model) -> dict[str, Any]:

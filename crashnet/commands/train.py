@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from crashnet import progress
 from crashnet.commands.composing import Config
 from crashnet.commands.inputs import setting
 from crashnet.commands.results import Results, check_show, write_run
@@ -47,7 +48,8 @@ def planned(config: Config) -> Plan:
     check_show(config)
     recipes = _recipes(config)
     split = build(SplitSettings, config["split"], "split.")
-    dataset = load_dataset(config["data"])
+    with progress.bar("Reading the table"):
+        dataset = load_dataset(config["data"])
     table = dataset.table.usable()
     for concern in checks.concerns(table):
         warn(concern)

@@ -91,7 +91,7 @@ def compare(
             own = own.within(f"repeat {repeat + 1}") if repeat else own
             models = [
                 entry.fit(entry.recipe, table.take(split.train), _fold(own, splits, number))
-                for number, split in enumerate(splits, 1)
+                for number, split in enumerate(progress.track(splits, f"Fitting {name}"), 1)
             ]
             runs.append(scored(models, table, splits, top))
             if repeat:

@@ -115,7 +115,9 @@ def load(path: str | Path) -> Model:
 
 
 def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str) -> Model:
-    shared = {name: content[name] for name in ("name", "settings", "details", "simulated")}
+    shared: dict[str, Any] = {
+        name: content[name] for name in ("name", "settings", "details", "simulated")
+    }
     shared["missing_codes"] = tuple(content["missing_codes"])
     shared["roles"] = build(Roles, content["roles"])
     shared["site_dispersion"] = convert(content.get("site_dispersion"), Dispersion | None, "")
@@ -140,9 +142,10 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         sizes[name] = len(bias)
         sources, bounds = tuple(item["sources"]), arrays.get(f"{key}.bounds")
         layers.append(Layer(name, sources, weight, bias, item["function"], bounds))
+    shared |= {name: arrays[prefix + name] for name in SITE_ARRAYS}
     return GraphModel(
         encoder=encoder,
         graph=Graph(tuple(layers)),
         dispersion=build(Dispersion, content["dispersion"]),
-        **shared | {name: arrays[prefix + name] for name in SITE_ARRAYS},
+        **shared,
     )

@@ -40,7 +40,7 @@ def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
             else:
                 values = pd.Series(table.numbers(name))
                 spread = values.agg(["min", "median", "mean", "max"])
-                row |= (spread.map("{:g}".format) if role == "year" else spread).to_dict()
+                row |= spread.map("{:g}".format if role == "year" else written).to_dict()
                 row["missing"] = int(values.isna().sum())
             rows.append(row)
     note = (
