@@ -15,4 +15,4 @@ weight_decay: 0.01
 batch_size: null  # null follows the table's size
 average: 0.98  # memory per batch of the moving average of the weights
 epochs: null  # at most; null is 200, or fewer on a very large table
-patience: 120  # batches, and at least 3 epochs, without a better out-of-fold loss
+patience: 120  # batches, and at least 2 epochs, without a better out-of-fold loss

@@ -15,6 +15,7 @@ from crashnet import files
 from crashnet.commands.composing import Config
 from crashnet.commands.inputs import setting
 from crashnet.errors import CrashnetError
+from crashnet.explain.export import FORMATS
 from crashnet.settings import Seed, build
 from crashnet.training.context import Context, TrainerSettings
 
@@ -22,17 +23,20 @@ ROWS = "rows.safetensors"
 CHECKPOINTS = "checkpoints"
 # A run that replaces another is built here, inside it, and takes its place only when whole.
 STAGING = ".replacement"
+_TABLES = ("predictions.csv", "excluded.csv", "rules.csv", "trials.csv")
+# Derived from the model by later commands; beside a new model they would be wrong.
+_DERIVED = ("explanation", *(f"spf{ending}" for ending, _, _ in FORMATS.values()))
 OWN_ENTRIES = (
-    *(
-        "model",
-        "baseline",
-        "config.yaml",
-        "metrics.json",
-        "predictions.csv",
-        "excluded.csv",
-        "rules.csv",
-    ),
-    *("report.html", "tensorboard", "trials.csv", "explanation", ROWS, CHECKPOINTS),
+    "model",
+    "baseline",
+    "config.yaml",
+    "metrics.json",
+    "report.html",
+    "tensorboard",
+    ROWS,
+    CHECKPOINTS,
+    *_TABLES,
+    *_DERIVED,
 )
 # Keys that may change between an interrupted run and its resumption.
 FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials")
@@ -86,10 +90,8 @@ def claimed(config: Config, name: str, data_sha256: str) -> Iterator[RunFolder]:
         final = next(unfinished, None) or new_name(name)
     if config.get("run") and final.resolve().is_relative_to(Path(config["run"]).resolve()):
         raise CrashnetError("The new run must not go into the old one. Choose another out.")
-    existed, path = (
-        final.exists(),
-        _working_folder(final, identity, setting(config, "overwrite", bool)),
-    )
+    existed = final.exists()
+    path = _working_folder(final, identity, setting(config, "overwrite", bool))
     resumes = _is_unfinished(path, identity)
     lock = filelock.FileLock(final / ".lock", timeout=0)
     try:

@@ -60,7 +60,9 @@ def fit_anchor(design: Design, folds: np.ndarray, penalty: float | None, per_fol
     alpha = fit_scale(y, np.exp(design.log_mean(whole)[:, 0]))
     used = folds[:, None] != np.arange(folds.max() + 1)
     coefficients, best, least = whole.repeat(used.shape[1], axis=0), None, np.inf
-    for candidate in PENALTIES if penalty is None else (penalty,):
+    # Penalties that are tiny beside the rows all give the same fit.
+    candidates = [value for value in PENALTIES if value >= min(len(y) / 2000, PENALTIES[3])]
+    for candidate in candidates if penalty is None else (penalty,):
         coefficients = _newton(design, used, coefficients, alpha, candidate, 5)
         held = design.log_mean(coefficients)[np.arange(len(y)), folds]
         loss = np.sum(np.exp(held) - y * held - y + y * np.log(np.maximum(y, 1)))

@@ -153,6 +153,10 @@ def make_problem(
     encoder: Encoder | None = None,
 ) -> Problem:
     encoder = encoder or fit_encoder(table, settings.encoding)
+    if not encoder.features:
+        raise CrashnetError(
+            f"{table.origin.name}: no input varies, so a network has nothing to learn. Use model=nb."
+        )
     split = Split(np.arange(len(table)), np.arange(0))
     if validates or settings.patience:
         split = site_holdout(table, settings.validation_fraction, context.seed + 1)

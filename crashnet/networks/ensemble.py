@@ -94,9 +94,11 @@ class Ensemble(nn.Module):
             layers = [(weight[members], bias[members]) for weight, bias in layers]
         first, bias = layers[0]
         # All members read the same rows, so their first layers are one product.
-        h = torch.addmm(bias.flatten(0, 1), first.flatten(0, 1), z).view(*first.shape[:2], len(x))
-        for weight, bias in layers[1:]:
-            h = torch.baddbmm(bias, weight, h.relu())
+        h = torch.addmm(bias.flatten(0, 1), first.flatten(0, 1), z).relu_()
+        h = h.view(*first.shape[:2], len(x))
+        for weight, bias in layers[1:-1]:
+            h = torch.baddbmm(bias, weight, h).relu_()
+        h = torch.baddbmm(layers[-1][1], layers[-1][0], h)
         return h[:, 0] if self.skip is None else h[:, 0] + self.skip[members or slice(None)] @ z
 
     def make_rising(self, rising: np.ndarray, least_skip: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
 from crashnet.safety.evidence import PREDICTED, Evidence, gather, posterior, years_of
 
-TARGET_ROWS = 24_000
+TARGET_ROWS = 20_000
 TARGET_YEARS = 3
 # Each earlier year counts this much less towards the level of the years to come.
 LEVEL_MEMORY = 0.35

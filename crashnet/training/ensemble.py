@@ -13,7 +13,9 @@ from crashnet.training.batches import shuffled_batches
 from crashnet.training.stage import Diverged, Stage, move_average
 
 BLOCK_ROWS = 4096
-FEWEST_FLAT_EPOCHS = 3
+FEWEST_FLAT_EPOCHS = 2
+# The share of the loss that an epoch must gain, or each 25 batches of a longer one.
+LEAST_GAIN = 2e-4
 
 
 class AnchoredRows(NamedTuple):
@@ -121,7 +123,7 @@ class EnsembleTraining(Stage):
         better = losses < self.best_loss
         # Only a gain that matters to the whole postpones the stop.
         gain = (self.best_loss - losses).clamp(min=0).sum() / losses.sum()
-        if gain > 2e-4:
+        if gain > LEAST_GAIN * max(1, len(self.rows.x) / self.schedule.batch_size / 25):
             self.reached["best_epoch"] = epoch
         self.best_loss[better] = losses[better]
         for best, current in zip(self.best.parameters(), self.averaged.parameters(), strict=True):
