@@ -155,7 +155,7 @@ def make_problem(
     encoder = encoder or fit_encoder(table, settings.encoding)
     if not encoder.features:
         raise CrashnetError(
-            f"{table.origin.name}: no input varies, so a network has nothing to learn. Use model=nb."
+            f"{table.origin.name}: no input varies, so a network cannot learn. Use model=nb."
         )
     split = Split(np.arange(len(table)), np.arange(0))
     if validates or settings.patience:
