@@ -14,7 +14,7 @@ from crashnet.training.stage import Diverged, Stage, move_average
 
 BLOCK_ROWS = 4096
 FEWEST_FLAT_EPOCHS = 2
-# The share of the loss that an epoch must gain, or each 25 batches of a longer one.
+# The share of the loss that an epoch must gain to postpone the stop.
 LEAST_GAIN = 2e-4
 
 
@@ -121,9 +121,8 @@ class EnsembleTraining(Stage):
                 losses[members] += half_deviance(output, count).sum(dim=1)
         losses = self.agreed(losses)
         better = losses < self.best_loss
-        # Only a gain that matters to the whole postpones the stop.
         gain = (self.best_loss - losses).clamp(min=0).sum() / losses.sum()
-        if gain > LEAST_GAIN * max(1, len(self.rows.x) / self.schedule.batch_size / 25):
+        if gain > LEAST_GAIN:
             self.reached["best_epoch"] = epoch
         self.best_loss[better] = losses[better]
         for best, current in zip(self.best.parameters(), self.averaged.parameters(), strict=True):

@@ -84,12 +84,14 @@ def test_predict_converts_a_length_under_another_name(cli, saved, roads):
         "data.length=km",
         "data.length_unit=km",
     )
-    np.testing.assert_allclose(pd.read_excel("p.xlsx")["predicted"], saved.predict(roads))
+    np.testing.assert_allclose(
+        pd.read_excel("p.xlsx", engine="openpyxl")["predicted"], saved.predict(roads)
+    )
 
 
 def test_screen_writes_a_list_and_a_report(cli, saved, roads):
     cli("screen", "run=run", "input=roads.csv", "output=ranked.xlsx")
-    ranked = pd.read_excel("ranked.xlsx", dtype={"route": str})
+    ranked = pd.read_excel("ranked.xlsx", engine="openpyxl", dtype={"route": str})
     np.testing.assert_allclose(ranked["excess"], crashnet.screen(saved, roads)["excess"])
     assert (
         set(ranked["route"]) == {"001", "002"}
