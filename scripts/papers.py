@@ -77,7 +77,7 @@ def judged(gap: dict[str, float], margin: float | None) -> str:
         return "yes" if gap["relative_difference"] <= margin else "**no**"
     if gap["high"] < 0:
         return "yes"
-    return "**no**, worse" if gap["low"] > 0 else "**no** clear difference"
+    return "**no**, worse" if gap["low"] > 0 else "not shown: no clear difference"
 
 
 def rows_of(claim: dict[str, Any], label: str, result: dict[str, Any]) -> list[list[str]]:
