@@ -28,10 +28,7 @@ def concerns(table: Table) -> list[str]:
 
 
 def _repeats(table: Table) -> str | None:
-    roles = table.roles
-    if not (roles.site_columns and roles.year):
-        return None
-    repeated = pd.Series(table.hashed([*roles.site_columns, roles.year])).duplicated().to_numpy()
+    repeated = table.repeats()
     if not repeated.any():
         return None
     return (

@@ -77,6 +77,11 @@ class Table:
         """Each row's length, or 1 where sites have none."""
         return self.numbers(self.roles.length) if self.roles.length else np.ones(len(self))
 
+    @property
+    def years(self) -> np.ndarray:
+        """Each row's year, or 0 where the table has none."""
+        return self.numbers(self.roles.year) if self.roles.year else np.zeros(len(self))
+
     def hashed(self, columns: Sequence[str]) -> np.ndarray:
         """A 64-bit key per row that is the same in every file and release for the same values."""
         keys = np.zeros(len(self), dtype=np.uint64)
@@ -105,6 +110,18 @@ class Table:
     def sites(self) -> np.ndarray:
         """Each row's site, numbered from 0 in an order that does not depend on the rows' order."""
         return np.unique(self.site_keys, return_inverse=True)[1]
+
+    def find_sites(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's position in the sorted site `keys`, and whether its site is really there."""
+        at = np.searchsorted(keys, self.site_keys) % len(keys)
+        return at, keys[at] == self.site_keys
+
+    def repeats(self) -> np.ndarray:
+        """The rows whose site and year an earlier row has too; none if either is unknown."""
+        roles = self.roles
+        if not (roles.site_columns and roles.year):
+            return np.zeros(len(self), dtype=bool)
+        return pd.Series(self.hashed([*roles.site_columns, roles.year])).duplicated().to_numpy()
 
     def missing_exposure(self) -> np.ndarray:
         """Per row, why it has no exposure, or ""."""

@@ -60,8 +60,8 @@ class GraphModel(Model):
         """The fold that held each row's site out, or -1 for a site that training never saw."""
         if not len(self.site_keys):
             return np.full(len(table), -1)
-        at = np.searchsorted(self.site_keys, table.site_keys) % len(self.site_keys)
-        return np.where(self.site_keys[at] == table.site_keys, self.site_folds[at], -1)
+        at, found = table.find_sites(self.site_keys)
+        return np.where(found, self.site_folds[at], -1)
 
     def mean_unseen(self, table: Table) -> np.ndarray:
         folds, mean = self.folds_of(table), np.empty(len(table))

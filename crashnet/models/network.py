@@ -116,13 +116,11 @@ class Problem:
         layers = network_layers(self.target.unscaled(weights), self.settings.activation)
         return Graph((*layers, *self.target.layers("rate", "output", self.encoder)))
 
-    def bare_model(self, graph: Graph) -> GraphModel:
-        return GraphModel(
+    def model(self, graph: Graph, curves: Curves, **details: Any) -> GraphModel:
+        model = GraphModel(
             roles=self.table.roles, encoder=self.encoder, graph=graph, dispersion=Dispersion(0.0)
         )
-
-    def model(self, graph: Graph, curves: Curves, **details: Any) -> GraphModel:
-        model, validation = self.bare_model(graph), self.table.take(self.split.test)
+        validation = self.table.take(self.split.test)
         model.validation_keys = np.unique(validation.site_keys)
         model.dispersion = self._dispersion(model, validation)
         hidden = [len(item.bias) for item in graph.layers if item.name.startswith("hidden")]

@@ -4,7 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
@@ -19,15 +18,13 @@ def site_numbers(table: Table) -> np.ndarray:
 
 
 def refuse_repeats(table: Table) -> None:
-    roles = table.roles
-    if roles.site_columns and roles.year:
-        repeated = pd.Series(table.hashed([*roles.site_columns, roles.year])).duplicated()
-        if repeated.any():
-            where = table.origin.cell(table.frame.index[repeated.argmax()], roles.year)
-            raise CrashnetError(
-                f"{where}: this site has that year already, so its crashes would count twice. "
-                "Delete the repeat, or add to data.site the column that tells the rows apart."
-            )
+    repeated = table.repeats()
+    if repeated.any():
+        where = table.origin.cell(table.frame.index[repeated.argmax()], table.roles.year)
+        raise CrashnetError(
+            f"{where}: this site has that year already, so its crashes would count twice. "
+            "Delete the repeat, or add to data.site the column that tells the rows apart."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +61,7 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     sites = site_numbers(table)
     predicted = np.bincount(sites, mean)
     alpha = np.bincount(sites, mean * model.alpha(table, mean, of_sites=True)) / predicted
-    years = table.numbers(table.roles.year) if table.roles.year else np.zeros(len(table))
-    latest = np.lexsort((years, sites))[np.cumsum(np.bincount(sites)) - 1]
+    latest = np.lexsort((table.years, sites))[np.cumsum(np.bincount(sites)) - 1]
     observed = np.bincount(sites, table.counts)
     totals = SiteTotals(observed, predicted, alpha, np.bincount(sites, table.duration), latest)
     if is_for_use and (totals.weight > 0.999).all():

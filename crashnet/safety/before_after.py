@@ -9,7 +9,6 @@ from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.model import Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.evidence import years_of
 
 
 def before_after(model: Model, before: Table, after: Table, level: float) -> pd.DataFrame:
@@ -76,8 +75,8 @@ def _paired(before: Table, after: Table) -> tuple[Table, Table]:
             warn(f"{table.origin.name}: rows {rows} have no partner in the other period; left out.")
         tables.append(table.take(paired))
     if before.roles.year and after.roles.year:
-        last = pd.Series(years_of(tables[0])).groupby(tables[0].sites).max()
-        if (pd.Series(years_of(tables[1])).groupby(tables[1].sites).min() <= last).any():
+        last = pd.Series(tables[0].years).groupby(tables[0].sites).max()
+        if (pd.Series(tables[1].years).groupby(tables[1].sites).min() <= last).any():
             raise CrashnetError(
                 f"Some years of {after.origin.name} are not after the same site's years in "
                 f"{before.origin.name}. Check that before= and after= are the right way round."

@@ -51,12 +51,8 @@ class Evidence:
         return self.sums[[OWN, MOVED]].sum(axis=(0, 2))
 
 
-def years_of(table: Table) -> np.ndarray:
-    return table.numbers(table.roles.year) if table.roles.year else np.zeros(len(table))
-
-
 def gather(target: Table, target_mean: np.ndarray, past: Table, past_mean: np.ndarray) -> Evidence:
-    past_years, roles = years_of(past), target.roles
+    past_years, roles = past.years, target.roles
     years = np.unique(past_years)
     values = np.column_stack([past.counts, past_mean, past.duration])
     sums = np.zeros((4, 3, len(years), len(target)))
@@ -68,8 +64,7 @@ def gather(target: Table, target_mean: np.ndarray, past: Table, past_mean: np.nd
     for index, year in enumerate(years):
         rows = np.flatnonzero(past_years == year)
         keys, site = np.unique(past.site_keys[rows], return_inverse=True)
-        at = np.searchsorted(keys, target.site_keys) % len(keys)
-        found = keys[at] == target.site_keys
+        at, found = target.find_sites(keys)
         sums[OWN, :, index] = [np.bincount(site, column)[at] * found for column in values[rows].T]
         if roles.position:
             line = Line(there.take(rows), (values * shares)[rows])

@@ -10,7 +10,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.evidence import PREDICTED, gather, posterior, years_of
+from crashnet.safety.evidence import PREDICTED, gather, posterior
 from crashnet.safety.learning import level_of
 
 Method = Literal["forecast", "eb"]
@@ -59,24 +59,23 @@ def forecast(model: Model, target: Table, history: Table, method: Method) -> For
 
 
 def _textbook(model: Model, target: Table, history: Table) -> Forecast:
-    if target.roles.year and years_of(history).max() >= years_of(target).min(initial=np.inf):
+    if target.roles.year and history.years.max() >= target.years.min(initial=np.inf):
         warn(
             f"{history.origin.name} reaches into the years of {target.origin.name}, and textbook "
             "empirical Bayes uses all of it: `expected` is then an estimate, not a forecast."
         )
-    totals, keys = site_totals(model, history), np.unique(history.site_keys)
-    at = np.searchsorted(keys, target.site_keys) % len(keys)
+    totals = site_totals(model, history)
+    at, found = target.find_sites(np.unique(history.site_keys))
     share = model.mean_unseen(target) / totals.predicted[at]
     expected, variance = totals.expected[at], totals.variance[at]
-    found = keys[at] == target.site_keys
     return Forecast(share * expected, share * np.sqrt(variance), variance / expected**2, found)
 
 
 def _learned(model: Model, memory: Memory, target: Table, history: Table) -> Forecast:
     mean = model.mean_unseen(target) * level_of(memory, target)
     past_mean = model.mean_unseen(history) * level_of(memory, history)
-    years = years_of(target) if target.roles.year else np.full(len(target), np.inf)
-    if years_of(history).max() >= years.min(initial=np.inf):
+    years = target.years if target.roles.year else np.full(len(target), np.inf)
+    if history.years.max() >= years.min(initial=np.inf):
         warn(f"{history.origin.name}: each row's forecast uses only the years before its own.")
     multiple, shape = np.ones(len(target)), np.ones(len(target))
     has_history = np.zeros(len(target), dtype=bool)

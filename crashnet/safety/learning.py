@@ -11,7 +11,7 @@ from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.local import members_of
 from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
-from crashnet.safety.evidence import PREDICTED, Evidence, gather, posterior, years_of
+from crashnet.safety.evidence import PREDICTED, Evidence, gather, posterior
 
 TARGET_ROWS = 20_000
 TARGET_YEARS = 3
@@ -44,14 +44,14 @@ def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> M
         mean[rows] = member.mean_unseen(table.take(rows))
         if site_dispersion and model.settings.get("family") != "published":
             member.site_dispersion = fit_site_dispersion(member, table.take(rows), mean[rows])
-    if table.roles.site_columns and len(np.unique(years_of(table))) > 1:
+    if table.roles.site_columns and len(np.unique(table.years)) > 1:
         model.memory = _learn_memory(model, table, mean)
     return model
 
 
 def level_of(memory: Memory, table: Table) -> np.ndarray:
     """Each row's yearly level: that of its training year, else the level of the years to come."""
-    years, position = np.unique(years_of(table), return_inverse=True)
+    years, position = np.unique(table.years, return_inverse=True)
     return np.array([memory.year_levels.get(f"{year:g}", memory.future_level) for year in years])[
         position
     ]
@@ -59,7 +59,7 @@ def level_of(memory: Memory, table: Table) -> np.ndarray:
 
 def _year_levels(table: Table, mean: np.ndarray) -> tuple[dict[str, float], float]:
     """Observed over predicted by year, each site against its own total, shrunk by its noise."""
-    years, position = np.unique(years_of(table), return_inverse=True)
+    years, position = np.unique(table.years, return_inverse=True)
     site_total = np.bincount(table.sites, table.counts) / np.bincount(table.sites, mean)
     expected = np.bincount(position, mean * site_total[table.sites]) + 1e-9
     ratio, noise = np.bincount(position, table.counts) / expected, 1 / expected
@@ -141,7 +141,7 @@ def _trials(table: Table, mean: np.ndarray) -> list[tuple[np.ndarray, np.ndarray
     The last years are forecast from those before them. Time runs backwards as well as forwards
     for this purpose, which doubles what a short panel can teach.
     """
-    years, trials, rng = years_of(table), [], np.random.default_rng(0)
+    years, trials, rng = table.years, [], np.random.default_rng(0)
     seen = np.unique(years)
     for sign in (1, -1):
         targets = np.sort(sign * seen)[1:][-TARGET_YEARS:]

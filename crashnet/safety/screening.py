@@ -14,7 +14,7 @@ from crashnet.data.writing import with_columns
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.model import Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.evidence import gather, posterior, years_of
+from crashnet.safety.evidence import gather, posterior
 from crashnet.safety.forecast import Method
 from crashnet.safety.learning import level_of
 from crashnet.safety.routes import Line, Stretches
@@ -85,7 +85,7 @@ def _by_totals(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
 
 def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
     """The last year's sites, each with its present risk applied to all the years of its history."""
-    memory, years = model.memory, years_of(table)
+    memory, years = model.memory, table.years
     if memory is None or not table.roles.year or not table.roles.site_columns:
         raise CrashnetError(
             "method=forecast needs a model trained on several years, with data.year and data.site "
