@@ -11,6 +11,7 @@ from crashnet.data.table import make_table
 from crashnet.settings import build
 
 ROOT = Path(__file__).resolve().parent.parent
+SAVED_ROWS = ROOT / "tests/fixtures/format1/rows.csv"
 VOLUME, SHOULDER, TERRAIN = 'AADT "2-way"', "=shoulder, ft", "terrain's <b>kind</b>"
 ROLES = {
     "count": "crashes",

@@ -1,0 +1,323 @@
+# The names that commit 0bc4e6e offered. Add a later release's; never remove one.
+names: [CrashnetError, CrashnetWarning, Model, before_after, calibrate, elasticities, evaluate, export,
+  fit, forecast, importance, join_mileposts, load, read_table, rules, screen, simulate, update, what_if]
+calls:
+  before_after: [model, before, after]
+  calibrate: [model, frame]
+  elasticities: [model, frame]
+  evaluate: [model, frame]
+  export: [model, path]
+  fit: [frame]
+  forecast: [model, frame, history]
+  importance: [model, frame]
+  join_mileposts: [inventory, crashes]
+  load: [path]
+  read_table: [path]
+  rules: [model, frame]
+  screen: [model, frame]
+  simulate: [name]
+  update: [model, frame]
+  what_if: [model, frame, column, before, after]
+  Model.predict: [self, frame]
+  Model.predict_table: [self, frame]
+  Model.predict_classes: [self, frame]
+  Model.save: [self, path]
+presets:
+  data: [calmich_intersections, file, michigan_segments, montana_segments, signal_before_after, sim_abdulhafedh,
+    sim_cansiz, sim_cansiz1, sim_cansiz2, sim_cansiz3, sim_chang, sim_intersections, sim_pan_colorado,
+    sim_pan_global, sim_pan_local, sim_pan_ontario, sim_pan_wa_rural_multi, sim_pan_wa_rural_two,
+    sim_pan_wa_urban_multi, sim_pan_wa_urban_two, sim_roads, sim_zeng, three_states, wa_hsis, washington_275,
+    washington_roads]
+  model: [bayesian_ann, bayesian_ann_pan, best_count, constant, dbn, dbn_pan, dbn_pan_global, hsm_rural_two_lane,
+    hybrid, mlp, mlp_cansiz, mlp_zeng, nb, nb_pan, poisson, pruned, pruned_zeng, published, regression,
+    rules, rules_zeng, softmax, softmax_abdulhafedh, softmax_chang, zinb, zip]
+  split: [holdout, kfold, none, temporal]
+  trainer: [auto, cpu, ddp, gpu]
+  experiment: [abdulhafedh2016, cansiz2011, chang2005, global_spf, pan2017_global, pan2017_local,
+    pan2017_sequential, quickstart, washington_roads, zeng2016]
+  search: [auto, cansiz, dbn, hybrid, mlp, softmax]
+preset_keys:
+  model=constant: [family]
+  model=dbn: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start, optimizer,
+    learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction, regulariser,
+    decay, scaling, log_exposure, missing, family, head, pretrain_epochs, pretrain_rate, pretrain_batch_size,
+    cd_steps, noise]
+  model=hybrid: [local, min_level_rows, family, hidden, folds, partitions, members_per_fold, bins,
+    monotone, anchor_penalty, dispersion_weighting, column_dropout, learning_rate, weight_decay, batch_size,
+    average, epochs, patience]
+  model=mlp: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start, optimizer,
+    learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction, regulariser,
+    decay, scaling, log_exposure, missing, family, head, prune, prune_margin, rules, particles, swarm_iterations,
+    polish]
+  model=published: [family, intercept, volume_powers, alpha]
+  model=regression: [local, min_level_rows, family, distribution, dispersion, dispersion_columns,
+    inflation_columns, exposure, drop_correlated, backward]
+  model=softmax: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start,
+    optimizer, learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction,
+    regulariser, decay, scaling, log_exposure, missing, family, top_class, loss]
+  split=holdout: [kind, test_fraction]
+  split=kfold: [kind, folds]
+  split=none: [kind]
+  split=temporal: [kind, test_years, test_fraction]
+  trainer=auto: [accelerator, devices, threads, checkpoint_seconds]
+  trainer=cpu: [accelerator, devices, threads, checkpoint_seconds]
+  trainer=ddp: [accelerator, devices, threads, checkpoint_seconds]
+  trainer=gpu: [accelerator, devices, threads, checkpoint_seconds]
+command_keys:
+  train: [compare, data.begin, data.categorical, data.constants, data.count, data.decimal, data.delimiter,
+    data.duration, data.encoding, data.end, data.group, data.header_row, data.length, data.length_offset,
+    data.length_unit, data.missing_codes, data.numeric, data.path, data.public, data.region, data.rename,
+    data.road_class, data.route, data.seed, data.sheet, data.simulated, data.site, data.sites, data.tables,
+    data.volume, data.year, data.year_columns, data.years, group_is_input, later_groups, model.anchor_penalty,
+    model.average, model.batch_size, model.bins, model.column_dropout, model.dispersion_weighting,
+    model.epochs, model.family, model.folds, model.hidden, model.learning_rate, model.local, model.members_per_fold,
+    model.min_level_rows, model.monotone, model.partitions, model.patience, model.weight_decay, name,
+    out, overwrite, repeats, seed, show, split.kind, split.test_fraction, trainer.accelerator, trainer.checkpoint_seconds,
+    trainer.devices, trainer.threads]
+  predict: [data.path, history, history_duration, input, interval, method, output, overwrite, published,
+    run]
+  screen: [by, data.path, input, method, output, overwrite, per_length, per_year, percentiles, published,
+    report, route, run, step, top, window]
+  evaluate: [data.path, input, out, output, overwrite, published, run, show]
+  explain: [data.path, input, out, overwrite, published, refits, rows, run, seed, what_if.column,
+    what_if.from, what_if.to]
+  export: [data.path, format, group, output, overwrite, published, run]
+  update: [data.path, input, out, overwrite, run, seed, settings, show, test_fraction, trainer.accelerator,
+    trainer.checkpoint_seconds, trainer.devices, trainer.threads]
+  tune: [compare, data.path, group_is_input, later_groups, name, out, overwrite, repeats, search.sampler,
+    search.space, seed, show, split.kind, split.test_fraction, trainer.accelerator, trainer.checkpoint_seconds,
+    trainer.devices, trainer.threads, trials]
+  calibrate: [data.path, input, method, out, overwrite, published, refit_dispersion, run, seed, show]
+  before-after: [after, after_duration, before, before_duration, data.path, level, output, overwrite,
+    published, run]
+  prepare: [begin, crash_route, crash_year, crashes, data.path, end, inventory, milepost, output,
+    overwrite, route, severity, unmatched, year, years]
+  inspect: [data.path, input, output, overwrite]
+  simulate: [data.path, output, overwrite, seed]
+details:
+  nb: [coefficients.estimate, coefficients.high, coefficients.low, coefficients.p, coefficients.part,
+    coefficients.std_error, coefficients.term, coefficients.z, correlated, distribution, notes, overdispersion.p,
+    overdispersion.statistic, overdispersion.test, statistics.aic, statistics.bic, statistics.deviance,
+    statistics.deviance_per_df, statistics.df, statistics.log_likelihood, statistics.mcfadden_rho2,
+    statistics.null_log_likelihood, statistics.pearson_chi2, statistics.pearson_chi2_per_df, variance_inflation.*,
+    vuong]
+  zip: [coefficients.estimate, coefficients.high, coefficients.low, coefficients.p, coefficients.part,
+    coefficients.std_error, coefficients.term, coefficients.z, correlated, distribution, notes, overdispersion.p,
+    overdispersion.statistic, overdispersion.test, statistics.aic, statistics.alpha, statistics.bic,
+    statistics.deviance, statistics.deviance_per_df, statistics.df, statistics.log_likelihood, statistics.mcfadden_rho2,
+    statistics.null_log_likelihood, statistics.pearson_chi2, statistics.pearson_chi2_per_df, variance_inflation.*,
+    vuong.aic, vuong.bic, vuong.first, vuong.raw, vuong.second]
+  mlp: [curves.training.loss/train, curves.training.loss/validation, hidden_nodes, input_nodes]
+  softmax: [curves.training.loss/train, curves.training.loss/validation, hidden_nodes, input_nodes,
+    log_exposure, top_class, top_mean]
+  dbn: [curves.RBM 1.reconstruction_error, curves.RBM 2.reconstruction_error, curves.training.evidence/alpha,
+    curves.training.evidence/beta, curves.training.evidence/effective_parameters, curves.training.gradient_norm,
+    curves.training.loss/train, curves.training.loss/validation, curves.training.mu, hidden_nodes,
+    input_nodes]
+  hybrid: [anchor_penalty, curves.partition 2.loss/train, curves.partition 2.loss/validation, curves.training.loss/train,
+    curves.training.loss/validation, members, partitions]
+  best_count: [aic_by_family.nb, aic_by_family.poisson, aic_by_family.zinb, aic_by_family.zip, coefficients.estimate,
+    coefficients.high, coefficients.low, coefficients.p, coefficients.part, coefficients.std_error,
+    coefficients.term, coefficients.z, correlated, distribution, notes, overdispersion.p, overdispersion.statistic,
+    overdispersion.test, statistics.aic, statistics.alpha, statistics.bic, statistics.deviance, statistics.deviance_per_df,
+    statistics.df, statistics.log_likelihood, statistics.mcfadden_rho2, statistics.null_log_likelihood,
+    statistics.pearson_chi2, statistics.pearson_chi2_per_df, variance_inflation.*, vuong.aic, vuong.bic,
+    vuong.first, vuong.raw, vuong.second]
+  pruned: [curves.training.loss/train, curves.training.loss/validation, hidden_choice.size, hidden_choice.validation_loss,
+    hidden_nodes, input_nodes, pruning.dropped_columns, pruning.dropped_units, pruning.validation_mad.after,
+    pruning.validation_mad.before]
+  calibrated: [aic_by_family.nb, aic_by_family.poisson, aic_by_family.zinb, aic_by_family.zip, calibration.a,
+    calibration.b, calibration.cure_outside_after, calibration.cure_outside_before, calibration.factor,
+    calibration.factor_cv, calibration.form, calibration.observed, calibration.predicted_before, correlated,
+    distribution, notes, overdispersion.p, overdispersion.statistic, overdispersion.test, variance_inflation.*,
+    vuong.aic, vuong.bic, vuong.first, vuong.raw, vuong.second]
+results:
+  predict_table: [site, year, AADT "2-way", length, '=shoulder, ft', curvature, terrain's <b>kind</b>,
+    crashes, true_mean, years, predicted, predicted_low, predicted_high, p_0, p_1, p_2, p_3, p_4_or_more,
+    most_likely, flag]
+  predict_classes: [p_0, p_1, p_2, p_3, p_4_or_more, most_likely]
+  evaluate: [rows, mae, mse, rmse, poisson_deviance, log_likelihood, modified_r2, observed_over_predicted,
+    interval_coverage, cure_outside, cure_outside_volume, accuracy]
+  forecast: [site, year, AADT "2-way", length, '=shoulder, ft', curvature, terrain's <b>kind</b>,
+    crashes, true_mean, years, predicted, predicted_low, predicted_high, expected, expected_sd, expected_low,
+    expected_high, flag]
+  screen: [site, AADT "2-way", length, years, observed, predicted, weight, expected, expected_sd,
+    excess, p_excess, loss_level, score, rank, flag]
+  before_after: [cmf, std_error, low, high, expected_without, expected_variance, sites, observed_before,
+    observed_after, years_before, years_after]
+  before_after rows: [empirical_bayes, naive]
+  importance: [column, percent]
+  elasticities: [column, change, kind, value]
+  rules: [units, rules, coefficients, outcome]
+  rules.units: [unit, definition]
+  rules.rules: [rule, rows, observed, predicted, condition, formula, sites]
+  what_if: [column, before, after, ratio, low, high, caveat]
+  model.roles: [count, volume, length, length_offset, length_unit, duration, site, year, group, route,
+    begin, end, numeric, categorical]
+  simulate: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end, crashes, true_mean]
+files:
+  calibrated/predictions.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin,
+    end, crashes, true_mean, split, predicted, predicted_before_calibration, predicted_nb, predicted_constant,
+    flag]
+  calibrated/rules.csv: [rule, rows, observed, predicted, condition, formula, sites]
+  cmf.csv: [method, cmf, std_error, low, high, expected_without, expected_variance, sites, observed_before,
+    observed_after, years_before, years_after]
+  predicted.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end, crashes,
+    true_mean, predicted, predicted_low, predicted_high, expected, expected_sd, expected_low, expected_high,
+    flag]
+  ranked.csv: [site, route, begin, end, terrain, aadt, length, years, observed, predicted, weight,
+    expected, expected_sd, excess, p_excess, loss_level, score, rank, flag]
+  run/excluded.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end, crashes,
+    true_mean, row, reason]
+  run/explanation/elasticities.csv: [column, change, kind, value]
+  run/explanation/importance.csv: [column, percent]
+  run/explanation/rules.csv: [rule, rows, observed, predicted, condition, formula, sites]
+  run/explanation/sensitivity.csv: [column, at, '% 0', '% 1', '% 2', '% 3', '% 4+', mean]
+  run/explanation/what_if.csv: [column, before, after, ratio, low, high, caveat]
+  run/predictions.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end,
+    crashes, true_mean, split, predicted, predicted_nb, predicted_constant, flag]
+  run/rules.csv: [rule, rows, observed, predicted, condition, formula, sites]
+  segments.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end, crashes_input,
+    true_mean, crashes, crashes_K, crashes_O]
+  segments_unmatched.csv: [route, year, mp, kabco, reason]
+  sweep/sweep.csv: [run, settings, test MAE, test deviance, NB, constant]
+  tuned/excluded.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end,
+    crashes, true_mean, row, reason]
+  tuned/predictions.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end,
+    crashes, true_mean, split, predicted, predicted_nb, predicted_constant, flag]
+  tuned/trials.csv: [trial, hidden, learning_rate, activation, regulariser, decay, validation deviance,
+    error]
+  updated/predictions.csv: [site, year, route, begin, end, crashes, aadt, length, shoulder, curvature,
+    terrain, split, predicted, predicted_nb, predicted_constant, flag]
+  windows.csv: [route, begin, end, years, observed, predicted, weight, expected, expected_sd, excess,
+    p_excess, loss_level, score, rank]
+  run/metrics.json: [baseline, data.left_out, data.name, data.rows, data.sha256, data.simulated, data.sites,
+    model, models.*.against_nb.difference, models.*.against_nb.high, models.*.against_nb.low, models.*.against_nb.relative_difference,
+    models.*.against_nb.relative_high, models.*.against_nb.relative_low, models.*.against_nb.sites,
+    models.*.classes.test.accuracy, models.*.classes.test.class, models.*.classes.test.commonest_class,
+    models.*.classes.test.commonest_class_accuracy, models.*.classes.test.correct, models.*.classes.test.expected,
+    models.*.classes.test.observed, models.*.classes.test.predicted, models.*.classes.train.accuracy,
+    models.*.classes.train.class, models.*.classes.train.commonest_class, models.*.classes.train.commonest_class_accuracy,
+    models.*.classes.train.correct, models.*.classes.train.expected, models.*.classes.train.observed,
+    models.*.classes.train.predicted, models.*.details, models.*.details.coefficients.estimate, models.*.details.coefficients.high,
+    models.*.details.coefficients.low, models.*.details.coefficients.p, models.*.details.coefficients.part,
+    models.*.details.coefficients.std_error, models.*.details.coefficients.term, models.*.details.coefficients.z,
+    models.*.details.correlated, models.*.details.distribution, models.*.details.hidden_nodes, models.*.details.input_nodes,
+    models.*.details.notes, models.*.details.overdispersion.p, models.*.details.overdispersion.statistic,
+    models.*.details.overdispersion.test, models.*.details.statistics.aic, models.*.details.statistics.alpha,
+    models.*.details.statistics.bic, models.*.details.statistics.deviance, models.*.details.statistics.deviance_per_df,
+    models.*.details.statistics.df, models.*.details.statistics.log_likelihood, models.*.details.statistics.mcfadden_rho2,
+    models.*.details.statistics.null_log_likelihood, models.*.details.statistics.pearson_chi2, models.*.details.statistics.pearson_chi2_per_df,
+    models.*.details.variance_inflation.*, models.*.details.vuong, models.*.fidelity.mean_gap, models.*.fidelity.network_mad,
+    models.*.fidelity.ratio, models.*.fidelity.rules_mad, models.*.folds.hidden_nodes, models.*.folds.input_nodes,
+    models.*.folds.test.accuracy, models.*.folds.test.cure_outside, models.*.folds.test.cure_outside_volume,
+    models.*.folds.test.interval_coverage, models.*.folds.test.log_likelihood, models.*.folds.test.mae,
+    models.*.folds.test.modified_r2, models.*.folds.test.mse, models.*.folds.test.observed_over_predicted,
+    models.*.folds.test.poisson_deviance, models.*.folds.test.rmse, models.*.folds.test.rows, models.*.folds.train.accuracy,
+    models.*.folds.train.cure_outside, models.*.folds.train.cure_outside_volume, models.*.folds.train.interval_coverage,
+    models.*.folds.train.log_likelihood, models.*.folds.train.mae, models.*.folds.train.modified_r2,
+    models.*.folds.train.mse, models.*.folds.train.observed_over_predicted, models.*.folds.train.poisson_deviance,
+    models.*.folds.train.rmse, models.*.folds.train.rows, models.*.groups.*.against_nb.difference,
+    models.*.groups.*.against_nb.high, models.*.groups.*.against_nb.low, models.*.groups.*.against_nb.relative_difference,
+    models.*.groups.*.against_nb.relative_high, models.*.groups.*.against_nb.relative_low, models.*.groups.*.against_nb.sites,
+    models.*.groups.*.repeats.count, models.*.groups.*.repeats.test.accuracy.max, models.*.groups.*.repeats.test.accuracy.mean,
+    models.*.groups.*.repeats.test.accuracy.min, models.*.groups.*.repeats.test.cure_outside.max,
+    models.*.groups.*.repeats.test.cure_outside.mean, models.*.groups.*.repeats.test.cure_outside.min,
+    models.*.groups.*.repeats.test.cure_outside_volume.max, models.*.groups.*.repeats.test.cure_outside_volume.mean,
+    models.*.groups.*.repeats.test.cure_outside_volume.min, models.*.groups.*.repeats.test.interval_coverage.max,
+    models.*.groups.*.repeats.test.interval_coverage.mean, models.*.groups.*.repeats.test.interval_coverage.min,
+    models.*.groups.*.repeats.test.log_likelihood.max, models.*.groups.*.repeats.test.log_likelihood.mean,
+    models.*.groups.*.repeats.test.log_likelihood.min, models.*.groups.*.repeats.test.mae.max, models.*.groups.*.repeats.test.mae.mean,
+    models.*.groups.*.repeats.test.mae.min, models.*.groups.*.repeats.test.modified_r2.max, models.*.groups.*.repeats.test.modified_r2.mean,
+    models.*.groups.*.repeats.test.modified_r2.min, models.*.groups.*.repeats.test.mse.max, models.*.groups.*.repeats.test.mse.mean,
+    models.*.groups.*.repeats.test.mse.min, models.*.groups.*.repeats.test.observed_over_predicted.max,
+    models.*.groups.*.repeats.test.observed_over_predicted.mean, models.*.groups.*.repeats.test.observed_over_predicted.min,
+    models.*.groups.*.repeats.test.poisson_deviance.max, models.*.groups.*.repeats.test.poisson_deviance.mean,
+    models.*.groups.*.repeats.test.poisson_deviance.min, models.*.groups.*.repeats.test.rmse.max,
+    models.*.groups.*.repeats.test.rmse.mean, models.*.groups.*.repeats.test.rmse.min, models.*.groups.*.repeats.test.rows.max,
+    models.*.groups.*.repeats.test.rows.mean, models.*.groups.*.repeats.test.rows.min, models.*.groups.*.repeats.train.accuracy.max,
+    models.*.groups.*.repeats.train.accuracy.mean, models.*.groups.*.repeats.train.accuracy.min, models.*.groups.*.repeats.train.cure_outside.max,
+    models.*.groups.*.repeats.train.cure_outside.mean, models.*.groups.*.repeats.train.cure_outside.min,
+    models.*.groups.*.repeats.train.cure_outside_volume.max, models.*.groups.*.repeats.train.cure_outside_volume.mean,
+    models.*.groups.*.repeats.train.cure_outside_volume.min, models.*.groups.*.repeats.train.interval_coverage.max,
+    models.*.groups.*.repeats.train.interval_coverage.mean, models.*.groups.*.repeats.train.interval_coverage.min,
+    models.*.groups.*.repeats.train.log_likelihood.max, models.*.groups.*.repeats.train.log_likelihood.mean,
+    models.*.groups.*.repeats.train.log_likelihood.min, models.*.groups.*.repeats.train.mae.max, models.*.groups.*.repeats.train.mae.mean,
+    models.*.groups.*.repeats.train.mae.min, models.*.groups.*.repeats.train.modified_r2.max, models.*.groups.*.repeats.train.modified_r2.mean,
+    models.*.groups.*.repeats.train.modified_r2.min, models.*.groups.*.repeats.train.mse.max, models.*.groups.*.repeats.train.mse.mean,
+    models.*.groups.*.repeats.train.mse.min, models.*.groups.*.repeats.train.observed_over_predicted.max,
+    models.*.groups.*.repeats.train.observed_over_predicted.mean, models.*.groups.*.repeats.train.observed_over_predicted.min,
+    models.*.groups.*.repeats.train.poisson_deviance.max, models.*.groups.*.repeats.train.poisson_deviance.mean,
+    models.*.groups.*.repeats.train.poisson_deviance.min, models.*.groups.*.repeats.train.rmse.max,
+    models.*.groups.*.repeats.train.rmse.mean, models.*.groups.*.repeats.train.rmse.min, models.*.groups.*.repeats.train.rows.max,
+    models.*.groups.*.repeats.train.rows.mean, models.*.groups.*.repeats.train.rows.min, models.*.groups.*.test.accuracy,
+    models.*.groups.*.test.cure_outside, models.*.groups.*.test.cure_outside_volume, models.*.groups.*.test.interval_coverage,
+    models.*.groups.*.test.log_likelihood, models.*.groups.*.test.mae, models.*.groups.*.test.modified_r2,
+    models.*.groups.*.test.mse, models.*.groups.*.test.observed_over_predicted, models.*.groups.*.test.poisson_deviance,
+    models.*.groups.*.test.rmse, models.*.groups.*.test.rows, models.*.groups.*.train.accuracy, models.*.groups.*.train.cure_outside,
+    models.*.groups.*.train.cure_outside_volume, models.*.groups.*.train.interval_coverage, models.*.groups.*.train.log_likelihood,
+    models.*.groups.*.train.mae, models.*.groups.*.train.modified_r2, models.*.groups.*.train.mse,
+    models.*.groups.*.train.observed_over_predicted, models.*.groups.*.train.poisson_deviance, models.*.groups.*.train.rmse,
+    models.*.groups.*.train.rows, models.*.repeats.count, models.*.repeats.test.accuracy.max, models.*.repeats.test.accuracy.mean,
+    models.*.repeats.test.accuracy.min, models.*.repeats.test.cure_outside.max, models.*.repeats.test.cure_outside.mean,
+    models.*.repeats.test.cure_outside.min, models.*.repeats.test.cure_outside_volume.max, models.*.repeats.test.cure_outside_volume.mean,
+    models.*.repeats.test.cure_outside_volume.min, models.*.repeats.test.interval_coverage.max, models.*.repeats.test.interval_coverage.mean,
+    models.*.repeats.test.interval_coverage.min, models.*.repeats.test.log_likelihood.max, models.*.repeats.test.log_likelihood.mean,
+    models.*.repeats.test.log_likelihood.min, models.*.repeats.test.mae.max, models.*.repeats.test.mae.mean,
+    models.*.repeats.test.mae.min, models.*.repeats.test.modified_r2.max, models.*.repeats.test.modified_r2.mean,
+    models.*.repeats.test.modified_r2.min, models.*.repeats.test.mse.max, models.*.repeats.test.mse.mean,
+    models.*.repeats.test.mse.min, models.*.repeats.test.observed_over_predicted.max, models.*.repeats.test.observed_over_predicted.mean,
+    models.*.repeats.test.observed_over_predicted.min, models.*.repeats.test.poisson_deviance.max,
+    models.*.repeats.test.poisson_deviance.mean, models.*.repeats.test.poisson_deviance.min, models.*.repeats.test.rmse.max,
+    models.*.repeats.test.rmse.mean, models.*.repeats.test.rmse.min, models.*.repeats.test.rows.max,
+    models.*.repeats.test.rows.mean, models.*.repeats.test.rows.min, models.*.repeats.train.accuracy.max,
+    models.*.repeats.train.accuracy.mean, models.*.repeats.train.accuracy.min, models.*.repeats.train.cure_outside.max,
+    models.*.repeats.train.cure_outside.mean, models.*.repeats.train.cure_outside.min, models.*.repeats.train.cure_outside_volume.max,
+    models.*.repeats.train.cure_outside_volume.mean, models.*.repeats.train.cure_outside_volume.min,
+    models.*.repeats.train.interval_coverage.max, models.*.repeats.train.interval_coverage.mean, models.*.repeats.train.interval_coverage.min,
+    models.*.repeats.train.log_likelihood.max, models.*.repeats.train.log_likelihood.mean, models.*.repeats.train.log_likelihood.min,
+    models.*.repeats.train.mae.max, models.*.repeats.train.mae.mean, models.*.repeats.train.mae.min,
+    models.*.repeats.train.modified_r2.max, models.*.repeats.train.modified_r2.mean, models.*.repeats.train.modified_r2.min,
+    models.*.repeats.train.mse.max, models.*.repeats.train.mse.mean, models.*.repeats.train.mse.min,
+    models.*.repeats.train.observed_over_predicted.max, models.*.repeats.train.observed_over_predicted.mean,
+    models.*.repeats.train.observed_over_predicted.min, models.*.repeats.train.poisson_deviance.max,
+    models.*.repeats.train.poisson_deviance.mean, models.*.repeats.train.poisson_deviance.min, models.*.repeats.train.rmse.max,
+    models.*.repeats.train.rmse.mean, models.*.repeats.train.rmse.min, models.*.repeats.train.rows.max,
+    models.*.repeats.train.rows.mean, models.*.repeats.train.rows.min, models.*.test.accuracy, models.*.test.cure_outside,
+    models.*.test.cure_outside_volume, models.*.test.interval_coverage, models.*.test.log_likelihood,
+    models.*.test.mae, models.*.test.modified_r2, models.*.test.mse, models.*.test.observed_over_predicted,
+    models.*.test.poisson_deviance, models.*.test.rmse, models.*.test.rows, models.*.train.accuracy,
+    models.*.train.cure_outside, models.*.train.cure_outside_volume, models.*.train.interval_coverage,
+    models.*.train.log_likelihood, models.*.train.mae, models.*.train.modified_r2, models.*.train.mse,
+    models.*.train.observed_over_predicted, models.*.train.poisson_deviance, models.*.train.rmse,
+    models.*.train.rows, seed, split.folds, split.kind, verdict, versions.crashnet, versions.hydra-core,
+    versions.numpy, versions.pandas, versions.python, versions.pytorch-lightning, versions.scipy,
+    versions.statsmodels, versions.torch, warnings]
+  scores/metrics.json: [baseline, data.name, data.rows, data.simulated, data.sites, model, models.*.against_nb.difference,
+    models.*.against_nb.high, models.*.against_nb.low, models.*.against_nb.relative_difference, models.*.against_nb.relative_high,
+    models.*.against_nb.relative_low, models.*.against_nb.sites, models.*.classes.test.accuracy, models.*.classes.test.class,
+    models.*.classes.test.commonest_class, models.*.classes.test.commonest_class_accuracy, models.*.classes.test.correct,
+    models.*.classes.test.expected, models.*.classes.test.observed, models.*.classes.test.predicted,
+    models.*.fidelity.mean_gap, models.*.fidelity.network_mad, models.*.fidelity.ratio, models.*.fidelity.rules_mad,
+    models.*.groups.*.against_nb.difference, models.*.groups.*.against_nb.high, models.*.groups.*.against_nb.low,
+    models.*.groups.*.against_nb.relative_difference, models.*.groups.*.against_nb.relative_high,
+    models.*.groups.*.against_nb.relative_low, models.*.groups.*.against_nb.sites, models.*.groups.*.test.accuracy,
+    models.*.groups.*.test.cure_outside, models.*.groups.*.test.cure_outside_volume, models.*.groups.*.test.interval_coverage,
+    models.*.groups.*.test.log_likelihood, models.*.groups.*.test.mae, models.*.groups.*.test.modified_r2,
+    models.*.groups.*.test.mse, models.*.groups.*.test.observed_over_predicted, models.*.groups.*.test.poisson_deviance,
+    models.*.groups.*.test.rmse, models.*.groups.*.test.rows, models.*.test.accuracy, models.*.test.cure_outside,
+    models.*.test.cure_outside_volume, models.*.test.interval_coverage, models.*.test.log_likelihood,
+    models.*.test.mae, models.*.test.modified_r2, models.*.test.mse, models.*.test.observed_over_predicted,
+    models.*.test.poisson_deviance, models.*.test.rmse, models.*.test.rows, verdict, versions.crashnet,
+    versions.hydra-core, versions.numpy, versions.pandas, versions.python, versions.pytorch-lightning,
+    versions.scipy, versions.statsmodels, versions.torch, warnings]
+  updated/metrics.json: [update.MAE after, update.MAE before, update.data, update.deviance after,
+    update.deviance before, update.region, update.rows]
+  calibrated/metrics.json: [beside, calibration.a, calibration.b, calibration.cure_outside_after,
+    calibration.cure_outside_before, calibration.factor, calibration.factor_cv, calibration.form,
+    calibration.observed, calibration.predicted_before, models.*.details.calibration.a, models.*.details.calibration.b,
+    models.*.details.calibration.cure_outside_after, models.*.details.calibration.cure_outside_before,
+    models.*.details.calibration.factor, models.*.details.calibration.factor_cv, models.*.details.calibration.form,
+    models.*.details.calibration.observed, models.*.details.calibration.predicted_before]
+  run: [baseline, config.yaml, excluded.csv, explanation, metrics.json, model, predictions.csv, report.html,
+    rows.safetensors, rules.csv, tensorboard]
