@@ -12,29 +12,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.data import cells, checks, mileposts
-from crashnet.data.pooling import union
-from crashnet.data.reading import read_table
+from crashnet.data import cells, checks
+from crashnet.data.files.reading import read_table
+from crashnet.data.files.writing import with_columns
+from crashnet.data.roads import mileposts
 from crashnet.data.roles import Roles, named
-from crashnet.data.simulation import TRUE_MEAN, simulate
-from crashnet.data.sources import prepare_frame, tidied
+from crashnet.data.sets.pooling import union
+from crashnet.data.sets.simulation import TRUE_MEAN, simulate
+from crashnet.data.sets.sources import prepare_frame, tidied
 from crashnet.data.table import Table, make_table
-from crashnet.data.writing import with_columns
 from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.explain import effects
-from crashnet.explain import export as _export
+from crashnet.explain import formats as _export
 from crashnet.explain import what_if as _what_if
 from crashnet.explain.rules import Rules, extract_rules
-from crashnet.models import published
 from crashnet.models.model import INTERVAL, Model, spread
 from crashnet.models.registry import fit_model, labelled, recipe_for, recipe_of
+from crashnet.models.regression import published
 from crashnet.models.storage import load
 from crashnet.models.updating import update_model
-from crashnet.safety import before_after as _before_after
 from crashnet.safety import calibration, screening
 from crashnet.safety import forecast as _forecast
+from crashnet.safety import treatment as _before_after
 from crashnet.safety.learning import learn_history
 from crashnet.settings import CONF, Share, build, convert, read_yaml
 from crashnet.training.context import plain_context

@@ -19,7 +19,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from crashnet import files
+from crashnet import disk
 from crashnet.report import plots
 from scripts.pages import ROOT, kept, machine
 
@@ -61,11 +61,11 @@ def main() -> None:
     page, headline = (
         templates.get_template("benchmarks.md.j2").render(values).split("<!-- headline -->\n")
     )
-    files.write_text(ROOT / "docs" / "benchmarks.md", page.rstrip() + "\n")
+    disk.write_text(ROOT / "docs" / "benchmarks.md", page.rstrip() + "\n")
     _plot(results["accuracy"], ratios, means)
     readme = (ROOT / "README.md").read_text()
     between = r"(?s)(?<=<!-- benchmark -->\n).*(?=<!-- /benchmark -->)"
-    files.write_text(ROOT / "README.md", re.sub(between, lambda _: headline.strip() + "\n", readme))
+    disk.write_text(ROOT / "README.md", re.sub(between, lambda _: headline.strip() + "\n", readme))
 
 
 @plots.style()

@@ -17,7 +17,7 @@ JOB = (
     "export run=run format=python",
 )
 WHERE = (
-    "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, "
+    "import crashnet.settings, crashnet.data.sets.downloads as p; print(crashnet.settings.CONF, "
     "p.SOURCES.exists())"
 )
 

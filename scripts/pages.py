@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from crashnet import files
+from crashnet import disk
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -21,7 +21,7 @@ def kept(path: Path, measure: Callable[[], Any], fresh: bool) -> Any:
     """The result of `measure`, or unless `fresh` the one that it gave last time."""
     if fresh or not path.is_file():
         print(f"Measuring {path.stem}", flush=True)
-        files.write_json(path, measure())
+        disk.write_json(path, measure())
     return json.loads(path.read_text())
 
 

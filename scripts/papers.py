@@ -18,9 +18,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from crashnet import files
-from crashnet.commands.arguments import parse
-from crashnet.commands.composing import compose
+from crashnet import disk
+from crashnet.commands.shell.arguments import parse
+from crashnet.commands.shell.composing import compose
 from crashnet.commands.train import planned
 from crashnet.evaluation.comparison import compare
 from crashnet.evaluation.measures import difference, poisson_deviance
@@ -125,7 +125,7 @@ def main() -> None:
                 row for label, result in results.items() for row in rows_of(claim, label, result)
             ]
             parts += [f"**Claim.** {claim['text'].strip()}", markdown_table(header, rows)]
-    files.write_text(ROOT / "docs" / "papers.md", "\n\n".join(parts) + "\n")
+    disk.write_text(ROOT / "docs" / "papers.md", "\n\n".join(parts) + "\n")
 
 
 if __name__ == "__main__":

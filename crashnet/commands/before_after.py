@@ -1,9 +1,9 @@
 """crashnet before-after"""
 
-from crashnet import api, files
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import open_model, output_path, read_input
-from crashnet.data.writing import write_table
+from crashnet import api, disk
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import open_model, output_path, read_input
+from crashnet.data.files.writing import write_table
 from crashnet.report import terminal
 from crashnet.report.blocks import SIMULATED, Block
 
@@ -15,7 +15,7 @@ def run(config: Config) -> None:
     options = {key: config[key] for key in ("level", "before_duration", "after_duration")}
     result = api.before_after(model, before, after, **options)
     if output and output.suffix == ".json":
-        files.write_json(output, result.to_dict("index"))
+        disk.write_json(output, result.to_dict("index"))
     elif output:
         write_table(result.reset_index(), output)
     estimate = result.loc["empirical_bayes"]

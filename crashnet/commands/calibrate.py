@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from crashnet import api
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import open_model, read_input, setting
-from crashnet.commands.results import Results, check_show, write_run
-from crashnet.commands.run_folder import claimed
-from crashnet.data.simulation import TRUE_MEAN
-from crashnet.data.sources import Dataset, tidied
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import open_model, read_input, setting
+from crashnet.commands.shell.results import Results, check_show, write_run
+from crashnet.commands.shell.run_folder import claimed
+from crashnet.data.sets.simulation import TRUE_MEAN
+from crashnet.data.sets.sources import Dataset, tidied
 from crashnet.data.splits import Split
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import Comparison, scored

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import crashnet
-from crashnet.commands.usage import COMMANDS, help_for, overview
+from crashnet.commands.shell.usage import COMMANDS, help_for, overview
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest
 
 # The warnings of the running command, for its report.
@@ -52,8 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(command: str, arguments: list[str]) -> None:
     from crashnet import progress
-    from crashnet.commands.arguments import parse
-    from crashnet.commands.composing import compose
+    from crashnet.commands.shell.arguments import parse
+    from crashnet.commands.shell.composing import compose
 
     threading.excepthook = _quiet_on_a_full_disk
     request = parse(command, arguments)

@@ -4,19 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from crashnet import api, files
-from crashnet.commands import results
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import (
+from crashnet import api, disk
+from crashnet.commands.shell import results
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import (
     open_baseline,
     open_model,
     output_folder,
     output_path,
     read_input,
 )
-from crashnet.commands.run_folder import ROWS
-from crashnet.data.simulation import TRUE_MEAN
-from crashnet.data.stored import load_rows
+from crashnet.commands.shell.run_folder import ROWS
+from crashnet.data.files.stored import load_rows
+from crashnet.data.sets.simulation import TRUE_MEAN
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import evaluate_models, verdict
@@ -56,7 +56,7 @@ def run(config: Config) -> None:
         "The data": data_blocks(table) + results.warning_blocks(),
     }
     for path in filter(None, (output, folder and folder / "metrics.json")):
-        files.write_json(path, results.metrics_of(comparison, simulated))
+        disk.write_json(path, results.metrics_of(comparison, simulated))
     if folder:
         sections["Where it fits and where not"] = fit_blocks(comparison)
         write_page(

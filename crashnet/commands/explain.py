@@ -6,17 +6,17 @@ from pathlib import Path
 import pandas as pd
 
 from crashnet import api
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import (
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import (
     open_baseline,
     open_model,
     output_folder,
     read_input,
     setting,
 )
-from crashnet.commands.run_folder import ROWS
-from crashnet.data.stored import load_rows
-from crashnet.data.writing import write_table
+from crashnet.commands.shell.run_folder import ROWS
+from crashnet.data.files.stored import load_rows
+from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
 from crashnet.explain.rules import extract_rules, has_rules

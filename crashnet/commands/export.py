@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import open_model, output_path
-from crashnet.explain.export import FORMATS, export, format_named
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import open_model, output_path
+from crashnet.explain.formats import FORMATS, export, format_named
 
 
 def run(config: Config) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 
 import yaml
 
-from crashnet import files
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import output_path, required_path
+from crashnet import disk
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import output_path, required_path
+from crashnet.data.files.reading import ReadOptions, read_cells
 from crashnet.data.inspection import inspect
-from crashnet.data.reading import ReadOptions, read_cells
 from crashnet.errors import warn
 from crashnet.report import terminal
 from crashnet.report.blocks import Block
@@ -34,7 +34,7 @@ def run(config: Config) -> None:
     print("crashnet train " + " ".join(_argument(key, value) for key, value in spec.items()))
     if output:
         spec["path"] = os.path.relpath(path, output.parent)
-        files.write_text(output, yaml.safe_dump(spec, sort_keys=False, allow_unicode=True))
+        disk.write_text(output, yaml.safe_dump(spec, sort_keys=False, allow_unicode=True))
         print(f"\nor: crashnet train {shlex.quote(f'data={output}')}")
 
 

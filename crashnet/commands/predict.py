@@ -1,9 +1,9 @@
 """crashnet predict"""
 
 from crashnet import api
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import open_model, output_path, read_input
-from crashnet.data.writing import check_format, write_table
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import open_model, output_path, read_input
+from crashnet.data.files.writing import check_format, write_table
 from crashnet.explain.formula import duration_note
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from crashnet import progress
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import output_path, setting
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import output_path, setting
 from crashnet.data import cells
-from crashnet.data.mileposts import BOUNDARY_RULE, JoinColumns, join_mileposts
-from crashnet.data.reading import ReadOptions, read_cells
+from crashnet.data.files.reading import ReadOptions, read_cells
+from crashnet.data.files.writing import check_format, with_columns, write_table
+from crashnet.data.roads.mileposts import BOUNDARY_RULE, JoinColumns, join_mileposts
 from crashnet.data.roles import named
-from crashnet.data.writing import check_format, with_columns, write_table
 from crashnet.errors import CrashnetError, warn
 from crashnet.settings import build_from
 

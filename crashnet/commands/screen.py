@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from crashnet import api
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import open_model, output_path, read_input, setting
-from crashnet.commands.results import warning_blocks
-from crashnet.data.simulation import TRUE_MEAN
-from crashnet.data.writing import check_format, write_table
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import open_model, output_path, read_input, setting
+from crashnet.commands.shell.results import warning_blocks
+from crashnet.data.files.writing import check_format, write_table
+from crashnet.data.sets.simulation import TRUE_MEAN
 from crashnet.errors import CrashnetError
 from crashnet.report import terminal
 from crashnet.report.blocks import SIMULATED

@@ -1,9 +1,9 @@
 """crashnet simulate"""
 
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import output_path, setting
-from crashnet.data.sources import load_dataset
-from crashnet.data.writing import write_table
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import output_path, setting
+from crashnet.data.files.writing import write_table
+from crashnet.data.sets.sources import load_dataset
 from crashnet.errors import CrashnetError
 from crashnet.settings import Seed, preset_names
 

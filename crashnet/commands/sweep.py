@@ -14,12 +14,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig
 
-from crashnet import files, progress
-from crashnet.commands.arguments import QUOTING, Request
+from crashnet import disk, progress
 from crashnet.commands.cli import plain_warnings
-from crashnet.commands.composing import advice, finished, hydra_overrides
-from crashnet.commands.run_folder import new_name
-from crashnet.data.writing import write_table
+from crashnet.commands.shell.arguments import QUOTING, Request
+from crashnet.commands.shell.composing import advice, finished, hydra_overrides
+from crashnet.commands.shell.run_folder import new_name
+from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
 from crashnet.report import terminal
 from crashnet.report.blocks import SIMULATED, Block
@@ -59,14 +59,14 @@ def _claim(folder: Path, identity: Any, overrides: list[str]) -> None:
     """The same sweep may run again, and then resumes."""
     mark = folder / "sweep.json"
     if mark.is_file() and "overwrite=true" in overrides:
-        files.remove(folder / JOBS)
+        disk.remove(folder / JOBS)
     elif mark.is_file() and (folder / "0").exists() and json.loads(mark.read_text()) != identity:
         raise CrashnetError(
             f"{folder} holds another sweep. Choose another out, or add overwrite=true."
         )
     elif not mark.is_file() and folder.exists() and any(folder.iterdir()):
         raise CrashnetError(f"{folder} exists and is not a sweep. Choose a new folder for out.")
-    files.write_json(mark, identity)
+    disk.write_json(mark, identity)
 
 
 @contextlib.contextmanager
@@ -95,7 +95,7 @@ def _job(request: Request, composed: DictConfig) -> None:
             train.run(finished(composed, state.runtime.choices, request) | {"out": str(out)})
     except CrashnetError as error:
         record["error"] = str(error)
-    files.write_json(note, record)
+    disk.write_json(note, record)
     print(f"Run {out.name}: {record['error'] or 'done'}", file=sys.stderr, flush=True)
 
 

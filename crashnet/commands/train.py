@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from crashnet import progress
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import setting
-from crashnet.commands.results import Results, check_show, write_run
-from crashnet.commands.run_folder import RunFolder, claimed
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import setting
+from crashnet.commands.shell.results import Results, check_show, write_run
+from crashnet.commands.shell.run_folder import RunFolder, claimed
 from crashnet.data import checks
-from crashnet.data.pooling import union
 from crashnet.data.roles import REGION
-from crashnet.data.sources import Dataset, load_dataset
+from crashnet.data.sets.pooling import union
+from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.splits import Split, SplitSettings, make_splits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest, warn

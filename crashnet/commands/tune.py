@@ -3,10 +3,10 @@
 import dataclasses
 
 from crashnet.commands import train
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import setting
-from crashnet.commands.run_folder import CHECKPOINTS, claimed, write_config
-from crashnet.data.writing import write_table
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import setting
+from crashnet.commands.shell.run_folder import CHECKPOINTS, claimed, write_config
+from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.search import Search, search
 from crashnet.report.blocks import Block

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.commands.composing import Config
-from crashnet.commands.inputs import changed_roles, read_input, required_path, setting
-from crashnet.commands.results import Results, check_show, write_run
-from crashnet.commands.run_folder import ROWS, claimed
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import changed_roles, read_input, required_path, setting
+from crashnet.commands.shell.results import Results, check_show, write_run
+from crashnet.commands.shell.run_folder import ROWS, claimed
 from crashnet.data import cells
-from crashnet.data.growing import Grown, grow
-from crashnet.data.pooling import union
+from crashnet.data.files.stored import load_rows
 from crashnet.data.roles import GROUP, REGION, ROAD_CLASS, Roles, named
-from crashnet.data.simulation import TRUE_MEAN
-from crashnet.data.sources import Dataset, Source, prepare_frame
+from crashnet.data.sets.growing import Grown, grow
+from crashnet.data.sets.pooling import union
+from crashnet.data.sets.simulation import TRUE_MEAN
+from crashnet.data.sets.sources import Dataset, Source, prepare_frame
 from crashnet.data.splits import Split
-from crashnet.data.stored import load_rows
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare

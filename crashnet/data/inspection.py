@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells, checks
-from crashnet.data.layout import split_year
-from crashnet.data.reading import typed
+from crashnet.data.files.layout import split_year
+from crashnet.data.files.reading import typed
 from crashnet.data.roles import Roles
-from crashnet.data.sources import prepare_frame
+from crashnet.data.sets.sources import prepare_frame
 from crashnet.errors import CrashnetError, listed
 from crashnet.settings import build
 

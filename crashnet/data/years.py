@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
-from crashnet.data.layout import split_year
+from crashnet.data.files.layout import split_year
 from crashnet.data.roles import Roles
 from crashnet.errors import CrashnetError, listed, warn
 

@@ -9,7 +9,7 @@ from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from crashnet import limits
 from crashnet.data.encoding import Column, Feature
-from crashnet.data.writing import TEXT_STAYS_TEXT
+from crashnet.data.files.writing import TEXT_STAYS_TEXT
 from crashnet.explain.formula import duration_note
 from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel

@@ -13,9 +13,9 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.encoding import Column
+from crashnet.data.files.writing import with_columns
 from crashnet.data.roles import METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.table import Table, make_table, require_frame
-from crashnet.data.writing import with_columns
 from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.dispersion import Dispersion

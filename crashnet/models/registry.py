@@ -9,7 +9,6 @@ import importlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,21 +16,27 @@ from typing import Any
 import numpy as np
 
 from crashnet.data.table import Table
+from crashnet.disk import plain
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest
-from crashnet.files import plain
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
-from crashnet.settings import build, convert, preset, preset_names
+from crashnet.settings import build, convert, preset
 from crashnet.training.context import Context
 
 LOCAL = "_local"
 
 
-@cache
-def _families() -> list[str]:
-    """Each has a preset of its own name, which holds its defaults."""
-    return sorted({preset("model", name)["family"] for name in preset_names("model")})
+# Each family also has a preset of its own name, which holds its defaults.
+FAMILIES = {
+    "constant": "crashnet.models.constant",
+    "regression": "crashnet.models.regression.counts",
+    "published": "crashnet.models.regression.published",
+    "mlp": "crashnet.models.perceptron.mlp",
+    "softmax": "crashnet.models.perceptron.softmax",
+    "dbn": "crashnet.models.perceptron.dbn",
+    "hybrid": "crashnet.models.hybrid.anchored",
+}
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,9 @@ class Recipe:
     @property
     def family(self) -> ModuleType:
         name = self.values.get("family")
-        if name not in _families():  # The name may come from a saved file.
-            raise CrashnetError(f'There is no model family "{name}". {nearest(name, _families())}')
-        return importlib.import_module(f"crashnet.models.{name}")
+        if name not in FAMILIES:  # The name may come from a saved file.
+            raise CrashnetError(f'There is no model family "{name}". {nearest(name, FAMILIES)}')
+        return importlib.import_module(FAMILIES[name])
 
     @property
     def settings(self) -> Any:
@@ -72,7 +77,7 @@ def recipe_for(name: str, /, **changes: Any) -> Recipe:
 def recipe_of(model: Model) -> Recipe:
     """How `model` was made. A setting that is newer than the model takes its default."""
     family = model.settings["family"]
-    defaults = preset("model", family) if family in _families() else {}
+    defaults = preset("model", family) if family in FAMILIES else {}
     return Recipe(model.name.removesuffix("_calibrated"), defaults | model.settings)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import safetensors.numpy
 
 import crashnet
-from crashnet import files
+from crashnet import disk
 from crashnet.data.encoding import Encoder
 from crashnet.data.roles import Roles
 from crashnet.errors import CrashnetError
@@ -28,13 +28,13 @@ SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 
 def save(model: Model, path: Path, overwrite: bool) -> None:
     is_empty = path.is_dir() and not any(path.iterdir())
-    files.refuse_existing(path, overwrite or is_empty)
+    disk.refuse_existing(path, overwrite or is_empty)
     if path.exists() and not is_empty and not (path / DESCRIPTION).is_file():
         raise CrashnetError(
             f"{path} is not a saved model, so it is not replaced. Use another name."
         )
     arrays: dict[str, np.ndarray] = {}
-    content = files.plain(_describe(model, arrays, ""))
+    content = disk.plain(_describe(model, arrays, ""))
     weights = safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})
     description = {
         "format_version": FORMAT_VERSION,
@@ -42,7 +42,7 @@ def save(model: Model, path: Path, overwrite: bool) -> None:
         "sha256": _checksum(content, weights),
         "model": content,
     }
-    with files.atomic(path) as scratch:
+    with disk.atomic(path) as scratch:
         scratch.mkdir()
         (scratch / WEIGHTS).write_bytes(weights)
         (scratch / DESCRIPTION).write_text(json.dumps(description, indent=1) + "\n")

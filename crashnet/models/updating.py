@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from crashnet.data.table import Table
+from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
-from crashnet.files import plain
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model, labelled
@@ -36,7 +36,7 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
     for key in SHAPE:
         if key in model.settings and plain(recipe.values[key]) != model.settings[key]:
             raise CrashnetError(f"Fine-tuning cannot change model.{key}. Train a new run for that.")
-    from crashnet.models.warm_start import Previous
+    from crashnet.models.perceptron.warm_start import Previous
 
     tuned = recipe.family.fine_tune(recipe.settings, Previous(model), table, context)
     return labelled(tuned, recipe, table)

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 import crashnet
-from crashnet import files
+from crashnet import disk
 from crashnet.report.blocks import SIMULATED, Block, cells_of
 from crashnet.report.plots import style
 
@@ -36,4 +36,4 @@ def write_page(
         cells_of=cells_of,
         png=_png,
     )
-    files.write_text(path, page)
+    disk.write_text(path, page)

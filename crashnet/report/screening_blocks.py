@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roads.routes import Stretches
 from crashnet.errors import CrashnetError, nearest
 from crashnet.models.local import members_of
 from crashnet.models.model import Model
 from crashnet.report import plots
 from crashnet.report.blocks import Block
-from crashnet.safety.routes import Stretches
 from crashnet.safety.screening import Screening, ScreenSettings, like_sites
 
 TOP_NOTE = (

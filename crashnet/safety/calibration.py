@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from crashnet.data.table import Table
+from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.cure import share_outside
-from crashnet.files import plain
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
@@ -74,8 +74,8 @@ def _warn_if_small(table: Table) -> None:
 
 def _function(model: Model, table: Table, mean: np.ndarray) -> tuple[float, float]:
     """An NB regression on the log of the yearly prediction, so that duration stays an offset."""
-    from crashnet.models.count_fit import CountFitter
-    from crashnet.models.count_likelihood import Part
+    from crashnet.models.regression.fitter import CountFitter
+    from crashnet.models.regression.likelihood import Part
 
     log_rate, ones = np.log(mean / table.duration), np.ones((len(table), 1))
     if np.ptp(log_rate) < 1e-9:

@@ -10,7 +10,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.evidence import PREDICTED, gather, posterior
+from crashnet.safety.history import PREDICTED, gather, posterior
 from crashnet.safety.learning import level_of
 
 Method = Literal["forecast", "eb"]

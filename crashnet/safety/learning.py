@@ -11,7 +11,7 @@ from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.local import members_of
 from crashnet.models.model import Memory, Model
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
-from crashnet.safety.evidence import PREDICTED, Evidence, gather, posterior
+from crashnet.safety.history import PREDICTED, Evidence, gather, posterior
 
 TARGET_ROWS = 20_000
 TARGET_YEARS = 3

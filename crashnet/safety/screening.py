@@ -8,16 +8,16 @@ import pandas as pd
 from scipy import special
 
 from crashnet import limits
+from crashnet.data.files.writing import with_columns
+from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.roles import named
 from crashnet.data.table import Table
-from crashnet.data.writing import with_columns
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.model import Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.evidence import gather, posterior
 from crashnet.safety.forecast import Method
+from crashnet.safety.history import gather, posterior
 from crashnet.safety.learning import level_of
-from crashnet.safety.routes import Line, Stretches
 from crashnet.settings import Positive
 
 

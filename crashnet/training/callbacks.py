@@ -10,7 +10,7 @@ import pytorch_lightning as pl
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from crashnet import files
+from crashnet import disk
 from crashnet.errors import warn
 from crashnet.training.stage import Stage
 
@@ -38,7 +38,7 @@ class Checkpoint(pl.Callback):
             optimizer = trainer.optimizers[0].state_dict() if trainer.optimizers else None
             content = io.BytesIO()
             torch.save({"stage": stage.state_dict(), "optimizer": optimizer}, content)
-            files.write_bytes(self.path, content.getvalue())
+            disk.write_bytes(self.path, content.getvalue())
             self.saved = time.monotonic()
 
 

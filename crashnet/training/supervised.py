@@ -11,7 +11,7 @@ from crashnet.networks.objective import Curvature, Objective, Rows
 from crashnet.networks.optimisers import ConjugateGradient, LevenbergMarquardt
 from crashnet.networks.perceptron import Perceptron
 from crashnet.training.batches import shuffled_batches
-from crashnet.training.settings import GRADIENT_OPTIMISERS, TrainingSettings
+from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
 from crashnet.training.stage import Diverged, Stage, move_average
 
 # The evidence says little about weights that have not yet been fitted at all.

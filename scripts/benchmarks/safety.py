@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.data.public import fetch
-from crashnet.data.sources import load_dataset
+from crashnet.data.sets.downloads import fetch
+from crashnet.data.sets.sources import load_dataset
 from crashnet.data.table import Table
 from crashnet.models.model import Model
 from crashnet.safety.forecast import Method, forecast

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crashnet.data.cells import distinct
-from crashnet.data.sources import load_dataset
+from crashnet.data.sets.sources import load_dataset
 from crashnet.data.table import Table
 from crashnet.evaluation.measures import poisson_deviance
 from crashnet.models.model import Model

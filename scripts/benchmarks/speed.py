@@ -12,8 +12,8 @@ import torch
 
 import crashnet
 from crashnet.data.encoding import EncoderSettings, fit_encoder
+from crashnet.models.perceptron.three_piece import fit_three_piece
 from crashnet.models.registry import recipe_for
-from crashnet.models.three_piece import fit_three_piece
 from crashnet.networks.heads import Poisson, SquaredError
 from crashnet.networks.objective import Rows
 from crashnet.networks.perceptron import Perceptron, random_weights

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import crashnet
-from crashnet import files
+from crashnet import disk
 from crashnet.models.registry import recipe_for
 from crashnet.settings import preset_names
 from tests.cases import PANEL, PANEL_ARGUMENTS, ROOT
@@ -162,9 +162,9 @@ def test_a_full_disk_is_named_and_the_run_can_be_finished(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        original = files.write_json
+        original = disk.write_json
         patch.setattr(
-            files, "write_json", lambda *a: (patch.setattr(files.os, "fsync", full), original(*a))
+            disk, "write_json", lambda *a: (patch.setattr(disk.os, "fsync", full), original(*a))
         )
         assert "No space left" in cli.fails("train", *SMALL, "model=nb", "out=run")
     assert "has not finished" in cli.fails("export", "run=run")

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import crashnet
-from crashnet.commands.arguments import parse
-from crashnet.commands.usage import COMMANDS
+from crashnet.commands.shell.arguments import parse
+from crashnet.commands.shell.usage import COMMANDS
 from tests.cases import PANEL, ROOT
 
 

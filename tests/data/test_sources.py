@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 import crashnet
 from crashnet import CrashnetError
-from crashnet.data import checks, public
-from crashnet.data.simulation import DESIGNS
-from crashnet.data.sources import load_dataset
+from crashnet.data import checks
+from crashnet.data.sets import downloads as public
+from crashnet.data.sets.simulation import DESIGNS
+from crashnet.data.sets.sources import load_dataset
 from tests.cases import PANEL, table_of
 
 JOIN = {"route": "route", "begin": "begin", "end": "end", "milepost": "mp"}

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import crashnet
-from crashnet import CrashnetError, files
-from crashnet.data.writing import write_table
+from crashnet import CrashnetError, disk
+from crashnet.data.files.writing import write_table
 
 FRAME = pd.DataFrame(
     {
@@ -35,7 +35,7 @@ def test_excel_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (path := tmp_path / "out.csv").write_text("old")
-    with pytest.raises(CrashnetError, match="No space left"), files.atomic(path) as scratch:
+    with pytest.raises(CrashnetError, match="No space left"), disk.atomic(path) as scratch:
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
     assert [(item.name, item.read_text()) for item in tmp_path.iterdir()] == [("out.csv", "old")]

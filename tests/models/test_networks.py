@@ -5,8 +5,8 @@ from scipy import optimize, stats
 
 import crashnet
 from crashnet.data.splits import site_holdout
+from crashnet.models.perceptron.three_piece import fit_three_piece
 from crashnet.models.registry import fit_model, recipe_for
-from crashnet.models.three_piece import fit_three_piece
 from crashnet.networks.perceptron import Perceptron
 from crashnet.training.context import plain_context
 from crashnet.training.supervised import Supervised

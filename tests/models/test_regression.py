@@ -11,8 +11,8 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.models.count_likelihood import CountLikelihood, Part
 from crashnet.models.distributions import NegativeBinomial, nb_log_pmf
+from crashnet.models.regression.likelihood import CountLikelihood, Part
 from tests.cases import PLAIN
 
 WASHINGTON = {"count": "Total_crashes", "volume": "AADT", "length": "Length"}

@@ -7,7 +7,7 @@ from scipy import stats
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.safety.routes import Line, Stretches
+from crashnet.data.roads.routes import Line, Stretches
 from tests.cases import FAMILIES, PANEL, PLAIN, deviance
 
 POSITION = {"route": "route", "begin": "begin", "end": "end", "length_unit": "mi"}

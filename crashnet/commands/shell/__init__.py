@@ -1,0 +1,1 @@
+"""What the commands share: arguments, composing, messages and the run folder."""

@@ -1,0 +1,119 @@
+"""From a request to a plain dictionary, through Hydra."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.errors import HydraException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from crashnet.commands.shell.arguments import QUOTING, Request
+from crashnet.errors import CrashnetError, nearest
+from crashnet.settings import CONF, preset, preset_names
+
+Config = dict[str, Any]
+TRAINING = ("train", "tune")
+GROUPS = ("data", "model", "split", "trainer", "experiment", "search")
+
+
+def hydra_overrides(request: Request) -> list[str]:
+    """Checks the choice of each group, and lets a user's own .yaml file be one."""
+    overrides = []
+    for override in request.overrides:
+        key, _, value = override.partition("=")
+        group = key.lstrip("+")
+        if group == "model" and request.command not in TRAINING:
+            request.literals["published"] = value  # Elsewhere, model= can only be a published SPF.
+        elif group in GROUPS and "(" not in value:
+            names = value.split(",") if request.is_sweep else [value]
+            prefix = "+" * (group == "experiment")
+            overrides.append(f"{prefix}{group}={','.join(_option(group, name) for name in names)}")
+        else:
+            overrides.append(override)
+    # A user's file replaces an experiment's table whole, its roles included.
+    if "data.path" in request.literals and not any(o.startswith("data=") for o in overrides):
+        overrides.insert(0, "data=file")
+    return overrides
+
+
+def _option(group: str, name: str) -> str:
+    name = name.strip("'\"")
+    if name in preset_names(group):
+        return name
+    is_local = group == "model" and name.endswith("_local")
+    values = preset(group, name.removesuffix("_local") if is_local else name)
+    values = (preset("data", "file") if group == "data" else {}) | values
+    if group == "data" and values["path"]:  # Relative to the file that names it.
+        values["path"] = str(Path(name).parent / values["path"])
+    for entry in values["tables"] if group == "data" else ():
+        entry.update({"path": str(Path(name).parent / entry["path"])} if "path" in entry else {})
+    option = "own_" * (not is_local) + re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII)
+    package = "_global_" if group == "experiment" else None
+    ConfigStore.instance().store(
+        option, values | {"local": True} if is_local else values, group, package
+    )
+    return option
+
+
+def compose(request: Request) -> Config:
+    overrides = hydra_overrides(request)
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        try:
+            composed = hydra.compose(request.module, overrides, return_hydra_config=True)
+            return finished(composed, composed.hydra.runtime.choices, request)
+        except OverrideParseException as error:
+            raise CrashnetError(f'Hydra cannot read "{error.override}". {QUOTING}') from error
+        except (HydraException, OmegaConfBaseException) as error:
+            raise CrashnetError(advice(error, request, overrides)) from error
+
+
+def advice(error: Exception, request: Request, overrides: list[str]) -> str:
+    text = str(error)
+    if unknown := re.search(r"Could not override '([^']+)'", text):
+        choices = [o for o in overrides if o.partition("=")[0].lstrip("+") in GROUPS]
+        choices = [o for o in choices if not o.startswith(unknown[1] + "=")]
+        known = OmegaConf.to_container(hydra.compose(request.module, choices))
+        return _no_such_key(unknown[1], known, request)
+    if "Could not find 'hydra/launcher" in text:
+        return (
+            "That launcher is not installed. Run: pip install hydra-joblib-launcher "
+            "hydra-submitit-launcher"
+        )
+    if "Ambiguous value" in text:
+        return f"{text.splitlines()[0]}: write a list as [a,b], or add -m to sweep over the values."
+    return f"{text.splitlines()[0]} {error.__cause__ or ''}".strip()
+
+
+def _keys(config: Any, prefix: str = "") -> Iterator[str]:
+    for key, value in config.items():
+        yield from (
+            _keys(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [prefix + key]
+        )
+
+
+def _no_such_key(key: str, config: Any, request: Request) -> str:
+    keys = [*_keys(config), *config]
+    nested = [known for known in keys if known.endswith(f".{key}")]
+    hint = nearest(nested[0], nested) if nested else nearest(key, keys)
+    return f'crashnet {request.command} has no key "{key}" here. {hint}'
+
+
+def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
+    """The plain config with the request's literal values, and `name`, the model's."""
+    own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+    config: Any = OmegaConf.to_container(own, resolve=True)
+    for key, value in request.literals.items():
+        parent, _, last = key.rpartition(".")
+        holder = config.get(parent, {}) if parent else config
+        if last not in holder:
+            raise CrashnetError(
+                _no_such_key("model" if key == "published" else key, config, request)
+            )
+        holder[last] = value
+    if request.command in TRAINING:
+        config["name"] = config["name"] or choices["model"].removeprefix("own_")
+    return config

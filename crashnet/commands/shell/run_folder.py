@@ -1,0 +1,178 @@
+"""A run's folder: claimed before training, resumed after an interruption, never lost."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+import yaml
+
+from crashnet import disk
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.inputs import setting
+from crashnet.errors import CrashnetError
+from crashnet.explain.formats import FORMATS
+from crashnet.settings import Seed, build
+from crashnet.training.context import Context, TrainerSettings
+
+ROWS = "rows.safetensors"
+CHECKPOINTS = "checkpoints"
+# A run that replaces another is built here, inside it, and takes its place only when whole.
+STAGING = ".replacement"
+_TABLES = ("predictions.csv", "excluded.csv", "rules.csv", "trials.csv")
+# Derived from the model by later commands; beside a new model they would be wrong.
+_DERIVED = ("explanation", *(f"spf{ending}" for ending, _, _ in FORMATS.values()))
+OWN_ENTRIES = (
+    "model",
+    "baseline",
+    "config.yaml",
+    "metrics.json",
+    "report.html",
+    "tensorboard",
+    ROWS,
+    CHECKPOINTS,
+    *_TABLES,
+    *_DERIVED,
+)
+# Keys that may change between an interrupted run and its resumption.
+FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """Files go into `path`, and end up in `final`."""
+
+    path: Path
+    final: Path
+
+    def context(self, config: Config) -> Context:
+        hardware = build(TrainerSettings, config["trainer"], "trainer.")
+        return Context(
+            setting(config, "seed", Seed),
+            hardware,
+            self.path / "tensorboard",
+            self.path / CHECKPOINTS,
+        )
+
+
+def fingerprint(config: Config, data_sha256: str) -> str:
+    fixed = {key: value for key, value in config.items() if key not in FREE_KEYS}
+    return hashlib.sha256(json.dumps([fixed, data_sha256], sort_keys=True).encode()).hexdigest()
+
+
+def _mark(folder: Path) -> Path:
+    return folder / CHECKPOINTS / "fingerprint"
+
+
+def _is_unfinished(folder: Path, identity: str) -> bool:
+    return _mark(folder).is_file() and _mark(folder).read_text() == identity
+
+
+def new_name(stem: str) -> Path:
+    stem = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    paths = (Path("runs", stem + f"-{number}" * (number > 1)) for number in range(1, 10_000))
+    return next(path for path in paths if not path.exists())
+
+
+@contextmanager
+def claimed(config: Config, name: str, data_sha256: str) -> Iterator[RunFolder]:
+    identity = fingerprint(config, data_sha256)
+    if config["out"]:
+        final = setting(config, "out", Path)
+    else:
+        unfinished = (
+            path for path in sorted(Path("runs").glob("*")) if _is_unfinished(path, identity)
+        )
+        final = next(unfinished, None) or new_name(name)
+    if config.get("run") and final.resolve().is_relative_to(Path(config["run"]).resolve()):
+        raise CrashnetError("The new run must not go into the old one. Choose another out.")
+    existed = final.exists()
+    path = _working_folder(final, identity, setting(config, "overwrite", bool))
+    resumes = _is_unfinished(path, identity)
+    lock = filelock.FileLock(final / ".lock", timeout=0)
+    try:
+        final.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout as error:
+        raise CrashnetError(
+            f"Another process is writing {final}. Wait, or choose another out."
+        ) from error
+    except OSError as error:
+        raise CrashnetError(
+            f"Cannot write {final}: {error.strerror}. Choose another out."
+        ) from error
+    try:
+        if resumes:
+            print(f"Resuming {final} from its checkpoints.")
+        else:
+            _clear(path)
+            disk.write_text(_mark(path), identity)
+        write_config(path, config)
+        yield RunFolder(path, final)
+        disk.remove(path / CHECKPOINTS)
+        if path != final:
+            _swap_in(path, final)
+    except CrashnetError as error:
+        # A wrong setting must not block the corrected command; a full disk keeps its checkpoints.
+        if not resumes and not isinstance(error.__cause__, OSError):
+            _clear(path)
+        raise
+    finally:
+        lock.release()
+        with suppress(OSError):
+            (final / ".lock").unlink(missing_ok=True)
+        for folder in (final / STAGING, *([] if existed else [final])):
+            with suppress(OSError):
+                folder.rmdir()  # Only if it is empty.
+
+
+def write_config(folder: Path, config: Config) -> None:
+    disk.write_text(
+        folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+    )
+
+
+def _working_folder(final: Path, identity: str, overwrite: bool) -> Path:
+    if final.is_file():
+        raise CrashnetError(f"{final} is a file. Give out the name of a new folder.")
+    entries = {entry.name for entry in final.iterdir()} - {".lock"} if final.exists() else set()
+    if (
+        not entries
+        or _is_unfinished(final, identity)
+        or entries == {CHECKPOINTS}
+        and not _mark(final).exists()
+    ):
+        return final
+    if not (_mark(final).is_file() or {"config.yaml", "metrics.json"} <= entries):
+        raise CrashnetError(
+            f"{final} exists and is not a run. Choose a new or empty folder for out."
+        )
+    if not overwrite:
+        state = (
+            "an unfinished run with other settings or data" if _mark(final).exists() else "a run"
+        )
+        raise CrashnetError(
+            f"{final} holds {state} already. Choose another out, or add overwrite=true."
+        )
+    return final / STAGING
+
+
+def _clear(folder: Path) -> None:
+    for name in OWN_ENTRIES:
+        disk.remove(folder / name)
+
+
+def _swap_in(staged: Path, final: Path) -> None:
+    """Files that the user has put into the run's folder stay."""
+    old = staged / "old"
+    disk.remove(old)
+    old.mkdir()
+    for source, target in ((final, old), (staged, final)):
+        for name in OWN_ENTRIES:
+            if (source / name).exists():
+                (source / name).rename(target / name)
+    disk.remove(old)

@@ -1,0 +1,1 @@
+"""Reading and writing: text, workbooks and the files of statistics packages."""

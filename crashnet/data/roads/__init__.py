@@ -1,0 +1,1 @@
+"""Mileposts and routes: from raw files to sites."""

@@ -1,0 +1,1 @@
+"""Public and simulated tables, and several tables pooled into one."""

@@ -1,0 +1,78 @@
+"""Public crash tables: downloaded from a pinned commit on first use, checked and cached."""
+
+import csv
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data import cells
+from crashnet.data.files.reading import ReadOptions, read_cells
+from crashnet.data.roads.mileposts import JoinColumns, join_mileposts
+from crashnet.errors import CrashnetError, nearest
+
+BASE_URL = "https://raw.githubusercontent.com"
+SOURCES = Path(__file__).with_name("public_sources.csv")
+HSIS_YEARS = range(2006, 2012)
+
+
+def _registry() -> dict[str, tuple[str, str]]:
+    with SOURCES.open() as file:
+        return {row["name"]: (row["address"], row["sha256"]) for row in csv.DictReader(file)}
+
+
+def fetch(name: str) -> Path:
+    """The local copy of a public file such as "washington_275/Ex-16-3.csv"."""
+    import pooch
+
+    registry = _registry()
+    if name not in registry:
+        raise CrashnetError(f'There is no public file "{name}". {nearest(name, registry)}')
+    address, sha256 = registry[name]
+    path = Path(os.environ.get("CRASHNET_DATA") or pooch.os_cache("crashnet")) / name
+    url = f"{BASE_URL}/{address}"
+    if path.is_file():
+        if pooch.file_hash(str(path)) != sha256:
+            raise CrashnetError(
+                f"{path} differs from the published file (its SHA-256 should be {sha256}). "
+                "Move it away to download it again, or read it with data.path."
+            )
+        return path
+    pooch.get_logger().setLevel(logging.ERROR)
+    try:
+        pooch.retrieve(url, f"sha256:{sha256}", fname=path.name, path=path.parent)
+    except (OSError, ValueError) as error:
+        cause = "its SHA-256 is wrong" if "hash" in str(error) else type(error).__name__
+        raise CrashnetError(
+            f"Cannot download {url} ({cause}). Get the file on another machine and put it at "
+            f"{path}, or set CRASHNET_DATA to a folder that holds {name}."
+        ) from error
+    return path
+
+
+def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame:
+    """A public file, or the set "wa_hsis", with the columns that its preset names."""
+    if name == "wa_hsis":
+        return _joined_hsis()
+    frame = read_cells(fetch(name), wanted, options)
+    frame.attrs["origin"]["name"] = name  # A report should not show where the cache is.
+    if name.startswith("michigan_segments/"):
+        frame["length"] = np.exp(cells.to_numbers(frame["lnseglen"], cells.origin_of(frame)))
+    return frame
+
+
+def _joined_hsis() -> pd.DataFrame:
+    columns = JoinColumns("road_inv", "begmp", "endmp", "milepost", crash_route="rd_inv")
+    years = []
+    for year in HSIS_YEARS:
+        roads, crashes = (
+            read_cells(fetch(f"wa_hsis/wa{year % 100:02}{kind}.csv"), (), ReadOptions())
+            for kind in ("road", "acc")
+        )
+        years.append(join_mileposts(roads, crashes, columns)[0].assign(year=year))
+    frame = pd.concat(years, ignore_index=True)
+    frame.attrs["origin"] = {"name": "wa_hsis", "first_row": 2}
+    return frame

@@ -1,0 +1,86 @@
+"""The hybrid's trained members as a graph, and a saved graph as members again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from crashnet.data.encoding import Encoder
+from crashnet.data.table import Table
+from crashnet.models.graph import Graph, Layer, layer
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.hybrid.anchor import Anchor
+from crashnet.networks.ensemble import Ensemble, Expansion
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Those of one partition. `shares` are their weights, (folds, members of a fold)."""
+
+    network: Ensemble
+    anchor: Anchor
+    shares: np.ndarray
+
+
+def hybrid_graph(
+    partitions: Sequence[Members], expansion: Expansion, is_exposure: np.ndarray
+) -> Graph:
+    """The first partition's folds give the predictions "without" each fold."""
+    scale, shift, bounds = expansion.affine()
+    picks = np.eye(len(is_exposure))[expansion.origins]
+    layers = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)]
+    names: list[str] = []
+    for members in partitions:
+        for member in range(members.shares.size):
+            layers += _member_layers(members, member, len(names), is_exposure)
+            names.append(layers[-1].name)
+    folds, per_fold = partitions[0].shares.shape
+    for fold, shares in enumerate(partitions[0].shares):
+        own = names[fold * per_fold : (fold + 1) * per_fold]
+        layers.append(layer(f"rate_without_{fold}", own, shares * folds))
+    shares = np.concatenate([members.shares.ravel() for members in partitions])
+    return Graph((*layers, layer("rate", names, shares / len(partitions))))
+
+
+def _member_layers(
+    members: Members, member: int, number: int, is_exposure: np.ndarray
+) -> list[Layer]:
+    network, layers, source = members.network, [], "expanded"
+    weights = [weight[member].detach().numpy() for weight in network.weights]
+    biases = [bias[member, :, 0].detach().double().numpy() for bias in network.biases]
+    for depth, (weight, bias) in enumerate(zip(weights[:-1], biases, strict=False), 1):
+        layers.append(layer(f"hidden{depth}_{number}", source, weight, bias, "relu"))
+        source = layers[-1].name
+    intercept, *slopes = members.anchor.coefficients[member]
+    linear = np.pad(slopes * ~is_exposure, (0, len(network.origins) - len(slopes)))
+    if network.skip is not None:
+        linear += network.skip[member].detach().numpy()
+    row = np.r_[weights[-1][0], linear, slopes * is_exposure, 1.0]
+    sources = source, "expanded", "x", "offset"
+    return [*layers, layer(f"member_{number}", sources, row, biases[-1] + intercept, "exp")]
+
+
+@torch.no_grad()
+def transfer(
+    old: GraphModel, first: int, network: Ensemble, encoder: Encoder, table: Table
+) -> None:
+    """Starts from the old members, numbered from `first`. Scales, levels and bins have all moved,
+    so least squares expresses the old inputs in the new, and the first layer takes that map in."""
+    x = torch.from_numpy(encoder.transform(table, np.float32))
+    new = np.column_stack([network.expanded(x).T.double().numpy(), np.ones(len(table))])
+    gram = new.T @ new + 1e-4 * len(table) * np.eye(new.shape[1])
+    mapping = np.linalg.solve(gram, new.T @ old.output(table, "expanded")).T
+    for member in range(len(network.weights[0])):
+        for depth, (weight, bias) in enumerate(
+            zip(network.weights, network.biases, strict=True), 1
+        ):
+            if depth == len(network.weights):  # Its bias holds the old anchor's, which is refitted.
+                values = old.graph[f"member_{first + member}"].weight[:, : weight.shape[2]]
+                weight[member] = torch.tensor(values)
+                continue
+            saved = old.graph[f"hidden{depth}_{first + member}"]
+            values, shift = saved.weight, saved.bias
+            if depth == 1:
+                values, shift = values @ mapping[:, :-1], shift + values @ mapping[:, -1]
+            weight[member], bias[member, :, 0] = torch.tensor(values), torch.tensor(shift)

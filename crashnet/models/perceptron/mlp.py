@@ -1,0 +1,75 @@
+"""The shallow perceptron, on request pruned and turned into rules."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from crashnet import limits
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.perceptron.problem import (
+    Curves,
+    NetworkSettings,
+    Problem,
+    fit_weights,
+    make_problem,
+)
+from crashnet.models.perceptron.pruning import prune
+from crashnet.models.perceptron.rule_set import rule_graph
+from crashnet.models.perceptron.targets import HeadName, rate_target
+from crashnet.models.perceptron.warm_start import Previous
+from crashnet.networks.perceptron import Weights
+from crashnet.settings import Count, NonNegative
+from crashnet.training.context import Context
+
+
+@dataclass(frozen=True)
+class Settings(NetworkSettings):
+    head: HeadName
+    prune: bool
+    prune_margin: NonNegative
+    rules: bool
+    particles: Count
+    swarm_iterations: Count
+    polish: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.prune or self.rules) and len(self.hidden) > 1:
+            raise CrashnetError("Pruning and rules need one hidden layer, such as model.hidden=10.")
+        limits.require(self.particles, limits.PARTICLES, "model.particles", "Use fewer.")
+        if self.rules and self.activation != "tanh":
+            raise CrashnetError("Rules are extracted from tanh units: set model.activation=tanh.")
+
+
+def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
+    make_target = partial(rate_target, settings.head, settings.scaling)
+    problem = make_problem(settings, table, context, make_target, validates=settings.prune)
+    problem, weights, curves, details = fit_weights(problem, context)
+    if settings.prune:
+        problem, weights, details["pruning"] = prune(
+            problem, weights, settings.prune_margin, context
+        )
+    return _finished(settings, problem, weights, curves, context, details)
+
+
+def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
+    make_target = partial(rate_target, settings.head, settings.scaling)
+    return _finished(
+        settings, *previous.fine_tuned(settings, table, context, make_target), context, {}
+    )
+
+
+def _finished(
+    settings: Settings,
+    problem: Problem,
+    weights: Weights,
+    curves: Curves,
+    context: Context,
+    details: dict,
+) -> GraphModel:
+    graph = problem.graph(weights)
+    if settings.rules:
+        swarm = settings.particles, settings.swarm_iterations
+        graph = rule_graph(problem, graph, *swarm, settings.polish, context.seed)
+    return problem.model(graph, curves, **details)

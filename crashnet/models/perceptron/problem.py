@@ -1,0 +1,201 @@
+"""What the MLP, the classifier and the DBN share: from a table to trained weights to a model."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import torch
+
+from crashnet import limits, progress
+from crashnet.data.encoding import Encoder, EncoderSettings, Scaling, fit_encoder
+from crashnet.data.splits import Split, fold_splits, site_holdout
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.dispersion import Dispersion, fit_dispersion
+from crashnet.models.graph import Graph, network_layers
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.perceptron.targets import Target
+from crashnet.networks.objective import Objective, Rows
+from crashnet.networks.perceptron import Perceptron, Weights, random_weights
+from crashnet.settings import Count, Share
+from crashnet.training.context import Context
+from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
+
+Curves = dict[str, dict[str, list[float]]]
+ENOUGH_ROWS = 300
+
+
+@dataclass(frozen=True)
+class NetworkSettings(TrainingSettings):
+    hidden: tuple[Count, ...]
+    hidden_choices: tuple[Count, ...]
+    choice_folds: Count
+    activation: Literal["tanh", "logistic", "linear", "relu", "silu", "gelu", "softplus"]
+    start: Literal["small", "zeng"]
+    validation_fraction: Share
+    scaling: Scaling
+    log_exposure: bool
+    missing: Literal["median", "zero"]
+    min_level_rows: Count
+
+    def __post_init__(self) -> None:
+        if not self.hidden:
+            raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
+
+    @property
+    def encoding(self) -> EncoderSettings:
+        return EncoderSettings(self.scaling, self.log_exposure, self.missing, self.min_level_rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A table made ready for one kind of network. `split.test` holds the validation rows."""
+
+    settings: NetworkSettings
+    table: Table
+    encoder: Encoder
+    target: Target
+    split: Split
+
+    def rows(self, positions: np.ndarray) -> Rows:
+        part = self.table.take(positions)
+        arrays = self.target.arrays(self.encoder, part)
+        return Rows(*(torch.from_numpy(np.ascontiguousarray(a, dtype=np.float32)) for a in arrays))
+
+    def sizes(self) -> list[int]:
+        inputs = len(self.encoder.features) + self.target.extra_inputs
+        return [inputs, *self.settings.hidden, self.target.outputs]
+
+    def check(self, context: Context) -> None:
+        settings, sizes = self.settings, self.sizes()
+        weights = sum((a + 1) * b for a, b in zip(sizes, sizes[1:], strict=False))
+        limits.require(weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
+        if settings.optimizer == "lm" or settings.regulariser == "evidence":
+            if self.target.outputs > 1:
+                raise CrashnetError(
+                    "Levenberg-Marquardt and the evidence need a network with one output. For the "
+                    "classifier use model.optimizer=adam, lbfgs or cg, and model.regulariser=fixed."
+                )
+            limits.require(
+                weights,
+                limits.CURVATURE_WEIGHTS,
+                "Weights under Levenberg-Marquardt or the evidence",
+                "Lower model.hidden, or use model.optimizer=adam model.regulariser=fixed.",
+            )
+        if context.trainer.devices > 1 and settings.optimizer not in GRADIENT_OPTIMISERS:
+            raise CrashnetError(
+                f"model.optimizer={settings.optimizer} works on all rows at once and cannot run "
+                "under trainer=ddp. Use trainer=cpu or gpu, or model.optimizer=adam."
+            )
+
+    def network(self, weights: Weights) -> Perceptron:
+        return Perceptron(weights, self.settings.activation, self.settings.start != "zeng")
+
+    def random_start(self, context: Context) -> tuple[Weights, Curves]:
+        return random_weights(self.sizes(), self.settings.start, context.seed), {}
+
+    def train(self, weights: Weights, context: Context) -> tuple[Weights, dict[str, list[float]]]:
+        from crashnet.training.runner import run
+        from crashnet.training.supervised import Supervised
+
+        stops_early = self.settings.patience and len(self.split.test)
+        stage = Supervised(
+            self.network(weights),
+            self.target.head(),
+            self.rows(self.split.train),
+            self.rows(self.split.test) if stops_early else None,
+            self.settings,
+            context.seed,
+        )
+        run(stage, context)
+        return stage.network.arrays(), stage.curves
+
+    def graph(self, weights: Weights) -> Graph:
+        layers = network_layers(self.target.unscaled(weights), self.settings.activation)
+        return Graph((*layers, *self.target.layers("rate", "output", self.encoder)))
+
+    def model(self, graph: Graph, curves: Curves, **details: Any) -> GraphModel:
+        model = GraphModel(
+            roles=self.table.roles, encoder=self.encoder, graph=graph, dispersion=Dispersion(0.0)
+        )
+        validation = self.table.take(self.split.test)
+        model.validation_keys = np.unique(validation.site_keys)
+        model.dispersion = self._dispersion(model, validation)
+        hidden = [len(item.bias) for item in graph.layers if item.name.startswith("hidden")]
+        nodes = {"input_nodes": len(self.encoder.features) + 1, "hidden_nodes": hidden}
+        model.details = {"curves": curves, **nodes, **self.target.details(), **details}
+        return model
+
+    def _dispersion(self, model: GraphModel, validation: Table) -> Dispersion:
+        """Training rows understate it and few validation rows are noisy: then the larger counts."""
+        fits = []
+        sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, self.table]
+        for rows in filter(len, sources):
+            mean = model.mean(rows)
+            fits.append(fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length))
+        return max(fits, key=lambda fit: fit.alpha(mean / rows.duration, rows.length).mean())
+
+
+MakeTarget = Callable[[Encoder, Table], Target]
+Start = Callable[[Problem, Context], tuple[Weights, Curves]]
+
+
+def make_problem(
+    settings: NetworkSettings,
+    table: Table,
+    context: Context,
+    make_target: MakeTarget,
+    validates: bool = False,
+    encoder: Encoder | None = None,
+) -> Problem:
+    encoder = encoder or fit_encoder(table, settings.encoding)
+    if not encoder.features:
+        raise CrashnetError(
+            f"{table.origin.name}: no input varies, so a network cannot learn. Use model=nb."
+        )
+    split = Split(np.arange(len(table)), np.arange(0))
+    if validates or settings.patience:
+        split = site_holdout(table, settings.validation_fraction, context.seed + 1)
+    problem = Problem(settings, table, encoder, make_target(encoder, table), split)
+    problem.check(context)
+    return problem
+
+
+def fit_weights(
+    problem: Problem, context: Context, start: Start = Problem.random_start
+) -> tuple[Problem, Weights, Curves, dict[str, Any]]:
+    """Chooses the hidden size, if there are choices, and trains."""
+    details: dict[str, Any] = {}
+    if choices := problem.settings.hidden_choices:
+        losses = [
+            _validation_loss(
+                _sized(problem, size), context.within(f"size {size}").unlogged(), start
+            )
+            for size in progress.track(choices, f"{context.model}: hidden size")
+        ]
+        problem = _sized(problem, choices[int(np.argmin(losses))])
+        details["hidden_choice"] = {"size": list(choices), "validation_loss": losses}
+    weights, curves = start(problem, context)
+    weights, curves["training"] = problem.train(weights, context)
+    return problem, weights, curves, details
+
+
+def _sized(problem: Problem, size: int) -> Problem:
+    settings = dataclasses.replace(problem.settings, hidden=(size,) * len(problem.settings.hidden))
+    return dataclasses.replace(problem, settings=settings)
+
+
+def _validation_loss(problem: Problem, context: Context, start: Start) -> float:
+    problem.check(context)
+    settings, table, seed = problem.settings, problem.table, context.seed + 1
+    splits = [site_holdout(table, settings.validation_fraction, seed)]
+    if settings.choice_folds > 1:
+        splits = fold_splits(table, settings.choice_folds, seed)
+    losses = []
+    for number, split in enumerate(splits, 1):
+        fold, within = dataclasses.replace(problem, split=split), context.within(f"fold {number}")
+        network = fold.network(fold.train(start(fold, within)[0], within)[0])
+        losses.append(Objective(network, fold.target.head(), fold.rows(split.test)).value())
+    return float(np.mean(losses))

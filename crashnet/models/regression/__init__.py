@@ -1,0 +1,1 @@
+"""Count regressions: likelihoods, fitting, tests, and published SPFs."""

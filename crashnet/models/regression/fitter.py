@@ -1,0 +1,154 @@
+"""Fits one count regression, and deals with the fits that have no finite maximum."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from crashnet.errors import CrashnetError
+from crashnet.models.regression.likelihood import CountLikelihood, Part, weighted_product
+
+# A normal prior with a deviation of 2 on a coefficient that the data push to infinity.
+WEAK_PENALTY = 0.25
+RUNAWAY_ERROR = 100.0
+PARTS = {
+    "poisson": ("mean",),
+    "nb": ("mean", "alpha"),
+    "zip": ("mean", "inflation"),
+    "zinb": ("mean", "alpha", "inflation"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CountFit:
+    """A part that is absent from `slices` was not asked for, or vanished (see `notes`)."""
+
+    params: np.ndarray
+    covariance: np.ndarray
+    slices: dict[str, slice]
+    log_likelihoods: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    def coefficients(self, part: str) -> np.ndarray:
+        return self.params[self.slices[part]]
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.log_likelihoods.sum())
+
+    def noting(self, note: str) -> "CountFit":
+        return dataclasses.replace(self, notes=(*self.notes, note))
+
+
+class CountFitter:
+    """Fits the four families to one design, each starting from the simpler one within it."""
+
+    def __init__(self, counts: np.ndarray, parts: dict[str, Part]) -> None:
+        self.counts, self.parts = counts, parts
+        self._fits: dict[str, CountFit] = {}
+
+    def fit(self, family: str) -> CountFit:
+        if family not in self._fits:
+            self._fits[family] = getattr(self, f"_{family}")()
+        return self._fits[family]
+
+    def mean(self, fit: CountFit) -> np.ndarray:
+        """The mean of the count part, before any inflation."""
+        part = self.parts["mean"]
+        return np.exp(part.design @ fit.coefficients("mean") + part.offset)
+
+    def alpha(self, fit: CountFit) -> np.ndarray:
+        if "alpha" not in fit.slices:
+            return np.zeros(len(self.counts))
+        part = self.parts["alpha"]
+        return np.exp(part.design @ fit.coefficients("alpha") + part.offset)
+
+    def _poisson(self) -> CountFit:
+        y, part = self.counts, self.parts["mean"]
+        # One weighted least-squares step from the counts themselves, as GLM software starts.
+        mu = (y + y.mean()) / 2
+        working = np.log(mu) + (y - mu) / mu - part.offset
+        gram = weighted_product(part.design, mu, part.design)
+        start = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), (mu * working) @ part.design)
+        return self._required("poisson", {"mean": start})
+
+    def _nb(self) -> CountFit:
+        poisson = self.fit("poisson")
+        start = self._alpha_start(self.mean(poisson))
+        if start is None:
+            return poisson.noting("The counts are not overdispersed: alpha is 0, as in a Poisson.")
+        return self._required("nb", {"mean": poisson.coefficients("mean"), "alpha": start})
+
+    def _alpha_start(self, mu: np.ndarray) -> np.ndarray | None:
+        """The moment estimate, or None where the likelihood falls as alpha leaves 0."""
+        part = self.parts["alpha"]
+        shape = np.exp(part.offset)
+        excess = np.sum(shape * ((self.counts - mu) ** 2 - self.counts))
+        alpha = excess / np.sum((shape * mu) ** 2)
+        if alpha * np.mean(shape) < 1e-6:
+            return None
+        return _intercept_only(
+            part, np.log(np.clip(alpha * np.mean(shape), 0.01, 5) / np.mean(shape))
+        )
+
+    def _zip(self) -> CountFit:
+        return self._inflating("zip", self.fit("poisson"))
+
+    def _zinb(self) -> CountFit:
+        nb, zero_inflated = self.fit("nb"), self.fit("zip")
+        without_alpha = zero_inflated.noting("With zero inflation, alpha goes to 0.")
+        if "alpha" not in nb.slices:
+            return without_alpha
+        best = self._inflating("zinb", nb)
+        return best if best.log_likelihood > zero_inflated.log_likelihood + 1e-4 else without_alpha
+
+    def _inflating(self, family: str, plain: CountFit) -> CountFit:
+        best = plain.noting("There are no excess zeros: the zero inflation goes to 0.")
+        for share in (0.05, 0.4) if (self.counts == 0).any() else ():
+            start = {name: plain.coefficients(name).copy() for name in plain.slices}
+            start["mean"][0] -= np.log1p(-share)
+            start["inflation"] = _intercept_only(self.parts["inflation"], special.logit(share))
+            fit = self._maximise(family, start)
+            if fit and fit.log_likelihood > best.log_likelihood + 1e-4:
+                best = fit
+        return best
+
+    def _required(self, family: str, start: dict[str, np.ndarray]) -> CountFit:
+        fit = self._maximise(family, start)
+        if fit is None:
+            raise CrashnetError(
+                f"The {family} regression did not converge: its likelihood has no clear maximum. "
+                "Drop factors that nearly repeat each other, and look for extreme values."
+            )
+        return fit
+
+    def _maximise(self, family: str, start: dict[str, np.ndarray]) -> CountFit | None:
+        parts = {name: self.parts[name] for name in PARTS[family]}
+        point = np.concatenate([start[name] for name in parts])
+        likelihood = CountLikelihood(self.counts, parts)
+        results, notes = likelihood.maximise(point), ()
+        if results is None or self._runs_away(likelihood, results):
+            for name, part in parts.items():
+                slopes = np.arange(part.design.shape[1]) > 0
+                parts[name] = dataclasses.replace(part, penalty=WEAK_PENALTY * slopes)
+            likelihood = CountLikelihood(self.counts, parts)
+            results = likelihood.maximise(point)
+            notes = (  # type: ignore[assignment]
+                "Some coefficients have no finite estimate, as when a few inputs separate the "
+                "rows without crashes from the rest; a weak prior holds all of them finite.",
+            )
+        if results is None:
+            return None
+        rows = likelihood.loglikeobs(results.params)
+        return CountFit(results.params, results.cov_params(), likelihood.slices, rows, notes)
+
+    @staticmethod
+    def _runs_away(likelihood: CountLikelihood, results: Any) -> bool:
+        errors = np.concatenate([results.bse[part][1:] for part in likelihood.slices.values()])
+        return bool((errors > RUNAWAY_ERROR).any())
+
+
+def _intercept_only(part: Part, intercept: float) -> np.ndarray:
+    return np.r_[intercept, np.zeros(part.design.shape[1] - 1)]
