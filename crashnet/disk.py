@@ -1,5 +1,6 @@
 """Writes that either happen whole or not at all."""
 
+import dataclasses
 import json
 import math
 import os
@@ -71,6 +72,8 @@ def write_json(path: Path, content: Any) -> None:
 
 def plain(value: Any) -> Any:
     """`value` in JSON's types; a number that is not finite becomes null."""
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

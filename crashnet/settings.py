@@ -2,20 +2,33 @@
 
 import copy
 import dataclasses
+import functools
+import inspect
 import math
 import numbers
 import os
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    ParamSpec,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import yaml
 
 from crashnet.errors import CrashnetError, nearest
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries conf/ inside the package; a checkout has it beside the package.
@@ -29,27 +42,45 @@ Share = Annotated[float, lambda value: 0 < value < 1, "a number between 0 and 1"
 Seed = Annotated[int, lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647"]
 
 
+def field_names(cls: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(cls)]
+
+
 def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     """The dataclass `cls` from `values`; errors name the key as `prefix` + field."""
     hints = _hints(cls)  # type: ignore[arg-type]
-    fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
-    for key in values:
-        if key not in fields:
-            choices = [prefix + name for name in fields]
-            raise CrashnetError(
-                f"{prefix}{key} is not a setting. {nearest(prefix + str(key), choices)}"
-            )
-    for name, field in fields.items():
-        required = field.default is field.default_factory is dataclasses.MISSING
-        if required and values.get(name) is None and type(None) not in get_args(hints[name]):
-            raise CrashnetError(f"{prefix}{name} is not set. Add {prefix}{name}=...")
+    refuse_unknown(values, field_names(cls), prefix)
+    for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+        has_no_default = field.default is field.default_factory is dataclasses.MISSING
+        may_be_none = type(None) in get_args(hints[field.name])
+        if has_no_default and not may_be_none and values.get(field.name) is None:
+            raise CrashnetError(f"{prefix}{field.name} is not set. Add {prefix}{field.name}=...")
     return cls(**{key: convert(value, hints[key], prefix + key) for key, value in values.items()})
 
 
 def build_from(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     """As `build`, from a mapping that holds other keys too."""
-    names = {field.name for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    names = field_names(cls)
     return build(cls, {key: value for key, value in values.items() if key in names}, prefix)
+
+
+def refuse_unknown(keys: Iterable[str], known: Collection[str], prefix: str = "") -> None:
+    for key in keys:
+        if key not in known:
+            hint = nearest(f"{prefix}{key}", [prefix + name for name in known])
+            raise CrashnetError(f"{prefix}{key} is not a setting. {hint}")
+
+
+def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes a mistyped keyword a CrashnetError that offers the nearest one."""
+    known = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        refuse_unknown(keywords, known)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def convert(value: Any, hint: Any, key: str) -> Any:
@@ -66,8 +97,7 @@ def convert(value: Any, hint: Any, key: str) -> Any:
             raise CrashnetError(f"{key} cannot be {value!r}. {nearest(value, arguments)}")
         return value
     if origin is tuple:
-        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        return tuple(convert(item, arguments[0], key) for item in items)
+        return tuple(convert(item, arguments[0], key) for item in _as_list(value))
     if origin is dict and isinstance(value, Mapping):
         return {str(name): convert(value[name], arguments[1], f"{key}.{name}") for name in value}
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
@@ -76,6 +106,12 @@ def convert(value: Any, hint: Any, key: str) -> Any:
     elif hint is Any:
         return value
     return _convert_scalar(value, origin or hint, key)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _convert_union(value: Any, choices: tuple[Any, ...], key: str) -> Any:

@@ -21,10 +21,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from crashnet import disk
 from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.composing import compose
-from crashnet.commands.train import planned
+from crashnet.commands.train import Keys, planned
 from crashnet.evaluation.comparison import compare
-from crashnet.evaluation.measures import difference, poisson_deviance
-from crashnet.settings import read_yaml
+from crashnet.evaluation.measures import Difference, difference, poisson_deviance
+from crashnet.settings import build_from, read_yaml
 from crashnet.training.context import plain_context
 from scripts.pages import ROOT, kept, machine, markdown_table
 
@@ -50,13 +50,13 @@ A change is that of the model against its rival, with a 95% bootstrap interval o
 
 def measured(arguments: list[str]) -> dict[str, Any]:
     """Each model's loss on every test row, averaged over the repeats."""
-    config = compose(parse("train", arguments))
-    plan, losses = planned(config), {}
+    keys = build_from(Keys, compose(parse("train", arguments)))
+    plan, losses = planned(keys), {}
     for entry in plan.entries:
         runs = []
-        for seed in range(min(config["repeats"], REPEATS) if entry.recipe.is_random else 1):
+        for seed in range(min(keys.repeats, REPEATS) if entry.recipe.is_random else 1):
             context = dataclasses.replace(plain_context("", seed), path=())
-            top = config["model"].get("top_class") or 4
+            top = keys.model.get("top_class") or 4
             scores = (
                 compare([entry], plan.table, plan.splits, context, top)
                 .outcomes[entry.recipe.name]
@@ -71,13 +71,13 @@ def measured(arguments: list[str]) -> dict[str, Any]:
     return {"losses": losses, "sites": tested.sites, "groups": groups}
 
 
-def judged(gap: dict[str, float], margin: float | None) -> str:
+def judged(gap: Difference, margin: float | None) -> str:
     """Without a `margin` the claim is a lower error; with one, an error no more than that above."""
     if margin is not None:
-        return "yes" if gap["relative_difference"] <= margin else "**no**"
-    if gap["high"] < 0:
+        return "yes" if gap.relative_difference <= margin else "**no**"
+    if gap.high < 0:
         return "yes"
-    return "**no**, worse" if gap["low"] > 0 else "not shown: no clear difference"
+    return "**no**, worse" if gap.low > 0 else "not shown: no clear difference"
 
 
 def rows_of(claim: dict[str, Any], label: str, result: dict[str, Any]) -> list[list[str]]:
@@ -91,12 +91,15 @@ def rows_of(claim: dict[str, Any], label: str, result: dict[str, Any]) -> list[l
             continue
         chosen = groups == group
         gap = difference(own[chosen], rival[chosen], sites[chosen], seed=0)
-        change = "{relative_difference:+.1%} ({relative_low:+.1%} to {relative_high:+.1%})".format(
-            **gap
-        )
+        change = str(gap)
         errors = [f"{losses[chosen].mean():.3f}" for losses in (own, rival)]
         rows.append(
-            [label + f", {group}" * bool(group), *errors, change, judged(gap, claim.get("margin"))]
+            [
+                f"{label}, {group}" if group else label,
+                *errors,
+                change,
+                judged(gap, claim.get("margin")),
+            ]
         )
     return rows
 

@@ -43,6 +43,8 @@ PANEL = PLAIN | {
     "numeric": ["shoulder", "curvature"],
     "categorical": "terrain",
 }
+POSITION = {"route": "route", "begin": "begin", "end": "end", "length_unit": "mi"}
+SMALL = ["data=sim_roads", "data.sites=60"]
 PANEL_ARGUMENTS = [
     *("data.count=crashes", "data.volume=[aadt]", "data.length=length", "data.site=site"),
     *("data.year=year", "data.numeric=[shoulder,curvature]", "data.categorical=[terrain]"),
@@ -68,3 +70,7 @@ def table_of(frame, **roles):
 def deviance(counts, mean):
     counts, mean = np.asarray(counts, dtype=float), np.asarray(mean)
     return np.mean(2 * (special.xlogy(counts, counts / mean) - counts + mean))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

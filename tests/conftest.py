@@ -1,7 +1,8 @@
 import os
 
 # Two test processes share two cores. This must precede the first import of numpy or torch.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[variable] = "1"
 
 import json
 from functools import cache

@@ -1,52 +1,85 @@
 """crashnet before-after"""
 
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
 from crashnet import api, disk
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, output_path, read_input
+from crashnet.commands.shell.inputs import open_model, read_file
+from crashnet.commands.shell.keys import ModelKeys, required
 from crashnet.data.files.writing import write_table
+from crashnet.errors import CrashnetError
 from crashnet.report import terminal
-from crashnet.report.blocks import SIMULATED, Block
+from crashnet.report.blocks import Block
+from crashnet.settings import Share, build_from
+
+HEADINGS = {
+    "cmf": "CMF",
+    "std_error": "std. error",
+    "low": "low",
+    "high": "high",
+    "expected_without": "expected untreated",
+    "observed_after": "observed",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(ModelKeys):
+    before: Path | None
+    after: Path | None
+    before_duration: float | str | None
+    after_duration: float | str | None
+    level: Share
+    output: Path | None
 
 
 def run(config: Config) -> None:
-    output = output_path(config) if config["output"] else None
-    model = open_model(config)
-    before, after = (read_input(config, model, key) for key in ("before", "after"))
-    options = {key: config[key] for key in ("level", "before_duration", "after_duration")}
-    result = api.before_after(model, before, after, **options)
+    keys = build_from(Keys, config)
+    output = keys.output and keys.writable("output", keys.output)
+    if keys.source.years:
+        raise CrashnetError(
+            "data.years cannot tell before from after. Give each file its own years."
+        )
+    model = open_model(keys)
+    result = api.before_after(
+        model,
+        read_file(keys, required("before", keys.before), model),
+        read_file(keys, required("after", keys.after), model),
+        level=keys.level,
+        before_duration=keys.before_duration,
+        after_duration=keys.after_duration,
+    )
     if output and output.suffix == ".json":
         disk.write_json(output, result.to_dict("index"))
     elif output:
         write_table(result.reset_index(), output)
+    terminal.show([_block(result)])
+    terminal.conclude(_finding(result.loc["empirical_bayes"], keys.level), model.simulated)
+
+
+def _block(result: pd.DataFrame) -> Block:
     estimate = result.loc["empirical_bayes"]
-    change = (
-        "no clear change in"
-        if estimate["low"] <= 1 <= estimate["high"]
-        else "fewer"
-        if estimate["high"] < 1
-        else "more"
-    )
-    table = result[["cmf", "std_error", "low", "high", "expected_without", "observed_after"]].round(
-        5
-    )
-    table.columns = ["CMF", "std. error", "low", "high", "expected untreated", "observed"]
+    table = result[list(HEADINGS)].round(5).rename(columns=HEADINGS)
     note = (
-        f"A site covers {estimate['years_before']:.3g} year(s) before and "
-        f"{estimate['years_after']:.3g} after, on average. "
+        f"A site covers {estimate.years_before:.3g} year(s) before and "
+        f"{estimate.years_after:.3g} after, on average. "
         "The naive estimate ignores regression to the mean and changes in traffic."
     )
-    terminal.show(
-        [
-            Block(
-                f"Crash modification factor, {estimate['sites']:,.0f} sites",
-                table.reset_index(),
-                note,
-            )
-        ]
+    return Block(
+        f"Crash modification factor, {estimate.sites:,.0f} sites", table.reset_index(), note
     )
-    print(
-        f"\nEmpirical Bayes finds {change} crashes after treatment: CMF {estimate['cmf']:.3f} "
-        f"({config['level']:.0%} interval {estimate['low']:.3f} to {estimate['high']:.3f})."
-        + f"\n{SIMULATED}"
-        * model.simulated
+
+
+def _finding(estimate: pd.Series, level: float) -> str:
+    if estimate.high < 1:
+        change = "fewer"
+    elif estimate.low > 1:
+        change = "more"
+    else:
+        change = "no clear change in"
+    return (
+        f"Empirical Bayes finds {change} crashes after treatment: CMF {estimate.cmf:.3f} "
+        f"({level:.0%} interval {estimate.low:.3f} to {estimate.high:.3f})."
     )

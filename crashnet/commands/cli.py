@@ -1,21 +1,18 @@
 """The entry point: finds the command, and turns errors and warnings into plain lines."""
 
 import importlib
-import logging
 import os
 import sys
 import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import crashnet
+from crashnet.commands.shell.messages import plain_warnings
 from crashnet.commands.shell.usage import COMMANDS, help_for, overview
-from crashnet.errors import CrashnetError, CrashnetWarning, nearest
+from crashnet.errors import CrashnetError, nearest
 
-# The warnings of the running command, for its report.
-heard: list[str] = []
+RESUMABLE = ("train", "tune", "update")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,22 +27,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # A Windows code page lacks many letters.
             stream.reconfigure(errors="backslashreplace")
     try:
-        if command not in COMMANDS:
-            raise CrashnetError(f'There is no command "{command}". {nearest(command, COMMANDS)}')
         _run(command, arguments)
     except (CrashnetError, OSError, MemoryError) as error:
         if os.environ.get("CRASHNET_DEBUG"):
             raise
-        print(
-            f"Error: {str(error) or 'out of memory. Use fewer rows or a smaller model.'}",
-            file=sys.stderr,
-        )
+        reason = str(error) or "out of memory. Use fewer rows or a smaller model."
+        print(f"Error: {reason}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        resumes = " Run the same command again to resume." * (
-            command in ("train", "tune", "update")
-        )
-        print(f"Interrupted.{resumes}", file=sys.stderr)
+        advice = " Run the same command again to resume." if command in RESUMABLE else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
         return 130
     return 0
 
@@ -55,6 +46,8 @@ def _run(command: str, arguments: list[str]) -> None:
     from crashnet.commands.shell.arguments import parse
     from crashnet.commands.shell.composing import compose
 
+    if command not in COMMANDS:
+        raise CrashnetError(f'There is no command "{command}". {nearest(command, COMMANDS)}')
     threading.excepthook = _quiet_on_a_full_disk
     request = parse(command, arguments)
     with plain_warnings():
@@ -74,19 +67,3 @@ def _quiet_on_a_full_disk(failure: Any) -> None:
     """TensorBoard writes in a thread, and raises that thread's error again in the main one."""
     if not issubclass(failure.exc_type, OSError):
         threading.__excepthook__(failure)
-
-
-@contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Prints each of crashnet's own warnings once, and none of its libraries'."""
-
-    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, CrashnetWarning) and str(message) not in heard:
-            heard.append(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
-
-    heard.clear()
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="always", category=CrashnetWarning):
-        warnings.showwarning = show
-        yield

@@ -1,88 +1,103 @@
 """crashnet explain"""
 
 import dataclasses
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from crashnet import api
+from crashnet.api.frames import fullest_table
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import (
-    open_baseline,
-    open_model,
-    output_folder,
-    read_input,
-    setting,
-)
-from crashnet.commands.shell.run_folder import ROWS
-from crashnet.data.files.stored import load_rows
+from crashnet.commands.shell.inputs import open_baseline, open_model, read_input, training_rows
+from crashnet.commands.shell.keys import ModelKeys
 from crashnet.data.files.writing import write_table
+from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
 from crashnet.explain.rules import extract_rules, has_rules
-from crashnet.explain.what_if import what_if
+from crashnet.explain.what_if import WhatIf, what_if
+from crashnet.models.model import Model
 from crashnet.report import model_blocks, terminal
 from crashnet.report.blocks import SIMULATED, Block
 from crashnet.report.page import write_page
-from crashnet.settings import Count, Seed, Whole, preset
+from crashnet.settings import Count, Seed, Whole, build_from
 from crashnet.training.context import plain_context
 
-FILES = (
-    "explanation.html",
-    "importance.csv",
-    "elasticities.csv",
-    "sensitivity.csv",
-    "what_if.csv",
-    "rules.csv",
-)
+PAGE = "explanation.html"
+TABLES = ("importance.csv", "elasticities.csv", "sensitivity.csv", "what_if.csv", "rules.csv")
+# Eight rows of three panels.
 MOST_CURVES = 24
 
 
-def run(config: Config) -> None:
-    model, stored = open_model(config), Path(config["run"] or "") / ROWS
-    # The run's own explanation folder holds nothing but what this command derives from the run.
-    folder = (
-        output_folder(config, FILES)
-        if config["out"] or not config["run"]
-        else Path(config["run"]) / "explanation"
-    )
-    refits = setting(config, "refits", Whole) if config["what_if"]["column"] else 0
-    if config["input"] or config["data"] != preset("data", "file") or not stored.is_file():
-        table = api.fullest_table(model, read_input(config, model), counts=refits > 1)
-    else:
-        table, held_out = load_rows(stored)
-        table = table.take(~held_out)
-    baseline = open_baseline(config, table)
-    blocks, tables = [], {}
-    if any(value is not None for value in config["what_if"].values()):
-        if None in config["what_if"].values():
+@dataclass(frozen=True, kw_only=True)
+class Keys(ModelKeys):
+    input: Path | None
+    out: Path | None
+    what_if: dict[str, str | None]
+    refits: Whole
+    rows: Count
+    seed: Seed
+
+    @property
+    def change(self) -> tuple[str, str, str] | None:
+        """The what-if's column and its two values."""
+        column, before, after = (self.what_if[key] for key in ("column", "from", "to"))
+        if column and before and after:
+            return column, before, after
+        if column or before or after:
             raise CrashnetError("A what-if needs what_if.column, what_if.from and what_if.to.")
-        change = [config["what_if"][key] for key in ("column", "from", "to")]
-        context = plain_context(model.name, setting(config, "seed", Seed))
-        answer = what_if(model, table, change[0], change[1], change[2], refits, context)
-        blocks.append(Block("What if", note=str(answer), key="what_if"))
+        return None
+
+
+def run(config: Config) -> None:
+    keys = build_from(Keys, config)
+    model, folder = open_model(keys), _folder(keys)
+    table = _rows(keys, model)
+    baseline = open_baseline(keys, table)
+    answer = _what_if(keys, model, table)
+    sample = table.sample(keys.rows)
+    top = default_top_class(table.counts if table.roles.count else model.mean(table))
+    effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES)
+    rules = model_blocks.rule_blocks(model, table)
+
+    tables = {block.key: block.table for block in effects if block.table is not None}
+    answered = []
+    if answer:
         tables["what_if"] = pd.DataFrame([dataclasses.asdict(answer)])
-    sample, top = (
-        table.sample(setting(config, "rows", Count)),
-        default_top_class(table.counts if table.roles.count else model.mean(table)),
-    )
-    explained = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES)
-    tables |= {block.key: block.table for block in explained if block.table is not None}
+        answered = [Block("What if", note=str(answer), key="what_if")]
     if has_rules(model):
         tables["rules"] = extract_rules(model, table).rules
-    rules = model_blocks.rule_blocks(model, table)
     for name, content in tables.items():
         write_table(content, folder / f"{name}.csv")
     lead = (
-        f"How the predictions of {model.name} respond to each column, over {len(sample):,} rows "
-        f"of {table.origin.name}."
+        f"How the predictions of {model.name} respond to each column, "
+        f"over {len(sample):,} rows of {table.origin.name}."
     )
-    write_page(
-        folder / FILES[0],
-        f"Explanation of {model.name}",
-        lead,
-        {"Effects": blocks + explained, "Rules": rules},
-        model.simulated,
+    sections, simulated = (
+        {"Effects": answered + effects, "Rules": rules},
+        model.involves_simulation(table),
     )
-    terminal.show(block for block in [*explained, *rules, *blocks] if block.key)
-    print(f"\n{SIMULATED}" * model.simulated + f"\nEffect curves and tables: {folder / FILES[0]}")
+    write_page(folder / PAGE, f"Explanation of {model.name}", lead, sections, simulated)
+    terminal.show(block for block in [*effects, *rules, *answered] if block.key)
+    if simulated:
+        print(f"\n{SIMULATED}", end="")
+    print(f"\nEffect curves and tables: {folder / PAGE}")
+
+
+def _folder(keys: Keys) -> Path:
+    """The run's own explanation folder holds nothing but what this command derives from the run."""
+    if keys.run and not keys.out:
+        return keys.run / "explanation"
+    return keys.writable_folder(keys.out, (PAGE, *TABLES))
+
+
+def _rows(keys: Keys, model: Model) -> Table:
+    stored = None if keys.input or keys.changed_data else training_rows(keys)
+    needs_counts = bool(keys.change) and keys.refits > 1
+    return stored or fullest_table(model, read_input(keys, keys.input, model), needs_counts)
+
+
+def _what_if(keys: Keys, model: Model, table: Table) -> WhatIf | None:
+    if keys.change is None:
+        return None
+    return what_if(model, table, *keys.change, keys.refits, plain_context(model.name, keys.seed))

@@ -1,17 +1,26 @@
 """crashnet export"""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, output_path
-from crashnet.explain.formats import FORMATS, export, format_named
+from crashnet.commands.shell.inputs import open_model
+from crashnet.commands.shell.keys import ModelKeys
+from crashnet.explain.formats import export, format_named
+from crashnet.settings import build_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(ModelKeys):
+    format: str | None
+    output: Path | None
+    group: str | None
 
 
 def run(config: Config) -> None:
-    model = open_model(config)
-    name = format_named(
-        config["format"] or (Path(config["output"]).suffix if config["output"] else "text")
-    )
-    output = output_path(config, default=Path(config["run"] or ".") / f"spf{FORMATS[name][0]}")
-    export(model, output, name, config["group"], overwrite=True)
+    keys = build_from(Keys, config)
+    model = open_model(keys)
+    format = format_named(keys.format or (keys.output.suffix if keys.output else "text"))
+    output = keys.writable("output", keys.output or (keys.run or Path()) / f"spf{format.ending}")
+    export(model, output, format, keys.group)
     print(f"Wrote {output}")

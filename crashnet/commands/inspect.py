@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +11,31 @@ import yaml
 
 from crashnet import disk
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import output_path, required_path
-from crashnet.data.files.reading import ReadOptions, read_cells
+from crashnet.commands.shell.keys import DataKeys, required
+from crashnet.data.files.reading import read_cells
 from crashnet.data.inspection import inspect
 from crashnet.errors import warn
 from crashnet.report import terminal
 from crashnet.report.blocks import Block
-from crashnet.settings import build_from, preset
+from crashnet.settings import build_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(DataKeys):
+    input: Path | None
+    output: Path | None
 
 
 def run(config: Config) -> None:
-    path = Path(config["data"]["path"] or required_path(config, "input"))
-    output = output_path(config) if config["output"] else None
-    frame = read_cells(path, (), build_from(ReadOptions, config["data"], "data."))
+    keys = build_from(Keys, config)
+    path = required("input", keys.source.path or keys.input)
+    output = keys.output and keys.writable("output", keys.output)
+    frame = read_cells(path, (), keys.options)
     found = inspect(frame)
     terminal.show([Block(f"{path}: {len(frame):,} rows", found.columns)])
     for concern in found.concerns:
         warn(concern)
-    blank = preset("data", "file")
-    given = {key: value for key, value in config["data"].items() if value != blank.get(key)}
-    spec = {"path": str(path)} | found.roles | given
+    spec = {"path": str(path)} | found.roles | keys.changed_data
     print("\nThe roles are guesses from names and values. Check them, then run:\n")
     print("crashnet train " + " ".join(_argument(key, value) for key, value in spec.items()))
     if output:

@@ -1,25 +1,45 @@
 """crashnet predict"""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 from crashnet import api
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, output_path, read_input
+from crashnet.commands.shell.inputs import open_model, read_file, read_input
+from crashnet.commands.shell.keys import ModelKeys
 from crashnet.data.files.writing import check_format, write_table
 from crashnet.explain.formula import duration_note
+from crashnet.safety.forecast import Method
+from crashnet.settings import Share, build_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(ModelKeys):
+    input: Path | None
+    output: Path | None
+    history: Path | None
+    history_duration: float | str | None
+    method: Method
+    interval: Share
 
 
 def run(config: Config) -> None:
-    output, model = output_path(config), open_model(config)
+    keys = build_from(Keys, config)
+    output, model = keys.writable("output", keys.output), open_model(keys)
     check_format(output)
-    frame = read_input(config, model)
-    if config["history"]:
-        history = read_input(config, model, "history")
-        options = {key: config[key] for key in ("method", "interval", "history_duration")}
-        result = api.forecast(model, frame, history, **options)
+    frame = read_input(keys, keys.input, model)
+    if keys.history:
+        result = api.forecast(
+            model,
+            frame,
+            read_file(keys, keys.history, model),
+            method=keys.method,
+            interval=keys.interval,
+            history_duration=keys.history_duration,
+        )
     else:
-        result = model.predict_table(frame, interval=config["interval"])
+        result = model.predict_table(frame, interval=keys.interval)
     write_table(result, output)
-    print(
-        f"Wrote {len(result):,} rows to {output}: {result['predicted'].sum():,.1f} "
-        "predicted crashes."
-    )
+    total = result["predicted"].sum()
+    print(f"Wrote {len(result):,} rows to {output}: {total:,.1f} predicted crashes.")
     print(duration_note(model))

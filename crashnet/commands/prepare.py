@@ -1,6 +1,7 @@
 """crashnet prepare"""
 
 import dataclasses
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from crashnet import progress
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import output_path, setting
+from crashnet.commands.shell.keys import DataKeys
 from crashnet.data import cells
 from crashnet.data.files.reading import ReadOptions, read_cells
 from crashnet.data.files.writing import check_format, with_columns, write_table
@@ -18,26 +19,26 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.settings import build_from
 
 
+@dataclass(frozen=True, kw_only=True)
+class Keys(DataKeys):
+    inventory: tuple[str, ...]
+    crashes: tuple[str, ...]
+    years: tuple[int, ...]
+    output: Path | None
+    unmatched: Path | None
+
+
 def run(config: Config) -> None:
-    output = output_path(config)
-    unmatched_path = output_path(config, "unmatched", output.with_stem(f"{output.stem}_unmatched"))
-    if output.resolve() == unmatched_path.resolve():
-        raise CrashnetError("output and unmatched name the same file. Change one.")
-    for path in (output, unmatched_path):
-        check_format(path)
-    columns, options = (
-        build_from(JoinColumns, config),
-        build_from(ReadOptions, config["data"], "data."),
-    )
-    inventories = _read(
-        config, "inventory", named(columns.route, columns.begin, columns.end), options
-    )
-    lists = _read(
-        config, "crashes", named(columns.crash_route or columns.route, columns.milepost), options
-    )
-    if years := setting(config, "years", tuple[int, ...]):
-        inventories = _dated(inventories, years, "inventory")
-        lists = lists if columns.crash_year else _dated(lists, years, "crashes")
+    keys = build_from(Keys, config)
+    output, unmatched_path = _outputs(keys)
+    columns = build_from(JoinColumns, config)
+    position = named(columns.route, columns.begin, columns.end)
+    inventories = _read("inventory", keys.inventory, position, keys.options)
+    position = named(columns.crash_route or columns.route, columns.milepost)
+    lists = _read("crashes", keys.crashes, position, keys.options)
+    if keys.years:
+        inventories = _dated(inventories, keys.years, "inventory")
+        lists = lists if columns.crash_year else _dated(lists, keys.years, "crashes")
         columns = dataclasses.replace(columns, year="year")
     elif not columns.year and (len(inventories) > 1 or len(lists) > 1 or columns.crash_year):
         warn("Without years= or year=, all files are taken to cover one period together.")
@@ -50,10 +51,22 @@ def run(config: Config) -> None:
     print(f"Wrote {len(unmatched):,} unmatched crashes to {unmatched_path}.")
 
 
+def _outputs(keys: Keys) -> tuple[Path, Path]:
+    output = keys.writable("output", keys.output)
+    unmatched = keys.writable(
+        "unmatched", keys.unmatched or output.with_stem(f"{output.stem}_unmatched")
+    )
+    if output.resolve() == unmatched.resolve():
+        raise CrashnetError("output and unmatched name the same file. Change one.")
+    check_format(output)
+    check_format(unmatched)
+    return output, unmatched
+
+
 def _read(
-    config: Config, key: str, wanted: tuple[str, ...], options: ReadOptions
+    key: str, names: tuple[str, ...], wanted: tuple[str, ...], options: ReadOptions
 ) -> list[pd.DataFrame]:
-    names = setting(config, key, tuple[str, ...])
+
     if not names:
         raise CrashnetError(f"{key} is not set. Add {key}=[FILE,...]; --help shows an example.")
     paths = [path for name in names for path in _matching(name)]
@@ -75,7 +88,7 @@ def _matching(name: str) -> list[Path]:
 
 def _dated(frames: list[pd.DataFrame], years: tuple[int, ...], key: str) -> list[pd.DataFrame]:
     if len(frames) != len(years):
-        hint = ", or name the crash list's year column in crash_year" * (key == "crashes")
+        hint = ", or name the crash list's year column in crash_year" if key == "crashes" else ""
         raise CrashnetError(
             f"years has {len(years)} entries but {key} has {len(frames)} files. Give one year "
             f"per file{hint}."
@@ -113,14 +126,10 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _warn_of_empty_years(segments: pd.DataFrame, year: str | None) -> None:
-    totals = (
-        segments["crashes"].groupby(cells.column(segments, year), observed=True).sum()
-        if year
-        else {"": segments["crashes"].sum()}
-    )
-    for label, total in totals.items():
-        if total == 0:
-            warn(
-                f"No crash matched{f' in {label}' * bool(year)}. Check the routes and years "
-                "before trusting those zeros."
-            )
+    advice = "Check the routes and years before trusting those zeros."
+    if year:
+        totals = segments["crashes"].groupby(cells.column(segments, year), observed=True).sum()
+        for label in totals.index[totals == 0]:
+            warn(f"No crash matched in {label}. {advice}")
+    elif not segments["crashes"].any():
+        warn(f"No crash matched. {advice}")

@@ -1,16 +1,19 @@
 """crashnet screen"""
 
+from dataclasses import dataclass
 from pathlib import Path
 
-from crashnet import api
+import pandas as pd
+
+from crashnet.api.frames import observed_table
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, output_path, read_input, setting
+from crashnet.commands.shell.inputs import open_model, read_input
+from crashnet.commands.shell.keys import ModelKeys
 from crashnet.commands.shell.results import warning_blocks
 from crashnet.data.files.writing import check_format, write_table
-from crashnet.data.sets.simulation import TRUE_MEAN
 from crashnet.errors import CrashnetError
+from crashnet.models.model import Model
 from crashnet.report import terminal
-from crashnet.report.blocks import SIMULATED
 from crashnet.report.page import write_page
 from crashnet.report.screening_blocks import chart_blocks, top_block
 from crashnet.safety.screening import ScreenSettings, screen
@@ -19,39 +22,54 @@ from crashnet.settings import Count, build_from
 SHOWN_IN_TERMINAL = 10
 
 
+@dataclass(frozen=True, kw_only=True)
+class Keys(ModelKeys):
+    input: Path | None
+    output: Path | None
+    report: Path | None
+    top: Count
+    route: str | None
+
+
 def run(config: Config) -> None:
-    output = output_path(config)
+    keys, settings = build_from(Keys, config), build_from(ScreenSettings, config)
+    output = keys.writable("output", keys.output)
     check_format(output)
-    report = output.with_suffix(".html")
-    if report.exists() and not config["overwrite"]:  # As when ranked.xlsx follows ranked.csv.
-        report = output.with_name(f"{output.name}.html")
-    report = output_path(config, "report", report)
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise CrashnetError("The report is a web page: end its name in .html.")
-    settings, top, model = (
-        build_from(ScreenSettings, config),
-        setting(config, "top", Count),
-        open_model(config),
-    )
-    frame = read_input(config, model)
-    table = api.observed_table(model, frame)
+    report, model = _report_path(keys, output), open_model(keys)
+    table = observed_table(model, read_input(keys, keys.input, model)).usable()
     screening = screen(model, table, settings)
-    ranked, simulated = screening.ranked, model.simulated or TRUE_MEAN in frame.columns
-    lead = (
-        f"{len(ranked):,} {'windows' if settings.window else 'sites'} ranked by "
-        f"{settings.by} crashes"
-        + " per unit length" * settings.per_length
-        + " per year" * settings.per_year
-        + f", with the model {model.name}. {(ranked['loss_level'] == 4).sum():,} are at level 4, "
-        "where treatment has the most to gain."
-    )
+    lead, simulated = _lead(screening.ranked, settings, model), model.involves_simulation(table)
     sections = {
-        "Where to look first": [top_block(screening, top), *warning_blocks()],
-        "The network": chart_blocks(model, screening, settings, top, config["route"]),
+        "Where to look first": [top_block(screening, keys.top), *warning_blocks()],
+        "The network": chart_blocks(model, screening, settings, keys.top, keys.route),
     }
-    write_table(ranked, output)
+    write_table(screening.ranked, output)
     write_page(
         report, f"Network screening: {Path(table.origin.name).name}", lead, sections, simulated
     )
-    terminal.show([top_block(screening, min(top, SHOWN_IN_TERMINAL))])
-    print(f"\n{lead}" + f"\n{SIMULATED}" * simulated + f"\nList: {output}   Report: {report}")
+    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL))])
+    terminal.conclude(lead, simulated)
+    print(f"List: {output}   Report: {report}")
+
+
+def _report_path(keys: Keys, output: Path) -> Path:
+    beside = output.with_suffix(".html")
+    if beside.exists() and not keys.overwrite:  # As when ranked.xlsx follows ranked.csv.
+        beside = output.with_name(f"{output.name}.html")
+    report = keys.writable("report", keys.report or beside)
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise CrashnetError("The report is a web page: end its name in .html.")
+    return report
+
+
+def _lead(ranked: pd.DataFrame, settings: ScreenSettings, model: Model) -> str:
+    things, measure = "windows" if settings.window else "sites", f"{settings.by} crashes"
+    if settings.per_length:
+        measure += " per unit length"
+    if settings.per_year:
+        measure += " per year"
+    worst = (ranked["loss_level"] == 4).sum()
+    return (
+        f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}. "
+        f"{worst:,} are at level 4, where treatment has the most to gain."
+    )

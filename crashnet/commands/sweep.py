@@ -15,9 +15,9 @@ from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig
 
 from crashnet import disk, progress
-from crashnet.commands.cli import plain_warnings
 from crashnet.commands.shell.arguments import QUOTING, Request
 from crashnet.commands.shell.composing import advice, finished, hydra_overrides
+from crashnet.commands.shell.messages import plain_warnings
 from crashnet.commands.shell.run_folder import new_name
 from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
@@ -117,7 +117,9 @@ def _summarise(folder: Path) -> None:
     table = pd.DataFrame(rows)
     write_table(table, folder / "sweep.csv")
     note = "Choosing a run by its test error flatters it; crashnet tune chooses on validation rows."
-    terminal.show([Block(f"{len(jobs)} runs", table, note + f"\n{SIMULATED}" * simulated)])
+    if simulated:
+        note += f"\n{SIMULATED}"
+    terminal.show([Block(f"{len(jobs)} runs", table, note)])
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {folder}")
     if failed := sum(bool(job["error"]) for job in jobs):
         raise CrashnetError(f"{failed} of {len(jobs)} runs failed; the table says why.")

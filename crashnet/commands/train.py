@@ -1,6 +1,6 @@
 """crashnet train"""
 
-import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import setting
+from crashnet.commands.shell.keys import RunKeys
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import RunFolder, claimed
 from crashnet.data import checks
@@ -19,13 +19,27 @@ from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.splits import Split, SplitSettings, make_splits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.comparison import Comparison, Entry, compare
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, recipe_for
 from crashnet.models.updating import Selector, fit_earlier, fit_in_sequence
+from crashnet.report.blocks import Block
 from crashnet.safety.learning import learn_history
-from crashnet.settings import Count, Seed, build
+from crashnet.settings import Count, build, build_from
+from crashnet.training.context import Context, TrainerSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(RunKeys):
+    model: dict[str, Any]
+    name: str
+    split: dict[str, Any]
+    trainer: TrainerSettings
+    compare: tuple[str, ...]
+    repeats: Count
+    group_is_input: bool
+    later_groups: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,57 +53,52 @@ class Plan:
 
 
 def run(config: Config) -> None:
-    plan = planned(config)
-    with claimed(config, config["name"], plan.dataset.sha256()) as folder:
-        carry_out(plan, config, folder)
+    keys = build_from(Keys, config)
+    plan = planned(keys)
+    with claimed(keys, config, keys.name, plan.dataset.sha256()) as folder:
+        carry_out(plan, keys, folder)
 
 
-def planned(config: Config) -> Plan:
-    check_show(config)
-    recipes = _recipes(config)
-    split = build(SplitSettings, config["split"], "split.")
+def planned(keys: Keys) -> Plan:
+    check_show(keys.show)
+    main, *others = _recipes(keys)
+    split = build(SplitSettings, keys.split, "split.")
     with progress.bar("Reading the table"):
-        dataset = load_dataset(config["data"])
+        dataset = load_dataset(keys.data)
     table = dataset.table.usable()
     for concern in checks.concerns(table):
         warn(concern)
     roles = table.roles
-    if setting(config, "group_is_input", bool) and roles.group and REGION not in roles.categorical:
+    if keys.group_is_input and roles.group and REGION not in roles.categorical:
         table = table.with_roles(categorical=union([roles.categorical, [roles.group]]))
-    entries = [Entry(recipe) for recipe in recipes]
-    if config["later_groups"]:
-        later, earlier = (
-            _later_rows(config, table),
-            Recipe(f"{recipes[0].name}_before", recipes[0].values),
-        )
-        entries[:1] = [
-            Entry(recipes[0], partial(fit_in_sequence, later)),
-            Entry(earlier, partial(fit_earlier, later)),
+    entries = [Entry(main)]
+    if keys.later_groups:
+        later = _later_rows(keys.later_groups, table)
+        entries = [
+            Entry(main, partial(fit_in_sequence, later)),
+            Entry(Recipe(f"{main.name}_before", main.values), partial(fit_earlier, later)),
         ]
-    return Plan(dataset, table, make_splits(table, split, setting(config, "seed", Seed)), entries)
+    return Plan(
+        dataset, table, make_splits(table, split, keys.seed), [*entries, *map(Entry, others)]
+    )
 
 
-def _recipes(config: Config) -> list[Recipe]:
-    main = Recipe(setting(config, "name", str), config["model"])
+def _recipes(keys: Keys) -> list[Recipe]:
+    main = Recipe(keys.name, keys.model)
     recipes = {main.name: main}
-    for other in map(recipe_for, [*setting(config, "compare", tuple[str, ...]), "constant"]):
+    for other in map(recipe_for, [*keys.compare, "constant"]):
         if other.name == main.name and other.values != main.values:
             other = Recipe(f"{other.name}_default", other.values)
         recipes.setdefault(other.name, other)
-    for recipe in recipes.values():
-        recipe.settings  # noqa: B018 - raises on a wrong setting, before any work is done
-    return list(recipes.values())
+    return [recipe.checked() for recipe in recipes.values()]
 
 
-def _later_rows(config: Config, table: Table) -> Selector:
+def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
     """`last` is the last region of a pooled table, or else the last group."""
     if not table.roles.group:
         warn("No data.group is named, so an arbitrary third of the sites arrives later.")
         return lambda rows: rows.site_keys % 3 == 0
-    groups, later = (
-        table.labels(table.roles.group),
-        setting(config, "later_groups", tuple[str, ...]),
-    )
+    groups = table.labels(table.roles.group)
     if later == ("last",):
         regions = table.labels(REGION) if REGION in table.frame else groups
         later = tuple(groups[regions == regions[-1]].unique())
@@ -101,30 +110,39 @@ def _later_rows(config: Config, table: Table) -> Selector:
     return lambda rows: np.asarray(rows.labels(rows.roles.group).isin(later))
 
 
-def carry_out(plan: Plan, config: Config, folder: RunFolder, **extra: Any) -> None:
-    """`extra` are further fields of the Results."""
-    table, splits, context = plan.table, plan.splits, folder.context(config)
-    top = min(plan.entries[0].recipe.values.get("top_class") or np.inf, HIGHEST_TABLE_CLASS + 1)
-    top = (
-        default_top_class(table.counts[splits[0].train]) if top > HIGHEST_TABLE_CLASS else int(top)
+def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] = ()) -> None:
+    table, context = plan.table, folder.context(keys.seed, keys.trainer)
+    comparison = compare(plan.entries, table, plan.splits, context, _top_class(plan), keys.repeats)
+    held_out = np.zeros(len(table), dtype=bool)
+    if len(plan.splits) == 1:
+        held_out[plan.splits[0].test] = True
+    model = _to_save(plan, comparison, comparison.main, context)
+    baseline = None
+    if comparison.baseline and comparison.baseline != comparison.main:
+        baseline = _to_save(plan, comparison, comparison.baseline, context)
+    results = Results(
+        dataset=plan.dataset,
+        comparison=comparison,
+        model=learn_history(model, table.take(~held_out)),
+        baseline=baseline,
+        held_out=held_out,
+        lead=lead,
+        record={"split": keys.split},
     )
-    comparison = compare(
-        plan.entries, table, splits, context, top, setting(config, "repeats", Count)
-    )
-    held_out = np.isin(np.arange(len(table)), splits[0].test if len(splits) == 1 else [])
+    write_run(folder, keys, results)
 
-    def final(name: str) -> Model:
-        if len(splits) == 1:
-            return comparison.outcomes[name].models[0]
-        entry = next(entry for entry in plan.entries if entry.recipe.name == name)
-        return entry.fit(entry.recipe, table, context.within(name).within("all rows"))
 
-    model = learn_history(final(comparison.main), table.take(~held_out))
-    beside = comparison.baseline
-    baseline = final(beside) if beside and beside != comparison.main else None
-    results = Results(plan.dataset, comparison, model, baseline, held_out, **extra)
-    write_run(
-        folder,
-        config,
-        dataclasses.replace(results, record=results.record | {"split": config["split"]}),
-    )
+def _top_class(plan: Plan) -> int:
+    """The open class of the tables: the classifier's own, if that is not too high to show."""
+    own = getattr(plan.entries[0].recipe.settings, "top_class", None)
+    if own and own <= HIGHEST_TABLE_CLASS:
+        return own
+    return default_top_class(plan.table.counts[plan.splits[0].train])
+
+
+def _to_save(plan: Plan, comparison: Comparison, name: str, context: Context) -> Model:
+    """The model that was scored, or after several folds a new fit to all rows."""
+    if len(plan.splits) == 1:
+        return comparison.outcomes[name].models[0]
+    entry = next(entry for entry in plan.entries if entry.recipe.name == name)
+    return entry.fit(entry.recipe, plan.table, context.within(name).within("all rows"))

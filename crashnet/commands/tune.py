@@ -1,44 +1,53 @@
 """crashnet tune"""
 
 import dataclasses
+from dataclasses import dataclass
 
 from crashnet.commands import train
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import setting
 from crashnet.commands.shell.run_folder import CHECKPOINTS, claimed, write_config
 from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.search import Search, search
+from crashnet.models.registry import Recipe
 from crashnet.report.blocks import Block
-from crashnet.settings import Count, build, preset
+from crashnet.settings import Count, build, build_from, preset
+
+SHOWN_TRIALS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(train.Keys):
+    search: Search
+    trials: Count | None
 
 
 def run(config: Config) -> None:
-    plan = train.planned(config)
+    keys = build_from(Keys, config)
+    plan = train.planned(keys)
     if len(plan.splits) > 1:
         raise CrashnetError(
             "Under split=kfold every row is a test row, and test rows must not steer a search. "
             "Use split=holdout, temporal or none."
         )
-    main, space = plan.entries[0], config["search"]
-    if not space["space"] and not main.recipe.is_random:
-        raise CrashnetError(
-            f"{main.recipe.name} has nothing to tune. Choose a network, such as model=mlp."
-        )
-    own = space if space["space"] else preset("search", main.recipe.values["family"])
-    settings, trials = build(Search, own, "search."), setting(config, "trials", Count | None)
-    with claimed(config, config["name"], plan.dataset.sha256()) as folder:
-        training, journal = (
-            plan.table.take(plan.splits[0].train),
-            folder.path / CHECKPOINTS / "study.db",
-        )
-        best, table = search(
-            main.recipe, training, settings, trials, journal, folder.context(config)
-        )
-        write_table(table, folder.path / "trials.csv")
-        config = config | {"model": dict(best.values)}
-        write_config(folder.path, config)
+    main, training = plan.entries[0], plan.table.take(plan.splits[0].train)
+    space = keys.search if keys.search.space else _usual_search(main.recipe)
+    with claimed(keys, config, keys.name, plan.dataset.sha256()) as folder:
+        journal = folder.path / CHECKPOINTS / "study.db"
+        context = folder.context(keys.seed, keys.trainer)
+        best, trials = search(main.recipe, training, space, keys.trials, journal, context)
+        write_table(trials, folder.path / "trials.csv")
+        write_config(folder.path, config | {"model": dict(best.values)})
         plan.entries[0] = dataclasses.replace(main, recipe=best)
-        leaders = table.dropna(subset="validation deviance").nsmallest(5, "validation deviance")
-        lead = Block(f"The best of {len(table)} trials", leaders.drop(columns="error"), key="lead")
-        train.carry_out(plan, config, folder, lead=[lead])
+        finished = trials[trials["error"].isna()].drop(columns="error")
+        leaders = finished.nsmallest(SHOWN_TRIALS, "validation deviance")
+        lead = Block(f"The best of {len(trials)} trials", leaders, key="lead")
+        train.carry_out(plan, keys, folder, lead=[lead])
+
+
+def _usual_search(recipe: Recipe) -> Search:
+    if not recipe.is_random:
+        raise CrashnetError(
+            f"{recipe.name} has nothing to tune. Choose a network, such as model=mlp."
+        )
+    return build(Search, preset("search", recipe.family), "search.")

@@ -44,6 +44,7 @@ class Origin:
     decimal: Mark | None = "."
     decimal_is_set: bool = False
     missing_codes: tuple[str, ...] = ()
+    simulated: bool = False
 
     def row(self, label: Any) -> Any:
         return int(label) + self.first_row if isinstance(label, int | np.integer) else label
@@ -123,11 +124,20 @@ def decimal_evidence(texts: Iterable[str]) -> set[Mark]:
     """The decimal marks without which some of `texts` would not be numbers."""
     marks: set[Mark] = set()
     for text in texts:
-        if "," in text or "." in text and ("." not in marks or text.count(".") > 1):
+        # Once a point is known to be the mark, one more lone point can tell nothing new.
+        telling_points = 2 if "." in marks else 1
+        if "," in text or text.count(".") >= telling_points:
             point, comma = parse_number(text, "."), parse_number(text, ",")
             if (point is None) != (comma is None):
                 marks.add("." if comma is None else ",")
     return marks
+
+
+def mark_shown_by(evidence: set[Mark], default: Mark | None) -> Mark | None:
+    """The one mark in `evidence`; None if it has both."""
+    if not evidence:
+        return default
+    return next(iter(evidence)) if len(evidence) == 1 else None
 
 
 def distinct(values: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -180,32 +190,37 @@ def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
     missing = _missing_keys(origin) | DASHES
     decimal = origin.decimal
     if not origin.decimal_is_set:
-        evidence = decimal_evidence(texts)
-        decimal = evidence.pop() if len(evidence) == 1 else None if evidence else decimal
-    only_flags = all(text.casefold() in missing | FLAGS.keys() | {"0", "1"} for text in texts)
+        decimal = mark_shown_by(decimal_evidence(texts), default=decimal)
+    flags_and_blanks = missing | FLAGS.keys() | {"0", "1"}
+    only_flags = all(text.casefold() in flags_and_blanks for text in texts)
     numbers = np.full(len(texts), np.nan)
     for position, text in enumerate(texts):
         if text.casefold() in missing:
             continue
-        if decimal == "." and _PLAIN.fullmatch(text):
-            numbers[position] = float(text)
-            continue
-        readings = {parse_number(text, mark) for mark in decimal or ".,"}
-        if only_flags and text.casefold() in FLAGS:
-            readings = {FLAGS[text.casefold()]}
-        if len(readings) > 1 or None in readings:
+        number = FLAGS.get(text.casefold()) if only_flags else None
+        if number is None:
+            number = _unambiguous_number(text, decimal)
+        if number is None:
             where = origin.cell(values.index[np.argmax(codes == position)], values.name)
-            if is_number(text):
-                raise CrashnetError(
-                    f'{where}: cannot tell what number "{text}" is, since the decimal mark is '
-                    "unclear or mixed. Use one mark, and set data.decimal=point or comma."
-                )
-            raise CrashnetError(
-                f'{where}: "{text[:60]}" is not a number. Fix the cell, or add it to '
-                "data.missing_codes."
-            )
-        numbers[position] = readings.pop()
+            raise CrashnetError(f"{where}: {_why_no_number(text)}")
+        numbers[position] = number
     return numbers[codes]
+
+
+def _unambiguous_number(text: str, decimal: Mark | None) -> float | None:
+    if decimal:
+        return parse_number(text, decimal)
+    with_point = parse_number(text, ".")
+    return with_point if with_point == parse_number(text, ",") else None
+
+
+def _why_no_number(text: str) -> str:
+    if is_number(text):
+        return (
+            f'cannot tell what number "{text}" is, since the decimal mark is unclear or mixed. '
+            "Use one mark, and set data.decimal=point or comma."
+        )
+    return f'"{text[:60]}" is not a number. Fix the cell, or add it to data.missing_codes.'
 
 
 def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:

@@ -11,7 +11,10 @@ SENTINELS = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 CRASH_WORDS = re.compile(
     r"crash|accident|collision|fatal|injur|kabco|(^|[^a-z])(acc|pdo|freq)([^a-z]|$)", re.IGNORECASE
 )
+# Enough rows to show any leak.
 SAMPLE_ROWS = 20_000
+# No road feature follows the count this closely; fewer rows than that might by chance.
+LEAKING_CORRELATION, FEWEST_ROWS = 0.97, 20
 
 
 def concerns(table: Table) -> list[str]:
@@ -40,27 +43,38 @@ def _repeats(table: Table) -> str | None:
 
 def leak(table: Table, name: str) -> str | None:
     """Whether a column knows more about the count than any road feature could."""
-    y, is_text = table.counts, table.frame[name].dtype != float
-    values = table.labels(name).codes.astype(float) if is_text else table.numbers(name)
-    blank = np.asarray(table.labels(name) == "") if is_text else np.isnan(values)
-    cause = None
-    if _marks_crashes(~blank, y):
-        cause = "is filled in only where there are crashes"
-    elif not is_text and _marks_crashes(np.nan_to_num(values) != 0, y):
-        cause = "is zero wherever there are no crashes"
-    elif not is_text and min(len(np.unique(v[~blank])) for v in (values, y)) > 2:
-        exposure = np.prod(
-            [table.numbers(c) for c in table.roles.exposure] or [np.ones(len(y))], axis=0
-        )
-        both = pd.DataFrame({"own": values, "count": y, "rate": y / exposure})[~blank]
-        if len(both) >= 20 and both.corr(method="spearman")["own"].iloc[1:].abs().max() > 0.97:
-            cause = "rises and falls almost exactly with the count or the crash rate"
-    if cause is None and CRASH_WORDS.search(name):
-        cause = "is named like a count of crashes"
-    return cause and (
+    cause = _sign_of_leak(table, name)
+    if cause is None:
+        return None
+    return (
         f'column "{name}" {cause}, so it may leak the answer and make the model look better than '
         "it is. Leave it out unless it is known before the crashes happen."
     )
+
+
+def _sign_of_leak(table: Table, name: str) -> str | None:
+    is_number = table.frame[name].dtype == float
+    filled = ~np.isnan(table.numbers(name)) if is_number else np.asarray(table.labels(name) != "")
+    if _marks_crashes(filled, table.counts):
+        return "is filled in only where there are crashes"
+    if is_number and _marks_crashes(np.nan_to_num(table.numbers(name)) != 0, table.counts):
+        return "is zero wherever there are no crashes"
+    if is_number and _follows_the_count(table.take(filled), name):
+        return "rises and falls almost exactly with the count or the crash rate"
+    if CRASH_WORDS.search(name):
+        return "is named like a count of crashes"
+    return None
+
+
+def _follows_the_count(table: Table, name: str) -> bool:
+    values, counts = pd.Series(table.numbers(name)), pd.Series(table.counts)
+    if len(table) < FEWEST_ROWS or min(values.nunique(), counts.nunique()) <= 2:
+        return False
+    rate = counts
+    for column in table.roles.exposure:
+        rate = rate / table.numbers(column)
+    ranks = values.rank()
+    return any(abs(ranks.corr(other.rank())) > LEAKING_CORRELATION for other in (counts, rate))
 
 
 def _marks_crashes(marked: np.ndarray, y: np.ndarray) -> bool:
@@ -75,23 +89,32 @@ def _marks_crashes(marked: np.ndarray, y: np.ndarray) -> bool:
 
 def sentinel(name: str, values: np.ndarray) -> str | None:
     """A run of nines that stands far from all other values."""
+    is_code = np.isin(values, SENTINELS)
+    if not is_code.any():
+        return None
+    others = values[~is_code & ~np.isnan(values)]
+    if not len(others):
+        return None
+    low, high = others.min(), others.max()
     for code in SENTINELS:
         rows = int(np.sum(values == code))
-        others = values[~np.isin(values, SENTINELS) & ~np.isnan(values)] if rows else values[:0]
-        if len(others):
-            low, high = others.min(), others.max()
-            gap = max(low - code, code - high)
-            if gap > 0 and (
-                code < 0 <= low
-                or gap > (high - low) * (0.5 if abs(code) > 99 else 1)
-                or rows > 20
-                and abs(code) > 99
-            ):
-                return (
-                    f'column "{name}" has {code} in {rows:,} rows, far from its other values '
-                    f"({low:g} to {high:g}). If it means missing, add data.missing_codes=[{code}]."
-                )
+        if rows and _stands_apart(code, rows, low, high):
+            return (
+                f'column "{name}" has {code} in {rows:,} rows, far from its other values '
+                f"({low:g} to {high:g}). If it means missing, add data.missing_codes=[{code}]."
+            )
     return None
+
+
+def _stands_apart(code: int, rows: int, low: float, high: float) -> bool:
+    gap = max(low - code, code - high)
+    if gap <= 0:
+        return False
+    if code < 0 <= low:
+        return True
+    if abs(code) <= 99:  # 99 is often a real value, so it needs a wider gap than 999.
+        return gap > high - low
+    return gap > (high - low) / 2 or rows > FEWEST_ROWS
 
 
 def many_levels(name: str, levels: int, rows: int) -> str | None:

@@ -96,6 +96,11 @@ class Encoder:
     def scales(self) -> np.ndarray:
         return np.array([feature.scale for feature in self.features])
 
+    @property
+    def column_numbers(self) -> np.ndarray:
+        """For each feature, a number that it shares with the other features of its column."""
+        return np.unique([feature.column for feature in self.features], return_inverse=True)[1]
+
     def positions(self, columns: Collection[str]) -> list[int]:
         return [index for index, feature in enumerate(self.features) if feature.column in columns]
 
@@ -159,14 +164,12 @@ class Encoder:
         return dataclasses.replace(self, features=features, columns=columns)
 
     def renamed(self, names: dict[str, str]) -> "Encoder":
-        return Encoder(
-            tuple(
-                dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features
-            ),
-            tuple(dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns),
-            tuple(names.get(name, name) for name in self.offsets),
-            self.offset_shift,
-        )
+        features = [
+            dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features
+        ]
+        columns = [dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns]
+        offsets = [names.get(name, name) for name in self.offsets]
+        return Encoder(tuple(features), tuple(columns), tuple(offsets), self.offset_shift)
 
     def rescaled(self, name: str, factor: float) -> "Encoder":
         """The same encoding of a column whose numbers are now `factor` times as large."""
@@ -184,7 +187,7 @@ class Encoder:
             tuple(feature(f) if f.column == name else f for f in self.features),
             tuple(column(c) if c.name == name else c for c in self.columns),
             self.offsets,
-            self.offset_shift - math.log(factor) * (name in self.offsets),
+            self.offset_shift - math.log(factor) if name in self.offsets else self.offset_shift,
         )
 
 
@@ -255,9 +258,8 @@ def level_rows(table: Table, name: str) -> pd.Series:
         f'{table.origin.name}, levels of column "{name}"',
         "Group its levels; if it is an id name it in data.site, if a number in data.numeric.",
     )
-    return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[
-        sorted(rows.index, key=level_order)
-    ]
+    levels = sorted(rows.index, key=level_order)
+    return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[levels]
 
 
 def _fit_levels(table: Table, name: str, min_rows: int) -> tuple[Column, list[Feature]]:
@@ -292,17 +294,21 @@ def scaled(encoder: Encoder, table: Table, scaling: Scaling) -> Encoder:
             for feature in encoder.features
             if feature.column == column.name
         ]
-        for feature, values in zip(
-            bare, Encoder(tuple(bare), (column,)).transform(table).T, strict=True
-        ):
-            low, high = float(values.min()), float(values.max())
-            if high - low <= 1e-12 * abs(high):
-                continue
-            center, scale = {
-                # Dividing a rare indicator by its deviation would make it a huge input.
-                "standard": (values.mean(), 1.0 if feature.is_indicator else values.std()),
-                "unit": (low, high - low),
-                "symmetric": ((low + high) / 2, (high - low) / 2),
-            }[scaling]
-            features.append(dataclasses.replace(feature, center=float(center), scale=float(scale)))
+        raw = Encoder(tuple(bare), (column,)).transform(table)
+        for feature, values in zip(bare, raw.T, strict=True):
+            if np.ptp(values) > 1e-12 * abs(values.max()):
+                center, scale = _center_and_scale(values, scaling, feature.is_indicator)
+                features.append(dataclasses.replace(feature, center=center, scale=scale))
     return dataclasses.replace(encoder, features=tuple(features))
+
+
+def _center_and_scale(
+    values: np.ndarray, scaling: Scaling, is_indicator: bool
+) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    if scaling == "unit":
+        return low, high - low
+    if scaling == "symmetric":
+        return (low + high) / 2, (high - low) / 2
+    # Dividing a rare indicator by its deviation would make it a huge input.
+    return float(values.mean()), 1.0 if is_indicator else float(values.std())

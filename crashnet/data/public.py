@@ -1,4 +1,4 @@
-"""The released home of `fetch`. New code calls `crashnet.fetch`."""
+"""The released home of `fetch`. New code calls `crashnet.public_files`."""
 
 from crashnet.data.sets.downloads import fetch
 

@@ -11,6 +11,8 @@ from crashnet.settings import Positive
 LengthUnit = Literal["mi", "km", "m", "ft"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
+# The column of a simulated table that holds each row's expected count.
+TRUE_MEAN = "true_mean"
 # The columns that pooling adds.
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
@@ -36,9 +38,8 @@ class Roles:
 
     def __post_init__(self) -> None:
         seen: set[str] = set()
-        for name in filter(
-            None, (self.count, *self.volume, self.length, *self.numeric, *self.categorical)
-        ):
+        names = (self.count, *self.volume, self.length, *self.numeric, *self.categorical)
+        for name in filter(None, names):
             if text_key(name) in seen:
                 raise CrashnetError(
                     f'Column "{name}" is named twice among data.count, data.volume, data.length, '
@@ -75,9 +76,8 @@ class Roles:
     @property
     def places(self) -> tuple[str, ...]:
         """The part of a pooled table's site id that keeps two regions' equal ids apart."""
-        return tuple(
-            name for name in self.site if name in (REGION, ROAD_CLASS) and name in self.categorical
-        )
+        pooled = {REGION, ROAD_CLASS} & set(self.categorical)
+        return tuple(name for name in self.site if name in pooled)
 
     @property
     def columns(self) -> tuple[str, ...]:

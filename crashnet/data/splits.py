@@ -60,19 +60,23 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
     if settings.kind == "kfold" and (settings.folds or 0) > 1:
         return fold_splits(table, settings.folds or 0, seed)
     if settings.kind == "temporal" and settings.test_years:
-        try:
-            return [_last_years(table, settings.test_years)]
-        except CrashnetError:
-            if not settings.test_fraction:
-                raise
-            warn(f"{table.origin.name} has too few years for a split by year; it is split by site.")
-            return [site_holdout(table, settings.test_fraction, seed)]
+        return [_by_year_or_site(table, settings.test_years, settings.test_fraction, seed)]
     if settings.kind == "none":
         return [Split(np.arange(len(table)), np.arange(0))]
     raise CrashnetError(
         "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
         "and split=temporal split.test_years."
     )
+
+
+def _by_year_or_site(table: Table, test_years: int, fraction: float | None, seed: int) -> Split:
+    try:
+        return _last_years(table, test_years)
+    except CrashnetError:
+        if not fraction:
+            raise
+    warn(f"{table.origin.name} has too few years for a split by year; it is split by site.")
+    return site_holdout(table, fraction, seed)
 
 
 def _last_years(table: Table, test_years: int) -> Split:

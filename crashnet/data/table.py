@@ -13,7 +13,7 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Origin
-from crashnet.data.roles import Roles, named
+from crashnet.data.roles import TRUE_MEAN, Roles, named
 from crashnet.errors import CrashnetError, listed, warn
 
 
@@ -34,9 +34,8 @@ class Table:
     def sample(self, most: int, seed: int = 0) -> "Table":
         if len(self) <= most:
             return self
-        return self.take(
-            np.sort(np.random.default_rng(seed).choice(len(self), most, replace=False))
-        )
+        rows = np.random.default_rng(seed).choice(len(self), most, replace=False)
+        return self.take(np.sort(rows))
 
     def with_values(self, column: str, values: object) -> "Table":
         frame = self.frame.copy(deep=False)
@@ -86,20 +85,23 @@ class Table:
         """A 64-bit key per row that is the same in every file and release for the same values."""
         keys = np.zeros(len(self), dtype=np.uint64)
         for name in columns:
-            if name in (*self.roles.site, self.roles.route) or self.frame[name].dtype != float:
-                labels = self.labels(name)
-                used, codes = np.unique(labels.codes, return_inverse=True)
-                digests = b"".join(
-                    hashlib.blake2b(label.casefold().encode(), digest_size=8).digest()
-                    for label in labels.categories.to_numpy()[used]
-                )
-                part = np.frombuffer(digests, dtype="<u8")[codes]
-            else:
-                rounded = np.nan_to_num(self.numbers(name).round(6), nan=-1e300) + 0.0
-                part = rounded.view(np.uint64)
-            keys = (keys ^ part) * np.uint64(0x9E3779B97F4A7C15)
+            # Multiplying by 2**64 over the golden ratio, then shifting, spreads every bit.
+            keys = (keys ^ self._bits(name)) * np.uint64(0x9E3779B97F4A7C15)
             keys ^= keys >> np.uint64(29)
         return keys
+
+    def _bits(self, column: str) -> np.ndarray:
+        is_id = column in (*self.roles.site, self.roles.route)
+        if self.frame[column].dtype == float and not is_id:
+            rounded = np.nan_to_num(self.numbers(column).round(6), nan=-1e300)
+            return (rounded + 0.0).view(np.uint64)  # Adding zero turns -0.0 into 0.0.
+        labels = self.labels(column)
+        used, codes = np.unique(labels.codes, return_inverse=True)
+        digests = b"".join(
+            hashlib.blake2b(label.casefold().encode(), digest_size=8).digest()
+            for label in labels.categories.to_numpy()[used]
+        )
+        return np.frombuffer(digests, dtype="<u8")[codes]
 
     @cached_property
     def site_keys(self) -> np.ndarray:
@@ -162,34 +164,46 @@ def require_frame(frame: object) -> pd.DataFrame:
     return frame
 
 
+def is_simulated(frame: pd.DataFrame) -> bool:
+    """The mark of a simulated table is its column of true means, which survives any file."""
+    return TRUE_MEAN in frame.columns
+
+
 def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:
     """Finds, types and checks every column that `roles` names."""
     origin = cells.origin_of(require_frame(frame))
-    origin = dataclasses.replace(origin, missing_codes=named(*origin.missing_codes, *missing_codes))
+    origin = dataclasses.replace(
+        origin,
+        missing_codes=named(*origin.missing_codes, *missing_codes),
+        simulated=is_simulated(frame),
+    )
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
     found = {name: cells.column(frame, name) for name in roles.columns}
-    counted = named(roles.count, *roles.exposure, roles.duration_column)
-    numeric = named(*counted, *roles.numeric, roles.year, roles.begin, roles.end)
-    columns = {
-        name: cells.to_numbers(values, origin)
-        if name in numeric and name not in roles.categorical
-        else cells.to_labels(values, origin)
-        for name, values in found.items()
-    }
+    amounts = named(roles.count, *roles.exposure, roles.duration_column)
+    numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}
+    columns = {}
+    for name, values in found.items():
+        parse = cells.to_numbers if name in numeric else cells.to_labels
+        columns[name] = parse(values, origin)
     table = Table(pd.DataFrame(columns, index=frame.index, copy=False), roles, origin)
-    for name in counted:
+    for name in amounts:
         remedy = "Fix the cell, or add the value to data.missing_codes"
         _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
     if roles.count:
-        counts = table.counts
-        remedy = "Use the total count, with the years it covers in data.duration"
-        fractional = np.abs(counts - counts.round()) > 1e-9
-        _refuse(table, roles.count, fractional, f"is not a whole number. {remedy}")
-        complaint = f"is over the limit of {limits.COUNT:,} crashes. Check data.count"
-        _refuse(table, roles.count, counts > limits.COUNT, complaint)
-        table.frame[roles.count] = counts.round()
+        _check_counts(table, roles.count)
+        table.frame[roles.count] = table.counts.round()
     _check_keys(table)
     return table
+
+
+def _check_counts(table: Table, column: str) -> None:
+    counts = table.counts
+    remedy = "Use the total count, with the years it covers in data.duration"
+    _refuse(
+        table, column, np.abs(counts - counts.round()) > 1e-9, f"is not a whole number. {remedy}"
+    )
+    complaint = f"is over the limit of {limits.COUNT:,} crashes. Check data.count"
+    _refuse(table, column, counts > limits.COUNT, complaint)
 
 
 def _check_keys(table: Table) -> None:

@@ -24,21 +24,8 @@ def require_ids(roles: Roles) -> None:
 
 def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
     """Where a named column exists only as NAME_2019, NAME_2020, ..., stacks those years."""
-    absent = [name for name in roles.columns if cells.matching_column(frame, name) is None]
-    dated = [(name, split) for name in frame.columns if (split := split_year(name))]
-    stems = {
-        name: {year: column for column, (stem, year) in dated if stem == cells.header_key(name)}
-        for name in absent
-    }
-    stems = {name: columns for name, columns in stems.items() if len(columns) > 1}
-    origin = cells.origin_of(frame)
+    origin, stems = cells.origin_of(frame), _columns_by_year(frame, roles)
     if not stems:
-        bare = [name for name in frame.columns if re.fullmatch(r"\s*\d{4}\s*", str(name))]
-        if roles.count in absent and len(bare) > 1:
-            raise CrashnetError(
-                f'{origin.name} has no column "{roles.count}". If the columns {listed(bare)} '
-                f"hold it by year, add data.year_columns={roles.count}."
-            )
         return frame, roles
     years = sorted(stems.get(roles.count or "") or next(iter(stems.values())))
     for name, columns in stems.items():
@@ -60,3 +47,22 @@ def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]
         stacked[name] = frame[[columns[year] for year in years]].to_numpy(dtype=object).ravel()
     warn(f"{origin.name}: {listed(stems)} had one column per year ({listed(years)}); stacked.")
     return stacked, dataclasses.replace(roles, year=year_name)
+
+
+def _columns_by_year(frame: pd.DataFrame, roles: Roles) -> dict[str, dict[int, str]]:
+    """For each named column that comes once per year, its column in each year."""
+    absent = [name for name in roles.columns if cells.matching_column(frame, name) is None]
+    dated = {column: split for column in frame.columns if (split := split_year(column))}
+    stems = {}
+    for name in absent:
+        key = cells.header_key(name)
+        columns = {year: column for column, (stem, year) in dated.items() if stem == key}
+        if len(columns) > 1:
+            stems[name] = columns
+    bare = [name for name in frame.columns if re.fullmatch(r"\s*\d{4}\s*", str(name))]
+    if not stems and roles.count in absent and len(bare) > 1:
+        raise CrashnetError(
+            f'{cells.origin_of(frame).name} has no column "{roles.count}". If the columns '
+            f"{listed(bare)} hold it by year, add data.year_columns={roles.count}."
+        )
+    return stems

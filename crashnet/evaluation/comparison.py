@@ -2,8 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,14 @@ from crashnet import progress
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
 from crashnet.evaluation.measures import (
+    Difference,
     class_table,
     difference,
     measures,
     poisson_deviance,
     score_rows,
 )
+from crashnet.evaluation.metrics import Fidelity, Fold, Metrics, Parts, average_over_repeats
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model
@@ -25,6 +26,8 @@ from crashnet.training.context import Context
 
 # Fewer test sites than this make a bootstrap interval too narrow to trust.
 FEWEST_SITES = 10
+# Repeats' seeds lie this far apart, clear of the seeds that one fit derives from its own.
+SEED_STEP = 1000
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Outcome:
     models: list[Model]
     scores: dict[str, pd.DataFrame]
     deviance: pd.Series
-    metrics: dict[str, Any] = field(default_factory=dict)
+    metrics: Metrics
 
     @property
     def judged(self) -> pd.DataFrame:
@@ -64,9 +67,11 @@ class Comparison:
     @property
     def baseline(self) -> str | None:
         """The NB to beat: one beside the main model if there is one."""
-        names = [*list(self.outcomes)[1:], self.main]
-        settings = {name: self.outcomes[name].models[0].settings for name in names}
-        return next((name for name in names if settings[name].get("distribution") == "nb"), None)
+        main, *others = self.outcomes
+        for name in (*others, main):
+            if self.outcomes[name].models[0].settings.get("distribution") == "nb":
+                return name
+        return None
 
     @property
     def part(self) -> str:
@@ -84,105 +89,93 @@ def compare(
     """Repeats keep the splits and change the seed; a model without randomness is fitted once."""
     outcomes = {}
     for entry in entries:
-        name, times = entry.recipe.name, repeats if entry.recipe.is_random else 1
-        runs = []
-        for repeat in progress.track(range(times), f"{name}: repeats") if times > 1 else [0]:
-            own = dataclasses.replace(context.within(name), seed=context.seed + 1000 * repeat)
-            own = own.within(f"repeat {repeat + 1}") if repeat else own
-            models = [
-                entry.fit(entry.recipe, table.take(split.train), _fold(own, splits, number))
-                for number, split in enumerate(progress.track(splits, f"Fitting {name}"), 1)
-            ]
-            runs.append(scored(models, table, splits, top))
-            if repeat:
-                runs[-1].models, runs[-1].scores = [], {}
-        outcomes[name] = _over_repeats(runs)
+        name, own = entry.recipe.name, context.within(entry.recipe.name)
+        outcome = scored(_fit_splits(entry, table, splits, own), table, splits, top)
+        if entry.recipe.is_random and repeats > 1:
+            metrics, deviances = [outcome.metrics], [outcome.deviance]
+            for number in progress.track(range(1, repeats), f"{name}: repeats"):
+                reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)
+                models = _fit_splits(entry, table, splits, reseeded.within(f"repeat {number + 1}"))
+                repeat = scored(models, table, splits, top)
+                metrics.append(repeat.metrics)
+                deviances.append(repeat.deviance)
+            average_over_repeats(metrics)
+            outcome.deviance = sum(deviances) / repeats
+        outcomes[name] = outcome
     return with_differences(Comparison(table, outcomes, top), context.seed)
 
 
-def _fold(context: Context, splits: Sequence[Split], number: int) -> Context:
-    return context.within(f"fold {number}") if len(splits) > 1 else context
+def _fit_splits(
+    entry: Entry, table: Table, splits: Sequence[Split], context: Context
+) -> list[Model]:
+    models = []
+    for number, split in enumerate(progress.track(splits, f"Fitting {entry.recipe.name}"), 1):
+        own = context.within(f"fold {number}") if len(splits) > 1 else context
+        models.append(entry.fit(entry.recipe, table.take(split.train), own))
+    return models
 
 
 def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int) -> Outcome:
     """Under k folds, test measures pool the out-of-fold rows and training measures are means."""
-    folds = [
-        {
-            part: score_rows(model, table.take(rows), top).set_axis(rows)
-            for part, rows in (("train", split.train), ("test", split.test))
-            if len(rows)
-        }
-        for model, split in zip(models, splits, strict=True)
-    ]
+    folds = [_scores(model, table, split, top) for model, split in zip(models, splits, strict=True)]
     scores = dict(folds[0])
     if "test" in scores:
         scores["test"] = pd.concat([fold["test"] for fold in folds]).sort_index()
-    metrics: dict[str, Any] = {part: measures(rows) for part, rows in scores.items()}
+    metrics = Metrics(_measured(scores), groups=_by_group(scores, table))
     if len(folds) > 1:
-        metrics["folds"] = [
-            {part: measures(rows) for part, rows in fold.items()} | _nodes(model)
+        metrics.folds = [
+            Fold(_measured(fold), model.findings.input_nodes, model.findings.hidden_nodes)
             for fold, model in zip(folds, models, strict=True)
         ]
-        metrics["train"] = _mean([fold["train"] for fold in metrics["folds"]])
+        training = pd.DataFrame([fold.parts["train"] for fold in metrics.folds])
+        metrics.parts["train"] = training.mean().to_dict()
     commonest = int(next(iter(scores.values()))["observed_class"].mode()[0])
-    metrics["classes"] = {part: class_table(rows, top, commonest) for part, rows in scores.items()}
-    if table.roles.group:
-        groups = np.asarray(table.labels(table.roles.group), dtype=object)
-        metrics["groups"] = {}
-        for part, rows in scores.items():
-            for group, own in rows.groupby(groups[rows.index]):
-                metrics["groups"].setdefault(group, {})[part] = measures(own)
+    metrics.classes = {part: class_table(rows, top, commonest) for part, rows in scores.items()}
     judged = scores["test" if "test" in scores else "train"]
-    if all(isinstance(model, GraphModel) and "network_rate" in model.graph for model in models):
-        metrics["fidelity"] = _fidelity(models, table, splits, judged)
-    deviance = poisson_deviance(judged["observed"], judged["predicted"])
-    return Outcome(models, scores, deviance, metrics)
+    metrics.fidelity = _fidelity(models, table, splits, judged)
+    return Outcome(
+        models, scores, poisson_deviance(judged["observed"], judged["predicted"]), metrics
+    )
 
 
-def _nodes(model: Model) -> dict[str, Any]:
+def _scores(model: Model, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:
     return {
-        key: model.details[key] for key in ("input_nodes", "hidden_nodes") if key in model.details
+        part: score_rows(model, table.take(rows), top).set_axis(rows)
+        for part, rows in (("train", split.train), ("test", split.test))
+        if len(rows)
     }
 
 
+def _measured(scores: dict[str, pd.DataFrame]) -> Parts:
+    return {part: measures(rows) for part, rows in scores.items()}
+
+
+def _by_group(scores: dict[str, pd.DataFrame], table: Table) -> dict[str, Metrics]:
+    if not table.roles.group:
+        return {}
+    labels = np.asarray(table.labels(table.roles.group), dtype=object)
+    groups: dict[str, Metrics] = {}
+    for part, rows in scores.items():
+        for group, own in rows.groupby(labels[rows.index]):
+            groups.setdefault(group, Metrics({})).parts[part] = measures(own)
+    return groups
+
+
 def _fidelity(
-    models: Any, table: Table, splits: Sequence[Split], judged: pd.DataFrame
-) -> dict[str, float]:
-    """How close a rule set is to the network that it came from."""
+    models: list[Model], table: Table, splits: Sequence[Split], judged: pd.DataFrame
+) -> Fidelity | None:
+    """None unless the models are rule sets."""
     network = np.zeros(len(table))
     for model, split in zip(models, splits, strict=True):
+        if not (isinstance(model, GraphModel) and "network_rate" in model.graph):
+            return None
         rows = split.test if len(split.test) else split.train
         network[rows] = model.mean(table.take(rows), "network_rate")
     network = network[judged.index]
-    rules, source = (
-        np.abs(judged["observed"] - mean).mean() for mean in (judged["predicted"], network)
-    )
+    rules_mad = np.abs(judged["observed"] - judged["predicted"]).mean()
+    network_mad = np.abs(judged["observed"] - network).mean()
     gap = np.abs(judged["predicted"] - network).mean()
-    return {"rules_mad": rules, "network_mad": source, "ratio": rules / source, "mean_gap": gap}
-
-
-def _mean(items: list[dict[str, float]]) -> dict[str, float]:
-    return pd.DataFrame(items).mean().to_dict()
-
-
-def _over_repeats(runs: list[Outcome]) -> Outcome:
-    first = runs[0]
-    if len(runs) == 1:
-        return first
-    first.deviance = sum(run.deviance for run in runs) / len(runs)
-    levels = [[run.metrics for run in runs]]
-    levels += [
-        [run.metrics["groups"][group] for run in runs] for group in first.metrics.get("groups", ())
-    ]
-    for repeats in levels:
-        ranges = {}
-        for part in ("train", "test"):
-            if part in repeats[0]:
-                values = pd.DataFrame([repeat[part] for repeat in repeats])
-                ranges[part] = values.agg(["min", "mean", "max"]).to_dict()
-                repeats[0][part] = values.mean().to_dict()
-        repeats[0]["repeats"] = {"count": len(runs), **ranges}
-    return first
+    return Fidelity(rules_mad, network_mad, ratio=rules_mad / network_mad, mean_gap=gap)
 
 
 def with_differences(comparison: Comparison, seed: int) -> Comparison:
@@ -191,16 +184,21 @@ def with_differences(comparison: Comparison, seed: int) -> Comparison:
         return comparison
     table, base = comparison.table, comparison.outcomes[comparison.baseline].deviance
     sites = table.sites[base.index]
+
+    def against_nb(outcome: Outcome, rows: np.ndarray) -> Difference | None:
+        if len(np.unique(sites[rows])) < FEWEST_SITES:
+            return None
+        return difference(
+            outcome.deviance.to_numpy()[rows], base.to_numpy()[rows], sites[rows], seed
+        )
+
     for name, outcome in comparison.outcomes.items():
-        parts = [(outcome.metrics, np.ones(len(base), dtype=bool))]
-        for group, metrics in outcome.metrics.get("groups", {}).items():
-            parts.append(
-                (metrics, np.asarray(table.labels(table.roles.group) == group)[base.index])
-            )
-        for metrics, rows in parts if name != comparison.baseline else ():
-            if len(np.unique(sites[rows])) >= FEWEST_SITES:
-                losses = outcome.deviance.to_numpy()[rows], base.to_numpy()[rows]
-                metrics["against_nb"] = difference(*losses, sites[rows], seed)
+        if name == comparison.baseline:
+            continue
+        outcome.metrics.against_nb = against_nb(outcome, np.ones(len(base), dtype=bool))
+        for group, metrics in outcome.metrics.groups.items():
+            in_group = np.asarray(table.labels(table.roles.group) == group)
+            metrics.against_nb = against_nb(outcome, in_group[base.index])
     return comparison
 
 
@@ -220,15 +218,17 @@ def verdict(comparison: Comparison) -> str:
         return f"{name} has no negative binomial (NB) baseline beside it to be judged against."
     if baseline == name:
         return f"{name} is the negative binomial (NB) baseline that other models have to beat."
-    gap = comparison.outcomes[name].metrics.get("against_nb")
+    gap = comparison.outcomes[name].metrics.against_nb
     if gap is None:
         return f"There are too few test sites to tell {name} from NB; try split=kfold."
-    judgement = "not clearly different from"
-    if gap["high"] < 0 or gap["low"] > 0:
-        judgement = "more accurate than" if gap["high"] < 0 else "less accurate than"
+    if gap.high < 0:
+        judgement = "more accurate than"
+    elif gap.low > 0:
+        judgement = "less accurate than"
+    else:
+        judgement = "not clearly different from"
+    change = f"{abs(gap.relative_difference):.1%} {'lower' if gap.difference < 0 else 'higher'}"
     return (
-        f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline: its error "
-        f"(Poisson deviance) is {abs(gap['relative_difference']):.1%} "
-        f"{'lower' if gap['difference'] < 0 else 'higher'} "
-        f"(95% interval {gap['relative_low']:+.1%} to {gap['relative_high']:+.1%})."
+        f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline: "
+        f"its error (Poisson deviance) is {change} (95% interval {gap.span})."
     )

@@ -1,6 +1,6 @@
 """Error measures, from one row of scores per table row."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from crashnet.data.table import Table
 from crashnet.evaluation.cure import share_outside
 from crashnet.models.model import INTERVAL, Model
 
+# Enough for the ends of a 95% interval to be steady to a few per cent of its width.
 BOOTSTRAP_SAMPLES = 1000
+# A table of classes with more rows than this is no longer read.
 HIGHEST_TABLE_CLASS = 10
 
 
@@ -59,37 +61,67 @@ def measures(scores: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def class_table(scores: pd.DataFrame, top: int, commonest: int) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class ClassTable:
     """Rows observed in, predicted in and rightly put in each class, and the expected number."""
+
+    labels: list[str]
+    observed: np.ndarray
+    predicted: np.ndarray
+    correct: np.ndarray
+    expected: np.ndarray
+    accuracy: float
+    commonest_class: int
+    commonest_class_accuracy: float
+
+
+def class_table(scores: pd.DataFrame, top: int, commonest: int) -> ClassTable:
     observed, guessed = scores["observed_class"].to_numpy(), scores["most_likely"].to_numpy()
-    return {
-        "class": [*map(str, range(top)), f"{top}+"],
-        "observed": np.bincount(observed, minlength=top + 1),
-        "predicted": np.bincount(guessed, minlength=top + 1),
-        "correct": np.bincount(observed[observed == guessed], minlength=top + 1),
-        "expected": scores[list(range(top + 1))].to_numpy().sum(axis=0, dtype=float),
-        "accuracy": np.mean(observed == guessed),
-        "commonest_class": commonest,
-        "commonest_class_accuracy": np.mean(observed == commonest),
-    }
+    return ClassTable(
+        labels=[*map(str, range(top)), f"{top}+"],
+        observed=np.bincount(observed, minlength=top + 1),
+        predicted=np.bincount(guessed, minlength=top + 1),
+        correct=np.bincount(observed[observed == guessed], minlength=top + 1),
+        expected=scores[list(range(top + 1))].to_numpy().sum(axis=0, dtype=float),
+        accuracy=np.mean(observed == guessed),
+        commonest_class=commonest,
+        commonest_class_accuracy=np.mean(observed == commonest),
+    )
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A change in mean loss, and the same as a share of the baseline's, with 95% intervals."""
+
+    difference: float
+    low: float
+    high: float
+    relative_difference: float
+    relative_low: float
+    relative_high: float
+    sites: int
+
+    @property
+    def span(self) -> str:
+        return f"{self.relative_low:+.1%} to {self.relative_high:+.1%}"
+
+    def __str__(self) -> str:
+        return f"{self.relative_difference:+.1%} ({self.span})"
 
 
 def difference(
     losses: np.ndarray, baseline: np.ndarray, sites: np.ndarray, seed: int
-) -> dict[str, float]:
-    """The change in mean loss from the baseline's, with a 95% bootstrap interval over sites."""
+) -> Difference:
+    """The intervals come from a bootstrap over sites."""
     sites = np.unique(sites, return_inverse=True)[1]
-    sums = np.array([np.bincount(sites, v) for v in (losses - baseline, baseline, None)])
-    rng, count = np.random.default_rng(seed), sums.shape[1]
-    drawn = np.array(
-        [
-            sums @ np.bincount(rng.integers(count, size=count), minlength=count)
-            for _ in range(BOOTSTRAP_SAMPLES)
-        ]
-    )
-    result: dict[str, float] = {}
-    for prefix, below in (("", 2), ("relative_", 1)):
-        low, high = np.quantile(drawn[:, 0] / drawn[:, below], [0.025, 0.975])
-        point = sums[0].sum() / sums[below].sum()
-        result |= {f"{prefix}difference": point, f"{prefix}low": low, f"{prefix}high": high}
-    return result | {"sites": count}
+    by_site = np.array([np.bincount(sites, v) for v in (losses - baseline, baseline, None)])
+    rng, count = np.random.default_rng(seed), by_site.shape[1]
+    drawn = []
+    for _ in range(BOOTSTRAP_SAMPLES):
+        times_drawn = np.bincount(rng.integers(count, size=count), minlength=count)
+        drawn.append(by_site @ times_drawn)
+    changes, baselines, rows = np.transpose(drawn)
+    low, high = np.quantile(changes / rows, [0.025, 0.975])
+    relative_low, relative_high = np.quantile(changes / baselines, [0.025, 0.975])
+    change, base, size = (values.sum() for values in by_site)
+    return Difference(change / size, low, high, change / base, relative_low, relative_high, count)

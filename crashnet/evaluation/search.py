@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +18,7 @@ from crashnet.evaluation.measures import poisson_deviance
 from crashnet.models.registry import Recipe, fit_model
 from crashnet.training.context import Context
 
+# Larger than a network's own share, since many trials compete on the same rows.
 VALIDATION_FRACTION = 0.25
 DEFAULT_TRIALS = 30
 
@@ -32,22 +34,21 @@ class Range:
     whole: bool = False
 
     def __post_init__(self) -> None:
-        if not self.choices and (
-            self.low is None
-            or self.high is None
-            or self.low > self.high
-            or self.log
-            and self.low <= 0
-        ):
+        if not (self.choices or self._has_bounds):
             raise CrashnetError(
                 "Each setting of a search needs choices, or low and high (above 0 with log)."
             )
 
+    @property
+    def _has_bounds(self) -> bool:
+        if self.low is None or self.high is None or self.low > self.high:
+            return False
+        return self.low > 0 or not self.log
+
     def suggest(self, trial: Any, name: str) -> Any:
         if self.choices:  # Optuna stores plain values only, and a choice may be a list.
-            return json.loads(
-                trial.suggest_categorical(name, [json.dumps(c) for c in self.choices])
-            )
+            choices = [json.dumps(choice) for choice in self.choices]
+            return json.loads(trial.suggest_categorical(name, choices))
         if self.whole:
             return trial.suggest_int(name, int(self.low or 0), int(self.high or 0), log=self.log)
         return trial.suggest_float(name, self.low, self.high, log=self.log)
@@ -65,6 +66,15 @@ class Search:
         return [dict(zip(self.space, point, strict=True)) for point in itertools.product(*choices)]
 
 
+@dataclass(frozen=True)
+class Trial:
+    """`values` are the settings that it changed; with an `error` its deviance is infinite."""
+
+    values: dict[str, Any]
+    deviance: float
+    error: str | None
+
+
 def search(
     recipe: Recipe,
     table: Table,
@@ -77,32 +87,49 @@ def search(
 
     Finished trials are kept in `store`, so a search goes on where it was stopped.
     """
+    for name, span in settings.space.items():
+        recipe.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
+    split = site_holdout(table, VALIDATION_FRACTION, context.seed + 2)
+    fitted, judged = table.take(split.train), table.take(split.test)
+    quiet = dataclasses.replace(context, tensorboard=None, checkpoints=None, path=(recipe.name,))
+
+    def score(values: dict[str, Any]) -> float:
+        mean = fit_model(recipe.changed(**values), fitted, quiet).mean(judged)
+        return float(poisson_deviance(judged.counts, mean).mean())
+
+    done = _run_study(settings, trials, store, context.seed, score)
+    best = min(done, key=lambda trial: trial.deviance)
+    if best.error:
+        raise CrashnetError(f"Every trial failed. The first: {best.error}")
+    rows = []
+    for number, trial in enumerate(done):
+        values = recipe.changed(**trial.values).values
+        row = {"trial": number} | {name: _cell(values[name]) for name in settings.space}
+        row["validation deviance"] = None if trial.error else trial.deviance
+        rows.append(row | {"error": trial.error})
+    return recipe.changed(**best.values), pd.DataFrame(rows)
+
+
+def _run_study(
+    settings: Search, trials: int | None, store: Path, seed: int, score: Callable[[dict], float]
+) -> list[Trial]:
     optuna = optional_import("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    for name, span in settings.space.items():
-        recipe.changed(**{name: span.choices[0] if span.choices else span.high}).settings  # noqa: B018 - raises
     storage = optuna.storages.RDBStorage(f"sqlite:///{store}")
     study = optuna.create_study(storage=storage, study_name="crashnet", load_if_exists=True)
     grid = settings.grid() if settings.sampler == "grid" else []
     total = min(trials or len(grid), len(grid)) if grid else trials or DEFAULT_TRIALS
-    split = site_holdout(table, VALIDATION_FRACTION, context.seed + 2)
-    fitted, judged = table.take(split.train), table.take(split.test)
-    quiet = dataclasses.replace(context, tensorboard=None, checkpoints=None, path=(recipe.name,))
     for number in progress.track(range(len(_finished(study)), total), "Trials"):
         # A seed per trial makes a resumed search draw what an unbroken one would.
-        study.sampler = optuna.samplers.TPESampler(seed=context.seed + number)
+        study.sampler = optuna.samplers.TPESampler(seed=seed + number)
         if grid:
             study.enqueue_trial(grid[number * len(grid) // total], skip_if_exists=False)
-        trial = study.ask()
+        trial, values = study.ask(), {}
         # The first trial is the model as given, so that a search cannot end up worse than none.
-        values = {
-            name: span.suggest(trial, name)
-            for name, span in settings.space.items()
-            if grid or number
-        }
+        if grid or number > 0:
+            values = {name: span.suggest(trial, name) for name, span in settings.space.items()}
         try:
-            mean = fit_model(recipe.changed(**values), fitted, quiet).mean(judged)
-            deviance = float(poisson_deviance(judged.counts, mean).mean())
+            deviance = score(values)
         except CrashnetError as error:
             trial.set_user_attr("error", str(error))
             deviance = float("inf")
@@ -110,24 +137,15 @@ def search(
         study.tell(trial, deviance)
     done = _finished(study)
     storage.engine.dispose()
-    best = min(done, key=lambda trial: trial.value)
-    if "error" in best.user_attrs:
-        raise CrashnetError(f"Every trial failed. The first: {best.user_attrs['error']}")
-    rows = [
-        {"trial": number}
-        | {
-            name: _cell(trial.user_attrs["values"].get(name, recipe.values[name]))
-            for name in settings.space
-        }
-        | {"validation deviance": None if "error" in trial.user_attrs else trial.value}
-        | {"error": trial.user_attrs.get("error")}
-        for number, trial in enumerate(done)
+    return done
+
+
+def _finished(study: Any) -> list[Trial]:
+    return [
+        Trial(trial.user_attrs["values"], trial.value, trial.user_attrs.get("error"))
+        for trial in study.trials
+        if trial.state.name == "COMPLETE"
     ]
-    return recipe.changed(**best.user_attrs["values"]), pd.DataFrame(rows)
-
-
-def _finished(study: Any) -> list[Any]:
-    return [trial for trial in study.trials if trial.state.name == "COMPLETE"]
 
 
 def _cell(value: Any) -> Any:

@@ -6,13 +6,15 @@ import pandas as pd
 from crashnet.data.encoding import Column
 from crashnet.data.table import Table
 from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
 
 # The relative change behind an elasticity: Chang's 1%, either way.
 STEP = 0.01
-MOST_LEVELS = 12
-BANDS = 4
-CURVE_POINTS = 25
+# More levels, bands or points than these make a table or a plot that nobody reads.
+MOST_LEVELS, BANDS, CURVE_POINTS = 12, 4, 25
+# A small table is shuffled several times, until about this many rows have been.
+SHUFFLED_ROWS, MOST_SHUFFLES = 4000, 10
 
 
 def _known(table: Table, column: Column) -> np.ndarray:
@@ -26,15 +28,14 @@ def _is_indicator(table: Table, column: Column) -> bool:
 
 def explained_columns(model: Model, table: Table) -> list[Column]:
     """Not the group of local models: another group's model has not seen these rows' inputs."""
-    group = model.roles.group if model.settings.get("local") else None
+    group = model.roles.group if isinstance(model, LocalModel) else None
     return [c for c in model.columns if c.name != group and (c.levels or len(_known(table, c)))]
 
 
 def common_levels(table: Table, column: Column) -> list[str]:
     """The reference level and the commonest others."""
-    rows = np.bincount(
-        column.match(table.labels(column.name)) + 1, minlength=len(column.levels) + 1
-    )[1:]
+    positions = column.match(table.labels(column.name))
+    rows = np.bincount(positions[positions >= 0], minlength=len(column.levels))
     chosen = {0, *np.argsort(-rows, kind="stable")[: MOST_LEVELS - 1]}
     return [level for position, level in enumerate(column.levels) if position in chosen]
 
@@ -45,28 +46,35 @@ def elasticities(model: Model, table: Table) -> pd.DataFrame:
     rows = []
     for column in explained_columns(model, table):
         if column.levels or _is_indicator(table, column):
-            reference, *others = column.levels or (0.0, 1.0)
-            others = others if len(others) < MOST_LEVELS else common_levels(table, column)[1:]
-            base = model.mean(table.with_values(column.name, reference))
-            for level in others:
-                value = np.mean(1 - base / model.mean(table.with_values(column.name, level)))
-                change = (
-                    f"{level or '(blank)'} against {reference or '(blank)'}"
-                    if column.levels
-                    else "1 against 0"
-                )
+            for change, value in _pseudo_elasticities(model, table, column).items():
                 rows.append((column.name, change, "pseudo-elasticity", value))
-            continue
-        values = table.numbers(column.name)
-        up, down = (
-            model.mean(table.with_values(column.name, values * (1 + s))) for s in (STEP, -STEP)
-        )
-        slopes = np.log(up / down)[~np.isnan(values)]
-        # Each difference is exact for the form in which a regression takes that column.
-        is_log = column.name in model.roles.exposure
-        step = np.log((1 + STEP) / (1 - STEP)) if is_log else 2 * STEP
-        rows.append((column.name, "+1%", "elasticity", slopes.mean() / step))
+        else:
+            rows.append((column.name, "+1%", "elasticity", _elasticity(model, table, column.name)))
     return pd.DataFrame(rows, columns=["column", "change", "kind", "value"])
+
+
+def _pseudo_elasticities(model: Model, table: Table, column: Column) -> dict[str, float]:
+    def share(level: object, base: np.ndarray) -> float:
+        return np.mean(1 - base / model.mean(table.with_values(column.name, level)))
+
+    if not column.levels:
+        return {"1 against 0": share(1.0, model.mean(table.with_values(column.name, 0.0)))}
+    is_short = len(column.levels) <= MOST_LEVELS
+    reference, *others = column.levels if is_short else common_levels(table, column)
+    base = model.mean(table.with_values(column.name, reference))
+    return {
+        f"{level or '(blank)'} against {reference or '(blank)'}": share(level, base)
+        for level in others
+    }
+
+
+def _elasticity(model: Model, table: Table, name: str) -> float:
+    values = table.numbers(name)
+    up = model.mean(table.with_values(name, values * (1 + STEP)))
+    down = model.mean(table.with_values(name, values * (1 - STEP)))
+    # Each difference is exact for the form in which a regression takes that column.
+    step = np.log((1 + STEP) / (1 - STEP)) if name in model.roles.exposure else 2 * STEP
+    return np.log(up / down)[~np.isnan(values)].mean() / step
 
 
 def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
@@ -75,7 +83,8 @@ def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
     A categorical column is shuffled whole, so its dummies count together.
     """
     mean, rng, moved = model.mean(table), np.random.default_rng(seed), {}
-    orders = [rng.permutation(len(table)) for _ in range(int(np.clip(4000 // len(table), 1, 10)))]
+    shuffles = int(np.clip(SHUFFLED_ROWS // len(table), 1, MOST_SHUFFLES))
+    orders = [rng.permutation(len(table)) for _ in range(shuffles)]
     for column in explained_columns(model, table):
         values = table.frame[column.name].array
         shuffled = (model.mean(table.with_values(column.name, values[order])) for order in orders)

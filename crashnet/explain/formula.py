@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from crashnet.data.encoding import Feature
 from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
@@ -83,35 +81,40 @@ class Latex(Notation):
 
 
 def _equations(model: GraphModel, n: Notation) -> Iterator[tuple[str, str]]:
-    for index, feature in enumerate(model.encoder.features):
+    """Pairs of a symbol and its value, each using only the symbols before it."""
+    encoder, roles = model.encoder, model.roles
+    symbols = {"x": [n.symbol("x", k) for k in range(len(encoder.features))]}
+    for symbol, feature in zip(symbols["x"], encoder.features, strict=True):
         sign = "+" if feature.center < 0 else "-"
         centred = f"{_value(feature, n)} {sign} {n.number(abs(feature.center))}"
-        yield n.symbol("x", index), f"({centred}) / ({n.number(feature.scale)})"
-    offsets = [n.call("ln", n.column(name)) for name in model.encoder.offsets]
-    symbols = {
-        "x": [n.symbol("x", k) for k in range(len(model.encoder.features))],
-        "offset": [n.symbol("offset")],
-    }
-    yield n.symbol("offset"), n.sum([n.number(model.encoder.offset_shift), *offsets])
+        yield symbol, f"({centred}) / ({n.number(feature.scale)})"
+    symbols["offset"] = [n.symbol("offset")]
+    offsets = [n.call("ln", n.column(name)) for name in encoder.offsets]
+    yield n.symbol("offset"), n.sum([n.number(encoder.offset_shift), *offsets])
     for item in model.graph.needed_for("rate"):
         size = len(item.bias)
         symbols[item.name] = [n.symbol(item.name, k if size > 1 else None) for k in range(size)]
-        totals = _totals(item, [symbol for source in item.sources for symbol in symbols[source]], n)
-        if item.function == "softmax":
-            odds = [n.symbol(f"{item.name}_odds", k) for k in range(size)]
-            yield from zip(odds, (n.call("exp", total) for total in totals), strict=True)
-            yield (everything := n.symbol(f"{item.name}_total")), " + ".join(odds)
-            totals = [f"{symbol} / {everything}" for symbol in odds]
-        elif item.function != "linear":
-            totals = [n.call("ln" if item.function == "log" else item.function, t) for t in totals]
-        yield from zip(symbols[item.name], totals, strict=True)
-    roles = model.roles
-    years = (
-        n.column(roles.duration_column)
-        if roles.duration_column
-        else n.number(float(roles.duration or 1))
-    )
+        yield from _layer_equations(item, symbols, n)
+    if roles.duration_column:
+        years = n.column(roles.duration_column)
+    else:
+        years = n.number(float(roles.duration or 1))
     yield n.symbol("predicted"), symbols["rate"][0] + n.times + years
+
+
+def _layer_equations(
+    item: Layer, symbols: dict[str, list[str]], n: Notation
+) -> Iterator[tuple[str, str]]:
+    totals = _totals(item, [symbol for source in item.sources for symbol in symbols[source]], n)
+    if item.function == "softmax":
+        odds = [n.symbol(f"{item.name}_odds", k) for k in range(len(totals))]
+        everything = n.symbol(f"{item.name}_total")
+        yield from zip(odds, (n.call("exp", total) for total in totals), strict=True)
+        yield everything, " + ".join(odds)
+        totals = [f"{symbol} / {everything}" for symbol in odds]
+    elif item.function != "linear":
+        totals = [n.call("ln" if item.function == "log" else item.function, t) for t in totals]
+    yield from zip(symbols[item.name], totals, strict=True)
 
 
 def _value(feature: Feature, n: Notation) -> str:
@@ -132,10 +135,8 @@ def _totals(item: Layer, inputs: list[str], n: Notation) -> list[str]:
             if w
         ]
         total = n.sum([n.number(bias), *terms] if bias or not terms else terms)
-        for function, bound in zip(
-            ("max", "min"), () if item.bounds is None else item.bounds[:, index], strict=False
-        ):
-            total = n.call(function, total, n.number(bound)) if np.isfinite(bound) else total
+        for function, bound in item.limits_of(index):
+            total = n.call(function, total, n.number(bound))
         totals.append(total)
     return totals
 

@@ -14,6 +14,7 @@ from crashnet.explain.formula import duration_note
 from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
 
+# Old enough for every runtime since 2022.
 OPSET, ML_OPSET, IR_VERSION = 17, 2, 8
 
 
@@ -44,13 +45,36 @@ class _Builder:
 
     def build(self) -> Any:
         helper, types = self.onnx.helper, self.onnx.TensorProto
-        encoder, roles = self.model.encoder, self.model.roles
-        durations = [Column(roles.duration_column)] if roles.duration_column else []
-        columns = list({c.name: c for c in [*durations, *encoder.columns]}.values())
-        found = {c.name: self._positions(c) for c in columns if c.levels}
-        values = [self._scaled(feature, found) for feature in encoder.features]
-        zeros = self.op("ConstantOfShape", self.op("Shape", columns[0].name))
+        duration = self.model.roles.duration_column
+        durations = [Column(duration)] if duration else []
+        columns = {column.name: column for column in [*durations, *self.model.encoder.columns]}
+        found = {name: self._positions(column) for name, column in columns.items() if column.levels}
+        values = [self._scaled(feature, found) for feature in self.model.encoder.features]
+        zeros = self.op("ConstantOfShape", self.op("Shape", next(iter(columns))))
         zeros = self.op("Cast", zeros, to=types.DOUBLE)
+        predicted = self._predicted(values, zeros, columns)
+        unseen = self.op("Less", zeros, 0.0)
+        for positions in found.values():
+            unseen = self.op("Or", unseen, self.op("Less", positions, np.int64(0)))
+        outputs = [
+            self._output("predicted", predicted, types.DOUBLE, columns),
+            self._output("unseen_level", unseen, types.BOOL, columns),
+        ]
+        inputs = [
+            helper.make_tensor_value_info(
+                name, types.STRING if name in found else types.DOUBLE, ["rows"]
+            )
+            for name in columns
+        ]
+        graph = helper.make_graph(self.nodes, "crashnet", inputs, outputs, self.constants)
+        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        note = duration_note(self.model)
+        return helper.make_model(
+            graph, opset_imports=opsets, ir_version=IR_VERSION, doc_string=note
+        )
+
+    def _predicted(self, values: list[str], zeros: str, columns: dict[str, Column]) -> str:
+        encoder, roles = self.model.encoder, self.model.roles
         offset = self.op("Add", zeros, encoder.offset_shift)
         for name in encoder.offsets:
             offset = self.op("Add", offset, self.op("Log", name))
@@ -59,34 +83,16 @@ class _Builder:
             tensors[item.name] = self._layer(item, tensors)
         rate = self.op("Reshape", tensors["rate"], np.array([-1]))
         predicted = self.op("Mul", rate, roles.duration_column or float(roles.duration or 1))
-        for name in (c.name for c in columns if c.name in (*roles.exposure, roles.duration_column)):
-            predicted = self.op("Where", self.op("Greater", name, 0.0), predicted, np.nan)
-        unseen = self.op("Less", zeros, 0.0)
-        for positions in found.values():
-            unseen = self.op("Or", unseen, self.op("Less", positions, np.int64(0)))
-        outputs = []
-        for name, source, kind in (
-            ("predicted", predicted, types.DOUBLE),
-            ("unseen_level", unseen, types.BOOL),
-        ):
-            name += "_output" * any(column.name == name for column in columns)
-            outputs.append(
-                helper.make_tensor_value_info(
-                    self.op("Identity", source, output=name), kind, ["rows"]
-                )
-            )
-        inputs = [
-            helper.make_tensor_value_info(
-                c.name, types.STRING if c.levels else types.DOUBLE, ["rows"]
-            )
-            for c in columns
-        ]
-        graph = helper.make_graph(self.nodes, "crashnet", inputs, outputs, self.constants)
-        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
-        note = duration_note(self.model)
-        return helper.make_model(
-            graph, opset_imports=opsets, ir_version=IR_VERSION, doc_string=note
-        )
+        for name in columns:
+            if name in (*roles.exposure, roles.duration_column):
+                predicted = self.op("Where", self.op("Greater", name, 0.0), predicted, np.nan)
+        return predicted
+
+    def _output(self, name: str, source: str, kind: int, columns: dict[str, Column]) -> Any:
+        if name in columns:
+            name += "_output"
+        self.op("Identity", source, output=name)
+        return self.onnx.helper.make_tensor_value_info(name, kind, ["rows"])
 
     def _stacked(self, vectors: list[str]) -> str:
         return self.op("Concat", *(self.op("Unsqueeze", v, np.array([1])) for v in vectors), axis=1)

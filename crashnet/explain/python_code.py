@@ -16,16 +16,8 @@ def as_python(model: GraphModel) -> str:
     layers = []
     for item in model.graph.needed_for("rate"):
         bounds = [] if item.bounds is None else item.bounds.clip(-1e300, 1e300).T.tolist()
-        layers.append(
-            (
-                item.name,
-                item.sources,
-                item.function,
-                item.weight.tolist(),
-                item.bias.tolist(),
-                bounds,
-            )
-        )
+        numbers = item.weight.tolist(), item.bias.tolist(), bounds
+        layers.append((item.name, item.sources, item.function, *numbers))
     constants = {
         "NOTE": duration_note(model),
         "FEATURES": [

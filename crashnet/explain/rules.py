@@ -53,46 +53,53 @@ def extract_rules(model: Model, table: Table) -> Rules:
     if not has_rules(model):
         raise CrashnetError(f"{model.name} is not a rule set. Train one with model=rules.")
     assert isinstance(model, GraphModel)
-    unit, output, bounds = (
-        model.graph["unit"],
-        model.graph["rule_output"],
-        model.graph["clipped_unit"].bounds,
-    )
+    unit, bounds = model.graph["unit"], model.graph["clipped_unit"].bounds
     assert bounds is not None
-    cut, values = bounds[1], model.output(table, "unit")
-    sides = (values > cut).astype(int) - (values < -cut)
-    regions, region, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
-    order = np.argsort(-sizes, kind="stable")
-    everywhere, inside = np.split(output.weight[0], 2)
-    slopes = everywhere + inside * (regions[order] == 0)
-    constants = output.bias + (regions[order] * cut) @ inside + slopes @ unit.bias
-    coefficients = in_user_units(model.encoder, slopes @ unit.weight, constants)
+    cut = bounds[1]
+    sides, rule_of_row = _regions(model.output(table, "unit"), cut)
+    coefficients = _formulas(model, sides, cut)
     mean, x = model.mean(table), model.encoder.transform(table)
-    rules = [
-        {
-            "rule": number,
-            "rows": sizes[position],
-            "observed": table.counts[region == position].sum() if table.roles.count else None,
-            "predicted": mean[region == position].sum(),
-            "condition": " and ".join(
-                map(_condition, range(1, len(cut) + 1), regions[position], cut)
-            ),
-            "formula": _written(coefficients.iloc[number - 1]),
-            "sites": _described(model.encoder, x, region == position),
-        }
-        for number, position in enumerate(order, 1)
-    ]
+    rules = []
+    for index, own_sides in enumerate(sides):
+        rows = rule_of_row == index
+        conditions = map(_condition, range(1, len(cut) + 1), own_sides, cut)
+        rules.append(
+            {
+                "rule": index + 1,
+                "rows": rows.sum(),
+                "observed": table.counts[rows].sum() if table.roles.count else None,
+                "predicted": mean[rows].sum(),
+                "condition": " and ".join(conditions),
+                "formula": _written(coefficients.iloc[index]),
+                "sites": _described(model.encoder, x, rows),
+            }
+        )
     forms = in_user_units(model.encoder, unit.weight, unit.bias)
-    units = [
-        {"unit": f"v{k}", "definition": _written(form)}
-        for k, (_, form) in enumerate(forms.iterrows(), 1)
-    ]
-    coefficients.insert(0, "rule", np.arange(1, len(order) + 1), allow_duplicates=True)
+    units = [{"unit": f"v{k + 1}", "definition": _written(form)} for k, form in forms.iterrows()]
+    coefficients.insert(0, "rule", np.arange(1, len(sides) + 1), allow_duplicates=True)
     return Rules(pd.DataFrame(units), pd.DataFrame(rules), coefficients, _outcome(model))
 
 
+def _regions(values: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each rule's side of every cut (-1, 0 or 1), the largest rule first, and each row's rule."""
+    sides = (values > cut).astype(int) - (values < -cut)
+    regions, region, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(-sizes, kind="stable")
+    return regions[order], np.argsort(order)[region]
+
+
+def _formulas(model: GraphModel, sides: np.ndarray, cut: np.ndarray) -> pd.DataFrame:
+    unit, output = model.graph["unit"], model.graph["rule_output"]
+    everywhere, inside = np.split(output.weight[0], 2)
+    slopes = everywhere + inside * (sides == 0)
+    constants = output.bias + (sides * cut) @ inside + slopes @ unit.bias
+    return in_user_units(model.encoder, slopes @ unit.weight, constants)
+
+
 def _condition(number: int, side: int, cut: float) -> str:
-    return [f"|v{number}| <= {cut:.5g}", f"v{number} > {cut:.5g}", f"v{number} < -{cut:.5g}"][side]
+    if side == 0:
+        return f"|v{number}| <= {cut:.5g}"
+    return f"v{number} > {cut:.5g}" if side > 0 else f"v{number} < -{cut:.5g}"
 
 
 def _outcome(model: GraphModel) -> str:
@@ -103,26 +110,29 @@ def _outcome(model: GraphModel) -> str:
     text = "crashes = " + " * ".join([core, *factors])
     if core == "formula":
         text += ", with the formula held just above 0"
-    if calibration := model.details.get("calibration"):
-        text += f", before its calibration to {calibration['a']:.4g} * rate^{calibration['b']:.4g}"
+    if calibration := model.findings.calibration:
+        text += f", before its calibration to {calibration.a:.4g} * rate^{calibration.b:.4g}"
     return text + ". [Brackets] are 1 where true, else 0."
 
 
 def _described(encoder: Encoder, x: np.ndarray, rows: np.ndarray) -> str:
     """What sets these rows apart most from all rows."""
     own, overall = x[rows].mean(axis=0), x.mean(axis=0)
+    distance = np.abs(own - overall) / (x.std(axis=0) + 1e-12)
     parts = []
-    for position in np.argsort(-np.abs(own - overall) / (x.std(axis=0) + 1e-12))[
-        :DESCRIBED_COLUMNS
-    ]:
+    for position in np.argsort(-distance)[:DESCRIBED_COLUMNS]:
         feature = encoder.features[position]
         here, everywhere = (v[position] * feature.scale + feature.center for v in (own, overall))
         if feature.is_indicator:
             parts.append(f"{feature.name} in {max(here, 0):.0%} (all: {everywhere:.0%})")
-        else:
-            here, everywhere = (
-                np.exp([here, everywhere]) if feature.kind == "log" else (here, everywhere)
-            )
-            here, everywhere = (float(f"{round(v, 9):.3g}") + 0.0 for v in (here, everywhere))
-            parts.append(f"{feature.column} about {here:g} (all: {everywhere:g})")
+            continue
+        if feature.kind == "log":
+            here, everywhere = np.exp([here, everywhere])
+        parts.append(f"{feature.column} about {_rounded(here)} (all: {_rounded(everywhere)})")
     return "; ".join(parts)
+
+
+def _rounded(value: float) -> str:
+    """Three digits, without an exponent, a minus zero or the dust of scaling."""
+    three_digits = float(f"{round(value, 9):.3g}")
+    return f"{three_digits + 0.0:g}"

@@ -70,7 +70,7 @@ def what_if(
         return float(np.log(fitted.mean(changed[1]).sum() / fitted.mean(changed[0]).sum()))
 
     centre, bounds = log_ratio(model), [None, None]
-    if refits > 1 and model.settings["family"] != "published":
+    if refits > 1 and model.family != "published":
         recipe, draws = recipe_of(model), []
         for number in progress.track(range(refits), "Refitting for the interval"):
             half = table.take(site_holdout(table, 0.5, context.seed + number).train)

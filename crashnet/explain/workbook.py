@@ -3,7 +3,6 @@
 import io
 from typing import Any
 
-import numpy as np
 import xlsxwriter
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
@@ -53,80 +52,71 @@ class _Writer:
 
     def write(self) -> None:
         roles, encoder = self.model.roles, self.model.encoder
-        columns = [
-            *encoder.columns,
-            *([Column(roles.duration_column, typical=1.0)] if roles.duration_column else []),
-        ]
+        columns = list(encoder.columns)
+        if roles.duration_column:
+            columns.append(Column(roles.duration_column, typical=1.0))
         for row, column in enumerate(columns, FIRST_INPUT_ROW):
             self._input(row, column)
-        self._row(
-            "x",
-            0,
-            [f"({self._value(f)}-({f.center!r}))/{f.scale!r}" for f in encoder.features] or ["0"],
-        )
-        self._row(
-            "offset",
-            1,
-            [
-                f"{encoder.offset_shift!r}"
-                + "".join(f"+LN({self.cells[name]})" for name in encoder.offsets)
-            ],
-        )
+        inputs = [f"({self._value(f)}-({f.center!r}))/{f.scale!r}" for f in encoder.features]
+        self._row("x", 0, inputs or ["0"])
+        offsets = [f"LN({self.cells[name]})" for name in encoder.offsets]
+        self._row("offset", 1, ["+".join([repr(encoder.offset_shift), *offsets])])
         for number, item in enumerate(self.model.graph.needed_for("rate"), 1):
             self._layer(item, 2 * number)
+        self._answer(len(columns))
+        self._headings()
+
+    def _answer(self, inputs: int) -> None:
+        roles = self.model.roles
         years = self.cells.get(roles.duration_column or "", repr(roles.duration or 1.0))
-        checks = xl_range_abs(FIRST_INPUT_ROW, 2, FIRST_INPUT_ROW + max(len(columns) - 1, 0), 2)
-        answer = f"Steps!{xl_rowcol_to_cell(self.places['rate'][0], 1)}*{years}"
+        checks = xl_range_abs(FIRST_INPUT_ROW, 2, FIRST_INPUT_ROW + max(inputs - 1, 0), 2)
+        rate_row, _ = self.places["rate"]
+        answer = f"Steps!{xl_rowcol_to_cell(rate_row, 1)}*{years}"
         shown = self.book.add_format({"bold": True, "num_format": "0.000", "font_size": 14})
         self.site.write_string(0, 0, "Predicted crashes", shown)
         # With no stored result, every spreadsheet program computes on opening.
         formula = f'=IF(SUMPRODUCT(--(LEFT({checks},3)="Fix"))>0,"Fix the inputs",{answer})'
         self.site.write_formula(0, 1, formula, shown, "")
+
+    def _headings(self) -> None:
         self.site.write_string(1, 0, f"Model {self.model.name}. {duration_note(self.model)}")
-        self.site.write_string(
-            2, 0, "Type a site's values into the yellow cells. Enable editing if asked."
-        )
-        self.site.write_row(
-            FIRST_INPUT_ROW - 1,
-            0,
-            ["Input", "Value", "Check", "Lowest seen", "Highest seen"],
-            self.bold,
-        )
-        for index, width in enumerate((30, 20, 36, 13, 13)):
+        advice = "Type a site's values into the yellow cells. Enable editing if asked."
+        self.site.write_string(2, 0, advice)
+        widths = {"Input": 30, "Value": 20, "Check": 36, "Lowest seen": 13, "Highest seen": 13}
+        self.site.write_row(FIRST_INPUT_ROW - 1, 0, list(widths), self.bold)
+        for index, width in enumerate(widths.values()):
             self.site.set_column(index, index, width)
         self.site.fit_to_pages(1, 0)
         self.steps.set_column(0, 0, 22)
 
     def _input(self, row: int, column: Column) -> None:
-        cell = self.cells[column.name] = f"Site!$B${row + 1}"
-        style = {"bg_color": "#FFF2CC", "border": 1, "align": "right"} | (
-            {"num_format": "@"} if column.levels else {}
-        )
+        self.cells[column.name] = f"Site!$B${row + 1}"
+        style = {"bg_color": "#FFF2CC", "border": 1, "align": "right"}
+        if column.levels:
+            style["num_format"] = "@"  # As text, so that 01 stays 01.
         self.site.write_string(row, 0, column.name)
         self.site.write(row, 1, column.typical, self.book.add_format(style))
-        if column.levels:
-            place = row - FIRST_INPUT_ROW
-            self.levels.write_string(0, place, column.name, self.bold)
-            for number, level in enumerate(column.levels, 1):
-                self.levels.write(number, place, level)
-            choices = "Levels!" + xl_range_abs(1, place, len(column.levels), place)
-            self.site.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
-            known = self._is_among(column.name, 1, len(column.levels))
-            check = f'IF({known}>0,"","Fix: not a known level")'
-        else:
-            roles = self.model.roles
-            check = '""'
-            if column.low is not None and column.high is not None:
-                self.site.write_row(row, 3, [column.low, column.high])
-                check = (
-                    f'IF(OR({cell}<D{row + 1},{cell}>E{row + 1}),"Outside the training range","")'
-                )
-            if column.name in (*roles.exposure, roles.duration_column):
-                check = f'IF(N({cell})>0,{check},"Fix: needs a number above 0")'
-            else:
-                filled = f'IF(ISNUMBER({cell}),{check},"Fix: needs a number")'
-                check = f'IF({self._is_missing(cell)},"Missing: a typical value is used",{filled})'
+        check = self._level_check(row, column) if column.levels else self._number_check(row, column)
         self.site.write_formula(row, 2, f"={check}", None, "")
+
+    def _level_check(self, row: int, column: Column) -> str:
+        place = row - FIRST_INPUT_ROW
+        self.levels.write_string(0, place, column.name, self.bold)
+        self.levels.write_column(1, place, column.levels)
+        choices = "Levels!" + xl_range_abs(1, place, len(column.levels), place)
+        self.site.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
+        known = self._is_among(column.name, 1, len(column.levels))
+        return f'IF({known}>0,"","Fix: not a known level")'
+
+    def _number_check(self, row: int, column: Column) -> str:
+        roles, cell, check = self.model.roles, self.cells[column.name], '""'
+        if column.low is not None and column.high is not None:
+            self.site.write_row(row, 3, [column.low, column.high])
+            check = f'IF(OR({cell}<D{row + 1},{cell}>E{row + 1}),"Outside the training range","")'
+        if column.name in (*roles.exposure, roles.duration_column):
+            return f'IF(N({cell})>0,{check},"Fix: needs a number above 0")'
+        filled = f'IF(ISNUMBER({cell}),{check},"Fix: needs a number")'
+        return f'IF({self._is_missing(cell)},"Missing: a typical value is used",{filled})'
 
     def _is_missing(self, cell: str) -> str:
         codes = [
@@ -172,10 +162,8 @@ class _Writer:
                 )
                 start += size if source != "x" else len(self.model.encoder.features)
             total = "+".join(terms)
-            for function, bound in zip(
-                ("MAX", "MIN"), () if item.bounds is None else item.bounds[:, unit], strict=False
-            ):
-                total = f"{function}({total},{float(bound)!r})" if np.isfinite(bound) else total
+            for function, bound in item.limits_of(unit):
+                total = f"{function.upper()}({total},{bound!r})"
             sums.append(total)
         self._row(f"{item.name} (sums)", row, sums)
         everything = xl_range_abs(row, 1, row, len(sums))

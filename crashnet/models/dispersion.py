@@ -7,7 +7,14 @@ import numpy as np
 from crashnet.models.distributions import nb_log_pmf
 
 ALPHA_MEANING = "variance = mu + alpha * mu^2; alpha is the HSM's k and 1/theta in R"
+# Three parameters are well determined by this many rows; more would only take time.
 MOST_ROWS = 25_000
+# Yearly rates outside this range would give absurd alphas under a power.
+RATE_RANGE = (1e-3, 1e4)
+# The prior deviation of the two powers, which holds them near 0 on a small table.
+POWER_DEVIATION = 0.3
+LOG_ALPHA_RANGE = (-14, 7)
+RATE_POWER_RANGE, LENGTH_POWER_RANGE = (-1, 0.5), (-1.5, 0.5)
 
 
 @dataclass(frozen=True)
@@ -19,7 +26,9 @@ class Dispersion:
     length_power: float = 0.0
 
     def alpha(self, rate: np.ndarray, length: np.ndarray) -> np.ndarray:
-        return self.scale * np.clip(rate, 1e-3, 1e4) ** self.rate_power * length**self.length_power
+        return (
+            self.scale * np.clip(rate, *RATE_RANGE) ** self.rate_power * length**self.length_power
+        )
 
     def rescaled(self, factor: float) -> "Dispersion":
         """The same alphas from lengths that are now `factor` times as large."""
@@ -35,7 +44,7 @@ def fit_scale(y: np.ndarray, mean: np.ndarray, shape: np.ndarray | float = 1.0) 
     centre = -float(np.mean(np.log(shape)))
     best = optimize.minimize_scalar(
         lambda log_scale: -nb_log_pmf(y, mean, np.exp(log_scale) * shape).sum(),
-        bounds=(centre - 14, centre + 7),
+        bounds=(centre + LOG_ALPHA_RANGE[0], centre + LOG_ALPHA_RANGE[1]),
         options={"xatol": 1e-6},
     )
     return float(np.exp(best.x))
@@ -53,14 +62,16 @@ def fit_dispersion(
     scale = fit_scale(y, mean)
     if scale == 0:
         return Dispersion(0.0)
-    terms = np.log([np.clip(rate, 1e-3, 1e4), length])
+    terms = np.log([np.clip(rate, *RATE_RANGE), length])
     centres = terms.mean(axis=1)
     terms -= centres[:, None]
 
-    def cost(p: np.ndarray) -> float:
-        penalty = np.sum((p[1:] / 0.3) ** 2) / 2
-        return (penalty - nb_log_pmf(y, mean, np.exp(p[0] + p[1:] @ terms)).sum()) / len(y)
+    def cost(parameters: np.ndarray) -> float:
+        log_scale, powers = parameters[0], parameters[1:]
+        penalty = np.sum((powers / POWER_DEVIATION) ** 2) / 2
+        return (penalty - nb_log_pmf(y, mean, np.exp(log_scale + powers @ terms)).sum()) / len(y)
 
-    bounds = [(-14, 7), (-1, 0.5), (-1.5, 0.5)]
-    p = optimize.minimize(cost, [np.log(scale), 0, 0], method="L-BFGS-B", bounds=bounds).x
-    return Dispersion(float(np.exp(p[0] - p[1:] @ centres)), float(p[1]), float(p[2]))
+    bounds = [LOG_ALPHA_RANGE, RATE_POWER_RANGE, LENGTH_POWER_RANGE]
+    best = optimize.minimize(cost, [np.log(scale), 0, 0], method="L-BFGS-B", bounds=bounds).x
+    log_scale, powers = best[0], best[1:]
+    return Dispersion(float(np.exp(log_scale - powers @ centres)), *map(float, powers))

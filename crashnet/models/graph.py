@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+# Few enough rows for a layer's values to stay in the processor's cache.
 BLOCK_ROWS = 4096
-INPUTS = ("x", "offset")
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "linear": lambda z: z,
     "tanh": np.tanh,
@@ -50,6 +50,13 @@ class Layer:
             np.clip(total, *self.bounds, out=total)
         return FUNCTIONS[self.function](total)
 
+    def limits_of(self, unit: int) -> list[tuple[str, float]]:
+        """A unit's finite bounds, as the calls "max" and "min" that apply them."""
+        if self.bounds is None:
+            return []
+        pairs = zip(("max", "min"), self.bounds[:, unit], strict=True)
+        return [(function, float(bound)) for function, bound in pairs if np.isfinite(bound)]
+
 
 def layer(
     name: str,
@@ -61,15 +68,16 @@ def layer(
 ) -> Layer:
     """A Layer from loose shapes: one source, one row of weights, one bias for all."""
     matrix = np.array(weight, dtype=float, ndmin=2, order="C")
+    limits = None
+    if bounds is not None:
+        limits = np.zeros((2, len(matrix))) + np.reshape(np.asarray(bounds), (2, -1))
     return Layer(
-        name,
-        (sources,) if isinstance(sources, str) else tuple(sources),
-        matrix,
-        np.zeros(len(matrix)) + np.asarray(bias, dtype=float),
-        function,
-        None
-        if bounds is None
-        else np.zeros((2, len(matrix))) + np.reshape(np.asarray(bounds), (2, -1)),
+        name=name,
+        sources=(sources,) if isinstance(sources, str) else tuple(sources),
+        weight=matrix,
+        bias=np.zeros(len(matrix)) + np.asarray(bias, dtype=float),
+        function=function,
+        bounds=limits,
     )
 
 

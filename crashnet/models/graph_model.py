@@ -13,8 +13,13 @@ from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import ClassCounts, CountDistribution, NegativeBinomial
 from crashnet.models.graph import Graph
 from crashnet.models.model import Model
+from crashnet.models.storage import Stored
 
+# Rows encoded at once, which bounds the memory that a prediction takes.
 ENCODED_ROWS = 250_000
+# A value beyond this is no prediction but an overflow on its way to infinity.
+LARGEST_OUTPUT = 1e15
+SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -35,15 +40,12 @@ class GraphModel(Model):
 
     def output(self, table: Table, name: str) -> np.ndarray:
         """One of the graph's layers, (rows, size)."""
-        starts = range(0, max(len(table), 1), ENCODED_ROWS)
-        parts = (table.take(slice(start, start + ENCODED_ROWS)) for start in starts)
-        values = np.vstack(
-            [
-                self.graph.run(self.encoder.transform(p), self.encoder.offset(p), name)[0]
-                for p in parts
-            ]
-        )
-        broken = ~(np.abs(values) < 1e15).all(axis=1)
+        blocks = []
+        for start in range(0, max(len(table), 1), ENCODED_ROWS):
+            part = table.take(slice(start, start + ENCODED_ROWS))
+            blocks += self.graph.run(self.encoder.transform(part), self.encoder.offset(part), name)
+        values = np.vstack(blocks)
+        broken = ~(np.abs(values) < LARGEST_OUTPUT).all(axis=1)
         if broken.any():
             row = table.origin.row(table.frame.index[broken.argmax()])
             cause = self.flags(table.take(broken))[0] or "the model has diverged"
@@ -71,7 +73,9 @@ class GraphModel(Model):
         return mean
 
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
-        dispersion = (self.site_dispersion if of_sites else None) or self.dispersion
+        dispersion = self.dispersion
+        if of_sites and self.site_dispersion:
+            dispersion = self.site_dispersion
         alpha = dispersion.alpha(mean / table.duration, table.length)
         if "alpha_factor" in self.graph:
             alpha *= self.output(table, "alpha_factor")[:, 0]
@@ -84,8 +88,10 @@ class GraphModel(Model):
             counts.inflation = np.minimum(self.output(table, "inflation")[:, 0], 1 - 1e-12)
         if "classes" not in self.graph:
             return counts
-        applies = np.isclose(self.encoder.log_exposure(table), self.details["log_exposure"])
-        return ClassCounts(self.output(table, "classes"), self.details["top_mean"], applies, counts)
+        log_exposure, top_mean = self.findings.log_exposure, self.findings.top_mean
+        assert log_exposure is not None and top_mean is not None
+        applies = np.isclose(self.encoder.log_exposure(table), log_exposure)
+        return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
 
     def flags(self, table: Table) -> np.ndarray:
         return self.encoder.flags(table)
@@ -97,3 +103,15 @@ class GraphModel(Model):
             dispersion=self.dispersion.rescaled(factor),
             site_dispersion=self.site_dispersion and self.site_dispersion.rescaled(factor),
         )
+
+    def stored(self, prefix: str) -> Stored:
+        arrays = {prefix + name: getattr(self, name) for name in SITE_ARRAYS}
+        layers = []
+        for item in self.graph.layers:
+            layers.append({"name": item.name, "sources": item.sources, "function": item.function})
+            arrays[f"{prefix}{item.name}.weight"] = item.weight
+            arrays[f"{prefix}{item.name}.bias"] = item.bias
+            if item.bounds is not None:
+                arrays[f"{prefix}{item.name}.bounds"] = item.bounds
+        own = {"dispersion": self.dispersion, "encoder": self.encoder, "layers": layers}
+        return Stored(super().stored(prefix).content | own, arrays)

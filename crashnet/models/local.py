@@ -13,6 +13,16 @@ from crashnet.errors import CrashnetError, nearest
 from crashnet.models.distributions import CountDistribution, Mixed
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
+from crashnet.models.storage import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One model with its share of a table: the rows' positions, and the rows themselves."""
+
+    model: GraphModel
+    rows: np.ndarray
+    table: Table
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -29,7 +39,7 @@ class LocalModel(Model):
         found = {c.name: c for member in self.members.values() for c in member.columns}
         return tuple((found | {self._group.name: self._group}).values())
 
-    def _parts(self, table: Table) -> Iterator[tuple[np.ndarray, GraphModel, Table]]:
+    def parts(self, table: Table) -> Iterator[Part]:
         labels = table.labels(self._group.name)
         positions = self._group.match(labels)
         if (positions < 0).any():
@@ -40,33 +50,42 @@ class LocalModel(Model):
                 f"sites, merge it with another group. {nearest(labels[row], self.members)}"
             )
         for position, member in enumerate(self.members.values()):
-            if len(rows := np.flatnonzero(positions == position)):
-                yield rows, member, table.take(rows)
+            rows = np.flatnonzero(positions == position)
+            if len(rows):
+                yield Part(member, rows, table.take(rows))
 
-    def _each(self, table: Table, compute: Callable[..., Any], dtype: Any = float) -> np.ndarray:
+    def _each(self, table: Table, compute: Callable[[Part], Any], dtype: Any = float) -> np.ndarray:
         values = np.empty(len(table), dtype=dtype)
-        for rows, member, part in self._parts(table):
-            values[rows] = compute(member, part, rows)
+        for part in self.parts(table):
+            values[part.rows] = compute(part)
         return values
 
     def mean(self, table: Table) -> np.ndarray:
-        return self._each(table, lambda member, part, _: member.mean(part))
+        return self._each(table, lambda part: part.model.mean(part.table))
 
     def mean_unseen(self, table: Table) -> np.ndarray:
-        return self._each(table, lambda member, part, _: member.mean_unseen(part))
+        return self._each(table, lambda part: part.model.mean_unseen(part.table))
 
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
         return self._each(
-            table, lambda member, part, rows: member.alpha(part, mean[rows], of_sites)
+            table, lambda part: part.model.alpha(part.table, mean[part.rows], of_sites)
         )
 
     def flags(self, table: Table) -> np.ndarray:
-        return self._each(table, lambda member, part, _: member.flags(part), object)
+        return self._each(table, lambda part: part.model.flags(part.table), object)
 
     def distribution(self, table: Table) -> CountDistribution:
-        return Mixed(
-            [(rows, member.distribution(part)) for rows, member, part in self._parts(table)]
-        )
+        parts = self.parts(table)
+        return Mixed([(part.rows, part.model.distribution(part.table)) for part in parts])
+
+    def stored(self, prefix: str) -> Stored:
+        members = []
+        arrays: dict[str, np.ndarray] = {}
+        for number, (group, member) in enumerate(self.members.items()):
+            own = member.stored(f"{prefix}{number}/")
+            members.append({"group": group, "model": own.content})
+            arrays |= own.arrays
+        return Stored(super().stored(prefix).content | {"members": members}, arrays)
 
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
         members = {
@@ -75,13 +94,20 @@ class LocalModel(Model):
         return dataclasses.replace(self, members=members)
 
 
-def members_of(model: Model, table: Table) -> list[tuple[str, GraphModel, np.ndarray]]:
-    """(group, model, row positions) for each local model, or the one model with no group's name."""
+def parts_of(model: Model, table: Table) -> list[Part]:
+    """Each local model with its rows, or the one model with all of them."""
     if isinstance(model, LocalModel):
-        names = {id(member): group for group, member in model.members.items()}
-        return [(names[id(member)], member, rows) for rows, member, _ in model._parts(table)]
+        return list(model.parts(table))
     assert isinstance(model, GraphModel)
-    return [("", model, np.arange(len(table)))]
+    return [Part(model, np.arange(len(table)), table)]
+
+
+def named_members(model: Model) -> dict[str, GraphModel]:
+    """The model under its name, or each local model under its name and group."""
+    if isinstance(model, LocalModel):
+        return {f"{model.name}, {group}": member for group, member in model.members.items()}
+    assert isinstance(model, GraphModel)
+    return {model.name: model}
 
 
 def member_of(model: Model, group: str | None) -> GraphModel:

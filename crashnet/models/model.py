@@ -4,6 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,9 +21,13 @@ from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
+from crashnet.models.findings import Findings
+from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
 INTERVAL = 0.9
+# Chang's classes, 0 to 3 and "4 or more", for a model that has none of its own.
+TOP_CLASS = 4
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,22 @@ class Model(ABC):
 
     Its public methods are `predict`, `predict_table`, `predict_classes` and `save`. The others
     take checked tables and serve the package itself.
+
+    Attributes:
+        name: The preset that it was fitted with, such as "hybrid".
+        roles: The columns that it reads, by role: `roles.count`, `roles.volume` and so on.
+        settings: Every setting of the fit, as under `model.` on the command line.
+        details: What the fit found, such as a regression's "coefficients" and "statistics".
+
+    Example:
+        >>> model.name, model.roles.volume, model.settings["distribution"]
+        ('nb', ('aadt',), 'nb')
     """
 
     roles: Roles
     name: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    findings: Findings = Findings()
     missing_codes: tuple[str, ...] = ()
     simulated: bool = False
     # The dispersion of a site's total over its years, where a site had several rows.
@@ -60,6 +75,19 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
+
+    @cached_property
+    def details(self) -> dict[str, Any]:
+        """What the fit found, as plain dictionaries and lists."""
+        return self.findings.as_details()
+
+    @property
+    def family(self) -> str | None:
+        return self.settings.get("family")
+
+    def involves_simulation(self, table: Table) -> bool:
+        """Whether results from this model on `table` must be labelled as simulated."""
+        return self.simulated or table.origin.simulated
 
     @property
     @abstractmethod
@@ -90,85 +118,132 @@ class Model(ABC):
         """The same model for renamed columns, with `length` now `factor` times as large."""
 
     def predict(self, frame: pd.DataFrame) -> pd.Series:
-        """The expected count of each row; NaN, with a warning, where a row has no exposure."""
+        """The expected number of crashes of each row.
+
+        Args:
+            frame: Rows with the model's input columns. They need no crash count.
+
+        Returns:
+            A Series with `frame`'s index. A row without exposure gets NaN, with a warning.
+
+        Example:
+            >>> roads["predicted"] = model.predict(roads)
+            >>> bool(roads["predicted"].gt(0).all())
+            True
+        """
         frame = self.stacked(frame)
         table, usable, _ = self._checked(frame)
         values = spread(self.mean(table), usable)
         return pd.Series(values, index=frame.index, name="predicted")
 
     def predict_table(self, frame: pd.DataFrame, *, interval: float = INTERVAL) -> pd.DataFrame:
-        """`frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`.
+        """Predictions with an interval for the count, and the reasons to doubt them.
 
-        A classifier adds its class probabilities and `most_likely`.
+        Args:
+            frame: Rows with the model's input columns.
+            interval: The share of counts that should lie between the low and the high.
+
+        Returns:
+            `frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`. A classifier
+            adds its class probabilities and `most_likely`.
+
+        Example:
+            >>> list(model.predict_table(roads).columns[-4:])
+            ['predicted', 'predicted_low', 'predicted_high', 'flag']
         """
         frame = self.stacked(frame)
         table, usable, flags = self._checked(frame)
         distribution = self.distribution(table)
         low, high = distribution.interval(convert(interval, Share, "interval"))
         added = {"predicted": distribution.mean, "predicted_low": low, "predicted_high": high}
-        if "top_class" in self.details:
-            added |= _class_columns(distribution, self.details["top_class"])
+        if self.findings.top_class:
+            added |= _class_columns(distribution, self.findings.top_class)
         columns = {name: spread(values, usable) for name, values in added.items()}
         return with_columns(frame, columns | {"flag": flags})
 
     def predict_classes(self, frame: pd.DataFrame, *, top: int | None = None) -> pd.DataFrame:
-        """The probabilities of 0, 1, ... and `top` or more crashes, and the most likely class."""
+        """The probability of each number of crashes.
+
+        Args:
+            frame: Rows with the model's input columns.
+            top: The count at which the last, open class begins. By default a classifier's own,
+                and 4 for other models.
+
+        Returns:
+            A DataFrame with `frame`'s index, a column per class, and `most_likely`.
+
+        Example:
+            >>> list(model.predict_classes(roads, top=2).columns)
+            ['p_0', 'p_1', 'p_2_or_more', 'most_likely']
+        """
         frame = self.stacked(frame)
         table, usable, _ = self._checked(frame)
-        top = self.details.get("top_class", 4) if top is None else convert(top, Count, "top")
+        if top is None:
+            top = self.findings.top_class or TOP_CLASS
+        top = int(convert(top, Count, "top"))
         limits.require(top + 1, limits.CLASSES, "Count classes", "Lower top.")
         columns = _class_columns(self.distribution(table), top)
         return pd.DataFrame({k: spread(v, usable) for k, v in columns.items()}, index=frame.index)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Writes a folder that `crashnet.load` opens."""
-        from crashnet.models.storage import save
+        """Writes the model into a folder that `crashnet.load` opens.
 
-        save(self, Path(path), overwrite)
+        Args:
+            path: A new or empty folder.
+            overwrite: Whether a model that is saved there may be replaced.
+
+        Example:
+            >>> model.save("my_model")
+        """
+        write_model(self.stored(prefix=""), Path(path), overwrite)
+
+    def stored(self, prefix: str) -> Stored:
+        """What every kind of model saves. `prefix` keeps the arrays of local models apart."""
+        content: dict[str, Any] = {
+            "name": self.name,
+            "settings": self.settings,
+            "details": self.details,
+            "missing_codes": self.missing_codes,
+            "simulated": self.simulated,
+            "roles": self.roles,
+        }
+        if self.site_dispersion:
+            content["site_dispersion"] = self.site_dispersion
+        if self.memory:
+            content["memory"] = self.memory
+        return Stored(content, {})
 
     def reading(self, **changes: Any) -> Self:
         """The same model for tables with other column names, durations or length units."""
         old = self.roles
         new = build(Roles, dataclasses.asdict(old) | changes, "data.")
-        same = all(
-            getattr(new, n) == getattr(old, n) for n in ("numeric", "categorical", "length_offset")
-        )
-        if not same or (len(new.volume), bool(new.length)) != (len(old.volume), bool(old.length)):
-            raise CrashnetError(
-                f"The model reads {listed(old.inputs, 40)}. Name one column for each "
-                "of its volumes and its length, and map other names with "
-                "data.rename={yours:theirs}."
-            )
-        names = dict(zip(old.exposure, new.exposure, strict=True))
-        if new.length_unit and not old.length_unit:
-            raise CrashnetError(
-                "The model was trained without data.length_unit, so lengths cannot be converted. "
-                "Give them in the training table's unit and leave length_unit out."
-            )
-        factor = METRES[old.length_unit or "m"] / METRES[new.length_unit or old.length_unit or "m"]
-        memory = self.memory and dataclasses.replace(
-            self.memory, dispersion=self.memory.dispersion.rescaled(factor)
-        )
+        _require_same_inputs(old, new)
+        factor = 1.0
+        if old.length_unit and new.length_unit:
+            factor = METRES[old.length_unit] / METRES[new.length_unit]
+        memory = self.memory
+        if memory:
+            memory = dataclasses.replace(memory, dispersion=memory.dispersion.rescaled(factor))
         roles = dataclasses.replace(
             new, site=named(*old.places, *new.site), length_unit=new.length_unit or old.length_unit
         )
-        return dataclasses.replace(
-            self.adapted(names, new.length or "", factor), roles=roles, memory=memory
-        )
+        names = dict(zip(old.exposure, new.exposure, strict=True))
+        adapted = self.adapted(names, new.length or "", factor)
+        return dataclasses.replace(adapted, roles=roles, memory=memory)
 
     def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
         """What a table must have: inputs and duration, and on request counts and sites."""
         roles, needed = self.roles, {column.name for column in self.columns}
         if counts and not roles.count:
             raise CrashnetError("Name the column that holds the crash count: data.count=COLUMN.")
-        keys: dict[str, Any] = {"site": (), "year": None, "route": None, "begin": None, "end": None}
+        if not sites:
+            roles = dataclasses.replace(roles, site=(), year=None, route=None, begin=None, end=None)
         return dataclasses.replace(
             roles,
             count=roles.count if counts else None,
             group=roles.group if roles.group in needed else None,
             numeric=tuple(name for name in roles.numeric if name in needed),
             categorical=tuple(name for name in roles.categorical if name in needed),
-            **({} if sites else keys),
         )
 
     def table(self, frame: pd.DataFrame, roles: Roles) -> Table:
@@ -214,6 +289,21 @@ class Model(ABC):
             table = table.take(usable)
         flags[usable] = self.warn_of_flags(table)
         return table, usable, flags
+
+
+def _require_same_inputs(old: Roles, new: Roles) -> None:
+    same_factors = (new.numeric, new.categorical) == (old.numeric, old.categorical)
+    same_exposure = len(new.volume) == len(old.volume) and bool(new.length) == bool(old.length)
+    if not (same_factors and same_exposure and new.length_offset == old.length_offset):
+        raise CrashnetError(
+            f"The model reads {listed(old.inputs, 40)}. Name one column for each of its volumes "
+            "and its length, and map other names with data.rename={yours:theirs}."
+        )
+    if new.length_unit and not old.length_unit:
+        raise CrashnetError(
+            "The model was trained without data.length_unit, so lengths cannot be converted. "
+            "Give them in the training table's unit and leave length_unit out."
+        )
 
 
 def spread(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

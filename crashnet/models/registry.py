@@ -1,13 +1,14 @@
 """From a model's name to a fitted model.
 
-conf/model/NAME.yaml names a `family`: a module of this package with a `Settings` dataclass and
+conf/model/NAME.yaml names a `family`: a module in FAMILIES with a `Settings` dataclass and
 `fit(settings, table, context)`.
 """
 
 import dataclasses
 import importlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -47,20 +48,35 @@ class Recipe:
     values: Mapping[str, Any]
 
     @property
-    def family(self) -> ModuleType:
+    def family(self) -> str:
         name = self.values.get("family")
         if name not in FAMILIES:  # The name may come from a saved file.
-            raise CrashnetError(f'There is no model family "{name}". {nearest(name, FAMILIES)}')
-        return importlib.import_module(FAMILIES[name])
+            known = sorted(FAMILIES)
+            raise CrashnetError(f'There is no model family "{name}". {nearest(name, known)}')
+        return name
+
+    @property
+    def module(self) -> ModuleType:
+        return importlib.import_module(FAMILIES[self.family])
 
     @property
     def settings(self) -> Any:
+        """The family's own `Settings`."""
         own = {key: value for key, value in self.values.items() if key not in ("family", "local")}
-        return build(self.family.Settings, own, "model.")
+        return build(self.module.Settings, own, "model.")
+
+    @property
+    def is_local(self) -> bool:
+        return convert(self.values.get("local", False), bool, "model.local")
 
     @property
     def is_random(self) -> bool:
         return hasattr(self.settings, "epochs")
+
+    def checked(self) -> "Recipe":
+        """Itself, or an error about a wrong setting before any work is done."""
+        _ = self.settings
+        return self
 
     def changed(self, **changes: Any) -> "Recipe":
         return Recipe(self.name, {**self.values, **changes})
@@ -69,32 +85,32 @@ class Recipe:
 def recipe_for(name: str, /, **changes: Any) -> Recipe:
     """A preset or a .yaml file with `changes`. NAME_local is one NAME per group."""
     values = preset("model", name.removesuffix(LOCAL))
-    return Recipe(
-        Path(name).stem, values | ({"local": True} if name.endswith(LOCAL) else {}) | changes
-    )
+    if name.endswith(LOCAL):
+        values["local"] = True
+    return Recipe(Path(name).stem, values | changes)
 
 
 def recipe_of(model: Model) -> Recipe:
     """How `model` was made. A setting that is newer than the model takes its default."""
-    family = model.settings["family"]
-    defaults = preset("model", family) if family in FAMILIES else {}
+    defaults = preset("model", model.family) if model.family in FAMILIES else {}
     return Recipe(model.name.removesuffix("_calibrated"), defaults | model.settings)
 
 
 def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
     """`table` holds training rows only, all with exposure and a count."""
-    if convert(recipe.values.get("local", False), bool, "model.local") and table.roles.group:
+    if recipe.is_local and table.roles.group:
         return labelled(_fit_local(recipe, table, context), recipe, table)
     return labelled(_fit_one(recipe, table, context), recipe, table)
 
 
 def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
+    """`model` with the record of how and from what it was made."""
     return dataclasses.replace(
         model,
         name=recipe.name,
         settings=plain(dict(recipe.values)),
-        details=plain(model.details),
         missing_codes=table.origin.missing_codes,
+        simulated=model.involves_simulation(table),
     )
 
 
@@ -104,29 +120,37 @@ def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
             f'{table.origin.name}: column "{table.roles.count}" has no crashes in the training '
             "rows, so there is nothing to fit. Check data.count, or add sites or years."
         )
-    return recipe.family.fit(recipe.settings, table, context)
+    return recipe.module.fit(recipe.settings, table, context)
 
 
 def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:
-    group = table.roles.group
-    labels, members = table.labels(group), {}
+    labels, members = table.labels(table.roles.group), {}
     for number, name in enumerate(labels.remove_unused_categories().categories):
-        part = table.take(np.asarray(labels == name))
-        # A pooled table has columns that one group lacks or holds at one value.
-        part = part.with_roles(
-            numeric=tuple(n for n in part.roles.numeric if not np.isnan(part.numbers(n)).all()),
-            categorical=tuple(
-                n for n in part.roles.categorical if len(part.labels(n).unique()) > 1
-            ),
-        )
-        try:
-            with warnings.catch_warnings(
-                record=True, action="always", category=CrashnetWarning
-            ) as caught:
-                member = _fit_one(recipe, part, context.within(f"{number} {name}"))
-        except CrashnetError as error:
-            raise CrashnetError(f'Group "{name}": {error}') from error
-        for warning in caught:
-            warnings.warn(f'Group "{name}": {warning.message}', warning.category, stacklevel=2)
-        members[name] = dataclasses.replace(member, details=plain(member.details))
+        part = _without_idle_factors(table.take(np.asarray(labels == name)))
+        with _naming_group(name):
+            members[name] = _fit_one(recipe, part, context.within(f"{number} {name}"))
     return LocalModel(roles=table.roles, members=members)
+
+
+def _without_idle_factors(part: Table) -> Table:
+    """A pooled table has columns that one group lacks or holds at one value."""
+    roles = part.roles
+    return part.with_roles(
+        numeric=tuple(name for name in roles.numeric if not np.isnan(part.numbers(name)).all()),
+        categorical=tuple(
+            name for name in roles.categorical if len(part.labels(name).unique()) > 1
+        ),
+    )
+
+
+@contextmanager
+def _naming_group(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(
+            record=True, action="always", category=CrashnetWarning
+        ) as caught:
+            yield
+    except CrashnetError as error:
+        raise CrashnetError(f'Group "{name}": {error}') from error
+    for warning in caught:
+        warnings.warn(f'Group "{name}": {warning.message}', warning.category, stacklevel=2)

@@ -14,32 +14,29 @@ from crashnet.models.registry import Recipe, fit_model, labelled
 from crashnet.training.context import Context
 
 Selector = Callable[[Table], np.ndarray]
-SHAPE = (
-    "family",
-    "hidden",
-    "activation",
-    "head",
-    "top_class",
-    "folds",
-    "partitions",
-    "members_per_fold",
-)
+# The settings that decide a network's shape, which fine-tuning has to keep.
+SHAPE = ("family", "hidden", "activation", "head", "top_class")
+SHAPE_OF_ENSEMBLE = ("folds", "partitions", "members_per_fold")
 
 
 def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -> Model:
     """`table` holds the old rows as well as the new. A regression is simply fitted again."""
-    if recipe.values["family"] == "published":
+    if recipe.family == "published":
         raise CrashnetError("A published SPF has nothing to fine-tune. Use crashnet calibrate.")
-    if not isinstance(model, GraphModel) or not hasattr(recipe.family, "fine_tune"):
+    if isinstance(model, GraphModel) and hasattr(recipe.module, "fine_tune"):
+        _require_same_shape(model, recipe)
+        tuned = recipe.module.fine_tune(recipe.settings, model, table, context)
+        updated = labelled(tuned, recipe, table)
+    else:
         warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")
-        return fit_model(recipe, table, context)
-    for key in SHAPE:
+        updated = fit_model(recipe, table, context)
+    return dataclasses.replace(updated, simulated=model.involves_simulation(table))
+
+
+def _require_same_shape(model: Model, recipe: Recipe) -> None:
+    for key in (*SHAPE, *SHAPE_OF_ENSEMBLE):
         if key in model.settings and plain(recipe.values[key]) != model.settings[key]:
             raise CrashnetError(f"Fine-tuning cannot change model.{key}. Train a new run for that.")
-    from crashnet.models.perceptron.warm_start import Previous
-
-    tuned = recipe.family.fine_tune(recipe.settings, Previous(model), table, context)
-    return labelled(tuned, recipe, table)
 
 
 def fit_earlier(is_later: Selector, recipe: Recipe, table: Table, context: Context) -> Model:

@@ -1,5 +1,6 @@
 """Several small networks evaluated at once in batched products, and their encoding of numbers."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,13 +26,14 @@ class Expansion:
     @classmethod
     def fit(cls, x: np.ndarray, is_number: Sequence[bool], bins: int) -> "Expansion":
         ramps: list[tuple] = []
-        for index in np.flatnonzero(is_number) if bins else ():
+        for index in np.flatnonzero(is_number):
             values = x[:, index].astype(float)
             edges = np.unique(np.quantile(values, np.linspace(0, 1, bins + 1)).round(4))
-            for low, high in zip(edges, edges[1:], strict=False) if len(edges) > 2 else ():
-                ramps.append(
-                    (index, low, high - low, np.clip((values - low) / (high - low), 0, 1).mean())
-                )
+            if len(edges) <= 2:  # One ramp would only repeat the input.
+                continue
+            for low, high in itertools.pairwise(edges):
+                centre = np.clip((values - low) / (high - low), 0, 1).mean()
+                ramps.append((index, low, high - low, centre))
         source, start, width, centre = np.reshape(ramps, (-1, 4)).T
         bounds = np.clip([x.min(axis=0), x.max(axis=0)], -REACH, REACH).astype(float)
         return cls(bounds, source.astype(int), start, width, centre)
@@ -69,8 +71,8 @@ class Ensemble(nn.Module):
             self.register_buffer(name, torch.tensor(values[..., None], dtype=torch.float32))
         generator, sizes = torch.Generator().manual_seed(seed), [len(expansion.origins), *hidden, 1]
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
-        for number, (inputs, outputs) in enumerate(zip(sizes, sizes[1:], strict=False)):
-            bound = (number < len(hidden)) / math.sqrt(max(inputs, 1))
+        for number, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
+            bound = 1 / math.sqrt(max(inputs, 1)) if number < len(hidden) else 0.0
             drawn = (2 * torch.rand(members, outputs, inputs + 1, generator=generator) - 1) * bound
             self.weights.append(drawn[..., 1:].contiguous())
             self.biases.append(drawn[..., :1].contiguous())

@@ -11,6 +11,7 @@ from torch.nn.utils import parameters_to_vector
 from crashnet.networks.heads import Head
 from crashnet.networks.perceptron import Perceptron
 
+# Rows taken at once, which bounds the memory; a Jacobian has a row per weight, so it gets fewer.
 BLOCK_ROWS = 32_768
 JACOBIAN_ROWS = 4096
 
@@ -65,7 +66,8 @@ class Objective:
 
     @torch.no_grad()
     def value(self) -> float:
-        return sum(map(total, self._losses())) / len(self) + (self.decay and float(self.penalty()))
+        loss = sum(map(total, self._losses())) / len(self)
+        return loss + float(self.penalty()) if self.decay else loss
 
     @torch.enable_grad()
     def backward(self) -> float:
@@ -98,7 +100,10 @@ class Objective:
             product[half:, half:] += (block[half:] @ block[half:].T).cpu()
         product = product.triu() + product.triu(1).T
         return Curvature(
-            product[:size, :size], product[:size, size], float(product[size, size]), loss
+            hessian=product[:size, :size],
+            gradient=product[:size, size],
+            pearson=float(product[size, size]),
+            loss=loss,
         )
 
 

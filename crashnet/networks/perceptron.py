@@ -1,5 +1,6 @@
 """The multilayer perceptron, and the closed-form Jacobian of its output."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 Weights = list[tuple[np.ndarray, np.ndarray]]
+# 2 * sqrt(2 / pi), from the tanh form of GELU.
 _GELU = 1.5957691216057308
 
 
@@ -33,14 +35,14 @@ ACTIVATIONS: dict[str, tuple[Callable[[Tensor], Tensor], Callable[[Tensor, Tenso
 def random_weights(sizes: Sequence[int], start: Literal["small", "zeng"], seed: int) -> Weights:
     """Uniform weights. Zeng's have variance 1/J into J hidden units and 1 into the output."""
     rng, weights = np.random.default_rng(seed), []
-    for number, (inputs, outputs) in enumerate(zip(sizes, sizes[1:], strict=False), 2):
+    for number, (inputs, outputs) in enumerate(itertools.pairwise(sizes), 2):
         is_last = number == len(sizes)
         if start == "zeng":
             bound = math.sqrt(3 if is_last else 3 / outputs)
         else:
             bound = (0.1 if is_last else 1) / math.sqrt(max(inputs, 1))
         drawn = rng.uniform(-bound, bound, (outputs, inputs + 1))
-        weights.append((drawn[:, 1:], drawn[:, 0] * (not is_last)))
+        weights.append((drawn[:, 1:], np.zeros(outputs) if is_last else drawn[:, 0]))
     return weights
 
 

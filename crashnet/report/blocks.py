@@ -25,9 +25,14 @@ class Block:
     folded: bool = False
 
 
+def sentences(*parts: str | None) -> str:
+    """The parts that are not empty, as one paragraph."""
+    return " ".join(part for part in parts if part)
+
+
 def written(value: Any) -> str:
     """A cell as the user reads it."""
-    if value is None or isinstance(value, Real) and not math.isfinite(value):
+    if value is None or (isinstance(value, Real) and not math.isfinite(value)):
         return ""
     if isinstance(value, Integral):
         return f"{value:,}"
@@ -41,13 +46,19 @@ def written(value: Any) -> str:
     return f"{number:.{4 if abs(number) < 10 else 2}f}"
 
 
+def _most_decimals(smallest: float) -> int:
+    if smallest < 10:
+        return 4
+    return 2 if smallest < 1000 else 1
+
+
 def _column_text(values: pd.Series) -> list[str]:
     """Numbers of like size share their decimals, the fewest that show them all."""
     known = values.dropna() if values.dtype.kind == "f" else pd.Series(dtype=float)
     sizes = known[known != 0].abs()
     if sizes.empty or sizes.min() < 0.001 or sizes.max() > 1e4 * sizes.min() or sizes.max() > 1e9:
         return [written(value) for value in values]
-    most = 4 if sizes.min() < 10 else 2 if sizes.min() < 1000 else 1
+    most = _most_decimals(sizes.min())
     places = next((k for k in range(most) if (known.round(k) == known).all()), most)
     return ["" if pd.isna(value) else f"{value:,.{places}f}" for value in values]
 

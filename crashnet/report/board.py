@@ -17,7 +17,7 @@ def log_results(
     folder: Path, comparison: Comparison, settings: Mapping[str, Any], cure: Any
 ) -> None:
     """One HPARAMS row per run: the main model's settings and metrics, with NB's deviance."""
-    main = comparison.outcomes[comparison.main].metrics
+    main = comparison.outcomes[comparison.main].metrics.parts
     metrics = {
         f"{part}/{key}": main[part][key]
         for part in ("test", "train")
@@ -25,7 +25,7 @@ def log_results(
         for key in dict.fromkeys(["poisson_deviance", *MEASURES])
     }
     if comparison.baseline:
-        own = comparison.outcomes[comparison.baseline].metrics[comparison.part]
+        own = comparison.outcomes[comparison.baseline].metrics.parts[comparison.part]
         metrics[f"{comparison.part}/nb_poisson_deviance"] = own["poisson_deviance"]
     metrics = {name: float(value) for name, value in metrics.items() if math.isfinite(value)}
     values = {

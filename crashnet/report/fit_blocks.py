@@ -10,6 +10,10 @@ CURE_NOTE = (
     "the model predicts too few or too many. The usual target is under 5% outside the band, but "
     "correct models often miss it by chance, above all on new rows: read it as a diagnostic."
 )
+FIT_NOTE = (
+    "Left: points should lie on the line, within their 95% bars. Right: bars hang from the main "
+    "model's number of rows with each count, and should end near zero."
+)
 
 
 def fit_blocks(comparison: Comparison, beside: str | None = None) -> list[Block]:
@@ -22,15 +26,13 @@ def fit_blocks(comparison: Comparison, beside: str | None = None) -> list[Block]
         for name, rows in scores.items()
     }
     cure = plots.cure_plots(pairs, {name: table.numbers(name) for name in table.roles.exposure[:2]})
-    classes = comparison.outcomes[comparison.main].metrics["classes"][comparison.part]
+    classes = comparison.outcomes[comparison.main].metrics.classes[comparison.part]
     rows = f"{PART_NAMES[comparison.part]} rows"
     return [
         Block(f"CURE plots, {rows}", note=CURE_NOTE, figure=cure, key="cure"),
         Block(
             f"Observed and predicted, {rows}",
-            note="Left: points should lie on the line, within their 95% bars. Right: "
-            "bars hang from "
-            "the main model's number of rows with each count, and should end near zero.",
+            note=FIT_NOTE,
             figure=plots.fit_plots(scores, classes),
         ),
     ]

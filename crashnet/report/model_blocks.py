@@ -12,44 +12,40 @@ from crashnet.explain import effects
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.local import LocalModel
+from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.report import plots
-from crashnet.report.blocks import Block, written
+from crashnet.report.blocks import Block, sentences, written
+from crashnet.report.regression_blocks import regression_blocks
 
-MOST_RULES = 25
-MOST_CURVE_STAGES = 9
-
-
-def parts_of(model: Model) -> list[tuple[str, GraphModel]]:
-    """The model under its name, or each local model under its name and group."""
-    if isinstance(model, LocalModel):
-        return [(f"{model.name}, {group}", member) for group, member in model.members.items()]
-    assert isinstance(model, GraphModel)
-    return [(model.name, model)]
+# As many as fit on a page.
+MOST_RULES, MOST_CURVE_STAGES = 25, 9
 
 
 def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
-    roles, rows = table.roles, []
-    for role in ("count", "volume", "length", "year", "numeric", "categorical"):
-        for name in np.atleast_1d(getattr(roles, role) or []).tolist():
-            row: dict[str, Any] = {"column": name, "role": role}
-            if role == "categorical":
-                labels = table.labels(name)
-                row |= {"levels": len(labels.unique()), "missing": int(np.sum(labels == ""))}
-            else:
-                values = pd.Series(table.numbers(name))
-                spread = values.agg(["min", "median", "mean", "max"])
-                row |= spread.map("{:g}".format if role == "year" else written).to_dict()
-                row["missing"] = int(values.isna().sum())
-            rows.append(row)
-    note = (
-        f"{len(table):,} rows, {table.sites.max() + 1:,} sites, {table.counts.sum():,.0f} crashes; "
-        f"{np.mean(table.counts == 0):.0%} of rows have none."
-        + f" Length is in {roles.length_unit}." * bool(roles.length and roles.length_unit)
-        + f" {left_out:,} more rows had no exposure and were left out." * bool(left_out)
+    roles = table.roles
+    rows = [
+        {"column": name, "role": role} | _column_summary(table, name, role)
+        for role in ("count", "volume", "length", "year", "numeric", "categorical")
+        for name in np.atleast_1d(getattr(roles, role) or []).tolist()
+    ]
+    note = sentences(
+        f"{len(table):,} rows, {table.sites.max() + 1:,} sites, {table.counts.sum():,.0f} crashes;",
+        f"{np.mean(table.counts == 0):.0%} of rows have none.",
+        f"Length is in {roles.length_unit}." if roles.length and roles.length_unit else None,
+        f"{left_out:,} more rows had no exposure and were left out." if left_out else None,
     )
     return [Block(Path(table.origin.name).name, pd.DataFrame(rows), note, key="data")]
+
+
+def _column_summary(table: Table, name: str, role: str) -> dict[str, Any]:
+    if role == "categorical":
+        labels = table.labels(name)
+        return {"levels": len(labels.unique()), "missing": int(np.sum(labels == ""))}
+    values = pd.Series(table.numbers(name))
+    spread = values.agg(["min", "median", "mean", "max"])
+    shown = spread.map("{:g}".format if role == "year" else written)
+    return shown.to_dict() | {"missing": int(values.isna().sum())}
 
 
 def dispersion_text(dispersion: Dispersion) -> str:
@@ -60,89 +56,37 @@ def dispersion_text(dispersion: Dispersion) -> str:
 
 def model_blocks(model: Model) -> list[Block]:
     blocks = []
-    for name, part in parts_of(model):
-        details = part.details
-        if "coefficients" in details:
-            blocks += _regression_blocks(name, details, folded=isinstance(model, LocalModel))
+    for name, member in named_members(model).items():
+        if member.findings.coefficients:
+            blocks += regression_blocks(name, member.findings, folded=isinstance(model, LocalModel))
         elif model.name != "constant":
-            blocks.append(Block(f"Shape of {name}", note=_network_text(part), key="shape"))
+            blocks.append(Block(f"Shape of {name}", note=_network_text(member), key="shape"))
     return blocks
 
 
 def _network_text(model: GraphModel) -> str:
-    details, lines = model.details, []
-    if "hidden_nodes" in details:
-        sizes = "-".join(map(str, details["hidden_nodes"]))
-        lines.append(f"{details['input_nodes'] - 1} inputs and {sizes} hidden units.")
-    if "members" in details:
-        lines.append(
-            f"{details['members']} networks on a regression with ridge penalty "
-            f"{details['anchor_penalty']:g}."
-        )
-    if choice := details.get("hidden_choice"):
-        lines.append(f"The size was chosen on validation rows from {listed(choice['size'], 30)}.")
-    if pruning := details.get("pruning"):
-        columns = listed(pruning["dropped_columns"], 40) or "none"
-        lines.append(
-            f"Pruning removed {pruning['dropped_units']} units and these columns: {columns}."
-        )
-    return " ".join([*lines, f"Dispersion: {dispersion_text(model.dispersion)} ({ALPHA_MEANING})."])
-
-
-def _regression_blocks(name: str, details: dict[str, Any], folded: bool) -> list[Block]:
-    table = pd.DataFrame(details["coefficients"])
-    table["p"] = ["<0.0001" if p < 1e-4 else f"{p:.4f}" for p in table["p"]]
-    table = table.rename(columns={"std_error": "std. error", "low": "95% low", "high": "95% high"})
-    statistics, family = details["statistics"], details["distribution"]
-    alpha = [
-        f"{key.replace('_', ' ')} = {statistics[key]:.4g}"
-        for key in statistics
-        if key.startswith("alpha")
-    ]
-    note = "\n".join(
-        [f"Dispersion: {', '.join(alpha) or 'by row'} ({ALPHA_MEANING}).", *details["notes"]]
-    )
-    rows = [(key.replace("_", " "), written(value)) for key, value in statistics.items()]
-    rows += [
-        (f"AIC of {family}", written(aic))
-        for family, aic in details.get("aic_by_family", {}).items()
-    ]
-    rows += [
-        (f"overdispersion: {t['test']}", f"{t['statistic']:.3f} (p = {t['p']:.2g})")
-        for t in details["overdispersion"]
-    ]
-    for test in details["vuong"]:
-        values = " / ".join(written(test[kind]) or "equal fits" for kind in ("raw", "aic", "bic"))
-        rows.append(
-            (f"Vuong z, {test['first']} against {test['second']} (raw / AIC / BIC)", values)
-        )
-    rows += [
-        (f"Pearson r, {c['first']} and {c['second']}", written(c["r"]))
-        for c in details["correlated"][:20]
-    ]
-    inflation = sorted(details["variance_inflation"].items(), key=lambda item: -item[1])[:10]
-    rows += [(f"variance inflation, {term}", written(value)) for term, value in inflation]
-    caveat = "Standard errors treat rows as independent, also a site's years."
-    caveat += " Vuong's test is not a valid test of zero inflation." * bool(details["vuong"])
-    tests = pd.DataFrame(rows, columns=["statistic", "value"])
-    return [
-        Block(
-            f"Coefficients of {name}" + f" ({family})" * (family != name),
-            table,
-            note,
-            key="coefficients",
-            folded=folded or len(table) > 30,
-        ),
-        Block(f"Fit and tests of {name}", tests, caveat, key="tests", folded=True),
-    ]
+    found, lines = model.findings, []
+    if found.input_nodes and found.hidden_nodes:
+        sizes = "-".join(map(str, found.hidden_nodes))
+        lines.append(f"{found.input_nodes - 1} inputs and {sizes} hidden units.")
+    if found.members:
+        penalty = f"ridge penalty {found.anchor_penalty:g}"
+        lines.append(f"{found.members} networks on a regression with {penalty}.")
+    if found.hidden_choice:
+        sizes = listed(found.hidden_choice.size, 30)
+        lines.append(f"The size was chosen on validation rows from {sizes}.")
+    if found.pruning:
+        units, columns = found.pruning.dropped_units, listed(found.pruning.dropped_columns, 40)
+        lines.append(f"Pruning removed {units} units and these columns: {columns or 'none'}.")
+    return sentences(*lines, f"Dispersion: {dispersion_text(model.dispersion)} ({ALPHA_MEANING}).")
 
 
 def learning_blocks(models: list[Model]) -> list[Block]:
     stages = {
         f"{name}: {stage}": curves
         for model in models
-        for name, part in parts_of(model)
-        for stage, curves in part.details.get("curves", {}).items()
+        for name, member in named_members(model).items()
+        for stage, curves in (member.findings.curves or {}).items()
     }
     if not stages:
         return []
@@ -202,10 +146,9 @@ def rule_blocks(model: Model, table: Table) -> list[Block]:
     rules = extract_rules(model, table)
     shown = rules.rules.head(MOST_RULES)
     rest = len(rules.rules) - len(shown)
-    note = (
-        f"{len(rules.rules):,} rules have rows."
-        + f" The {rest:,} smallest are in rules.csv only." * bool(rest)
-    )
+    note = f"{len(rules.rules):,} rules have rows."
+    if rest:
+        note += f" The {rest:,} smallest are in rules.csv only."
     return [
         Block("The units that the rules test", rules.units, key="rules"),
         Block("Rule conditions", shown[["rule", "rows", "condition", "sites"]], note, key="rules"),

@@ -13,10 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from crashnet.evaluation.cure import cure
+from crashnet.evaluation.measures import ClassTable
 
 BLUE, ORANGE, GREY, RED = "#1f66b0", "#d9730d", "#aab4c0", "#b3261e"
 COLOURS = (BLUE, ORANGE)
+# More points than this only make the picture larger.
 MOST_POINTS = 3000
+# Enough rows for a bin's mean to be steady, within a readable number of bins.
+ROWS_A_BIN, FEWEST_BINS, MOST_BINS = 40, 4, 20
 
 
 @contextmanager
@@ -81,76 +85,53 @@ def cure_plots(
 
 
 @style()
-def fit_plots(scores: Mapping[str, pd.DataFrame], classes: Mapping[str, Any]) -> Figure:
+def fit_plots(scores: Mapping[str, pd.DataFrame], classes: ClassTable) -> Figure:
     """Observed against predicted, and the main model's hanging rootogram."""
-    figure, (fit, root) = panels(2, height=3.4)
-    everything = []
-    for colour, (name, rows) in zip(COLOURS, scores.items(), strict=False):
-        bins = pd.qcut(
-            rows["predicted"].rank(method="first"),
-            min(int(np.clip(len(rows) // 40, 4, 20)), len(rows)),
-            duplicates="drop",
-        )
-        groups = rows.groupby(bins, observed=True)
-        means, errors = groups[["predicted", "observed"]].mean(), 1.96 * groups["observed"].sem()
-        fit.errorbar(
-            means["predicted"],
-            means["observed"],
-            errors,
-            fmt="o",
-            ms=4,
-            lw=0.8,
-            color=colour,
-            label=name,
-        )
-        everything += means.to_numpy().ravel().tolist()
-    ends = [0, max(everything, default=1)]
-    fit.plot(ends, ends, color="black", lw=0.6)
-    for scale in (fit.set_xscale, fit.set_yscale):
-        scale(
-            "function",
-            functions=(lambda v: np.sign(v) * np.sqrt(np.abs(v)), lambda v: np.sign(v) * v**2),
-        )
-    fit.set(
-        xlabel="mean predicted", ylabel="mean observed", title="Observed against predicted, in bins"
-    )
-    fit.set(xlim=(0, None), ylim=(0, None))
-    fit.legend(loc="upper left")
-    expected, observed = np.sqrt(classes["expected"]), np.sqrt(classes["observed"])
-    root.bar(classes["class"], observed, bottom=expected - observed, color=GREY, label="observed")
-    root.plot(
-        classes["class"],
-        expected,
-        "o-",
-        ms=4,
-        color=BLUE,
-        label="expected",
-    )
-    root.axhline(0, color="black", lw=0.6)
-    root.use_sticky_edges = False
-    root.set(
-        xlabel="crashes", ylabel="square root of the number of rows", title="Hanging rootogram"
-    )
-    root.legend()
+    figure, (left, right) = panels(2, height=3.4)
+    _observed_against_predicted(left, scores)
+    _rootogram(right, classes)
     return figure
+
+
+def _observed_against_predicted(axis: Any, scores: Mapping[str, pd.DataFrame]) -> None:
+    largest = 0.0
+    for colour, (name, rows) in zip(COLOURS, scores.items(), strict=False):
+        count = min(int(np.clip(len(rows) // ROWS_A_BIN, FEWEST_BINS, MOST_BINS)), len(rows))
+        bins = pd.qcut(rows["predicted"].rank(method="first"), count, duplicates="drop")
+        groups = rows.groupby(bins, observed=True)
+        x, y = groups["predicted"].mean(), groups["observed"].mean()
+        errors = 1.96 * groups["observed"].sem()
+        axis.errorbar(x, y, errors, fmt="o", ms=4, lw=0.8, color=colour, label=name)
+        largest = max(largest, x.max(), y.max())
+    axis.plot([0, largest], [0, largest], color="black", lw=0.6)
+    square_root = (lambda v: np.sign(v) * np.sqrt(np.abs(v)), lambda v: np.sign(v) * v**2)
+    axis.set_xscale("function", functions=square_root)
+    axis.set_yscale("function", functions=square_root)
+    axis.set(xlabel="mean predicted", ylabel="mean observed", xlim=(0, None), ylim=(0, None))
+    axis.set_title("Observed against predicted, in bins")
+    axis.legend(loc="upper left")
+
+
+def _rootogram(axis: Any, classes: ClassTable) -> None:
+    expected, observed = np.sqrt(classes.expected), np.sqrt(classes.observed)
+    axis.bar(classes.labels, observed, bottom=expected - observed, color=GREY, label="observed")
+    axis.plot(classes.labels, expected, "o-", ms=4, color=BLUE, label="expected")
+    axis.axhline(0, color="black", lw=0.6)
+    axis.use_sticky_edges = False
+    axis.set(xlabel="crashes", ylabel="square root of the number of rows")
+    axis.set_title("Hanging rootogram")
+    axis.legend()
 
 
 @style()
 def learning_curves(stages: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure:
     figure, axes = panels(len(stages))
     for axis, (title, curves) in zip(axes, stages.items(), strict=True):
-        losses = {
-            name: v for name, v in curves.items() if name.startswith(("loss", "reconstruction"))
-        }
-        for colour, (name, values) in zip(COLOURS, losses.items(), strict=False):
-            label = name.removeprefix("loss/").replace("_", " ")
-            axis.plot(
-                np.arange(1, len(values) + 1),
-                values,
-                color=colour,
-                label=label,
-                marker="." * (len(values) < 20),
-            )
+        losses = [name for name in curves if name.startswith(("loss", "reconstruction"))]
+        for colour, name in zip(COLOURS, losses, strict=False):
+            values, label = curves[name], name.removeprefix("loss/").replace("_", " ")
+            marker = "." if len(values) < 20 else ""
+            axis.plot(range(1, len(values) + 1), values, color=colour, label=label, marker=marker)
         axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set(xlabel="epoch", ylabel="loss", title=title)
         axis.legend()
@@ -202,76 +183,4 @@ def effect_curves(curves: Mapping[str, pd.DataFrame], exposure: Sequence[str]) -
     for axis in axes[::3]:
         axis.set_ylabel("mean predicted crashes")
     axes[0].legend()
-    return figure
-
-
-@style()
-def spf_chart(curve: pd.DataFrame, points: pd.DataFrame, labels: tuple[str, str]) -> Figure:
-    """curve: volume, low, mean, high. points: volume, value, top."""
-    figure, (axis,) = panels(1, height=4.2)
-    figure.set_figwidth(9.3)
-    low, high = points["value"].quantile(0.005) / 1.5, points["value"].max() * 1.5
-    low, high = min(low, curve["mean"].min() / 2), max(high, curve["high"].max() * 1.2)
-    edges = [
-        low,
-        curve["low"].clip(low, curve["mean"]),
-        curve["mean"],
-        curve["high"].clip(lower=curve["mean"]),
-        high,
-    ]
-    for level, colour in reversed(list(enumerate(("#cfe8d5", "#eef6e4", "#fdf0d0", "#f7d4cf")))):
-        axis.fill_between(
-            curve["volume"],
-            edges[level],
-            edges[level + 1],
-            color=colour,
-            lw=0,
-            label=f"level {level + 1}",
-        )
-    axis.plot(curve["volume"], curve["mean"], color="black", lw=1.4, label="SPF")
-    others, top = points[~points["top"]], points[points["top"]]
-    others = others.sample(min(len(others), MOST_POINTS), random_state=0)
-    axis.scatter(
-        others["volume"], others["value"], s=5, color="#5d6b7c", alpha=0.5, lw=0, label="sites"
-    )
-    axis.scatter(top["volume"], top["value"], s=22, color=RED, lw=0, label="top sites")
-    axis.set(xlabel=labels[0], ylabel=labels[1], ylim=(low, high), xmargin=0)
-    log_axis(axis, "x", curve["volume"])
-    log_axis(axis, "y", [low, high])
-    axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
-@style()
-def strip_plot(segments: pd.DataFrame, route: str, unit: str) -> Figure:
-    """segments: begin, end, and the rates observed, predicted and expected."""
-    figure, (axis,) = panels(1, height=3.2)
-    figure.set_figwidth(9.3)
-    begin, end = segments["begin"], segments["end"]
-    axis.bar(
-        begin,
-        segments["expected"],
-        end - begin,
-        align="edge",
-        color=BLUE,
-        ec=BLUE,
-        lw=0.3,
-        label="expected",
-    )
-    axis.hlines(
-        segments["predicted"], begin, end, color=ORANGE, lw=1.8, label="predicted for like sites"
-    )
-    axis.scatter(
-        (begin + end) / 2,
-        segments["observed"],
-        s=6,
-        color="black",
-        lw=0,
-        zorder=3,
-        label="observed",
-    )
-    axis.set(
-        xlabel=f"milepost on route {route}", ylabel=f"crashes per {unit} and year", xmargin=0.01
-    )
-    axis.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.roads.routes import Stretches
+from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
-from crashnet.models.local import members_of
+from crashnet.models.local import parts_of
 from crashnet.models.model import Model
-from crashnet.report import plots
 from crashnet.report.blocks import Block
-from crashnet.safety.screening import Screening, ScreenSettings, like_sites
+from crashnet.report.screening_plots import spf_chart, strip_plot
+from crashnet.safety.screening import Screening, ScreenSettings, like_sites, score_of
 
 TOP_NOTE = (
     "Predicted: the model's crashes for like sites. Expected: that combined with the site's own "
@@ -41,48 +42,42 @@ def chart_blocks(
 
 
 def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top: int) -> Block:
-    sites, estimates = screening.sites, screening.estimates
-    roles, volume = sites.roles, sites.numbers(sites.roles.volume[0])
+    sites, estimates, roles = screening.sites, screening.estimates, screening.sites.roles
+    volume = sites.numbers(roles.volume[0])
     grid = np.geomspace(volume.min() / 1.02, volume.max() * 1.02, 60)
-    # The site of middling length among the largest group's stands for all.
-    rows = max((rows for _, _, rows in members_of(model, sites)), key=len)
-    typical = sites.take(np.full(len(grid), rows[np.argsort(sites.length[rows])[len(rows) // 2]]))
-    for column in members_of(model, typical)[0][1].columns:
-        if column.name != roles.length:
-            typical = typical.with_values(column.name, column.typical)
-    typical = typical.with_values(roles.volume[0], grid)
+    typical = _typical_site(model, sites, len(grid)).with_values(roles.volume[0], grid)
     mean = model.mean(typical)
-    alpha, rate = (
-        model.alpha(typical, mean, of_sites=True),
-        mean / typical.duration / typical.length,
-    )
-    low, high = (rate * like_sites(alpha, percentile) for percentile in settings.percentiles)
+    alpha = model.alpha(typical, mean, of_sites=True)
+    rate = mean / typical.duration / typical.length
+    lower, upper = settings.percentiles
+    low, high = rate * like_sites(alpha, lower), rate * like_sites(alpha, upper)
+    curve = pd.DataFrame({"volume": grid, "low": low, "mean": rate, "high": high})
+
     risk = (estimates["expected"] / estimates["predicted"]).to_numpy()
-    merit = estimates["expected"] - estimates["predicted"] * (settings.by == "excess")
-    merit = (
-        merit
-        / (sites.length if settings.per_length else 1)
-        / (estimates["years"] if settings.per_year else 1)
+    rank = pd.Series(score_of(estimates, sites.length, settings)).rank(
+        ascending=False, method="first"
     )
-    points = {"volume": volume, "value": risk * np.interp(volume, grid, rate)}
-    figure = plots.spf_chart(
-        pd.DataFrame({"volume": grid, "low": low, "mean": rate, "high": high}),
-        pd.DataFrame(points | {"top": merit.rank(ascending=False, method="first") <= top}),
-        (
-            roles.volume[0],
-            "crashes per "
-            + f"{roles.length_unit or 'unit length'} and " * bool(roles.length)
-            + "year",
-        ),
-    )
+    values = risk * np.interp(volume, grid, rate)
+    points = pd.DataFrame({"volume": volume, "value": values, "top": rank <= top})
+    per = f"{roles.length_unit or 'unit length'} and year" if roles.length else "year"
     note = (
-        f"The SPF of a typical site, with bands at percentiles {settings.percentiles[0]:g} and "
-        f"{settings.percentiles[1]:g} of like sites. Each site is drawn at its own "
-        "ratio of expected "
-        "to predicted crashes. Its level in the list uses its own dispersion, so can "
-        "differ near an edge."
+        f"The SPF of a typical site, with bands at percentiles {lower:g} and {upper:g} of like "
+        "sites. Each site is drawn at its own ratio of expected to predicted crashes. "
+        "Its level in the list uses its own dispersion, so can differ near an edge."
     )
+    figure = spf_chart(curve, points, roles.volume[0], f"crashes per {per}")
     return Block("Safety performance function", note=note, figure=figure)
+
+
+def _typical_site(model: Model, sites: Table, copies: int) -> Table:
+    """The largest group's site of middling length, with every other input at its usual value."""
+    largest = max(parts_of(model, sites), key=lambda part: len(part.rows))
+    middling = np.argsort(largest.table.length)[len(largest.rows) // 2]
+    typical = largest.table.take(np.full(copies, middling))
+    for column in largest.model.columns:
+        if column.name != sites.roles.length:
+            typical = typical.with_values(column.name, column.typical)
+    return typical
 
 
 def _strip_block(screening: Screening, route: str | None) -> Block:
@@ -93,12 +88,11 @@ def _strip_block(screening: Screening, route: str | None) -> Block:
     if not rows.any():
         raise CrashnetError(f'There is no route "{route}". {nearest(route, labels.categories)}')
     stretches, estimates = Stretches.of(sites.take(rows)), screening.estimates[rows]
-    exposure = estimates["years"] * (
-        sites.length[rows] if roles.length else stretches.end - stretches.begin
-    )
+    length = sites.length[rows] if roles.length else stretches.end - stretches.begin
+    exposure = estimates["years"] * length
     rates = estimates[["observed", "predicted", "expected"]].div(exposure, axis=0)
     segments = rates.assign(begin=stretches.begin, end=stretches.end)
     return Block(
         f"Along route {route}",
-        figure=plots.strip_plot(segments, route, roles.length_unit or "unit length"),
+        figure=strip_plot(segments, route, roles.length_unit or "unit length"),
     )

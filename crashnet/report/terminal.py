@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from crashnet.report.blocks import Block, cells_of
+from crashnet.report.blocks import SIMULATED, Block, cells_of
 
 LOG_WIDTH = 160
 
@@ -34,3 +34,10 @@ def show(blocks: Iterable[Block]) -> None:
             console.print(table)
         if block.note:
             console.print(Text(block.note, style="dim"), soft_wrap=True)
+
+
+def conclude(text: str, simulated: bool) -> None:
+    """A command's result in words."""
+    print(f"\n{text}")
+    if simulated:
+        print(SIMULATED)

@@ -2,28 +2,29 @@
 
 import dataclasses
 import re
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from crashnet.data.table import Table
-from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.cure import share_outside
 from crashnet.models.dispersion import fit_scale
+from crashnet.models.findings import Calibration
 from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.local import LocalModel, members_of
+from crashnet.models.local import LocalModel, parts_of
 from crashnet.models.model import Model
 from crashnet.safety.bayes import fit_site_dispersion, site_numbers, site_totals
 from crashnet.safety.learning import learn_history
 
 Form = Literal["factor", "function"]
+# The Highway Safety Manual's least sample for a calibration.
 FEWEST_SITES, FEWEST_CRASHES_A_YEAR = 30, 100
 
 
 def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) -> Model:
-    """A new model; `details["calibration"]` says what changed."""
+    """A new model; its `findings.calibration` says what changed."""
     y, before = table.counts, model.mean(table)
     if not y.any():
         raise CrashnetError(
@@ -32,34 +33,50 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     _warn_if_small(table)
     factor = y.sum() / before.sum()
     a, b = (factor, 1.0) if form == "factor" else _function(model, table, before)
-    if isinstance(model, LocalModel):
-        members = {group: _rescaled(member, a, b) for group, member in model.members.items()}
-        new: Model = dataclasses.replace(model, members=members, memory=None)
-    else:
-        new = _rescaled(members_of(model, table)[0][1], a, b)
-    for _, member, rows in members_of(new, table) if refit_dispersion else ():
-        part = table.take(rows)
-        mean = member.mean_unseen(part)
-        member.dispersion = dataclasses.replace(member.dispersion, scale=1.0)
-        scale = fit_scale(part.counts, mean, member.alpha(part, mean))
-        member.dispersion = dataclasses.replace(member.dispersion, scale=scale)
-        member.site_dispersion = fit_site_dispersion(member, part, mean)
+    new = _scaled(model, a, b)
+    if refit_dispersion:
+        for part in parts_of(new, table):
+            _refit_dispersion(part.model, part.table)
     new = learn_history(new, table, site_dispersion=False)
+
     after = new.mean(table)
     totals = site_totals(new, table, after)
     variance = np.sum(totals.predicted + totals.alpha * totals.predicted**2)
-    summary: dict[str, Any] = {
-        "form": form,
-        "factor": factor,
-        "factor_cv": np.sqrt(variance) / y.sum(),
-    }
-    summary |= {"a": a, "b": b, "observed": y.sum(), "predicted_before": before.sum()}
-    summary |= {"cure_outside_before": share_outside(before, y - before)}
-    summary |= {"cure_outside_after": share_outside(after, y - after)}
-    new.name = model.name.removesuffix("_calibrated") + "_calibrated"
-    new.missing_codes = table.origin.missing_codes
-    new.details = new.details | {"calibration": plain(summary)}
-    return new
+    record = Calibration(
+        form=form,
+        factor=factor,
+        factor_cv=np.sqrt(variance) / y.sum(),
+        a=a,
+        b=b,
+        observed=y.sum(),
+        predicted_before=before.sum(),
+        cure_outside_before=share_outside(before, y - before),
+        cure_outside_after=share_outside(after, y - after),
+    )
+    return dataclasses.replace(
+        new,
+        name=model.name.removesuffix("_calibrated") + "_calibrated",
+        missing_codes=table.origin.missing_codes,
+        simulated=model.involves_simulation(table),
+        findings=dataclasses.replace(new.findings, calibration=record),
+    )
+
+
+def _scaled(model: Model, a: float, b: float) -> Model:
+    if isinstance(model, LocalModel):
+        members = {group: _rescaled(member, a, b) for group, member in model.members.items()}
+        return dataclasses.replace(model, members=members, memory=None)
+    assert isinstance(model, GraphModel)
+    return _rescaled(model, a, b)
+
+
+def _refit_dispersion(model: GraphModel, table: Table) -> None:
+    """The dispersion keeps its form; only its scale follows the new rows."""
+    mean = model.mean_unseen(table)
+    model.dispersion = dataclasses.replace(model.dispersion, scale=1.0)
+    scale = fit_scale(table.counts, mean, model.alpha(table, mean))
+    model.dispersion = dataclasses.replace(model.dispersion, scale=scale)
+    model.site_dispersion = fit_site_dispersion(model, table, mean)
 
 
 def _warn_if_small(table: Table) -> None:
@@ -75,7 +92,7 @@ def _warn_if_small(table: Table) -> None:
 def _function(model: Model, table: Table, mean: np.ndarray) -> tuple[float, float]:
     """An NB regression on the log of the yearly prediction, so that duration stays an offset."""
     from crashnet.models.regression.fitter import CountFitter
-    from crashnet.models.regression.likelihood import Part
+    from crashnet.models.regression.likelihood import Predictor
 
     log_rate, ones = np.log(mean / table.duration), np.ones((len(table), 1))
     if np.ptp(log_rate) < 1e-9:
@@ -83,8 +100,8 @@ def _function(model: Model, table: Table, mean: np.ndarray) -> tuple[float, floa
     alpha = model.alpha(table, mean)
     shape = np.log(alpha / alpha.mean()) if alpha.all() else 0.0
     parts = {
-        "mean": Part(np.column_stack([ones, log_rate]), np.log(table.duration)),
-        "alpha": Part(ones, shape),
+        "mean": Predictor(np.column_stack([ones, log_rate]), np.log(table.duration)),
+        "alpha": Predictor(ones, shape),
     }
     log_a, b = CountFitter(table.counts, parts).fit("nb").coefficients("mean")
     return float(np.exp(log_a)), float(b)
@@ -113,7 +130,6 @@ def _rescaled(model: GraphModel, a: float, b: float) -> GraphModel:
             f"log_{renamed[name]}", renamed[name], 1.0, function="log", bounds=[1e-300, np.inf]
         )
         layers += [log, layer(name, log.name, b, np.log(a), "exp")]
-    details = {
-        k: v for k, v in model.details.items() if k not in ("coefficients", "statistics", "curves")
-    }
-    return dataclasses.replace(model, graph=Graph(tuple(layers)), details=details, memory=None)
+    # These describe the model as it was fitted, and no longer hold.
+    findings = dataclasses.replace(model.findings, coefficients=None, statistics=None, curves=None)
+    return dataclasses.replace(model, graph=Graph(tuple(layers)), findings=findings, memory=None)

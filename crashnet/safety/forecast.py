@@ -14,6 +14,7 @@ from crashnet.safety.history import PREDICTED, gather, posterior
 from crashnet.safety.learning import level_of
 
 Method = Literal["forecast", "eb"]
+# Rows forecast at once: each takes twelve numbers for every past year.
 BLOCK_ROWS = 200_000
 
 
@@ -38,18 +39,23 @@ def forecast(model: Model, target: Table, history: Table, method: Method) -> For
             "data.begin and data.end."
         )
     refuse_repeats(history)
-    if method == "forecast" and not (model.memory and history.roles.year):
-        warn("Without several training years and a year column, textbook empirical Bayes is used.")
     if method == "forecast" and model.memory and history.roles.year:
         found = _learned(model, model.memory, target, history)
     else:
+        if method == "forecast":
+            warn(
+                "Without several training years and a year column, "
+                "textbook empirical Bayes is used."
+            )
         found = _textbook(model, target, history)
     new = ~found.has_history
     if new.any():
+        hint = (
+            " Check the years, and that ids are spelled alike (002 is not 2)." if new.all() else ""
+        )
         warn(
             f"{target.origin.name}: {new.sum():,} of {len(target):,} rows have no earlier history "
-            f"in {history.origin.name} and get the model's prediction."
-            + (" Check the years, and that ids are spelled alike (002 is not 2)." * int(new.all()))
+            f"in {history.origin.name} and get the model's prediction.{hint}"
         )
         rows = target.take(new)
         mean = found.expected[new] = model.mean(rows)
@@ -81,10 +87,10 @@ def _learned(model: Model, memory: Memory, target: Table, history: Table) -> For
     has_history = np.zeros(len(target), dtype=bool)
     for start in range(0, len(target), BLOCK_ROWS):
         block = slice(start, start + BLOCK_ROWS)
-        evidence = gather(target.take(block), mean[block], history, past_mean)
+        past = gather(target.take(block), mean[block], history, past_mean)
         for year in np.unique(years[block]):
             rows = np.flatnonzero(years[block] == year)
-            known = evidence.before(year, rows)
+            known = past.before(year, rows)
             risk = posterior(memory, known)
             multiple[start + rows], shape[start + rows] = risk.multiple, risk.shape
             has_history[start + rows] = known.totals[PREDICTED] > 0

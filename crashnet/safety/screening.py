@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from crashnet import limits
 from crashnet.data.files.writing import with_columns
-from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.roles import named
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
@@ -18,7 +16,11 @@ from crashnet.safety.bayes import refuse_repeats, site_totals
 from crashnet.safety.forecast import Method
 from crashnet.safety.history import gather, posterior
 from crashnet.safety.learning import level_of
+from crashnet.safety.windows import sliding_windows
 from crashnet.settings import Positive
+
+# Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
+STEPS_A_WINDOW = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,22 @@ class Screening:
 
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
+    _check(table, settings)
+    estimate = _by_forecast if settings.method == "forecast" else _by_totals
+    sites, estimates = estimate(model, table)
+    if settings.window:
+        step = settings.step or settings.window / STEPS_A_WINDOW
+        places, values = sliding_windows(sites, estimates, settings.window, step)
+        length = (places[table.roles.end] - places[table.roles.begin]).to_numpy()
+        columns = _ranked_columns(values, length, settings)
+    else:
+        places = _places(sites)
+        columns = _ranked_columns(estimates, sites.length, settings) | {"flag": model.flags(sites)}
+    ranked = with_columns(places, columns).sort_values("rank", ignore_index=True)
+    return Screening(sites, estimates, ranked)
+
+
+def _check(table: Table, settings: ScreenSettings) -> None:
     roles = table.roles
     refuse_repeats(table)
     if settings.per_length and not (roles.length or settings.window):
@@ -56,25 +74,16 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         raise CrashnetError("Sliding windows need data.route, data.begin and data.end.")
     if roles.year and not roles.site_columns:
         warn("No data.site is named, so every row is ranked as a site of its own.")
-    sites, estimates = (_by_forecast if settings.method == "forecast" else _by_totals)(model, table)
-    if settings.window:
-        places, values = _windows(
-            sites, estimates, settings.window, settings.step or settings.window / 3
-        )
-        length, flags = (places[roles.end] - places[roles.begin]).to_numpy(), {}
-    else:
-        shown = named(
-            *roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure
-        )
-        places, values, length = sites.frame[list(shown)], estimates, sites.length
-        if not roles.site_columns:
-            places.insert(0, "input_row", [sites.origin.row(label) for label in places.index])
-        flags = {"flag": model.flags(sites)}
-    columns = _ranked_columns(values, length, settings) | flags
-    ranked = with_columns(places.reset_index(drop=True), columns).sort_values(
-        "rank", ignore_index=True
-    )
-    return Screening(sites, estimates, ranked)
+
+
+def _places(sites: Table) -> pd.DataFrame:
+    """The columns by which a reader of the list finds each site."""
+    roles = sites.roles
+    shown = named(*roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure)
+    places = sites.frame[list(shown)]
+    if not roles.site_columns:
+        places.insert(0, "input_row", [sites.origin.row(label) for label in places.index])
+    return places.reset_index(drop=True)
 
 
 def _by_totals(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
@@ -95,9 +104,9 @@ def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
     sites = table.take(last)
     if gone := table.sites.max() + 1 - len(sites):
         warn(f"{gone:,} sites no longer exist in {years.max():g} and are not ranked.")
-    evidence = gather(sites, mean[last], table, mean)
-    risk, (observed, _, covered) = posterior(memory, evidence), evidence.totals
-    predicted = evidence.rate * covered
+    history = gather(sites, mean[last], table, mean)
+    risk, (observed, _, covered) = posterior(memory, history), history.totals
+    predicted = history.rate * covered
     expected = predicted * risk.multiple
     return sites, pd.DataFrame(
         {
@@ -112,67 +121,51 @@ def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
     )
 
 
-def _windows(
-    sites: Table, estimates: pd.DataFrame, window: float, step: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Windows never cross a gap in the route. A stretch shorter than a window is one window."""
-    roles, segments = sites.roles, Stretches.of(sites)
-    order = np.lexsort((segments.begin, segments.route))
-    ordered = segments.take(order)
-    reached = pd.Series(ordered.end).groupby(ordered.route).cummax().to_numpy()
-    breaks = (ordered.route[1:] != ordered.route[:-1]) | (ordered.begin[1:] > reached[:-1] + 1e-6)
-    firsts = np.flatnonzero(np.r_[True, breaks])
-    low, high = ordered.begin[firsts], reached[np.r_[firsts[1:], len(order)] - 1]
-    counts = np.ceil(np.maximum(high - low - window, 0) / step - 1e-9) + 1
-    limits.require(counts.sum(), limits.WINDOWS, "Sliding windows", "Raise step.")
-    stretch = np.repeat(np.arange(len(firsts)), counts.astype(int))
-    number = np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]
-    end = np.minimum(low[stretch] + number * step + window, high[stretch]).round(6)
-    windows = Stretches(
-        ordered.route[firsts][stretch], np.maximum(end - window, low[stretch]).round(6), end
-    )
-    spread = estimates.assign(
-        years=estimates["years"] * (segments.end - segments.begin),
-        weight=estimates["weight"] * estimates["predicted"],
-        alpha=estimates["alpha"] * estimates["predicted"] ** 2,
-    )
-    sums = pd.DataFrame(Line(segments, spread.to_numpy()).sums(windows), columns=spread.columns)
-    predicted = sums["predicted"].clip(lower=1e-12)
-    sums = sums.assign(
-        years=sums["years"] / (windows.end - windows.begin),
-        weight=sums["weight"] / predicted,
-        alpha=sums["alpha"] / predicted**2,
-    )
-    route = np.asarray(sites.labels(roles.route), dtype=object)[order[firsts]][stretch]
-    places = pd.DataFrame({roles.route: route, roles.begin: windows.begin, roles.end: windows.end})
-    return places, sums.round(9)
-
-
 def _ranked_columns(
     values: pd.DataFrame, length: np.ndarray, settings: ScreenSettings
 ) -> dict[str, np.ndarray]:
-    columns = {
-        name: values[name].to_numpy()
-        for name in ("years", "observed", "predicted", "weight", "expected")
-    }
-    columns["expected_sd"] = np.sqrt(values["variance"].to_numpy())
-    columns["excess"] = columns["expected"] - columns["predicted"]
-    score = columns[settings.by] / (length if settings.per_length else 1)
-    if settings.per_year:
-        score = score / np.maximum(columns["years"], 1e-9)
-    elif np.ptp(columns["years"]) > 1e-3:
+    years, predicted, expected, variance, alpha = (
+        values[name].to_numpy() for name in ("years", "predicted", "expected", "variance", "alpha")
+    )
+    score = score_of(values, length, settings)
+    if not settings.per_year and np.ptp(years) > 1e-3:
         warn("Sites cover different numbers of years and rank by their totals; see per_year=true.")
     rank = np.empty(len(score), dtype=int)
     rank[np.argsort(-score, kind="stable")] = np.arange(1, len(score) + 1)
-    shape = columns["expected"] ** 2 / np.maximum(values["variance"].to_numpy(), 1e-300)
-    above = special.gammaincc(
-        shape, shape * columns["predicted"] / np.maximum(columns["expected"], 1e-300)
-    )
-    level = loss_level(
-        columns["expected"], columns["predicted"], values["alpha"].to_numpy(), settings.percentiles
-    )
-    probability = np.where(columns["expected_sd"] > 0, above, 0.0)
-    return columns | {"p_excess": probability, "loss_level": level, "score": score, "rank": rank}
+    return {
+        "years": years,
+        "observed": values["observed"].to_numpy(),
+        "predicted": predicted,
+        "weight": values["weight"].to_numpy(),
+        "expected": expected,
+        "expected_sd": np.sqrt(variance),
+        "excess": expected - predicted,
+        "p_excess": _chance_of_excess(expected, variance, predicted),
+        "loss_level": loss_level(expected, predicted, alpha, settings.percentiles),
+        "score": score,
+        "rank": rank,
+    }
+
+
+def score_of(values: pd.DataFrame, length: np.ndarray, settings: ScreenSettings) -> np.ndarray:
+    """What the list is sorted by."""
+    score = values["expected"].to_numpy()
+    if settings.by == "excess":
+        score = score - values["predicted"].to_numpy()
+    if settings.per_length:
+        score = score / length
+    if settings.per_year:
+        score = score / np.maximum(values["years"].to_numpy(), 1e-9)
+    return score
+
+
+def _chance_of_excess(
+    expected: np.ndarray, variance: np.ndarray, predicted: np.ndarray
+) -> np.ndarray:
+    """Under a gamma distribution of the site's true mean."""
+    shape = expected**2 / np.maximum(variance, 1e-300)
+    above = special.gammaincc(shape, shape * predicted / np.maximum(expected, 1e-300))
+    return np.where(variance > 0, above, 0.0)
 
 
 def like_sites(alpha: np.ndarray, percentile: float) -> np.ndarray:

@@ -53,12 +53,7 @@ def _paired(before: Table, after: Table) -> tuple[Table, Table]:
                 f"{len(after):,}. Name the column that pairs them with data.site=COLUMN."
             )
         warn("No data.site is named, so the two tables' rows are paired in order.")
-        before, after = (
-            Table(
-                t.frame.assign(**{" pair": np.arange(len(t), dtype=float)}), t.roles, t.origin
-            ).with_roles(site=(" pair",))
-            for t in (before, after)
-        )
+        before, after = _numbered(before), _numbered(after)
     before, after = before.usable(), after.usable()
     shared = np.intersect1d(before.site_keys, after.site_keys)
     if not len(shared):
@@ -82,3 +77,9 @@ def _paired(before: Table, after: Table) -> tuple[Table, Table]:
                 f"{before.origin.name}. Check that before= and after= are the right way round."
             )
     return tables[0], tables[1]
+
+
+def _numbered(table: Table) -> Table:
+    """With each row's position as its site id, in a column that no user's can be named like."""
+    frame = table.frame.assign(**{" pair": np.arange(len(table), dtype=float)})
+    return Table(frame, table.roles, table.origin).with_roles(site=(" pair",))

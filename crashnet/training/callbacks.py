@@ -33,7 +33,7 @@ class Checkpoint(pl.Callback):
         stage.optimizer_state = saved["optimizer"]
 
     def on_train_epoch_end(self, trainer: pl.Trainer, stage: Any) -> None:
-        is_due = stage.reached["finished"] or time.monotonic() - self.saved >= self.seconds
+        is_due = stage.reached.finished or time.monotonic() - self.saved >= self.seconds
         if is_due and trainer.is_global_zero:
             optimizer = trainer.optimizers[0].state_dict() if trainer.optimizers else None
             content = io.BytesIO()
@@ -52,7 +52,7 @@ class TensorBoard(pl.Callback):
     def on_train_epoch_end(self, trainer: pl.Trainer, stage: Any) -> None:
         if not trainer.is_global_zero:
             return
-        epoch, first = stage.reached["epoch"], stage.reached["epoch"]
+        epoch = first = stage.reached.epoch
         if self.writer is None:
             # After a resume the curves are written whole, since the old file may have lost its end.
             for stale in self.folder.glob("events.*"):
@@ -61,7 +61,8 @@ class TensorBoard(pl.Callback):
         for name, values in stage.curves.items():
             for step in range(first, epoch + 1):
                 self.writer.add_scalar(name, values[step - 1], step)
-        if epoch & (epoch - 1) == 0 or stage.reached["finished"]:
+        is_power_of_two = epoch.bit_count() == 1
+        if is_power_of_two or stage.reached.finished:
             for name, weights in stage.network.named_parameters():
                 if weights.numel():
                     self.writer.add_histogram(name, weights, epoch, bins="sqrt")
@@ -79,4 +80,4 @@ class Progress(pl.Callback):
         self.update = update
 
     def on_train_epoch_end(self, trainer: pl.Trainer, stage: Any) -> None:
-        self.update(stage.reached["epoch"])
+        self.update(stage.reached.epoch)

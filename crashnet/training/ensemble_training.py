@@ -12,8 +12,12 @@ from crashnet.networks.heads import half_deviance
 from crashnet.training.batches import shuffled_batches
 from crashnet.training.stage import Diverged, Stage, move_average
 
+# Rows predicted at once; more would leave the processor's cache.
 BLOCK_ROWS = 4096
+# On a large table one epoch has more batches than `patience`, and one flat epoch can be chance.
 FEWEST_FLAT_EPOCHS = 2
+# A loss this many times its start is no longer noise.
+DIVERGED = 100
 # The share of the loss that an epoch must gain to postpone the stop.
 LEAST_GAIN = 2e-4
 
@@ -61,7 +65,6 @@ class EnsembleTraining(Stage):
         self.averaged = copy.deepcopy(network).requires_grad_(False)
         self.best = copy.deepcopy(self.averaged)
         self.register_buffer("best_loss", torch.full((len(network.weights[0]),), torch.inf))
-        self.reached["best_epoch"] = 0
 
     def make_optimizer(self) -> torch.optim.Optimizer:
         rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
@@ -70,19 +73,17 @@ class EnsembleTraining(Stage):
     def on_train_start(self) -> None:
         self.rows = AnchoredRows(*(tensor.to(self.device) for tensor in self.rows))
         self.columns = self.columns.to(self.device)
-        if self.reached["epoch"] == 0:
-            self.reached["first_loss"] = self._validate(0)
+        if self.reached.epoch == 0:
+            self.reached.first_loss = self._validate(0)
 
     def run_epoch(self) -> dict[str, float]:
         schedule, rank, world = self.schedule, self.global_rank, self.trainer.world_size
         noise, summed, steps = self.generator(self.device), torch.zeros((), device=self.device), 0
         parameters, averages = list(self.network.parameters()), list(self.averaged.parameters())
         for batch in shuffled_batches(self.rows, schedule.batch_size, self.generator()):
-            keep = (
-                self._dropout(len(batch[0]), noise)[:, rank::world]
-                if schedule.column_dropout
-                else None
-            )
+            keep = None
+            if schedule.column_dropout:
+                keep = self._dropout(len(batch[0]), noise)[:, rank::world]
             x, count, anchor, weight = (part[rank::world] for part in batch)
             output = self.network(x, keep)
             losses = half_deviance(output + anchor.T, count)
@@ -92,21 +93,19 @@ class EnsembleTraining(Stage):
                 summed += (losses * (weight.T > 0)).sum() * world
                 move_average(averages, parameters, schedule.average)
             steps += 1
-        epoch = self.reached["epoch"] + 1
+        epoch = self.reached.epoch + 1
         fits = len(self.rows.x) * (len(self.best_loss) - self.per_fold)
         log = {"loss/train": float(self.agreed(summed)) / fits}
         log["loss/validation"] = self._validate(epoch)
-        flat = epoch - self.reached["best_epoch"]
-        self.reached["finished"] = flat >= FEWEST_FLAT_EPOCHS and flat * steps >= schedule.patience
+        flat = epoch - self.reached.best_epoch
+        self.reached.finished = flat >= FEWEST_FLAT_EPOCHS and flat * steps >= schedule.patience
         return log
 
     def _dropout(self, rows: int, generator: torch.Generator) -> Tensor:
         """Hides whole columns, so that no member leans on one alone."""
-        shape, share = (
-            (len(self.columns) and int(self.columns.max()) + 1, rows),
-            self.schedule.column_dropout,
-        )
-        kept = torch.rand(shape, generator=generator, device=self.device) >= share
+        share = self.schedule.column_dropout
+        columns = int(self.columns.max()) + 1 if len(self.columns) else 0
+        kept = torch.rand((columns, rows), generator=generator, device=self.device) >= share
         return (kept / (1 - share)).index_select(0, self.columns)
 
     @torch.no_grad()
@@ -123,17 +122,15 @@ class EnsembleTraining(Stage):
         better = losses < self.best_loss
         gain = (self.best_loss - losses).clamp(min=0).sum() / losses.sum()
         if gain > LEAST_GAIN:
-            self.reached["best_epoch"] = epoch
+            self.reached.best_epoch = epoch
         self.best_loss[better] = losses[better]
         for best, current in zip(self.best.parameters(), self.averaged.parameters(), strict=True):
             best[better] = current[better]
         return float(losses.sum()) / len(self.rows.x) / self.per_fold
 
     def finish(self) -> None:
-        if (
-            self.reached["best_epoch"] == 0
-            and self.curves["loss/validation"][-1] > 100 * self.reached["first_loss"]
-        ):
+        has_grown = self.curves["loss/validation"][-1] > DIVERGED * self.reached.first_loss
+        if self.reached.best_epoch == 0 and has_grown:
             raise Diverged(
                 "Training diverged: the loss ended far above its start. Lower model.learning_rate."
             )

@@ -7,6 +7,7 @@ from crashnet.networks.rbm import BinaryRBM
 from crashnet.training.batches import shuffled_batches
 from crashnet.training.stage import Stage
 
+# The logged error needs no more rows than this.
 ERROR_ROWS = 20_000
 
 

@@ -42,7 +42,7 @@ def run(stage: Stage, context: Context) -> None:
         checkpoint = callbacks.Checkpoint(path, context.trainer.checkpoint_seconds)
         checkpoint.restore(stage)
         hooks.append(checkpoint)
-    if stage.reached["finished"]:
+    if stage.reached.finished:
         return
     if context.tensorboard:
         hooks.append(callbacks.TensorBoard(context.tensorboard / context.folder))

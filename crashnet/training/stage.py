@@ -4,8 +4,10 @@ One Lightning step is one epoch. Lightning's work per step costs more than a sma
 whole batch, so the modules loop over their own batches, with manual optimisation.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pytorch_lightning as pl
@@ -19,6 +21,19 @@ class Diverged(CrashnetError):
     """Training left the finite numbers."""
 
 
+@dataclass
+class Reached:
+    """How far training has come. Each kind of stage uses the fields that it needs."""
+
+    epoch: int = 0
+    finished: bool = False
+    curves: dict[str, list[float]] = field(default_factory=dict)
+    first_loss: float = math.inf
+    best_loss: float | None = None
+    best_epoch: int = 0
+    evidence: list[float] | None = None
+
+
 class Stage(pl.LightningModule):
     """All that training has reached is in `state_dict`, so that it can resume exactly."""
 
@@ -30,21 +45,21 @@ class Stage(pl.LightningModule):
         self.automatic_optimization = False
         self.network, self.epochs, self.seed = network, epochs, seed
         self.optimizer_state: dict[str, Any] | None = None
-        self.reached: dict[str, Any] = {"epoch": 0, "finished": epochs == 0, "curves": {}}
+        self.reached = Reached(finished=epochs == 0)
 
     @property
     def curves(self) -> dict[str, list[float]]:
-        return self.reached["curves"]
+        return self.reached.curves
 
     @property
     def optimizer(self) -> Any:
         return self.trainer.optimizers[0]
 
     def get_extra_state(self) -> dict[str, Any]:
-        return self.reached
+        return dataclasses.asdict(self.reached)
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
-        self.reached = state
+        self.reached = Reached(**state)
 
     def make_optimizer(self) -> torch.optim.Optimizer | None:
         return None
@@ -57,10 +72,10 @@ class Stage(pl.LightningModule):
 
     def generator(self, device: torch.device | str = "cpu") -> torch.Generator:
         """Random numbers that depend on the seed and the epoch alone."""
-        return torch.Generator(device).manual_seed(self.seed * 1_000_003 + self.reached["epoch"])
+        return torch.Generator(device).manual_seed(self.seed * 1_000_003 + self.reached.epoch)
 
     def run_epoch(self) -> dict[str, float]:
-        """Trains one epoch and returns the values to log. It may set `reached["finished"]`."""
+        """Trains one epoch and returns the values to log. It may set `reached.finished`."""
         raise NotImplementedError
 
     def finish(self) -> None:
@@ -68,17 +83,17 @@ class Stage(pl.LightningModule):
 
     def training_step(self, *_: Any) -> None:
         values = self.run_epoch()
-        self.reached["epoch"] += 1
+        self.reached.epoch += 1
         if not all(map(math.isfinite, values.values())):
             raise Diverged(
-                f"Training diverged in epoch {self.reached['epoch']}: the loss is no longer "
+                f"Training diverged in epoch {self.reached.epoch}: the loss is no longer "
                 "finite. Lower model.learning_rate, or try model.optimizer=adam."
             )
         for name, value in values.items():
             self.curves.setdefault(name, []).append(value)
-        if self.reached["finished"] or self.reached["epoch"] >= self.epochs:
+        if self.reached.finished or self.reached.epoch >= self.epochs:
             self.finish()
-            self.reached["finished"] = self.trainer.should_stop = True
+            self.reached.finished = self.trainer.should_stop = True
 
     def descend(self, loss: Tensor) -> None:
         """One gradient step; among several processes, on their mean gradient."""

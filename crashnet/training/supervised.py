@@ -1,7 +1,6 @@
 """The LightningModule that trains the MLP and the classifier, and fine-tunes the DBN."""
 
 import copy
-from typing import Any
 
 import torch
 
@@ -16,8 +15,12 @@ from crashnet.training.stage import Diverged, Stage, move_average
 
 # The evidence says little about weights that have not yet been fitted at all.
 EPOCHS_BEFORE_EVIDENCE = 3
-FEWEST_BATCHES = 8
+FIRST_EVIDENCE = Evidence(alpha=0.01, beta=1.0, gamma=0.0)
+# A small table gets smaller batches, so that an epoch still has this many steps.
+FEWEST_BATCHES, SMALLEST_BATCH = 8, 16
+# `tolerance` is the change in the loss over this many epochs.
 FLAT_EPOCHS = 10
+MOMENTUM = 0.9
 
 
 class Supervised(Stage):
@@ -40,7 +43,6 @@ class Supervised(Stage):
         self.is_parallel = settings.optimizer in GRADIENT_OPTIMISERS
         self.best = copy.deepcopy(network).requires_grad_(False)
         self.averaged = copy.deepcopy(self.best) if self.is_parallel and settings.average else None
-        self.reached |= {"best_loss": None, "best_epoch": 0, "evidence": [0.01, 1.0, 0.0]}
 
     def make_optimizer(self) -> torch.optim.Optimizer:
         name, rate = self.settings.optimizer, self.settings.learning_rate
@@ -55,51 +57,57 @@ class Supervised(Stage):
             )
         if name == "adam":
             return torch.optim.Adam(parameters, lr=rate, fused=True)
-        return torch.optim.SGD(parameters, lr=rate, momentum=0.9 * (name == "momentum"))
+        return torch.optim.SGD(parameters, lr=rate, momentum=MOMENTUM if name == "momentum" else 0)
 
     def on_train_start(self) -> None:
         self.train_rows = self.train_rows.to(self.device)
         if self.validation_rows is not None:
             self.validation_rows = self.validation_rows.to(self.device)
-        if self.reached["epoch"] == 0:
-            self.reached["first_loss"] = Objective(self.network, self.head, self.train_rows).value()
+        if self.reached.epoch == 0:
+            self.reached.first_loss = Objective(self.network, self.head, self.train_rows).value()
             self._validate(0)
 
     def run_epoch(self) -> dict[str, float]:
-        objective = Objective(self.network, self.head, self.train_rows)
-        name, regulariser = self.settings.optimizer, self.settings.regulariser
-        curvature: Any = (
-            objective.curvature() if name == "lm" or regulariser == "evidence" else None
-        )
-        log = {}
-        if regulariser == "fixed":
-            objective.decay = self.settings.decay / len(objective.vector())
-        elif regulariser == "evidence":
-            log = self._reestimate(objective, curvature)
-        converged = False
+        objective, settings = Objective(self.network, self.head, self.train_rows), self.settings
+        curvature, evidence = None, {}
+        if settings.regulariser == "fixed":
+            objective.decay = settings.decay / len(objective.vector())
+        elif settings.regulariser == "evidence":
+            curvature = objective.curvature()
+            evidence = self._reestimate(objective, curvature)
+        values, converged = self._advance(objective, curvature)
+        self.reached.finished = converged or self._is_flat(values["loss/train"])
+        return evidence | values | self._validate(self.reached.epoch + 1)
+
+    def _advance(
+        self, objective: Objective, curvature: Curvature | None
+    ) -> tuple[dict[str, float], bool]:
+        """One epoch of the optimiser: what to log, and whether it has converged."""
+        name = self.settings.optimizer
         if name == "lm":
-            values, converged = self.optimizer.advance(objective, curvature)
+            outcome = self.optimizer.advance(objective, curvature or objective.curvature())
             self._fit_head(objective)
-        elif name == "cg":
-            values, converged = self.optimizer.advance(objective)
-        elif name == "lbfgs":
+            return outcome
+        if name == "cg":
+            return self.optimizer.advance(objective)
+        if name == "lbfgs":
             self.optimizer.step(objective.backward)
-            values = {"loss/train": objective.value()}
-        else:
-            values = {"loss/train": self._gradient_epoch(objective)}
-        recent = [*self.curves.get("loss/train", [])[-FLAT_EPOCHS:], values["loss/train"]]
-        is_flat = max(recent) - min(recent) < self.settings.tolerance * recent[-1]
-        self.reached["finished"] = converged or is_flat and len(recent) > FLAT_EPOCHS
-        return log | values | self._validate(self.reached["epoch"] + 1)
+            return {"loss/train": objective.value()}, False
+        return {"loss/train": self._gradient_epoch(objective)}, False
+
+    def _is_flat(self, loss: float) -> bool:
+        recent = [*self.curves.get("loss/train", [])[-FLAT_EPOCHS:], loss]
+        change = max(recent) - min(recent)
+        return len(recent) > FLAT_EPOCHS and change < self.settings.tolerance * loss
 
     def _reestimate(self, objective: Objective, curvature: Curvature) -> dict[str, float]:
-        evidence = Evidence(*self.reached["evidence"])
+        evidence = Evidence(*(self.reached.evidence or FIRST_EVIDENCE))
         if not curvature.hessian.isfinite().all():
             return {"evidence/alpha": float("nan")}
         updated = reestimate(evidence, curvature, objective.vector(), len(objective))
-        if self.reached["epoch"] < EPOCHS_BEFORE_EVIDENCE:
+        if self.reached.epoch < EPOCHS_BEFORE_EVIDENCE:
             updated = evidence._replace(gamma=updated.gamma)
-        self.reached["evidence"] = list(updated)
+        self.reached.evidence = list(updated)
         objective.decay = updated.alpha / (updated.beta * len(objective))
         names = ("evidence/alpha", "evidence/beta", "evidence/effective_parameters")
         return dict(zip(names, updated, strict=True))
@@ -112,7 +120,7 @@ class Supervised(Stage):
     def _gradient_epoch(self, objective: Objective) -> float:
         rank, world, rows = self.global_rank, self.trainer.world_size, len(objective)
         size = self.settings.batch_size
-        size = min(size, max(rows // FEWEST_BATCHES, 16)) if size else rows
+        size = min(size, max(rows // FEWEST_BATCHES, SMALLEST_BATCH)) if size else rows
         summed = torch.zeros((), device=self.device)
         parameters = list(self.network.parameters())
         averages = list(self.averaged.parameters()) if self.averaged else []
@@ -136,17 +144,17 @@ class Supervised(Stage):
         loss = Objective(current, self.head, self.validation_rows).value()
         if self.trainer.world_size > 1:
             loss = self.trainer.strategy.broadcast(loss)
-        if reached["best_loss"] is None or loss < reached["best_loss"]:
-            reached.update(best_loss=loss, best_epoch=epoch)
+        if reached.best_loss is None or loss < reached.best_loss:
+            reached.best_loss, reached.best_epoch = loss, epoch
             self.best.load_state_dict(current.state_dict())
-        elif epoch - reached["best_epoch"] >= (self.settings.patience or self.epochs):
-            reached["finished"] = True
+        elif epoch - reached.best_epoch >= (self.settings.patience or self.epochs):
+            reached.finished = True
         return {"loss/validation": loss}
 
     def finish(self) -> None:
         # A run that blew up but stayed finite would otherwise pass off its random start as a fit.
-        learned_nothing = self.validation_rows is None or self.reached["best_epoch"] == 0
-        has_grown = self.curves["loss/train"][-1] > 2 * self.reached["first_loss"]
+        learned_nothing = self.validation_rows is None or self.reached.best_epoch == 0
+        has_grown = self.curves["loss/train"][-1] > 2 * self.reached.first_loss
         if self.is_parallel and learned_nothing and has_grown:
             raise Diverged(
                 "Training diverged: the loss ended far above its start. "

@@ -54,7 +54,7 @@ def _train(name: str, sizes: list[int], head: Any, rows: Rows, epochs: int) -> N
     network = Perceptron(random_weights(sizes, "zeng", 0), settings.activation)
     stage = Supervised(network, head, rows, None, settings, 0)
     run(stage, plain_context(name))
-    assert stage.reached["epoch"] == epochs
+    assert stage.reached.epoch == epochs
 
 
 def _epoch() -> list[float]:

@@ -62,8 +62,8 @@ def test_the_bootstrap_resamples_sites_not_rows():
     by_site = np.random.default_rng(0).normal(0.1, 1, 400)
     gap = difference(2 + by_site.repeat(9), np.full(3600, 2.0), np.arange(400).repeat(9), seed=0)
     wanted = stats.ttest_1samp(by_site, 0).confidence_interval()
-    assert (gap["low"], gap["high"]) == pytest.approx(wanted, abs=0.015)
-    assert gap["relative_difference"] == pytest.approx(by_site.mean() / 2)
+    assert (gap.low, gap.high) == pytest.approx(wanted, abs=0.015)
+    assert gap.relative_difference == pytest.approx(by_site.mean() / 2)
 
 
 @pytest.mark.parametrize("name", ["hybrid", "mlp", "softmax", "dbn", "pruned"])
@@ -95,23 +95,14 @@ def test_repeats_groups_classes_and_the_verdict(roads):
     result = compare(entries, table, [split], plain_context("x"), top=2, repeats=3)
     assert "constant is less accurate than" in verdict(result)
     metrics, test = result.outcomes["mlp"].metrics, roads.iloc[split.test]
-    span = metrics["repeats"]["test"]["mae"]
-    assert (
-        span["min"] < span["mean"] == pytest.approx(metrics["test"]["mae"])
-        and span["mean"] < span["max"]
-    )
-    assert {g: own["test"]["rows"] for g, own in metrics["groups"].items()} == test[
-        "terrain"
-    ].value_counts().to_dict()
-    classes = metrics["classes"]["test"]
-    assert (
-        classes["observed"].tolist()
-        == test["crashes"].clip(upper=2).value_counts().sort_index().tolist()
-    )
-    assert (
-        classes["predicted"].sum() == len(test)
-        and (classes["correct"] <= classes["observed"]).all()
-    )
+    span, mean = metrics.repeats.ranges["test"]["mae"], metrics.parts["test"]["mae"]
+    assert span["min"] < span["mean"] == pytest.approx(mean) and span["mean"] < span["max"]
+    sizes = {group: own.parts["test"]["rows"] for group, own in metrics.groups.items()}
+    assert sizes == test["terrain"].value_counts().to_dict()
+    classes = metrics.classes["test"]
+    observed = test["crashes"].clip(upper=2).value_counts().sort_index()
+    assert classes.observed.tolist() == observed.tolist()
+    assert classes.predicted.sum() == len(test) and (classes.correct <= classes.observed).all()
 
 
 def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):

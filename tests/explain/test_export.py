@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import onnxruntime
@@ -17,26 +18,24 @@ from crashnet.data.roles import Roles
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph import Graph, network_layers, with_offset
 from crashnet.models.graph_model import GraphModel
-from tests.cases import FAMILIES, ROLES, SHOULDER, TERRAIN
+from tests.cases import FAMILIES, ROLES, SHOULDER, TERRAIN, awkward_table
 
 NAMES = [*FAMILIES, "softplus", "calibrated", "kilometres"]
 every_family = pytest.mark.parametrize("name", NAMES)
 
 
-@pytest.fixture
-def model_named(fitted, awkward):
+@pytest.fixture(scope="module")
+def model_named(fitted):
+    @cache
     def model_named(name):
         if name == "kilometres":
             return fitted("nb").reading(length_unit="km")
         if name == "softplus":
-            return crashnet.fit(
-                awkward, **ROLES, model="mlp", activation=name, hidden=[3, 2], epochs=2
-            )
-        return (
-            crashnet.calibrate(fitted("hybrid"), awkward, method="function")
-            if name == "calibrated"
-            else fitted(name)
-        )
+            settings = {"model": "mlp", "activation": name, "hidden": [3, 2], "epochs": 2}
+            return crashnet.fit(awkward_table(), **ROLES, **settings)
+        if name == "calibrated":
+            return crashnet.calibrate(fitted("hybrid"), awkward_table(), method="function")
+        return fitted(name)
 
     return model_named
 

@@ -4,6 +4,7 @@ Hydra's grammar rejects or retypes much that is normal in a path or a column's n
 accents, brackets, "=", 007. Keys that hold such text are read here and set after composition.
 """
 
+import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,24 +42,28 @@ def parse(command: str, arguments: list[str]) -> Request:
     request = Request(command, is_sweep=bool({"-m", "--multirun"} & set(arguments)))
     if request.is_sweep and command != "train":
         raise CrashnetError("Only crashnet train sweeps. Leave -m out.")
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        key, has_value, value = argument.partition("=")
-        name = "out" if key == "hydra.run.dir" else key.lstrip("+")
+    for previous, argument in itertools.pairwise(["", *arguments]):
         if argument in ("-m", "--multirun", "--resolve") or previous in ("--cfg", "-c"):
             continue
-        if key in ("--cfg", "-c"):
+        if argument.partition("=")[0] in ("--cfg", "-c"):
             request.shows_config = True
         elif command == "inspect" and "input" not in request.literals and _is_bare_path(argument):
             request.literals["input"] = argument
-        elif not has_value and not argument.startswith("~") or argument.startswith("-"):
-            raise CrashnetError(f'Cannot read the argument "{argument}". {QUOTING}')
-        elif name in TEXT_KEYS | LIST_KEYS | MAPPING_KEYS and not _is_for_hydra(
-            request, name, value
-        ):
-            request.literals[name] = _literal(name, value)
         else:
-            request.overrides.append(argument)
+            _add_setting(request, argument)
     return request
+
+
+def _add_setting(request: Request, argument: str) -> None:
+    key, has_value, value = argument.partition("=")
+    is_deletion = argument.startswith("~")
+    if argument.startswith("-") or not (has_value or is_deletion):
+        raise CrashnetError(f'Cannot read the argument "{argument}". {QUOTING}')
+    name = "out" if key == "hydra.run.dir" else key.lstrip("+")
+    if name in TEXT_KEYS | LIST_KEYS | MAPPING_KEYS and not _is_for_hydra(request, name, value):
+        request.literals[name] = _literal(name, value)
+    else:
+        request.overrides.append(argument)
 
 
 def _is_bare_path(argument: str) -> bool:
@@ -68,9 +73,9 @@ def _is_bare_path(argument: str) -> bool:
 
 def _is_for_hydra(request: Request, key: str, value: str) -> bool:
     """Interpolations, and the values that a sweep goes through."""
-    return (
-        value.startswith("${") or request.is_sweep and value != "," and len(_items(key, value)) > 1
-    )
+    if value.startswith("${"):
+        return True
+    return request.is_sweep and value != "," and len(_items(key, value)) > 1
 
 
 def _literal(key: str, value: str) -> Any:
@@ -101,8 +106,10 @@ def _items(key: str, text: str, separator: str = ",") -> list[str]:
         elif letter == separator and not depth:
             items.append("")
             continue
-        else:
-            depth += (letter in "[({") - (letter in "])}")
+        elif letter in "[({":
+            depth += 1
+        elif letter in "])}":
+            depth -= 1
         items[-1] += letter
     if (quote or depth) and key not in TEXT_KEYS:
         raise CrashnetError(f"{key} has an unclosed quote or bracket in {text!r}. {QUOTING}")

@@ -30,7 +30,7 @@ def hydra_overrides(request: Request) -> list[str]:
             request.literals["published"] = value  # Elsewhere, model= can only be a published SPF.
         elif group in GROUPS and "(" not in value:
             names = value.split(",") if request.is_sweep else [value]
-            prefix = "+" * (group == "experiment")
+            prefix = "+" if group == "experiment" else ""
             overrides.append(f"{prefix}{group}={','.join(_option(group, name) for name in names)}")
         else:
             overrides.append(override)
@@ -41,21 +41,23 @@ def hydra_overrides(request: Request) -> list[str]:
 
 
 def _option(group: str, name: str) -> str:
+    """The name under which Hydra knows a preset, its local form, or the user's own file."""
     name = name.strip("'\"")
     if name in preset_names(group):
         return name
-    is_local = group == "model" and name.endswith("_local")
-    values = preset(group, name.removesuffix("_local") if is_local else name)
-    values = (preset("data", "file") if group == "data" else {}) | values
-    if group == "data" and values["path"]:  # Relative to the file that names it.
-        values["path"] = str(Path(name).parent / values["path"])
-    for entry in values["tables"] if group == "data" else ():
-        entry.update({"path": str(Path(name).parent / entry["path"])} if "path" in entry else {})
-    option = "own_" * (not is_local) + re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII)
+    option = re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII)
+    values: dict[str, Any]
+    if group == "model" and name.endswith("_local"):
+        values = preset(group, name.removesuffix("_local")) | {"local": True}
+    else:
+        option, values = f"own_{option}", preset(group, name)
+    if group == "data":
+        values = preset("data", "file") | values
+        for table in (values, *values["tables"]):
+            if table.get("path"):  # Relative to the file that names it.
+                table["path"] = str(Path(name).parent / table["path"])
     package = "_global_" if group == "experiment" else None
-    ConfigStore.instance().store(
-        option, values | {"local": True} if is_local else values, group, package
-    )
+    ConfigStore.instance().store(option, values, group, package)
     return option
 
 
@@ -79,10 +81,9 @@ def advice(error: Exception, request: Request, overrides: list[str]) -> str:
         known = OmegaConf.to_container(hydra.compose(request.module, choices))
         return _no_such_key(unknown[1], known, request)
     if "Could not find 'hydra/launcher" in text:
-        return (
-            "That launcher is not installed. Run: pip install hydra-joblib-launcher "
-            "hydra-submitit-launcher"
-        )
+        packages = "hydra-joblib-launcher hydra-submitit-launcher"
+        return f"That launcher is not installed. Run: pip install {packages}"
+
     if "Ambiguous value" in text:
         return f"{text.splitlines()[0]}: write a list as [a,b], or add -m to sweep over the values."
     return f"{text.splitlines()[0]} {error.__cause__ or ''}".strip()
@@ -90,9 +91,10 @@ def advice(error: Exception, request: Request, overrides: list[str]) -> str:
 
 def _keys(config: Any, prefix: str = "") -> Iterator[str]:
     for key, value in config.items():
-        yield from (
-            _keys(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [prefix + key]
-        )
+        if isinstance(value, dict) and value:
+            yield from _keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
 
 
 def _no_such_key(key: str, config: Any, request: Request) -> str:
@@ -110,9 +112,8 @@ def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
         parent, _, last = key.rpartition(".")
         holder = config.get(parent, {}) if parent else config
         if last not in holder:
-            raise CrashnetError(
-                _no_such_key("model" if key == "published" else key, config, request)
-            )
+            as_typed = "model" if key == "published" else key
+            raise CrashnetError(_no_such_key(as_typed, config, request))
         holder[last] = value
     if request.command in TRAINING:
         config["name"] = config["name"] or choices["model"].removeprefix("own_")

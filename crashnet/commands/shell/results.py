@@ -8,23 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import crashnet
 from crashnet import disk, progress
-from crashnet.commands import cli
-from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.keys import RunKeys
+from crashnet.commands.shell.messages import warnings_so_far
 from crashnet.commands.shell.run_folder import ROWS, RunFolder
 from crashnet.data.files.stored import save_rows
 from crashnet.data.files.writing import with_columns, write_table
 from crashnet.data.sets.sources import Dataset
+from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison, verdict
 from crashnet.explain.formula import as_text
 from crashnet.explain.rules import extract_rules, has_rules
-from crashnet.models.model import Model, spread
+from crashnet.models.local import named_members
+from crashnet.models.model import Model
 from crashnet.report import model_blocks, terminal
-from crashnet.report.blocks import SIMULATED, Block
+from crashnet.report.blocks import Block
 from crashnet.report.comparison_blocks import comparison_blocks
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.page import write_page
@@ -34,12 +35,18 @@ PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scip
 ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity")
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
 SHOWABLE_IN_RUNS = (*SHOWABLE, "importance", "elasticities", "sensitivity", "rules", "formula")
+# A run's report explains briefly; `crashnet explain` takes more rows and draws every curve.
 EXPLAINED_ROWS, EXPLAINED_CURVES = 1000, 6
+MOST_WARNINGS = 40
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Results:
-    """`held_out` marks the usable rows that `model` never saw. `lead` is shown first."""
+    """`held_out` marks the usable rows that `model` never saw.
+
+    `lead` is shown first, `beside` is the model that the plots set against the main one in place
+    of NB, and `record` goes into metrics.json.
+    """
 
     dataset: Dataset
     comparison: Comparison
@@ -48,18 +55,37 @@ class Results:
     held_out: np.ndarray
     lead: Sequence[Block] = ()
     headline: str | None = None
+    beside: str | None = None
     record: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def trained(self) -> Table:
+        return self.comparison.table.take(~self.held_out)
 
-def check_show(config: Config, known: Sequence[str] = SHOWABLE_IN_RUNS) -> None:
-    for key in np.atleast_1d(config["show"]):
+    @property
+    def left_out(self) -> int:
+        return len(self.dataset.table) - len(self.comparison.table)
+
+    @property
+    def models(self) -> list[Model]:
+        """The saved model and baseline, and the other models as they were scored."""
+        models = {name: outcome.models[0] for name, outcome in self.comparison.outcomes.items()}
+        models[self.comparison.main] = self.model
+        if self.baseline:
+            models[self.baseline.name] = self.baseline
+        return list(models.values())
+
+
+def check_show(show: Sequence[str], known: Sequence[str] = SHOWABLE_IN_RUNS) -> None:
+    for key in show:
         if key not in known:
             raise CrashnetError(f'show has no table "{key}". {nearest(key, known)}')
 
 
 def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
     table = comparison.table
-    versions = {name: importlib.metadata.version(name) for name in PACKAGES}
+    versions = {"crashnet": crashnet.__version__, "python": platform.python_version()}
+    versions |= {name: importlib.metadata.version(name) for name in PACKAGES}
     return {
         "model": comparison.main,
         "baseline": comparison.baseline,
@@ -70,85 +96,63 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
             "rows": len(table),
             "sites": table.sites.max() + 1,
         },
-        "models": {name: outcome.metrics for name, outcome in comparison.outcomes.items()},
-        "warnings": list(cli.heard),
-        "versions": {
-            "crashnet": crashnet.__version__,
-            "python": platform.python_version(),
-            **versions,
-        },
+        "models": {name: own.metrics.as_json() for name, own in comparison.outcomes.items()},
+        "warnings": warnings_so_far(),
+        "versions": versions,
     }
 
 
-def write_run(folder: RunFolder, config: Config, results: Results) -> None:
+def write_run(folder: RunFolder, keys: RunKeys, results: Results) -> None:
+    path, model = folder.path, results.model
     headline = results.headline or verdict(results.comparison)
     with progress.bar("Writing the report"):
-        blocks = _write_files(folder.path, config, results, headline)
-    if "formula" in config["show"]:
-        parts = model_blocks.parts_of(results.model)
-        blocks += [
-            Block(f"Formula of {name}", note=as_text(part), key="formula") for name, part in parts
-        ]
-    show(config, blocks, headline, results.model.simulated)
+        _write_tables(path, results)
+        blocks = _write_report(path, results, headline, keys.seed)
+        _write_metrics(path, results, keys.seed)
+        if results.baseline:
+            results.baseline.save(path / "baseline", overwrite=True)
+        model.save(path / "model", overwrite=True)  # Last: a run that has a model is whole.
+    if "formula" in keys.show:
+        for name, member in named_members(model).items():
+            blocks.append(Block(f"Formula of {name}", note=as_text(member), key="formula"))
+    show(keys.show, blocks, headline, model.simulated)
     print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
 
 
-def _write_files(path: Path, config: Config, results: Results, headline: str) -> list[Block]:
-    """Returns the report's blocks. The model goes last: a run that has one is whole."""
+def _write_report(path: Path, results: Results, headline: str, seed: int) -> list[Block]:
+    """The page, and the summary in TensorBoard. Returns the page's blocks."""
     from crashnet.report.board import log_results
 
-    dataset, comparison, model = results.dataset, results.comparison, results.model
-    model.simulated = model.simulated or dataset.simulated
-    models = [model, *(outcome.models[0] for outcome in list(comparison.outcomes.values())[1:])]
-    if results.baseline and results.baseline is not model:
-        models = [
-            results.baseline if other.name == results.baseline.name else other for other in models
-        ]
-        results.baseline.save(path / "baseline", overwrite=True)
-    save_rows(path / ROWS, comparison.table, results.held_out)
-    left_out = _write_rows(path, results)
-    trained = comparison.table.take(~results.held_out)
-    if has_rules(model):
-        write_table(extract_rules(model, trained).rules, path / "rules.csv")
-    sample = trained.sample(EXPLAINED_ROWS)
+    comparison, model, trained = results.comparison, results.model, results.trained
+    cure, fit = fit_blocks(comparison, results.beside)
+    explained = model_blocks.explanation_blocks(
+        model, results.baseline, trained.sample(EXPLAINED_ROWS), comparison.top, EXPLAINED_CURVES
+    )
+    described = [block for each in results.models for block in model_blocks.model_blocks(each)]
     sections = {
         "How accurate it is": [*results.lead, *comparison_blocks(comparison)],
-        "The data": model_blocks.data_blocks(comparison.table, left_out) + warning_blocks(),
-        "Where it fits and where not": fit_blocks(comparison, results.record.get("beside")),
-        "What drives the predictions": [
-            *model_blocks.explanation_blocks(
-                model, results.baseline, sample, comparison.top, EXPLAINED_CURVES
-            ),
-            *model_blocks.rule_blocks(model, trained),
-        ],
-        "The models": [block for each in models for block in model_blocks.model_blocks(each)]
-        + model_blocks.learning_blocks(models),
+        "The data": model_blocks.data_blocks(comparison.table, results.left_out) + warning_blocks(),
+        "Where it fits and where not": [cure, fit],
+        "What drives the predictions": explained + model_blocks.rule_blocks(model, trained),
+        "The models": described + model_blocks.learning_blocks(results.models),
     }
-    write_page(
-        path / "report.html",
-        f"Crash model: {model.name} on {Path(dataset.name).name}",
-        headline,
-        sections,
-        model.simulated,
-    )
-    settings = {"data": dataset.name, "seed": config["seed"], **_hyperparameters(model)}
-    log_results(
-        path / "tensorboard",
-        comparison,
-        settings,
-        sections["Where it fits and where not"][0].figure,
-    )
-    metrics = metrics_of(comparison, model.simulated) | {"seed": config["seed"]} | results.record
-    metrics["data"] |= {"sha256": dataset.sha256(), "left_out": left_out}
-    for each in models:
-        details = {
-            name: {k: v for k, v in part.details.items() if k != "curves"}
-            for name, part in model_blocks.parts_of(each)
-        }
-        metrics["models"][each.name]["details"] = details.get(each.name, details)
-    disk.write_json(path / "metrics.json", metrics)
-    model.save(path / "model", overwrite=True)
+    title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
+    write_page(path / "report.html", title, headline, sections, model.simulated)
+    settings = {"data": results.dataset.name, "seed": seed, **_hyperparameters(model)}
+    log_results(path / "tensorboard", comparison, settings, cure.figure)
     return [block for blocks in sections.values() for block in blocks]
+
+
+def _write_metrics(path: Path, results: Results, seed: int) -> None:
+    metrics = metrics_of(results.comparison, results.model.simulated)
+    metrics["data"] |= {"sha256": results.dataset.sha256(), "left_out": results.left_out}
+    for model in results.models:
+        details = {
+            name: {key: value for key, value in member.details.items() if key != "curves"}
+            for name, member in named_members(model).items()
+        }
+        metrics["models"][model.name]["details"] = details.get(model.name, details)
+    disk.write_json(path / "metrics.json", metrics | {"seed": seed} | results.record)
 
 
 def _hyperparameters(model: Model) -> dict[str, Any]:
@@ -160,39 +164,40 @@ def _hyperparameters(model: Model) -> dict[str, Any]:
 
 
 def warning_blocks() -> list[Block]:
-    return [Block("Warnings", note="\n".join(cli.heard[:40]))] if cli.heard else []
+    heard = warnings_so_far()
+    return [Block("Warnings", note="\n".join(heard[:MOST_WARNINGS]))] if heard else []
 
 
-def show(config: Config, blocks: Sequence[Block], headline: str, simulated: bool) -> None:
-    asked = [block for key in np.atleast_1d(config["show"]) for block in blocks if block.key == key]
-    terminal.show(
-        [*asked, *(block for key in ALWAYS_SHOWN for block in blocks if block.key == key)]
-    )
-    print("\n" + headline + f"\n{SIMULATED}" * simulated)
+def show(asked: Sequence[str], blocks: Sequence[Block], headline: str, simulated: bool) -> None:
+    terminal.show(block for key in (*asked, *ALWAYS_SHOWN) for block in blocks if block.key == key)
+    terminal.conclude(headline, simulated)
 
 
-def _write_rows(path: Path, results: Results) -> int:
-    """predictions.csv and excluded.csv. Returns the number of rows left out."""
-    cells, comparison = results.dataset.cells, results.comparison
-    flags = results.dataset.table.missing_exposure()
-    usable, added = flags == "", {}
-    for name, outcome in comparison.outcomes.items():
-        predicted = pd.concat([rows["predicted"] for rows in reversed(outcome.scores.values())])
-        column = "predicted" if name == comparison.main else f"predicted_{name}"
-        added[column] = spread(
-            predicted[~predicted.index.duplicated()].sort_index().to_numpy(), usable
-        )
-    tested = comparison.outcomes[comparison.main].scores.get("test", pd.DataFrame()).index
-    split = np.full(len(cells), "excluded", dtype=object)
-    split[usable] = np.where(np.isin(np.arange(usable.sum()), tested), "test", "train")
-    flags[usable] = results.model.flags(comparison.table)
-    write_table(
-        with_columns(cells, {"split": split, **added, "flag": flags}), path / "predictions.csv"
-    )
+def _write_tables(path: Path, results: Results) -> None:
+    cells, table = results.dataset.cells, results.dataset.table
+    save_rows(path / ROWS, results.comparison.table, results.held_out)
+    flags = table.missing_exposure()
+    usable = flags == ""
+    flags[usable] = results.model.flags(results.comparison.table)
+    added = _prediction_columns(results.comparison, usable)
+    write_table(with_columns(cells, added | {"flag": flags}), path / "predictions.csv")
     if not usable.all():
-        rows = [results.dataset.table.origin.row(label) for label in cells.index[~usable]]
-        write_table(
-            with_columns(cells[~usable], {"row": rows, "reason": flags[~usable]}),
-            path / "excluded.csv",
-        )
-    return int((~usable).sum())
+        rows = [table.origin.row(label) for label in cells.index[~usable]]
+        excluded = with_columns(cells[~usable], {"row": rows, "reason": flags[~usable]})
+        write_table(excluded, path / "excluded.csv")
+    if has_rules(results.model):
+        write_table(extract_rules(results.model, results.trained).rules, path / "rules.csv")
+
+
+def _prediction_columns(comparison: Comparison, usable: np.ndarray) -> dict[str, np.ndarray]:
+    """Each row's part of the split, and each model's prediction: the held-out one if it has one."""
+    positions = np.flatnonzero(usable)
+    split = np.full(len(usable), "excluded", dtype=object)
+    columns = {"split": split}
+    for name, outcome in comparison.outcomes.items():
+        predicted = np.full(len(usable), np.nan)
+        for part, scores in outcome.scores.items():
+            split[positions[scores.index]] = part
+            predicted[positions[scores.index]] = scores["predicted"]
+        columns["predicted" if name == comparison.main else f"predicted_{name}"] = predicted
+    return columns

@@ -13,10 +13,9 @@ import yaml
 
 from crashnet import disk
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import setting
+from crashnet.commands.shell.keys import RunKeys
 from crashnet.errors import CrashnetError
 from crashnet.explain.formats import FORMATS
-from crashnet.settings import Seed, build
 from crashnet.training.context import Context, TrainerSettings
 
 ROWS = "rows.safetensors"
@@ -25,7 +24,7 @@ CHECKPOINTS = "checkpoints"
 STAGING = ".replacement"
 _TABLES = ("predictions.csv", "excluded.csv", "rules.csv", "trials.csv")
 # Derived from the model by later commands; beside a new model they would be wrong.
-_DERIVED = ("explanation", *(f"spf{ending}" for ending, _, _ in FORMATS.values()))
+_DERIVED = ("explanation", *(f"spf{format.ending}" for format in FORMATS.values()))
 OWN_ENTRIES = (
     "model",
     "baseline",
@@ -49,14 +48,8 @@ class RunFolder:
     path: Path
     final: Path
 
-    def context(self, config: Config) -> Context:
-        hardware = build(TrainerSettings, config["trainer"], "trainer.")
-        return Context(
-            setting(config, "seed", Seed),
-            hardware,
-            self.path / "tensorboard",
-            self.path / CHECKPOINTS,
-        )
+    def context(self, seed: int, hardware: TrainerSettings) -> Context:
+        return Context(seed, hardware, self.path / "tensorboard", self.path / CHECKPOINTS)
 
 
 def fingerprint(config: Config, data_sha256: str) -> str:
@@ -74,60 +67,73 @@ def _is_unfinished(folder: Path, identity: str) -> bool:
 
 def new_name(stem: str) -> Path:
     stem = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    paths = (Path("runs", stem + f"-{number}" * (number > 1)) for number in range(1, 10_000))
-    return next(path for path in paths if not path.exists())
+    path, number = Path("runs", stem), 1
+    while path.exists():
+        number += 1
+        path = Path("runs", f"{stem}-{number}")
+    return path
+
+
+def require_apart(out: Path | None, old_run: Path | None) -> None:
+    if old_run and (out or Path("runs")).resolve().is_relative_to(old_run.resolve()):
+        raise CrashnetError("The new run must not go into the old one. Choose another out.")
 
 
 @contextmanager
-def claimed(config: Config, name: str, data_sha256: str) -> Iterator[RunFolder]:
+def claimed(keys: RunKeys, config: Config, name: str, data_sha256: str) -> Iterator[RunFolder]:
+    """`config` is all that the run was started with; only the same config may resume it."""
     identity = fingerprint(config, data_sha256)
-    if config["out"]:
-        final = setting(config, "out", Path)
-    else:
-        unfinished = (
-            path for path in sorted(Path("runs").glob("*")) if _is_unfinished(path, identity)
-        )
-        final = next(unfinished, None) or new_name(name)
-    if config.get("run") and final.resolve().is_relative_to(Path(config["run"]).resolve()):
-        raise CrashnetError("The new run must not go into the old one. Choose another out.")
-    existed = final.exists()
-    path = _working_folder(final, identity, setting(config, "overwrite", bool))
+    final = keys.out or _unfinished_run(identity) or new_name(name)
+    path = _working_folder(final, identity, keys.overwrite)
     resumes = _is_unfinished(path, identity)
-    lock = filelock.FileLock(final / ".lock", timeout=0)
+    with _locked(final):
+        try:
+            if resumes:
+                print(f"Resuming {final} from its checkpoints.")
+            else:
+                _clear(path)
+                disk.write_text(_mark(path), identity)
+            write_config(path, config)
+            yield RunFolder(path, final)
+            disk.remove(path / CHECKPOINTS)
+            if path != final:
+                _swap_in(path, final)
+        except CrashnetError as error:
+            # A wrong setting must not block the corrected command; a full disk can be resumed.
+            if not resumes and not isinstance(error.__cause__, OSError):
+                _clear(path)
+            raise
+
+
+def _unfinished_run(identity: str) -> Path | None:
+    runs = sorted(Path("runs").glob("*"))
+    return next((path for path in runs if _is_unfinished(path, identity)), None)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keeps other processes out of `folder`, and leaves no empty folder of its own behind."""
+    own_folders = [folder / STAGING] if folder.exists() else [folder / STAGING, folder]
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
-        final.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout as error:
-        raise CrashnetError(
-            f"Another process is writing {final}. Wait, or choose another out."
-        ) from error
+        remedy = "Wait, or choose another out."
+        raise CrashnetError(f"Another process is writing {folder}. {remedy}") from error
     except OSError as error:
         raise CrashnetError(
-            f"Cannot write {final}: {error.strerror}. Choose another out."
+            f"Cannot write {folder}: {error.strerror}. Choose another out."
         ) from error
     try:
-        if resumes:
-            print(f"Resuming {final} from its checkpoints.")
-        else:
-            _clear(path)
-            disk.write_text(_mark(path), identity)
-        write_config(path, config)
-        yield RunFolder(path, final)
-        disk.remove(path / CHECKPOINTS)
-        if path != final:
-            _swap_in(path, final)
-    except CrashnetError as error:
-        # A wrong setting must not block the corrected command; a full disk keeps its checkpoints.
-        if not resumes and not isinstance(error.__cause__, OSError):
-            _clear(path)
-        raise
+        yield
     finally:
         lock.release()
         with suppress(OSError):
-            (final / ".lock").unlink(missing_ok=True)
-        for folder in (final / STAGING, *([] if existed else [final])):
+            (folder / ".lock").unlink(missing_ok=True)
+        for own in own_folders:
             with suppress(OSError):
-                folder.rmdir()  # Only if it is empty.
+                own.rmdir()  # Only if it is empty.
 
 
 def write_config(folder: Path, config: Config) -> None:
@@ -140,21 +146,16 @@ def _working_folder(final: Path, identity: str, overwrite: bool) -> Path:
     if final.is_file():
         raise CrashnetError(f"{final} is a file. Give out the name of a new folder.")
     entries = {entry.name for entry in final.iterdir()} - {".lock"} if final.exists() else set()
-    if (
-        not entries
-        or _is_unfinished(final, identity)
-        or entries == {CHECKPOINTS}
-        and not _mark(final).exists()
-    ):
+    is_unfinished = _mark(final).is_file()
+    never_started = entries <= {CHECKPOINTS} and not is_unfinished
+    if never_started or _is_unfinished(final, identity):
         return final
-    if not (_mark(final).is_file() or {"config.yaml", "metrics.json"} <= entries):
+    if not (is_unfinished or {"config.yaml", "metrics.json"} <= entries):
         raise CrashnetError(
             f"{final} exists and is not a run. Choose a new or empty folder for out."
         )
     if not overwrite:
-        state = (
-            "an unfinished run with other settings or data" if _mark(final).exists() else "a run"
-        )
+        state = "an unfinished run with other settings or data" if is_unfinished else "a run"
         raise CrashnetError(
             f"{final} holds {state} already. Choose another out, or add overwrite=true."
         )

@@ -19,6 +19,7 @@ from crashnet.data.cells import (
 )
 from crashnet.errors import CrashnetError, listed, warn
 
+# No title block is longer than this.
 HEADER_SEARCH_ROWS = 200
 _SUMMARY = re.compile(
     r"(.*\s)?(sub-?)?totals?\b.*|(sum|summe|gesamt|insgesamt|totaal|totale|somme|suma|average|avg"
@@ -44,8 +45,13 @@ def split_year(name: object) -> tuple[str, int] | None:
     if not match:
         return None
     year = int(match["year"])
-    century = 0 if year > 99 else 2000 if year < 70 else 1900
-    return header_key(match["stem"].rstrip(" _.(-")), year + century
+    return header_key(match["stem"].rstrip(" _.(-")), four_digit_year(year)
+
+
+def four_digit_year(year: int) -> int:
+    if year > 99:
+        return year
+    return year + (2000 if year < 70 else 1900)
 
 
 def find_header(rows: Sequence[Sequence[object]], wanted: Sequence[str]) -> int:
@@ -73,27 +79,31 @@ def trim(frame: pd.DataFrame) -> pd.DataFrame:
         filled[:, index] = np.array([text not in ("", "\x1a") for text in texts], bool)[codes]
         repeats_header &= np.array([text == header for text in texts], bool)[codes]
     used = filled.any(axis=0) | np.array([bool(tidy(name)) for name in frame.columns])
-    cells = filled.sum(axis=1)
-    keep = (cells > 0) & ~repeats_header
+    keep = filled.any(axis=1) & ~repeats_header
     if len(frame) > 3 and keep[0] and _is_units_row(frame):
-        origin = origin_of(frame)
-        warn(
-            f"{origin.name}, row {origin.row(frame.index[0])} is taken for a row of "
-            "units and left out."
-        )
+        warn(f"{_row_name(frame, 0)} is taken for a row of units and left out.")
         keep[0] = False
+    if used.sum() > 2:  # In a narrower table, a row with one cell may well be a site.
+        keep[_footer_start(frame, filled) :] = False
+    return frame if keep.all() and used.all() else frame.iloc[keep, used]
+
+
+def _row_name(frame: pd.DataFrame, position: int) -> str:
+    origin = origin_of(frame)
+    return f"{origin.name}, row {origin.row(frame.index[position])}"
+
+
+def _footer_start(frame: pd.DataFrame, filled: np.ndarray) -> int:
+    """Where the last rows begin that hold one cell of text at most."""
     last = len(frame) - 1
-    while last > 0 and used.sum() > 2 and cells[last] <= 1:
+    while last > 0 and filled[last].sum() <= 1:
         note = cell_text(frame.iat[last, int(filled[last].argmax())])
         if is_number(note):
             break
         if note:
-            origin = origin_of(frame)
-            row = origin.row(frame.index[last])
-            warn(f'{origin.name}, row {row}: "{note[:60]}" is taken for a footer and left out.')
-        keep[last] = False
+            warn(f'{_row_name(frame, last)}: "{note[:60]}" is taken for a footer and left out.')
         last -= 1
-    return frame if keep.all() and used.all() else frame.iloc[keep, used]
+    return last + 1
 
 
 def _is_units_row(frame: pd.DataFrame) -> bool:
@@ -142,7 +152,8 @@ def _labelled_totals(frame: pd.DataFrame) -> np.ndarray:
             at_edge = row >= len(frame) - len(rows) or row < len(rows)
             named_total = bool(_TOTAL.fullmatch(texts[codes[row]]))
             alone = len(rows) == 1 or len(others) > len(frame) / 20 > len(rows)
-            if index == 0 and (named_total and (alone or in_numbers) or in_numbers and at_edge):
+            is_sure = (named_total or at_edge) if in_numbers else (named_total and alone)
+            if index == 0 and is_sure:
                 totals[row] = True
             else:
                 doubtful.add(int(row))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -17,8 +17,10 @@ from crashnet.data.files import binary
 from crashnet.data.files.delimited import read_delimited
 from crashnet.data.files.layout import drop_totals, trim
 from crashnet.errors import CrashnetError, nearest
-from crashnet.settings import Count, build
+from crashnet.settings import Count, build, suggests_keywords
 
+# The file's decimal mark is judged from this many rows, and distinct cells of each column.
+SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000
 _MARKS: dict[str, Mark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -37,14 +39,57 @@ class ReadOptions:
     constants: dict[str, str | None] = field(default_factory=dict)
 
 
-def read_table(path: str | Path, *, columns: Sequence[str] = (), **options: Any) -> pd.DataFrame:
-    """Reads a crash table in any supported format.
+@suggests_keywords
+def read_table(
+    path: str | Path,
+    *,
+    columns: Sequence[str] = (),
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal["point", "comma", ".", ","] | None = None,
+    header_row: int | None = None,
+    sheet: str | None = None,
+    missing_codes: Sequence[object] = (),
+    year_columns: str | None = None,
+    rename: Mapping[str, str] | None = None,
+    constants: Mapping[str, object] | None = None,
+) -> pd.DataFrame:
+    """Reads a table in any supported format. What is left at None is detected.
 
-    Columns of numbers come back as numbers; ids with leading zeros and other text stay text.
-    `columns` are names that the table holds: they help to find its sheet and header row.
-    `options` are `encoding`, `delimiter`, `decimal`, `header_row`, `sheet`, `missing_codes`,
-    `year_columns`, `rename` and `constants`.
+    Args:
+        path: A text file, a workbook, or a file of R, Stata, SAS, SPSS or a GIS.
+        columns: Names that the table holds. They help to find its sheet and its header row.
+        encoding: The code page of a text file, such as "cp1250".
+        delimiter: "comma", "semicolon", "tab" or one character.
+        decimal: The decimal mark.
+        header_row: The row that holds the names, counted from 1.
+        sheet: The sheet of a workbook, or the table of an R file.
+        missing_codes: More values that mean missing, such as -99.
+        year_columns: What the columns headed only by a year hold, such as "crashes".
+        rename: New names for columns, as {theirs: ours}.
+        constants: Columns to add, each with one value.
+
+    Returns:
+        The table. Columns of numbers are numbers; ids with leading zeros and other text stay text.
+
+    Example:
+        >>> _ = Path("roads.csv").write_text("id;length\\n001;1,5\\n002;-99\\n")
+        >>> crashnet.read_table("roads.csv", missing_codes=[-99])
+            id  length
+        0  001     1.5
+        1  002     NaN
     """
+    options = {
+        "encoding": encoding,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "header_row": header_row,
+        "sheet": sheet,
+        "missing_codes": missing_codes,
+        "year_columns": year_columns,
+        "rename": rename or {},
+        "constants": constants or {},
+    }
     frame = read_cells(Path(path), columns, build(ReadOptions, options))
     origin = cells.origin_of(frame)
     for index in range(frame.shape[1]):
@@ -138,9 +183,9 @@ def _read_format(
 def _decimal_mark(frame: pd.DataFrame, default: Mark | None) -> Mark | None:
     marks: set[Mark] = set()
     for index in range(frame.shape[1]):
-        values = frame.iloc[:20_000, index]
+        values = frame.iloc[:SAMPLE_ROWS, index]
         if not pd.api.types.is_numeric_dtype(values):
-            texts = cells.distinct(values)[1][:2000]
+            texts = cells.distinct(values)[1][:SAMPLE_CELLS]
             if 2 * sum(map(cells.is_number, texts)) >= len(texts):
                 marks |= cells.decimal_evidence(texts)
-    return marks.pop() if len(marks) == 1 else None if marks else default
+    return cells.mark_shown_by(marks, default)

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,21 +35,20 @@ def save_rows(path: Path, table: Table, held_out: np.ndarray) -> None:
 def load_rows(path: Path) -> tuple[Table, np.ndarray]:
     try:
         with safetensors.safe_open(path, "numpy") as file:
-            description, columns = json.loads(file.metadata()["table"]), {}
-            for number, column in enumerate(description["columns"]):
-                values = file.get_tensor(str(number))
-                if column["levels"] is not None:
-                    values = pd.Categorical.from_codes(
-                        values, pd.Index(column["levels"], dtype=object)
-                    )
-                columns[column["name"]] = values
-            frame = pd.DataFrame(columns, index=file.get_tensor("row"))
-            table = Table(
-                frame, build(Roles, description["roles"]), build(Origin, description["origin"])
-            )
-            return table, file.get_tensor("held_out")
+            return _table_in(file), file.get_tensor("held_out")
     except (OSError, ValueError, LookupError, TypeError, safetensors.SafetensorError) as error:
         raise CrashnetError(
-            f"Cannot read the run's rows from {path} ({error}). Name a whole run folder as "
-            "crashnet train wrote it."
+            f"Cannot read the run's rows from {path} ({error}). "
+            "Name a whole run folder as crashnet train wrote it."
         ) from error
+
+
+def _table_in(file: Any) -> Table:
+    description, columns = json.loads(file.metadata()["table"]), {}
+    for number, column in enumerate(description["columns"]):
+        values = file.get_tensor(str(number))
+        if column["levels"] is not None:
+            values = pd.Categorical.from_codes(values, pd.Index(column["levels"], dtype=object))
+        columns[column["name"]] = values
+    frame = pd.DataFrame(columns, index=file.get_tensor("row"))
+    return Table(frame, build(Roles, description["roles"]), build(Origin, description["origin"]))

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk, limits
-from crashnet.data.cells import origin_of, parse_number, tidy, to_numbers
+from crashnet.data.cells import origin_of, tidy, to_numbers
 from crashnet.errors import CrashnetError, warn
 
 EXCEL_ROWS = 1_048_575
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+_SIGNED_NUMBER = re.compile(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*")
 
 
 def check_format(path: Path) -> None:
@@ -68,11 +69,9 @@ def _inert(value: Any) -> str:
         return ""
     text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
     is_risky = text.lstrip().startswith(("=", "+", "-", "@"))
-    return (
-        "'" + text
-        if is_risky and not re.fullmatch(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*", text)
-        else text
-    )
+    if is_risky and not _SIGNED_NUMBER.fullmatch(text):
+        return "'" + text
+    return text
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
@@ -106,10 +105,16 @@ def _cell_values(frame: pd.DataFrame, index: int) -> list[float | str | None]:
         numbers = to_numbers(pd.Series(uniques.tolist(), dtype=object), origin_of(frame))
     except CrashnetError:
         numbers = np.full(len(texts), np.nan)
-    is_id = any(re.fullmatch(r"0\d+|\d{16,}|\d+\+.*", tidy(text)) for text in texts)
-    written: list[float | str | None] = []
-    for text, number in zip(texts, numbers, strict=True):
-        plain = parse_number(text, ".") if re.fullmatch(r"-?\d+(\.\d+)?", text) else None
-        value = plain if np.isnan(number) or tidy(text).isalpha() else float(number)
-        written.append(text or None if is_id or value is None else value)
+    if any(re.fullmatch(r"0\d+|\d{16,}|\d+\+.*", tidy(text)) for text in texts):
+        return [texts[code] or None for code in codes]
+    written = [_cell_value(text, number) for text, number in zip(texts, numbers, strict=True)]
     return [written[code] for code in codes]
+
+
+def _cell_value(text: str, number: float) -> float | str | None:
+    """`number` is the text as its column reads it, which takes "yes" for 1."""
+    if not np.isnan(number) and not tidy(text).isalpha():
+        return float(number)
+    if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text):
+        return float(text)
+    return text or None

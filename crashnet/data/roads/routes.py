@@ -34,6 +34,19 @@ class Stretches:
     def widened(self, distance: float) -> "Stretches":
         return Stretches(self.route, self.begin - distance, self.end + distance)
 
+    def unbroken(self) -> tuple["Stretches", np.ndarray]:
+        """The stretches that these form between gaps, and the first row of each."""
+        order = np.lexsort((self.begin, self.route))
+        ordered = self.take(order)
+        reached = pd.Series(ordered.end).groupby(ordered.route).cummax().to_numpy()
+        new_route = ordered.route[1:] != ordered.route[:-1]
+        after_gap = ordered.begin[1:] > reached[:-1] + 1e-6
+        firsts = np.flatnonzero(np.r_[True, new_route | after_gap])
+        lasts = np.r_[firsts[1:], len(order)] - 1
+        return Stretches(ordered.route[firsts], ordered.begin[firsts], reached[lasts]), order[
+            firsts
+        ]
+
 
 class Line:
     """Segments laid route after route on one axis, with running sums of their `values`.
@@ -67,7 +80,10 @@ class Line:
     def sums(self, stretches: Stretches) -> np.ndarray:
         """(stretches, columns), of values that are not negative."""
         begin, end = self._placed(stretches)
-        sums = [
-            np.interp(end, self.knots, c) - np.interp(begin, self.knots, c) for c in self.running.T
-        ]
-        return np.where(np.array(sums).T > 1e-7, np.array(sums).T, 0.0)
+        sums = np.transpose(
+            [
+                np.interp(end, self.knots, c) - np.interp(begin, self.knots, c)
+                for c in self.running.T
+            ]
+        )
+        return np.where(sums > 1e-7, sums, 0.0)  # Less is what rounding leaves of a running sum.

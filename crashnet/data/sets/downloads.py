@@ -1,6 +1,7 @@
 """Public crash tables: downloaded from a pinned commit on first use, checked and cached."""
 
 import csv
+import fnmatch
 import logging
 import os
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import pandas as pd
 from crashnet.data import cells
 from crashnet.data.files.reading import ReadOptions, read_cells
 from crashnet.data.roads.mileposts import JoinColumns, join_mileposts
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, listed, nearest
 
 BASE_URL = "https://raw.githubusercontent.com"
 SOURCES = Path(__file__).with_name("public_sources.csv")
@@ -25,7 +26,14 @@ def _registry() -> dict[str, tuple[str, str]]:
 
 
 def fetch(name: str) -> Path:
-    """The local copy of a public file such as "washington_275/Ex-16-3.csv"."""
+    """The local copy of one file of a public set. It is downloaded on first use, and checked.
+
+    Args:
+        name: The set and the file, such as "wa_hsis/wa06road.csv".
+
+    Returns:
+        Its path, in `$CRASHNET_DATA` or else in your cache folder.
+    """
     import pooch
 
     registry = _registry()
@@ -51,6 +59,34 @@ def fetch(name: str) -> Path:
             f"{path}, or set CRASHNET_DATA to a folder that holds {name}."
         ) from error
     return path
+
+
+def public_files(name: str, *, pattern: str = "*") -> list[Path]:
+    """The original files of a public set. They are downloaded on first use, and checked.
+
+    Args:
+        name: A set of docs/data.md, such as "wa_hsis".
+        pattern: Only the files whose names match, such as "wa*road.csv".
+
+    Returns:
+        Their paths, sorted, in `$CRASHNET_DATA` or else in your cache folder.
+
+    Example:
+        >>> [path.name for path in crashnet.public_files("washington_275")]
+        ['Ex-16-3.csv']
+    """
+    sets: dict[str, list[str]] = {}
+    for entry in sorted(_registry()):
+        folder, _, file = entry.partition("/")
+        sets.setdefault(folder, []).append(file)
+    if name not in sets:
+        raise CrashnetError(f'There is no public set "{name}". {nearest(name, sets)}')
+    chosen = fnmatch.filter(sets[name], pattern)
+    if not chosen:
+        raise CrashnetError(
+            f'No file of {name} matches "{pattern}". It has: {listed(sets[name], 20)}.'
+        )
+    return [fetch(f"{name}/{file}") for file in chosen]
 
 
 def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame:

@@ -34,54 +34,61 @@ def grow(
     seed: int,
 ) -> Grown:
     """A new row for a site and year that is there already replaces the earlier one."""
+    table = _joined(earlier, new, region, road_class)
+    is_new = np.arange(len(table)) >= len(earlier)
+    held = np.zeros(len(table), dtype=bool)
+    if test_fraction:
+        held[~is_new] = held_out
+        held = _with_new_test_rows(table, held, is_new, test_fraction, seed)
+    keep = ~_repeated(table, is_new)
+    if not keep.all():
+        again = f"{(~keep).sum():,} earlier rows come again in {new.origin.name}"
+        warn(f"{again}; the new ones are used.")
+    table = dataclasses.replace(table, frame=table.frame[keep].reset_index(drop=True))
+    return Grown(table, is_new[keep], held[keep])
+
+
+def _joined(earlier: Table, new: Table, region: str | None, road_class: str | None) -> Table:
     roles = _joint_roles(earlier.roles, new.roles, region, road_class)
     group = " ".join(named(region, road_class)) or None
     labels = {REGION: region, ROAD_CLASS: road_class, roles.group or GROUP: group}
     if ROW_ID in new.roles.site:  # Row numbers say nothing about which site is which.
-        new = new.with_values(
-            ROW_ID, f"{len(earlier)}+" + np.asarray(new.labels(ROW_ID), dtype=object)
-        )
+        numbers = np.asarray(new.labels(ROW_ID), dtype=object)
+        new = new.with_values(ROW_ID, f"{len(earlier)}+" + numbers)
     unnamed: dict[str, str | None] = dict.fromkeys((REGION, roles.group or GROUP), EARLIER_REGION)
     frames = [aligned(earlier, roles, unnamed), aligned(new, roles, labels)]
-    table = make_table(pd.concat(frames, ignore_index=True), roles)
     origin = Origin(
-        f"{earlier.origin.name} + {new.origin.name}", 2, missing_codes=new.origin.missing_codes
+        name=f"{earlier.origin.name} + {new.origin.name}",
+        first_row=2,
+        missing_codes=new.origin.missing_codes,
+        simulated=earlier.origin.simulated or new.origin.simulated,
     )
-    table = dataclasses.replace(table, origin=origin)
-    is_new = np.arange(len(table)) >= len(earlier)
-    was_held = np.r_[held_out, np.zeros(len(new), dtype=bool)]
-    held = np.zeros(len(table), dtype=bool)
-    if test_fraction:
-        trained, tested = (
-            np.isin(table.sites, table.sites[~is_new & (was_held == h)]) for h in (False, True)
-        )
-        unseen = np.flatnonzero(~trained & ~tested)
-        held = was_held | tested & ~trained
-        if len(np.unique(table.sites[unseen])) > 1:
-            held[unseen[site_holdout(table.take(unseen), test_fraction, seed).test]] = True
-    keep = ~_repeated(table, is_new)
-    if not keep.all():
-        warn(
-            f"{(~keep).sum():,} earlier rows come again in {new.origin.name}; the new "
-            "ones are used."
-        )
-    table = table.take(keep)
-    return Grown(
-        dataclasses.replace(table, frame=table.frame.reset_index(drop=True)),
-        is_new[keep],
-        held[keep],
+    return dataclasses.replace(
+        make_table(pd.concat(frames, ignore_index=True), roles), origin=origin
     )
+
+
+def _with_new_test_rows(
+    table: Table, was_held: np.ndarray, is_new: np.ndarray, fraction: float, seed: int
+) -> np.ndarray:
+    """The new rows of test sites are held out too, and so is a share of the new sites."""
+    trained = np.isin(table.sites, table.sites[~is_new & ~was_held])
+    tested = np.isin(table.sites, table.sites[was_held])
+    held = was_held | (tested & ~trained)
+    unseen = np.flatnonzero(~trained & ~tested)
+    if len(np.unique(table.sites[unseen])) > 1:
+        held[unseen[site_holdout(table.take(unseen), fraction, seed).test]] = True
+    return held
 
 
 def _repeated(table: Table, is_new: np.ndarray) -> np.ndarray:
     """The earlier rows that come again among the new."""
     roles = table.roles
     is_dated = roles.year and roles.site_columns and ROW_ID not in roles.site
-    keys = table.hashed(
-        named(*roles.site_columns, roles.year)
-        if is_dated
-        else named(roles.count, roles.year, *roles.inputs)
-    )
+    if is_dated:
+        keys = table.hashed(named(*roles.site_columns, roles.year))
+    else:
+        keys = table.hashed(named(roles.count, roles.year, *roles.inputs))
     again = ~is_new & np.isin(keys, keys[is_new])
     # Undated rows can be equal by chance, so only the earlier table sent whole again counts.
     return again if is_dated or again[~is_new].all() else np.zeros(len(table), dtype=bool)

@@ -1,56 +1,84 @@
 """Several regions' tables as one, whatever their column names, length units and durations."""
 
+import dataclasses
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from crashnet.data.cells import text_key
-from crashnet.data.roles import GROUP, METRES, REGION, ROAD_CLASS, LengthUnit, Roles, named
-from crashnet.data.sets.simulation import TRUE_MEAN
+from crashnet.data.cells import Origin, text_key
+from crashnet.data.roles import (
+    GROUP,
+    METRES,
+    REGION,
+    ROAD_CLASS,
+    TRUE_MEAN,
+    LengthUnit,
+    Roles,
+    named,
+)
 from crashnet.data.table import Table, make_table
 from crashnet.errors import CrashnetError
 
 
-def pool(parts: Sequence[tuple[Table, str, str | None]], unit: LengthUnit | None) -> Table:
-    """One table from (table, region, road class) triples.
+@dataclass(frozen=True, eq=False)
+class Region:
+    table: Table
+    name: str
+    road_class: str | None
 
-    Exposure is matched by role and factors by name. A factor that a region lacks is missing there.
-    """
-    tables = [table for table, _, _ in parts]
-    first = tables[0].roles
-    unit = unit or first.length_unit
-    places = (REGION, ROAD_CLASS) if any(part[2] for part in parts) else (REGION,)
-    roles = Roles(
+    @property
+    def labels(self) -> dict[str, str | None]:
+        """The values of the columns that pooling adds."""
+        group = " ".join(named(self.name, self.road_class))
+        return {REGION: self.name, ROAD_CLASS: self.road_class, GROUP: group}
+
+
+def pool(regions: Sequence[Region], unit: LengthUnit | None) -> Table:
+    """Exposure is matched by role and factors by name; a factor that a region lacks is missing."""
+    roles, frames = _pooled_roles(regions, unit), []
+    for region in regions:
+        _require_units(region.table)
+        frames.append(aligned(region.table, roles, region.labels))
+    frame = pd.concat(frames, ignore_index=True)
+    table = make_table(frame, roles)
+    name = "pooled tables"
+    if table.origin.simulated:
+        name, table.frame[TRUE_MEAN] = "pooled simulated tables", frame[TRUE_MEAN]
+    return dataclasses.replace(
+        table, origin=Origin(name, first_row=2, simulated=table.origin.simulated)
+    )
+
+
+def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
+    roles = [region.table.roles for region in regions]
+    first = roles[0]
+    places = (REGION, ROAD_CLASS) if any(region.road_class for region in regions) else (REGION,)
+    return Roles(
         count="crashes",
         volume=tuple(f"volume_{n + 1}" if n else "volume" for n in range(len(first.volume))),
         length="length" if first.length else None,
-        length_unit=unit,
+        length_unit=unit or first.length_unit,
         duration="years",
         site=(*places, "site"),
-        year="year" if all(table.roles.year for table in tables) else None,
+        year="year" if all(own.year for own in roles) else None,
         group=GROUP,
-        numeric=union([table.roles.numeric for table in tables]),
-        categorical=union([places, *(table.roles.categorical for table in tables)]),
+        numeric=union([own.numeric for own in roles]),
+        categorical=union([places, *(own.categorical for own in roles)]),
     )
-    frames = []
-    for table, region, road_class in parts:
-        if table.roles.length and not table.roles.length_unit:
-            raise CrashnetError(
-                f"{table.origin.name}: pooling needs every table's length_unit (mi, km, m or ft)."
-            )
-        if table.roles.duration is None and not table.roles.year:
-            raise CrashnetError(
-                f"{table.origin.name}: pooling needs every table's duration, the years that a "
-                "row covers, or a year column."
-            )
-        group = f"{region} {road_class}" if road_class else region
-        frames.append(aligned(table, roles, {REGION: region, ROAD_CLASS: road_class, GROUP: group}))
-    frame = pd.concat(frames, ignore_index=True)
-    table = make_table(frame, roles)
-    if TRUE_MEAN in frame:
-        table.frame[TRUE_MEAN] = frame[TRUE_MEAN]
-    return table
+
+
+def _require_units(table: Table) -> None:
+    if table.roles.length and not table.roles.length_unit:
+        raise CrashnetError(
+            f"{table.origin.name}: pooling needs every table's length_unit (mi, km, m or ft)."
+        )
+    if table.roles.duration is None and not table.roles.year:
+        raise CrashnetError(
+            f"{table.origin.name}: pooling needs every table's duration, the years that a "
+            "row covers, or a year column."
+        )
 
 
 def union(lists: Sequence[Sequence[str]]) -> tuple[str, ...]:
@@ -73,14 +101,12 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
             f"{list(target.exposure)}. Segments and intersections need separate models."
         )
     pairs = [(own.count, target.count), *zip(own.exposure, target.exposure, strict=True)]
-    pairs += [
-        (getattr(own, role), getattr(target, role)) for role in ("year", "route", "begin", "end")
-    ]
+    pairs += [(own.year, target.year), (own.route, target.route)]
+    pairs += [(own.begin, target.begin), (own.end, target.end)]
     columns: dict[str, object] = {new: table.frame[old].array for old, new in pairs if old and new}
     if target.length and own.length_unit and target.length_unit:
-        columns[target.length] = table.length * (
-            METRES[own.length_unit] / METRES[target.length_unit]
-        )
+        factor = METRES[own.length_unit] / METRES[target.length_unit]
+        columns[target.length] = table.length * factor
     if target.duration_column:
         columns[target.duration_column] = table.duration
     factors = {text_key(name): name for name in named(*own.numeric, *own.categorical, own.group)}
@@ -90,7 +116,8 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
             columns[name] = table.frame[source].array
         else:
             columns.setdefault(name, constants.get(name) or np.nan)
-    ids, own_ids = ([name for name in r.site if name not in r.places] for r in (target, own))
+    ids = [name for name in target.site if name not in target.places]
+    own_ids = [name for name in own.site if name not in own.places]
     if len(ids) == len(own_ids):
         columns |= {new: table.frame[old].array for old, new in zip(own_ids, ids, strict=True)}
     else:

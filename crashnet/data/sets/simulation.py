@@ -6,32 +6,50 @@ import numpy as np
 import pandas as pd
 
 from crashnet import limits
-from crashnet.data.sets.designs import DESIGNS
+from crashnet.data.roles import TRUE_MEAN
+from crashnet.data.sets.designs import DESIGNS, Design
 from crashnet.errors import CrashnetError, nearest
-
-TRUE_MEAN = "true_mean"
 
 
 def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFrame:
-    """A simulated table with one row per site and year; `true_mean` holds the expected count."""
+    """A simulated crash table, for trying things where the truth is known.
+
+    Args:
+        name: "roads", "intersections", or a table like one paper's: "chang", "abdulhafedh",
+            "cansiz1", "zeng", "pan_ontario" and the others in docs/data.md.
+        sites: The number of sites. By default the design's own.
+        seed: The same seed gives the same table.
+
+    Returns:
+        One row per site and year. `true_mean` holds the expected count.
+
+    Example:
+        >>> roads = crashnet.simulate("roads", sites=10)
+        >>> len(roads), roads["year"].nunique()
+        (50, 5)
+    """
     if name not in DESIGNS:
         raise CrashnetError(f'There is no simulated table "{name}". {nearest(name, DESIGNS)}')
     design, rng = DESIGNS[name], np.random.default_rng(seed)
     sites, years = sites or design.sites, len(design.years)
     limits.require(sites * years, limits.ROWS, "Simulated rows", "Lower data.sites.")
     frame, log_mean = design.sites_of(rng, sites)
-    mean = np.exp(log_mean.to_numpy()) * _level(name)
     site = np.repeat(np.arange(sites), years)
-    draws = sites if design.risk_lasts else len(site)
-    risk = rng.gamma(1 / design.alpha, design.alpha, draws) if design.alpha else np.ones(draws)
-    risk *= (rng.random(draws) >= design.inflation) / (1 - design.inflation)
+    mean = (np.exp(log_mean.to_numpy()) * _level(name))[site]
+    risk = _risks(design, sites, rng)[site] if design.risk_lasts else _risks(design, len(site), rng)
     frame = frame.iloc[site].reset_index(drop=True)
     frame.insert(0, "site", site + 1)
     frame.insert(1, "year", np.tile(design.years, sites))
-    frame["crashes"] = rng.poisson(mean[site] * (risk[site] if design.risk_lasts else risk))
-    frame[TRUE_MEAN] = mean[site]
+    frame["crashes"] = rng.poisson(mean * risk)
+    frame[TRUE_MEAN] = mean
     frame.attrs["origin"] = {"name": f"simulated {name}", "first_row": 2}
     return frame
+
+
+def _risks(design: Design, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Multiples of the mean that average 1."""
+    risk = rng.gamma(1 / design.alpha, design.alpha, size) if design.alpha else np.ones(size)
+    return risk * ((rng.random(size) >= design.inflation) / (1 - design.inflation))
 
 
 @cache

@@ -1,6 +1,5 @@
 """From a `data` setting to rows: a user's file, a public set, a simulation, or a pool of them."""
 
-import dataclasses
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,14 +12,14 @@ import pandas as pd
 from crashnet.data import cells
 from crashnet.data.files.layout import drop_totals
 from crashnet.data.files.reading import ReadOptions, adapted, read_cells
-from crashnet.data.roles import Roles
+from crashnet.data.roles import TRUE_MEAN, Roles
 from crashnet.data.sets.downloads import load_public
-from crashnet.data.sets.pooling import pool
-from crashnet.data.sets.simulation import TRUE_MEAN, simulate
+from crashnet.data.sets.pooling import Region, pool
+from crashnet.data.sets.simulation import simulate
 from crashnet.data.table import Table, make_table, require_frame
 from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, nearest
-from crashnet.settings import Count, Seed, build_from, preset
+from crashnet.settings import Count, Seed, build_from, field_names, preset
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,10 @@ class Source:
     region: str | None = None
     road_class: str | None = None
 
+    @property
+    def is_preset(self) -> bool:
+        return bool(self.public or self.simulated or self.tables)
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -44,7 +47,6 @@ class Dataset:
 
     cells: pd.DataFrame
     table: Table
-    simulated: bool
 
     @property
     def name(self) -> str:
@@ -55,11 +57,29 @@ class Dataset:
         return hashlib.sha256(self.table.hashed(self.table.roles.columns).tobytes()).hexdigest()
 
 
-DATA_KEYS = [f.name for cls in (Source, Roles, ReadOptions) for f in dataclasses.fields(cls)]
+@dataclass(frozen=True)
+class DataSpec:
+    """The keys under `data.`, by what they are about."""
+
+    source: Source
+    roles: Roles
+    options: ReadOptions
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "DataSpec":
+        check_keys(values)
+        return cls(
+            source=build_from(Source, values, "data."),
+            roles=build_from(Roles, values, "data."),
+            options=build_from(ReadOptions, values, "data."),
+        )
 
 
-def check_keys(spec: Mapping[str, Any]) -> None:
-    for key in spec:
+DATA_KEYS = [*field_names(Source), *field_names(Roles), *field_names(ReadOptions)]
+
+
+def check_keys(values: Mapping[str, Any]) -> None:
+    for key in values:
         if key not in DATA_KEYS:
             raise CrashnetError(f"data.{key} is not a setting. {nearest(key, DATA_KEYS)}")
 
@@ -102,13 +122,14 @@ def _is_used(name: object, roles: Roles) -> bool:
     return cells.header_key(name) in map(cells.header_key, roles.columns)
 
 
-def load_dataset(spec: Mapping[str, Any]) -> Dataset:
-    check_keys(spec)
-    source = build_from(Source, spec, "data.")
-    roles = build_from(Roles, spec, "data.")
+def load_dataset(values: Mapping[str, Any]) -> Dataset:
+    spec = DataSpec.of(values)
+    source, roles = spec.source, spec.roles
     if source.tables and not source.path:
-        return _load_pool(source, roles)
-    if not (source.path or source.public or source.simulated):
+        regions = [_load_region(source, number) for number in range(len(source.tables))]
+        table = pool(regions, roles.length_unit)
+        return Dataset(table.frame, table)
+    if not (source.path or source.is_preset):
         raise CrashnetError(
             "No data is named. Give data.path=FILE with its roles (crashnet inspect FILE "
             "suggests them), or a preset such as data=washington_roads."
@@ -117,44 +138,32 @@ def load_dataset(spec: Mapping[str, Any]) -> Dataset:
         raise CrashnetError("data.count is not set. Name the column that holds the crash count.")
     if not roles.inputs:
         raise CrashnetError("data.volume is not set. Name the column of traffic volume.")
-    frame = _read(source, roles, build_from(ReadOptions, spec, "data."))
-    frame, table = prepare_frame(*in_years(frame, roles, source.years))
-    return Dataset(frame, table, simulated=TRUE_MEAN in frame.columns)
+    return Dataset(*prepare_frame(*in_years(_read(spec), roles, source.years)))
 
 
-def _read(source: Source, roles: Roles, options: ReadOptions) -> pd.DataFrame:
+def _read(spec: DataSpec) -> pd.DataFrame:
+    source = spec.source
     if source.path:
-        return read_cells(source.path, roles.columns, options)
+        return read_cells(source.path, spec.roles.columns, spec.options)
     if source.public:
-        return load_public(source.public, roles.columns, options)
-    return adapted(simulate(source.simulated or "", sites=source.sites, seed=source.seed), options)
+        return load_public(source.public, spec.roles.columns, spec.options)
+    frame = simulate(source.simulated or "", sites=source.sites, seed=source.seed)
+    return adapted(frame, spec.options)
 
 
-def _load_pool(source: Source, roles: Roles) -> Dataset:
-    parts = []
-    for number, entry in enumerate(source.tables):
-        spec = dict(entry)
-        base = preset("data", str(spec.pop("preset"))) if "preset" in spec else {}
-        spec = (
-            base
-            | {"seed": source.seed + number, "sites": source.sites, "years": source.years}
-            | spec
-        )
-        spec |= _renamed_roles(base, entry)
-        part = build_from(Source, spec, f"data.tables.{number}.")
-        if not part.region:
-            raise CrashnetError(f"data.tables.{number} needs a region: the name of its area.")
-        parts.append((data := load_dataset(spec), part))
-        if data.simulated:
-            data.table.frame[TRUE_MEAN] = data.cells[TRUE_MEAN].to_numpy()
-    table = pool(
-        [(data.table, part.region or "", part.road_class) for data, part in parts],
-        roles.length_unit,
-    )
-    simulated = any(data.simulated for data, _ in parts)
-    name = "pooled simulated tables" if simulated else "pooled tables"
-    table = dataclasses.replace(table, origin=cells.Origin(name, first_row=2))
-    return Dataset(table.frame, table, simulated)
+def _load_region(pooled: Source, number: int) -> Region:
+    """One entry of `tables`, laid over its preset and over what the whole pool sets."""
+    entry = dict(pooled.tables[number])
+    base = preset("data", str(entry.pop("preset"))) if "preset" in entry else {}
+    shared = {"seed": pooled.seed + number, "sites": pooled.sites, "years": pooled.years}
+    values = base | shared | entry | _renamed_roles(base, entry)
+    source = build_from(Source, values, f"data.tables.{number}.")
+    if not source.region:
+        raise CrashnetError(f"data.tables.{number} needs a region: the name of its area.")
+    dataset = load_dataset(values)
+    if dataset.table.origin.simulated:
+        dataset.table.frame[TRUE_MEAN] = dataset.cells[TRUE_MEAN].to_numpy()
+    return Region(dataset.table, source.region, source.road_class)
 
 
 def _renamed_roles(base: Mapping[str, Any], entry: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,141 +3,141 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import torch
 
 from crashnet import limits
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_dispersion
+from crashnet.models.findings import Findings
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.hybrid.anchor import Anchor, Design, fit_anchor
-from crashnet.models.hybrid.members import Members, hybrid_graph, transfer
-from crashnet.models.perceptron.warm_start import Previous
+from crashnet.models.hybrid.members import Members, hybrid_graph, member_shares, transfer
+from crashnet.models.hybrid.merging import MergedRows, merge_years
+from crashnet.models.hybrid.tuning import Settings
 from crashnet.networks.ensemble import Ensemble, Expansion
-from crashnet.settings import Count, NonNegative, Positive, Share, Whole
 from crashnet.training.context import Context
 
-# A site's rows merge where their exposures lie in one band, this many to a standard deviation.
-BANDS = 4
-# Above this many merged rows, dropout and a second member per fold add time but no accuracy.
-LARGE_TABLE = 20_000
-# Below this many, the luck of one partition into folds shows in the predictions.
-SMALL_TABLE = 2000
-MOST_ROWS_SEEN = 6_000_000
+# Enough rows to express an old model's inputs in the new ones by least squares.
 TRANSFER_ROWS = 20_000
+# Each partition's seed lies this far from the last, clear of the seeds of other runs.
+SEED_STEP = 101
 
 
-@dataclass(frozen=True)
-class Settings:
-    hidden: tuple[Count, ...]
-    folds: Count
-    partitions: Count | None
-    members_per_fold: Count | None
-    bins: Whole
-    monotone: bool
-    anchor_penalty: Positive | None
-    dispersion_weighting: NonNegative
-    column_dropout: NonNegative | None
-    learning_rate: Positive
-    weight_decay: NonNegative
-    batch_size: Count | None
-    average: Share
-    epochs: Count | None
-    patience: Count
-    min_level_rows: Count
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all partitions share. `old` is the model to start from, in an update."""
 
-    def __post_init__(self) -> None:
-        limits.require(self.bins, limits.BINS, "model.bins", "Use fewer.")
-        if not self.hidden or self.folds < 2 or (self.column_dropout or 0) >= 1:
-            raise CrashnetError(
-                "The hybrid needs a layer in model.hidden, model.folds of 2 or more, and "
-                "model.column_dropout under 1."
-            )
+    settings: Settings
+    table: Table
+    encoder: Encoder
+    rows: MergedRows
+    expansion: Expansion
+    partitions: int
+    per_fold: int
+    old: GraphModel | None
+
+    @property
+    def members(self) -> int:
+        """Of one partition."""
+        return self.settings.folds * self.per_fold
+
+    @property
+    def is_exposure(self) -> np.ndarray:
+        return np.array([feature.kind == "log" for feature in self.encoder.features], dtype=bool)
 
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
-    return _fit(settings, table, context, None)
+    return _carry_out(_plan(settings, table, old=None), context)
 
 
-def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
-    return _fit(settings, table, context, previous.model)
+def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
+    return _carry_out(_plan(settings, table, old), context)
 
 
-def _fit(settings: Settings, table: Table, context: Context, old: GraphModel | None) -> GraphModel:
+def _plan(settings: Settings, table: Table, old: GraphModel | None) -> Plan:
     encoder = fit_encoder(table, EncoderSettings(min_level_rows=settings.min_level_rows))
-    x, counts, offset, first_rows = _merged(table, encoder)
-    expansion = Expansion.fit(x, [not f.is_indicator for f in encoder.features], settings.bins)
-    is_exposure = np.array([f.kind == "log" for f in encoder.features], dtype=bool)
-    partitions = settings.partitions or (2 if len(x) <= SMALL_TABLE else 1)
-    per_fold = settings.members_per_fold or (2 if len(x) <= LARGE_TABLE else 1)
+    rows = merge_years(table, encoder)
+    is_number = [not feature.is_indicator for feature in encoder.features]
+    expansion = Expansion.fit(rows.x, is_number, settings.bins)
     if old:
-        partitions, per_fold = old.details["partitions"], len(old.graph["rate_without_0"].sources)
-    size, sizes = settings.folds * per_fold, [len(expansion.origins) + 1, *settings.hidden]
-    weights = partitions * size * float(np.dot(sizes[:-1], sizes[1:]))
+        partitions = old.findings.partitions or 1
+        per_fold = len(old.graph["rate_without_0"].sources)
+    else:
+        partitions = settings.partitions_for(len(rows))
+        per_fold = settings.members_per_fold_for(len(rows))
+    plan = Plan(settings, table, encoder, rows, expansion, partitions, per_fold, old)
+    sizes = [len(expansion.origins) + 1, *settings.hidden]
+    weights = partitions * plan.members * float(np.dot(sizes[:-1], sizes[1:]))
     limits.require(weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
-    row_folds = [
-        site_folds(table, settings.folds, context.seed + 1 + 101 * k) for k in range(partitions)
-    ]
-    if old:  # A member must go on not seeing the sites that it has never seen.
-        has_ids = set(old.roles.columns) <= set(table.frame.columns)
-        known = old.folds_of(Table(table.frame, old.roles) if has_ids else table)
-        row_folds[0] = np.where(known >= 0, known, row_folds[0])
+    return plan
+
+
+def _carry_out(plan: Plan, context: Context) -> GraphModel:
+    row_folds = [_deal_folds(plan, number, context.seed) for number in range(plan.partitions)]
     fitted, curves = [], {}
-    for number, row_fold in enumerate(row_folds):
-        order = np.argsort(row_fold[first_rows], kind="stable")
-        folds = row_fold[first_rows][order]
-        design = Design(x[order], counts[order], offset[order], expansion.bounds, is_exposure)
-        anchor = fit_anchor(design, folds, settings.anchor_penalty, per_fold)
-        network = Ensemble(expansion, size, settings.hidden, context.seed + 101 * number)
-        if old:
-            transfer(old, number * size, network, encoder, table.sample(TRANSFER_ROWS))
-        if settings.monotone:
-            _make_rising(network, anchor, expansion, is_exposure)
+    for number, folds in enumerate(row_folds):
         stage = f"partition {number + 1}" if number else "training"
         own = context.within(stage) if number else context
-        curves[stage], means = _train(network, design, folds, anchor, encoder, settings, own)
-        fitted.append(Members(network, anchor, _shares(means, design.counts, folds)))
-    keys, first = np.unique(table.site_keys, return_index=True)
-    details = {"members": partitions * size, "partitions": partitions, "curves": curves}
+        members, curves[stage] = _fit_partition(plan, number, folds, own)
+        fitted.append(members)
+    keys, first = np.unique(plan.table.site_keys, return_index=True)
     model = GraphModel(
-        roles=table.roles,
-        encoder=encoder,
-        graph=hybrid_graph(fitted, expansion, is_exposure),
+        roles=plan.table.roles,
+        encoder=plan.encoder,
+        graph=hybrid_graph(fitted, plan.expansion, plan.is_exposure),
         dispersion=Dispersion(0.0),
         site_keys=keys,
         site_folds=row_folds[0][first].astype(np.int16),
-        details=details | {"anchor_penalty": fitted[0].anchor.penalty},
+        findings=Findings(
+            members=plan.partitions * plan.members,
+            partitions=plan.partitions,
+            curves=curves,
+            anchor_penalty=fitted[0].anchor.penalty,
+        ),
     )
-    rows = table.sample(MOST_ROWS)
+    rows = plan.table.sample(MOST_ROWS)
     mean = model.mean_unseen(rows)
     model.dispersion = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
     return model
 
 
-def _merged(table: Table, encoder: Encoder) -> tuple[np.ndarray, ...]:
-    """Inputs, counts, offsets and first rows, with a site's like years as one row.
+def _deal_folds(plan: Plan, partition: int, seed: int) -> np.ndarray:
+    """Each row's fold. In an update, a member must go on not seeing the sites it has never seen."""
+    table, old = plan.table, plan.old
+    folds = site_folds(table, plan.settings.folds, seed + 1 + SEED_STEP * partition)
+    if old is None or partition > 0:
+        return folds
+    has_old_ids = set(old.roles.columns) <= set(table.frame.columns)
+    known = old.folds_of(Table(table.frame, old.roles) if has_old_ids else table)
+    return np.where(known >= 0, known, folds)
 
-    The Poisson loss of rows with equal inputs is that of their sum, so a panel trains several
-    times faster. A year whose exposure has changed much, or any factor at all, stays apart.
-    """
-    roles = table.roles
-    exposure = encoder.keeping(encoder.positions(roles.exposure))
-    values, offset = exposure.transform(table), encoder.log_exposure(table)
-    keys = [
-        table.sites,
-        table.hashed([*roles.numeric, *roles.categorical]),
-        *np.floor(values.T * BANDS),
-    ]
-    group = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
-    first = np.unique(group, return_index=True)[1]
-    x = np.ascontiguousarray(encoder.transform(table.take(first), np.float32))
-    total = np.bincount(group, np.exp(offset))
-    for position, column in zip(encoder.positions(roles.exposure), values.T, strict=True):
-        x[:, position] = np.bincount(group, column * np.exp(offset)) / total
-    return x, np.bincount(group, table.counts), np.log(total), first
+
+def _fit_partition(
+    plan: Plan, number: int, row_folds: np.ndarray, context: Context
+) -> tuple[Members, dict[str, list[float]]]:
+    """The members of one partition, and their learning curves."""
+    settings, rows = plan.settings, plan.rows
+    order = np.argsort(row_folds[rows.first], kind="stable")
+    design = Design(
+        x=rows.x[order],
+        counts=rows.counts[order],
+        offset=rows.offset[order],
+        folds=row_folds[rows.first][order],
+        bounds=plan.expansion.bounds,
+        is_exposure=plan.is_exposure,
+    )
+    anchor = fit_anchor(design, settings.anchor_penalty, plan.per_fold)
+    seed = context.seed + SEED_STEP * number
+    network = Ensemble(plan.expansion, plan.members, settings.hidden, seed)
+    if plan.old:
+        sample = plan.table.sample(TRANSFER_ROWS)
+        transfer(plan.old, number * plan.members, network, plan.encoder, sample)
+    if settings.monotone:
+        _make_rising(network, anchor, plan.expansion, plan.is_exposure)
+    curves, means = _train(plan, network, design, anchor, context)
+    return Members(network, anchor, member_shares(means, design)), curves
 
 
 def _make_rising(
@@ -152,60 +152,38 @@ def _make_rising(
 
 
 def _train(
-    network: Ensemble,
-    design: Design,
-    folds: np.ndarray,
-    anchor: Anchor,
-    encoder: Encoder,
-    settings: Settings,
-    context: Context,
+    plan: Plan, network: Ensemble, design: Design, anchor: Anchor, context: Context
 ) -> tuple[dict[str, list[float]], np.ndarray]:
     """The learning curves, and each member's prediction for each row."""
-    from crashnet.training.ensemble_training import (
-        BLOCK_ROWS,
-        AnchoredRows,
-        EnsembleTraining,
-        Schedule,
-    )
+    from crashnet.training import ensemble_training as training
     from crashnet.training.runner import run
 
+    settings, size = plan.settings, len(design.x)
     log_mean = design.log_mean(anchor.coefficients)
-    # Halfway, by default, from the Poisson loss to the NB's, which trusts large counts less.
-    weight = (1 + anchor.alpha * np.exp(log_mean)) ** -settings.dispersion_weighting
-    weight *= folds[:, None] != np.arange(settings.folds).repeat(weight.shape[1] // settings.folds)
-    weight /= (weight * design.counts[:, None]).mean()
-    arrays = design.x, design.counts, log_mean, weight
-    rows = AnchoredRows(*(torch.from_numpy(np.asarray(a, dtype=np.float32)) for a in arrays))
-    columns = np.unique([feature.column for feature in encoder.features], return_inverse=True)[1]
-    size = len(folds)
-    schedule = Schedule(
-        settings.learning_rate,
-        settings.weight_decay,
-        settings.batch_size or int(np.clip(size // 64, min(max(size // 4, 4), 320), 4096)),
-        settings.average,
-        0.1 * (size <= LARGE_TABLE) if settings.column_dropout is None else settings.column_dropout,
-        settings.epochs or int(np.clip(MOST_ROWS_SEEN // size, 10, 200)),
-        settings.patience,
+    arrays = design.x, design.counts, log_mean, _row_weights(plan, design, anchor, log_mean)
+    rows = training.AnchoredRows(*(torch.from_numpy(np.asarray(a, np.float32)) for a in arrays))
+    schedule = training.Schedule(
+        learning_rate=settings.learning_rate,
+        weight_decay=settings.weight_decay,
+        batch_size=settings.batch_size_for(size),
+        average=settings.average,
+        column_dropout=settings.dropout_for(size),
+        epochs=settings.epochs_for(size),
+        patience=settings.patience,
     )
-    fold_rows = np.bincount(folds, minlength=settings.folds).tolist()
-    stage = EnsembleTraining(
-        network, rows, fold_rows, torch.tensor(columns)[network.origins], schedule, context.seed
-    )
+    fold_rows = np.bincount(design.folds, minlength=settings.folds).tolist()
+    columns = torch.tensor(plan.encoder.column_numbers)[network.origins]
+    stage = training.EnsembleTraining(network, rows, fold_rows, columns, schedule, context.seed)
     run(stage, context)
     with torch.no_grad():
-        outputs = torch.cat([network(x) for x in rows.x.split(BLOCK_ROWS)], dim=1)
+        outputs = torch.cat([network(x) for x in rows.x.split(training.BLOCK_ROWS)], dim=1)
     return stage.curves, np.exp(outputs.T.numpy() + log_mean)
 
 
-def _shares(means: np.ndarray, counts: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """The members' weights, from their `means`, (rows, members), scaled to the observed total.
-
-    The members with the flatter regression get the share that does best out of fold.
-    """
-    own = means.reshape(len(means), folds.max() + 1, -1)[np.arange(len(means)), folds]
-    is_flat = np.arange(own.shape[1]) % 2 == 1
-    options = [np.where(is_flat, share, 1 - share) for share in (0.5, 0.3, 0.7, 0.1, 0.9)]
-    mixtures = (own @ option / option.sum() for option in options)
-    best = options[np.argmin([np.sum(mean - counts * np.log(mean)) for mean in mixtures])]
-    shares = np.tile(best, (folds.max() + 1, 1))
-    return shares * counts.sum() / (means @ shares.ravel()).sum()
+def _row_weights(plan: Plan, design: Design, anchor: Anchor, log_mean: np.ndarray) -> np.ndarray:
+    """(rows, members). A member's own fold has no weight."""
+    # Halfway, by default, from the Poisson loss to the NB's, which trusts large counts less.
+    weight = (1 + anchor.alpha * np.exp(log_mean)) ** -plan.settings.dispersion_weighting
+    own_fold = np.arange(plan.settings.folds).repeat(plan.per_fold)
+    weight *= design.folds[:, None] != own_fold
+    return weight / (weight * design.counts[:, None]).mean()

@@ -10,8 +10,11 @@ from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
 from crashnet.models.graph import Graph, Layer, layer
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.hybrid.anchor import Anchor
+from crashnet.models.hybrid.anchor import Anchor, Design
 from crashnet.networks.ensemble import Ensemble, Expansion
+
+# The weights to try for the members with the flatter regression. A tie goes to the first.
+FLAT_SHARES = (0.5, 0.3, 0.7, 0.1, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,24 @@ class Members:
     network: Ensemble
     anchor: Anchor
     shares: np.ndarray
+
+
+def member_shares(means: np.ndarray, design: Design) -> np.ndarray:
+    """The members' weights, from their `means`, (rows, members), scaled to the observed total.
+
+    The members with the flatter regression get the share that does best out of fold.
+    """
+    counts, folds = design.counts, design.folds.max() + 1
+    out_of_fold = means.reshape(len(means), folds, -1)[np.arange(len(means)), design.folds]
+    is_flat = np.arange(out_of_fold.shape[1]) % 2 == 1
+
+    def loss(weights: np.ndarray) -> float:
+        mean = out_of_fold @ weights / weights.sum()
+        return np.sum(mean - counts * np.log(mean))
+
+    best = min((np.where(is_flat, share, 1 - share) for share in FLAT_SHARES), key=loss)
+    shares = np.tile(best, (folds, 1))
+    return shares * counts.sum() / (means @ shares.ravel()).sum()
 
 
 def hybrid_graph(
@@ -71,16 +92,14 @@ def transfer(
     new = np.column_stack([network.expanded(x).T.double().numpy(), np.ones(len(table))])
     gram = new.T @ new + 1e-4 * len(table) * np.eye(new.shape[1])
     mapping = np.linalg.solve(gram, new.T @ old.output(table, "expanded")).T
-    for member in range(len(network.weights[0])):
-        for depth, (weight, bias) in enumerate(
-            zip(network.weights, network.biases, strict=True), 1
-        ):
-            if depth == len(network.weights):  # Its bias holds the old anchor's, which is refitted.
-                values = old.graph[f"member_{first + member}"].weight[:, : weight.shape[2]]
-                weight[member] = torch.tensor(values)
-                continue
+    *hidden, (output, _) = zip(network.weights, network.biases, strict=True)
+    for member in range(len(output)):
+        for depth, (weight, bias) in enumerate(hidden, 1):
             saved = old.graph[f"hidden{depth}_{first + member}"]
             values, shift = saved.weight, saved.bias
             if depth == 1:
                 values, shift = values @ mapping[:, :-1], shift + values @ mapping[:, -1]
             weight[member], bias[member, :, 0] = torch.tensor(values), torch.tensor(shift)
+        # The output's bias holds the old anchor's, which is refitted, so it stays behind.
+        saved = old.graph[f"member_{first + member}"]
+        output[member] = torch.tensor(saved.weight[:, : output.shape[2]])

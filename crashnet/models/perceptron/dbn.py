@@ -7,16 +7,16 @@ import torch
 
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
+from crashnet.models.findings import Curves
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.problem import (
-    Curves,
     NetworkSettings,
     Problem,
     fit_weights,
     make_problem,
 )
 from crashnet.models.perceptron.targets import HeadName, rate_target
-from crashnet.models.perceptron.warm_start import Previous
+from crashnet.models.perceptron.warm_start import fine_tuned
 from crashnet.networks.perceptron import Weights
 from crashnet.networks.rbm import BinaryRBM, ContinuousRBM
 from crashnet.settings import Count, Positive, Whole
@@ -44,14 +44,12 @@ class Settings(NetworkSettings):
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
     problem = make_problem(settings, table, context, make_target)
-    problem, weights, curves, details = fit_weights(problem, context, partial(_pretrain, settings))
-    return problem.model(problem.graph(weights), curves, **details)
+    return fit_weights(problem, context, start=partial(_pretrain, settings)).model()
 
 
-def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
+def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
-    problem, weights, curves = previous.fine_tuned(settings, table, context, make_target)
-    return problem.model(problem.graph(weights), curves)
+    return fine_tuned(old, settings, table, context, make_target).model()
 
 
 def _pretrain(settings: Settings, problem: Problem, context: Context) -> tuple[Weights, Curves]:
@@ -63,8 +61,11 @@ def _pretrain(settings: Settings, problem: Problem, context: Context) -> tuple[W
     generator = torch.Generator().manual_seed(context.seed)
     # Without pretraining the machines keep their random start, so only pretraining differs.
     for index, size in enumerate(problem.settings.hidden):
-        start = visible.mean(dim=0), size, generator
-        machine = BinaryRBM(*start) if index else ContinuousRBM(*start, settings.noise)
+        machine: BinaryRBM
+        if index == 0:  # The table's inputs are continuous; hidden units are binary.
+            machine = ContinuousRBM(visible.mean(dim=0), size, generator, settings.noise)
+        else:
+            machine = BinaryRBM(visible.mean(dim=0), size, generator)
         stage = Pretraining(
             machine,
             visible,

@@ -8,17 +8,15 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.problem import (
-    Curves,
     NetworkSettings,
-    Problem,
+    Trained,
     fit_weights,
     make_problem,
 )
 from crashnet.models.perceptron.pruning import prune
-from crashnet.models.perceptron.rule_set import rule_graph
+from crashnet.models.perceptron.rule_set import Swarm, rule_graph
 from crashnet.models.perceptron.targets import HeadName, rate_target
-from crashnet.models.perceptron.warm_start import Previous
-from crashnet.networks.perceptron import Weights
+from crashnet.models.perceptron.warm_start import fine_tuned
 from crashnet.settings import Count, NonNegative
 from crashnet.training.context import Context
 
@@ -45,31 +43,19 @@ class Settings(NetworkSettings):
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
     problem = make_problem(settings, table, context, make_target, validates=settings.prune)
-    problem, weights, curves, details = fit_weights(problem, context)
+    trained = fit_weights(problem, context)
     if settings.prune:
-        problem, weights, details["pruning"] = prune(
-            problem, weights, settings.prune_margin, context
-        )
-    return _finished(settings, problem, weights, curves, context, details)
+        trained = prune(trained, settings.prune_margin, context)
+    return _finished(settings, trained, context)
 
 
-def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
+def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
-    return _finished(
-        settings, *previous.fine_tuned(settings, table, context, make_target), context, {}
-    )
+    return _finished(settings, fine_tuned(old, settings, table, context, make_target), context)
 
 
-def _finished(
-    settings: Settings,
-    problem: Problem,
-    weights: Weights,
-    curves: Curves,
-    context: Context,
-    details: dict,
-) -> GraphModel:
-    graph = problem.graph(weights)
-    if settings.rules:
-        swarm = settings.particles, settings.swarm_iterations
-        graph = rule_graph(problem, graph, *swarm, settings.polish, context.seed)
-    return problem.model(graph, curves, **details)
+def _finished(settings: Settings, trained: Trained, context: Context) -> GraphModel:
+    if not settings.rules:
+        return trained.model()
+    swarm = Swarm(settings.particles, settings.swarm_iterations, context.seed)
+    return trained.model(rule_graph(trained.problem, trained.graph(), swarm, settings.polish))

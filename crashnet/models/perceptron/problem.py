@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from crashnet.data.splits import Split, fold_splits, site_holdout
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.dispersion import Dispersion, fit_dispersion
+from crashnet.models.findings import Curves, HiddenChoice, Pruning
 from crashnet.models.graph import Graph, network_layers
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.targets import Target
@@ -23,7 +24,7 @@ from crashnet.settings import Count, Share
 from crashnet.training.context import Context
 from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
 
-Curves = dict[str, dict[str, list[float]]]
+# Fewer validation rows than this give too noisy a dispersion to rely on alone.
 ENOUGH_ROWS = 300
 
 
@@ -116,26 +117,52 @@ class Problem:
         layers = network_layers(self.target.unscaled(weights), self.settings.activation)
         return Graph((*layers, *self.target.layers("rate", "output", self.encoder)))
 
-    def model(self, graph: Graph, curves: Curves, **details: Any) -> GraphModel:
-        model = GraphModel(
-            roles=self.table.roles, encoder=self.encoder, graph=graph, dispersion=Dispersion(0.0)
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A problem with its weights, and the record of how they came about."""
+
+    problem: Problem
+    weights: Weights
+    curves: Curves
+    hidden_choice: HiddenChoice | None = None
+    pruning: Pruning | None = None
+
+    def graph(self) -> Graph:
+        return self.problem.graph(self.weights)
+
+    def model(self, graph: Graph | None = None) -> GraphModel:
+        """`graph` takes the place of the network's own, as a rule set's does."""
+        problem = self.problem
+        findings = dataclasses.replace(
+            problem.target.findings(),
+            curves=self.curves,
+            input_nodes=len(problem.encoder.features) + 1,
+            hidden_nodes=[len(bias) for _, bias in self.weights[:-1]],
+            hidden_choice=self.hidden_choice,
+            pruning=self.pruning,
         )
-        validation = self.table.take(self.split.test)
-        model.validation_keys = np.unique(validation.site_keys)
-        model.dispersion = self._dispersion(model, validation)
-        hidden = [len(item.bias) for item in graph.layers if item.name.startswith("hidden")]
-        nodes = {"input_nodes": len(self.encoder.features) + 1, "hidden_nodes": hidden}
-        model.details = {"curves": curves, **nodes, **self.target.details(), **details}
+        validation = problem.table.take(problem.split.test)
+        model = GraphModel(
+            roles=problem.table.roles,
+            encoder=problem.encoder,
+            graph=graph or self.graph(),
+            dispersion=Dispersion(0.0),
+            validation_keys=np.unique(validation.site_keys),
+            findings=findings,
+        )
+        model.dispersion = _dispersion(model, validation, problem.table)
         return model
 
-    def _dispersion(self, model: GraphModel, validation: Table) -> Dispersion:
-        """Training rows understate it and few validation rows are noisy: then the larger counts."""
-        fits = []
-        sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, self.table]
-        for rows in filter(len, sources):
-            mean = model.mean(rows)
-            fits.append(fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length))
-        return max(fits, key=lambda fit: fit.alpha(mean / rows.duration, rows.length).mean())
+
+def _dispersion(model: GraphModel, validation: Table, everything: Table) -> Dispersion:
+    """Training rows understate it and few validation rows are noisy: then the larger counts."""
+    sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, everything]
+    fits = []
+    for rows in filter(len, sources):
+        mean = model.mean(rows)
+        fits.append(fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length))
+    return max(fits, key=lambda fit: fit.alpha(mean / rows.duration, rows.length).mean())
 
 
 MakeTarget = Callable[[Encoder, Table], Target]
@@ -163,23 +190,23 @@ def make_problem(
     return problem
 
 
-def fit_weights(
-    problem: Problem, context: Context, start: Start = Problem.random_start
-) -> tuple[Problem, Weights, Curves, dict[str, Any]]:
+def fit_weights(problem: Problem, context: Context, start: Start = Problem.random_start) -> Trained:
     """Chooses the hidden size, if there are choices, and trains."""
-    details: dict[str, Any] = {}
-    if choices := problem.settings.hidden_choices:
-        losses = [
-            _validation_loss(
-                _sized(problem, size), context.within(f"size {size}").unlogged(), start
-            )
-            for size in progress.track(choices, f"{context.model}: hidden size")
-        ]
-        problem = _sized(problem, choices[int(np.argmin(losses))])
-        details["hidden_choice"] = {"size": list(choices), "validation_loss": losses}
+    choice = None
+    if problem.settings.hidden_choices:
+        choice = _try_sizes(problem, context, start)
+        problem = _sized(problem, choice.size[int(np.argmin(choice.validation_loss))])
     weights, curves = start(problem, context)
     weights, curves["training"] = problem.train(weights, context)
-    return problem, weights, curves, details
+    return Trained(problem, weights, curves, hidden_choice=choice)
+
+
+def _try_sizes(problem: Problem, context: Context, start: Start) -> HiddenChoice:
+    sizes, losses = list(problem.settings.hidden_choices), []
+    for size in progress.track(sizes, f"{context.model}: hidden size"):
+        own = context.within(f"size {size}").unlogged()
+        losses.append(_validation_loss(_sized(problem, size), own, start))
+    return HiddenChoice(sizes, losses)
 
 
 def _sized(problem: Problem, size: int) -> Problem:
@@ -196,6 +223,8 @@ def _validation_loss(problem: Problem, context: Context, start: Start) -> float:
     losses = []
     for number, split in enumerate(splits, 1):
         fold, within = dataclasses.replace(problem, split=split), context.within(f"fold {number}")
-        network = fold.network(fold.train(start(fold, within)[0], within)[0])
+        weights, _ = start(fold, within)
+        weights, _ = fold.train(weights, within)
+        network = fold.network(weights)
         losses.append(Objective(network, fold.target.head(), fold.rows(split.test)).value())
     return float(np.mean(losses))

@@ -1,89 +1,126 @@
 """N2PFA (Setiono and Leow), as Zeng et al. use it, but judged on validation rows."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from crashnet import progress
+from crashnet.models.findings import Pruning
 from crashnet.models.graph import FUNCTIONS
-from crashnet.models.perceptron.problem import Problem
+from crashnet.models.perceptron.problem import Problem, Trained
 from crashnet.networks.perceptron import Weights
 from crashnet.training.context import Context
 
-Candidate = tuple[str, Problem, Weights]
+# Keeps the least-squares takeover finite where two units are nearly the same.
+RIDGE = 1e-3
 
 
-def prune(
-    problem: Problem, weights: Weights, margin: float, context: Context
-) -> tuple[Problem, Weights, dict[str, Any]]:
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A network, and the name of the column or unit that it has just lost."""
+
+    problem: Problem
+    weights: Weights
+    removed: str = ""
+
+    @cached_property
+    def training_error(self) -> float:
+        return self._deviation(self.problem.split.train)
+
+    @cached_property
+    def validation_error(self) -> float:
+        return self._deviation(self.problem.split.test)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.array([self.training_error, self.validation_error])
+
+    def _deviation(self, rows: np.ndarray) -> float:
+        table, encoder = self.problem.table.take(rows), self.problem.encoder
+        graph = self.problem.graph(self.weights)
+        (rate,) = graph.run(encoder.transform(table), encoder.offset(table), "rate")
+        return float(np.abs(table.counts - rate[:, 0] * table.duration).mean())
+
+
+def prune(trained: Trained, margin: float, context: Context) -> Trained:
     """Removes input columns, then hidden units, while the mean absolute deviation allows."""
-    context = context.unlogged()
-    parts = (problem.split.train, problem.split.test)
-    before = best = np.array([_deviation(problem, weights, rows) for rows in parts])
-    removed: dict[str, list[str]] = {"inputs": [], "units": []}
-    phases: dict[str, Callable[..., Iterator[Candidate]]] = {"inputs": _inputs, "units": _units}
-    for phase, candidates in phases.items():
-        options = list(candidates(problem, weights))
-        for step in progress.track(range(len(options)), f"{context.model}: pruning {phase}"):
+    whole = Candidate(trained.problem, trained.weights)
+    pruner = _Pruner(whole, margin, context.unlogged())
+    columns = pruner.remove("inputs", _without_each_input)
+    units = pruner.remove("units", _without_each_unit)
+    left = pruner.current
+    errors = {"before": whole.validation_error, "after": left.validation_error}
+    record = Pruning(dropped_columns=columns, dropped_units=len(units), validation_mad=errors)
+    return dataclasses.replace(trained, problem=left.problem, weights=left.weights, pruning=record)
+
+
+class _Pruner:
+    def __init__(self, start: Candidate, margin: float, context: Context) -> None:
+        self.current, self.margin, self.context = start, margin, context
+        self.best_errors = start.errors
+
+    def remove(self, phase: str, smaller: Callable[[Candidate], list[Candidate]]) -> list[str]:
+        """Removes one node after another, the least missed first. Returns their names."""
+        removed, options = [], smaller(self.current)
+        for step in progress.track(range(len(options)), f"{self.context.model}: pruning {phase}"):
             if not options:
                 break
-            name, smaller, start = min(options, key=lambda c: _deviation(c[1], c[2], parts[0]))
-            retrained = smaller.train(start, context.within(f"prune {phase} {step}"))[0]
-            # Retraining can overfit, which says nothing against the removal itself.
-            scored = [
-                (np.array([_deviation(smaller, w, rows) for rows in parts]), w)
-                for w in (retrained, start)
-            ]
-            errors, trained = min(scored, key=lambda pair: pair[0].max())
-            if (errors > (1 + margin) * best.max()).any():
+            least_missed = min(options, key=lambda option: option.training_error)
+            tried = _retrained(least_missed, self.context.within(f"prune {phase} {step}"))
+            if tried.errors.max() > (1 + self.margin) * self.best_errors.max():
                 break
-            problem, weights, best = smaller, trained, np.minimum(best, errors)
-            removed[phase].append(name)
-            options = list(candidates(problem, weights))
-    after = [_deviation(problem, weights, rows) for rows in parts]
-    summary = {"dropped_columns": removed["inputs"], "dropped_units": len(removed["units"])}
-    return problem, weights, summary | {"validation_mad": {"before": before[1], "after": after[1]}}
+            self.current, self.best_errors = tried, np.minimum(self.best_errors, tried.errors)
+            removed.append(tried.removed)
+            options = smaller(tried)
+        return removed
 
 
-def _deviation(problem: Problem, weights: Weights, rows: np.ndarray) -> float:
-    table = problem.table.take(rows)
-    x, offset = problem.encoder.transform(table), problem.encoder.offset(table)
-    rate = problem.graph(weights).run(x, offset, "rate")[0][:, 0]
-    return float(np.abs(table.counts - rate * table.duration).mean())
+def _retrained(start: Candidate, context: Context) -> Candidate:
+    """Retraining can overfit, which says nothing against the removal itself."""
+    weights, _ = start.problem.train(start.weights, context)
+    retrained = dataclasses.replace(start, weights=weights)
+    return min((retrained, start), key=lambda candidate: candidate.errors.max())
 
 
-def _inputs(problem: Problem, weights: Weights) -> Iterator[Candidate]:
+def _without_each_input(network: Candidate) -> list[Candidate]:
     """A column's dummies go together, and exposure stays. A removed input is held at its mean."""
-    encoder, (first, bias) = problem.encoder, weights[0]
-    means = encoder.transform(problem.table.take(problem.split.train)).mean(axis=0)
+    problem, ((first, bias), output) = network.problem, network.weights
+    encoder = problem.encoder
     columns = dict.fromkeys(feature.column for feature in encoder.features)
-    for name in columns if len(columns) > 1 else ():
-        if name not in problem.table.roles.exposure:
-            gone = encoder.positions([name])
-            kept = [position for position in range(len(means)) if position not in gone]
-            layer = first[:, kept], bias + first[:, gone] @ means[gone]
-            yield (
-                name,
-                dataclasses.replace(problem, encoder=encoder.keeping(kept)),
-                [layer, weights[1]],
-            )
+    if len(columns) == 1:
+        return []
+    means = encoder.transform(problem.table.take(problem.split.train)).mean(axis=0)
+    candidates = []
+    for name in columns:
+        if name in problem.table.roles.exposure:
+            continue
+        gone = encoder.positions([name])
+        kept = [position for position in range(len(means)) if position not in gone]
+        hidden = first[:, kept], bias + first[:, gone] @ means[gone]
+        smaller = dataclasses.replace(problem, encoder=encoder.keeping(kept))
+        candidates.append(Candidate(smaller, [hidden, output], name))
+    return candidates
 
 
-def _units(problem: Problem, weights: Weights) -> Iterator[Candidate]:
+def _without_each_unit(network: Candidate) -> list[Candidate]:
     """The remaining units take over what they can of a removed one, by least squares."""
-    (first, bias), (last, last_bias) = weights
+    problem, ((first, bias), (last, last_bias)) = network.problem, network.weights
+    if len(bias) == 1:
+        return []
     x = problem.encoder.transform(problem.table.take(problem.split.train))
     has_bias = problem.settings.start != "zeng"
     units = FUNCTIONS[problem.settings.activation](x @ first.T + bias)
     units = np.column_stack([units, np.full(len(x), float(has_bias))])
     gram = units.T @ units / len(x)
-    for unit in range(len(bias)) if len(bias) > 1 else ():
+    candidates = []
+    for unit in range(len(bias)):
         kept = np.delete(np.arange(len(bias) + 1), unit)
-        shares = np.linalg.solve(
-            gram[np.ix_(kept, kept)] + 1e-3 * np.eye(len(kept)), gram[kept, unit]
-        )
+        others = gram[np.ix_(kept, kept)] + RIDGE * np.eye(len(kept))
+        shares = np.linalg.solve(others, gram[kept, unit])
         output = np.c_[last, last_bias][:, kept] + last[:, [unit]] * shares
         hidden = first[kept[:-1]], bias[kept[:-1]]
-        yield str(unit), problem, [hidden, (output[:, :-1], output[:, -1])]
+        candidates.append(Candidate(problem, [hidden, (output[:, :-1], output[:, -1])], str(unit)))
+    return candidates

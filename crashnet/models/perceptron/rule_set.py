@@ -4,6 +4,8 @@ Each combination of pieces is a rule with a linear formula. The graph evaluates 
 also covers combinations that no training row fell in. It keeps the network as "network_rate".
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 
@@ -12,38 +14,73 @@ from crashnet.models.perceptron.problem import Problem
 from crashnet.models.perceptron.targets import LogLink
 from crashnet.models.perceptron.three_piece import fit_three_piece
 
-POLISH_ROWS = 8000
-ROUNDS = 3
 # The swarm's pieces stand if they stray from the network by less than this share of its error.
 CLOSE_ENOUGH = 0.02
+# The rows that polishing follows the network on, and the share of their values that come from
+# other rows, so that the rules follow it between sites too.
+POLISH_ROWS, SWAPPED_SHARE = 8000, 0.1
+# The units get a second line in this many rounds, the worst fitting first.
+ROUNDS = 3
 
 
-def rule_graph(
-    problem: Problem, network: Graph, particles: int, iterations: int, polish: bool, seed: int
-) -> Graph:
-    hidden, output, encoder = network["hidden1"], network["output"], problem.encoder
-    x = encoder.transform(problem.table)
-    activations = x @ hidden.weight.T + hidden.bias
-    pieces = [fit_three_piece(unit, particles, iterations, seed) for unit in activations.T]
-    inner, outer, cut = np.array(pieces).T
-    slopes = np.r_[output.weight[0] * outer, output.weight[0] * (inner - outer)]
-    arrays = [hidden.weight, hidden.bias, slopes, output.bias]
-    rules = _graph(problem, network, arrays, cut)
-    if not polish or _straying(problem, rules, x)[0] < CLOSE_ENOUGH:
+@dataclass(frozen=True)
+class Swarm:
+    particles: int
+    iterations: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """output = slopes @ [v, clip(v, -cut, cut)] + intercept, with v = weight @ x + bias."""
+
+    weight: np.ndarray
+    bias: np.ndarray
+    slopes: np.ndarray
+    intercept: np.ndarray
+    cut: np.ndarray
+
+    def with_copies(self, units: np.ndarray, widening: float) -> "Lines":
+        """For each of `units` one more line, with another cut, which starts switched off."""
+        return Lines(
+            weight=np.r_[self.weight, self.weight[units]],
+            bias=np.r_[self.bias, self.bias[units]],
+            slopes=np.pad(self.slopes.reshape(2, -1), ((0, 0), (0, len(units)))).ravel(),
+            intercept=self.intercept,
+            cut=np.r_[self.cut, widening * self.cut[units]],
+        )
+
+
+def rule_graph(problem: Problem, network: Graph, swarm: Swarm, polish: bool) -> Graph:
+    x = problem.encoder.transform(problem.table)
+    lines, worst_first = _swarm_lines(network, x, swarm)
+    rules = _graph(problem, network, lines)
+    distance, _ = _straying(problem, rules, x)
+    if not polish or distance < CLOSE_ENOUGH:
         return rules
-    misfit = [
-        np.square(piece(v) - np.tanh(v)).mean()
-        for piece, v in zip(pieces, activations.T, strict=True)
-    ]
-    worst_first = np.argsort(-(output.weight[0] ** 2) * misfit)
-    rounds = [(units, 2.0) for units in np.array_split(worst_first, min(len(cut), ROUNDS))]
-    for units, widening in [(worst_first[:0], 1.0), *rounds, (worst_first, 0.5)]:
-        arrays, cut = _with_copies(arrays, cut, units, widening)
-        arrays = _polished(problem, network, arrays, cut, seed)
-        rules = _graph(problem, network, arrays, cut)
-        if _straying(problem, rules, x)[1] < CLOSE_ENOUGH / 2:
+    # First no new lines, then wider ones a few units at a time, and last a narrower one for all.
+    wider = [(units, 2.0) for units in np.array_split(worst_first, min(len(worst_first), ROUNDS))]
+    for units, widening in [(worst_first[:0], 1.0), *wider, (worst_first, 0.5)]:
+        lines = _polished(problem, network, lines.with_copies(units, widening), swarm.seed)
+        rules = _graph(problem, network, lines)
+        _, change = _straying(problem, rules, x)
+        if change < CLOSE_ENOUGH / 2:
             break
     return rules
+
+
+def _swarm_lines(network: Graph, x: np.ndarray, swarm: Swarm) -> tuple[Lines, np.ndarray]:
+    """Zeng's pieces, and the units in the order of the error that theirs cause, largest first."""
+    hidden, output = network["hidden1"], network["output"]
+    pieces, misfits = [], []
+    for values in (x @ hidden.weight.T + hidden.bias).T:
+        piece = fit_three_piece(values, swarm.particles, swarm.iterations, swarm.seed)
+        pieces.append(piece)
+        misfits.append(np.square(piece(values) - np.tanh(values)).mean())
+    inner, outer, cut = np.array(pieces).T
+    slopes = np.r_[output.weight[0] * outer, output.weight[0] * (inner - outer)]
+    lines = Lines(hidden.weight, hidden.bias, slopes, output.bias, cut)
+    return lines, np.argsort(-(output.weight[0] ** 2) * misfits)
 
 
 def _straying(problem: Problem, rules: Graph, x: np.ndarray) -> tuple[float, float]:
@@ -55,60 +92,55 @@ def _straying(problem: Problem, rules: Graph, x: np.ndarray) -> tuple[float, flo
     return np.abs(own - source).mean() / error, abs(np.abs(table.counts - own).mean() / error - 1)
 
 
-def _with_copies(
-    arrays: list[np.ndarray], cut: np.ndarray, units: np.ndarray, widening: float
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """For each of `units` one more line, with another cut, which starts switched off."""
-    weight, bias, slopes, intercept = arrays
-    slopes = np.pad(slopes.reshape(2, -1), ((0, 0), (0, len(units)))).ravel()
-    widened = [np.r_[weight, weight[units]], np.r_[bias, bias[units]], slopes, intercept]
-    return widened, np.r_[cut, widening * cut[units]]
-
-
-def _graph(problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray) -> Graph:
-    encoder = problem.encoder
+def _graph(problem: Problem, network: Graph, lines: Lines) -> Graph:
+    encoder, cut = problem.encoder, lines.cut
     return Graph(
         (
             *network.needed_for("output"),
             *problem.target.layers("network_rate", "output", encoder),
-            layer("unit", "x", arrays[0], arrays[1]),
+            layer("unit", "x", lines.weight, lines.bias),
             layer("clipped_unit", "unit", np.eye(len(cut)), bounds=[-cut, cut]),
-            layer("rule_output", ("unit", "clipped_unit"), arrays[2], arrays[3]),
+            layer("rule_output", ("unit", "clipped_unit"), lines.slopes, lines.intercept),
             *problem.target.layers("rate", "rule_output", encoder),
         )
     )
 
 
-def _polished(
-    problem: Problem, network: Graph, arrays: list[np.ndarray], cut: np.ndarray, seed: int
-) -> list[np.ndarray]:
+def _examples(problem: Problem, network: Graph, seed: int) -> list[np.ndarray]:
+    """Inputs, the network's output for them, and what a unit of that output is worth in crashes."""
+    rng, encoder, everything = np.random.default_rng(seed), problem.encoder, problem.table
+    table = everything.take(rng.integers(len(everything), size=POLISH_ROWS))
+    others = everything.take(rng.integers(len(everything), size=POLISH_ROWS))
+    columns, offset = encoder.column_numbers, encoder.offset(table)
+    swapped = (rng.random((POLISH_ROWS, len(columns))) < SWAPPED_SHARE)[:, columns]
+    inputs = np.where(swapped, encoder.transform(others), encoder.transform(table))
+    output, rate = (values[:, 0] for values in network.run(inputs, offset, "output", "rate"))
+    if isinstance(problem.target, LogLink):
+        worth = rate * table.duration
+    else:  # Below its floor a linear output hardly matters.
+        worth = np.exp(offset) * np.where(output > 0, 1, 0.05) * table.duration
+    return [inputs, output, worth / np.mean(rate * table.duration)]
+
+
+def _polished(problem: Problem, network: Graph, lines: Lines, seed: int) -> Lines:
     """Moves the pieces to follow the network's prediction: each unit's own errors add up in it."""
-    rng, encoder = np.random.default_rng(seed), problem.encoder
-    table, others = (
-        problem.table.take(rng.integers(len(problem.table), size=POLISH_ROWS)) for _ in "ab"
-    )
-    inputs, offset = encoder.transform(table), encoder.offset(table)
-    # Some values come from other rows, so that the rules follow the network between sites too.
-    columns = np.unique([feature.column for feature in encoder.features], return_inverse=True)[1]
-    swapped = (rng.random((POLISH_ROWS, len(columns))) < 0.1)[:, columns]
-    inputs = np.where(swapped, encoder.transform(others), inputs)
-    wanted, rate = (a[:, 0] for a in network.run(inputs, offset, "output", "rate"))
-    # What a unit of output is worth in crashes: nothing, where a linear one is below its floor.
-    is_log = isinstance(problem.target, LogLink)
-    worth = (rate if is_log else np.exp(offset) * np.where(wanted > 0, 1, 0.05)) * table.duration
-    worth /= np.mean(rate * table.duration)
-    x, target, worths, cuts = (torch.tensor(a) for a in (inputs, wanted, worth, cut))
-    parameters = [torch.tensor(np.array(a, order="C"), requires_grad=True) for a in arrays]
+    x, target, worth = map(torch.tensor, _examples(problem, network, seed))
+    cut = torch.tensor(lines.cut)
+    parameters = [
+        torch.tensor(np.array(values, order="C"), requires_grad=True)
+        for values in (lines.weight, lines.bias, lines.slopes, lines.intercept)
+    ]
     optimizer = torch.optim.LBFGS(parameters, max_iter=400, line_search_fn="strong_wolfe")
 
     def error() -> torch.Tensor:
         optimizer.zero_grad()
-        first, bias, slopes, intercept = parameters
-        units = x @ first.T + bias
-        got = torch.cat([units, units.clamp(-cuts, cuts)], dim=1) @ slopes + intercept
-        loss = torch.sqrt((worths * (got - target)).square() + 1e-4).mean()  # A smooth |error|.
+        weight, bias, slopes, intercept = parameters
+        units = x @ weight.T + bias
+        got = torch.cat([units, units.clamp(-cut, cut)], dim=1) @ slopes + intercept
+        loss = torch.sqrt((worth * (got - target)).square() + 1e-4).mean()  # A smooth |error|.
         loss.backward()
         return loss.detach()
 
     optimizer.step(error)
-    return [parameter.detach().numpy() for parameter in parameters]
+    weight, bias, slopes, intercept = (parameter.detach().numpy() for parameter in parameters)
+    return Lines(weight, bias, slopes, intercept, lines.cut)

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from crashnet import limits
 from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
+from crashnet.models.findings import Findings
 from crashnet.models.graph import Layer, layer, with_offset
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.problem import NetworkSettings, fit_weights, make_problem
 from crashnet.models.perceptron.targets import Target
-from crashnet.models.perceptron.warm_start import Previous
+from crashnet.models.perceptron.warm_start import fine_tuned
 from crashnet.networks import heads
 from crashnet.networks.perceptron import Weights
 from crashnet.settings import Count
@@ -51,12 +52,9 @@ class Classes(Target):
         self.log_shares = np.log((rows + 0.1) / len(counts))
 
     def head(self) -> heads.Head:
-        shares = self.log_shares.tolist()
-        return (
-            heads.CrossEntropy(shares)
-            if self.loss == "cross_entropy"
-            else heads.OneHotError(shares)
-        )
+        if self.loss == "cross_entropy":
+            return heads.CrossEntropy(self.log_shares.tolist())
+        return heads.OneHotError(self.log_shares.tolist())
 
     def arrays(self, encoder: Encoder, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x = encoder.transform(table, np.float32)
@@ -82,19 +80,15 @@ class Classes(Target):
             *with_offset(name, "class_mean", bool(encoder.offsets), 1e-12),
         ]
 
-    def details(self) -> dict[str, Any]:
-        return {"top_class": self.top, "top_mean": self.top_mean, "log_exposure": self.log_exposure}
+    def findings(self) -> Findings:
+        return Findings(top_class=self.top, top_mean=self.top_mean, log_exposure=self.log_exposure)
 
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
-    problem = make_problem(
-        settings, table, context, partial(Classes, settings.loss, settings.top_class)
-    )
-    problem, weights, curves, details = fit_weights(problem, context)
-    return problem.model(problem.graph(weights), curves, **details)
+    make_target = partial(Classes, settings.loss, settings.top_class)
+    return fit_weights(make_problem(settings, table, context, make_target), context).model()
 
 
-def fine_tune(settings: Settings, previous: Previous, table: Table, context: Context) -> GraphModel:
-    make_target = partial(Classes, settings.loss, len(previous.model.graph["output"].bias) - 1)
-    problem, weights, curves = previous.fine_tuned(settings, table, context, make_target)
-    return problem.model(problem.graph(weights), curves)
+def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
+    make_target = partial(Classes, settings.loss, old.findings.top_class)
+    return fine_tuned(old, settings, table, context, make_target).model()

@@ -1,11 +1,12 @@
 """How counts become a network's target, and its output an expected count again."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from crashnet.data.encoding import Encoder, Scaling
 from crashnet.data.table import Table
+from crashnet.models.findings import Findings
 from crashnet.models.graph import Layer, layer, with_offset
 from crashnet.networks import heads
 from crashnet.networks.perceptron import Weights
@@ -34,8 +35,8 @@ class Target:
         """From the layer `source` to the rate `name`."""
         raise NotImplementedError
 
-    def details(self) -> dict[str, Any]:
-        return {}
+    def findings(self) -> Findings:
+        return Findings()
 
     def unscaled(self, weights: Weights) -> Weights:
         weight, bias = weights[-1]
@@ -90,6 +91,6 @@ class LinearRate(Target):
 
 
 def rate_target(head: HeadName, scaling: Scaling, encoder: Encoder, table: Table) -> Target:
-    return (
-        LinearRate(encoder, table, scaling) if head == "linear" else LogLink(encoder, table, head)
-    )
+    if head == "linear":
+        return LinearRate(encoder, table, scaling)
+    return LogLink(encoder, table, head)

@@ -43,7 +43,9 @@ def fit_three_piece(
 ) -> ThreePiece:
     """Least squares by particle swarm."""
     errors, rng = SquaredErrors(activations), np.random.default_rng(seed)
-    high = np.array([[1.5], [1.0], [max(min(errors.size[-1], 10.0), 1e-6)]])
+    # tanh's slope is at most 1, and beyond 10 it is flat to the last digit.
+    widest_cut = float(np.clip(errors.size[-1], 1e-6, 10.0))
+    high = np.array([[1.5], [1.0], [widest_cut]])
     position = rng.random((3, particles)) * high
     velocity = np.zeros_like(position)
     best, best_error = position.copy(), errors(*position)

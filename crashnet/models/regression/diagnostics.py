@@ -6,11 +6,14 @@ import numpy as np
 from scipy import special
 
 from crashnet.models.distributions import nb_log_pmf
+from crashnet.models.findings import Correlation, OverdispersionTest, VuongTest
 from crashnet.models.regression.fitter import PARTS, CountFit, CountFitter
-from crashnet.models.regression.likelihood import Part
+from crashnet.models.regression.likelihood import Predictor
 
 Z_95 = float(special.ndtri(0.975))
+# Zeng's and Abdulhafedh's limit for Pearson's r between two inputs.
 CORRELATION_LIMIT = 0.6
+VUONG_PAIRS = (("zip", "poisson"), ("zinb", "nb"), ("zip", "nb"))
 
 
 def parameters(fitter: CountFitter, family: str) -> int:
@@ -59,56 +62,61 @@ def _null_log_likelihood(fitter: CountFitter, family: str) -> float:
         return -optimize.minimize_scalar(
             lambda s: -rows @ nb_log_pmf(values, y.mean(), np.exp(s)), bounds=(-25, 8)
         ).fun
-    parts = {name: Part(part.design[:, :1], part.offset) for name, part in fitter.parts.items()}
+    parts = {
+        name: Predictor(part.design[:, :1], part.offset) for name, part in fitter.parts.items()
+    }
     return CountFitter(y, parts).fit(family).log_likelihood
 
 
-def overdispersion_tests(fitter: CountFitter) -> list[dict[str, Any]]:
+def overdispersion_tests(fitter: CountFitter) -> list[OverdispersionTest]:
     """Tests of alpha = 0. It lies on the boundary, so each p-value is one-sided."""
     poisson, nb, y = fitter.fit("poisson"), fitter.fit("nb"), fitter.counts
     mu = fitter.mean(poisson)
     score = np.sum((y - mu) ** 2 - y) / np.sqrt(2 * np.sum(mu**2))
+    wald = 0.0
+    if "alpha" in nb.slices:
+        at = nb.slices["alpha"].start
+        wald = 1 / np.sqrt(nb.covariance[at, at])  # alpha / SE(alpha) is 1 / SE(ln alpha).
     ratio = max(2 * (nb.log_likelihood - poisson.log_likelihood), 0.0)
-    # alpha / SE(alpha) is 1 / SE(ln alpha).
-    at = nb.slices["alpha"].start if "alpha" in nb.slices else None
-    wald = 0.0 if at is None else 1 / np.sqrt(nb.covariance[at, at])
     terms = fitter.parts["alpha"].design.shape[1]
-    p_ratio = (
-        special.chdtrc(terms, ratio) + (special.chdtrc(terms - 1, ratio) if terms > 1 else 0)
-    ) / 2
+    p_ratio = special.chdtrc(terms, ratio) / 2
+    if terms > 1:
+        p_ratio += special.chdtrc(terms - 1, ratio) / 2
     return [
-        {"test": "Lagrange multiplier (chi2)", "statistic": score**2, "p": special.ndtr(-score)},
-        {"test": "Wald (z)", "statistic": wald, "p": special.ndtr(-wald)},
-        {"test": "Likelihood ratio (chi2)", "statistic": ratio, "p": p_ratio},
+        OverdispersionTest("Lagrange multiplier (chi2)", score**2, special.ndtr(-score)),
+        OverdispersionTest("Wald (z)", wald, special.ndtr(-wald)),
+        OverdispersionTest("Likelihood ratio (chi2)", ratio, p_ratio),
     ]
 
 
-def vuong(fitter: CountFitter, first: str, second: str) -> dict[str, Any]:
-    """Vuong's z, positive where `first` fits better. It is no valid test of zero inflation."""
+def vuong(fitter: CountFitter, first: str, second: str) -> VuongTest:
+    """It is no valid test of zero inflation. Equal fits give NaN."""
     gain = fitter.fit(first).log_likelihoods - fitter.fit(second).log_likelihoods
     extra = parameters(fitter, first) - parameters(fitter, second)
     scale = gain.std(ddof=1) * np.sqrt(len(gain))
-    penalties = {"raw": 0.0, "aic": extra, "bic": extra * np.log(len(gain)) / 2}
-    statistics = {
-        name: (gain.sum() - penalty) / scale if scale > 1e-9 else np.nan
-        for name, penalty in penalties.items()
-    }
-    return {"first": first, "second": second, **statistics}
-
-
-VUONG_PAIRS = (("zip", "poisson"), ("zinb", "nb"), ("zip", "nb"))
+    if scale <= 1e-9:
+        scale = np.nan
+    return VuongTest(
+        first,
+        second,
+        raw=gain.sum() / scale,
+        aic=(gain.sum() - extra) / scale,
+        bic=(gain.sum() - extra * np.log(len(gain)) / 2) / scale,
+    )
 
 
 def choose_family(fitter: CountFitter) -> str:
     """Cansiz and Easa's choice: the tests rule families out, then the lowest AIC wins."""
     remaining = set(PARTS)
-    if overdispersion_tests(fitter)[0]["p"] < 0.05:
+    lagrange, _, _ = overdispersion_tests(fitter)
+    if lagrange.p < 0.05:
         remaining.discard("poisson")
     for first, second in VUONG_PAIRS:
-        statistic = vuong(fitter, first, second)["raw"]
+        statistic = vuong(fitter, first, second).raw
         if abs(statistic) > Z_95:
             remaining.discard(second if statistic > 0 else first)
-    return min([name for name in PARTS if name in remaining] or PARTS, key=lambda f: aic(fitter, f))
+    candidates = [name for name in PARTS if name in remaining] or list(PARTS)
+    return min(candidates, key=lambda name: aic(fitter, name))
 
 
 def wald_p(fit: CountFit, positions: list[int]) -> float:
@@ -125,11 +133,10 @@ def correlation_of(design: np.ndarray) -> np.ndarray:
     return covariance / np.outer(deviations, deviations)
 
 
-def input_screening(correlation: np.ndarray, names: list[str]) -> dict[str, Any]:
+def correlated_pairs(correlation: np.ndarray, names: list[str]) -> list[Correlation]:
     pairs = np.argwhere(np.triu(np.abs(correlation) > CORRELATION_LIMIT, 1))
-    return {
-        "correlated": [
-            {"first": names[a], "second": names[b], "r": correlation[a, b]} for a, b in pairs
-        ],
-        "variance_inflation": dict(zip(names, np.diag(np.linalg.pinv(correlation)), strict=True)),
-    }
+    return [Correlation(names[a], names[b], correlation[a, b]) for a, b in pairs]
+
+
+def variance_inflation(correlation: np.ndarray, names: list[str]) -> dict[str, float]:
+    return dict(zip(names, np.diag(np.linalg.pinv(correlation)), strict=True))

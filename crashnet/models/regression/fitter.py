@@ -8,11 +8,16 @@ import numpy as np
 from scipy import special
 
 from crashnet.errors import CrashnetError
-from crashnet.models.regression.likelihood import CountLikelihood, Part, weighted_product
+from crashnet.models.regression.likelihood import CountLikelihood, Predictor, weighted_product
 
 # A normal prior with a deviation of 2 on a coefficient that the data push to infinity.
 WEAK_PENALTY = 0.25
+# Inputs are standardised, so a standard error this large means that no maximum exists.
 RUNAWAY_ERROR = 100.0
+# An extra part must gain this much log-likelihood; less is the optimiser's rounding.
+LEAST_GAIN = 1e-4
+# The likelihood of zero inflation can have two peaks, so it is climbed from either side.
+STARTING_INFLATIONS = (0.05, 0.4)
 PARTS = {
     "poisson": ("mean",),
     "nb": ("mean", "alpha"),
@@ -38,6 +43,11 @@ class CountFit:
     def log_likelihood(self) -> float:
         return float(self.log_likelihoods.sum())
 
+    @property
+    def alpha_scale(self) -> float:
+        """Alpha where all of its other terms are 0."""
+        return float(np.exp(self.coefficients("alpha")[0])) if "alpha" in self.slices else 0.0
+
     def noting(self, note: str) -> "CountFit":
         return dataclasses.replace(self, notes=(*self.notes, note))
 
@@ -45,7 +55,7 @@ class CountFit:
 class CountFitter:
     """Fits the four families to one design, each starting from the simpler one within it."""
 
-    def __init__(self, counts: np.ndarray, parts: dict[str, Part]) -> None:
+    def __init__(self, counts: np.ndarray, parts: dict[str, Predictor]) -> None:
         self.counts, self.parts = counts, parts
         self._fits: dict[str, CountFit] = {}
 
@@ -89,9 +99,8 @@ class CountFitter:
         alpha = excess / np.sum((shape * mu) ** 2)
         if alpha * np.mean(shape) < 1e-6:
             return None
-        return _intercept_only(
-            part, np.log(np.clip(alpha * np.mean(shape), 0.01, 5) / np.mean(shape))
-        )
+        typical = np.clip(alpha * np.mean(shape), 0.01, 5)  # Outliers can throw the moments far.
+        return _intercept_only(part, np.log(typical / np.mean(shape)))
 
     def _zip(self) -> CountFit:
         return self._inflating("zip", self.fit("poisson"))
@@ -102,16 +111,22 @@ class CountFitter:
         if "alpha" not in nb.slices:
             return without_alpha
         best = self._inflating("zinb", nb)
-        return best if best.log_likelihood > zero_inflated.log_likelihood + 1e-4 else without_alpha
+        return (
+            best
+            if best.log_likelihood > zero_inflated.log_likelihood + LEAST_GAIN
+            else without_alpha
+        )
 
     def _inflating(self, family: str, plain: CountFit) -> CountFit:
         best = plain.noting("There are no excess zeros: the zero inflation goes to 0.")
-        for share in (0.05, 0.4) if (self.counts == 0).any() else ():
+        if self.counts.all():
+            return best
+        for share in STARTING_INFLATIONS:
             start = {name: plain.coefficients(name).copy() for name in plain.slices}
             start["mean"][0] -= np.log1p(-share)
             start["inflation"] = _intercept_only(self.parts["inflation"], special.logit(share))
             fit = self._maximise(family, start)
-            if fit and fit.log_likelihood > best.log_likelihood + 1e-4:
+            if fit and fit.log_likelihood > best.log_likelihood + LEAST_GAIN:
                 best = fit
         return best
 
@@ -128,14 +143,15 @@ class CountFitter:
         parts = {name: self.parts[name] for name in PARTS[family]}
         point = np.concatenate([start[name] for name in parts])
         likelihood = CountLikelihood(self.counts, parts)
-        results, notes = likelihood.maximise(point), ()
+        results = likelihood.maximise(point)
+        notes: tuple[str, ...] = ()
         if results is None or self._runs_away(likelihood, results):
             for name, part in parts.items():
                 slopes = np.arange(part.design.shape[1]) > 0
                 parts[name] = dataclasses.replace(part, penalty=WEAK_PENALTY * slopes)
             likelihood = CountLikelihood(self.counts, parts)
             results = likelihood.maximise(point)
-            notes = (  # type: ignore[assignment]
+            notes = (
                 "Some coefficients have no finite estimate, as when a few inputs separate the "
                 "rows without crashes from the rest; a weak prior holds all of them finite.",
             )
@@ -150,5 +166,5 @@ class CountFitter:
         return bool((errors > RUNAWAY_ERROR).any())
 
 
-def _intercept_only(part: Part, intercept: float) -> np.ndarray:
+def _intercept_only(part: Predictor, intercept: float) -> np.ndarray:
     return np.r_[intercept, np.zeros(part.design.shape[1] - 1)]

@@ -7,7 +7,7 @@ can report convergence with no standard errors. The tests hold this class agains
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,13 +15,14 @@ from statsmodels.base.model import LikelihoodModel
 
 from crashnet.models.distributions import log_rising
 
+# Rows multiplied at once, so that no copy of a whole design is made.
 BLOCK_ROWS = 16_384
 # The expected gain of one more Newton step, in log-likelihood, under which a fit has converged.
 CONVERGED_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Predictor:
     """A linear predictor, design @ coefficients + offset, with a ridge penalty per coefficient."""
 
     design: np.ndarray
@@ -29,10 +30,18 @@ class Part:
     penalty: np.ndarray | float = 0.0
 
 
+class RowTerms(NamedTuple):
+    """Per row: the log-probability, and its first and second derivatives in the predictors."""
+
+    log_p: np.ndarray
+    first: dict[str, np.ndarray]
+    second: dict[tuple[str, str], np.ndarray]
+
+
 class CountLikelihood(LikelihoodModel):
     """`parts` holds "mean" (log), and optionally "alpha" (log) and "inflation" (logit)."""
 
-    def __init__(self, counts: np.ndarray, parts: Mapping[str, Part]) -> None:
+    def __init__(self, counts: np.ndarray, parts: Mapping[str, Predictor]) -> None:
         super().__init__(counts)
         self.parts = dict(parts)
         ends = np.cumsum([part.design.shape[1] for part in parts.values()])
@@ -42,49 +51,51 @@ class CountLikelihood(LikelihoodModel):
         )
         self._values, self._inverse = np.unique(counts, return_inverse=True)
         self._log_factorial = special.gammaln(self._values + 1)[self._inverse]
-        self._cached: tuple[bytes, Any] = (b"", None)
+        self._last_terms: dict[bytes, RowTerms] = {}
 
     def predictor(self, name: str, params: np.ndarray) -> np.ndarray:
         part = self.parts[name]
         return np.clip(part.design @ params[self.slices[name]] + part.offset, -300, 100)
 
     def loglikeobs(self, params: np.ndarray) -> np.ndarray:
-        return self._terms(params)[0]
+        return self._terms(params).log_p
 
     def loglike(self, params: np.ndarray) -> float:
         return float(self.loglikeobs(params).sum() - self.penalty @ params**2 / 2)
 
     def score(self, params: np.ndarray) -> np.ndarray:
-        first = self._terms(params)[1]
+        first = self._terms(params).first
         sums = [first[name] @ part.design for name, part in self.parts.items()]
         return np.concatenate(sums) - self.penalty * params
 
     def hessian(self, params: np.ndarray) -> np.ndarray:
         hessian = -np.diag(self.penalty)
-        for (a, b), weights in self._terms(params)[2].items():
+        for (a, b), weights in self._terms(params).second.items():
             block = weighted_product(self.parts[a].design, weights, self.parts[b].design)
             hessian[self.slices[a], self.slices[b]] += block
             if a != b:
                 hessian[self.slices[b], self.slices[a]] += block.T
         return hessian
 
-    def _terms(self, params: np.ndarray) -> Any:
-        """Per row: the log-probability, and its first and second derivatives in the predictors."""
-        if self._cached[0] != params.tobytes():
-            terms = (
-                self._negative_binomial(params) if "alpha" in self.parts else self._poisson(params)
-            )
+    def _terms(self, params: np.ndarray) -> RowTerms:
+        """The optimiser asks for the value, score and Hessian of one point in turn."""
+        key = params.tobytes()
+        if key not in self._last_terms:
+            counted = self._negative_binomial if "alpha" in self.parts else self._poisson
+            terms = counted(params)
             if "inflation" in self.parts:
-                terms = self._inflated(params, *terms)
-            self._cached = params.tobytes(), terms
-        return self._cached[1]
+                terms = self._inflated(params, terms)
+            self._last_terms = {key: terms}
+        return self._last_terms[key]
 
-    def _poisson(self, params: np.ndarray) -> Any:
+    def _poisson(self, params: np.ndarray) -> RowTerms:
         y, eta = self.endog, self.predictor("mean", params)
         mu = np.exp(eta)
-        return y * eta - mu - self._log_factorial, {"mean": y - mu}, {("mean", "mean"): -mu}
+        return RowTerms(
+            y * eta - mu - self._log_factorial, {"mean": y - mu}, {("mean", "mean"): -mu}
+        )
 
-    def _negative_binomial(self, params: np.ndarray) -> Any:
+    def _negative_binomial(self, params: np.ndarray) -> RowTerms:
         y, eta = self.endog, self.predictor("mean", params)
         mu, alpha = np.exp(eta), np.exp(np.maximum(self.predictor("alpha", params), -18))
         if alpha.min() == alpha.max():  # The gamma functions then need the distinct counts only.
@@ -101,9 +112,10 @@ class CountLikelihood(LikelihoodModel):
             ("alpha", "alpha"): mu / spread - log_spread / alpha + gap + bend + cross,
         }
         log_p = rising - self._log_factorial + y * eta - (y + 1 / alpha) * log_spread
-        return log_p, {"mean": d_mean, "alpha": d_alpha}, second
+        return RowTerms(log_p, {"mean": d_mean, "alpha": d_alpha}, second)
 
-    def _inflated(self, params: np.ndarray, log_p: np.ndarray, first: Any, second: Any) -> Any:
+    def _inflated(self, params: np.ndarray, counted: RowTerms) -> RowTerms:
+        log_p, first, second = counted
         logit, is_zero = self.predictor("inflation", params), self.endog == 0
         share = special.expit(logit)
         structural = np.where(is_zero, special.expit(logit - log_p), 0.0)
@@ -116,7 +128,7 @@ class CountLikelihood(LikelihoodModel):
         second |= {(name, "inflation"): -doubt * value for name, value in first.items()}
         second["inflation", "inflation"] = doubt - share * (1 - share)
         first = {name: (1 - structural) * value for name, value in first.items()}
-        return mixed, first | {"inflation": structural - share}, second
+        return RowTerms(mixed, first | {"inflation": structural - share}, second)
 
     def maximise(self, start: np.ndarray) -> Any | None:
         """statsmodels' results at a verified maximum, or None if no optimiser reaches one."""
@@ -147,7 +159,7 @@ def _gamma_terms(y: np.ndarray, alpha: Any) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def weighted_product(left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left' diag(weights) right, in blocks, so that no copy of a whole design is made."""
+    """left' diag(weights) right."""
     product = np.zeros((left.shape[1], right.shape[1]))
     for start in range(0, len(weights), BLOCK_ROWS):
         rows = slice(start, start + BLOCK_ROWS)

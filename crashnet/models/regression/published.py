@@ -35,51 +35,75 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     return bind(settings, table.roles)
 
 
+# What a workbook shows as the volume before the user types one.
+TYPICAL_VOLUME = 5000.0
+
+
+@dataclass(frozen=True)
+class Input:
+    """One column of the SPF, with the coefficient of each of its features."""
+
+    column: Column
+    slopes: dict[Feature, float]
+
+
 def bind(settings: Settings, roles: Roles) -> GraphModel:
     """The SPF on the user's columns, its length unit converted to theirs."""
-    if len(roles.volume) != len(settings.volume_powers):
-        raise CrashnetError(
-            f"This SPF needs {len(settings.volume_powers)} column(s) in data.volume."
-        )
-    intercept, alpha = (
-        settings.intercept + np.log(settings.multiplier / settings.years),
-        settings.alpha,
-    )
-    terms, columns = [], []
-    for number, (name, power) in enumerate(zip(roles.volume, settings.volume_powers, strict=True)):
-        terms.append((Feature(name, "log"), power))
-        high = settings.volume_limits[number] if number < len(settings.volume_limits) else None
-        columns.append(Column(name, 0.0, high, typical=min(high or 5000.0, 5000.0)))
+    intercept = settings.intercept + np.log(settings.multiplier / settings.years)
+    dispersion = Dispersion(settings.alpha)
+    inputs = _volumes(settings, roles)
     if settings.length_power is not None or settings.alpha_per_length:
-        if not (roles.length and roles.length_unit and settings.length_unit):
-            raise CrashnetError(
-                "This SPF uses length, so it needs length_unit in its YAML, and data.length with "
-                "data.length_unit (mi, km, m or ft) for your table."
-            )
-        factor = METRES[roles.length_unit] / METRES[settings.length_unit]
-        intercept += (settings.length_power or 0.0) * np.log(factor)
-        alpha /= factor if settings.alpha_per_length else 1
-        terms.append((Feature(roles.length, "log"), settings.length_power or 0.0))
-        columns.append(Column(roles.length, typical=1.0))
+        length, factor = _length_and_factor(settings, roles)
+        power = settings.length_power or 0.0
+        inputs.append(Input(Column(length, typical=1.0), {Feature(length, "log"): power}))
+        intercept += power * np.log(factor)
+        if settings.alpha_per_length:
+            dispersion = Dispersion(settings.alpha / factor, length_power=-1.0)
+    inputs += _factors(settings, roles)
+    features = tuple(feature for item in inputs for feature in item.slopes)
+    slopes = [slope for item in inputs for slope in item.slopes.values()]
+    return GraphModel(
+        roles=roles,
+        encoder=Encoder(features, tuple(item.column for item in inputs)),
+        graph=Graph((layer("rate", "x", slopes, intercept, "exp"),)),
+        dispersion=dispersion,
+    )
+
+
+def _volumes(settings: Settings, roles: Roles) -> list[Input]:
+    powers, limits = settings.volume_powers, settings.volume_limits
+    if len(roles.volume) != len(powers):
+        raise CrashnetError(f"This SPF needs {len(powers)} column(s) in data.volume.")
+    inputs = []
+    for number, name in enumerate(roles.volume):
+        high = limits[number] if number < len(limits) else None
+        column = Column(name, 0.0, high, typical=min(high or TYPICAL_VOLUME, TYPICAL_VOLUME))
+        inputs.append(Input(column, {Feature(name, "log"): powers[number]}))
+    return inputs
+
+
+def _length_and_factor(settings: Settings, roles: Roles) -> tuple[str, float]:
+    """The user's length column, and what turns its numbers into the SPF's unit."""
+    if not (roles.length and roles.length_unit and settings.length_unit):
+        raise CrashnetError(
+            "This SPF uses length, so it needs length_unit in its YAML, and data.length with "
+            "data.length_unit (mi, km, m or ft) for your table."
+        )
+    return roles.length, METRES[roles.length_unit] / METRES[settings.length_unit]
+
+
+def _factors(settings: Settings, roles: Roles) -> list[Input]:
+    inputs = []
     for name, coefficient in (settings.coefficients or {}).items():
         name = _own_name(name, roles.numeric, "numeric")
-        terms.append((Feature(name, "number"), coefficient))
-        columns.append(Column(name, typical=0.0))
+        inputs.append(Input(Column(name, typical=0.0), {Feature(name, "number"): coefficient}))
     for name, effects in (settings.levels or {}).items():
         if not effects:
             raise CrashnetError(f'The SPF lists no levels of "{name}". Give each its effect.')
-        name = _own_name(name, roles.categorical, "categorical")
-        terms += [
-            (Feature(name, "level", levels=(level,)), effect) for level, effect in effects.items()
-        ]
-        columns.append(Column(name, typical=next(iter(effects)), levels=tuple(effects)))
-    features, slopes = zip(*terms, strict=True)
-    return GraphModel(
-        roles=roles,
-        encoder=Encoder(features, tuple(columns)),
-        graph=Graph((layer("rate", "x", slopes, intercept, "exp"),)),
-        dispersion=Dispersion(alpha, length_power=-1.0 if settings.alpha_per_length else 0.0),
-    )
+        name, levels = _own_name(name, roles.categorical, "categorical"), tuple(effects)
+        slopes = {Feature(name, "level", levels=(level,)): effects[level] for level in levels}
+        inputs.append(Input(Column(name, typical=levels[0], levels=levels), slopes))
+    return inputs
 
 
 def _own_name(name: str, named: tuple[str, ...], role: str) -> str:

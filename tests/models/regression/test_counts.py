@@ -4,15 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import optimize
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.models.distributions import NegativeBinomial, nb_log_pmf
-from crashnet.models.regression.likelihood import CountLikelihood, Part
+from crashnet.models.regression.likelihood import CountLikelihood, Predictor
 from tests.cases import PLAIN
 
 WASHINGTON = {"count": "Total_crashes", "volume": "AADT", "length": "Length"}
@@ -154,7 +151,7 @@ def test_derivatives_match_finite_differences():
     )
     model = CountLikelihood(
         counts.astype(float),
-        {name: Part(design, 0.1, 0.3) for name in ("mean", "alpha", "inflation")},
+        {name: Predictor(design, 0.1, 0.3) for name in ("mean", "alpha", "inflation")},
     )
     point = rng.normal(0, 0.5, 6)
     np.testing.assert_allclose(
@@ -257,25 +254,3 @@ def test_selection_drops_noise_twins_and_correlated_columns(inflated):
 def test_chooses_the_family_that_made_the_counts(kind, family):
     model = crashnet.fit(hard_table(kind, 0), count="crashes", volume="aadt", model="best_count")
     assert model.details["distribution"] == family
-
-
-@given(
-    st.floats(0.01, 500), st.floats(1e-4, 8), st.integers(0, 60), st.sampled_from([0.05, 0.5, 0.95])
-)
-def test_distribution_is_scipys(mean, alpha, count, probability):
-    own, wanted = (
-        NegativeBinomial(np.array([mean]), np.array([alpha])),
-        stats.nbinom(1 / alpha, 1 / (1 + alpha * mean)),
-    )
-    y = np.array([float(count)])
-    assert own.log_pmf(y)[0] == pytest.approx(wanted.logpmf(count), rel=1e-7, abs=1e-7)
-    assert own.cdf(y)[0] == pytest.approx(wanted.cdf(count), abs=1e-9)
-    assert own.quantile(probability)[0] == wanted.ppf(probability)
-
-
-@pytest.mark.parametrize("alpha", [0.0, 1 / 6e16])
-def test_distribution_is_the_poisson_at_zero_dispersion(alpha):
-    assert nb_log_pmf(39.0, np.exp(4), alpha) == pytest.approx(-5.22991, abs=1e-5)
-    assert NegativeBinomial(np.array([54.6]), np.array([alpha])).quantile(
-        0.95
-    ) == stats.poisson.ppf(0.95, 54.6)

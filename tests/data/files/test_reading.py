@@ -201,7 +201,8 @@ def test_a_site_is_the_same_whether_its_id_is_text_or_a_number():
 
 
 def test_every_public_original_reads(data_folder):
-    rows = {path.name: len(crashnet.read_table(path)) for path in data_folder.glob("*/*")}
+    tables = [path for path in data_folder.glob("*/*") if path.suffix != ".zip"]
+    rows = {path.name: len(crashnet.read_table(path)) for path in tables}
     assert rows["TDM_GZLM_CALMICH_Example.xlsx"] == 84
     assert rows["washington_roads.rda"] == 1501
     assert rows["merged_traffic_average.csv"] == 8562

@@ -1,0 +1,36 @@
+"""The public Python interface. Everything here is reached as `crashnet.NAME`.
+
+The examples in its docstrings run as tests, with `roads` a simulated table and `model` an NB
+regression fitted to it.
+"""
+
+from crashnet.api.analysis import before_after, calibrate, forecast, screen
+from crashnet.api.explaining import elasticities, export, importance, rules, what_if
+from crashnet.api.fitting import evaluate, fit, update
+from crashnet.api.preparing import join_mileposts
+from crashnet.data.files.reading import read_table
+from crashnet.data.sets.downloads import public_files
+from crashnet.data.sets.simulation import simulate
+from crashnet.models.loading import load
+from crashnet.models.model import Model
+
+__all__ = [
+    "Model",
+    "before_after",
+    "calibrate",
+    "elasticities",
+    "evaluate",
+    "export",
+    "fit",
+    "forecast",
+    "importance",
+    "join_mileposts",
+    "load",
+    "public_files",
+    "read_table",
+    "rules",
+    "screen",
+    "simulate",
+    "update",
+    "what_if",
+]

@@ -1,0 +1,255 @@
+"""Safety analysis: forecasts, screening, calibration and before-after studies."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from crashnet.api.frames import observed_table, present_roles
+from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit, roles_among
+from crashnet.data.files.writing import with_columns
+from crashnet.data.years import require_ids
+from crashnet.models.model import INTERVAL, Model, spread
+from crashnet.safety import calibration, screening, treatment
+from crashnet.safety import forecast as forecasting
+from crashnet.settings import Share, build_from, convert, suggests_keywords
+
+
+@suggests_keywords
+def forecast(
+    model: Model,
+    frame: pd.DataFrame,
+    history: pd.DataFrame,
+    *,
+    method: forecasting.Method = "forecast",
+    interval: float = INTERVAL,
+    history_duration: float | str | None = None,
+    count: Name = SAME,
+    volume: Names = SAME,
+    length: Name = SAME,
+    length_unit: Unit = SAME,
+    duration: Duration = SAME,
+    site: Names = SAME,
+    year: Name = SAME,
+    group: Name = SAME,
+    route: Name = SAME,
+    begin: Name = SAME,
+    end: Name = SAME,
+    numeric: Names = SAME,
+    categorical: Names = SAME,
+    length_offset: bool | Same = SAME,
+) -> pd.DataFrame:
+    """Predicts crashes from each site's own past as well as from the model.
+
+    Args:
+        model: A model fitted with `site`, or with a position.
+        frame: The rows to forecast. They need no crash count.
+        history: Earlier rows of the same sites, with their counts.
+        method: "forecast" weighs recent years and neighbours; "eb" is textbook empirical Bayes.
+        interval: The share of counts that should lie between the low and the high.
+        history_duration: The years that a row of `history` covers, where that differs.
+        count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
+            roles of `fit`, where they differ from the training table's. None drops a role.
+        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+
+    Returns:
+        `model.predict_table(frame)` plus `expected`, its uncertainty `expected_sd`, and
+        `expected_low` and `expected_high`, which bound the count itself.
+
+    Example:
+        >>> past, latest = roads.query("year < 2023"), roads.query("year == 2023")
+        >>> list(crashnet.forecast(model, latest, past).filter(like="expected"))
+        ['expected', 'expected_sd', 'expected_low', 'expected_high']
+    """
+    model = model.reading(**roles_among(locals()))
+    frame = model.stacked(frame)
+    predictions = model.predict_table(frame, interval=interval)
+    past = observed_table(_lasting(model, history_duration), history).usable()
+    require_ids(past.roles)
+    roles = dataclasses.replace(past.roles, count=None, duration=model.roles.duration)
+    roles = present_roles(frame, roles)
+    past = past.with_roles(route=roles.route, begin=roles.begin, end=roles.end)
+    target = model.table(frame, roles)
+    usable = target.missing_exposure() == ""
+    method = convert(method, forecasting.Method, "method")
+    found = forecasting.forecast(model, target.take(usable), past, method)
+    return _with_forecast(predictions, found, usable, interval)
+
+
+def _with_forecast(
+    predictions: pd.DataFrame, found: forecasting.Forecast, usable: np.ndarray, interval: float
+) -> pd.DataFrame:
+    low, high = found.interval(interval)
+    added = {
+        "expected": spread(found.expected, usable),
+        "expected_sd": spread(found.sd, usable),
+        "expected_low": spread(low, usable),
+        "expected_high": spread(high, usable),
+    }
+    new = np.flatnonzero(usable)[~found.has_history]
+    added["expected"][new] = predictions["predicted"].to_numpy()[new]  # Equal to the last digit.
+    flags = predictions.pop("flag").to_numpy(dtype=object, copy=True)
+    flags[new] = np.where(flags[new] == "", "", flags[new] + "; ") + "no history"
+    return with_columns(predictions, added | {"flag": flags})
+
+
+@suggests_keywords
+def screen(
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    method: forecasting.Method = "eb",
+    by: Literal["excess", "expected"] = "excess",
+    per_length: bool = False,
+    per_year: bool = False,
+    percentiles: Sequence[float] = (20, 80),
+    window: float | None = None,
+    step: float | None = None,
+    count: Name = SAME,
+    volume: Names = SAME,
+    length: Name = SAME,
+    length_unit: Unit = SAME,
+    duration: Duration = SAME,
+    site: Names = SAME,
+    year: Name = SAME,
+    group: Name = SAME,
+    route: Name = SAME,
+    begin: Name = SAME,
+    end: Name = SAME,
+    numeric: Names = SAME,
+    categorical: Names = SAME,
+    length_offset: bool | Same = SAME,
+) -> pd.DataFrame:
+    """Ranks sites by what treating them could save.
+
+    Args:
+        model: A fitted model.
+        frame: The sites' rows with their counts, for one year or several.
+        method: "eb" is textbook empirical Bayes. "forecast" ranks the last year's sites, and
+            follows boundaries that have moved.
+        by: "expected" crashes, or their "excess" over those of like sites.
+        per_length, per_year: Whether to divide that by a site's length, and by its years.
+        percentiles: Where the levels of service of safety part.
+        window: A length in mileposts, to rank sliding windows instead of sites.
+        step: How far a window slides. By default a third of its length.
+        count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
+            roles of `fit`, where they differ from the training table's. None drops a role.
+        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+
+    Returns:
+        One row per site or window, the first to look at first. docs/safety.md explains the columns.
+
+    Example:
+        >>> ranked = crashnet.screen(model, roads, by="expected")
+        >>> ranked["rank"].head(3).tolist(), ranked["expected"].is_monotonic_decreasing
+        ([1, 2, 3], True)
+    """
+    arguments = dict(locals())
+    model = model.reading(**roles_among(arguments))
+    settings = build_from(screening.ScreenSettings, arguments)
+    return screening.screen(model, observed_table(model, frame).usable(), settings).ranked
+
+
+@suggests_keywords
+def calibrate(
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    method: calibration.Form = "factor",
+    refit_dispersion: bool = True,
+    count: Name = SAME,
+    volume: Names = SAME,
+    length: Name = SAME,
+    length_unit: Unit = SAME,
+    duration: Duration = SAME,
+    site: Names = SAME,
+    year: Name = SAME,
+    group: Name = SAME,
+    route: Name = SAME,
+    begin: Name = SAME,
+    end: Name = SAME,
+    numeric: Names = SAME,
+    categorical: Names = SAME,
+    length_offset: bool | Same = SAME,
+) -> Model:
+    """Scales a model, or a published SPF, to local crashes.
+
+    Args:
+        model: The model to scale. It does not change.
+        frame: Local rows with their counts.
+        method: "factor" multiplies every prediction by one number; "function" fits a * rate**b.
+        refit_dispersion: Whether the dispersion follows the local rows too.
+        count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
+            roles of `fit`, where they differ from the training table's. None drops a role.
+        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+
+    Returns:
+        A new model. Its `details["calibration"]` has the factor and its variation.
+
+    Example:
+        >>> local = crashnet.calibrate(model, roads.assign(crashes=2 * roads["crashes"]))
+        >>> round(local.details["calibration"]["factor"])
+        2
+    """
+    model = model.reading(**roles_among(locals()))
+    form = convert(method, calibration.Form, "method")
+    return calibration.calibrate(
+        model, observed_table(model, frame).usable(), form, refit_dispersion
+    )
+
+
+@suggests_keywords
+def before_after(
+    model: Model,
+    before: pd.DataFrame,
+    after: pd.DataFrame,
+    *,
+    level: float = 0.95,
+    before_duration: float | str | None = None,
+    after_duration: float | str | None = None,
+    count: Name = SAME,
+    volume: Names = SAME,
+    length: Name = SAME,
+    length_unit: Unit = SAME,
+    duration: Duration = SAME,
+    site: Names = SAME,
+    year: Name = SAME,
+    group: Name = SAME,
+    route: Name = SAME,
+    begin: Name = SAME,
+    end: Name = SAME,
+    numeric: Names = SAME,
+    categorical: Names = SAME,
+    length_offset: bool | Same = SAME,
+) -> pd.DataFrame:
+    """Estimates a treatment's crash modification factor (CMF).
+
+    Args:
+        model: A model fitted to untreated reference sites.
+        before, after: The treated sites' rows in each period, with their counts.
+        level: The confidence of the interval.
+        before_duration, after_duration: The years that a row covers, where that differs.
+        count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
+            roles of `fit`, where they differ from the training table's. None drops a role.
+        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+
+    Returns:
+        The rows "empirical_bayes" and "naive", with `cmf`, `std_error`, `low` and `high`.
+
+    Example:
+        >>> untreated = crashnet.simulate("roads", sites=100, seed=1).eval("site = site + 1000")
+        >>> before, after = untreated.query("year < 2021"), untreated.query("year > 2021")
+        >>> estimate = crashnet.before_after(model, before, after).loc["empirical_bayes"]
+        >>> bool(estimate["low"] < 1 < estimate["high"])
+        True
+    """
+    model = model.reading(**roles_among(locals()))
+    then = observed_table(_lasting(model, before_duration), before)
+    now = observed_table(_lasting(model, after_duration), after)
+    return treatment.before_after(model, then, now, convert(level, Share, "level"))
+
+
+def _lasting(model: Model, duration: float | str | None) -> Model:
+    return model if duration is None else model.reading(duration=duration)

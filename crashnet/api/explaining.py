@@ -1,0 +1,127 @@
+"""What a model says about each column, and the model in other forms."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from crashnet import disk
+from crashnet.api.frames import exposed_table, fullest_table
+from crashnet.explain import effects, formats
+from crashnet.explain import what_if as changes
+from crashnet.explain.rules import Rules, extract_rules
+from crashnet.models.model import Model
+from crashnet.settings import CONF, read_yaml
+from crashnet.training.context import plain_context
+
+
+def elasticities(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    """How much the prediction responds to each column.
+
+    Args:
+        model: A fitted model.
+        frame: The rows to average over.
+
+    Returns:
+        A row per number, with the % change in crashes for a 1% rise, and per level or indicator,
+        with the share of crashes that would not be there without it.
+
+    Example:
+        >>> crashnet.elasticities(model, roads).set_index("column")["value"].gt(0).to_dict()
+        {'aadt': True, 'length': True, 'shoulder': False}
+    """
+    return effects.elasticities(model, exposed_table(model, frame))
+
+
+def importance(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    """How far the predictions move when each column is shuffled.
+
+    Args:
+        model: A fitted model.
+        frame: The rows to shuffle.
+
+    Returns:
+        Each `column` with its `percent` of the whole, the largest first.
+
+    Example:
+        >>> crashnet.importance(model, roads)["column"].tolist()
+        ['aadt', 'length', 'shoulder']
+    """
+    return effects.importance(model, exposed_table(model, frame))
+
+
+def what_if(
+    model: Model,
+    frame: pd.DataFrame,
+    column: str,
+    before: object,
+    after: object,
+    *,
+    refits: int | None = None,
+) -> changes.WhatIf:
+    """The ratio of crashes when one column changes. It is an association, not a causal effect.
+
+    Args:
+        model: A fitted model.
+        frame: Its training rows.
+        column: The column that changes.
+        before, after: Its two values.
+        refits: How often the model is fitted again for the interval; 0 gives none.
+
+    Returns:
+        The `ratio`, with `low` and `high` for its 95% interval. It prints as a sentence.
+
+    Example:
+        >>> crashnet.what_if(model, roads, "shoulder", 2, 8).ratio < 1
+        True
+    """
+    if refits is None:
+        refits = read_yaml(CONF / "explain.yaml")["refits"]
+    table = fullest_table(model, frame, counts=refits > 1)
+    return changes.what_if(model, table, column, before, after, refits, plain_context(model.name))
+
+
+def rules(model: Model, frame: pd.DataFrame) -> Rules:
+    """The rules of a rule set, in your columns and units.
+
+    Args:
+        model: A model fitted with `model="rules"`.
+        frame: The rows to sort into rules. A rule without any is left out.
+
+    Returns:
+        The tables `units`, `rules` and `coefficients`, and `outcome`, which says how a formula
+        gives crashes.
+
+    Example:
+        >>> rule_set = crashnet.fit(roads, count="crashes", volume="aadt", model="rules", hidden=1)
+        >>> list(crashnet.rules(rule_set, roads).rules)
+        ['rule', 'rows', 'observed', 'predicted', 'condition', 'formula', 'sites']
+    """
+    return extract_rules(model, fullest_table(model, frame, counts=False))
+
+
+def export(
+    model: Model,
+    path: str | Path,
+    *,
+    format: str | None = None,
+    group: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Writes a model in a form that predicts without crashnet.
+
+    Args:
+        model: A fitted model.
+        path: The file to write.
+        format: "text", "latex", "python", "excel" or "onnx". By default what the ending says.
+        group: For local models, whose to write.
+        overwrite: Whether a file that is there may be replaced.
+
+    Example:
+        >>> crashnet.export(model, "spf.txt")
+        >>> Path("spf.txt").read_text().splitlines()[-1]
+        'predicted = rate * 1'
+    """
+    path = Path(path)
+    chosen = formats.format_named(format or path.suffix)
+    disk.refuse_existing(path, overwrite)
+    formats.export(model, path, chosen, group)

@@ -1,0 +1,184 @@
+"""Fitting, updating and scoring a model."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from crashnet.api.frames import observed_table
+from crashnet.api.keywords import (
+    SAME,
+    Duration,
+    ModelSettings,
+    Name,
+    Names,
+    Same,
+    Unit,
+    roles_among,
+)
+from crashnet.data import checks
+from crashnet.data.roles import LengthUnit, Roles
+from crashnet.data.sets.pooling import union
+from crashnet.data.sets.sources import prepare_frame
+from crashnet.data.table import make_table
+from crashnet.errors import CrashnetError, warn
+from crashnet.evaluation.measures import default_top_class, measures, score_rows
+from crashnet.models.model import Model
+from crashnet.models.registry import fit_model, labelled, recipe_for, recipe_of
+from crashnet.models.regression import published
+from crashnet.models.updating import update_model
+from crashnet.safety.learning import learn_history
+from crashnet.settings import build, convert, suggests_keywords
+from crashnet.training.context import plain_context
+
+
+def fit(
+    frame: pd.DataFrame,
+    *,
+    count: str | None = None,
+    volume: str | Sequence[str] = (),
+    length: str | None = None,
+    length_unit: LengthUnit | None = None,
+    length_offset: bool = False,
+    duration: float | str | None = None,
+    site: str | Sequence[str] = (),
+    year: str | None = None,
+    group: str | None = None,
+    route: str | None = None,
+    begin: str | None = None,
+    end: str | None = None,
+    numeric: str | Sequence[str] = (),
+    categorical: str | Sequence[str] = (),
+    missing_codes: Sequence[object] = (),
+    model: str | Path = "hybrid",
+    seed: int = 0,
+    trainer: str = "cpu",
+    **settings: Unpack[ModelSettings],
+) -> Model:
+    """Fits a model to all rows of `frame`. A column that is given no role is never used.
+
+    Args:
+        frame: One row per site and period.
+        count: The column of crash counts.
+        volume: The column of traffic volume; for intersections, the major and the minor.
+        length: The column of segment lengths.
+        length_unit: Their unit. Published SPFs and any conversion need it.
+        length_offset: Whether crashes are held proportional to length.
+        duration: The years that a row covers, as a number or a column.
+        site: The column or columns that identify a site.
+        year: The column of years, which forecasts need.
+        group: A column of regions or road classes, for local models.
+        route, begin, end: The columns of a segment's position.
+        numeric: The risk factors that are numbers.
+        categorical: The risk factors that are levels.
+        missing_codes: Values that mean missing, such as -99.
+        model: "hybrid", "nb", "mlp", "softmax", "dbn" or another preset, or your own .yaml file.
+        seed: The same seed gives the same model.
+        trainer: "cpu", "gpu", "auto" or "ddp".
+        **settings: Changes to the preset, such as `hidden=16` or `optimizer="lm"`.
+            docs/models.md explains each family's.
+
+    Returns:
+        The fitted model.
+
+    Example:
+        >>> roads = crashnet.simulate("roads", sites=100)
+        >>> crashnet.fit(roads, count="crashes", volume="aadt", site="site", model="mlp", hidden=4)
+        <crashnet model mlp: crashes from aadt>
+    """
+    roles = build(Roles, roles_among(locals()))
+    recipe = recipe_for(str(model), **settings)
+    if recipe.family == "published" and not roles.count:
+        return labelled(published.bind(recipe.settings, roles), recipe, make_table(frame, roles))
+    if not roles.count or not roles.inputs:
+        raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
+    _, table = prepare_frame(frame, roles, convert(missing_codes, tuple[str, ...], "missing_codes"))
+    table = table.usable()
+    for concern in checks.concerns(table):
+        warn(concern)
+    return learn_history(fit_model(recipe, table, plain_context(recipe.name, seed, trainer)), table)
+
+
+def update(
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    numeric: str | Sequence[str] = (),
+    categorical: str | Sequence[str] = (),
+    seed: int = 0,
+    trainer: str = "cpu",
+    **settings: Unpack[ModelSettings],
+) -> Model:
+    """Fine-tunes a network on a table that has grown. A regression is fitted again.
+
+    Args:
+        model: The model to start from. It does not change.
+        frame: The old rows and the new.
+        numeric, categorical: Factors that the model does not have yet.
+        seed, trainer: As for `fit`.
+        **settings: Changes to the training, such as `epochs=50`. The network's shape stays.
+
+    Returns:
+        A new model.
+
+    Example:
+        >>> crashnet.update(model, roads, numeric="curvature").roles.numeric
+        ('shoulder', 'curvature')
+    """
+    added = build(Roles, {"numeric": numeric, "categorical": categorical})
+    roles = dataclasses.replace(
+        model.roles,
+        numeric=union([model.roles.numeric, added.numeric]),
+        categorical=union([model.roles.categorical, added.categorical]),
+    )
+    _, table = prepare_frame(frame, roles, model.missing_codes)
+    table = table.usable()
+    recipe = recipe_of(model).changed(**settings)
+    context = plain_context(recipe.name, seed, trainer)
+    return learn_history(update_model(model, recipe, table, context), table)
+
+
+@suggests_keywords
+def evaluate(
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    count: Name = SAME,
+    volume: Names = SAME,
+    length: Name = SAME,
+    length_unit: Unit = SAME,
+    duration: Duration = SAME,
+    site: Names = SAME,
+    year: Name = SAME,
+    group: Name = SAME,
+    route: Name = SAME,
+    begin: Name = SAME,
+    end: Name = SAME,
+    numeric: Names = SAME,
+    categorical: Names = SAME,
+    length_offset: bool | Same = SAME,
+) -> dict[str, float]:
+    """Measures a model's errors.
+
+    Args:
+        model: A fitted model.
+        frame: Rows with their crash counts. For an honest figure, rows that it was not fitted to.
+        count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
+            roles of `fit`, where they differ from the training table's. None drops a role.
+        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+
+    Returns:
+        The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
+        others in docs/commands.md.
+
+    Example:
+        >>> new_sites = crashnet.simulate("roads", sites=100, seed=1)
+        >>> scores = crashnet.evaluate(model, new_sites)
+        >>> scores["rows"], bool(scores["mae"] < 2)
+        (500, True)
+    """
+    model = model.reading(**roles_among(locals()))
+    table = observed_table(model, frame, sites=False).usable()
+    return measures(score_rows(model, table, default_top_class(table.counts)))

@@ -1,0 +1,47 @@
+"""From a user's frame to the checked table that a model needs."""
+
+import dataclasses
+
+import pandas as pd
+
+from crashnet.data import cells
+from crashnet.data.roles import Roles, named
+from crashnet.data.sets.sources import tidied
+from crashnet.data.table import Table
+from crashnet.errors import warn
+from crashnet.models.model import Model
+
+
+def exposed_table(model: Model, frame: pd.DataFrame) -> Table:
+    """The rows that have exposure, with the model's inputs only."""
+    return model.table(model.stacked(frame), model.input_roles()).usable()
+
+
+def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Table:
+    """The rows of `frame` with their counts, those without exposure among them."""
+    frame, roles = tidied(frame, model.input_roles(counts=True, sites=sites))
+    table = model.table(frame, present_roles(frame, roles))
+    if roles.year and not table.roles.year and not roles.duration_column:
+        warn(
+            f'{table.origin.name} has no column "{roles.year}". Each row is taken to cover '
+            f"{roles.duration or 1:g} year(s); if it covers more, set the duration."
+        )
+    model.warn_of_flags(table.take(table.missing_exposure() == ""))
+    return table
+
+
+def present_roles(frame: pd.DataFrame, roles: Roles) -> Roles:
+    """Without the year and the position, where the table lacks them and sites are known anyway."""
+    optional = named(roles.year, roles.route, *roles.position) if roles.site else named(roles.year)
+    return roles.without(cells.absent(frame, set(optional) - {*roles.inputs, *roles.site}))
+
+
+def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
+    """The usable rows with every role that `frame` can fill; the count only if `counts` insists."""
+    frame, stacked = tidied(frame, model.input_roles(counts=bool(model.roles.count)))
+    roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
+    absent = cells.absent(frame, roles.columns) - set(model.input_roles(counts=counts).columns)
+    count = None if roles.count in absent else roles.count
+    table = model.table(frame, dataclasses.replace(roles.without(absent), count=count)).usable()
+    model.warn_of_flags(table)
+    return table

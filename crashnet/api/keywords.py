@@ -1,0 +1,111 @@
+"""The types of the public keywords, so that an editor can complete and check them."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from crashnet.data.roles import LengthUnit, Roles
+from crashnet.settings import field_names
+
+
+class Same(enum.Enum):
+    """The default of a role. None cannot be, since it says that the table has no such column."""
+
+    AS_TRAINED = enum.auto()
+
+    def __repr__(self) -> str:
+        return "as trained"
+
+
+SAME = Same.AS_TRAINED
+Name: TypeAlias = str | Same | None
+Names: TypeAlias = str | Sequence[str] | Same | None
+Unit: TypeAlias = LengthUnit | Same | None
+Duration: TypeAlias = float | str | Same | None
+
+
+def roles_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The roles that a caller has set, from the `locals()` at a function's start."""
+    return {name: arguments[name] for name in field_names(Roles) if arguments[name] is not SAME}
+
+
+class ModelSettings(TypedDict, total=False):
+    """The keys under `model.`. Each family takes its own; conf/model/ has their defaults."""
+
+    # Every fitted family
+    local: bool
+    min_level_rows: int
+
+    # Count regressions
+    distribution: Literal["poisson", "nb", "zip", "zinb", "best"]
+    dispersion: Literal["constant", "length"]
+    dispersion_columns: str | Sequence[str]
+    inflation_columns: str | Sequence[str]
+    exposure: Literal["separate", "combined"]
+    drop_correlated: bool
+    backward: float | None
+
+    # Every network
+    hidden: int | Sequence[int]
+    learning_rate: float
+    batch_size: int | None
+    average: float | None
+    epochs: int | None
+    patience: int | None
+
+    # The hybrid
+    folds: int
+    partitions: int | None
+    members_per_fold: int | None
+    bins: int
+    monotone: bool
+    anchor_penalty: float | None
+    dispersion_weighting: float
+    column_dropout: float | None
+    weight_decay: float
+
+    # The MLP, the classifier and the DBN
+    hidden_choices: Sequence[int]
+    choice_folds: int
+    activation: Literal["tanh", "logistic", "linear", "relu", "silu", "gelu", "softplus"]
+    start: Literal["small", "zeng"]
+    optimizer: Literal["sgd", "momentum", "adam", "lbfgs", "lm", "cg"]
+    tolerance: float
+    validation_fraction: float
+    regulariser: Literal["none", "fixed", "evidence"]
+    decay: float
+    scaling: Literal["standard", "unit", "symmetric"]
+    log_exposure: bool
+    missing: Literal["median", "zero"]
+    head: Literal["linear", "poisson", "nb"]
+
+    # Pruning and rules
+    prune: bool
+    prune_margin: float
+    rules: bool
+    particles: int
+    swarm_iterations: int
+    polish: bool
+
+    # The classifier
+    top_class: int | None
+    loss: Literal["cross_entropy", "squared_error"]
+
+    # The DBN's pretraining
+    pretrain_epochs: int
+    pretrain_rate: float
+    pretrain_batch_size: int
+    cd_steps: int
+    noise: float
+
+    # A published SPF
+    intercept: float
+    multiplier: float
+    volume_powers: Sequence[float]
+    volume_limits: Sequence[float]
+    length_power: float | None
+    alpha: float
+    alpha_per_length: bool
+    years: float
+    coefficients: Mapping[str, float] | None
+    levels: Mapping[str, Mapping[str, float]] | None

@@ -1,0 +1,81 @@
+"""The keys that several commands share, as typed objects. conf/ holds their defaults."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crashnet import disk
+from crashnet.data.files.reading import ReadOptions
+from crashnet.data.roles import Roles
+from crashnet.data.sets.sources import Source, check_keys
+from crashnet.errors import CrashnetError
+from crashnet.settings import Seed, build_from, field_names, preset
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataKeys:
+    """Every command has these. `data` stays a mapping, since a command may set only part of it."""
+
+    data: dict[str, Any]
+    overwrite: bool
+
+    @property
+    def source(self) -> Source:
+        return build_from(Source, self.data, "data.")
+
+    @property
+    def options(self) -> ReadOptions:
+        return build_from(ReadOptions, self.data, "data.")
+
+    @property
+    def changed_data(self) -> dict[str, Any]:
+        """The keys under `data.` that the user has set."""
+        check_keys(self.data)
+        blank = preset("data", "file")
+        return {key: value for key, value in self.data.items() if value != blank[key]}
+
+    @property
+    def changed_roles(self) -> dict[str, Any]:
+        return {key: v for key, v in self.changed_data.items() if key in field_names(Roles)}
+
+    def writable(self, key: str, path: Path | None) -> Path:
+        """A file that may be written: checked before the work, not after it."""
+        path = required(key, path)
+        if path.is_dir():
+            raise CrashnetError(f"{path} is a folder. Give {key} the name of a file.")
+        disk.refuse_existing(path, self.overwrite)
+        return path
+
+    def writable_folder(self, out: Path | None, names: tuple[str, ...]) -> Path:
+        """The folder `out`, if none of the files `names` in it is in the way."""
+        folder = required("out", out)
+        if (folder / "config.yaml").exists() and (folder / "model").exists():
+            raise CrashnetError(
+                f"{folder} is a run, which has files of its own. Choose another out."
+            )
+        for name in names:
+            disk.refuse_existing(folder / name, self.overwrite)
+        return folder
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelKeys(DataKeys):
+    """Of the commands that open a run, or a published SPF in its place."""
+
+    run: Path | None
+    published: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunKeys(DataKeys):
+    """Of the commands that write a run."""
+
+    out: Path | None
+    seed: Seed
+    show: tuple[str, ...]
+
+
+def required(key: str, path: Path | None) -> Path:
+    if path is None:
+        raise CrashnetError(f"{key} is not set. Add {key}=PATH; --help shows an example.")
+    return path

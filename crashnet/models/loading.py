@@ -1,0 +1,87 @@
+"""From a saved folder to a model. No code runs that the files name."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crashnet.data.encoding import Encoder
+from crashnet.data.roles import Roles
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.findings import Findings
+from crashnet.models.graph import FUNCTIONS, Graph, Layer
+from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
+from crashnet.models.local import LocalModel
+from crashnet.models.model import Memory, Model
+from crashnet.models.storage import opened_model
+from crashnet.settings import build, convert
+
+
+def load(path: str | Path) -> Model:
+    """Opens a saved model.
+
+    Args:
+        path: The folder that `model.save` wrote, or the folder of a run.
+
+    Returns:
+        The model, which predicts exactly what it did when it was saved.
+
+    Example:
+        >>> model.save("my_model")
+        >>> crashnet.load("my_model").name
+        'nb'
+    """
+    with opened_model(Path(path)) as stored:
+        return _restore(stored.content, stored.arrays, prefix="")
+
+
+def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str) -> Model:
+    shared: dict[str, Any] = {
+        "name": content["name"],
+        "settings": content["settings"],
+        "findings": Findings.from_details(content["details"]),
+        "simulated": content["simulated"],
+        "missing_codes": tuple(content["missing_codes"]),
+        "roles": build(Roles, content["roles"]),
+        "site_dispersion": convert(content.get("site_dispersion"), Dispersion | None, ""),
+        "memory": convert(content.get("memory"), Memory | None, ""),
+    }
+    if "members" in content:
+        members: dict[str, Any] = {
+            member["group"]: _restore(member["model"], arrays, f"{prefix}{number}/")
+            for number, member in enumerate(content["members"])
+        }
+        return LocalModel(members=members, **shared)
+    encoder = build(Encoder, content["encoder"])
+    shared |= {name: arrays[prefix + name] for name in SITE_ARRAYS}
+    return GraphModel(
+        encoder=encoder,
+        graph=_restore_graph(content["layers"], arrays, prefix, len(encoder.features)),
+        dispersion=build(Dispersion, content["dispersion"]),
+        **shared,
+    )
+
+
+def _restore_graph(
+    described: list[dict[str, Any]], arrays: dict[str, np.ndarray], prefix: str, inputs: int
+) -> Graph:
+    sizes, layers = {"x": inputs, "offset": 1}, []
+    for item in described:
+        key = prefix + item["name"]
+        layer = Layer(
+            name=item["name"],
+            sources=tuple(item["sources"]),
+            weight=arrays[f"{key}.weight"],
+            bias=arrays[f"{key}.bias"],
+            function=item["function"],
+            bounds=arrays.get(f"{key}.bounds"),
+        )
+        shape = len(layer.bias), sum(sizes[source] for source in layer.sources)
+        is_finite = np.isfinite(layer.weight).all() and np.isfinite(layer.bias).all()
+        # Exports turn layer names into code.
+        is_known = layer.name.isidentifier() and layer.function in FUNCTIONS
+        if layer.weight.shape != shape or not is_finite or not is_known:
+            raise ValueError(f"layer {layer.name!r} is not valid")
+        sizes[layer.name] = len(layer.bias)
+        layers.append(layer)
+    return Graph(tuple(layers))

@@ -1,0 +1,56 @@
+"""A count regression's coefficients, fit statistics and tests."""
+
+import pandas as pd
+
+from crashnet.models.dispersion import ALPHA_MEANING
+from crashnet.models.findings import Findings
+from crashnet.report.blocks import Block, sentences, written
+
+# Longer lists than these are folded away, or cut to their most serious entries.
+UNFOLDED_TERMS, MOST_CORRELATIONS, MOST_INFLATIONS = 30, 20, 10
+
+
+def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
+    table = pd.DataFrame(found.coefficients)
+    table["p"] = ["<0.0001" if p < 1e-4 else f"{p:.4f}" for p in table["p"]]
+    table = table.rename(columns={"std_error": "std. error", "low": "95% low", "high": "95% high"})
+    title = f"Coefficients of {name}"
+    if found.distribution != name:
+        title += f" ({found.distribution})"
+    note = "\n".join([_dispersion_note(found), *(found.notes or [])])
+    caveat = sentences(
+        "Standard errors treat rows as independent, also a site's years.",
+        "Vuong's test is not a valid test of zero inflation." if found.vuong else None,
+    )
+    return [
+        Block(title, table, note, key="coefficients", folded=folded or len(table) > UNFOLDED_TERMS),
+        Block(f"Fit and tests of {name}", _test_table(found), caveat, key="tests", folded=True),
+    ]
+
+
+def _dispersion_note(found: Findings) -> str:
+    alphas = [
+        f"{key.replace('_', ' ')} = {value:.4g}"
+        for key, value in (found.statistics or {}).items()
+        if key.startswith("alpha")
+    ]
+    return f"Dispersion: {', '.join(alphas) or 'by row'} ({ALPHA_MEANING})."
+
+
+def _test_table(found: Findings) -> pd.DataFrame:
+    rows = {key.replace("_", " "): written(v) for key, v in (found.statistics or {}).items()}
+    for family, aic in (found.aic_by_family or {}).items():
+        rows[f"AIC of {family}"] = written(aic)
+    for test in found.overdispersion or []:
+        rows[f"overdispersion: {test.test}"] = f"{test.statistic:.3f} (p = {test.p:.2g})"
+    for vuong in found.vuong or []:
+        values = [written(z) or "equal fits" for z in (vuong.raw, vuong.aic, vuong.bic)]
+        rows[f"Vuong z, {vuong.first} against {vuong.second} (raw / AIC / BIC)"] = " / ".join(
+            values
+        )
+    for pair in (found.correlated or [])[:MOST_CORRELATIONS]:
+        rows[f"Pearson r, {pair.first} and {pair.second}"] = written(pair.r)
+    inflations = sorted((found.variance_inflation or {}).items(), key=lambda item: -item[1])
+    for term, value in inflations[:MOST_INFLATIONS]:
+        rows[f"variance inflation, {term}"] = written(value)
+    return pd.DataFrame(rows.items(), columns=["statistic", "value"])

@@ -1,0 +1,87 @@
+"""The public API explains itself: real keywords, each documented, and an example that runs."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import crashnet
+from crashnet import api
+from crashnet.api.keywords import ModelSettings
+from crashnet.data.roles import Roles
+from crashnet.models.registry import FAMILIES, Recipe
+from crashnet.settings import CONF, field_names, read_yaml
+from tests.cases import PLAIN
+
+PUBLIC = {name: getattr(api, name) for name in api.__all__}
+for method in ("predict", "predict_table", "predict_classes", "save"):
+    PUBLIC[f"Model.{method}"] = getattr(crashnet.Model, method)
+FUNCTIONS = [name for name, item in PUBLIC.items() if inspect.isfunction(item)]
+
+
+def test_the_package_offers_the_whole_api():
+    assert set(crashnet.__all__) == {*api.__all__, "CrashnetError", "CrashnetWarning"}
+
+
+@pytest.mark.parametrize("name", [*PUBLIC, "crashnet"])
+def test_the_example_runs(name, cli, request):
+    if name == "public_files":
+        request.getfixturevalue("data_folder")
+    roads = crashnet.simulate("roads", sites=100)
+    model = crashnet.fit(roads, **PLAIN, site="site", year="year", numeric="shoulder", model="nb")
+    names = {"crashnet": crashnet, "roads": roads, "model": model, "pd": pd, "Path": Path}
+    text = inspect.getdoc(PUBLIC.get(name, crashnet))
+    report = []
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    result = doctest.DocTestRunner().run(example, out=report.append)
+    assert result.attempted and not result.failed, "".join(report)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_argument_and_the_result_are_documented(name):
+    text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
+    arguments = text.partition("Returns:")[0].replace("*", "")
+    documented = ", ".join(re.findall(r"^    (\w[\w, ]*):", arguments, re.MULTILINE))
+    assert set(documented.split(", ")) == set(signature.parameters) - {"self"}
+    assert ("Returns:" in text) == (signature.return_annotation is not None)
+
+
+@pytest.mark.parametrize(
+    "name", ["fit", "evaluate", "forecast", "screen", "calibrate", "before_after"]
+)
+def test_every_role_is_a_real_keyword(name):
+    assert set(field_names(Roles)) <= set(inspect.signature(PUBLIC[name]).parameters)
+
+
+def test_every_model_setting_has_its_type_for_editors():
+    modules = [Recipe(family, {"family": family}).module for family in FAMILIES]
+    settings = {name for module in modules for name in field_names(module.Settings)}
+    assert set(ModelSettings.__annotations__) == (settings | {"local"}) - set(field_names(Roles))
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("screen", "screen"),
+        ("forecast", "predict"),
+        ("calibrate", "calibrate"),
+        ("before_after", "before_after"),
+    ],
+)
+def test_python_and_the_command_have_the_same_defaults(name, command):
+    keys = read_yaml(CONF / f"{command}.yaml")
+    for parameter in inspect.signature(PUBLIC[name]).parameters.values():
+        is_option = parameter.kind == parameter.KEYWORD_ONLY
+        if is_option and parameter.name not in field_names(Roles):
+            default = parameter.default
+            assert keys[parameter.name] == (
+                list(default) if isinstance(default, tuple) else default
+            )
+
+
+def test_a_mistyped_keyword_gets_the_nearest(fitted, awkward):
+    with pytest.raises(crashnet.CrashnetError, match='Did you mean "per_length"'):
+        crashnet.screen(fitted("nb"), awkward, per_lenght=True)

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from crashnet.models.registry import recipe_for
+from crashnet.settings import preset_names
+from tests.cases import SMALL
+
+
+@pytest.mark.parametrize("name", sorted(set(preset_names("model")) - {"published"}))
+def test_hydra_and_python_read_a_preset_alike(name, cli):
+    recipe = recipe_for(name)
+    assert yaml.safe_load(cli("train", f"model={name}", "--cfg", "job"))["model"] == recipe.values
+    assert recipe.settings is not None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["model=mpl"], 'Did you mean "mlp"'),
+        (["model=mlp", "model.hiden=3"], 'Did you mean "model.hidden"'),
+        (["model=mlp", "hidden=3"], 'Did you mean "model.hidden"'),
+        (["data.volum=[aadt]"], 'Did you mean "data.volume"'),
+        (["data.volume=[addt]"], 'Did you mean "aadt"'),
+        (["model=mlp", "model.activation=tahn"], 'Did you mean "tanh"'),
+        (["model=mlp", "model.hidden=0"], "model.hidden must be a whole number, 1 or more"),
+        (["model=mlp", "model.hidden=[3"], "quote"),
+        (["model=mlp", "model.hidden=3,4"], "add -m"),
+        (["data.numeric=[lane", "width]"], "quote"),
+        (["+experiment=chang"], 'Did you mean "chang2005"'),
+        (["compare=[nbb]"], 'Did you mean "nb"'),
+        (["data=file"], "No data is named"),
+        (["model=mlp", "model.optimizer=sgd", "model.learning_rate=1e6"], "diverged"),
+    ],
+)
+def test_a_mistake_gets_advice_and_leaves_nothing(arguments, words, cli):
+    assert words in cli.fails("train", *SMALL, *arguments, "out=run")
+    assert not Path("run").exists()

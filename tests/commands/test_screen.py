@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import crashnet
+
+
+def test_screen_writes_a_list_and_a_report(cli, saved, roads):
+    cli("screen", "run=run", "input=roads.csv", "output=ranked.xlsx")
+    ranked = pd.read_excel("ranked.xlsx", engine="openpyxl", dtype={"route": str})
+    np.testing.assert_allclose(ranked["excess"], crashnet.screen(saved, roads)["excess"])
+    assert (
+        set(ranked["route"]) == {"001", "002"}
+        and Path("ranked.html").read_text().count("<img") == 2
+    )
+    assert "windows ranked" in cli(
+        "screen", "run=run", "input=roads.csv", "output=w.csv", "window=1", "method=forecast"
+    )
+
+
+def test_years_choose_the_inputs_rows(cli, saved, roads):
+    cli("screen", "run=run", "input=roads.csv", "data.years=[2020]", "output=r.csv")
+    assert pd.read_csv("r.csv")["observed"].sum() == roads.query("year == 2020")["crashes"].sum()

@@ -1,0 +1,15 @@
+import pandas as pd
+import pytest
+
+import crashnet
+from tests.cases import SMALL
+
+
+def test_tune_ends_with_its_best_trial_as_a_run(cli):
+    cli("tune", *SMALL, "model=mlp", "model.epochs=4", "trials=3", "out=run")
+    trials = pd.read_csv("run/trials.csv")
+    best = trials.loc[trials["validation deviance"].idxmin()]
+    assert len(trials) == 3 and crashnet.load("run").settings["learning_rate"] == pytest.approx(
+        best["learning_rate"]
+    )
+    assert "must not steer" in cli.fails("tune", *SMALL, "model=mlp", "split=kfold")

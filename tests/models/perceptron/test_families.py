@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import crashnet
+from crashnet.networks.perceptron import Perceptron
+from tests.cases import PANEL, PLAIN
+
+
+@pytest.fixture(scope="module")
+def network():
+    """Simulated training rows, new sites, and the default model."""
+    train, new = (
+        crashnet.simulate("roads", sites=2500, seed=seed).query("year < 2021") for seed in (1, 2)
+    )
+    return train, new.assign(site=new["site"] + 10_000), crashnet.fit(train, **PANEL)
+
+
+@pytest.mark.parametrize("loss", ["cross_entropy", "squared_error"])
+def test_the_open_class_counts_at_its_training_mean(loss, roads):
+    model = crashnet.fit(roads, **PANEL, model="softmax", top_class=2, loss=loss)
+    result, top_mean = model.predict_table(roads), roads["crashes"][roads["crashes"] >= 2].mean()
+    np.testing.assert_allclose(
+        result["predicted"], result["p_1"] + top_mean * result["p_2_or_more"]
+    )
+    assert result["predicted"].mean() == pytest.approx(roads["crashes"].mean(), rel=0.1)
+    assert (result["most_likely"] == roads["crashes"].clip(upper=2)).mean() > 0.5
+
+
+def test_the_top_class_follows_the_data(roads):
+    tops = [
+        crashnet.fit(
+            roads.assign(crashes=roads["crashes"] * k), **PLAIN, model="softmax", epochs=1
+        ).details["top_class"]
+        for k in (1, 3)
+    ]
+    assert tops[1] == 3 * tops[0] == 3 * roads["crashes"].nlargest(10).min()
+
+
+def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
+    curves = crashnet.fit(roads, **PANEL, model="dbn", hidden=[5, 4, 3], epochs=12).details[
+        "curves"
+    ]
+    assert list(curves) == ["RBM 1", "RBM 2", "RBM 3", "training"]
+    errors = curves["RBM 1"]["reconstruction_error"]
+    assert errors[-1] < errors[0]
+    assert 3 < curves["training"]["evidence/effective_parameters"][-1] < 78
+    assert list(crashnet.fit(roads, **PANEL, model="bayesian_ann", epochs=2).details["curves"]) == [
+        "training"
+    ]
+
+
+def test_zengs_network_has_no_output_bias():
+    network = Perceptron(
+        [(np.ones((2, 3)), np.ones(2)), (np.ones((1, 2)), np.zeros(1))], "tanh", output_bias=False
+    )
+    assert sum(parameter.numel() for parameter in network.trainable()) == 2 * 4 + 2

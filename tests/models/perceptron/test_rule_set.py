@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import crashnet
+from crashnet.models.perceptron.three_piece import fit_three_piece
+from tests.cases import PANEL
+
+
+@pytest.fixture(scope="module")
+def network():
+    """Simulated training rows, new sites, and the default model."""
+    train, new = (
+        crashnet.simulate("roads", sites=2500, seed=seed).query("year < 2021") for seed in (1, 2)
+    )
+    return train, new.assign(site=new["site"] + 10_000), crashnet.fit(train, **PANEL)
+
+
+def noisy_table(seed, rows=3000):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        rng.normal(size=(rows, 8)), columns=["a", "b", *(f"noise{k}" for k in range(6))]
+    )
+    frame["aadt"] = np.exp(rng.normal(8, 0.5, rows))
+    return frame.assign(
+        crashes=rng.poisson(
+            frame["aadt"] / 600 * np.exp(np.tanh(frame["a"]) - 0.5 * np.tanh(2 * frame["b"]))
+        )
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["rules", "rules_zeng"])
+def test_pruning_drops_noise_and_the_rules_follow_the_network(name, seed, tmp_path):
+    frame, new = noisy_table(seed), noisy_table(seed + 10)
+    crashnet.fit(
+        frame,
+        count="crashes",
+        volume="aadt",
+        numeric=list(frame.columns[:8]),
+        model=name,
+        seed=seed,
+    ).save(tmp_path / "m")
+    model = crashnet.load(tmp_path / "m")
+    kept = model.encoder.names
+    assert {"aadt", "a", "b"} <= set(kept) and len(kept) <= 5
+    assert (
+        model.graph["hidden1"].weight.shape[1] == len(kept)
+        and len(model.graph["hidden1"].bias) < 10
+    )
+    network = model.mean(model.table(new, model.roles), "network_rate")
+    errors = [np.abs(new["crashes"] - mean).mean() for mean in (model.predict(new[kept]), network)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.02)
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(0, 0.3), (0, 1.5), (2, 1), (-1, 6)])
+def test_the_swarm_finds_the_exact_optimum(centre, spread):
+    v = np.random.default_rng(0).normal(centre, spread, 2000)
+
+    def least_error(cut):
+        design = np.c_[v.clip(-cut, cut), v - v.clip(-cut, cut)]
+        return np.sum((design @ np.linalg.lstsq(design, np.tanh(v))[0] - np.tanh(v)) ** 2)
+
+    grid = np.linspace(0.02, 4, 200)
+    near = grid[np.argmin([least_error(cut) for cut in grid])]
+    exact = optimize.minimize_scalar(least_error, bounds=(near - 0.02, near + 0.02)).fun
+    assert np.sum((fit_three_piece(v, 700, 300, 0)(v) - np.tanh(v)) ** 2) == pytest.approx(
+        exact, rel=1e-3
+    )

@@ -1,0 +1,22 @@
+import pytest
+
+from crashnet.data.splits import site_holdout
+from crashnet.models.registry import fit_model, recipe_for
+from crashnet.training.context import plain_context
+from tests.cases import deviance
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "model", "limit"), [
+    ("montana_segments", "mlp", 1), ("montana_segments", "dbn", 1), ("michigan_segments", "mlp", 1),
+    ("michigan_segments", "softmax", 1.1), ("montana_segments", "hybrid", 0.9),
+])  # fmt: skip
+def test_defaults_hold_their_own_against_nb_on_real_roads(name, model, limit, public):
+    table = public(name)
+    split = site_holdout(table, 0.2, seed=0)
+    train, test = table.take(split.train), table.take(split.test)
+    own, nb = (
+        deviance(test.counts, fit_model(recipe_for(m), train, plain_context(m)).mean(test))
+        for m in (model, "nb")
+    )
+    assert own <= limit * nb
