@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -41,10 +41,38 @@ def style() -> Iterator[None]:
         yield
 
 
-def panels(count: int, across: int = 3, height: float = 2.7) -> tuple[Figure, list[Any]]:
+class Margins(NamedTuple):
+    """The inches around each panel for its labels."""
+
+    left: float = 0.7
+    right: float = 0.1
+    bottom: float = 0.5
+    top: float = 0.3
+
+
+def panels(
+    count: int, across: int = 3, height: float = 2.7, margins: Margins | None = None
+) -> tuple[Figure, list[Any]]:
+    """Without `margins` the labels are measured to make room, which doubles the drawing time."""
     across = min(across, count)
     down = math.ceil(count / across)
-    figure = Figure(figsize=(9.3 if across > 1 else 6.5, height * down), layout="constrained")
+    figure = Figure(figsize=(9.3 if across > 1 else 6.5, height * down))
+    if margins is None:
+        figure.set_layout_engine("constrained")
+    else:
+        width, sides, ends = (
+            figure.get_figwidth(),
+            margins.left + margins.right,
+            margins.bottom + margins.top,
+        )
+        figure.subplots_adjust(
+            left=margins.left / width,
+            right=1 - margins.right / width,
+            bottom=margins.bottom / (height * down),
+            top=1 - margins.top / (height * down),
+            wspace=sides / (width / across - sides),
+            hspace=ends / (height - ends),
+        )
     return figure, [figure.add_subplot(down, across, number + 1) for number in range(count)]
 
 
@@ -66,7 +94,9 @@ def cure_plots(
     models: Mapping[str, tuple[np.ndarray, np.ndarray]], columns: Mapping[str, np.ndarray]
 ) -> Figure:
     """A row of panels per model, given as (observed, predicted)."""
-    figure, axes = panels(len(models) * (len(columns) + 1), len(columns) + 1, 2.6)
+    figure, axes = panels(
+        len(models) * (len(columns) + 1), len(columns) + 1, 2.6, Margins(top=0.45)
+    )
     places = iter(axes)
     for colour, (name, (observed, predicted)) in zip(COLOURS, models.items(), strict=False):
         for label, along in [("predicted crashes", predicted), *columns.items()]:
@@ -87,7 +117,7 @@ def cure_plots(
 @style()
 def fit_plots(scores: Mapping[str, pd.DataFrame], classes: ClassTable) -> Figure:
     """Observed against predicted, and the main model's hanging rootogram."""
-    figure, (left, right) = panels(2, height=3.4)
+    figure, (left, right) = panels(2, height=3.4, margins=Margins())
     _observed_against_predicted(left, scores)
     _rootogram(right, classes)
     return figure
@@ -125,7 +155,7 @@ def _rootogram(axis: Any, classes: ClassTable) -> None:
 
 @style()
 def learning_curves(stages: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure:
-    figure, axes = panels(len(stages))
+    figure, axes = panels(len(stages), margins=Margins())
     for axis, (title, curves) in zip(axes, stages.items(), strict=True):
         losses = [name for name in curves if name.startswith(("loss", "reconstruction"))]
         for colour, name in zip(COLOURS, losses, strict=False):
@@ -152,7 +182,10 @@ def importance_bars(importance: pd.DataFrame) -> Figure:
 
 @style()
 def effect_curves(curves: Mapping[str, pd.DataFrame], exposure: Sequence[str]) -> Figure:
-    figure, axes = panels(len(curves))
+    has_levels = any(curve["value"].dtype.kind != "f" for curve in curves.values())
+    figure, axes = panels(
+        len(curves), margins=Margins(left=0.6, bottom=0.8 if has_levels else 0.5, top=0.1)
+    )
     for axis, (name, curve) in zip(axes, curves.items(), strict=True):
         is_text = not pd.api.types.is_numeric_dtype(curve["value"])
         x = np.arange(len(curve)) if is_text else curve["value"].to_numpy()
