@@ -145,6 +145,7 @@ def test_divergence_is_an_error(settings, roads):
         crashnet.fit(roads, **PLAIN, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mlp", "hybrid"])
 def test_two_processes_train_as_one_does(name, awkward, fitted):
     shared = crashnet.fit(awkward, **ROLES, **FAMILIES[name], trainer="ddp")
