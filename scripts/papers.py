@@ -6,102 +6,104 @@ Needs the public sets. With --reuse, results in runs/papers/ are not measured ag
 """
 
 import argparse
-import dataclasses
 import re
 import sys
 import warnings
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from crashnet import disk
-from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.composing import compose
-from crashnet.commands.train import Keys, planned
-from crashnet.evaluation.comparison import compare
-from crashnet.evaluation.measures import Difference, difference, poisson_deviance
-from crashnet.settings import build_from, read_yaml
-from crashnet.training.context import plain_context
+from crashnet.settings import build, read_yaml
+from scripts.claims.judging import change
+from scripts.claims.scoring import SPLITS, site_losses
 from scripts.pages import ROOT, kept, machine, markdown_table
 
-REPEATS = 3
-LOSSES = {
-    "MAE": lambda s: (s["observed"] - s["predicted"]).abs(),
-    "MSE": lambda s: (s["observed"] - s["predicted"]) ** 2,
-    "deviance": lambda s: poisson_deviance(s["observed"], s["predicted"]),
-    "wrong class": lambda s: (s["observed_class"] != s["most_likely"]) * 1.0,
-}
-INTRODUCTION = f"""# The papers' claims
+INTRODUCTION = """# The papers' claims
 
-`python scripts/papers.py` writes this page. Each row is one of the experiments in
-`conf/experiment/`, with {REPEATS} repeats where the experiment has repeats, on {{machine}}.
+`python scripts/papers.py` writes this page from the experiments in `conf/experiment/`. It was measured
+on {machine}.
 
 The papers' data are not public, so their figures cannot be matched, only their methods. The
 simulated tables come from log-linear regressions, which favours the regressions: they show what a
 method costs when there is nothing more to find. The real tables show whether it finds more.
 
-Errors are on test rows, which steer nothing; Chang and Zeng chose their networks on test rows.
-A change is that of the model against its rival, with a 95% bootstrap interval over sites."""
+Each claim is scored in two ways, over five splits with five seeds; a simulated table is drawn anew for
+each. **On new sites**, the test sites steer nothing. **The paper's way** is described under each paper.
+A change is that of the model's error against its rival's, with a 95% bootstrap interval over both
+sites and splits. A claim holds, or fails, only if its whole interval says so."""
 
 
-def measured(arguments: list[str]) -> dict[str, Any]:
-    """Each model's loss on every test row, averaged over the repeats."""
-    keys = build_from(Keys, compose(parse("train", arguments)))
-    plan, losses = planned(keys), {}
-    for entry in plan.entries:
-        runs = []
-        for seed in range(min(keys.repeats, REPEATS) if entry.recipe.is_random else 1):
-            context = dataclasses.replace(plain_context("", seed), path=())
-            top = keys.model.get("top_class") or 4
-            scores = (
-                compare([entry], plan.table, plan.splits, context, top)
-                .outcomes[entry.recipe.name]
-                .judged
-            )
-            runs.append([loss(scores) for loss in LOSSES.values()])
-        losses[entry.recipe.name] = dict(zip(LOSSES, np.mean(runs, axis=0), strict=True))
-    tested = plan.table.take(scores.index.to_numpy())
-    groups = (
-        np.asarray(tested.labels(tested.roles.group)) if tested.roles.group else [""] * len(tested)
-    )
-    return {"losses": losses, "sites": tested.sites, "groups": groups}
+@dataclass(frozen=True)
+class Claim:
+    """`groups` is a pattern for the groups that the claim is about."""
+
+    text: str
+    model: str
+    rival: str
+    measure: str
+    margin: float | None = None
+    groups: str = ""
 
 
-def judged(gap: Difference, margin: float | None) -> str:
-    """Without a `margin` the claim is a lower error; with one, an error no more than that above."""
-    if margin is not None:
-        return "yes" if gap.relative_difference <= margin else "**no**"
-    if gap.high < 0:
-        return "yes"
-    return "**no**, worse" if gap.low > 0 else "not shown: no clear difference"
+@dataclass(frozen=True)
+class Paper:
+    """`runs` are arguments of train by label; those in `without_way` lack what `way` needs."""
+
+    about: str
+    runs: dict[str, str]
+    claims: tuple[Claim, ...]
+    way: str | None = None
+    without_way: tuple[str, ...] = ()
 
 
-def rows_of(claim: dict[str, Any], label: str, result: dict[str, Any]) -> list[list[str]]:
-    own, rival = (
-        np.array(result["losses"][name][claim["measure"]])
-        for name in (claim["model"], claim["rival"])
-    )
-    groups, sites, rows = np.array(result["groups"]), np.array(result["sites"]), []
-    for group in np.unique(groups):
-        if not re.search(claim.get("groups", ""), group):
+def measured(arguments: str, way: str, fresh: bool) -> pd.DataFrame:
+    stem = re.sub(r"\W+", "_", f"{arguments} {way}").strip("_")
+    tables = []
+    for number in range(SPLITS):
+        path = ROOT / "runs" / "papers" / f"{stem}_{number}.json"
+        tables.append(pd.DataFrame(kept(path, partial(site_losses, arguments, way, number), fresh)))
+    return pd.concat(tables)
+
+
+def rows_of(
+    claim: Claim, label: str, ours: pd.DataFrame, theirs: pd.DataFrame | None
+) -> list[list[str]]:
+    columns, rows = (f"{claim.model} {claim.measure}", f"{claim.rival} {claim.measure}"), []
+    for group, losses in ours.groupby("group"):
+        if not re.search(claim.groups, group):
             continue
-        chosen = groups == group
-        gap = difference(own[chosen], rival[chosen], sites[chosen], seed=0)
-        change = str(gap)
-        errors = [f"{losses[chosen].mean():.3f}" for losses in (own, rival)]
-        rows.append(
-            [
-                f"{label}, {group}" if group else label,
-                *errors,
-                change,
-                judged(gap, claim.get("margin")),
-            ]
-        )
+        found = change(losses, *columns)
+        row = [f"{label}, {group}" if group else label, f"{found.own:.3f}", f"{found.rival:.3f}"]
+        row += [f"{found.least:+.0%} to {found.most:+.0%}", str(found), found.holds(claim.margin)]
+        if theirs is not None:
+            found = change(theirs[theirs["group"] == group], *columns)
+            row += [str(found), found.holds(claim.margin)]
+        rows.append(row)
     return rows
+
+
+def section(title: str, paper: Paper, fresh: bool) -> list[str]:
+    results = {}
+    for label, arguments in paper.runs.items():
+        ours, theirs = measured(arguments, "new_sites", fresh), None
+        if paper.way and label not in paper.without_way:
+            theirs = measured(arguments, paper.way, fresh)
+        results[label] = ours, theirs
+    parts = [f"## {title}", paper.about.strip()]
+    for claim in paper.claims:
+        header = ["data", f"`{claim.model}` {claim.measure}", f"`{claim.rival}`", "single splits"]
+        header += ["on new sites", "holds"]
+        if paper.way:
+            header += ["the paper's way", "holds"]
+        rows = [row for label, both in results.items() for row in rows_of(claim, label, *both)]
+        rows = [row + [""] * (len(header) - len(row)) for row in rows]
+        parts += [f"**Claim.** {claim.text.strip()}", markdown_table(header, rows)]
+    return parts
 
 
 def main() -> None:
@@ -112,22 +114,7 @@ def main() -> None:
     fresh, parts = not parser.parse_args().reuse, [INTRODUCTION.format(machine=machine())]
     warnings.simplefilter("ignore")
     for title, paper in read_yaml(ROOT / "scripts" / "papers.yaml").items():
-        parts.append(f"## {title}\n\n{paper['about'].strip()}")
-        results = {}
-        for label, arguments in paper["runs"].items():
-            path = ROOT / "runs" / "papers" / (re.sub(r"\W+", "_", arguments).strip("_") + ".json")
-            results[label] = kept(path, partial(measured, arguments.split()), fresh)
-        for claim in paper["claims"]:
-            header = [
-                "data",
-                *(f"`{claim[key]}` {claim['measure']}" for key in ("model", "rival")),
-                "change",
-                "holds",
-            ]
-            rows = [
-                row for label, result in results.items() for row in rows_of(claim, label, result)
-            ]
-            parts += [f"**Claim.** {claim['text'].strip()}", markdown_table(header, rows)]
+        parts += section(title, build(Paper, paper), fresh)
     disk.write_text(ROOT / "docs" / "papers.md", "\n\n".join(parts) + "\n")
 
 

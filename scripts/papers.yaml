@@ -1,6 +1,9 @@
 # What scripts/papers.py runs, and the claims that it checks.
 Chang (2005):
-  about: A network that classifies freeway sections by their count, against NB.
+  about: |
+    A network that classifies freeway sections by their count, against NB. The paper's way takes the
+    hidden size that does best on the test rows.
+  way: size_chosen_on_test_rows
   runs:
     simulated: +experiment=chang2005
     "`washington_roads`": +experiment=chang2005 data=washington_roads
@@ -16,7 +19,10 @@ Chang (2005):
       measure: wrong class
 
 Abdulhafedh (2016):
-  about: A softmax classifier on one-hot inputs. The paper's "model fit" is read as accuracy.
+  about: |
+    A softmax classifier on one-hot inputs. The paper's "model fit" is read as accuracy, and its way
+    tests on rows drawn at random.
+  way: random_rows
   runs:
     simulated: +experiment=abdulhafedh2016
     "`washington_roads`": +experiment=abdulhafedh2016 data=washington_roads
@@ -27,7 +33,10 @@ Abdulhafedh (2016):
       measure: wrong class
 
 Cansiz and Easa (2011):
-  about: A network trained by Levenberg-Marquardt, against the best of four count regressions.
+  about: |
+    A network trained by Levenberg-Marquardt, against the best of four count regressions. The paper's
+    way scores all rows, the training rows among them.
+  way: all_rows
   runs:
     simulated: +experiment=cansiz2011
     "`washington_roads`": +experiment=cansiz2011 data=washington_roads
@@ -40,8 +49,10 @@ Cansiz and Easa (2011):
 
 Zeng et al. (2016):
   about: |
-    Conjugate gradient, N2PFA pruning and rule extraction, over five folds. The folds here are by
-    site; the paper's are by row, so its test rows are other years of its training sites.
+    Conjugate gradient, N2PFA pruning and rule extraction, over five folds. The paper's way deals rows
+    into folds, so that test rows are other years of training sites, and prunes by the test error. It
+    does not say how it scales its inputs; here they run from 0 to 1.
+  way: pruned_on_test_rows
   runs:
     simulated: +experiment=zeng2016
     "`washington_roads`": +experiment=zeng2016 data=washington_roads
@@ -63,11 +74,13 @@ Zeng et al. (2016):
 
 Pan, Fu and Thakali (2017), local models:
   about: |
-    One deep belief network per region, tested on the last two years of the same sites. A flexible
-    network can learn each site's own risk from its inputs, and simulated Ontario rewards that: its
+    One deep belief network per region. The paper's way tests on the last two years of the same sites,
+    which for a real table is one split under five seeds. A flexible network can learn each site's own risk from its inputs, and simulated Ontario rewards that: its
     sites keep their risk, and NB is otherwise the true model. Such a gain says nothing about new
     sites, and [a site's history](safety.md#forecasts) gives it to any model. `montana_segments`
-    has no years and is split by site.
+    has no years.
+  way: later_years
+  without_way: ["`montana_segments`"]
   runs:
     simulated: +experiment=pan2017_local
     "`washington_roads`": +experiment=pan2017_local data=washington_roads
@@ -83,12 +96,12 @@ Pan, Fu and Thakali (2017), local models:
       measure: MAE
 
 Pretraining, with crashnet's defaults:
-  about: The same network from the same random start, with and without pretraining, split by site.
+  about: The same network from the same random start, with and without pretraining.
   runs:
-    simulated: data=sim_roads model=dbn compare=[bayesian_ann] repeats=3
-    "`washington_roads`": data=washington_roads model=dbn compare=[bayesian_ann] repeats=3
-    "`montana_segments`": data=montana_segments model=dbn compare=[bayesian_ann] repeats=3
-    "`michigan_segments`": data=michigan_segments model=dbn compare=[bayesian_ann] repeats=3
+    simulated: data=sim_roads model=dbn compare=[bayesian_ann]
+    "`washington_roads`": data=washington_roads model=dbn compare=[bayesian_ann]
+    "`montana_segments`": data=montana_segments model=dbn compare=[bayesian_ann]
+    "`michigan_segments`": data=michigan_segments model=dbn compare=[bayesian_ann]
   claims:
     - text: Pretraining helps.
       model: dbn
@@ -96,9 +109,14 @@ Pretraining, with crashnet's defaults:
       measure: deviance
 
 Pan, Fu and Thakali (2017), the global model:
-  about: One network for all regions, against each region's own models.
+  about: |
+    One network for all regions, against each region's own models. The paper's way tests on the last two
+    years, which the three real states lack. The simulated road classes have 500 sites each; the paper's
+    have 418 to 7,500, and more sites would favour the networks.
+  way: later_years
+  without_way: [real]
   runs:
-    simulated: +experiment=pan2017_global
+    simulated: +experiment=pan2017_global data.sites=500
     real: +experiment=pan2017_global data=three_states
   claims:
     - text: Its MAE is at or below the local NB's for all six road classes.
@@ -127,9 +145,13 @@ The global model, with crashnet's defaults:
       margin: 0.05
 
 Pan, Fu and Thakali (2017), training in sequence:
-  about: The last region arrives after the first fit, and the network is fine-tuned on all.
+  about: |
+    The last region arrives after the first fit, and the network is fine-tuned on all. The tables and
+    the paper's way are those of the global model.
+  way: later_years
+  without_way: [real]
   runs:
-    simulated: +experiment=pan2017_sequential
+    simulated: +experiment=pan2017_sequential data.sites=500
     real: +experiment=pan2017_sequential data=three_states
   claims:
     - text: The earlier regions lose little, here at most 5%. In the paper Colorado goes from 0.80 to 0.82.
@@ -144,3 +166,20 @@ Pan, Fu and Thakali (2017), training in sequence:
       measure: MAE
       margin: 0.05
       groups: Washington .|Michigan
+
+Rules that fit on a page, with crashnet's defaults:
+  about: "`model=rules` removes units until it has 20 rules at most. `pruned` is its network before that."
+  runs:
+    simulated: data=sim_roads model=rules compare=[pruned,nb]
+    "`washington_roads`": data=washington_roads model=rules compare=[pruned,nb]
+    "`montana_segments`": data=montana_segments model=rules compare=[pruned,nb]
+  claims:
+    - text: The limit and the straight pieces together cost at most 5%.
+      model: rules
+      rival: pruned
+      measure: deviance
+      margin: 0.05
+    - text: The rules beat NB.
+      model: rules
+      rival: nb
+      measure: deviance

@@ -5,6 +5,7 @@ head: poisson  # nb; or linear, the papers' output on squared error
 prune: false
 prune_margin: 0.05  # how far the mean absolute deviation may rise
 rules: false
+max_rules: null  # units are removed until the training rows fall under at most this many rules
 particles: 700
 swarm_iterations: 300
 polish: true  # where the swarm's pieces stray from the network, refit them to its output

@@ -8,3 +8,4 @@ epochs: 50
 patience: null
 validation_fraction: 0.2
 log_exposure: false
+scaling: unit  # under his random start, standardised inputs saturate the units and none can be pruned

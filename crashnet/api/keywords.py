@@ -44,6 +44,7 @@ class ModelSettings(TypedDict, total=False):
     exposure: Literal["separate", "combined"]
     drop_correlated: bool
     backward: float | None
+    standard_errors: Literal["clustered", "independent"]
 
     # Every network
     hidden: int | Sequence[int]
@@ -83,6 +84,7 @@ class ModelSettings(TypedDict, total=False):
     prune: bool
     prune_margin: float
     rules: bool
+    max_rules: int | None
     particles: int
     swarm_iterations: int
     polish: bool

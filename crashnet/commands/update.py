@@ -24,7 +24,8 @@ from crashnet.data.splits import Split
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare
-from crashnet.evaluation.measures import default_top_class, poisson_deviance
+from crashnet.evaluation.measures import default_top_class
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.loading import load
 from crashnet.models.model import Model
 from crashnet.models.registry import recipe_for, recipe_of

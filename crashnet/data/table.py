@@ -113,6 +113,16 @@ class Table:
         """Each row's site, numbered from 0 in an order that does not depend on the rows' order."""
         return np.unique(self.site_keys, return_inverse=True)[1]
 
+    @property
+    def is_panel(self) -> bool:
+        """Whether sites are named, and some have several rows."""
+        return bool(self.roles.site_columns) and self.sites.max() + 1 < len(self)
+
+    @property
+    def site_numbers(self) -> np.ndarray:
+        """As `sites`, but without an id or a position every row is a site of its own."""
+        return self.sites if self.roles.site_columns else np.arange(len(self))
+
     def find_sites(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's position in the sorted site `keys`, and whether its site is really there."""
         at = np.searchsorted(keys, self.site_keys) % len(keys)

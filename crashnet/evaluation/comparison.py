@@ -15,10 +15,10 @@ from crashnet.evaluation.measures import (
     class_table,
     difference,
     measures,
-    poisson_deviance,
     score_rows,
 )
 from crashnet.evaluation.metrics import Fidelity, Fold, Metrics, Parts, average_over_repeats
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model

@@ -4,20 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from crashnet.data.table import Table
 from crashnet.evaluation.cure import share_outside
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import INTERVAL, Model
 
 # Enough for the ends of a 95% interval to be steady to a few per cent of its width.
 BOOTSTRAP_SAMPLES = 1000
 # A table of classes with more rows than this is no longer read.
 HIGHEST_TABLE_CLASS = 10
-
-
-def poisson_deviance(y: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    return 2 * (special.xlogy(y, y / mean) - y + mean)
 
 
 def default_top_class(counts: np.ndarray) -> int:

@@ -14,7 +14,7 @@ from crashnet import progress
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, optional_import
-from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.registry import Recipe, fit_model
 from crashnet.training.context import Context
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from crashnet.data.encoding import Column
 from crashnet.data.table import Table
-from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
 

@@ -10,6 +10,7 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
+from crashnet.models.perceptron.three_piece import sides_of
 
 DESCRIBED_COLUMNS = 3
 
@@ -82,7 +83,7 @@ def extract_rules(model: Model, table: Table) -> Rules:
 
 def _regions(values: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each rule's side of every cut (-1, 0 or 1), the largest rule first, and each row's rule."""
-    sides = (values > cut).astype(int) - (values < -cut)
+    sides = sides_of(values, cut)
     regions, region, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
     return regions[order], np.argsort(order)[region]

@@ -33,6 +33,10 @@ def nb_log_pmf(y: np.ndarray, mean: np.ndarray, alpha: np.ndarray | float) -> np
     )
 
 
+def poisson_deviance(y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    return 2 * (special.xlogy(y, y / mean) - y + mean)
+
+
 class CountDistribution(ABC):
     mean: np.ndarray
 

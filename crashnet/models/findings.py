@@ -66,6 +66,17 @@ class Pruning:
 
 
 @dataclass(frozen=True)
+class RuleLimit:
+    """What it took to come down to `most` rules, and the deviance on validation rows."""
+
+    most: int
+    rules_before: int
+    dropped_units: int
+    deviance_before: float
+    deviance_after: float
+
+
+@dataclass(frozen=True)
 class Calibration:
     """The calibrated yearly rate is a * rate**b."""
 
@@ -94,6 +105,7 @@ class Findings:
     correlated: list[Correlation] | None = None
     variance_inflation: dict[str, float] | None = None
     notes: list[str] | None = None
+    clustered_sites: int | None = None
 
     # The hybrid
     members: int | None = None
@@ -106,6 +118,7 @@ class Findings:
     hidden_nodes: list[int] | None = None
     hidden_choice: HiddenChoice | None = None
     pruning: Pruning | None = None
+    rule_limit: RuleLimit | None = None
 
     # The classifier: its open class, that class's mean, and the exposure that classes hold for.
     top_class: int | None = None
@@ -144,6 +157,7 @@ _RECORDS: dict[str, type] = {
     "correlated": Correlation,
     "hidden_choice": HiddenChoice,
     "pruning": Pruning,
+    "rule_limit": RuleLimit,
     "calibration": Calibration,
 }
 

@@ -140,9 +140,24 @@ def explanation_blocks(
     ]
 
 
+def rule_limit_blocks(model: Model) -> list[Block]:
+    blocks = []
+    for name, member in named_members(model).items():
+        if limit := member.findings.rule_limit:
+            note = (
+                f"To come from {limit.rules_before:,} rules down to {limit.most} at most, "
+                f"{limit.dropped_units} more unit(s) were removed. The deviance on validation rows "
+                f"went from {limit.deviance_before:.4f} to {limit.deviance_after:.4f} "
+                f"({limit.deviance_after / limit.deviance_before - 1:+.1%}). "
+                "model.max_rules sets the limit."
+            )
+            blocks.append(Block(f"What the limit on rules costs {name}", note=note, key="limit"))
+    return blocks
+
+
 def rule_blocks(model: Model, table: Table) -> list[Block]:
     if not has_rules(model):
-        return []
+        return rule_limit_blocks(model)  # Local models may have a limit each.
     rules = extract_rules(model, table)
     shown = rules.rules.head(MOST_RULES)
     rest = len(rules.rules) - len(shown)
@@ -153,4 +168,5 @@ def rule_blocks(model: Model, table: Table) -> list[Block]:
         Block("The units that the rules test", rules.units, key="rules"),
         Block("Rule conditions", shown[["rule", "rows", "condition", "sites"]], note, key="rules"),
         Block("Rule consequences", shown[["rule", "formula"]], rules.outcome, key="rules"),
+        *rule_limit_blocks(model),
     ]

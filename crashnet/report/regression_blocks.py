@@ -17,15 +17,27 @@ def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
     title = f"Coefficients of {name}"
     if found.distribution != name:
         title += f" ({found.distribution})"
-    note = "\n".join([_dispersion_note(found), *(found.notes or [])])
+    note = "\n".join([_error_note(found), _dispersion_note(found), *(found.notes or [])])
     caveat = sentences(
-        "Standard errors treat rows as independent, also a site's years.",
+        "These statistics and tests treat rows as independent, also a site's years.",
         "Vuong's test is not a valid test of zero inflation." if found.vuong else None,
     )
     return [
         Block(title, table, note, key="coefficients", folded=folded or len(table) > UNFOLDED_TERMS),
         Block(f"Fit and tests of {name}", _test_table(found), caveat, key="tests", folded=True),
     ]
+
+
+def _error_note(found: Findings) -> str:
+    if found.clustered_sites:
+        return (
+            f"Standard errors are clustered by site ({found.clustered_sites:,} sites). "
+            "p and the interval also allow for how few sites decide each term."
+        )
+    return (
+        "Standard errors treat rows as independent. If a site has several rows they are too small: "
+        "name data.site, with model.standard_errors=clustered."
+    )
 
 
 def _dispersion_note(found: Findings) -> str:

@@ -12,11 +12,6 @@ from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 
 
-def site_numbers(table: Table) -> np.ndarray:
-    """Each row's site. Without an id or a position, every row is a site of its own."""
-    return table.sites if table.roles.site_columns else np.arange(len(table))
-
-
 def refuse_repeats(table: Table) -> None:
     repeated = table.repeats()
     if repeated.any():
@@ -58,7 +53,7 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     """
     is_for_use = mean is None  # Fitting passes its own means.
     mean = model.mean_unseen(table) if mean is None else mean
-    sites = site_numbers(table)
+    sites = table.site_numbers
     predicted = np.bincount(sites, mean)
     alpha = np.bincount(sites, mean * model.alpha(table, mean, of_sites=True)) / predicted
     latest = np.lexsort((table.years, sites))[np.cumsum(np.bincount(sites)) - 1]

@@ -15,7 +15,7 @@ from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel, parts_of
 from crashnet.models.model import Model
-from crashnet.safety.bayes import fit_site_dispersion, site_numbers, site_totals
+from crashnet.safety.bayes import fit_site_dispersion, site_totals
 from crashnet.safety.learning import learn_history
 
 Form = Literal["factor", "function"]
@@ -80,7 +80,7 @@ def _refit_dispersion(model: GraphModel, table: Table) -> None:
 
 
 def _warn_if_small(table: Table) -> None:
-    sites = site_numbers(table)
+    sites = table.site_numbers
     yearly = np.sum(np.bincount(sites, table.counts) / np.bincount(sites, table.duration))
     if sites.max() + 1 < FEWEST_SITES or yearly < FEWEST_CRASHES_A_YEAR:
         warn(

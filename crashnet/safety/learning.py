@@ -65,8 +65,7 @@ PRIORS = {
 
 def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> Model:
     """The model with what empirical Bayes and the forecast need, from its training rows."""
-    is_panel = table.roles.site_columns and table.sites.max() + 1 < len(table)
-    if not is_panel and model.findings.distribution not in ("zip", "zinb"):
+    if not table.is_panel and model.findings.distribution not in ("zip", "zinb"):
         return model  # With one row per site, the model's own alpha is that of site totals.
     mean = np.zeros(len(table))
     for part in parts_of(model, table):

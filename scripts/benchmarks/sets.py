@@ -11,7 +11,7 @@ import numpy as np
 from crashnet.data.cells import distinct
 from crashnet.data.sets.sources import load_dataset
 from crashnet.data.table import Table
-from crashnet.evaluation.measures import poisson_deviance
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.safety.learning import learn_history

@@ -32,7 +32,7 @@ from crashnet.report.page import write_page
 from crashnet.settings import preset, preset_names
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
-ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity")
+ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit")
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
 SHOWABLE_IN_RUNS = (*SHOWABLE, "importance", "elasticities", "sensitivity", "rules", "formula")
 # A run's report explains briefly; `crashnet explain` takes more rows and draws every curve.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Annotated
 
 from crashnet import limits
 from crashnet.data.table import Table
@@ -9,16 +10,19 @@ from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.problem import (
     NetworkSettings,
+    Problem,
     Trained,
     fit_weights,
     make_problem,
 )
 from crashnet.models.perceptron.pruning import prune
-from crashnet.models.perceptron.rule_set import Swarm, rule_graph
+from crashnet.models.perceptron.rule_set import Swarm, rule_graph, within_rule_limit
 from crashnet.models.perceptron.targets import HeadName, rate_target
 from crashnet.models.perceptron.warm_start import fine_tuned
 from crashnet.settings import Count, NonNegative
 from crashnet.training.context import Context
+
+RuleCount = Annotated[int, lambda value: value >= 3, "a whole number, 3 or more"]
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,14 @@ class Settings(NetworkSettings):
     prune: bool
     prune_margin: NonNegative
     rules: bool
+    max_rules: RuleCount | None
     particles: Count
     swarm_iterations: Count
     polish: bool
+
+    @property
+    def validates(self) -> bool:
+        return super().validates or self.prune or bool(self.rules and self.max_rules)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,7 +51,10 @@ class Settings(NetworkSettings):
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
-    problem = make_problem(settings, table, context, make_target, validates=settings.prune)
+    return solve(settings, make_problem(settings, table, context, make_target), context)
+
+
+def solve(settings: Settings, problem: Problem, context: Context) -> GraphModel:
     trained = fit_weights(problem, context)
     if settings.prune:
         trained = prune(trained, settings.prune_margin, context)
@@ -58,4 +70,7 @@ def _finished(settings: Settings, trained: Trained, context: Context) -> GraphMo
     if not settings.rules:
         return trained.model()
     swarm = Swarm(settings.particles, settings.swarm_iterations, context.seed)
-    return trained.model(rule_graph(trained.problem, trained.graph(), swarm, settings.polish))
+    if settings.max_rules is None:
+        return trained.model(rule_graph(trained.problem, trained.graph(), swarm, settings.polish))
+    trained, rules = within_rule_limit(trained, settings.max_rules, swarm, settings.polish, context)
+    return trained.model(rules)

@@ -14,7 +14,7 @@ from crashnet.data.splits import Split, fold_splits, site_holdout
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.dispersion import Dispersion, fit_dispersion
-from crashnet.models.findings import Curves, HiddenChoice, Pruning
+from crashnet.models.findings import Curves, HiddenChoice, Pruning, RuleLimit
 from crashnet.models.graph import Graph, network_layers
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.targets import Target
@@ -44,6 +44,11 @@ class NetworkSettings(TrainingSettings):
     def __post_init__(self) -> None:
         if not self.hidden:
             raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
+
+    @property
+    def validates(self) -> bool:
+        """Whether some training sites are set aside for validation."""
+        return bool(self.patience)
 
     @property
     def encoding(self) -> EncoderSettings:
@@ -127,6 +132,7 @@ class Trained:
     curves: Curves
     hidden_choice: HiddenChoice | None = None
     pruning: Pruning | None = None
+    rule_limit: RuleLimit | None = None
 
     def graph(self) -> Graph:
         return self.problem.graph(self.weights)
@@ -141,6 +147,7 @@ class Trained:
             hidden_nodes=[len(bias) for _, bias in self.weights[:-1]],
             hidden_choice=self.hidden_choice,
             pruning=self.pruning,
+            rule_limit=self.rule_limit,
         )
         validation = problem.table.take(problem.split.test)
         model = GraphModel(
@@ -174,7 +181,6 @@ def make_problem(
     table: Table,
     context: Context,
     make_target: MakeTarget,
-    validates: bool = False,
     encoder: Encoder | None = None,
 ) -> Problem:
     encoder = encoder or fit_encoder(table, settings.encoding)
@@ -183,7 +189,7 @@ def make_problem(
             f"{table.origin.name}: no input varies, so a network cannot learn. Use model=nb."
         )
     split = Split(np.arange(len(table)), np.arange(0))
-    if validates or settings.patience:
+    if settings.validates:
         split = site_holdout(table, settings.validation_fraction, context.seed + 1)
     problem = Problem(settings, table, encoder, make_target(encoder, table), split)
     problem.check(context)

@@ -57,6 +57,15 @@ def prune(trained: Trained, margin: float, context: Context) -> Trained:
     return dataclasses.replace(trained, problem=left.problem, weights=left.weights, pruning=record)
 
 
+def without_a_unit(trained: Trained, context: Context) -> Trained:
+    """Without the hidden unit that is least missed, whatever that costs."""
+    options = _without_each_unit(Candidate(trained.problem, trained.weights))
+    least_missed = min(options, key=lambda option: option.training_error)
+    return dataclasses.replace(
+        trained, weights=_retrained(least_missed, context.unlogged()).weights
+    )
+
+
 class _Pruner:
     def __init__(self, start: Candidate, margin: float, context: Context) -> None:
         self.current, self.margin, self.context = start, margin, context

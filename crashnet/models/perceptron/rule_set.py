@@ -4,15 +4,20 @@ Each combination of pieces is a rule with a linear formula. The graph evaluates 
 also covers combinations that no training row fell in. It keeps the network as "network_rate".
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
+from crashnet.models.distributions import poisson_deviance
+from crashnet.models.findings import RuleLimit
 from crashnet.models.graph import Graph, layer
-from crashnet.models.perceptron.problem import Problem
+from crashnet.models.perceptron.problem import Problem, Trained
+from crashnet.models.perceptron.pruning import without_a_unit
 from crashnet.models.perceptron.targets import LogLink
-from crashnet.models.perceptron.three_piece import fit_three_piece
+from crashnet.models.perceptron.three_piece import fit_three_piece, sides_of
+from crashnet.training.context import Context
 
 # The swarm's pieces stand if they stray from the network by less than this share of its error.
 CLOSE_ENOUGH = 0.02
@@ -50,8 +55,40 @@ class Lines:
             cut=np.r_[self.cut, widening * self.cut[units]],
         )
 
+    def count_rules(self, x: np.ndarray) -> int:
+        """The number of combinations of pieces that the rows of `x` fall in."""
+        return len(np.unique(sides_of(x @ self.weight.T + self.bias, self.cut), axis=0))
 
-def rule_graph(problem: Problem, network: Graph, swarm: Swarm, polish: bool) -> Graph:
+
+def within_rule_limit(
+    trained: Trained, most: int, swarm: Swarm, polish: bool, context: Context
+) -> tuple[Trained, Graph]:
+    """Removes units until the rules are few enough to read, and records what that costs."""
+    problem, whole = trained.problem, trained.graph()
+    x, removed = problem.encoder.transform(problem.table), 0
+    rules = rules_before = _swarm_lines(whole, x, swarm)[0].count_rules(x)
+    while rules > most:  # One unit has three rules at most, and `most` is no less.
+        removed += 1
+        trained = without_a_unit(trained, context.within(f"rule limit {removed}"))
+        rules = _swarm_lines(trained.graph(), x, swarm)[0].count_rules(x)
+    graph = rule_graph(problem, trained.graph(), swarm, polish, most)
+    if removed:
+        before, after = _validation_deviance(problem, whole), _validation_deviance(problem, graph)
+        record = RuleLimit(most, rules_before, removed, before, after)
+        trained = dataclasses.replace(trained, rule_limit=record)
+    return trained, graph
+
+
+def _validation_deviance(problem: Problem, graph: Graph) -> float:
+    table, encoder = problem.table.take(problem.split.test), problem.encoder
+    (rate,) = graph.run(encoder.transform(table), encoder.offset(table), "rate")
+    return float(poisson_deviance(table.counts, rate[:, 0] * table.duration).mean())
+
+
+def rule_graph(
+    problem: Problem, network: Graph, swarm: Swarm, polish: bool, most: float = np.inf
+) -> Graph:
+    """Polishing stops short of giving more than `most` rules."""
     x = problem.encoder.transform(problem.table)
     lines, worst_first = _swarm_lines(network, x, swarm)
     rules = _graph(problem, network, lines)
@@ -62,6 +99,8 @@ def rule_graph(problem: Problem, network: Graph, swarm: Swarm, polish: bool) -> 
     wider = [(units, 2.0) for units in np.array_split(worst_first, min(len(worst_first), ROUNDS))]
     for units, widening in [(worst_first[:0], 1.0), *wider, (worst_first, 0.5)]:
         lines = _polished(problem, network, lines.with_copies(units, widening), swarm.seed)
+        if lines.count_rules(x) > most:
+            break
         rules = _graph(problem, network, lines)
         _, change = _straying(problem, rules, x)
         if change < CLOSE_ENOUGH / 2:

@@ -17,6 +17,11 @@ class ThreePiece(NamedTuple):
         return self.outer * v + (self.inner - self.outer) * np.clip(v, -self.cut, self.cut)
 
 
+def sides_of(values: np.ndarray, cut: np.ndarray) -> np.ndarray:
+    """The piece that each value falls on: -1, 0 or 1."""
+    return (values > cut).astype(np.int8) - (values < -cut)
+
+
 class SquaredErrors:
     """The squared error of many lines at once, each in O(log rows), from prefix sums."""
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.table import Table
@@ -23,6 +23,7 @@ from crashnet.models.regression.terms import (
     uncorrelated,
     with_combined_exposure,
 )
+from crashnet.models.regression.uncertainty import Uncertainty
 from crashnet.settings import Count, Share
 from crashnet.training.context import Context
 
@@ -38,20 +39,29 @@ class Settings:
     exposure: Literal["separate", "combined"]
     drop_correlated: bool
     backward: Share | None
+    standard_errors: Literal["clustered", "independent"]
     min_level_rows: Count
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """One fit. `terms` are by part of the likelihood: "mean", "alpha" and "inflation"."""
+    """One fit. `terms` are by part of the likelihood: "mean", "alpha" and "inflation".
+
+    `clusters` has each row's site, if standard errors are clustered.
+    """
 
     terms: dict[str, Terms]
     fitter: CountFitter
     family: str
+    clusters: np.ndarray | None
 
     @property
     def result(self) -> CountFit:
         return self.fitter.fit(self.family)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.result, self.clusters)
 
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
@@ -116,17 +126,25 @@ def _fit_terms(
     design = terms["mean"].design(x)
     per_length = -np.log(table.length) if settings.dispersion == "length" else 0.0
     parts = {
-        "mean": Predictor(design, encoder.log_exposure(table), _penalties(design, table.counts)),
+        "mean": Predictor(
+            design, encoder.log_exposure(table), weak_penalties(design, table.counts)
+        ),
         "alpha": Predictor(terms["alpha"].design(x), per_length),
         "inflation": Predictor(terms["inflation"].design(x)),
     }
     fitter = CountFitter(table.counts, parts)
-    if settings.distribution == "best":
-        return Regression(terms, fitter, diagnostics.choose_family(fitter))
-    return Regression(terms, fitter, settings.distribution)
+    is_chosen = settings.distribution == "best"
+    family = diagnostics.choose_family(fitter) if is_chosen else settings.distribution
+    clusters = clusters_of(table) if settings.standard_errors == "clustered" else None
+    return Regression(terms, fitter, family, clusters)
 
 
-def _penalties(design: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def clusters_of(table: Table) -> np.ndarray | None:
+    """Each row's site, if there are several sites and they repeat."""
+    return table.sites if table.is_panel and table.sites.any() else None
+
+
+def weak_penalties(design: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """A weak prior on each term that is on (or off) only in rows without crashes."""
     penalties, crashed = np.zeros(design.shape[1]), counts > 0
     for position in range(1, design.shape[1]):
@@ -155,7 +173,7 @@ def _weakest(regression: Regression, table: Table, level: float | None) -> str |
         return None
     terms = regression.terms["mean"]
     p_values = {
-        name: diagnostics.wald_p(regression.result, terms.positions(name))
+        name: regression.uncertainty.joint_p(terms.positions(name))
         for name in dict.fromkeys(terms.columns[1:])
         if name not in table.roles.exposure
     }
@@ -180,6 +198,7 @@ def _findings(regression: Regression, settings: Settings) -> Findings:
         overdispersion=diagnostics.overdispersion_tests(fitter),
         vuong=[diagnostics.vuong(fitter, *pair) for pair in pairs],
         aic_by_family=aic_by_family,
+        clustered_sites=None if regression.clusters is None else int(regression.clusters.max()) + 1,
     )
 
 
@@ -187,22 +206,16 @@ def _coefficients(regression: Regression, part: str) -> list[Coefficient]:
     result, terms = regression.result, regression.terms[part]
     to_user = np.diag(1 / terms.scales)
     to_user[0, 1:] = -terms.centers[1:] / terms.scales[1:]
-    at = result.slices[part]
-    estimates = to_user @ result.params[at]
-    errors = np.sqrt(np.diag(to_user @ result.covariance[at, at] @ to_user.T))
-    return [
-        Coefficient(
-            part=PART_LABELS[part],
-            term=name,
-            estimate=estimate,
-            std_error=error,
-            z=estimate / error,
-            p=2 * special.ndtr(-abs(estimate / error)),
-            low=estimate - diagnostics.Z_95 * error,
-            high=estimate + diagnostics.Z_95 * error,
+    contrasts = np.zeros((len(terms.names), len(result.params)))
+    contrasts[:, result.slices[part]] = to_user
+    rows = []
+    for name, contrast in zip(terms.names, contrasts, strict=True):
+        found = regression.uncertainty.estimate(contrast)
+        value, error, (low, high) = found.value, found.std_error, found.interval()
+        rows.append(
+            Coefficient(PART_LABELS[part], name, value, error, value / error, found.p, low, high)
         )
-        for name, estimate, error in zip(terms.names, estimates, errors, strict=True)
-    ]
+    return rows
 
 
 def _model(

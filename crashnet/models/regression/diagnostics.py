@@ -7,7 +7,7 @@ from scipy import special
 
 from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.findings import Correlation, OverdispersionTest, VuongTest
-from crashnet.models.regression.fitter import PARTS, CountFit, CountFitter
+from crashnet.models.regression.fitter import PARTS, CountFitter
 from crashnet.models.regression.likelihood import Predictor
 
 Z_95 = float(special.ndtri(0.975))
@@ -117,12 +117,6 @@ def choose_family(fitter: CountFitter) -> str:
             remaining.discard(second if statistic > 0 else first)
     candidates = [name for name in PARTS if name in remaining] or list(PARTS)
     return min(candidates, key=lambda name: aic(fitter, name))
-
-
-def wald_p(fit: CountFit, positions: list[int]) -> float:
-    """The p-value of the hypothesis that all these coefficients are 0."""
-    estimate, covariance = fit.params[positions], fit.covariance[np.ix_(positions, positions)]
-    return float(special.chdtrc(len(positions), estimate @ np.linalg.solve(covariance, estimate)))
 
 
 def correlation_of(design: np.ndarray) -> np.ndarray:

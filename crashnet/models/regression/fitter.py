@@ -32,9 +32,13 @@ class CountFit:
 
     params: np.ndarray
     covariance: np.ndarray
-    slices: dict[str, slice]
+    likelihood: CountLikelihood
     log_likelihoods: np.ndarray
     notes: tuple[str, ...] = ()
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        return self.likelihood.slices
 
     def coefficients(self, part: str) -> np.ndarray:
         return self.params[self.slices[part]]
@@ -158,7 +162,7 @@ class CountFitter:
         if results is None:
             return None
         rows = likelihood.loglikeobs(results.params)
-        return CountFit(results.params, results.cov_params(), likelihood.slices, rows, notes)
+        return CountFit(results.params, results.cov_params(), likelihood, rows, notes)
 
     @staticmethod
     def _runs_away(likelihood: CountLikelihood, results: Any) -> bool:

@@ -63,8 +63,12 @@ class CountLikelihood(LikelihoodModel):
     def loglike(self, params: np.ndarray) -> float:
         return float(self.loglikeobs(params).sum() - self.penalty @ params**2 / 2)
 
+    def slopes(self, params: np.ndarray) -> dict[str, np.ndarray]:
+        """The slope of each row's log-probability in each predictor."""
+        return self._terms(params).first
+
     def score(self, params: np.ndarray) -> np.ndarray:
-        first = self._terms(params).first
+        first = self.slopes(params)
         sums = [first[name] @ part.design for name, part in self.parts.items()]
         return np.concatenate(sums) - self.penalty * params
 

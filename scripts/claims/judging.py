@@ -1,0 +1,48 @@
+"""One model against its rival over several splits, with an interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.evaluation.measures import BOOTSTRAP_SAMPLES
+
+
+@dataclass(frozen=True)
+class Change:
+    """`own` and `rival` are mean losses; the other numbers are shares of the rival's."""
+
+    own: float
+    rival: float
+    low: float
+    high: float
+    least: float
+    most: float
+
+    def __str__(self) -> str:
+        return f"{self.own / self.rival - 1:+.1%} ({self.low:+.1%} to {self.high:+.1%})"
+
+    def holds(self, margin: float | None) -> str:
+        """Without a `margin` the claim is a lower error; with one, an error no more above."""
+        if self.high < (margin or 0):
+            return "yes"
+        return "**no**" if self.low > (margin or 0) else "not shown"
+
+
+def change(losses: pd.DataFrame, own: str, rival: str) -> Change:
+    """`losses` has a row per site and split. The bootstrap draws both sites and splits."""
+    sites, splits = (pd.factorize(losses[name])[0] for name in ("site", "split"))
+    values, rng, drawn = losses[[own, rival]].to_numpy(), np.random.default_rng(0), []
+    while len(drawn) < BOOTSTRAP_SAMPLES:
+        sums = (_times_drawn(sites, rng) * _times_drawn(splits, rng)) @ values
+        if sums[1] > 0:
+            drawn.append(sums[0] / sums[1] - 1)
+    low, high = np.quantile(drawn, [0.025, 0.975])
+    by_split = np.bincount(splits, values[:, 0]) / np.bincount(splits, values[:, 1]) - 1
+    means = values.sum(axis=0) / losses["rows"].sum()
+    return Change(means[0], means[1], low, high, by_split.min(), by_split.max())
+
+
+def _times_drawn(units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    count = units.max() + 1
+    return np.bincount(rng.integers(count, size=count), minlength=count)[units]

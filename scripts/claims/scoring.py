@@ -1,0 +1,186 @@
+"""One split of an experiment, scored crashnet's way or the paper's."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from crashnet.commands.shell.arguments import parse
+from crashnet.commands.shell.composing import compose
+from crashnet.commands.train import Keys, Plan, planned
+from crashnet.data.splits import Split, site_folds, site_holdout
+from crashnet.data.table import Table
+from crashnet.evaluation.comparison import Entry
+from crashnet.evaluation.measures import score_rows
+from crashnet.models.distributions import poisson_deviance
+from crashnet.models.model import Model
+from crashnet.models.perceptron import mlp
+from crashnet.models.perceptron.problem import make_problem
+from crashnet.models.perceptron.targets import rate_target
+from crashnet.models.registry import fit_model
+from crashnet.settings import build_from
+from crashnet.training.context import Context, plain_context
+
+SPLITS = 5
+# Each model's predictions for the rows that are scored, and those rows' positions.
+Scored = tuple[dict[str, pd.DataFrame], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """An experiment at its `number`th split. A simulated table is drawn anew for each."""
+
+    keys: Keys
+    plan: Plan
+    number: int
+
+    @property
+    def table(self) -> Table:
+        return self.plan.table
+
+    @property
+    def context(self) -> Context:
+        return dataclasses.replace(plain_context("", self.number), path=())
+
+    def split(self, table: Table) -> Split:
+        """By site, with the experiment's share of test sites or its folds."""
+        if self.keys.split["kind"] == "kfold":
+            held = site_folds(table, SPLITS, seed=0) == self.number
+            return Split(np.flatnonzero(~held), np.flatnonzero(held))
+        return site_holdout(table, self.keys.split["test_fraction"], self.number)
+
+    def split_by_row(self) -> Split:
+        frame = self.table.frame.assign(row=np.arange(len(self.table), dtype=float))
+        return self.split(Table(frame, self.table.roles).with_roles(site=("row",)))
+
+    def fit(self, entry: Entry, rows: np.ndarray) -> Model:
+        return entry.fit(
+            entry.recipe, self.table.take(rows), self.context.within(entry.recipe.name)
+        )
+
+    def score(self, model: Model, rows: np.ndarray) -> pd.DataFrame:
+        return score_rows(model, self.table.take(rows), self.keys.model.get("top_class") or 4)
+
+    def scored(self, split: Split, entries: list[Entry] | None = None) -> Scored:
+        models = {e.recipe.name: self.fit(e, split.train) for e in entries or self.plan.entries}
+        return {name: self.score(model, split.test) for name, model in models.items()}, split.test
+
+
+def new_sites(trial: Trial) -> Scored:
+    if trial.keys.name == "softmax_chang":  # The same choice as train's, from networks at hand.
+        return _with_chosen_size(trial, lambda model, _: _validation_loss(model))
+    return trial.scored(trial.split(trial.table))
+
+
+def random_rows(trial: Trial) -> Scored:
+    return trial.scored(trial.split_by_row())
+
+
+def later_years(trial: Trial) -> Scored:
+    return trial.scored(trial.plan.splits[0])
+
+
+def all_rows(trial: Trial) -> Scored:
+    """Cansiz and Easa score every row, and fit their regressions to every row."""
+    everything, (network, *regressions) = np.arange(len(trial.table)), trial.plan.entries
+    scores, _ = trial.scored(Split(everything, everything), regressions)
+    own, _ = trial.scored(Split(trial.split_by_row().train, everything), [network])
+    return scores | own, everything
+
+
+def size_chosen_on_test_rows(trial: Trial) -> Scored:
+    """Chang takes the hidden size with the best test accuracy."""
+    return _with_chosen_size(trial, lambda _, scores: losses(scores)["wrong class"].mean())
+
+
+def _with_chosen_size(trial: Trial, loss: Callable[[Model, pd.DataFrame], float]) -> Scored:
+    split, (network, *others) = trial.split(trial.table), trial.plan.entries
+    scores, _ = trial.scored(split, others)
+    _, best = min(_every_size(trial), key=lambda pair: loss(*pair))
+    return scores | {network.recipe.name: best}, split.test
+
+
+@cache  # Both ways of choosing a size choose among the same networks.
+def _every_size(trial: Trial) -> list[tuple[Model, pd.DataFrame]]:
+    split, recipe = trial.split(trial.table), trial.plan.entries[0].recipe
+    models = [
+        fit_model(
+            recipe.changed(hidden=size, hidden_choices=[]),
+            trial.table.take(split.train),
+            trial.context,
+        )
+        for size in recipe.settings.hidden_choices
+    ]
+    return [(model, trial.score(model, split.test)) for model in models]
+
+
+def _validation_loss(model: Model) -> float:
+    return min((model.findings.curves or {})["training"]["loss/validation"])
+
+
+def pruned_on_test_rows(trial: Trial) -> Scored:
+    """Zeng's folds are of rows, and his pruning is judged on the test fold."""
+    split, scores = trial.split_by_row(), {}
+    for entry in trial.plan.entries:
+        settings = entry.recipe.settings
+        if isinstance(settings, mlp.Settings):
+            make_target = partial(rate_target, settings.head, settings.scaling)
+            problem = make_problem(settings, trial.table, trial.context, make_target)
+            model: Model = mlp.solve(
+                settings, dataclasses.replace(problem, split=split), trial.context
+            )
+        else:
+            model = trial.fit(entry, split.train)
+        scores[entry.recipe.name] = trial.score(model, split.test)
+    return scores, split.test
+
+
+WAYS = {
+    way.__name__: way
+    for way in (
+        new_sites,
+        random_rows,
+        later_years,
+        all_rows,
+        size_chosen_on_test_rows,
+        pruned_on_test_rows,
+    )
+}
+
+
+def losses(scores: pd.DataFrame) -> dict[str, pd.Series]:
+    error = scores["observed"] - scores["predicted"]
+    return {
+        "MAE": error.abs(),
+        "MSE": error**2,
+        "deviance": poisson_deviance(scores["observed"], scores["predicted"]),
+        "wrong class": (scores["observed_class"] != scores["most_likely"]).astype(float),
+    }
+
+
+@cache
+def _trial(arguments: str, number: int) -> Trial:
+    config = compose(parse("train", [*arguments.split(), f"data.seed={100 * number}"]))
+    keys = build_from(Keys, config)
+    return Trial(keys, planned(keys), number)
+
+
+def site_losses(arguments: str, way: str, number: int) -> dict[str, list]:
+    """The columns of a table: each model's summed losses at each site that was scored."""
+    trial = _trial(arguments, number)
+    scores, rows = WAYS[way](trial)
+    tested = trial.table.take(rows)
+    sites = trial.table.sites[rows]
+    if tested.origin.simulated:
+        sites = sites + number * len(trial.table)  # Another table's sites are other sites.
+    group = np.asarray(tested.labels(tested.roles.group)) if tested.roles.group else ""
+    frame = pd.DataFrame({"site": sites, "group": group, "rows": 1})
+    for name, own in scores.items():
+        for measure, values in losses(own).items():
+            frame[f"{name} {measure}"] = values.to_numpy()
+    return (
+        frame.groupby(["site", "group"], as_index=False).sum().assign(split=number).to_dict("list")
+    )
