@@ -1,6 +1,7 @@
 defaults: [_saved, _self_]
 before: null
 after: null
+reference: null  # untreated sites over both periods; null is the run's training sites
 level: 0.95
 output: null
 before_duration: null  # years that a row covers, where the files differ from the run

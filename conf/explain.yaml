@@ -2,6 +2,6 @@ defaults: [_saved, _self_]
 input: null
 out: null  # null: explanation/ in the run
 what_if: {column: null, from: null, to: null}
-refits: 20  # for the what-if's interval
+refits: 20  # at most, for the what-if; 0 gives no interval
 rows: 3000  # effects are means over a sample of at most this many
 seed: 0

@@ -4,4 +4,5 @@ output: null
 history: null
 method: forecast  # or eb, textbook empirical Bayes
 interval: 0.9
+yearly_noise: null  # the variance of a site's risk between years; null is learned, 0 the textbook's
 history_duration: null  # years that a history row covers, where that differs from the input

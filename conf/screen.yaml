@@ -4,7 +4,9 @@ output: null
 method: eb  # or forecast: the last year's sites, with recency and neighbours
 by: excess  # or expected
 per_length: false
+min_length: null  # with per_length: a shorter site is scored as if this long, such as 0.1mi
 per_year: false
+yearly_noise: null  # the variance of a site's risk between years; null is learned, 0 the textbook's
 percentiles: [20, 80]  # where the levels of service of safety part
 window: null  # a length in mileposts: rank sliding windows instead of sites
 step: null  # null: a third of the window

@@ -25,17 +25,17 @@ from scripts.pages import ROOT, kept, machine, markdown_table
 
 INTRODUCTION = """# The papers' claims
 
-`python scripts/papers.py` writes this page from the experiments in `conf/experiment/`. It was measured
-on {machine}.
+`python scripts/papers.py` writes this page from the experiments in `conf/experiment/`.
+It was measured on {machine}.
 
 The papers' data are not public, so their figures cannot be matched, only their methods. The
 simulated tables come from log-linear regressions, which favours the regressions: they show what a
 method costs when there is nothing more to find. The real tables show whether it finds more.
 
-Each claim is scored in two ways, over five splits with five seeds; a simulated table is drawn anew for
-each. **On new sites**, the test sites steer nothing. **The paper's way** is described under each paper.
-A change is that of the model's error against its rival's, with a 95% bootstrap interval over both
-sites and splits. A claim holds, or fails, only if its whole interval says so."""
+Each claim is scored in two ways, over five splits with five seeds; a simulated table is drawn
+anew for each. **On new sites**, the test sites steer nothing. **The paper's way** is described
+under each paper. A change is that of the model's error against its rival's, with a 95% bootstrap
+interval over both sites and splits. A claim holds, or fails, only if its whole interval says so."""
 
 
 @dataclass(frozen=True)

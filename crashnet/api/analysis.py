@@ -14,7 +14,7 @@ from crashnet.data.years import require_ids
 from crashnet.models.model import INTERVAL, Model, spread
 from crashnet.safety import calibration, screening, treatment
 from crashnet.safety import forecast as forecasting
-from crashnet.settings import Share, build_from, convert, suggests_keywords
+from crashnet.settings import NonNegative, Share, build_from, convert, suggests_keywords
 
 
 @suggests_keywords
@@ -26,6 +26,7 @@ def forecast(
     method: forecasting.Method = "forecast",
     interval: float = INTERVAL,
     history_duration: float | str | None = None,
+    yearly_noise: float | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -50,6 +51,8 @@ def forecast(
         method: "forecast" weighs recent years and neighbours; "eb" is textbook empirical Bayes.
         interval: The share of counts that should lie between the low and the high.
         history_duration: The years that a row of `history` covers, where that differs.
+        yearly_noise: The variance of a site's risk from year to year. By default it is learned
+            from the data; 0 gives the textbook's uncertainty.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
         numeric, categorical, length_offset: These may be passed again, but cannot differ.
@@ -74,7 +77,8 @@ def forecast(
     target = model.table(frame, roles)
     usable = target.missing_exposure() == ""
     method = convert(method, forecasting.Method, "method")
-    found = forecasting.forecast(model, target.take(usable), past, method)
+    noise = convert(yearly_noise, NonNegative | None, "yearly_noise")
+    found = forecasting.forecast(model, target.take(usable), past, method, noise)
     return _with_forecast(predictions, found, usable, interval)
 
 
@@ -107,6 +111,8 @@ def screen(
     percentiles: Sequence[float] = (20, 80),
     window: float | None = None,
     step: float | None = None,
+    min_length: float | str | None = None,
+    yearly_noise: float | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -134,6 +140,8 @@ def screen(
         percentiles: Where the levels of service of safety part.
         window: A length in mileposts, to rank sliding windows instead of sites.
         step: How far a window slides. By default a third of its length.
+        min_length: With `per_length`, a shorter site is scored as if this long: 0.1 or "0.1mi".
+        yearly_noise: As for `forecast`.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
         numeric, categorical, length_offset: These may be passed again, but cannot differ.
@@ -149,6 +157,7 @@ def screen(
     arguments = dict(locals())
     model = model.reading(**roles_among(arguments))
     settings = build_from(screening.ScreenSettings, arguments)
+    model.warn_of_held_out()
     return screening.screen(model, observed_table(model, frame).usable(), settings).ranked
 
 
@@ -206,6 +215,7 @@ def before_after(
     before: pd.DataFrame,
     after: pd.DataFrame,
     *,
+    reference: pd.DataFrame | None = None,
     level: float = 0.95,
     before_duration: float | str | None = None,
     after_duration: float | str | None = None,
@@ -229,6 +239,8 @@ def before_after(
     Args:
         model: A model fitted to untreated reference sites.
         before, after: The treated sites' rows in each period, with their counts.
+        reference: Untreated sites over both periods, for the general trend. By default the
+            model's training sites.
         level: The confidence of the interval.
         before_duration, after_duration: The years that a row covers, where that differs.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
@@ -236,7 +248,9 @@ def before_after(
         numeric, categorical, length_offset: These may be passed again, but cannot differ.
 
     Returns:
-        The rows "empirical_bayes" and "naive", with `cmf`, `std_error`, `low` and `high`.
+        Three estimates, each with `cmf`, `std_error`, `low` and `high`. "empirical_bayes" is the
+        one to quote. "naive" is the plain ratio, and "textbook" leaves out the trend and the
+        model's own uncertainty.
 
     Example:
         >>> untreated = crashnet.simulate("roads", sites=100, seed=1).eval("site = site + 1000")
@@ -248,7 +262,8 @@ def before_after(
     model = model.reading(**roles_among(locals()))
     then = observed_table(_lasting(model, before_duration), before)
     now = observed_table(_lasting(model, after_duration), after)
-    return treatment.before_after(model, then, now, convert(level, Share, "level"))
+    untreated = None if reference is None else observed_table(model, reference).usable()
+    return treatment.before_after(model, then, now, convert(level, Share, "level"), untreated)
 
 
 def _lasting(model: Model, duration: float | str | None) -> Model:

@@ -65,10 +65,12 @@ def what_if(
         frame: Its training rows.
         column: The column that changes.
         before, after: Its two values.
-        refits: How often the model is fitted again for the interval; 0 gives none.
+        refits: How often the model may be fitted again; 0 gives no interval.
 
     Returns:
-        The `ratio`, with `low` and `high` for its 95% interval. It prints as a sentence.
+        The `ratio`, with `low` and `high` for its 95% interval, and the same from plain NB as
+        `nb_ratio`, `nb_low` and `nb_high`. `model_ratio` is that of the model's own predictions,
+        which a network shrinks towards 1. It prints as a sentence.
 
     Example:
         >>> crashnet.what_if(model, roads, "shoulder", 2, 8).ratio < 1

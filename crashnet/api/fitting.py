@@ -7,7 +7,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from crashnet.api.frames import observed_table
+from crashnet.api.frames import scored_table
 from crashnet.api.keywords import (
     SAME,
     Duration,
@@ -180,5 +180,5 @@ def evaluate(
         (500, True)
     """
     model = model.reading(**roles_among(locals()))
-    table = observed_table(model, frame, sites=False).usable()
+    table = scored_table(model, frame)
     return measures(score_rows(model, table, default_top_class(table.counts)))

@@ -7,7 +7,7 @@ import pandas as pd
 from crashnet.data import cells
 from crashnet.data.roles import Roles, named
 from crashnet.data.sets.sources import tidied
-from crashnet.data.table import Table
+from crashnet.data.table import Table, require_frame
 from crashnet.errors import warn
 from crashnet.models.model import Model
 
@@ -15,6 +15,15 @@ from crashnet.models.model import Model
 def exposed_table(model: Model, frame: pd.DataFrame) -> Table:
     """The rows that have exposure, with the model's inputs only."""
     return model.table(model.stacked(frame), model.input_roles()).usable()
+
+
+def scored_table(model: Model, frame: pd.DataFrame) -> Table:
+    """The usable rows with their counts, and with their sites and years if those are complete."""
+    roles = model.input_roles(counts=True, sites=True)
+    keys = named(*roles.site_columns, roles.year)
+    has_sites = not cells.absent(require_frame(frame), keys)
+    has_sites = has_sites and all(cells.column(frame, name).notna().all() for name in keys)
+    return observed_table(model, frame, has_sites).usable()
 
 
 def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Table:
@@ -26,7 +35,9 @@ def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Tab
             f'{table.origin.name} has no column "{roles.year}". Each row is taken to cover '
             f"{roles.duration or 1:g} year(s); if it covers more, set the duration."
         )
-    model.warn_of_flags(table.take(table.missing_exposure() == ""))
+    exposed = table.take(table.missing_exposure() == "")
+    model.warn_of_flags(exposed)
+    model.warn_of_cut(exposed)
     return table
 
 
@@ -44,4 +55,5 @@ def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
     count = None if roles.count in absent else roles.count
     table = model.table(frame, dataclasses.replace(roles.without(absent), count=count)).usable()
     model.warn_of_flags(table)
+    model.warn_of_cut(table)
     return table

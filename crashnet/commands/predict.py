@@ -21,6 +21,7 @@ class Keys(ModelKeys):
     history_duration: float | str | None
     method: Method
     interval: Share
+    yearly_noise: float | None
 
 
 def run(config: Config) -> None:
@@ -36,6 +37,7 @@ def run(config: Config) -> None:
             method=keys.method,
             interval=keys.interval,
             history_duration=keys.history_duration,
+            yearly_noise=keys.yearly_noise,
         )
     else:
         result = model.predict_table(frame, interval=keys.interval)

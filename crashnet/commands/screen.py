@@ -37,6 +37,7 @@ def run(config: Config) -> None:
     check_format(output)
     report, model = _report_path(keys, output), open_model(keys)
     table = observed_table(model, read_input(keys, keys.input, model)).usable()
+    model.warn_of_held_out()
     screening = screen(model, table, settings)
     lead, simulated = _lead(screening.ranked, settings, model), model.involves_simulation(table)
     sections = {

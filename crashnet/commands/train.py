@@ -19,7 +19,7 @@ from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.splits import Split, SplitSettings, make_splits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.evaluation.comparison import Comparison, Entry, compare
+from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, recipe_for
@@ -27,7 +27,7 @@ from crashnet.models.updating import Selector, fit_earlier, fit_in_sequence
 from crashnet.report.blocks import Block
 from crashnet.safety.learning import learn_history
 from crashnet.settings import Count, build, build_from
-from crashnet.training.context import Context, TrainerSettings
+from crashnet.training.context import TrainerSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +38,7 @@ class Keys(RunKeys):
     trainer: TrainerSettings
     compare: tuple[str, ...]
     repeats: Count
+    refit: bool
     group_is_input: bool
     later_groups: tuple[str, ...]
 
@@ -114,12 +115,20 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
     table, context = plan.table, folder.context(keys.seed, keys.trainer)
     comparison = compare(plan.entries, table, plan.splits, context, _top_class(plan), keys.repeats)
     held_out = np.zeros(len(table), dtype=bool)
-    if len(plan.splits) == 1:
+    refits = len(plan.splits) > 1 or (keys.refit and len(plan.splits[0].test) > 0)
+    if not refits:
         held_out[plan.splits[0].test] = True
-    model = _to_save(plan, comparison, comparison.main, context)
+
+    def to_save(name: str) -> Model:
+        if not refits:
+            return comparison.outcomes[name].models[0]
+        entry = next(entry for entry in plan.entries if entry.recipe.name == name)
+        return entry.fit(entry.recipe, table, context.within(name).within("all rows"))
+
+    model = to_save(comparison.main)
     baseline = None
     if comparison.baseline and comparison.baseline != comparison.main:
-        baseline = _to_save(plan, comparison, comparison.baseline, context)
+        baseline = to_save(comparison.baseline)
     results = Results(
         dataset=plan.dataset,
         comparison=comparison,
@@ -138,11 +147,3 @@ def _top_class(plan: Plan) -> int:
     if own and own <= HIGHEST_TABLE_CLASS:
         return own
     return default_top_class(plan.table.counts[plan.splits[0].train])
-
-
-def _to_save(plan: Plan, comparison: Comparison, name: str, context: Context) -> Model:
-    """The model that was scored, or after several folds a new fit to all rows."""
-    if len(plan.splits) == 1:
-        return comparison.outcomes[name].models[0]
-    entry = next(entry for entry in plan.entries if entry.recipe.name == name)
-    return entry.fit(entry.recipe, plan.table, context.within(name).within("all rows"))

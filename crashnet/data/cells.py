@@ -160,13 +160,24 @@ def cell_text(value: Any) -> str:
     return f"{value}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", str(value)) else tidy(value)
 
 
-def _code_numbers(origin: Origin) -> list[float]:
-    parsed = (parse_number(tidy(code), ".") for code in origin.missing_codes)
-    return [number for number in parsed if number is not None]
+@dataclass(frozen=True)
+class Missing:
+    """What means missing, given the user's `codes`. The reader and every export share this rule.
 
+    A level is missing if its text, in any case, is among `texts`. A number is also missing if its
+    value is among `numbers`, however it is written.
+    """
 
-def _missing_keys(origin: Origin) -> set[str]:
-    return MISSING | {text_key(code) for code in origin.missing_codes}
+    codes: tuple[str, ...]
+
+    @property
+    def texts(self) -> list[str]:
+        return sorted(MISSING | {text_key(code) for code in self.codes})
+
+    @property
+    def numbers(self) -> list[float]:
+        parsed = (parse_number(tidy(code), ".") for code in self.codes)
+        return [number for number in parsed if number is not None]
 
 
 def to_numbers(values: pd.Series, origin: Origin) -> np.ndarray:
@@ -181,13 +192,13 @@ def to_numbers(values: pd.Series, origin: Origin) -> np.ndarray:
             f"{origin.cell(values.index[huge.argmax()], values.name)}: {numbers[huge][0]:g} is "
             "too large to be a measurement. Fix the cell, or leave it empty."
         )
-    numbers[np.isin(numbers, _code_numbers(origin))] = np.nan
+    numbers[np.isin(numbers, Missing(origin.missing_codes).numbers)] = np.nan
     return numbers
 
 
 def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
     codes, texts = distinct(values)
-    missing = _missing_keys(origin) | DASHES
+    missing = {*Missing(origin.missing_codes).texts, *DASHES}
     decimal = origin.decimal
     if not origin.decimal_is_set:
         decimal = mark_shown_by(decimal_evidence(texts), default=decimal)
@@ -226,7 +237,7 @@ def _why_no_number(text: str) -> str:
 def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
     """A column as text levels: spellings that differ in case or spaces are one, missing is ""."""
     codes, texts = distinct(values)
-    missing = _missing_keys(origin)
+    missing = set(Missing(origin.missing_codes).texts)
     texts = [re.sub(r"^(-?\d+)\.0$", r"\1", text) for text in texts]
     texts = ["" if text.casefold() in missing else text for text in texts]
     spelling: dict[str, str] = {}

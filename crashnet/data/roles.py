@@ -1,5 +1,6 @@
 """Which column plays which part."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -101,3 +102,15 @@ class Roles:
 def named(*names: str | None) -> tuple[str, ...]:
     """The names that are set, each once."""
     return tuple(dict.fromkeys(name for name in names if name))
+
+
+def in_unit(length: float | str, unit: LengthUnit | None, key: str) -> float:
+    """A length such as 0.1 or "500ft" as a number in the table's `unit`."""
+    if not isinstance(length, str):
+        return length
+    typed = re.fullmatch(r"\s*(\d*\.?\d+)\s*(mi|km|m|ft)\s*", length)
+    if not typed:
+        raise CrashnetError(f'{key} must be a length such as 0.1, 0.1mi or 150m, not "{length}".')
+    if unit is None:
+        raise CrashnetError(f"{key}={length} needs data.length_unit. Or give it without a unit.")
+    return float(typed[1]) * METRES[typed[2]] / METRES[unit]

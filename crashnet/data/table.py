@@ -24,12 +24,15 @@ class Table:
     frame: pd.DataFrame
     roles: Roles
     origin: Origin = Origin()
+    # The rows' site keys, where they are known and the columns may no longer give them.
+    kept_keys: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def take(self, rows: np.ndarray | slice) -> "Table":
-        return Table(self.frame.iloc[rows], self.roles, self.origin)
+        keys = None if self.kept_keys is None else self.kept_keys[rows]
+        return Table(self.frame.iloc[rows], self.roles, self.origin, keys)
 
     def sample(self, most: int, seed: int = 0) -> "Table":
         if len(self) <= most:
@@ -37,12 +40,13 @@ class Table:
         rows = np.random.default_rng(seed).choice(len(self), most, replace=False)
         return self.take(np.sort(rows))
 
-    def with_values(self, column: str, values: object) -> "Table":
+    def with_values(self, column: str, values: object, same_sites: bool = False) -> "Table":
+        """Without ids a row is known by its inputs; with `same_sites` it stays the site it was."""
         frame = self.frame.copy(deep=False)
         frame[column] = values
         if isinstance(self.frame[column].dtype, pd.CategoricalDtype):
             frame[column] = frame[column].astype("category")
-        return Table(frame, self.roles, self.origin)
+        return Table(frame, self.roles, self.origin, self.site_keys if same_sites else None)
 
     def with_roles(self, **roles: Any) -> "Table":
         return Table(self.frame, dataclasses.replace(self.roles, **roles), self.origin)
@@ -106,6 +110,8 @@ class Table:
     @cached_property
     def site_keys(self) -> np.ndarray:
         """Without an id or a position, rows with equal inputs are taken to be one site."""
+        if self.kept_keys is not None:
+            return self.kept_keys
         return self.hashed(self.roles.site_columns or self.roles.inputs)
 
     @cached_property

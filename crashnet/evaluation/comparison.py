@@ -121,6 +121,8 @@ def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int)
     scores = dict(folds[0])
     if "test" in scores:
         scores["test"] = pd.concat([fold["test"] for fold in folds]).sort_index()
+    if len(folds) > 1:  # Every row has trained the other folds' models, so their errors cancel.
+        scores["test"]["own_error"] = 0.0
     metrics = Metrics(_measured(scores), groups=_by_group(scores, table))
     if len(folds) > 1:
         metrics.folds = [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.table import Table
-from crashnet.evaluation.cure import share_outside
+from crashnet.evaluation.cure import cure_of
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import INTERVAL, Model
 
@@ -26,15 +26,31 @@ def score_rows(model: Model, table: Table, top: int) -> pd.DataFrame:
     log_p, up_to = distribution.log_pmf(y), distribution.cdf(y)
     tail = (1 - INTERVAL) / 2
     scores = pd.DataFrame(distribution.class_probabilities(top).astype(np.float32))
+    if table.roles.site_columns:
+        scores["site"] = table.site_keys
     return scores.assign(
-        most_likely=scores.to_numpy().argmax(axis=1),
+        most_likely=scores[list(range(top + 1))].to_numpy().argmax(axis=1),
         observed_class=np.minimum(y, top).astype(int),
         observed=y,
         predicted=distribution.mean,
+        own_error=_own_error(model, table),
         log_p=log_p,
         covered=(up_to >= tail) & (up_to - np.exp(log_p) < 1 - tail),
         volume=table.numbers(table.roles.volume[0]) if table.roles.volume else np.nan,
     )
+
+
+def _own_error(model: Model, table: Table) -> float:
+    """The variance that the fit adds to sums of these residuals, as a multiple of their own.
+
+    NaN for the rows that it was fitted to, and 0 where nothing is known of those.
+    """
+    if model.sample is None:
+        return 0.0
+    is_whole = len(table) > 0.9 * model.sample.rows
+    if model.sample.has_rows(table).mean() > 0.9:
+        return np.nan if is_whole else 0.0
+    return model.sample.relative_size(table)
 
 
 def measures(scores: pd.DataFrame) -> dict[str, float]:
@@ -51,8 +67,8 @@ def measures(scores: pd.DataFrame) -> dict[str, float]:
         "modified_r2": (variation - error @ error) / systematic if systematic > 0 else np.nan,
         "observed_over_predicted": y.sum() / mean.sum(),
         "interval_coverage": scores["covered"].mean(),
-        "cure_outside": share_outside(mean, error),
-        "cure_outside_volume": share_outside(scores["volume"].to_numpy(), error),
+        "cure_outside": cure_of(scores, mean)["outside"].mean(),
+        "cure_outside_volume": cure_of(scores, scores["volume"].to_numpy())["outside"].mean(),
         "accuracy": np.mean(scores["most_likely"] == scores["observed_class"]),
     }
 
@@ -110,14 +126,41 @@ def difference(
 ) -> Difference:
     """The intervals come from a bootstrap over sites."""
     sites = np.unique(sites, return_inverse=True)[1]
-    by_site = np.array([np.bincount(sites, v) for v in (losses - baseline, baseline, None)])
-    rng, count = np.random.default_rng(seed), by_site.shape[1]
-    drawn = []
+    change, base, rows = (np.bincount(sites, v) for v in (losses - baseline, baseline, None))
+    (absolute, reach), (relative, relative_reach) = _bootstrap_ratios(
+        change, np.array([rows, base]), seed
+    )
+    return Difference(
+        difference=absolute,
+        low=absolute - reach,
+        high=absolute + reach,
+        relative_difference=relative,
+        relative_low=max(relative - relative_reach, -1.0),
+        relative_high=relative + relative_reach,
+        sites=len(change),
+    )
+
+
+def _bootstrap_ratios(above: np.ndarray, below: np.ndarray, seed: int) -> np.ndarray:
+    """For each row of `below`: the ratio of the sums, and how far its 95% interval reaches.
+
+    Each sample is measured in its own standard errors. Plain percentiles cover only 85% on a few
+    dozen sites, whose losses have long tails.
+    """
+    above = np.broadcast_to(above, below.shape)
+    terms = np.array([above, below, above**2, above * below, below**2])
+
+    def ratio_and_error(times_drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        a, b, aa, ab, bb = terms @ times_drawn
+        ratio = a / b
+        return ratio, np.sqrt(np.maximum(aa - 2 * ratio * ab + ratio**2 * bb, 1e-24)) / b
+
+    rng, count = np.random.default_rng(seed), below.shape[1]
+    ratio, error = ratio_and_error(np.ones(count))
+    distances = []
     for _ in range(BOOTSTRAP_SAMPLES):
-        times_drawn = np.bincount(rng.integers(count, size=count), minlength=count)
-        drawn.append(by_site @ times_drawn)
-    changes, baselines, rows = np.transpose(drawn)
-    low, high = np.quantile(changes / rows, [0.025, 0.975])
-    relative_low, relative_high = np.quantile(changes / baselines, [0.025, 0.975])
-    change, base, size = (values.sum() for values in by_site)
-    return Difference(change / size, low, high, change / base, relative_low, relative_high, count)
+        own, own_error = ratio_and_error(
+            np.bincount(rng.integers(count, size=count), minlength=count) * 1.0
+        )
+        distances.append(np.abs(own - ratio) / own_error)
+    return np.transpose([ratio, np.quantile(distances, 0.95, axis=0) * error])

@@ -36,6 +36,7 @@ def format_named(name: str) -> Format:
 
 
 def export(model: Model, path: Path, format: Format, group: str | None) -> None:
+    model.warn_of_held_out()
     module = importlib.import_module(f"crashnet.explain.{format.module}")
     content = getattr(module, format.function)(member_of(model, group))
     disk.write_bytes(path, content.encode() if isinstance(content, str) else content)

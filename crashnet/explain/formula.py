@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from crashnet.data.cells import Missing
 from crashnet.data.encoding import Feature
 from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
@@ -86,7 +87,7 @@ def _equations(model: GraphModel, n: Notation) -> Iterator[tuple[str, str]]:
     symbols = {"x": [n.symbol("x", k) for k in range(len(encoder.features))]}
     for symbol, feature in zip(symbols["x"], encoder.features, strict=True):
         sign = "+" if feature.center < 0 else "-"
-        centred = f"{_value(feature, n)} {sign} {n.number(abs(feature.center))}"
+        centred = f"{_value(model, feature, n)} {sign} {n.number(abs(feature.center))}"
         yield symbol, f"({centred}) / ({n.number(feature.scale)})"
     symbols["offset"] = [n.symbol("offset")]
     offsets = [n.call("ln", n.column(name)) for name in encoder.offsets]
@@ -117,10 +118,18 @@ def _layer_equations(
     yield from zip(symbols[item.name], totals, strict=True)
 
 
-def _value(feature: Feature, n: Notation) -> str:
+def _value(model: GraphModel, feature: Feature, n: Notation) -> str:
     column = n.column(feature.column)
     if feature.kind == "level":
-        return n.call("is_one_of", column, *map(n.text, feature.levels))
+        own = n.call("is_one_of", column, *map(n.text, feature.levels))
+        has_blank = "" in model.encoder.column(feature.column).levels
+        blank = float("" in feature.levels) if has_blank else feature.fill
+        if not (model.missing_codes and blank):
+            return own
+        codes = model.missing_codes if has_blank else ("", *model.missing_codes)
+        return n.sum(
+            [own, n.number(blank) + n.times + n.call("is_one_of", column, *map(n.text, codes))]
+        )
     if feature.kind == "number":
         return n.call("or_if_missing", column, n.number(feature.fill))
     return n.call("ln" if feature.kind == "log" else "is_missing", column)
@@ -144,6 +153,9 @@ def _totals(item: Layer, inputs: list[str], n: Notation) -> list[str]:
 def _notes(model: GraphModel) -> list[str]:
     used = {item.function for item in model.graph.needed_for("rate")}
     notes = [duration_note(model), "is_one_of and is_missing are 1 where true, else 0."]
+    if codes := Missing(model.missing_codes).numbers:
+        numbers = ", ".join(f"{code:.12g}" for code in codes)
+        notes.append(f"A number is missing if it is blank or one of: {numbers}.")
     return notes + [definition for name, definition in DEFINITIONS.items() if name in used]
 
 

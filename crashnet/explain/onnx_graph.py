@@ -1,13 +1,14 @@
 """A model as ONNX, encoding included: one input per column, shaped (rows,).
 
-Numbers are float64 with NaN for missing, levels are strings. The outputs are `predicted` (NaN
-where a row has no exposure) and `unseen_level`.
+Numbers are float64, with NaN or a missing code for missing; levels are strings. The outputs are
+`predicted` (NaN where a row has no exposure) and `unseen_level`.
 """
 
 from typing import Any
 
 import numpy as np
 
+from crashnet.data.cells import Missing
 from crashnet.data.encoding import Column, Feature
 from crashnet.errors import CrashnetError, optional_import
 from crashnet.explain.formula import duration_note
@@ -27,6 +28,7 @@ def as_onnx(model: GraphModel) -> bytes:
 class _Builder:
     def __init__(self, model: GraphModel) -> None:
         self.onnx, self.model = optional_import("onnx", "onnx"), model
+        self.missing = Missing(model.missing_codes)
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
 
@@ -86,6 +88,7 @@ class _Builder:
         for name in columns:
             if name in (*roles.exposure, roles.duration_column):
                 predicted = self.op("Where", self.op("Greater", name, 0.0), predicted, np.nan)
+                predicted = self.op("Where", self._is_missing(name), np.nan, predicted)
         return predicted
 
     def _output(self, name: str, source: str, kind: int, columns: dict[str, Column]) -> Any:
@@ -98,9 +101,16 @@ class _Builder:
         return self.op("Concat", *(self.op("Unsqueeze", v, np.array([1])) for v in vectors), axis=1)
 
     def _positions(self, column: Column) -> str:
+        positions = {level: position for position, level in enumerate(column.levels)}
+        blank = positions.get("", -1)
+        positions |= dict.fromkeys([*self.missing.texts, *self.missing.codes, "NaN"], blank)
+        # A column of whole numbers with gaps comes as 1.0 and 2.0.
+        positions |= {
+            f"{text}.0": at for text, at in positions.items() if text.lstrip("-").isdigit()
+        }
         spellings = {
-            spell(level): position
-            for position, level in enumerate(column.levels)
+            spell(text): position
+            for text, position in positions.items()
             for spell in (str.lower, str.upper, str.title, str)
         }
         keys: dict[str, Any] = {
@@ -108,6 +118,12 @@ class _Builder:
             "values_int64s": list(spellings.values()),
         }
         return self.op("LabelEncoder", column.name, domain="ai.onnx.ml", default_int64=-1, **keys)
+
+    def _is_missing(self, name: str) -> str:
+        missing = self.op("IsNaN", name)
+        for code in self.missing.numbers:
+            missing = self.op("Or", missing, self.op("Equal", name, code))
+        return missing
 
     def _scaled(self, feature: Feature, found: dict[str, str]) -> str:
         name = feature.column
@@ -120,12 +136,8 @@ class _Builder:
         elif feature.kind == "log":
             value = self.op("Log", name)
         else:
-            missing = self.op("IsNaN", name)
-            for code in self.model.missing_codes:
-                if code.lstrip("-").replace(".", "", 1).isdigit():
-                    missing = self.op("Or", missing, self.op("Equal", name, float(code)))
             blank, filled = (feature.fill, name) if feature.kind == "number" else (1.0, 0.0)
-            value = self.op("Where", missing, blank, filled)
+            value = self.op("Where", self._is_missing(name), blank, filled)
         return self.op("Div", self.op("Sub", value, feature.center), feature.scale)
 
     def _layer(self, item: Layer, tensors: dict[str, str]) -> str:

@@ -3,7 +3,7 @@
 import pprint
 from pathlib import Path
 
-from crashnet.data.cells import FLAGS, MISSING
+from crashnet.data.cells import DASHES, FLAGS, Missing
 from crashnet.explain.formula import duration_note
 from crashnet.models.graph_model import GraphModel
 
@@ -12,7 +12,7 @@ TEMPLATE = Path(__file__).with_name("standalone.py.txt")
 
 def as_python(model: GraphModel) -> str:
     """Names and levels appear only inside string literals that `repr` has written."""
-    encoder, roles = model.encoder, model.roles
+    encoder, roles, missing = model.encoder, model.roles, Missing(model.missing_codes)
     layers = []
     for item in model.graph.needed_for("rate"):
         bounds = [] if item.bounds is None else item.bounds.clip(-1e300, 1e300).T.tolist()
@@ -31,7 +31,9 @@ def as_python(model: GraphModel) -> str:
         "OFFSETS": list(encoder.offsets),
         "OFFSET_SHIFT": encoder.offset_shift,
         "DURATION": roles.duration or 1.0,
-        "MISSING": sorted(MISSING | {code.casefold() for code in model.missing_codes}),
+        "MISSING": missing.texts,
+        "MISSING_NUMBERS": missing.numbers,
+        "DASHES": sorted(DASHES),
         "FLAGS": FLAGS,
         "LAYERS": layers,
     }

@@ -1,31 +1,41 @@
 """The predicted ratio of crashes when one column changes."""
 
+import dataclasses
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from crashnet import progress
 from crashnet.data import cells
-from crashnet.data.splits import site_holdout
+from crashnet.data.sets.pooling import union
+from crashnet.data.splits import fold_splits, site_holdout
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, CrashnetWarning, nearest
+from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
+from crashnet.explain.unshrunk import Change, known_rows, refitted_effect
+from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
 from crashnet.models.registry import fit_model, recipe_of
+from crashnet.models.regression.uncertainty import Estimate
 from crashnet.training.context import Context
 
 CAVEAT = (
     "This is an association, not a causal effect: sites that differ in this column may also "
     "differ in ways that the table does not hold."
 )
+# Enough rows for a ratio of two totals over the same rows.
 MOST_ROWS = 5000
+# A single network is refitted on this many folds at most, to predict sites that it has not seen.
+MOST_FOLDS = 5
 
 
 @dataclass(frozen=True)
 class WhatIf:
-    """`ratio` is total predicted crashes after over before, with a 95% interval."""
+    """`ratio` is crashes after over before, with a 95% interval; `nb_ratio` is plain NB's.
+
+    `model_ratio` is that of the model's own predictions, which a network shrinks towards 1.
+    """
 
     column: str
     before: float | str
@@ -34,16 +44,30 @@ class WhatIf:
     low: float | None
     high: float | None
     caveat: str = CAVEAT
+    model_ratio: float | None = None
+    nb_ratio: float | None = None
+    nb_low: float | None = None
+    nb_high: float | None = None
 
     def __str__(self) -> str:
         before, after = (f"{v:g}" if isinstance(v, float) else v for v in (self.before, self.after))
-        span = (
-            "no interval" if self.low is None else f"95% interval {self.low:.3f} to {self.high:.3f}"
-        )
-        return (
-            f"With {self.column} at {after} instead of {before}, the model predicts "
-            f"{self.ratio:.3f} times the crashes ({span}). {self.caveat}"
-        )
+        parts = [
+            f"With {self.column} at {after} instead of {before}, sites have {self.ratio:.3f} times "
+            f"the crashes ({_span(self.low, self.high)})."
+        ]
+        if self.nb_ratio is not None:
+            parts.append(
+                f"Plain NB gives {self.nb_ratio:.3f} ({_span(self.nb_low, self.nb_high)})."
+            )
+        if self.model_ratio not in (None, self.ratio):
+            parts.append(
+                f"The network's own predictions, which shrink effects, give {self.model_ratio:.3f}."
+            )
+        return " ".join([*parts, self.caveat])
+
+
+def _span(low: float | None, high: float | None) -> str:
+    return "no interval" if low is None else f"95% interval {low:.3f} to {high:.3f}"
 
 
 def what_if(
@@ -55,40 +79,108 @@ def what_if(
     refits: int,
     context: Context,
 ) -> WhatIf:
-    """`table` should be the training rows: the interval comes from refitting on halves of them.
-
-    A statistic of a random half of the sites varies around the whole's as the whole's does around
-    the truth, and unlike a bootstrap sample a half holds no site twice.
-    """
-    name, values = _checked(model, column, before, after)
-    rows = table.sample(MOST_ROWS)
-    changed = [rows.with_values(name, value) for value in values]
-    for value in values:
-        model.warn_of_flags(rows.take(slice(1)).with_values(name, value))
-
-    def log_ratio(fitted: Model) -> float:
-        return float(np.log(fitted.mean(changed[1]).sum() / fitted.mean(changed[0]).sum()))
-
-    centre, bounds = log_ratio(model), [None, None]
-    if refits > 1 and model.family != "published":
-        recipe, draws = recipe_of(model), []
-        for number in progress.track(range(refits), "Refitting for the interval"):
-            half = table.take(site_holdout(table, 0.5, context.seed + number).train)
-            own = Context(context.seed + number, context.trainer, path=(model.name,))
-            with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
-                draws.append(log_ratio(fit_model(recipe, half, own)))
-        reach = special.stdtrit(refits - 1, 0.975) * np.std(draws, ddof=1)
-        bounds = np.exp([centre - reach, centre + reach]).tolist()
-    return WhatIf(name, values[0], values[1], float(np.exp(centre)), bounds[0], bounds[1])
+    """`table` should be the training rows. Without their counts, only the model's own ratio."""
+    change = _checked(model, column, before, after)
+    name, sample = change.column.name, table.sample(MOST_ROWS)
+    for value in (change.before, change.after):
+        model.warn_of_flags(sample.take(slice(1)).with_values(name, value))
+    own = float(np.exp(_log_ratio(model, sample, change)))
+    answer = WhatIf(name, change.before, change.after, own, None, None, model_ratio=own)
+    if model.family == "published" or change.before == change.after:
+        return answer
+    try:
+        if not table.roles.count:
+            raise CrashnetError("the rows have no crash counts")
+        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+            return _estimated(answer, model, table, change, refits, context)
+    except CrashnetError as error:
+        shrunk = ", which a network shrinks towards 1" if model.is_network else ""
+        warn(f"The what-if is the model's own ratio{shrunk}, with no interval: {error}.")
+        return answer
 
 
-def _checked(model: Model, name: str, *values: object) -> tuple[str, list[float | str]]:
+def _estimated(
+    answer: WhatIf, model: Model, table: Table, change: Change, refits: int, context: Context
+) -> WhatIf:
+    rows = known_rows(table, change.column)
+    if isinstance(model, LocalModel):  # Each group has its own level.
+        rows = rows.with_roles(
+            categorical=union([rows.roles.categorical, [model.roles.group or ""]])
+        )
+    nb = refitted_effect(rows, change, log_rate=None)
+    nb_low, nb_high = np.exp(nb.interval()).tolist()
+    answer = dataclasses.replace(
+        answer, nb_ratio=float(np.exp(nb.value)), nb_low=nb_low, nb_high=nb_high
+    )
+    if model.is_network:
+        log_rate = _unseen_log_rate(
+            model, rows.with_roles(categorical=table.roles.categorical), change, refits, context
+        )
+        found = refitted_effect(rows, change, log_rate)
+        answer = dataclasses.replace(answer, ratio=float(np.exp(found.value)))
+    elif refits > 1:
+        found = _from_halves(model, table, change, refits, context)
+        if found.std_error == 0:  # The regression has dropped the column from every half.
+            return answer
+    if refits <= 1:
+        return answer
+    low, high = np.exp(found.interval()).tolist()
+    return dataclasses.replace(answer, low=low, high=high)
+
+
+def _log_ratio(model: Model, rows: Table, change: Change) -> float:
+    before = model.mean(rows.with_values(change.column.name, change.before))
+    after = model.mean(rows.with_values(change.column.name, change.after))
+    return float(np.log(after.sum() / before.sum()))
+
+
+def _refitted(model: Model, rows: Table, context: Context, number: int) -> Model:
+    own = Context(context.seed + number, context.trainer, path=(model.name,))
+    return fit_model(recipe_of(model), rows, own)
+
+
+def _from_halves(
+    model: Model, table: Table, change: Change, refits: int, context: Context
+) -> Estimate:
+    """A statistic of a random half of the sites varies around the whole's as the whole's does
+    around the truth, and unlike a bootstrap sample a half holds no site twice."""
+    sample, draws = table.sample(MOST_ROWS), []
+    for number in progress.track(range(refits), "Refitting for the interval"):
+        half = table.take(site_holdout(table, 0.5, context.seed + number).train)
+        draws.append(_log_ratio(_refitted(model, half, context, number), sample, change))
+    return Estimate(_log_ratio(model, sample, change), float(np.std(draws, ddof=1)), refits - 1)
+
+
+def _unseen_log_rate(
+    model: Model, table: Table, change: Change, refits: int, context: Context
+) -> np.ndarray:
+    """Each row's log rate with the column averaged out, from a model that never saw its site."""
+    if model.family == "hybrid":
+        return _averaged_log_rate(model, table, change)
+    log_rate = np.zeros(len(table))
+    splits = fold_splits(table, min(refits, MOST_FOLDS), context.seed) if refits > 1 else []
+    for number, split in enumerate(progress.track(splits, "Refitting without each fold")):
+        other = _refitted(model, table.take(split.train), context, number)
+        log_rate[split.test] = _averaged_log_rate(other, table.take(split.test), change)
+    return log_rate
+
+
+def _averaged_log_rate(model: Model, table: Table, change: Change) -> np.ndarray:
+    name, values = change.column.name, [change.before, change.after]
+    if not change.column.levels:
+        values.append(change.column.typical)
+
+    changed = [table.with_values(name, value, same_sites=True) for value in values]
+    return np.mean([np.log(model.mean_unseen(rows) / table.duration) for rows in changed], axis=0)
+
+
+def _checked(model: Model, name: str, before: object, after: object) -> Change:
     columns = {cells.header_key(column.name): column for column in model.columns}
     column = columns.get(cells.header_key(name))
     if column is None:
         known = [column.name for column in model.columns]
         raise CrashnetError(f'The model does not use a column "{name}". {nearest(name, known)}')
-    texts = [cells.cell_text(value) for value in values]
+    texts = [cells.cell_text(before), cells.cell_text(after)]
     if column.levels:
         found = column.match(pd.Categorical(texts))
         if (found < 0).any():
@@ -96,11 +188,11 @@ def _checked(model: Model, name: str, *values: object) -> tuple[str, list[float 
             raise CrashnetError(
                 f'"{column.name}" has no level "{level}". {nearest(level, column.levels)}'
             )
-        return column.name, [column.levels[position] for position in found]
-    numbers = [cells.parse_number(text, ".") for text in texts]
+        return Change(column, column.levels[found[0]], column.levels[found[1]])
+    first, second = (cells.parse_number(text, ".") for text in texts)
     least = 0 if column.name in model.roles.exposure else -np.inf
-    if not all(number is not None and number > least for number in numbers):
+    if first is None or second is None or min(first, second) <= least:
         raise CrashnetError(
             f'"{column.name}" needs two numbers (above 0 for exposure), not {texts}.'
         )
-    return column.name, [number for number in numbers if number is not None]
+    return Change(column, first, second)

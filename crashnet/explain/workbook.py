@@ -7,6 +7,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from crashnet import limits
+from crashnet.data.cells import DASHES, Missing
 from crashnet.data.encoding import Column, Feature
 from crashnet.data.files.writing import TEXT_STAYS_TEXT
 from crashnet.explain.formula import duration_note
@@ -38,13 +39,15 @@ def as_workbook(model: GraphModel) -> bytes:
 
 class _Writer:
     """Sheets: Site (inputs and answer), Steps (a row of sums and a row of values per layer),
-    Weights (a row per unit) and Levels. No name or level ever enters a formula."""
+    Weights (a row per unit), Levels, and Missing. No name or level ever enters a formula."""
 
     def __init__(self, book: Any, model: GraphModel) -> None:
         self.book, self.model = book, model
         self.site, self.steps, self.weights, self.levels = map(
             book.add_worksheet, ("Site", "Steps", "Weights", "Levels")
         )
+        self.missing, self.codes = Missing(model.missing_codes), book.add_worksheet("Missing")
+        self.codes.write_column(0, 0, [text for text in self.missing.texts if text])
         self.bold = book.add_format({"bold": True})
         self.cells: dict[str, str] = {}
         self.places: dict[str, tuple[int, int]] = {}  # A layer's row in Steps, and its size.
@@ -106,7 +109,9 @@ class _Writer:
         choices = "Levels!" + xl_range_abs(1, place, len(column.levels), place)
         self.site.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
         known = self._is_among(column.name, 1, len(column.levels))
-        return f'IF({known}>0,"","Fix: not a known level")'
+        blank = '""' if "" in column.levels else '"Missing: the levels\' average is used"'
+        check = f'IF({known}>0,"","Fix: not a known level")'
+        return f"IF({self._is_missing_text(self.cells[column.name])},{blank},{check})"
 
     def _number_check(self, row: int, column: Column) -> str:
         roles, cell, check = self.model.roles, self.cells[column.name], '""'
@@ -114,17 +119,20 @@ class _Writer:
             self.site.write_row(row, 3, [column.low, column.high])
             check = f'IF(OR({cell}<D{row + 1},{cell}>E{row + 1}),"Outside the training range","")'
         if column.name in (*roles.exposure, roles.duration_column):
-            return f'IF(N({cell})>0,{check},"Fix: needs a number above 0")'
+            is_usable = f"AND(N({cell})>0,NOT({self._is_missing(cell)}))"
+            return f'IF({is_usable},{check},"Fix: needs a number above 0")'
         filled = f'IF(ISNUMBER({cell}),{check},"Fix: needs a number")'
         return f'IF({self._is_missing(cell)},"Missing: a typical value is used",{filled})'
 
+    def _is_missing_text(self, cell: str) -> str:
+        texts = "Missing!" + xl_range_abs(0, 0, len(self.missing.texts) - 2, 0)
+        found = f'SUMPRODUCT(--EXACT({texts},LOWER(TRIM({cell}&""))))>0'
+        return f"OR(LEN(TRIM({cell}))=0,{found})"
+
     def _is_missing(self, cell: str) -> str:
-        codes = [
-            code
-            for code in self.model.missing_codes
-            if code.lstrip("-").replace(".", "", 1).isdigit()
-        ]
-        return f"OR({','.join([f'LEN({cell})=0', *(f'{cell}={code}' for code in codes)])})"
+        codes = [f"{cell}={code!r}" for code in self.missing.numbers]
+        dashes = [f'{cell}="{dash}"' for dash in sorted(DASHES)]
+        return f"OR({','.join([self._is_missing_text(cell), *codes, *dashes])})"
 
     def _is_among(self, name: str, first: int, last: int) -> str:
         place = list(self.cells).index(name)
@@ -134,12 +142,15 @@ class _Writer:
     def _value(self, feature: Feature) -> str:
         cell = self.cells[feature.column]
         if feature.kind == "level":  # A feature's levels stand next to each other.
-            first = self.model.encoder.column(feature.column).levels.index(feature.levels[0]) + 1
-            return self._is_among(feature.column, first, first + len(feature.levels) - 1)
+            levels = self.model.encoder.column(feature.column).levels
+            first = levels.index(feature.levels[0]) + 1
+            is_own = self._is_among(feature.column, first, first + len(feature.levels) - 1)
+            blank = float("" in feature.levels) if "" in levels else feature.fill
+            return f"IF({self._is_missing_text(cell)},{blank!r},{is_own})"
         if feature.kind == "log":
             return f"LN({cell})"
-        blank, filled = (repr(feature.fill), cell) if feature.kind == "number" else ("1", "0")
-        return f"IF({self._is_missing(cell)},{blank},{filled})"
+        blank, filled = (feature.fill, cell) if feature.kind == "number" else (1, "0")
+        return f"IF({self._is_missing(cell)},{blank!r},{filled})"
 
     def _row(self, name: str, row: int, formulas: list[str]) -> None:
         self.places[name] = row, len(formulas)

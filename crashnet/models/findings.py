@@ -5,6 +5,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from crashnet.data.table import Table
 from crashnet.disk import plain
 
 # The logged values of each stage of training, by name and epoch.
@@ -91,6 +94,32 @@ class Calibration:
     cure_outside_after: float
 
 
+@dataclass(frozen=True)
+class HeldOut:
+    """How much of its table a run's model was fitted to."""
+
+    rows: int
+    of_rows: int
+    sites: int
+    of_sites: int
+
+    @classmethod
+    def of(cls, table: Table, held_out: np.ndarray) -> "HeldOut | None":
+        if not held_out.any():
+            return None
+        sites = len(np.unique(table.sites[~held_out]))
+        return cls(int((~held_out).sum()), len(table), sites, int(table.sites.max()) + 1)
+
+    def __str__(self) -> str:
+        part = f"{self.sites:,} of {self.of_sites:,} sites ({self.sites / self.of_sites:.0%})"
+        if self.sites == self.of_sites:
+            part = f"{self.rows:,} of {self.of_rows:,} rows ({self.rows / self.of_rows:.0%})"
+        return (
+            f"The model was fitted to {part}; the others were held out to test it. "
+            "Train with refit=true for a model that has seen them all."
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     """Each family fills in its own attributes and leaves the others at None."""
@@ -126,6 +155,7 @@ class Findings:
     log_exposure: float | None = None
 
     calibration: Calibration | None = None
+    held_out: HeldOut | None = None
     # Whatever a user put into `details` before saving.
     others: dict[str, Any] = field(default_factory=dict)
 
@@ -159,6 +189,7 @@ _RECORDS: dict[str, type] = {
     "pruning": Pruning,
     "rule_limit": RuleLimit,
     "calibration": Calibration,
+    "held_out": HeldOut,
 }
 
 

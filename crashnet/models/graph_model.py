@@ -8,11 +8,12 @@ import numpy as np
 
 from crashnet.data.encoding import Column, Encoder
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import ClassCounts, CountDistribution, NegativeBinomial
 from crashnet.models.graph import Graph
 from crashnet.models.model import Model
+from crashnet.models.recall import Reference
 from crashnet.models.storage import Stored
 
 # Rows encoded at once, which bounds the memory that a prediction takes.
@@ -20,6 +21,9 @@ ENCODED_ROWS = 250_000
 # A value beyond this is no prediction but an overflow on its way to infinity.
 LARGEST_OUTPUT = 1e15
 SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
+# Segments this many times longer or shorter than the training table's are cut differently, and
+# that is worth a warning if it moves the predicted total by this share.
+OTHER_CUT, CUT_MATTERS = 1.5, 0.05
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -33,6 +37,8 @@ class GraphModel(Model):
     site_folds: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int16))
     # The sites that a single network was stopped on rather than fitted to.
     validation_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+
+    reference: Reference | None = None
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -96,6 +102,29 @@ class GraphModel(Model):
     def flags(self, table: Table) -> np.ndarray:
         return self.encoder.flags(table)
 
+    def warn_of_cut(self, table: Table) -> None:
+        name = table.roles.length
+        if not (len(table) and name and name in self.encoder.names):
+            return
+        column, median = self.encoder.column(name), float(np.median(table.length))
+        if not (column.low and column.high):  # A published SPF has no training table.
+            return
+        # A few rows differ from the median by chance. A range spans about six deviations.
+        deviation = np.log(column.high / column.low) / 6
+        years = len(self.sample.years) if self.sample else 1
+        chance = 2 * deviation / np.sqrt(max(len(table) / years, len(np.unique(table.length))))
+        factor = float(column.typical) / median
+        if abs(np.log(factor)) <= max(np.log(OTHER_CUT), chance):
+            return
+        change = self.recut(table, factor)
+        if abs(np.log(change)) > CUT_MATTERS:
+            warn(
+                f"{table.origin.name} is cut unlike the training table: its median {name} is "
+                f"{median:.3g}, against {float(column.typical):.3g}. Cut like that table, the same "
+                f"roads would get {change:.2f} times the predicted crashes. "
+                "Cut them alike, or train with data.length_offset=true."
+            )
+
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
         return dataclasses.replace(
             self,
@@ -114,4 +143,9 @@ class GraphModel(Model):
             if item.bounds is not None:
                 arrays[f"{prefix}{item.name}.bounds"] = item.bounds
         own = {"dispersion": self.dispersion, "encoder": self.encoder, "layers": layers}
-        return Stored(super().stored(prefix).content | own, arrays)
+        if self.reference:
+            numbers = dataclasses.asdict(self.reference)
+            arrays[f"{prefix}reference_covariance"] = numbers.pop("covariance")
+            own["reference"] = numbers
+        shared = super().stored(prefix)
+        return Stored(shared.content | own, shared.arrays | arrays)

@@ -12,7 +12,8 @@ from crashnet.models.findings import Findings
 from crashnet.models.graph import FUNCTIONS, Graph, Layer
 from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
 from crashnet.models.local import LocalModel
-from crashnet.models.model import Memory, Model
+from crashnet.models.model import Model
+from crashnet.models.recall import Memory, Reference, Sample
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 
@@ -46,6 +47,9 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         "site_dispersion": convert(content.get("site_dispersion"), Dispersion | None, ""),
         "memory": convert(content.get("memory"), Memory | None, ""),
     }
+    if "sample" in content:  # Format 1 has neither this nor "reference".
+        years, rows = tuple(content["sample"]["years"]), content["sample"]["rows"]
+        shared["sample"] = Sample(arrays[f"{prefix}sample_keys"], years, rows)
     if "members" in content:
         members: dict[str, Any] = {
             member["group"]: _restore(member["model"], arrays, f"{prefix}{number}/")
@@ -54,6 +58,9 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         return LocalModel(members=members, **shared)
     encoder = build(Encoder, content["encoder"])
     shared |= {name: arrays[prefix + name] for name in SITE_ARRAYS}
+    if "reference" in content:
+        covariance = arrays[f"{prefix}reference_covariance"]
+        shared["reference"] = Reference(covariance=covariance, **content["reference"])
     return GraphModel(
         encoder=encoder,
         graph=_restore_graph(content["layers"], arrays, prefix, len(encoder.features)),

@@ -74,18 +74,22 @@ class LocalModel(Model):
     def flags(self, table: Table) -> np.ndarray:
         return self._each(table, lambda part: part.model.flags(part.table), object)
 
+    def warn_of_cut(self, table: Table) -> None:
+        for part in self.parts(table):
+            part.model.warn_of_cut(part.table)
+
     def distribution(self, table: Table) -> CountDistribution:
         parts = self.parts(table)
         return Mixed([(part.rows, part.model.distribution(part.table)) for part in parts])
 
     def stored(self, prefix: str) -> Stored:
-        members = []
-        arrays: dict[str, np.ndarray] = {}
+        shared, members = super().stored(prefix), []
+        arrays = dict(shared.arrays)
         for number, (group, member) in enumerate(self.members.items()):
             own = member.stored(f"{prefix}{number}/")
             members.append({"group": group, "model": own.content})
             arrays |= own.arrays
-        return Stored(super().stored(prefix).content | {"members": members}, arrays)
+        return Stored(shared.content | {"members": members}, arrays)
 
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
         members = {
@@ -123,5 +127,8 @@ def member_of(model: Model, group: str | None) -> GraphModel:
         model.members[group],
         roles=model.roles,
         simulated=model.simulated,
+        findings=dataclasses.replace(
+            model.members[group].findings, held_out=model.findings.held_out
+        ),
         name=f"{model.name} {group}",
     )

@@ -22,27 +22,15 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
 from crashnet.models.findings import Findings
+from crashnet.models.recall import Memory, Sample
 from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
 INTERVAL = 0.9
 # Chang's classes, 0 to 3 and "4 or more", for a model that has none of its own.
 TOP_CLASS = 4
-
-
-@dataclass(frozen=True)
-class Memory:
-    """How a site's past counts bear on its future; docs/safety.md gives the formula."""
-
-    dispersion: Dispersion
-    recency: float = 1.0
-    moved_weight: float = 1.0
-    neighbour_powers: tuple[float, ...] = (0.0, 0.0)
-    neighbour_sizes: tuple[float, ...] = (1.0, 1.0)
-    damping: float = 0.0
-    noise: float = 0.0
-    year_levels: dict[str, float] = field(default_factory=dict)
-    future_level: float = 1.0
+# Enough rows for a ratio of two totals over the same rows.
+RECUT_ROWS = 5000
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -72,6 +60,8 @@ class Model(ABC):
     # The dispersion of a site's total over its years, where a site had several rows.
     site_dispersion: Dispersion | None = None
     memory: Memory | None = None
+    # A published SPF has none, and nor has a model saved in format 1.
+    sample: Sample | None = None
 
     def __repr__(self) -> str:
         return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
@@ -84,6 +74,10 @@ class Model(ABC):
     @property
     def family(self) -> str | None:
         return self.settings.get("family")
+
+    @property
+    def is_network(self) -> bool:
+        return self.family not in ("regression", "published", "constant")
 
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""
@@ -112,6 +106,23 @@ class Model(ABC):
     @abstractmethod
     def flags(self, table: Table) -> np.ndarray:
         """Per row, why its prediction deserves doubt, or ""."""
+
+    @abstractmethod
+    def warn_of_cut(self, table: Table) -> None:
+        """Warns if the predictions depend on how `table`'s roads are cut into segments."""
+
+    def warn_of_held_out(self) -> None:
+        if self.findings.held_out:
+            warn(str(self.findings.held_out))
+
+    def recut(self, table: Table, factor: float) -> float:
+        """By what the predicted total is multiplied if the same roads come in segments that are
+        `factor` times as long."""
+        if not table.roles.length:
+            return 1.0
+        rows = table.sample(RECUT_ROWS)
+        others = rows.with_values(table.roles.length, rows.length * factor)
+        return float(self.mean(others).sum() / factor / self.mean(rows).sum())
 
     @abstractmethod
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
@@ -211,7 +222,10 @@ class Model(ABC):
             content["site_dispersion"] = self.site_dispersion
         if self.memory:
             content["memory"] = self.memory
-        return Stored(content, {})
+        if self.sample is None:
+            return Stored(content, {})
+        content["sample"] = {"years": self.sample.years, "rows": self.sample.rows}
+        return Stored(content, {f"{prefix}sample_keys": self.sample.site_keys})
 
     def reading(self, **changes: Any) -> Self:
         """The same model for tables with other column names, durations or length units."""
@@ -288,6 +302,8 @@ class Model(ABC):
             )
             table = table.take(usable)
         flags[usable] = self.warn_of_flags(table)
+        self.warn_of_cut(table)
+        self.warn_of_held_out()
         return table, usable, flags
 
 

@@ -22,6 +22,7 @@ from crashnet.errors import CrashnetError, CrashnetWarning, nearest
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
+from crashnet.models.recall import Sample
 from crashnet.settings import build, convert, preset
 from crashnet.training.context import Context
 
@@ -30,7 +31,7 @@ LOCAL = "_local"
 
 # Each family also has a preset of its own name, which holds its defaults.
 FAMILIES = {
-    "constant": "crashnet.models.constant",
+    "constant": "crashnet.models.regression.constant",
     "regression": "crashnet.models.regression.counts",
     "published": "crashnet.models.regression.published",
     "mlp": "crashnet.models.perceptron.mlp",
@@ -111,6 +112,7 @@ def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
         settings=plain(dict(recipe.values)),
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
+        sample=None if recipe.family == "published" else Sample.of(table),
     )
 
 

@@ -11,7 +11,7 @@ from crashnet.errors import listed
 from crashnet.explain import effects
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
-from crashnet.models.graph_model import GraphModel
+from crashnet.models.graph_model import CUT_MATTERS, GraphModel
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.report import plots
@@ -20,6 +20,20 @@ from crashnet.report.regression_blocks import regression_blocks
 
 # As many as fit on a page.
 MOST_RULES, MOST_CURVE_STAGES = 25, 9
+IMPORTANCE_NOTE = "Each column's share of how far predictions move when it is shuffled."
+CURVE_NOTE = (
+    "The mean prediction with one column set to each value. Grey bars show where the data lie. "
+    "These are associations, not causal effects."
+)
+ELASTICITY_NOTE = (
+    "Elasticity: the % change in crashes for a 1% rise. "
+    "Pseudo-elasticity: the share of crashes with the feature that would not be there without it."
+)
+SENSITIVITY_NOTE = "The share of rows in each count class with one column set to a value."
+SHRUNK_NOTE = (
+    "A network's effects are shrunk towards none, on a small table by half or more. "
+    "The what-if of crashnet explain gives one that is not."
+)
 
 
 def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
@@ -81,6 +95,17 @@ def _network_text(model: GraphModel) -> str:
     return sentences(*lines, f"Dispersion: {dispersion_text(model.dispersion)} ({ALPHA_MEANING}).")
 
 
+def cut_blocks(model: Model, halving: float) -> list[Block]:
+    if not model.roles.length:
+        return []
+    note = f"Halving every segment changes the predicted total of {model.name} by {halving:+.0%}."
+    if abs(halving) < 0.005:
+        note = f"The predicted total of {model.name} is the same if every segment is halved."
+    elif abs(halving) > CUT_MATTERS:
+        note += " Use it on roads that are cut like these, or train with data.length_offset=true."
+    return [Block("How the road is cut", note=note, key="cut")]
+
+
 def learning_blocks(models: list[Model]) -> list[Block]:
     stages = {
         f"{name}: {stage}": curves
@@ -110,30 +135,24 @@ def explanation_blocks(
         name: effects.effect_curve(models, table, columns[name])
         for name in shares["column"][:curves]
     }
+    figure = plots.effect_curves(drawn, table.roles.exposure)
+    caveat = SHRUNK_NOTE if model.is_network else None
+    elasticities = effects.elasticities(model, table)
+    sensitivity = effects.sensitivity(model, table, min(top, 4)).round(2)
     return [
-        Block(
-            "Importance",
-            note="Each column's share of how far predictions move when it is shuffled.",
-            figure=plots.importance_bars(shares),
-        ),
+        Block("Importance", note=IMPORTANCE_NOTE, figure=plots.importance_bars(shares)),
         Block("Importance in percent", shares.round(2), key="importance", folded=True),
-        Block(
-            "Effect curves",
-            note="The mean prediction with one column set to each value. Grey bars show where the "
-            "data lie. These are associations, not causal effects.",
-            figure=plots.effect_curves(drawn, table.roles.exposure),
-        ),
+        Block("Effect curves", note=sentences(CURVE_NOTE, caveat), figure=figure),
         Block(
             f"Elasticities of {model.name}",
-            effects.elasticities(model, table),
-            "Elasticity: the % change in crashes for a 1% rise. Pseudo-elasticity: the share of "
-            "crashes with the feature that would not be there without it.",
+            elasticities,
+            sentences(ELASTICITY_NOTE, caveat),
             key="elasticities",
         ),
         Block(
             f"Sensitivity of {model.name}",
-            effects.sensitivity(model, table, min(top, 4)).round(2),
-            "The share of rows in each count class with one column set to a value.",
+            sensitivity,
+            SENSITIVITY_NOTE,
             key="sensitivity",
             folded=True,
         ),

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from crashnet.evaluation.cure import cure
+from crashnet.evaluation.cure import cure_of
 from crashnet.evaluation.measures import ClassTable
 
 BLUE, ORANGE, GREY, RED = "#1f66b0", "#d9730d", "#aab4c0", "#b3261e"
@@ -90,17 +90,18 @@ def log_axis(axis: Any, which: str, values: Any) -> None:
 
 
 @style()
-def cure_plots(
-    models: Mapping[str, tuple[np.ndarray, np.ndarray]], columns: Mapping[str, np.ndarray]
-) -> Figure:
-    """A row of panels per model, given as (observed, predicted)."""
+def cure_plots(models: Mapping[str, pd.DataFrame], columns: Mapping[str, np.ndarray]) -> Figure:
+    """A row of panels per model, given as its scores."""
     figure, axes = panels(
         len(models) * (len(columns) + 1), len(columns) + 1, 2.6, Margins(top=0.45)
     )
     places = iter(axes)
-    for colour, (name, (observed, predicted)) in zip(COLOURS, models.items(), strict=False):
-        for label, along in [("predicted crashes", predicted), *columns.items()]:
-            axis, curve = next(places), cure(along, observed - predicted)
+    for colour, (name, scores) in zip(COLOURS, models.items(), strict=False):
+        for label, along in [
+            ("predicted crashes", scores["predicted"].to_numpy()),
+            *columns.items(),
+        ]:
+            axis, curve = next(places), cure_of(scores, along)
             shown = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, MOST_POINTS).astype(int))]
             axis.fill_between(
                 shown["value"], -shown["band"], shown["band"], color=GREY, alpha=0.4, lw=0

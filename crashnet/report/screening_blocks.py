@@ -10,7 +10,7 @@ from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.report.blocks import Block
 from crashnet.report.screening_plots import spf_chart, strip_plot
-from crashnet.safety.screening import Screening, ScreenSettings, like_sites, score_of
+from crashnet.safety.screening import Screening, ScreenSettings, at_least, like_sites, score_of
 
 TOP_NOTE = (
     "Predicted: the model's crashes for like sites. Expected: that combined with the site's own "
@@ -25,8 +25,10 @@ def top_block(screening: Screening, top: int) -> Block:
     table = ranked.head(top)[["rank", *dict.fromkeys(places), "years", "observed"]].astype(object)
     for name in set(places):
         table[name] = [
-            f"{value:g}" if isinstance(value, float) else str(value) for value in table[name]
+            f"{value:.10g}" if isinstance(value, float) else str(value) for value in table[name]
         ]
+    for name in ("years", "observed"):  # Where boundaries have moved, these are not whole.
+        table[name] = [f"{value:,.1f}".removesuffix(".0") for value in table[name]]
     for name in ("predicted", "expected", "expected_sd", "excess"):
         table[name.replace("expected_", "")] = ranked[name].head(top).map("{:.2f}".format)
     table["level"] = ranked["loss_level"]
@@ -54,7 +56,7 @@ def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top
     curve = pd.DataFrame({"volume": grid, "low": low, "mean": rate, "high": high})
 
     risk = (estimates["expected"] / estimates["predicted"]).to_numpy()
-    rank = pd.Series(score_of(estimates, sites.length, settings)).rank(
+    rank = pd.Series(score_of(estimates, at_least(sites.length, sites, settings), settings)).rank(
         ascending=False, method="first"
     )
     values = risk * np.interp(volume, grid, rate)

@@ -15,6 +15,7 @@ from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel, parts_of
 from crashnet.models.model import Model
+from crashnet.models.recall import Sample
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
 from crashnet.safety.learning import learn_history
 
@@ -34,12 +35,13 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     factor = y.sum() / before.sum()
     a, b = (factor, 1.0) if form == "factor" else _function(model, table, before)
     new = _scaled(model, a, b)
-    if refit_dispersion:
-        for part in parts_of(new, table):
+    for part in parts_of(new, table):
+        _adopt_cut(part.model, part.table)
+        if refit_dispersion:
             _refit_dispersion(part.model, part.table)
-    new = learn_history(new, table, site_dispersion=False)
+    new = learn_history(new, table, calibrated=True)
 
-    after = new.mean(table)
+    after, sites = new.mean(table), table.site_numbers
     totals = site_totals(new, table, after)
     variance = np.sum(totals.predicted + totals.alpha * totals.predicted**2)
     record = Calibration(
@@ -50,8 +52,8 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
         b=b,
         observed=y.sum(),
         predicted_before=before.sum(),
-        cure_outside_before=share_outside(before, y - before),
-        cure_outside_after=share_outside(after, y - after),
+        cure_outside_before=share_outside(before, y - before, sites),
+        cure_outside_after=share_outside(after, y - after, sites),
     )
     return dataclasses.replace(
         new,
@@ -59,6 +61,7 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
         findings=dataclasses.replace(new.findings, calibration=record),
+        sample=model.sample.joined(Sample.of(table)) if model.sample else Sample.of(table),
     )
 
 
@@ -68,6 +71,17 @@ def _scaled(model: Model, a: float, b: float) -> Model:
         return dataclasses.replace(model, members=members, memory=None)
     assert isinstance(model, GraphModel)
     return _rescaled(model, a, b)
+
+
+def _adopt_cut(model: GraphModel, table: Table) -> None:
+    """The calibration has absorbed how these roads are cut, so theirs is now the typical length."""
+    columns = [
+        dataclasses.replace(column, typical=float(np.median(table.length)))
+        if column.name == table.roles.length
+        else column
+        for column in model.encoder.columns
+    ]
+    model.encoder = dataclasses.replace(model.encoder, columns=tuple(columns))
 
 
 def _refit_dispersion(model: GraphModel, table: Table) -> None:
@@ -132,4 +146,6 @@ def _rescaled(model: GraphModel, a: float, b: float) -> GraphModel:
         layers += [log, layer(name, log.name, b, np.log(a), "exp")]
     # These describe the model as it was fitted, and no longer hold.
     findings = dataclasses.replace(model.findings, coefficients=None, statistics=None, curves=None)
-    return dataclasses.replace(model, graph=Graph(tuple(layers)), findings=findings, memory=None)
+    return dataclasses.replace(
+        model, graph=Graph(tuple(layers)), findings=findings, memory=None, reference=None
+    )

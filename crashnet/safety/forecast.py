@@ -8,19 +8,23 @@ import numpy as np
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.distributions import NegativeBinomial
-from crashnet.models.model import Memory, Model
+from crashnet.models.model import Model
+from crashnet.models.recall import Memory
 from crashnet.safety.bayes import refuse_repeats, site_totals
 from crashnet.safety.history import PREDICTED, gather, posterior
 from crashnet.safety.learning import level_of
+from crashnet.safety.noise import noise_of_textbook_forecasts
 
 Method = Literal["forecast", "eb"]
 # Rows forecast at once: each takes twelve numbers for every past year.
 BLOCK_ROWS = 200_000
+# From this many crashes a year, noise of the usual size widens the interval by a fifth or more.
+BUSY = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """`sd` is the uncertainty of `expected`; `alpha` is the dispersion of the count around it."""
+    """`sd` is the uncertainty of that year's true mean; `alpha` is the count's dispersion."""
 
     expected: np.ndarray
     sd: np.ndarray
@@ -31,8 +35,13 @@ class Forecast:
         return NegativeBinomial(self.expected, self.alpha).interval(level)
 
 
-def forecast(model: Model, target: Table, history: Table, method: Method) -> Forecast:
-    """A row whose site has no history gets the model's own prediction."""
+def forecast(
+    model: Model, target: Table, history: Table, method: Method, noise: float | None = None
+) -> Forecast:
+    """A row whose site has no history gets the model's own prediction.
+
+    `noise` takes the place of the year-to-year noise that the model has learned.
+    """
     if not target.roles.site_columns:
         raise CrashnetError(
             "A history is matched to the input by site. Add data.site=COLUMN, or data.route, "
@@ -40,14 +49,14 @@ def forecast(model: Model, target: Table, history: Table, method: Method) -> For
         )
     refuse_repeats(history)
     if method == "forecast" and model.memory and history.roles.year:
-        found = _learned(model, model.memory, target, history)
+        found = _learned(model, model.memory, target, history, noise)
     else:
         if method == "forecast":
             warn(
                 "Without several training years and a year column, "
                 "textbook empirical Bayes is used."
             )
-        found = _textbook(model, target, history)
+        found = _textbook(model, target, history, noise)
     new = ~found.has_history
     if new.any():
         hint = (
@@ -60,11 +69,11 @@ def forecast(model: Model, target: Table, history: Table, method: Method) -> For
         rows = target.take(new)
         mean = found.expected[new] = model.mean(rows)
         found.alpha[new] = model.alpha(rows, mean)
-        found.sd[new] = mean * np.sqrt(model.alpha(rows, mean, of_sites=True))
+        found.sd[new] = mean * np.sqrt(found.alpha[new])
     return found
 
 
-def _textbook(model: Model, target: Table, history: Table) -> Forecast:
+def _textbook(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:
     if target.roles.year and history.years.max() >= target.years.min(initial=np.inf):
         warn(
             f"{history.origin.name} reaches into the years of {target.origin.name}, and textbook "
@@ -73,11 +82,30 @@ def _textbook(model: Model, target: Table, history: Table) -> Forecast:
     totals = site_totals(model, history)
     at, found = target.find_sites(np.unique(history.site_keys))
     share = model.mean_unseen(target) / totals.predicted[at]
-    expected, variance = totals.expected[at], totals.variance[at]
-    return Forecast(share * expected, share * np.sqrt(variance), variance / expected**2, found)
+    expected, alpha = share * totals.expected[at], totals.variance[at] / totals.expected[at] ** 2
+    if noise is None:
+        noise = _textbook_noise(model, history, is_busy=bool(np.any(expected[found] > BUSY)))
+    alpha = alpha + noise / np.maximum(target.duration, 1)
+    return Forecast(expected, expected * np.sqrt(alpha), alpha, found)
 
 
-def _learned(model: Model, memory: Memory, target: Table, history: Table) -> Forecast:
+def _textbook_noise(model: Model, history: Table, is_busy: bool) -> float:
+    """The model's, or else what the history itself shows."""
+    if model.memory and model.memory.textbook_noise is not None:
+        return model.memory.textbook_noise
+    noise = noise_of_textbook_forecasts(model, history, model.mean_unseen(history))
+    if noise is None and is_busy:
+        warn(
+            "Neither the training rows nor the history show how much sites vary from year to year, "
+            f"so intervals are too narrow where more than {BUSY} crashes are expected. "
+            "Give a row per site and year, or set yearly_noise; 0.05 is usual."
+        )
+    return noise or 0.0
+
+
+def _learned(
+    model: Model, memory: Memory, target: Table, history: Table, noise: float | None
+) -> Forecast:
     mean = model.mean_unseen(target) * level_of(memory, target)
     past_mean = model.mean_unseen(history) * level_of(memory, history)
     years = target.years if target.roles.year else np.full(len(target), np.inf)
@@ -95,4 +123,9 @@ def _learned(model: Model, memory: Memory, target: Table, history: Table) -> For
             multiple[start + rows], shape[start + rows] = risk.multiple, risk.shape
             has_history[start + rows] = known.totals[PREDICTED] > 0
     expected = mean * multiple
-    return Forecast(expected, expected / np.sqrt(shape), 1 / shape + memory.noise, has_history)
+    alpha = 1 / shape + (memory.noise if noise is None else noise)
+    # A model saved in format 1 goes on giving the `sd` that it gave, which is the lasting risk's.
+    is_format_1 = memory.textbook_noise is None and noise is None
+    return Forecast(
+        expected, expected * np.sqrt(1 / shape if is_format_1 else alpha), alpha, has_history
+    )

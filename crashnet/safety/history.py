@@ -8,7 +8,7 @@ import numpy as np
 from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.roles import METRES
 from crashnet.data.table import Table
-from crashnet.models.model import Memory
+from crashnet.models.recall import Memory
 
 # How far the near and the far neighbours reach on either side.
 REACH_METRES = (150.0, 1500.0)

@@ -11,9 +11,12 @@ from crashnet.data.table import Table
 from crashnet.models.dispersion import Dispersion, fit_dispersion
 from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.local import parts_of
-from crashnet.models.model import Memory, Model
+from crashnet.models.model import Model
+from crashnet.models.recall import Memory
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
 from crashnet.safety.history import History, Posterior, gather, posterior
+from crashnet.safety.noise import noise_of_textbook_forecasts
+from crashnet.safety.reference import learn_reference
 
 # Eleven parameters need no more forecasts to learn from than these.
 TARGET_ROWS, TARGET_YEARS = 20_000, 3
@@ -63,19 +66,23 @@ PRIORS = {
 }
 
 
-def learn_history(model: Model, table: Table, site_dispersion: bool = True) -> Model:
-    """The model with what empirical Bayes and the forecast need, from its training rows."""
-    if not table.is_panel and model.findings.distribution not in ("zip", "zinb"):
-        return model  # With one row per site, the model's own alpha is that of site totals.
+def learn_history(model: Model, table: Table, calibrated: bool = False) -> Model:
+    """The model with what safety analysis needs, from the rows it was fitted or `calibrated` to."""
+    was_fitted = not calibrated and model.family != "published"
+    # With one row per site, the model's own alpha is that of site totals.
+    has_other_alpha = table.is_panel or model.findings.distribution in ("zip", "zinb")
     mean = np.zeros(len(table))
     for part in parts_of(model, table):
-        mean[part.rows] = part.model.mean_unseen(part.table)
-        if site_dispersion and model.family != "published":
-            part.model.site_dispersion = fit_site_dispersion(
-                part.model, part.table, mean[part.rows]
-            )
-    if table.roles.site_columns and len(np.unique(table.years)) > 1:
-        model.memory = _learn_memory(model, table, mean)
+        member = part.model
+        mean[part.rows] = own = member.mean_unseen(part.table)
+        if was_fitted and has_other_alpha:
+            member.site_dispersion = fit_site_dispersion(member, part.table, own)
+        if was_fitted or calibrated:
+            member.reference = learn_reference(member, part.table, own, was_fitted)
+    if table.roles.site_columns and has_other_alpha and len(np.unique(table.years)) > 1:
+        memory = _learn_memory(model, table, mean)
+        noise = noise_of_textbook_forecasts(model, table, mean)
+        model.memory = dataclasses.replace(memory, textbook_noise=noise or memory.noise)
     return model
 
 

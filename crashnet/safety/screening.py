@@ -8,19 +8,25 @@ import pandas as pd
 from scipy import special
 
 from crashnet.data.files.writing import with_columns
-from crashnet.data.roles import named
+from crashnet.data.roles import METRES, in_unit, named
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
+from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.safety.bayes import refuse_repeats, site_totals
 from crashnet.safety.forecast import Method
 from crashnet.safety.history import gather, posterior
 from crashnet.safety.learning import level_of
+from crashnet.safety.noise import noise_within_sites
 from crashnet.safety.windows import sliding_windows
-from crashnet.settings import Positive
+from crashnet.settings import NonNegative, Positive
 
 # Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
 STEPS_A_WINDOW = 3
+# Crashes are seldom placed more exactly than this, 0.05 mile, so a shorter site's rate is chance.
+SHORT_METRES = 80.5
+# The head of the list that is looked at, and the share of short sites in it that is worth a word.
+TOP_SITES, MANY_SHORT = 100, 0.25
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,14 @@ class ScreenSettings:
     percentiles: tuple[Positive, ...]
     window: Positive | None
     step: Positive | None
+    min_length: Positive | str | None = None
+    yearly_noise: NonNegative | None = None
 
     def __post_init__(self) -> None:
         if len(self.percentiles) != 2 or not self.percentiles[0] < 50 < self.percentiles[1] < 100:
             raise CrashnetError("percentiles must be two, either side of 50, such as [20,80].")
+        if self.min_length and not self.per_length:
+            raise CrashnetError("min_length is the least length to divide by: add per_length=true.")
         if self.step and self.step > (self.window or 0):
             raise CrashnetError("step needs a window that is at least as long, such as window=0.5.")
 
@@ -53,16 +63,50 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
     estimate = _by_forecast if settings.method == "forecast" else _by_totals
     sites, estimates = estimate(model, table)
+    noise = _noise(model, table, sites) if settings.yearly_noise is None else settings.yearly_noise
+    estimates["variance"] += noise * estimates["expected"] ** 2 / estimates["years"]
     if settings.window:
         step = settings.step or settings.window / STEPS_A_WINDOW
         places, values = sliding_windows(sites, estimates, settings.window, step)
         length = (places[table.roles.end] - places[table.roles.begin]).to_numpy()
-        columns = _ranked_columns(values, length, settings)
+        columns = _ranked_columns(values, at_least(length, table, settings), settings)
     else:
-        places = _places(sites)
-        columns = _ranked_columns(estimates, sites.length, settings) | {"flag": model.flags(sites)}
+        places, length = _places(sites), at_least(sites.length, table, settings)
+        columns = _ranked_columns(estimates, length, settings) | {"flag": model.flags(sites)}
+        if settings.per_length and not settings.min_length:
+            _warn_of_short_sites(sites, columns["rank"])
     ranked = with_columns(places, columns).sort_values("rank", ignore_index=True)
     return Screening(sites, estimates, ranked)
+
+
+def at_least(length: np.ndarray, table: Table, settings: ScreenSettings) -> np.ndarray:
+    """The lengths to divide by."""
+    return np.maximum(
+        length, in_unit(settings.min_length or 0, table.roles.length_unit, "min_length")
+    )
+
+
+def _noise(model: Model, table: Table, sites: Table) -> np.ndarray:
+    """Each site's year-to-year noise: its model's, or else what the table itself shows."""
+    noise = np.zeros(len(sites))
+    for part in parts_of(model, sites):
+        noise[part.rows] = part.model.reference.noise if part.model.reference else 0.0
+    if not noise.any() and table.is_panel:
+        noise[:], _ = noise_within_sites(table, model.mean_unseen(table)) or (0.0, 0.0)
+    return noise
+
+
+def _warn_of_short_sites(sites: Table, rank: np.ndarray) -> None:
+    unit = sites.roles.length_unit
+    short = max(SHORT_METRES / METRES[unit or "mi"], np.median(sites.length) / 3)
+    top = sites.length[rank <= min(TOP_SITES, max(len(rank) // 5, 1))]
+    if np.mean(top <= short) >= MANY_SHORT:
+        lengths = f"{top[top <= short].max():.2g} {unit or ''}".strip()
+        warn(
+            f"{np.sum(top <= short)} of the top {len(top)} sites are {lengths} long or shorter, "
+            "where a crash or two make a huge rate per length. "
+            f"Add min_length={2 * short:.1g} to score each as at least that long, or rank windows."
+        )
 
 
 def _check(table: Table, settings: ScreenSettings) -> None:
@@ -110,8 +154,8 @@ def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
     expected = predicted * risk.multiple
     return sites, pd.DataFrame(
         {
-            "years": covered,
-            "observed": observed,
+            "years": covered.round(6),  # Sums of overlaps miss a whole number by a rounding error.
+            "observed": observed.round(6),
             "predicted": predicted,
             "weight": risk.weight,
             "expected": expected,

@@ -1,5 +1,8 @@
 """The crash modification factor (CMF) of a treatment, by empirical Bayes and naively."""
 
+import dataclasses
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -7,40 +10,160 @@ from scipy import special
 from crashnet.data.table import Table
 from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, listed, warn
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.local import parts_of
 from crashnet.models.model import Model
+from crashnet.models.recall import Reference, Sample
 from crashnet.safety.bayes import refuse_repeats, site_totals
+from crashnet.safety.reference import learn_reference
+from crashnet.safety.untreated import covered, untreated
+
+TREND_COUNTS = "Any general rise or fall in crashes is counted as the treatment's effect."
 
 
-def before_after(model: Model, before: Table, after: Table, level: float) -> pd.DataFrame:
-    """Two rows, "empirical_bayes" and "naive". `model` should come from untreated sites."""
+@dataclass(frozen=True)
+class Cmf:
+    """`expected_without` are the crashes that the period after would have had, untreated."""
+
+    cmf: float
+    std_error: float
+    low: float
+    high: float
+    expected_without: float
+    expected_variance: float
+
+
+def before_after(
+    model: Model, before: Table, after: Table, level: float, reference: Table | None = None
+) -> pd.DataFrame:
+    """The rows "empirical_bayes", "naive" and "textbook".
+
+    The untreated sites are those of `reference`, or else those that `model` was fitted to.
+    """
+    _warn_if_treated_are_reference(model, before, reference)
     before, after = _paired(before, after)
     then, now = site_totals(model, before), site_totals(model, after)
-    ratio, span = now.predicted / then.predicted, now.years / then.years
     crashes = float(now.observed.sum())
-    spread = special.ndtri((1 + level) / 2)
-    frame = pd.DataFrame(
-        {
-            "expected_without": [ratio @ then.expected, span @ then.observed],
-            "expected_variance": [ratio**2 @ then.variance, span**2 @ then.observed],
-        },
-        index=pd.Index(["empirical_bayes", "naive"], name="method"),
-    )
-    without = frame["expected_without"].where(frame["expected_without"] > 0)
-    v = frame["expected_variance"] / without**2
-    bias = 1 + v * [1, 0]  # The naive estimate is the plain ratio of after to before.
-    cmf = crashes / without / bias
-    error = cmf * np.sqrt(1 / (crashes or np.nan) + v) / bias
-    # With no crashes after, the formula has no error; the Poisson bound gives the interval.
-    high = cmf + spread * error if crashes else -np.log((1 - level) / 2) / without
-    low = (cmf - spread * error.fillna(0)).clip(lower=0)
-    estimates = pd.DataFrame({"cmf": cmf, "std_error": error, "low": low, "high": high})
-    return estimates.join(frame).assign(
+    ratio, span = now.predicted / then.predicted, now.years / then.years
+    textbook = _textbook(crashes, ratio @ then.expected, ratio**2 @ then.variance, level)
+    naive = _textbook(crashes, span @ then.observed, span**2 @ then.observed, level, unbiased=False)
+    groups = _groups(model, before, after, reference)
+    coverage = _year_coverage(groups, before, after)
+    best, trend = _with_reference(groups, crashes, level) if groups else (textbook, np.nan)
+    methods = pd.Index(["empirical_bayes", "naive", "textbook"], name="method")
+    return pd.DataFrame([best, naive, textbook], index=methods).assign(
         sites=len(ratio),
         observed_before=then.observed.sum(),
         observed_after=crashes,
         years_before=then.years.mean(),
         years_after=now.years.mean(),
+        trend=[trend, np.nan, np.nan],
+        years_covered=[coverage, 0.0, 0.0],
     )
+
+
+def _textbook(
+    crashes: float, without: float, variance: float, level: float, unbiased: bool = True
+) -> Cmf:
+    """Hauer's formulas. Unless `unbiased`, the plain ratio."""
+    if without <= 0:
+        return Cmf(np.nan, np.nan, np.nan, np.nan, without, variance)
+    if crashes == 0:  # The formula then has no error; the Poisson bound gives the interval.
+        return Cmf(0.0, np.nan, 0.0, -np.log((1 - level) / 2) / without, without, variance)
+    v = variance / without**2
+    bias = 1 + v if unbiased else 1.0
+    cmf = crashes / without / bias
+    error = cmf * np.sqrt(1 / crashes + v) / bias
+    reach = special.ndtri((1 + level) / 2) * error
+    return Cmf(cmf, error, max(cmf - reach, 0), cmf + reach, without, variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The treated sites of one model, or of one local model."""
+
+    model: GraphModel
+    reference: Reference
+    before: Table
+    after: Table
+
+
+def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> list[Group]:
+    """Empty if nothing is known of untreated sites."""
+    references = {id(part.model): part.model.reference for part in parts_of(model, before)}
+    if rows is not None:
+        is_fitted = model.family != "published" and not model.findings.calibration
+        for part in parts_of(model, rows):
+            mean = part.model.mean_unseen(part.table)
+            references[id(part.model)] = learn_reference(part.model, part.table, mean, is_fitted)
+    groups = []
+    for part in parts_of(model, before):
+        known, later = references[id(part.model)], np.isin(after.site_keys, part.table.site_keys)
+        if known is None:
+            return []
+        groups.append(Group(part.model, known, part.table, after.take(later)))
+    return groups
+
+
+def _with_reference(groups: list[Group], crashes: float, level: float) -> tuple[Cmf, float]:
+    """The estimate with the yearly levels and every uncertainty, and the trend allowed for."""
+    parts = [untreated(group.model, group.reference, group.before, group.after) for group in groups]
+    without, of_risks = sum(part.expected for part in parts), sum(part.of_risks for part in parts)
+    trend = without / sum(part.expected / part.trend for part in parts)
+    variance = of_risks + sum(part.of_model + part.of_noise for part in parts)
+    plain = _textbook(crashes, without, of_risks, level)
+    if crashes == 0:
+        high = plain.high * np.exp(np.sqrt(variance) / without)
+        return dataclasses.replace(plain, high=high, expected_variance=variance), trend
+    # A ratio's error is nearer to normal on the log scale.
+    log_error = np.sqrt(1 / crashes + variance / without**2)
+    df = max(sum(group.reference.sites for group in groups) - 1, 1)
+    reach = np.exp(special.stdtrit(df, (1 + level) / 2) * log_error)
+    cmf = plain.cmf
+    return Cmf(cmf, cmf * log_error, cmf / reach, cmf * reach, without, variance), trend
+
+
+def _year_coverage(groups: list[Group], before: Table, after: Table) -> float:
+    """The share of the rows whose year has a reference level. Anything less gets a warning."""
+    if not groups:
+        warn(
+            "The model holds no record of untreated sites, so the interval leaves out its own "
+            f"uncertainty. {TREND_COUNTS} Give untreated sites over both periods as reference=."
+        )
+        return 0.0
+    lacking, rows = set(), 0
+    for group in groups:
+        for table in (group.before, group.after):
+            has_level = covered(group.reference, table)
+            lacking |= set(table.years[~has_level])
+            rows += has_level.sum()
+    if not (before.roles.year and after.roles.year):
+        warn(
+            f"The treated rows have no year. {TREND_COUNTS} "
+            "Give a row per site and year, with data.year."
+        )
+    elif lacking:
+        years = listed(f"{year:g}" for year in sorted(lacking))
+        warn(
+            f"The reference sites do not span both periods: they give no level for {years}. "
+            "Any general rise or fall in crashes in those years is counted as the treatment's "
+            "effect. Train on untreated sites with a row for each year, or give them as reference=."
+        )
+    return rows / (len(before) + len(after))
+
+
+def _warn_if_treated_are_reference(model: Model, before: Table, reference: Table | None) -> None:
+    samples = [sample for sample in (model.sample, reference and Sample.of(reference)) if sample]
+    seen = np.any([sample.has_sites(before) for sample in samples], axis=0)
+    if seen.any():
+        first = before.origin.row(before.frame.index[seen.argmax()])
+        sites = len(np.unique(before.site_keys[seen]))
+        warn(
+            f"{before.origin.name}: {sites:,} treated sites, first row {first}, "
+            "were in the model's training rows or the reference, going by their ids. "
+            "Their crashes then shape what they are compared with, which biases the CMF. "
+            "Train on untreated sites only."
+        )
 
 
 def _paired(before: Table, after: Table) -> tuple[Table, Table]:

@@ -11,6 +11,7 @@ from crashnet.models.model import Model
 from crashnet.safety.forecast import Method, forecast
 from crashnet.safety.screening import ScreenSettings, screen
 from scripts.benchmarks.sets import deviance, fitted, load
+from scripts.intervals.counts import by_size
 
 SHARES = (0.01, 0.05, 0.1)
 METHODS: tuple[Method, ...] = ("eb", "forecast")
@@ -43,15 +44,17 @@ def measure() -> dict[str, Any]:
     return results
 
 
-def _forecasts(models: dict[str, Model], past: Table, future: Table) -> dict[str, float]:
-    y, scores = future.counts, {}
+def _forecasts(models: dict[str, Model], past: Table, future: Table) -> dict[str, Any]:
+    y, coverage = future.counts, {}
+    scores: dict[str, Any] = {}
     for name, model in models.items():
         scores[name] = deviance(y, model.mean(future))
         for method in METHODS:
             found = forecast(model, future, past, method)
             scores[f"{name} {method}"] = deviance(y, found.expected)
-    low, high = found.interval(0.9)
-    return scores | {"coverage": float(np.mean((low <= y) & (y <= high)))}
+            low, high = found.interval(0.9)
+            coverage[f"{name}, `{method}`"] = by_size(found.expected, (low <= y) & (y <= high))
+    return scores | {"coverage": coverage}
 
 
 def _screening(models: dict[str, Model], past: Table, future: Table) -> dict[str, Any]:

@@ -32,7 +32,8 @@ class Change:
 def change(losses: pd.DataFrame, own: str, rival: str) -> Change:
     """`losses` has a row per site and split. The bootstrap draws both sites and splits."""
     sites, splits = (pd.factorize(losses[name])[0] for name in ("site", "split"))
-    values, rng, drawn = losses[[own, rival]].to_numpy(), np.random.default_rng(0), []
+    values, rng = losses[[own, rival]].to_numpy(), np.random.default_rng(0)
+    drawn: list[float] = []
     while len(drawn) < BOOTSTRAP_SAMPLES:
         sums = (_times_drawn(sites, rng) * _times_drawn(splits, rng)) @ values
         if sums[1] > 0:

@@ -11,7 +11,7 @@ from typing import Any
 from crashnet.errors import CrashnetError
 
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
-_FILES = "run input output out history before after report unmatched"
+_FILES = "run input output out history before after reference report unmatched"
 _COLUMNS = "group route begin end milepost year crash_route crash_year severity"
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*_FILES.split(), *_COLUMNS.split(), "what_if.column", "what_if.from", "what_if.to"}

@@ -13,10 +13,14 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import in_years, load_dataset
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
+from crashnet.models.findings import HeldOut
 from crashnet.models.loading import load
+from crashnet.models.local import parts_of
 from crashnet.models.model import Model
+from crashnet.models.recall import Sample
 from crashnet.models.registry import recipe_for
 from crashnet.models.regression import published
+from crashnet.safety.reference import learn_reference
 from crashnet.settings import build
 
 # A saved model decides these itself, whatever preset the input's other roles come from.
@@ -38,7 +42,20 @@ def open_model(keys: ModelKeys) -> Model:
 
 def _load_as_told(folder: Path, keys: DataKeys) -> Model:
     roles = {role: value for role, value in keys.changed_roles.items() if role not in FACTOR_ROLES}
-    return load(folder).reading(**roles)
+    return _with_record(load(folder), folder).reading(**roles)
+
+
+def _with_record(model: Model, run: Path) -> Model:
+    """A run of format 1 has the rows to work out what later formats save with the model."""
+    if model.sample or model.family == "published" or not (run / ROWS).is_file():
+        return model
+    table, held_out = load_rows(run / ROWS)
+    trained = table.take(~held_out)
+    for part in parts_of(model, trained):
+        mean, is_fitted = part.model.mean_unseen(part.table), not model.findings.calibration
+        part.model.reference = learn_reference(part.model, part.table, mean, is_fitted)
+    findings = dataclasses.replace(model.findings, held_out=HeldOut.of(table, held_out))
+    return dataclasses.replace(model, sample=Sample.of(trained), findings=findings)
 
 
 def open_baseline(keys: ModelKeys, table: Table) -> Model | None:

@@ -1,9 +1,11 @@
 """Writes a finished run, and shows its result."""
 
+import dataclasses
 import importlib.metadata
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison, verdict
 from crashnet.explain.formula import as_text
 from crashnet.explain.rules import extract_rules, has_rules
+from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
 from crashnet.report import model_blocks, terminal
@@ -32,7 +35,7 @@ from crashnet.report.page import write_page
 from crashnet.settings import preset, preset_names
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
-ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit")
+ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit", "cut")
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
 SHOWABLE_IN_RUNS = (*SHOWABLE, "importance", "elasticities", "sensitivity", "rules", "formula")
 # A run's report explains briefly; `crashnet explain` takes more rows and draws every curve.
@@ -57,6 +60,16 @@ class Results:
     headline: str | None = None
     beside: str | None = None
     record: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if part := HeldOut.of(self.comparison.table, self.held_out):
+            findings = dataclasses.replace(self.model.findings, held_out=part)
+            self.model = dataclasses.replace(self.model, findings=findings)
+
+    @cached_property
+    def halving(self) -> float:
+        """The share by which the predicted total grows if every segment is cut in two."""
+        return self.model.recut(self.comparison.table, 0.5) - 1
 
     @property
     def trained(self) -> Table:
@@ -133,7 +146,11 @@ def _write_report(path: Path, results: Results, headline: str, seed: int) -> lis
         "How accurate it is": [*results.lead, *comparison_blocks(comparison)],
         "The data": model_blocks.data_blocks(comparison.table, results.left_out) + warning_blocks(),
         "Where it fits and where not": [cure, fit],
-        "What drives the predictions": explained + model_blocks.rule_blocks(model, trained),
+        "What drives the predictions": [
+            *model_blocks.cut_blocks(model, results.halving),
+            *explained,
+            *model_blocks.rule_blocks(model, trained),
+        ],
         "The models": described + model_blocks.learning_blocks(results.models),
     }
     title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
@@ -152,7 +169,9 @@ def _write_metrics(path: Path, results: Results, seed: int) -> None:
             for name, member in named_members(model).items()
         }
         metrics["models"][model.name]["details"] = details.get(model.name, details)
-    disk.write_json(path / "metrics.json", metrics | {"seed": seed} | results.record)
+    disk.write_json(
+        path / "metrics.json", metrics | {"seed": seed, "halving": results.halving} | results.record
+    )
 
 
 def _hyperparameters(model: Model) -> dict[str, Any]:

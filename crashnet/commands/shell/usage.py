@@ -25,7 +25,7 @@ COMMANDS = {
             data.categorical; or data=NAME
         model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   repeats=1
         split=holdout|kfold|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
-        show=[coefficients,...]   out=FOLDER
+        refit=true to save a fit to all rows   show=[coefficients,...]   out=FOLDER
         """,
     ),
     "predict": Usage(
@@ -37,7 +37,7 @@ COMMANDS = {
         "Rank sites by their excess or expected crashes.",
         "crashnet screen run=runs/first input=roads.csv output=ranked.xlsx per_length=true",
         """
-        run, input, output   by=excess|expected   per_length=false   per_year=false
+        run, input, output   by=excess|expected   per_length=false min_length=0.1mi   per_year=false
         method=eb|forecast   percentiles=[20,80]   window=LENGTH step=LENGTH
         top=20   route=NAME   report=FILE.html
         """,
@@ -87,7 +87,7 @@ COMMANDS = {
         "crashnet before-after run=runs/reference before=before.csv after=after.csv",
         """
         run, before, after   before_duration, after_duration   level=0.95
-        output=FILE (.csv, .xlsx or .json)
+        reference=FILE of untreated sites (default: the run's)   output=FILE (.csv, .xlsx or .json)
         """,
     ),
     "prepare": Usage(

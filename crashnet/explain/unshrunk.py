@@ -1,0 +1,169 @@
+"""One column's effect, refitted without penalty beside everything else that a model knows.
+
+A network is trained to predict, so it shrinks effects and shares them among correlated columns.
+Here an NB regression has the column's own terms, the other columns' terms, the network's
+out-of-fold prediction with the column averaged out, and what the other columns say about the
+column. The last makes an error in the prediction matter only in the second order, as in double
+machine learning (Chernozhukov and others, 2018).
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.encoding import Column, EncoderSettings, fit_encoder
+from crashnet.data.splits import site_folds
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.regression.counts import weak_penalties
+from crashnet.models.regression.fitter import CountFitter
+from crashnet.models.regression.likelihood import Predictor
+from crashnet.models.regression.terms import Terms, independent
+from crashnet.models.regression.uncertainty import Estimate, Uncertainty
+
+# A number's effect is a cubic spline with this many knots, or more where sites are many.
+KNOTS, KNOTS_OF_MANY, MANY_SITES = 3, 5, 1000
+# The usual rule for how many terms a regression can bear.
+SITES_A_TERM = 10
+# Levels beyond the commonest share one term.
+MOST_LEVELS = 30
+# The other columns predict the changed one through this many random bends, out of this many folds.
+BENDS, FOLDS = 200, 5
+PENALTIES = (1.0, 10.0, 100.0, 1000.0)
+
+
+@dataclass(frozen=True)
+class Change:
+    column: Column
+    before: float | str
+    after: float | str
+
+
+def known_rows(table: Table, column: Column) -> Table:
+    return table if column.levels else table.take(~np.isnan(table.numbers(column.name)))
+
+
+def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -> Estimate:
+    """The log of the ratio. `log_rate` is the network's, or all zero where there is none to trust.
+
+    With None the column enters as it does in plain NB.
+    """
+    if change.column.levels:
+        own, contrast = _level_terms(table, change)
+    else:
+        own, contrast = _number_terms(table, change, bends=log_rate is not None)
+    others = _other_terms(table, change.column.name)
+    controls = [others]
+    if log_rate is not None:
+        controls += _other_bends(table, others)
+        controls += [log_rate[:, None], _predicted_from(others, own @ contrast, table)[:, None]]
+    x = np.column_stack([np.ones(len(table)), *controls, own])
+    x[:, 1:] -= x[:, 1:].mean(axis=0)
+    wanted = np.r_[np.zeros(x.shape[1] - len(contrast)), contrast]
+    kept = _independent_columns(x)
+    if not wanted[kept].any() or len(kept) + 1 >= len(table):
+        raise CrashnetError(
+            f'the rows cannot tell the effect of "{change.column.name}" from others'
+        )
+    design = x[:, kept]
+    parts = {
+        "mean": Predictor(design, _offset(table, change), weak_penalties(design, table.counts)),
+        "alpha": Predictor(design[:, :1]),
+    }
+    fit = CountFitter(table.counts, parts).fit("nb")
+    uncertainty = Uncertainty(fit, table.site_numbers)
+    return uncertainty.estimate(np.pad(wanted[kept], (0, len(fit.params) - len(kept))))
+
+
+def _independent_columns(x: np.ndarray) -> list[int]:
+    size = x.shape[1]
+    names = [str(position) for position in range(size)]
+    terms, _ = independent(Terms(names, names, np.eye(size), np.zeros(size), np.ones(size)), x)
+    return [int(name) for name in terms.names]
+
+
+def _offset(table: Table, change: Change) -> np.ndarray:
+    if table.roles.length_offset and change.column.name != table.roles.length:
+        return np.log(table.duration * table.length)
+    return np.log(table.duration)
+
+
+def _other_terms(table: Table, name: str) -> np.ndarray:
+    roles = table.roles
+    if roles.length == name:
+        roles = dataclasses.replace(roles, length=None, length_offset=False)
+    volume = tuple(other for other in roles.volume if other != name)
+    rest = Table(
+        table.frame, dataclasses.replace(roles.without([name]), volume=volume), table.origin
+    )
+    return fit_encoder(rest, EncoderSettings()).transform(rest)
+
+
+def _level_terms(table: Table, change: Change) -> tuple[np.ndarray, np.ndarray]:
+    """Indicators against the level before, the level after being the last; and the contrast."""
+    column = change.column
+    found = column.match(table.labels(column.name))
+    before, after = column.levels.index(change.before), column.levels.index(change.after)
+    if before not in found or after not in found:
+        raise CrashnetError(f'the rows lack one of these levels of "{column.name}"')
+    commonest = pd.Series(found).value_counts().index[:MOST_LEVELS]
+    others = [level for level in commonest if level not in (before, after)]
+    rest = ~np.isin(found, [before, after, *others])
+    terms = np.column_stack([rest, *(found == level for level in others), found == after])
+    return terms.astype(float), np.eye(terms.shape[1])[-1]
+
+
+def _number_terms(table: Table, change: Change, bends: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A line, or a natural cubic spline, in the column; and how the change moves each term."""
+    values = np.r_[table.numbers(change.column.name), change.before, change.after].astype(float)
+    if change.column.name in table.roles.exposure:
+        values = np.log(values)
+    values = (values - values[:-2].mean()) / (values[:-2].std() or 1)
+
+    matrix = values[:, None]
+    if bends:
+        matrix = np.hstack([matrix, _bends(values, _knots(values[:-2], table))])
+    return matrix[:-2], matrix[-1] - matrix[-2]
+
+
+def _knots(values: np.ndarray, table: Table) -> np.ndarray:
+    count = KNOTS_OF_MANY if table.sites.max() >= MANY_SITES else KNOTS
+    return np.unique(np.quantile(values, np.linspace(0.1, 0.9, count), method="nearest"))
+
+
+def _bends(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """What a natural cubic spline has besides its line: two terms fewer than it has knots."""
+    cubes = np.maximum(values[:, None] - knots, 0) ** 3
+    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+    return slopes[:, :-1] - slopes[:, -1:]
+
+
+def _other_bends(table: Table, others: np.ndarray) -> list[np.ndarray]:
+    """The network shrinks the other columns' bends too. As many as the sites can bear."""
+    room = (table.sites.max() + 1) // SITES_A_TERM - others.shape[1]
+    bends = [_bends(values, _knots(values, table)) for values in others.T]
+    return [terms for terms in bends if terms.shape[1]][: max(room, 1)]
+
+
+def _predicted_from(others: np.ndarray, values: np.ndarray, table: Table) -> np.ndarray:
+    """`values` as the other columns predict them, out of fold, by ridge on random bends."""
+    if table.sites.max() + 1 < FOLDS or not others.shape[1]:
+        return np.zeros(len(values))
+    rng = np.random.default_rng(0)
+    # Each bend reads about two columns, since that is how road features go together.
+    picks = rng.random((others.shape[1], BENDS)) < 2 / others.shape[1]
+    directions = rng.normal(size=picks.shape) * picks
+    x = np.hstack([others, np.maximum(others @ directions + rng.normal(size=BENDS), 0)])
+    x, values = x - x.mean(axis=0), values - values.mean()
+    folds, gram, moment = site_folds(table, FOLDS, seed=0), x.T @ x, x.T @ values
+    rows_a_site = len(table) / (table.sites.max() + 1)
+    predicted = np.zeros((len(PENALTIES), len(values)))
+    for fold in range(FOLDS):
+        held = x[folds == fold]
+        own_gram, own_moment = gram - held.T @ held, moment - held.T @ values[folds == fold]
+        for row, penalty in zip(predicted, PENALTIES, strict=True):
+            ridge = penalty * rows_a_site * np.eye(len(gram))
+            row[folds == fold] = held @ np.linalg.solve(own_gram + ridge, own_moment)
+    return min(predicted, key=lambda row: np.sum((row - values) ** 2))

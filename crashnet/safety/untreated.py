@@ -1,0 +1,117 @@
+"""The crashes that treated sites would have had without the treatment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.recall import Reference
+from crashnet.safety.bayes import site_totals
+from crashnet.safety.noise import years_in_totals
+from crashnet.safety.reference import error_terms
+
+
+@dataclass(frozen=True)
+class Untreated:
+    """`expected` has three variances: of the sites' own risks, of the model and its levels, and
+    of the noise in the years after. `trend` is the factor that the levels have put into it."""
+
+    expected: float
+    of_risks: float
+    of_model: float
+    of_noise: float
+    trend: float
+
+
+def covered(reference: Reference | None, table: Table) -> np.ndarray:
+    """The rows whose year has a level. A total over several years has no single year's."""
+    if reference is None or not table.roles.year or len(reference.years) < 2:
+        return np.zeros(len(table), dtype=bool)
+    return np.isin(table.years, reference.years) & (table.duration <= max(reference.duration, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A period's rows. `of_years`, (rows, years), is each row's share of each yearly level."""
+
+    table: Table
+    plain: np.ndarray
+    mean: np.ndarray
+    of_years: np.ndarray
+
+    @property
+    def predicted(self) -> np.ndarray:
+        return np.bincount(self.table.sites, self.mean)
+
+    @property
+    def years(self) -> np.ndarray:
+        return years_in_totals(self.table.sites, self.mean, self.table.duration)
+
+
+def _period(model: GraphModel, reference: Reference, table: Table, by_year: bool) -> Period:
+    """A year without a level takes the nearest one's. Unless `by_year`, all take their mean."""
+    years = np.array(reference.years)
+    if by_year:
+        of_years = np.eye(len(years))[np.abs(table.years[:, None] - years).argmin(axis=1)]
+    else:
+        of_years = np.full((len(table), len(years)), 1 / len(years))
+    plain = model.mean_unseen(table)
+    return Period(table, plain, plain * (of_years @ reference.levels), of_years)
+
+
+@dataclass(frozen=True, eq=False)
+class Risks:
+    """Each site's lasting risk, as a multiple of its prediction, and its own record's weight."""
+
+    multiple: np.ndarray
+    variance: np.ndarray
+    own_weight: np.ndarray
+
+
+def _risks(before: Period, of_totals: np.ndarray, noise: float, site_years: float) -> Risks:
+    """Empirical Bayes, with the noise taken out of alpha and out of the site's own record.
+
+    Sites are often treated for a few bad years, and what made those bad does not last.
+    """
+    alpha = np.maximum((of_totals - noise / site_years) / (1 + noise / site_years), 0)
+    observed, predicted = np.bincount(before.table.sites, before.table.counts), before.predicted
+    worth = alpha / (1 + noise * (1 + alpha) * predicted / before.years)
+    multiple = (1 + worth * observed) / (1 + worth * predicted)
+    own_weight = worth * predicted / (1 + worth * predicted)
+    return Risks(multiple, alpha * multiple * (1 - own_weight), own_weight)
+
+
+def untreated(model: GraphModel, reference: Reference, before: Table, after: Table) -> Untreated:
+    by_year = bool(covered(reference, before).any() and covered(reference, after).any())
+    then, now = (_period(model, reference, table, by_year) for table in (before, after))
+    alpha = site_totals(model, before, then.plain).alpha + reference.extra_alpha
+    risks = _risks(then, alpha, reference.noise, reference.site_years)
+    expected = now.predicted * risks.multiple
+
+    def error_from(alpha_change: float, noise_change: float) -> float:
+        """Half of how far the total moves between a change down and the same change up."""
+        totals = []
+        for sign in (1, -1):
+            noise = max(reference.noise + sign * noise_change, 0)
+            other = _risks(then, alpha + sign * alpha_change, noise, reference.site_years)
+            totals.append(now.predicted @ other.multiple)
+        return (totals[0] - totals[1]) / 2
+
+    fitted = model if len(reference.covariance) > len(reference.years) else None
+    # A higher prediction after raises the total. One before makes the sites look less risky.
+    raising = now.mean * risks.multiple[after.sites]
+    lowering = then.mean * (expected * risks.own_weight / then.predicted)[before.sites]
+    slope = raising @ error_terms(fitted, after, now.of_years)
+    slope -= lowering @ error_terms(fitted, before, then.of_years)
+    of_dispersion = (
+        error_from(reference.alpha_error, 0) ** 2 + error_from(0, reference.noise_error) ** 2
+    )
+    trend = now.mean.sum() / now.plain.sum() / (then.mean.sum() / then.plain.sum())
+    return Untreated(
+        expected=expected.sum(),
+        of_risks=now.predicted**2 @ risks.variance,
+        of_model=slope @ reference.covariance @ slope + of_dispersion,
+        of_noise=reference.noise * np.sum(expected**2 / now.years),
+        trend=trend if by_year else np.nan,
+    )
