@@ -127,24 +127,16 @@ def difference(
     """The intervals come from a bootstrap over sites."""
     sites = np.unique(sites, return_inverse=True)[1]
     change, base, rows = (np.bincount(sites, v) for v in (losses - baseline, baseline, None))
-    (absolute, reach), (relative, relative_reach) = _bootstrap_ratios(
-        change, np.array([rows, base]), seed
-    )
-    return Difference(
-        difference=absolute,
-        low=absolute - reach,
-        high=absolute + reach,
-        relative_difference=relative,
-        relative_low=max(relative - relative_reach, -1.0),
-        relative_high=relative + relative_reach,
-        sites=len(change),
-    )
+    absolute, relative = _bootstrap_ratios(change, np.array([rows, base]), seed)
+    mean, low, high = absolute
+    share, least, most = np.maximum(relative, -1)
+    return Difference(mean, low, high, share, least, most, sites=len(change))
 
 
 def _bootstrap_ratios(above: np.ndarray, below: np.ndarray, seed: int) -> np.ndarray:
-    """For each row of `below`: the ratio of the sums, and how far its 95% interval reaches.
+    """For each row of `below`: the ratio of the sums, and the ends of its 95% interval.
 
-    Each sample is measured in its own standard errors. Plain percentiles cover only 85% on a few
+    Each sample is measured in its own standard errors. Plain percentiles are too narrow on a few
     dozen sites, whose losses have long tails.
     """
     above = np.broadcast_to(above, below.shape)
@@ -162,5 +154,6 @@ def _bootstrap_ratios(above: np.ndarray, below: np.ndarray, seed: int) -> np.nda
         own, own_error = ratio_and_error(
             np.bincount(rng.integers(count, size=count), minlength=count) * 1.0
         )
-        distances.append(np.abs(own - ratio) / own_error)
-    return np.transpose([ratio, np.quantile(distances, 0.95, axis=0) * error])
+        distances.append((own - ratio) / own_error)
+    above_truth, below_truth = np.quantile(distances, [0.975, 0.025], axis=0)
+    return np.transpose([ratio, ratio - above_truth * error, ratio - below_truth * error])

@@ -24,6 +24,8 @@ SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 # Segments this many times longer or shorter than the training table's are cut differently, and
 # that is worth a warning if it moves the predicted total by this share.
 OTHER_CUT, CUT_MATTERS = 1.5, 0.05
+# A few rows can be that much longer or shorter by chance, so there it must move it by this factor.
+CUT_MATTERS_ANYWAY = 2.0
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -109,15 +111,15 @@ class GraphModel(Model):
         column, median = self.encoder.column(name), float(np.median(table.length))
         if not (column.low and column.high):  # A published SPF has no training table.
             return
-        # A few rows differ from the median by chance. A range spans about six deviations.
-        deviation = np.log(column.high / column.low) / 6
+        deviation = np.log(column.high / column.low) / 6  # A range spans about six.
         years = len(self.sample.years) if self.sample else 1
-        chance = 2 * deviation / np.sqrt(max(len(table) / years, len(np.unique(table.length))))
+        chance = 3 * deviation / np.sqrt(max(len(table) / years, len(np.unique(table.length))))
         factor = float(column.typical) / median
-        if abs(np.log(factor)) <= max(np.log(OTHER_CUT), chance):
+        if abs(np.log(factor)) <= np.log(OTHER_CUT):
             return
         change = self.recut(table, factor)
-        if abs(np.log(change)) > CUT_MATTERS:
+        least = CUT_MATTERS if abs(np.log(factor)) > chance else np.log(CUT_MATTERS_ANYWAY)
+        if abs(np.log(change)) > least:
             warn(
                 f"{table.origin.name} is cut unlike the training table: its median {name} is "
                 f"{median:.3g}, against {float(column.typical):.3g}. Cut like that table, the same "

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import crashnet
-from tests.cases import ROOT
+from tests.cases import ROOT, SAVED_ROWS
 
 
 def test_evaluate_explain_and_export_on_a_run(cli, roads):
@@ -46,3 +46,10 @@ def test_a_run_saved_by_a_released_format_still_opens(cli):
     assert "Elasticities of mlp" in cli("explain", "run=run")
     assert "nb" in cli("evaluate", "run=run", f"input={rows}")
     assert "Before and after" in cli("update", "run=run", f"input={rows}", "out=new")
+
+
+def test_a_run_of_format_1_says_what_it_was_fitted_to(cli):
+    printed = cli(
+        "predict", f"run={SAVED_ROWS.with_name('run')}", f"input={SAVED_ROWS}", "output=p.csv"
+    )
+    assert "fitted to 10 of 12 sites" in printed

@@ -22,3 +22,10 @@ def test_screen_writes_a_list_and_a_report(cli, saved, roads):
 def test_years_choose_the_inputs_rows(cli, saved, roads):
     cli("screen", "run=run", "input=roads.csv", "data.years=[2020]", "output=r.csv")
     assert pd.read_csv("r.csv")["observed"].sum() == roads.query("year == 2020")["crashes"].sum()
+
+
+def test_whole_years_are_shown_whole(cli, saved, roads):
+    moved = roads["year"].eq(2023) & roads["site"].eq(roads.loc[roads["crashes"].idxmax(), "site"])
+    roads.assign(site=roads["site"].mask(moved, 999)).to_csv("moved.csv", index=False)
+    printed = cli("screen", "run=run", "input=moved.csv", "method=forecast", "output=r.csv")
+    assert ".0000" not in printed and set(pd.read_csv("r.csv")["years"]) == {5}

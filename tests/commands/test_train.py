@@ -92,3 +92,23 @@ def test_an_experiment_runs_on_a_users_table(cli, roads):
     )
     assert "split by site" in printed and "simulated" not in printed
     assert crashnet.load("run").roles.inputs == ("aadt", "terrain")
+
+
+def test_a_model_that_has_not_seen_every_site_says_so_and_refit_mends_it(cli, roads):
+    roads.to_csv("roads.csv", index=False)
+    arguments = ["train", "data.path=roads.csv", *PANEL_ARGUMENTS, "model=nb"]
+    printed = cli(*arguments, "show=coefficients", "out=part")
+    cli(*arguments, "refit=true", "out=whole")
+    for run in ("part", "whole"):
+        for command, output in (("predict", "p.csv"), ("screen", "s.csv"), ("export", "e.txt")):
+            rows = [] if command == "export" else ["input=roads.csv"]
+            said = cli(command, f"run={run}", *rows, f"output={run}/{output}")
+            assert ("fitted to 160 of 200 sites (80%)" in said) == (run == "part")
+    assert (
+        cli.metrics("whole")["models"]["nb"]["test"] == cli.metrics("part")["models"]["nb"]["test"]
+    )
+    model = crashnet.fit(roads, **PANEL, model="nb")
+    np.testing.assert_allclose(crashnet.load("whole").predict(roads), model.predict(roads))
+    power = model.details["coefficients"][2]["estimate"]
+    assert cli.metrics("whole")["halving"] == pytest.approx(2 ** (1 - power) - 1)
+    assert "Halving every segment" in printed and "clustered by site (160 sites)" in printed

@@ -1,9 +1,11 @@
 import json
 import math
 import re
+import runpy
 import shutil
 import subprocess
 import sys
+import warnings
 from functools import cache
 
 import numpy as np
@@ -18,9 +20,10 @@ from crashnet.data.roles import Roles
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph import Graph, network_layers, with_offset
 from crashnet.models.graph_model import GraphModel
-from tests.cases import FAMILIES, ROLES, SHOULDER, TERRAIN, awkward_table
+from tests.cases import FAMILIES, PANEL, ROLES, SHOULDER, TERRAIN, awkward_table
 
 NAMES = [*FAMILIES, "softplus", "calibrated", "kilometres"]
+CODES = [999, 1e9, "unknown"]
 every_family = pytest.mark.parametrize("name", NAMES)
 
 
@@ -63,6 +66,15 @@ def run_text(text, site):
         name, is_definition, body = line.removeprefix("# ").partition("(z) = ")
         exec(f"{name} = lambda z: {body}" if is_definition else line, functions)
     return functions["predicted"]
+
+
+def recalculated(folder, names):
+    """Each workbook's answer, as LibreOffice works it out."""
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *names]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    books = {name: openpyxl.load_workbook(folder / "done" / name, data_only=True) for name in names}
+    return {name: book["Site"]["B1"].value for name, book in books.items()}
 
 
 @every_family
@@ -122,23 +134,8 @@ def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
                 if number < 4
                 else "Fix the inputs"
             )
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [
-        "soffice",
-        profile,
-        "--headless",
-        "--convert-to",
-        "xlsx",
-        "--outdir",
-        "done",
-        *wanted,
-        "nb.xlsx",
-    ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    answers = {
-        name: openpyxl.load_workbook(tmp_path / "done" / name, data_only=True)["Site"]["B1"].value
-        for name in [*wanted, "nb.xlsx"]
-    }
+    answers = recalculated(tmp_path, [*wanted, "nb.xlsx"])
+
     typical = {column.name: column.typical for column in model_named("nb").columns} | {"years": 1}
     assert answers == wanted | {
         "nb.xlsx": pytest.approx(model_named("nb").predict(pd.DataFrame([typical]))[0])
@@ -200,3 +197,50 @@ def test_equation_11_of_cansiz_and_easa(tmp_path):
     np.testing.assert_allclose(units, [0.149, -0.995, -0.363, -0.922, 0.111], atol=1e-3)
     crashnet.export(model, tmp_path / "eq11.txt")
     assert run_text((tmp_path / "eq11.txt").read_text(), site) == pytest.approx(0.722, abs=1e-3)
+
+
+@pytest.fixture(params=["trained with codes", "trained without"])
+def coded(request, roads):
+    """A model with missing codes, and rows that hold them in a level, a number and the volume."""
+    frame = roads.assign(
+        terrain=roads["terrain"].map({"level": "1", "rolling": "2", "mountainous": "3"})
+    )
+    if request.param == "trained with codes":
+        frame.loc[frame["crashes"] > 6, ["terrain", "shoulder"]] = "999", 1e9
+    model = crashnet.fit(frame, **PANEL, missing_codes=CODES, model="nb")
+    rows = roads.head(6).assign(terrain=["999", "Unknown", "N/A", "2", "2", "2"], shoulder=3.0)
+    rows.loc[3:4, "shoulder"], rows.loc[5, "aadt"] = [1e9, 999], 999
+    return model, rows, model.predict(rows).to_numpy()
+
+
+def test_onnx_and_python_take_missing_codes_as_predict_does(coded, tmp_path):
+    model, rows, wanted = coded
+    crashnet.export(model, tmp_path / "spf.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "spf.onnx")
+    inputs = {
+        i.name: rows[i.name].to_numpy(object if i.name == "terrain" else float)
+        for i in session.get_inputs()
+    }
+    np.testing.assert_allclose(session.run(None, inputs)[0], wanted, rtol=1e-6)
+    crashnet.export(model, tmp_path / "spf.py")
+    predict = runpy.run_path(tmp_path / "spf.py")["predict"]
+    *sites, no_volume = rows.to_dict("records")
+    with warnings.catch_warnings(action="ignore"):
+        np.testing.assert_allclose([predict(site) for site in sites], wanted[:5])
+    with pytest.raises(ValueError, match="aadt must be above 0"):
+        predict(no_volume)
+    crashnet.export(model, tmp_path / "spf.txt")
+    assert run_text((tmp_path / "spf.txt").read_text("utf-8"), sites[0]) == pytest.approx(wanted[0])
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice Calc")
+def test_the_workbook_takes_missing_codes_as_predict_does(coded, tmp_path):
+    model, rows, wanted = coded
+    crashnet.export(model, path := tmp_path / "spf.xlsx")
+    for number, site in enumerate(rows.to_dict("records")):
+        book = openpyxl.load_workbook(path)
+        for label, cell in book["Site"].iter_rows(min_row=6, max_col=2):
+            cell.value = site[label.value]
+        book.save(tmp_path / f"{number}.xlsx")
+    answers = recalculated(tmp_path, [f"{number}.xlsx" for number in range(len(rows))])
+    assert list(answers.values()) == [*map(pytest.approx, wanted[:5]), "Fix the inputs"]

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,25 @@ def test_frames_as_pandas_leaves_them(roads):
     for call in (crashnet.screen, crashnet.evaluate, crashnet.importance):
         with pytest.raises(CrashnetError, match="has no rows"):
             call(model, odd[:0])
+
+
+def test_a_table_cut_unlike_the_training_table_is_pointed_out(roads):
+    frame = roads.assign(crashes=np.random.default_rng(0).poisson(3 * roads["length"] ** 0.5))
+    model = crashnet.fit(frame, **PLAIN, model="nb")
+    halves = frame.assign(length=frame["length"] / 2)
+    power = model.details["coefficients"][2]["estimate"]
+    wanted = f"cut unlike the training table.*{2 ** (power - 1):.2f} times.*length_offset=true"
+    for call in (crashnet.Model.predict, crashnet.evaluate, crashnet.screen, crashnet.calibrate):
+        with pytest.warns(CrashnetWarning, match=wanted):
+            call(model, halves)
+    proportional = crashnet.fit(frame, **PLAIN, length_offset=True, model="nb")
+    calibrated = crashnet.calibrate(model, halves)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for each, rows in (
+            (model, frame),
+            (model, frame[:5]),
+            (proportional, halves),
+            (calibrated, halves),
+        ):
+            each.predict(rows)
+    assert not [warning for warning in caught if "cut unlike" in str(warning.message)]

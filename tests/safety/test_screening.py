@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import crashnet
-from crashnet import CrashnetError
+from crashnet import CrashnetError, CrashnetWarning
 from tests.cases import PANEL, PLAIN, POSITION
 
 
@@ -38,3 +38,18 @@ def test_windows_find_a_hot_stretch_and_stop_at_gaps():
 def test_a_repeated_site_and_year_is_refused(roads):
     with pytest.raises(CrashnetError, match="count twice"):
         crashnet.screen(crashnet.fit(roads, **PANEL, model="nb"), pd.concat([roads, roads[:1]]))
+
+
+def test_short_sites_at_the_top_are_pointed_out_and_a_least_length_moves_them_down():
+    frame = crashnet.simulate("roads", sites=500)
+    frame["length"] = frame["length"].mask(frame["site"] % 4 == 0, 0.01)
+    model = crashnet.fit(frame, **PANEL, length_unit="mi", model="nb")
+    with pytest.warns(CrashnetWarning, match=r"of the top 100 sites are 0.01 mi long.*min_length="):
+        plain = crashnet.screen(model, frame, per_length=True, by="expected")
+    floored = crashnet.screen(model, frame, per_length=True, by="expected", min_length="2640ft")
+    np.testing.assert_allclose(
+        floored["score"], floored["expected"] / floored["length"].clip(lower=0.5)
+    )
+    assert floored["length"][:100].eq(0.01).sum() < plain["length"][:100].eq(0.01).sum() / 2
+    with pytest.raises(CrashnetError, match="per_length=true"):
+        crashnet.screen(model, frame, min_length=0.1)

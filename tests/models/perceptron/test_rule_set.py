@@ -4,7 +4,11 @@ import pytest
 from scipy import optimize
 
 import crashnet
+from crashnet.data.sets.sources import load_dataset
 from crashnet.models.perceptron.three_piece import fit_three_piece
+from crashnet.models.registry import fit_model, recipe_for
+from crashnet.settings import preset
+from crashnet.training.context import plain_context
 from tests.cases import PANEL
 
 
@@ -68,4 +72,23 @@ def test_the_swarm_finds_the_exact_optimum(centre, spread):
     exact = optimize.minimize_scalar(least_error, bounds=(near - 0.02, near + 0.02)).fun
     assert np.sum((fit_three_piece(v, 700, 300, 0)(v) - np.tanh(v)) ** 2) == pytest.approx(
         exact, rel=1e-3
+    )
+
+
+def test_rules_fit_on_a_page_and_say_what_that_costs(cli):
+    printed = cli(
+        "train", "data=sim_roads", "data.sites=150", "model=rules", "model.prune=false", "out=run"
+    )
+    limit = crashnet.load("run").details["rule_limit"]
+    assert len(pd.read_csv("run/rules.csv")) <= 20 < limit["rules_before"]
+    assert f"to {limit['deviance_after']:.4f}" in printed
+
+
+@pytest.mark.slow
+def test_zengs_network_prunes_down_to_a_few_units():
+    table = load_dataset(preset("data", "sim_zeng")).table
+    model = fit_model(recipe_for("rules_zeng"), table, plain_context("zeng"))
+    assert (
+        model.details["hidden_nodes"][0] <= 5
+        and len(crashnet.rules(model, table.frame).rules) <= 20
     )
