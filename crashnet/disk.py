@@ -5,8 +5,9 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def atomic(path: Path) -> Iterator[Path]:
     """Yields a scratch path for a file or folder, which takes the place of `path` on success."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise CrashnetError(f"Cannot write {path}: it is a device or a pipe. Name a file.")
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -48,11 +49,26 @@ def atomic(path: Path) -> Iterator[Path]:
 def _replace(scratch: Path, path: Path) -> None:
     if scratch.is_dir() and path.is_dir():
         old = scratch.with_name(scratch.name + ".old")
-        path.rename(old)
-        scratch.rename(path)
-        remove(old)
+        move_all([(path, old), (scratch, path)])
+        with suppress(OSError):  # The new one is in place, whatever holds the old.
+            remove(old)
     else:
         scratch.replace(path)
+
+
+def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """All of them or none. Windows refuses to move a file that is open, or a folder with one."""
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            source.rename(target)
+            done.append((source, target))
+    except BaseException as error:
+        for source, target in reversed(done):
+            target.rename(source)
+        if isinstance(error, OSError):
+            error.filename = str(moves[len(done)][0])
+        raise
 
 
 def write_bytes(path: Path, content: bytes) -> None:

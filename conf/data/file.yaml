@@ -20,6 +20,7 @@ years: []
 encoding: null
 delimiter: null
 decimal: null
+mileposts: null  # what a plus sign in a position means: posts, km or stations
 header_row: null
 sheet: null
 missing_codes: []

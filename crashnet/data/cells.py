@@ -6,12 +6,14 @@ Each distinct cell is parsed once, so long columns cost little.
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from crashnet.data.notation import CHOICES, PLUS, Notation, notation_of, position
 from crashnet.errors import CrashnetError, nearest
 
 Mark = Literal[".", ","]
@@ -23,7 +25,6 @@ FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "fals
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
-_MILEPOST = re.compile(r"(\d+)\+(\d+[.,]\d+)")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+"
@@ -37,7 +38,11 @@ _NUMBER = {
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a frame came from and how its cells are written. Kept in `frame.attrs`."""
+    """Where a frame came from and how its cells are written. Kept in `frame.attrs`.
+
+    `codes` has the number behind each label of a labelled column, and `merged` the first row of
+    each column that had merged cells.
+    """
 
     name: str = "the table"
     first_row: int = 0
@@ -45,6 +50,9 @@ class Origin:
     decimal_is_set: bool = False
     missing_codes: tuple[str, ...] = ()
     simulated: bool = False
+    mileposts: Notation | None = None
+    codes: dict[str, dict[str, float]] = field(default_factory=dict)
+    merged: dict[str, int] = field(default_factory=dict)
 
     def row(self, label: Any) -> Any:
         return int(label) + self.first_row if isinstance(label, int | np.integer) else label
@@ -73,21 +81,22 @@ def text_key(text: object) -> str:
     return tidy(text).casefold()
 
 
+@lru_cache(maxsize=100_000, typed=True)  # Every column is looked up among all the others.
 def header_key(name: object) -> str:
     return re.sub(r"[\s_]", "", text_key(name))
 
 
 def matching_column(frame: pd.DataFrame, name: str) -> Any | None:
-    for key in (str, text_key, header_key):
-        found = [column for column in frame.columns if key(column) == key(name)]
-        if len(found) > 1:
-            raise CrashnetError(
-                f'{origin_of(frame).name} has {len(found)} columns named "{name}". '
-                "Rename or delete all but one."
-            )
-        if found:
-            return found[0]
-    return None
+    key = header_key(name)
+    found = [column for column in frame.columns.tolist() if header_key(column) == key]
+    for closer in (text_key, str):
+        found = [column for column in found if closer(column) == closer(name)] or found
+    if len(found) > 1:
+        raise CrashnetError(
+            f'{origin_of(frame).name} has {len(found)} columns named "{name}". '
+            "Rename all but the one that is meant."
+        )
+    return found[0] if found else None
 
 
 def absent(frame: pd.DataFrame, names: Iterable[str]) -> set[str]:
@@ -112,12 +121,13 @@ def parse_number(text: str, decimal: str) -> float | None:
     if _NUMBER[decimal].fullmatch(text):
         groups = "., '’".replace(decimal, "")
         return float(text.translate(str.maketrans(decimal, ".", groups)))
-    post = _MILEPOST.fullmatch(text)
-    return round(int(post[1]) + float(post[2].replace(",", ".")), 9) if post else None
+    return None
 
 
 def is_number(text: str) -> bool:
-    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+    if parse_number(text, ".") is not None or parse_number(text, ",") is not None:
+        return True
+    return bool(PLUS.fullmatch(text))
 
 
 def decimal_evidence(texts: Iterable[str]) -> set[Mark]:
@@ -140,9 +150,30 @@ def mark_shown_by(evidence: set[Mark], default: Mark | None) -> Mark | None:
     return next(iter(evidence)) if len(evidence) == 1 else None
 
 
+def hashable(values: pd.Series) -> pd.Series:
+    """Lists, records and shapes as their text."""
+    if values.dtype != object or pd.api.types.infer_dtype(values) in ("string", "floating"):
+        return values
+    return values.map(_scalar)
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.hex().upper()
+    if isinstance(value, np.ndarray):
+        return str(value.tolist())
+    return value if pd.api.types.is_scalar(value) else str(value)
+
+
+def from_single_precision(values: np.ndarray) -> np.ndarray:
+    """Each number as the shortest decimal that is stored alike: 135.27, not 135.27000427."""
+    distinct, places = np.unique(values.astype(np.float32), return_inverse=True)
+    return distinct.astype(str).astype(float)[places]
+
+
 def distinct(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     """Each row's position in the list of the column's distinct cells, and that list as text."""
-    codes, uniques = pd.factorize(values, use_na_sentinel=False)
+    codes, uniques = pd.factorize(hashable(values), use_na_sentinel=False)
     found = np.asarray(uniques, dtype=object).tolist()
     if set(map(type, found)) == {str} and not _UNTIDY.search("".join(found)):
         return codes, found
@@ -202,20 +233,32 @@ def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
     decimal = origin.decimal
     if not origin.decimal_is_set:
         decimal = mark_shown_by(decimal_evidence(texts), default=decimal)
-    flags_and_blanks = missing | FLAGS.keys() | {"0", "1"}
-    only_flags = all(text.casefold() in flags_and_blanks for text in texts)
+    words = _words_for_numbers(texts, missing, origin.codes.get(str(values.name)))
+    notation = origin.mileposts or notation_of(texts)
     numbers = np.full(len(texts), np.nan)
-    for position, text in enumerate(texts):
+    for index, text in enumerate(texts):
         if text.casefold() in missing:
             continue
-        number = FLAGS.get(text.casefold()) if only_flags else None
+        number = words.get(text.casefold())
         if number is None:
             number = _unambiguous_number(text, decimal)
+        if number is None and notation:
+            number = position(text, notation)
         if number is None:
-            where = origin.cell(values.index[np.argmax(codes == position)], values.name)
+            where = origin.cell(values.index[np.argmax(codes == index)], values.name)
             raise CrashnetError(f"{where}: {_why_no_number(text)}")
-        numbers[position] = number
+        numbers[index] = number
     return numbers[codes]
+
+
+def _words_for_numbers(
+    texts: list[str], missing: set[str], labelled: dict[str, float] | None
+) -> dict[str, float]:
+    """The codes behind a column's labels, or yes and no where it holds nothing else."""
+    if labelled:
+        return {text_key(label): code for label, code in labelled.items()}
+    flags_and_blanks = missing | FLAGS.keys() | {"0", "1"}
+    return FLAGS if all(text.casefold() in flags_and_blanks for text in texts) else {}
 
 
 def _unambiguous_number(text: str, decimal: Mark | None) -> float | None:
@@ -226,12 +269,19 @@ def _unambiguous_number(text: str, decimal: Mark | None) -> float | None:
 
 
 def _why_no_number(text: str) -> str:
+    if PLUS.fullmatch(text):
+        return f'cannot tell what position "{text}" is. {CHOICES}'
     if is_number(text):
         return (
             f'cannot tell what number "{text}" is, since the decimal mark is unclear or mixed. '
             "Use one mark, and set data.decimal=point or comma."
         )
-    return f'"{text[:60]}" is not a number. Fix the cell, or add it to data.missing_codes.'
+    if re.search(r"\d", text):  # Such as "<5" or "12 ft": taking it for missing would bias a model.
+        return f'"{text[:60]}" is not a number. Fix the cell so that it holds the number alone.'
+    return (
+        f'"{text[:60]}" is not a number. '
+        "Fix the cell, or if it means missing, add it to data.missing_codes."
+    )
 
 
 def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
@@ -241,9 +291,9 @@ def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
     texts = [re.sub(r"^(-?\d+)\.0$", r"\1", text) for text in texts]
     texts = ["" if text.casefold() in missing else text for text in texts]
     spelling: dict[str, str] = {}
-    for position in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
-        spelling.setdefault(texts[position].casefold(), texts[position])
-    rank = {key: position for position, key in enumerate(sorted(spelling, key=level_order))}
+    for index in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
+        spelling.setdefault(texts[index].casefold(), texts[index])
+    rank = {key: index for index, key in enumerate(sorted(spelling, key=level_order))}
     recoded = np.array([rank[text.casefold()] for text in texts], dtype=np.int32)[codes]
     return pd.Categorical.from_codes(
         recoded, pd.Index([spelling[key] for key in rank], dtype=object)

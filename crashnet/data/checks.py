@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roles import METRES
 from crashnet.data.table import Table
+from crashnet.errors import listed
 
 SENTINELS = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 CRASH_WORDS = re.compile(
@@ -13,16 +15,28 @@ CRASH_WORDS = re.compile(
 )
 # Enough rows to show any leak.
 SAMPLE_ROWS = 20_000
+# Real files have odd rows, so a rule holds if this share of the rows follow it.
+MOST_AGREE = 0.8
+# If this many rows or more should have no crash, none at all is no chance.
+FEWEST_ZEROS = 7
 # No road feature follows the count this closely; fewer rows than that might by chance.
 LEAKING_CORRELATION, FEWEST_ROWS = 0.97, 20
 
 
 def concerns(table: Table) -> list[str]:
     roles, sample = table.roles, table.sample(SAMPLE_ROWS)
-    found = [_repeats(table)]
-    for name in (*roles.numeric, *roles.categorical):
-        found.append(leak(sample, name))
-    found += [sentinel(name, table.numbers(name)) for name in (*roles.exposure, *roles.numeric)]
+    parts = parts_of_count(sample)
+    found = [
+        _repeats(table),
+        lost_zeros(table),
+        _length_against_position(table),
+        _parts_text(parts),
+    ]
+    found += [
+        leak(sample, name) for name in (*roles.numeric, *roles.categorical) if name not in parts
+    ]
+    numbers = {name: table.numbers(name) for name in (*roles.exposure, *roles.numeric)}
+    found += [sentinel(name, values, table) for name, values in numbers.items()]
     found += [
         many_levels(name, len(table.labels(name).unique()), len(table))
         for name in roles.categorical
@@ -34,10 +48,77 @@ def _repeats(table: Table) -> str | None:
     repeated = table.repeats()
     if not repeated.any():
         return None
+    first = table.origin.row(table.frame.index[repeated.argmax()])
+    advice = table.repeat_advice()
+    return f"{repeated.sum():,} rows repeat a site and year, first row {first}. {advice}"
+
+
+def lost_zeros(table: Table) -> str | None:
+    """Whatever the risks, ones**2 / (2 * twos) sites or more have no crash (Chao's bound)."""
+    totals = {"rows": table.counts}
+    if table.is_panel:
+        totals["sites"] = np.bincount(table.sites, table.counts)
+    for things, counts in totals.items():
+        zeros, ones, twos = (int(np.sum(counts == k)) for k in range(3))
+        least = ones * (ones - 1) / (2 * (twos + 1))
+        if least >= FEWEST_ZEROS and zeros <= (least - FEWEST_ZEROS) / 5:
+            return (
+                f"sites without crashes seem to be lost, as after an inner join: {zeros:,} "
+                f"{things} have none, where the {ones:,} with one crash imply {least:,.0f} or "
+                "more. The model then predicts too many, and too little effect of volume. Add them "
+                "with a count of 0."
+            )
+    return None
+
+
+def share_agreeing(length: np.ndarray, span: np.ndarray) -> float:
+    """The share of rows whose length is end minus begin, in whichever two units."""
+    known = (length > 0) & (span > 0)
+    if not known.any():
+        return 0.0
+    length, span = length[known], span[known]
+    factors = {one / other for one in METRES.values() for other in METRES.values()}
+    # Mileposts and lengths are often rounded to hundredths, each on its own.
+    return max(np.isclose(length / f, span, rtol=0.05, atol=0.011).mean() for f in factors)
+
+
+def _length_against_position(table: Table) -> str | None:
+    roles = table.roles
+    if not (roles.length and roles.position):
+        return None
+    span = np.abs(table.numbers(roles.end) - table.numbers(roles.begin))
+    share = share_agreeing(table.length, span)
+    if share >= MOST_AGREE:
+        return None
     return (
-        f"{repeated.sum():,} rows repeat a site and year, first row "
-        f"{table.origin.row(table.frame.index[repeated.argmax()])}. If they are duplicates their "
-        "crashes count twice; if not, add the column that tells them apart to data.site."
+        f'column "{roles.length}" is not "{roles.end}" minus "{roles.begin}" in {1 - share:.0%} of '
+        "the rows. Check that it is each segment's own length, and not that of its route."
+    )
+
+
+def parts_of_count(table: Table) -> list[str]:
+    """The numeric factors that add up to the count, such as crashes by age or by severity."""
+    y, parts = table.counts, []
+    columns = {name: np.nan_to_num(table.numbers(name)) for name in table.roles.numeric}
+    within = [n for n, v in columns.items() if v.any() and np.mean((v >= 0) & (v <= y)) > 0.99]
+    while len(within) > 1 and np.count_nonzero(y) >= 5:
+        from scipy import optimize
+
+        x = np.column_stack([columns[name] for name in within])
+        chosen = optimize.nnls(x, y)[0] > 0.5
+        if chosen.sum() < 2 or np.mean((x[:, chosen].sum(axis=1) == y)[y > 0]) < MOST_AGREE:
+            break
+        parts += [name for name, is_part in zip(within, chosen, strict=True) if is_part]
+        within = [name for name in within if name not in parts]
+    return parts
+
+
+def _parts_text(parts: list[str]) -> str | None:
+    if not parts:
+        return None
+    return (
+        f"the columns {listed(parts, 20)} add up to the count, so they leak the answer and make "
+        "the model look better than it is. Leave them out."
     )
 
 
@@ -61,9 +142,19 @@ def _sign_of_leak(table: Table, name: str) -> str | None:
         return "is zero wherever there are no crashes"
     if is_number and _follows_the_count(table.take(filled), name):
         return "rises and falls almost exactly with the count or the crash rate"
+    if is_number and _stays_within_count(np.nan_to_num(table.numbers(name)), table.counts):
+        return "is never above the count, like a part of it"
     if CRASH_WORDS.search(name):
         return "is named like a count of crashes"
     return None
+
+
+def _stays_within_count(values: np.ndarray, y: np.ndarray) -> bool:
+    """True if no row exceeds its count though some reach it, and chance would not give that."""
+    if (values > y).any() or np.sum((values == y) & (y > 0)) < 3 or len(np.unique(values)) <= 3:
+        return False
+    enough = 1 - np.searchsorted(np.sort(y), values) / len(y)
+    return bool(np.log(enough).sum() < np.log(1e-9))
 
 
 def _follows_the_count(table: Table, name: str) -> bool:
@@ -87,7 +178,7 @@ def _marks_crashes(marked: np.ndarray, y: np.ndarray) -> bool:
     return bool(chance < 1e-5)
 
 
-def sentinel(name: str, values: np.ndarray) -> str | None:
+def sentinel(name: str, values: np.ndarray, table: Table | None = None) -> str | None:
     """A run of nines that stands far from all other values."""
     is_code = np.isin(values, SENTINELS)
     if not is_code.any():
@@ -101,9 +192,24 @@ def sentinel(name: str, values: np.ndarray) -> str | None:
         if rows and _stands_apart(code, rows, low, high):
             return (
                 f'column "{name}" has {code} in {rows:,} rows, far from its other values '
-                f"({low:g} to {high:g}). If it means missing, add data.missing_codes=[{code}]."
+                f"({low:g} to {high:g}). If it means missing, {_code_advice(code, name, table)}."
             )
     return None
+
+
+def _code_advice(code: int, name: str, table: Table | None) -> str:
+    """A missing code holds for every column, so it is no remedy where it is a real value in one."""
+    for other in table.roles.columns if table else ():
+        assert table is not None
+        if other == name:
+            continue
+        if table.frame[other].dtype != float:
+            is_real = str(code) in table.labels(other).categories
+        else:
+            is_real = code in table.numbers(other) and not sentinel(other, table.numbers(other))
+        if is_real and code > 0:
+            return f'empty those cells; data.missing_codes would also take the {code} in "{other}"'
+    return f'add "data.missing_codes=[{code}]"'
 
 
 def _stands_apart(code: int, rows: int, low: float, high: float) -> bool:

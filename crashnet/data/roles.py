@@ -18,6 +18,16 @@ TRUE_MEAN = "true_mean"
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
 
+# How agencies usually name the columns of a position.
+_POST = r"(m(ile)?[ _]?(p|post|point|pt)|meas(ure)?|km|mi|sta(tion)?|chainage|ref_?(point|post))"
+NAME_PATTERNS = {
+    "route": r"^(route|corridor|road|highway|hwy|rte|road_inv|rd_inv)[ _]?(id|no|nbr|num\w*|key)?$",
+    "begin": rf"^(beg(in)?|start|from)[ _]?{_POST}?$|^bmp$|{_POST}[ _](beg(in)?|start|from)$",
+    "end": rf"^(end|to)[ _]?{_POST}?$|^emp$|{_POST}[ _](end|to)$|[ _]endmp$",
+    "milepost": rf"(^|[ _]){_POST}$",
+}
+
+
 @dataclass(frozen=True)
 class Roles:
     """Column names by role. A column that is not named here is never used."""
@@ -38,6 +48,8 @@ class Roles:
     categorical: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
+            object.__setattr__(self, "duration", int(fraction[1]) / int(fraction[2]))
         seen: set[str] = set()
         names = (self.count, *self.volume, self.length, *self.numeric, *self.categorical)
         for name in filter(None, names):

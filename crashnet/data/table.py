@@ -16,6 +16,9 @@ from crashnet.data.cells import Origin
 from crashnet.data.roles import TRUE_MEAN, Roles, named
 from crashnet.errors import CrashnetError, listed, warn
 
+# Twelve months of 0.084, or 53 weeks, are still one year.
+FULL_YEAR = 1.025
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -23,7 +26,7 @@ class Table:
 
     frame: pd.DataFrame
     roles: Roles
-    origin: Origin = Origin()
+    origin: Origin = dataclasses.field(default_factory=Origin)
     # The rows' site keys, where they are known and the columns may no longer give them.
     kept_keys: np.ndarray | None = None
 
@@ -135,11 +138,36 @@ class Table:
         return at, keys[at] == self.site_keys
 
     def repeats(self) -> np.ndarray:
-        """The rows whose site and year an earlier row has too; none if either is unknown."""
+        """The rows that count a site's year again; none if either is unknown.
+
+        Rows for parts of a year, such as months, may share it until their durations fill it.
+        """
         roles = self.roles
         if not (roles.site_columns and roles.year):
             return np.zeros(len(self), dtype=bool)
-        return pd.Series(self.hashed([*roles.site_columns, roles.year])).duplicated().to_numpy()
+        site_years = pd.Series(self.hashed([*roles.site_columns, roles.year]))
+        again = site_years.duplicated().to_numpy()
+        if not again.any():
+            return again
+        filled = pd.Series(np.nan_to_num(self.duration)).groupby(site_years).cumsum().to_numpy()
+        return again & (filled > FULL_YEAR)
+
+    def repeat_advice(self) -> str:
+        """For a table with `repeats`, whose rows may be parts of a year."""
+        sizes = pd.Series(
+            self.hashed([*self.roles.site_columns, self.roles.year or ""])
+        ).value_counts()
+        usual = int(sizes.median())
+        if usual > 1 and self.roles.duration is None:
+            return (
+                f"Most sites have {usual} rows a year. If each is a part of the year, train with "
+                f"data.duration=1/{usual}. If they are different roads, such as two directions, "
+                "add the column that says which to data.site."
+            )
+        return (
+            "Delete a row that is a true duplicate. If different roads share the id, "
+            "add the column that says which to data.site."
+        )
 
     def missing_exposure(self) -> np.ndarray:
         """Per row, why it has no exposure, or ""."""
@@ -161,8 +189,9 @@ class Table:
         if self.roles.count and (blank := np.isnan(self.counts) & ~out).any():
             raise CrashnetError(
                 f"{self.origin.cell(self.frame.index[blank.argmax()], self.roles.count)}: the "
-                f"count is missing ({blank.sum():,} rows in all). Enter 0 if there were no "
-                "crashes, or delete the row."
+                f"count is missing ({blank.sum():,} rows in all). A blank may mean 0, as after a "
+                "join with a crash list: then enter 0. Delete a row only if its crashes are truly "
+                "unknown, since a table without its crash-free sites gives a wrong model."
             )
         if not out.any():
             return self
@@ -203,7 +232,7 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
         columns[name] = parse(values, origin)
     table = Table(pd.DataFrame(columns, index=frame.index, copy=False), roles, origin)
     for name in amounts:
-        remedy = "Fix the cell, or add the value to data.missing_codes"
+        remedy = "Fix the cell, or if it means missing, add the value to data.missing_codes"
         _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
     if roles.count:
         _check_counts(table, roles.count)
@@ -214,6 +243,12 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
 
 def _check_counts(table: Table, column: str) -> None:
     counts = table.counts
+    for name, row in table.origin.merged.items():
+        if cells.header_key(name) == cells.header_key(column):
+            raise CrashnetError(
+                f'{table.origin.name}, row {row}, column "{name}": one count is merged over '
+                "several rows, and would count once for each. Give each row its own count."
+            )
     remedy = "Use the total count, with the years it covers in data.duration"
     _refuse(
         table, column, np.abs(counts - counts.round()) > 1e-9, f"is not a whole number. {remedy}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from crashnet.data.table import Table
 from crashnet.evaluation.cure import cure_of
@@ -156,4 +157,10 @@ def _bootstrap_ratios(above: np.ndarray, below: np.ndarray, seed: int) -> np.nda
         )
         distances.append((own - ratio) / own_error)
     above_truth, below_truth = np.quantile(distances, [0.975, 0.025], axis=0)
-    return np.transpose([ratio, ratio - above_truth * error, ratio - below_truth * error])
+    # A sample that misses the rare large losses is skewed the wrong way, so t is a floor.
+    least = special.stdtrit(count - 1, 0.975)
+    low, high = (
+        ratio - np.maximum(above_truth, least) * error,
+        ratio + np.maximum(-below_truth, least) * error,
+    )
+    return np.transpose([ratio, low, high])

@@ -3,8 +3,10 @@
 import dataclasses
 import itertools
 import json
+import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -115,7 +117,9 @@ def _run_study(
 ) -> list[Trial]:
     optuna = optional_import("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    storage = optuna.storages.RDBStorage(f"sqlite:///{store}")
+    # In an address, the % or ? of a path would mean something else.
+    connect = partial(sqlite3.connect, store)
+    storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs={"creator": connect})
     study = optuna.create_study(storage=storage, study_name="crashnet", load_if_exists=True)
     grid = settings.grid() if settings.sampler == "grid" else []
     total = min(trials or len(grid), len(grid)) if grid else trials or DEFAULT_TRIALS

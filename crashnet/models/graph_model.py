@@ -113,7 +113,7 @@ class GraphModel(Model):
             return
         deviation = np.log(column.high / column.low) / 6  # A range spans about six.
         years = len(self.sample.years) if self.sample else 1
-        chance = 3 * deviation / np.sqrt(max(len(table) / years, len(np.unique(table.length))))
+        chance = 4 * deviation / np.sqrt(max(len(table) / years, len(np.unique(table.length))))
         factor = float(column.typical) / median
         if abs(np.log(factor)) <= np.log(OTHER_CUT):
             return

@@ -232,6 +232,12 @@ class Model(ABC):
         old = self.roles
         new = build(Roles, dataclasses.asdict(old) | changes, "data.")
         _require_same_inputs(old, new)
+        if old.duration is None and new.duration is not None and self._has_rows_within_years():
+            raise CrashnetError(
+                "The model was trained on several rows for each site and year without "
+                "data.duration, so it takes each such row for a year. Train it again with "
+                "data.duration, such as 1/12 for months."
+            )
         factor = 1.0
         if old.length_unit and new.length_unit:
             factor = METRES[old.length_unit] / METRES[new.length_unit]
@@ -244,6 +250,11 @@ class Model(ABC):
         names = dict(zip(old.exposure, new.exposure, strict=True))
         adapted = self.adapted(names, new.length or "", factor)
         return dataclasses.replace(adapted, roles=roles, memory=memory)
+
+    def _has_rows_within_years(self) -> bool:
+        if not (self.sample and self.roles.year and self.roles.site_columns):
+            return False
+        return self.sample.rows >= 1.5 * len(self.sample.site_keys) * len(self.sample.years)
 
     def input_roles(self, counts: bool = False, sites: bool = False) -> Roles:
         """What a table must have: inputs and duration, and on request counts and sites."""
@@ -267,10 +278,20 @@ class Model(ABC):
             remedy = "data.duration=YEARS"
             if name in pooled:
                 levels = listed(level for c in self.columns if c.name == name for level in c.levels)
-                remedy = f"data.constants={{{name}:NAME}}, with one of: {levels}"
+                remedy = f'"data.constants={{{name}:NAME}}", with one of: {levels}'
             where = cells.origin_of(frame).name
             raise CrashnetError(f'{where} has no column "{name}". Add it, or set {remedy}.')
-        return make_table(frame, roles, self.missing_codes)
+        return make_table(self._with_known_levels(frame), roles, self.missing_codes)
+
+    def _with_known_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A labelled column as its codes, where those are the levels that the model knows."""
+        origin = cells.origin_of(frame)
+        for name, codes in origin.codes.items():
+            key, labels = cells.header_key(name), pd.Categorical(list(codes))
+            known = [c for c in self.columns if c.levels and cells.header_key(c.name) == key]
+            if known and name in frame and (known[0].match(labels) < 0).all():
+                frame = frame.assign(**{name: cells.to_numbers(frame[name], origin)})
+        return frame
 
     def stacked(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame` with one row per year, if it has one column per year."""
@@ -313,7 +334,7 @@ def _require_same_inputs(old: Roles, new: Roles) -> None:
     if not (same_factors and same_exposure and new.length_offset == old.length_offset):
         raise CrashnetError(
             f"The model reads {listed(old.inputs, 40)}. Name one column for each of its volumes "
-            "and its length, and map other names with data.rename={yours:theirs}."
+            'and its length, and map other names with "data.rename={yours:theirs}".'
         )
     if new.length_unit and not old.length_unit:
         raise CrashnetError(

@@ -18,8 +18,14 @@ def refuse_repeats(table: Table) -> None:
         where = table.origin.cell(table.frame.index[repeated.argmax()], table.roles.year)
         raise CrashnetError(
             f"{where}: this site has that year already, so its crashes would count twice. "
-            "Delete the repeat, or add to data.site the column that tells the rows apart."
+            + table.repeat_advice()
         )
+
+
+def latest_rows(table: Table) -> np.ndarray:
+    """The position of each site's most recent row."""
+    sites = table.site_numbers
+    return np.lexsort((table.years, sites))[np.cumsum(np.bincount(sites)) - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     sites = table.site_numbers
     predicted = np.bincount(sites, mean)
     alpha = np.bincount(sites, mean * model.alpha(table, mean, of_sites=True)) / predicted
-    latest = np.lexsort((table.years, sites))[np.cumsum(np.bincount(sites)) - 1]
+    latest = latest_rows(table)
     observed = np.bincount(sites, table.counts)
     totals = SiteTotals(observed, predicted, alpha, np.bincount(sites, table.duration), latest)
     if is_for_use and (totals.weight > 0.999).all():

@@ -13,7 +13,7 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
-from crashnet.safety.bayes import refuse_repeats, site_totals
+from crashnet.safety.bayes import latest_rows, refuse_repeats, site_totals
 from crashnet.safety.forecast import Method
 from crashnet.safety.history import gather, posterior
 from crashnet.safety.learning import level_of
@@ -25,6 +25,8 @@ from crashnet.settings import NonNegative, Positive
 STEPS_A_WINDOW = 3
 # Crashes are seldom placed more exactly than this, 0.05 mile, so a shorter site's rate is chance.
 SHORT_METRES = 80.5
+# Totals this many times apart, of at least so many crashes, point to a wrong duration or unit.
+MISFIT, ENOUGH_CRASHES = 2, 100
 # The head of the list that is looked at, and the share of short sites in it that is worth a word.
 TOP_SITES, MANY_SHORT = 100, 0.25
 
@@ -63,6 +65,7 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
     estimate = _by_forecast if settings.method == "forecast" else _by_totals
     sites, estimates = estimate(model, table)
+    _warn_of_misfit(estimates, table)
     noise = _noise(model, table, sites) if settings.yearly_noise is None else settings.yearly_noise
     estimates["variance"] += noise * estimates["expected"] ** 2 / estimates["years"]
     if settings.window:
@@ -77,6 +80,17 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
             _warn_of_short_sites(sites, columns["rank"])
     ranked = with_columns(places, columns).sort_values("rank", ignore_index=True)
     return Screening(sites, estimates, ranked)
+
+
+def _warn_of_misfit(estimates: pd.DataFrame, table: Table) -> None:
+    observed, predicted = estimates["observed"].sum(), estimates["predicted"].sum()
+    is_far = max(observed, predicted) > MISFIT * min(observed, predicted)
+    if is_far and max(observed, predicted) >= ENOUGH_CRASHES:
+        warn(
+            f"{table.origin.name} has {observed:,.0f} crashes where the model predicts "
+            f"{predicted:,.0f}, so every site's excess is off. Check the duration and the length "
+            "unit; if they are right, calibrate the model to these roads first."
+        )
 
 
 def at_least(length: np.ndarray, table: Table, settings: ScreenSettings) -> np.ndarray:
@@ -144,7 +158,8 @@ def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
             "method=forecast needs a model trained on several years, with data.year and data.site "
             "(or a position). Use method=eb."
         )
-    mean, last = model.mean_unseen(table) * level_of(memory, table), years == years.max()
+    mean, latest = model.mean_unseen(table) * level_of(memory, table), np.sort(latest_rows(table))
+    last = latest[years[latest] == years.max()]
     sites = table.take(last)
     if gone := table.sites.max() + 1 - len(sites):
         warn(f"{gone:,} sites no longer exist in {years.max():g} and are not ranked.")

@@ -11,9 +11,11 @@ from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from crashnet.commands.shell.arguments import QUOTING, Request
+from crashnet.commands.shell.arguments import Request
+from crashnet.commands.shell.paths import path_list
+from crashnet.commands.shell.words import QUOTING
 from crashnet.errors import CrashnetError, nearest
-from crashnet.settings import CONF, preset, preset_names
+from crashnet.settings import CONF, preset, preset_names, read_yaml
 
 Config = dict[str, Any]
 TRAINING = ("train", "tune")
@@ -28,14 +30,15 @@ def hydra_overrides(request: Request) -> list[str]:
         group = key.lstrip("+")
         if group == "model" and request.command not in TRAINING:
             request.literals["published"] = value  # Elsewhere, model= can only be a published SPF.
-        elif group in GROUPS and "(" not in value:
-            names = value.split(",") if request.is_sweep else [value]
+        elif group in GROUPS and not re.fullmatch(r"\w+\(.*\)", value):  # Such as glob(*).
+            names = path_list(group, value) if request.is_sweep else [value]
             prefix = "+" if group == "experiment" else ""
             overrides.append(f"{prefix}{group}={','.join(_option(group, name) for name in names)}")
         else:
             overrides.append(override)
     # A user's file replaces an experiment's table whole, its roles included.
-    if "data.path" in request.literals and not any(o.startswith("data=") for o in overrides):
+    keys = {*request.literals, *(override.partition("=")[0] for override in overrides)}
+    if "data.path" in keys and "data" not in keys:
         overrides.insert(0, "data=file")
     return overrides
 
@@ -62,7 +65,10 @@ def _option(group: str, name: str) -> str:
 
 
 def compose(request: Request) -> Config:
-    overrides = hydra_overrides(request)
+    return compose_overrides(request, hydra_overrides(request))
+
+
+def compose_overrides(request: Request, overrides: list[str]) -> Config:
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         try:
             composed = hydra.compose(request.module, overrides, return_hydra_config=True)
@@ -108,6 +114,7 @@ def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
     """The plain config with the request's literal values, and `name`, the model's."""
     own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
     config: Any = OmegaConf.to_container(own, resolve=True)
+    _refuse_unread_keys(config, OmegaConf.to_yaml(own), request)
     for key, value in request.literals.items():
         parent, _, last = key.rpartition(".")
         holder = config.get(parent, {}) if parent else config
@@ -118,3 +125,24 @@ def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
     if request.command in TRAINING:
         config["name"] = config["name"] or choices["model"].removeprefix("own_")
     return config
+
+
+def _refuse_unread_keys(config: Config, as_written: str, request: Request) -> None:
+    """Hydra lets + add any key. A group's own keys are checked by whatever reads the group."""
+    known = _own_keys(request.module)
+    for key in _keys(config):
+        first = key.partition(".")[0]
+        is_known = first in known and (first != "what_if" or key.partition(".")[2] in known[first])
+        if not is_known and f"${{{key}}}" not in as_written:
+            raise CrashnetError(_no_such_key(key, known, request))
+
+
+def _own_keys(name: str) -> Config:
+    """Of conf/NAME.yaml and the files that it builds on, each group as one key."""
+    keys = read_yaml(CONF / f"{name}.yaml")
+    for entry in keys.pop("defaults"):
+        if isinstance(entry, dict):
+            keys |= dict.fromkeys(entry)
+        elif entry != "_self_":
+            keys |= _own_keys(entry)
+    return keys

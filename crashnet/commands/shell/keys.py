@@ -19,6 +19,9 @@ class DataKeys:
     data: dict[str, Any]
     overwrite: bool
 
+    def __post_init__(self) -> None:
+        check_keys(self.data)
+
     @property
     def source(self) -> Source:
         return build_from(Source, self.data, "data.")
@@ -30,7 +33,6 @@ class DataKeys:
     @property
     def changed_data(self) -> dict[str, Any]:
         """The keys under `data.` that the user has set."""
-        check_keys(self.data)
         blank = preset("data", "file")
         return {key: value for key, value in self.data.items() if value != blank[key]}
 

@@ -22,6 +22,7 @@ ROWS = "rows.safetensors"
 CHECKPOINTS = "checkpoints"
 # A run that replaces another is built here, inside it, and takes its place only when whole.
 STAGING = ".replacement"
+OLD = "old"
 _TABLES = ("predictions.csv", "excluded.csv", "rules.csv", "trials.csv")
 # Derived from the model by later commands; beside a new model they would be wrong.
 _DERIVED = ("explanation", *(f"spf{format.ending}" for format in FORMATS.values()))
@@ -84,6 +85,7 @@ def claimed(keys: RunKeys, config: Config, name: str, data_sha256: str) -> Itera
     """`config` is all that the run was started with; only the same config may resume it."""
     identity = fingerprint(config, data_sha256)
     final = keys.out or _unfinished_run(identity) or new_name(name)
+    _finish_broken_swap(final)
     path = _working_folder(final, identity, keys.overwrite)
     resumes = _is_unfinished(path, identity)
     with _locked(final):
@@ -95,9 +97,9 @@ def claimed(keys: RunKeys, config: Config, name: str, data_sha256: str) -> Itera
                 disk.write_text(_mark(path), identity)
             write_config(path, config)
             yield RunFolder(path, final)
-            disk.remove(path / CHECKPOINTS)
             if path != final:
                 _swap_in(path, final)
+            disk.remove(path / CHECKPOINTS)
         except CrashnetError as error:
             # A wrong setting must not block the corrected command; a full disk can be resumed.
             if not resumes and not isinstance(error.__cause__, OSError):
@@ -168,12 +170,33 @@ def _clear(folder: Path) -> None:
 
 
 def _swap_in(staged: Path, final: Path) -> None:
-    """Files that the user has put into the run's folder stay."""
-    old = staged / "old"
+    """Files that the user has put into the run's folder stay. If it fails, the old run is whole."""
+    old = staged / OLD
     disk.remove(old)
     old.mkdir()
-    for source, target in ((final, old), (staged, final)):
-        for name in OWN_ENTRIES:
-            if (source / name).exists():
-                (source / name).rename(target / name)
-    disk.remove(old)
+    moves = [(final / name, old / name) for name in OWN_ENTRIES]
+    moves += [
+        (staged / name, final / name) for name in reversed(OWN_ENTRIES) if name != CHECKPOINTS
+    ]
+    try:
+        disk.move_all([(source, target) for source, target in moves if source.exists()])
+    except OSError as error:
+        held = Path(error.filename)
+        what = f"the files in {held}" if held.is_dir() else str(held)
+        raise CrashnetError(
+            f"Cannot replace {held}: {error.strerror}. The old run is as it was. Close {what} in "
+            "Excel, TensorBoard or any other program, and run the same command again."
+        ) from error
+    with suppress(OSError):
+        disk.remove(old)
+
+
+def _finish_broken_swap(final: Path) -> None:
+    """After a kill in mid-swap, puts the old run back. The model leaves first and arrives last."""
+    old = final / STAGING / OLD
+    if (final / "model").exists() or not (old / "model").exists():
+        return
+    with _locked(final):
+        for entry in old.iterdir():
+            disk.remove(final / entry.name)
+            entry.rename(final / entry.name)

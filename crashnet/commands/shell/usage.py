@@ -13,19 +13,18 @@ class Usage(NamedTuple):
 COMMANDS = {
     "train": Usage(
         "Fit a model beside its NB baseline and write a run folder.",
-        r"""
-        crashnet train data.path=roads.csv data.count=crashes data.volume=[aadt] \
-            data.length=miles data.site=id data.numeric=[lanes,shoulder] out=runs/first
+        """
+        crashnet train data.path=roads.csv data.count=crashes data.volume=aadt data.length=miles
         crashnet train +experiment=quickstart
-        crashnet train -m data=sim_roads model=mlp model.hidden=8,32    # a sweep
+        crashnet train -m data=sim_roads model=mlp model.hidden=8,32
         """,
         """
-        data.path=FILE with its roles: data.count, data.volume=[...], data.length, data.duration,
+        data.path=FILE with its roles: data.count, data.volume, data.length, data.duration,
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
             data.categorical; or data=NAME
         model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   repeats=1
         split=holdout|kfold|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
-        refit=true to save a fit to all rows   show=[coefficients,...]   out=FOLDER
+        refit=true to save a fit to all rows   show=coefficients,...   out=FOLDER   -m to sweep
         """,
     ),
     "predict": Usage(
@@ -76,10 +75,8 @@ COMMANDS = {
     ),
     "calibrate": Usage(
         "Scale a model or a published SPF to local data, into a new run.",
-        r"""
-        crashnet calibrate model=hsm_rural_two_lane input=roads.csv data.count=crashes \
-            data.volume=[aadt] data.length=km data.length_unit=km out=runs/local
-        """,
+        "crashnet calibrate model=hsm_rural_two_lane input=roads.csv data.count=crashes "
+        "data.volume=aadt data.length=km data.length_unit=km out=runs/local",
         "run=FOLDER or model=SPF   input, out   method=factor|function   refit_dispersion=true",
     ),
     "before-after": Usage(
@@ -92,20 +89,21 @@ COMMANDS = {
     ),
     "prepare": Usage(
         "Count the crashes of a crash list on each segment of an inventory.",
-        r"""
-        crashnet prepare inventory=[road19.csv,road20.csv] crashes=[acc19.csv,acc20.csv] \
-            years=[2019,2020] route=route begin=from end=to milepost=mp output=segments.csv
-        """,
+        "crashnet prepare inventory=roads.csv crashes=list.csv route=county,route begin=from "
+        "end=to milepost=mp crash_year=date crash_id=case output=sites.csv",
         """
-        inventory, crashes (lists or patterns)   route, begin, end, milepost   crash_route
-        years=[one per inventory file] or year=COLUMN   crash_year=COLUMN   severity=COLUMN
-        output   unmatched=FILE
+        inventory, crashes, layers (lists or patterns)   output   unmatched=FILE
+        route, begin, end, milepost, crash_route   crash_year=COLUMN of years or dates
+        year=COLUMN of the inventory, or "years=[one per file]"   crash_id=COLUMN
+        severity=COLUMN "severity_levels={2:ka,5:ka,6:bc,7:bc,1:o}"
+        "crash_filter={type:[34,35]}"   "segment_filter={lanes:>=4}"
+        layer_route, layer_begin, layer_end   layer_levels=COLUMNS that hold codes
         """,
     ),
     "inspect": Usage(
         "Show a file's columns, suggest their roles and print a ready command.",
         "crashnet inspect roads.csv",
-        "FILE   output=roads.yaml to save the roles for data=roads.yaml",
+        "FILE, or an inventory and its crash list   output=roads.yaml to save the roles for data=",
     ),
     "simulate": Usage(
         "Write a simulated table, with each row's true mean.",

@@ -8,17 +8,21 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from crashnet import limits
+from crashnet.data.files.choosing import check_shape
 from crashnet.data.files.layout import HEADER_SEARCH_ROWS, find_header, names_found
 from crashnet.errors import CrashnetError, warn
 
 SAMPLE_BYTES = 1 << 21
 CHUNK_CELLS = 2_000_000
 DELIMITERS = ",;\t|"
+# A cell may hold a whole geometry. This is the most that the csv module takes on Windows.
+csv.field_size_limit(2**31 - 1)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,7 +57,9 @@ def read_delimited(
             f"{path}, line {line} has a NUL character. Delete it, or if the file is not text, "
             "give it the ending of its real format."
         )
-    limits.require(lines - 1, limits.ROWS, f"{path}, rows", "Split the file, or sum over years.")
+    check_shape(
+        path, lines - 1, _usual_width(sample, delimiter if len(delimiter or "") == 1 else None)
+    )
     delimiter = {"tab": "\t", "comma": ",", "semicolon": ";"}.get(delimiter or "", delimiter)
     delimiter = delimiter or _detect_delimiter(sample, wanted)
     if len(delimiter) != 1:
@@ -63,9 +69,18 @@ def read_delimited(
     if header >= len(top) or not top[header]:
         raise CrashnetError(f"{path} has no header at row {header + 1}. Check the file.")
     names = top[header]
-    limits.require(len(names), limits.COLUMNS, f"{path}, columns", "Keep only the columns in use.")
-    limits.require(len(names) * lines, limits.CELLS, f"{path}, cells", "Keep fewer columns.")
+    check_shape(path, lines - 1, len(names))
     return _read_body(path, encoding, delimiter, names, header + 1), header + 1, delimiter
+
+
+def _usual_width(sample: str, delimiter: str | None) -> int:
+    """Of the first rows. Finding the header among thousands of columns would take far longer."""
+    widths = [0]
+    for candidate in delimiter or DELIMITERS:
+        # A title is narrower than the table, and a wrong delimiter seldom parts two rows alike.
+        counts = Counter(len(row) for row in _rows(sample, candidate, 20))
+        widths += [width for width, rows in counts.items() if rows > 1]
+    return max(widths)
 
 
 def _read_body(
@@ -89,7 +104,8 @@ def _read_body(
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
-            parts = [[_categorical(chunk[k]) for k in range(len(names))] for chunk in chunks]
+            blocks = (chunk.to_numpy(dtype=object, na_value="") for chunk in chunks)
+            parts = [[_categorical(cells) for cells in block.T[: len(names)]] for block in blocks]
         except pd.errors.ParserError as error:
             raise CrashnetError(
                 f"{path}: {str(error).strip()} (counted from the header). Close or remove the "
@@ -99,37 +115,46 @@ def _read_body(
     return pd.DataFrame(dict(enumerate(columns or [[]] * len(names)))).set_axis(names, axis=1)
 
 
-def _categorical(cells: pd.Series) -> pd.Categorical:
+def _categorical(cells: np.ndarray) -> pd.Categorical:
     """Each distinct cell stored once, so that millions of rows of text stay small."""
-    codes, distinct = pd.factorize(cells.fillna(""))
+    codes, distinct = pd.factorize(cells)
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
 
 
-def _check_widths(rows: "csv._reader", width: int, path: Path, first_row: int) -> int:  # type: ignore[name-defined]
+def _check_widths(rows: Any, width: int, path: Path, first_row: int) -> int:
     """A row with more cells than the header has shifted its values into the wrong columns."""
-    widest, short, number = width, [], first_row
-    try:
-        for number, row in enumerate(rows, first_row):
-            if len(row) > width:
-                widest = max(widest, len(row))
-                if any(cell.strip() for cell in row[width:]):
-                    raise CrashnetError(
-                        f"{path}, row {number} has {len(row)} cells but the header has {width}. "
-                        "Put quotes around a cell that holds the delimiter, or set "
-                        "data.delimiter and data.header_row."
-                    )
-            elif 2 < len(row) < width:
-                short.append(number)
-    except csv.Error as error:
-        raise CrashnetError(
-            f"{path}, after row {number}: {error}. Look for a stray quotation mark."
-        ) from error
+    widest, short, number, line = width, [], first_row, rows.line_num
+    for number, row in enumerate(rows, first_row):
+        if rows.line_num > line + 1:
+            _refuse_swallowed_rows(row, rows.dialect.delimiter, width, f"{path}, row {number}")
+        line = rows.line_num
+        if len(row) > width:
+            widest = max(widest, len(row))
+            if any(cell.strip() for cell in row[width:]):
+                raise CrashnetError(
+                    f"{path}, row {number} has {len(row)} cells but the header has {width}. "
+                    "Put quotes around the cell that holds the delimiter. If the header is in "
+                    "another row, set data.header_row."
+                )
+        elif 2 < len(row) < width:
+            short.append(number)
     if short:
         warn(
             f"{path}: {len(short):,} rows, first row {short[0]}, have fewer cells than the "
             "header. Their last columns are taken as missing."
         )
     return widest
+
+
+def _refuse_swallowed_rows(row: list[str], delimiter: str, width: int, where: str) -> None:
+    """A cell of several lines is fine, unless those lines are rows of the table."""
+    for cell in row:
+        inner = cell.splitlines()[1:-1]
+        if width > 2 and inner and all(line.count(delimiter) == width - 1 for line in inner):
+            raise CrashnetError(
+                f"{where}: a quotation mark opens a cell that swallows the rows after it. "
+                "Close or remove that stray mark."
+            )
 
 
 def _rows(sample: str, delimiter: str, most: int) -> list[list[str]]:

@@ -27,12 +27,17 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"((grand|overall) |sub-?)?totals?\s*:?|sum\s*:?", re.IGNORECASE)
+# Longer text is no name or label, and would make these patterns slow.
+LONGEST_NAME = 200
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
 def names_found(row: Sequence[object], wanted: Sequence[str]) -> int:
-    keys = {header_key(cell) for cell in row}
-    keys |= {match[0] for cell in row if (match := split_year(cell))}
+    if not wanted:
+        return 0
+    names = [cell for cell in row if isinstance(cell, str) and len(cell) <= LONGEST_NAME]
+    keys = {header_key(name) for name in names}
+    keys |= {match[0] for name in names if (match := split_year(name))}
     return sum(header_key(name) in keys for name in wanted)
 
 
@@ -142,7 +147,10 @@ def _labelled_totals(frame: pd.DataFrame) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(values):
             continue
         codes, texts = distinct(values)
-        labelled = np.array([bool(_SUMMARY.fullmatch(text)) for text in texts], dtype=bool)
+        labelled = np.array(
+            [len(text) <= LONGEST_NAME and bool(_SUMMARY.fullmatch(text)) for text in texts],
+            dtype=bool,
+        )
         if not labelled.any():
             continue
         rows = np.flatnonzero(labelled[codes])

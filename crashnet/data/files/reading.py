@@ -2,7 +2,8 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -13,10 +14,13 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Mark, Origin
-from crashnet.data.files import binary
+from crashnet.data.files import archives, gis, packages, spreadsheets
+from crashnet.data.files.choosing import check_shape
 from crashnet.data.files.delimited import read_delimited
 from crashnet.data.files.layout import drop_totals, trim
-from crashnet.errors import CrashnetError, nearest
+from crashnet.data.files.writing import EXCEL_CHARACTERS
+from crashnet.data.notation import Notation
+from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.settings import Count, build, suggests_keywords
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
@@ -31,6 +35,7 @@ class ReadOptions:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal["point", "comma", ".", ","] | None = None
+    mileposts: Notation | None = None
     header_row: Count | None = None
     sheet: str | None = None
     missing_codes: tuple[str, ...] = ()
@@ -47,6 +52,7 @@ def read_table(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: Literal["point", "comma", ".", ","] | None = None,
+    mileposts: Notation | None = None,
     header_row: int | None = None,
     sheet: str | None = None,
     missing_codes: Sequence[object] = (),
@@ -62,8 +68,9 @@ def read_table(
         encoding: The code page of a text file, such as "cp1250".
         delimiter: "comma", "semicolon", "tab" or one character.
         decimal: The decimal mark.
+        mileposts: What a plus sign means: "posts" (001+0.891), "km" (3+250) or "stations" (12+50).
         header_row: The row that holds the names, counted from 1.
-        sheet: The sheet of a workbook, or the table of an R file.
+        sheet: The sheet of a workbook, the layer of a GIS file, or the table of an R or zip file.
         missing_codes: More values that mean missing, such as -99.
         year_columns: What the columns headed only by a year hold, such as "crashes".
         rename: New names for columns, as {theirs: ours}.
@@ -83,6 +90,7 @@ def read_table(
         "encoding": encoding,
         "delimiter": delimiter,
         "decimal": decimal,
+        "mileposts": mileposts,
         "header_row": header_row,
         "sheet": sheet,
         "missing_codes": missing_codes,
@@ -90,18 +98,20 @@ def read_table(
         "rename": rename or {},
         "constants": constants or {},
     }
-    frame = read_cells(Path(path), columns, build(ReadOptions, options))
+    return with_types(read_cells(Path(path), columns, build(ReadOptions, options)))
+
+
+def with_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers as numbers, and all else as text."""
     origin = cells.origin_of(frame)
-    for index in range(frame.shape[1]):
-        frame.isetitem(index, typed(frame.iloc[:, index], origin))
-    return frame
+    return _rebuilt(frame, lambda values: typed(values, origin))
 
 
 def typed(values: pd.Series, origin: Origin) -> Any:
     if values.dtype.kind in "bM":
         return values
     texts = [] if values.dtype.kind in "iuf" else cells.distinct(values)[1]
-    is_text = any(
+    is_text = values.name in origin.codes or any(
         re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in cells.FLAGS for text in texts
     )
     try:
@@ -121,22 +131,54 @@ def read_cells(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd.Da
         hint = nearest(path.name, siblings) if siblings else "Check the path."
         raise CrashnetError(f"There is no file {path}. {hint}")
     limits.require(path.stat().st_size, limits.FILE_BYTES, f"{path}, bytes", "Split the file.")
-    frame, header_row, default_mark = _read_format(path, [*wanted, *options.rename], options)
-    frame.columns = [
-        name if isinstance(name, str) else cells.cell_text(name) for name in frame.columns
-    ]
-    origin = Origin(
+    raw, header_row, default_mark = _read_format(path, [*wanted, *options.rename], options)
+    found, raw.attrs = cells.origin_of(raw), {}
+    frame = _rebuilt(raw, _plain)
+    frame.columns = [name if isinstance(name, str) else cells.cell_text(name) for name in frame]
+    origin = dataclasses.replace(
+        found,
         name=str(path),
         first_row=header_row + 1,
         decimal=_MARKS[options.decimal] if options.decimal else _decimal_mark(frame, default_mark),
         decimal_is_set=options.decimal is not None,
         missing_codes=options.missing_codes,
+        mileposts=options.mileposts,
     )
+    _warn_of_cut_text(frame, origin)
     frame.attrs["origin"] = dataclasses.asdict(origin)
     frame = drop_totals(trim(frame))
     if frame.empty:
         raise CrashnetError(f"{path} has no rows under its header. Check the file.")
     return adapted(frame, options)
+
+
+def _rebuilt(frame: pd.DataFrame, change: Callable[[pd.Series], Any]) -> pd.DataFrame:
+    """With every column changed. Setting them one by one takes the square of their number."""
+    changed = {index: change(values) for index, (_, values) in enumerate(frame.items())}
+    rebuilt = pd.DataFrame(changed, index=frame.index).set_axis(frame.columns, axis=1)
+    rebuilt.attrs = frame.attrs
+    return rebuilt
+
+
+def _plain(values: pd.Series) -> Any:
+    if values.dtype in (np.float32, pd.Float32Dtype()):
+        return cells.from_single_precision(values.to_numpy(dtype=np.float32, na_value=np.nan))
+    return cells.hashable(values)
+
+
+def _warn_of_cut_text(frame: pd.DataFrame, origin: Origin) -> None:
+    for name, values in frame.items():
+        texts = values.cat.categories if values.dtype == "category" else values
+        if texts.dtype.kind != "O":
+            continue
+        cut = [text for text in texts if isinstance(text, str) and len(text) == EXCEL_CHARACTERS]
+        if cut:
+            warn(
+                f"{origin.cell(values.index[values.isin(cut).argmax()], name)}: the text is "
+                f"{EXCEL_CHARACTERS:,} characters long, where Excel cuts a cell. Its end is "
+                "probably lost, and may have spilled into the next rows. Export it again without "
+                "Excel."
+            )
 
 
 def adapted(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -145,12 +187,14 @@ def adapted(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     if options.year_columns:
         years = [name for name in frame.columns if re.fullmatch(r"(19|20)\d\d", name.strip())]
         names |= {year: f"{options.year_columns}_{year.strip()}" for year in years}
-    frame = frame.rename(columns=names)
+    frame, origin = frame.rename(columns=names), cells.origin_of(frame)
+    codes = {names.get(name, name): own for name, own in origin.codes.items()}
+    merged = {names.get(name, name): row for name, row in origin.merged.items()}
+    frame.attrs["origin"] = frame.attrs["origin"] | {"codes": codes, "merged": merged}
     for name, value in options.constants.items():
         if cells.matching_column(frame, name) is not None:
             raise CrashnetError(
-                f'{cells.origin_of(frame).name} has a column "{name}" already. '
-                "Take it out of data.constants."
+                f'{origin.name} has a column "{name}" already. Take it out of data.constants.'
             )
         frame[name] = value or ""
     return frame
@@ -159,25 +203,60 @@ def adapted(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 def _read_format(
     path: Path, wanted: Sequence[str], options: ReadOptions
 ) -> tuple[pd.DataFrame, int, Mark | None]:
-    suffix = path.suffix.lower()
+    """The cells, the header's row number, and the decimal mark unless the cells show another."""
     try:
-        if suffix in binary.WORKBOOKS:
-            return *binary.read_workbook(path, wanted, options.sheet, options.header_row), "."
-        if suffix in binary.READERS:
-            frame = binary.READERS[suffix](path, wanted, options.sheet, options.encoding)
-            return frame.reset_index(drop=True), 0, "."
-        frame, header_row, delimiter = read_delimited(
-            path, wanted, options.encoding, options.delimiter, options.header_row
-        )
+        if path.suffix.lower() != ".zip":
+            return _read_plain_file(path, wanted, options)
+        with tempfile.TemporaryDirectory() as folder:
+            member = archives.unpacked_table(path, Path(folder), wanted, options.sheet)
+            return _read_plain_file(
+                member.path, wanted, dataclasses.replace(options, sheet=member.sheet)
+            )
     except CrashnetError:
         raise
+    except UnicodeDecodeError as error:
+        raise CrashnetError(
+            f"{path} is not in the code page {error.encoding}. Set data.encoding."
+        ) from error
     except Exception as error:  # Each format's library has its own exceptions for a bad file.
         raise CrashnetError(
-            f"{path} cannot be read as a {suffix or 'text'} file ({error}). Check that it opens "
-            "in the program that made it, and save it again or as CSV."
+            f"{path} cannot be read as a {path.suffix.lower() or 'text'} file ({error}). "
+            "Check that it opens in the program that made it, and save it again or as CSV."
         ) from error
+
+
+def _read_plain_file(
+    path: Path, wanted: Sequence[str], options: ReadOptions
+) -> tuple[pd.DataFrame, int, Mark | None]:
+    if path.suffix.lower() in spreadsheets.ENDINGS:
+        return *spreadsheets.read_workbook(path, wanted, options.sheet, options.header_row), "."
+    frame = _read_records(path, wanted, options)
+    if frame is not None:
+        check_shape(path, *frame.shape)
+        return frame.reset_index(drop=True), 0, "."
+    frame, header_row, delimiter = read_delimited(
+        path, wanted, options.encoding, options.delimiter, options.header_row
+    )
     # Where commas part the cells, the decimal mark is a point unless the cells show otherwise.
     return frame, header_row, "." if delimiter == "," else None
+
+
+def _read_records(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame | None:
+    """The formats that name their own columns. None for any other."""
+    match path.suffix.lower():
+        case ".rda" | ".rdata" | ".rds":
+            return packages.read_r(path, wanted, options.sheet)
+        case ".parquet" | ".pq":
+            return packages.read_parquet(path)
+        case ".sav" | ".zsav" | ".por" | ".sas7bdat" | ".xpt":
+            return packages.read_sas_or_spss(path)
+        case ".dta":
+            return packages.read_stata(path)
+        case ".dbf" | ".shp":
+            return gis.read_dbf(path, options.encoding)
+        case ending if ending in gis.LAYERED:
+            return gis.read_layer(path, wanted, options.sheet)
+    return None
 
 
 def _decimal_mark(frame: pd.DataFrame, default: Mark | None) -> Mark | None:

@@ -13,7 +13,7 @@ from crashnet import disk, limits
 from crashnet.data.cells import origin_of, tidy, to_numbers
 from crashnet.errors import CrashnetError, warn
 
-EXCEL_ROWS = 1_048_575
+EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
@@ -79,6 +79,7 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     limits.require(len(frame), EXCEL_ROWS, f"{path}, rows", "Write a .csv file instead.")
     content = io.BytesIO()
+    cut: dict[str, int] = {}
     with xlsxwriter.Workbook(content, TEXT_STAYS_TEXT) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         for index, name in enumerate(frame.columns):
@@ -87,11 +88,18 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
             for row, value in enumerate(_cell_values(frame, index), 1):
                 if isinstance(value, str):
                     sheet.write_string(row, index, value)
+                    if len(value) > EXCEL_CHARACTERS:
+                        cut.setdefault(name, row + 1)
                 elif value is not None:
                     sheet.write_number(row, index, value)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
     disk.write_bytes(path, content.getvalue())
+    for name, row in cut.items():
+        warn(
+            f'{path}, row {row}, column "{name}": text is cut at the {EXCEL_CHARACTERS:,} '
+            "characters that Excel holds. Write a .csv file to keep it whole."
+        )
 
 
 def _cell_values(frame: pd.DataFrame, index: int) -> list[float | str | None]:
@@ -105,7 +113,7 @@ def _cell_values(frame: pd.DataFrame, index: int) -> list[float | str | None]:
         numbers = to_numbers(pd.Series(uniques.tolist(), dtype=object), origin_of(frame))
     except CrashnetError:
         numbers = np.full(len(texts), np.nan)
-    if any(re.fullmatch(r"0\d+|\d{16,}|\d+\+.*", tidy(text)) for text in texts):
+    if any(re.fullmatch(r"0\d+|\d{16,}|\d+ ?\+.*", tidy(text)) for text in texts):
         return [texts[code] or None for code in codes]
     written = [_cell_value(text, number) for text, number in zip(texts, numbers, strict=True)]
     return [written[code] for code in codes]

@@ -1,5 +1,6 @@
 """The milepost join: a road inventory and a crash list in, a count per segment and year out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,118 +8,209 @@ import pandas as pd
 
 from crashnet.data import cells
 from crashnet.data.files.writing import with_columns
-from crashnet.errors import CrashnetError, warn
+from crashnet.data.roads import lines, periods
+from crashnet.data.roads.account import Account, Joined
+from crashnet.data.roads.columns import JoinColumns
+from crashnet.data.roads.crash_ids import Crashes, crashes_of, worst_levels
+from crashnet.data.roads.dates import years_of
+from crashnet.data.roads.filters import passes
+from crashnet.data.roads.layers import overlay
+from crashnet.data.roads.lines import Places
+from crashnet.data.roads.match_rate import reasons_of, warn_of_unmatched
+from crashnet.data.roads.severity import severity_of
+from crashnet.errors import CrashnetError, listed, warn
 
 BOUNDARY_RULE = (
     "A crash belongs to the segment of its route and year with begin <= milepost < end; "
     "failing that, to a segment that ends exactly at its milepost."
 )
+ROUTE_KEY = "route_key"
+# What a crash has in place of a segment's position.
+UNMATCHED, ON_FILTERED_SEGMENT = -1, -2
 
 
-@dataclass(frozen=True)
-class JoinColumns:
-    """`crash_route` and `crash_year` default to the inventory's names."""
+@dataclass(frozen=True, eq=False)
+class Located:
+    """A table's rows with their places."""
 
-    route: str
-    begin: str
-    end: str
-    milepost: str
-    year: str | None = None
-    crash_route: str | None = None
-    crash_year: str | None = None
-    severity: str | None = None
+    frame: pd.DataFrame
+    places: Places
+
+    def take(self, rows: np.ndarray) -> "Located":
+        return Located(self.frame.iloc[rows], self.places.take(rows))
 
 
 def join_mileposts(
-    inventory: pd.DataFrame, crashes: pd.DataFrame, columns: JoinColumns
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The inventory with `crashes` (and `crashes_LEVEL` by severity), and the unmatched crashes."""
-    begin, end = (_positions(inventory, name) for name in (columns.begin, columns.end))
-    milepost = _positions(crashes, columns.milepost)
-    roads = _lines(inventory, columns.route, columns.year)
-    crash_year = columns.crash_year or columns.year
-    lines = _lines(crashes, columns.crash_route or columns.route, crash_year)
-    _check_segments(inventory, columns, begin, end)
-    segment = np.full(len(crashes), -1)
-    reason = np.full(len(crashes), "route or year not in the inventory", dtype=object)
-    for line, rows in lines.items():
-        if line in roads:
-            segment[rows] = _locate(milepost[rows], roads[line], begin, end, inventory)
-            reason[rows] = "milepost on no segment"
-    reason[np.isnan(milepost)] = "milepost missing"
-    matched = segment >= 0
-    _warn_of_lost_zeros({route for route, _ in roads}, {route for route, _ in lines})
-    counts = {"crashes": np.bincount(segment[matched], minlength=len(inventory))}
-    if columns.severity:
-        severity = cells.to_labels(
-            cells.column(crashes, columns.severity), cells.origin_of(crashes)
-        )
-        for level in severity.categories:
-            hits = segment[matched & (severity == level)]
-            counts[f"crashes_{level or 'unknown'}"] = np.bincount(hits, minlength=len(inventory))
-    unmatched = with_columns(crashes[~matched], {"reason": reason[~matched]})
-    return with_columns(inventory, counts), unmatched
+    inventories: Sequence[pd.DataFrame],
+    lists: Sequence[pd.DataFrame],
+    columns: JoinColumns,
+    layers: Sequence[pd.DataFrame] = (),
+) -> Joined:
+    account = Account()
+    inventories, lists = _with_checked_mileposts(inventories, lists, columns)
+    if (
+        not (columns.year or columns.years or columns.crash_year)
+        and len(inventories) + len(lists) > 2
+    ):
+        warn("Without years= or year=, all files are taken to cover one period together.")
+    listed_crashes = _crash_list(lists, columns)
+    kept, dropped = _inventory(inventories, listed_crashes.places.year, columns, account)
+    lines.refuse_overlaps(kept.frame, kept.places)
+
+    crashes = crashes_of(listed_crashes.frame, columns.crash_id, listed_crashes.places)
+    leaders = listed_crashes.take(crashes.leader)
+    segment = _segment_of_each(leaders.places, kept.places, dropped)
+    wanted = _wanted(listed_crashes, crashes, columns)
+    unmatched = _account_for_crashes(leaders, crashes, segment, wanted, kept.places, account)
+
+    segment = np.where(wanted, segment, UNMATCHED)
+    added = _counts(listed_crashes.frame, crashes, segment, len(kept.frame), columns, account)
+    periods.warn_of_thin_years(kept.places.year, added["crashes"])
+    added = overlay(layers, kept.places, columns, account) | added
+    if len(columns.route) > 1:
+        added = {ROUTE_KEY: np.asarray(lines.joined_key(kept.frame, columns.route)), **added}
+        account.notes.append(f"{ROUTE_KEY} joins {listed(columns.route)}: use it as data.route.")
+    sites = with_columns(kept.frame, added)
+    return Joined.of(
+        sites if sites.index.is_unique else sites.reset_index(drop=True), unmatched, account
+    )
 
 
-def _positions(frame: pd.DataFrame, name: str) -> np.ndarray:
-    return cells.to_numbers(cells.column(frame, name), cells.origin_of(frame)).round(6)
+def _with_checked_mileposts(
+    inventories: Sequence[pd.DataFrame], lists: Sequence[pd.DataFrame], columns: JoinColumns
+) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    """Checked file by file, so that an error names its own file and row."""
+    roads = [frame.copy(deep=False) for frame in inventories]
+    crashes = [frame.copy(deep=False) for frame in lists]
+    posts = [(frame, name) for frame in roads for name in (columns.begin, columns.end)]
+    posts += [(frame, columns.milepost) for frame in crashes]
+    lines.with_one_notation(posts)
+    for frame, name in posts:
+        cells.to_numbers(cells.column(frame, name), cells.origin_of(frame))
+    for frames, names in (
+        (roads, (*columns.route, *columns.segment_filter)),
+        (
+            crashes,
+            (*(columns.crash_route or columns.route), *columns.crash_id, *columns.crash_filter),
+        ),
+    ):
+        for frame in frames:
+            for name in names:
+                cells.column(frame, name)
+    return roads, crashes
 
 
-def _lines(
-    frame: pd.DataFrame, route: str, year: str | None
-) -> dict[tuple[str, float], np.ndarray]:
-    """Row positions by route and year."""
-    routes = cells.to_labels(cells.column(frame, route), cells.origin_of(frame))
-    years = _positions(frame, year) if year else np.zeros(len(frame))
-    keys = pd.DataFrame({"route": routes.rename_categories(str.casefold), "year": years})
-    return keys.groupby(["route", "year"], observed=True).indices
+def _crash_list(lists: list[pd.DataFrame], columns: JoinColumns) -> Located:
+    year = columns.crash_year or columns.year
+    if columns.years and not year:
+        lists, year = periods.dated(lists, columns.years, "crashes"), periods.YEAR
+    frame = periods.stacked(lists)
+    if year:  # File by file, since each may write its dates in its own way.
+        years = np.concatenate([years_of(own, year, columns.date_format) for own in lists])
+    else:
+        years = np.zeros(len(frame))
+    route = columns.crash_route or columns.route
+    return Located(frame, lines.places_of(frame, route, columns.milepost, columns.milepost, years))
 
 
-def _check_segments(
-    inventory: pd.DataFrame, columns: JoinColumns, begin: np.ndarray, end: np.ndarray
-) -> None:
-    wrong = ~(end >= begin)
-    if wrong.any():
-        where = cells.origin_of(inventory).cell(inventory.index[wrong.argmax()], columns.end)
+def _inventory(
+    inventories: list[pd.DataFrame], crash_years: np.ndarray, columns: JoinColumns, account: Account
+) -> tuple[Located, Places]:
+    """The segments to count on, each with its year, and the places of those that are filtered."""
+    year, has_file_a_year = columns.year, len(columns.years) == 1 or len(inventories) > 1
+    if columns.years and not year and has_file_a_year:
+        inventories, year = periods.dated(inventories, columns.years, "inventory"), periods.YEAR
+    frame = periods.stacked(inventories)
+    years = years_of(frame, year, columns.date_format) if year else np.zeros(len(frame))
+    whole = Located(frame, lines.places_of(frame, columns.route, columns.begin, columns.end, years))
+    is_wanted = passes(frame, columns.segment_filter, "segment_filter")
+    if year and columns.years:
+        is_wanted &= np.isin(years, columns.years)
+    _account_for_inventory(whole, is_wanted, account)
+    kept = whole.take(np.flatnonzero(is_wanted & whole.places.is_known))
+    dropped = whole.places.take(~is_wanted)
+    if year or not (columns.years or columns.crash_year):
+        return kept, dropped
+    each = sorted(set(columns.years)) or periods.years_covered(crash_years)
+    account.notes.append(f"Each segment has a row for each of {listed(each, 30)}.")
+    copied = Located(periods.for_each_year(kept.frame, each), kept.places.for_each_year(each))
+    return copied, dropped.for_each_year(each)
+
+
+def _account_for_inventory(whole: Located, is_wanted: np.ndarray, account: Account) -> None:
+    origin, unplaced = cells.origin_of(whole.frame), is_wanted & ~whole.places.is_known
+    if not (is_wanted & ~unplaced).any():
         raise CrashnetError(
-            f"{where}: the segment lacks a milepost or ends before it begins, so its crashes "
-            "cannot be counted. Fix the mileposts, or delete the row."
+            f"{origin.name} has no segment to count on. Check years and the columns."
+        )
+    account.add("inventory", "kept", np.sum(is_wanted & ~unplaced))
+    account.add("inventory", "filtered", np.sum(~is_wanted))
+    account.add("inventory", "left out: no route, milepost or year", unplaced.sum())
+    if unplaced.any():
+        rows = listed(origin.row(label) for label in whole.frame.index[unplaced])
+        warn(
+            f"{origin.name}, rows {rows}: a segment without a route, milepost or year is left out, "
+            "since its crashes cannot be counted."
         )
 
 
-def _locate(
-    mileposts: np.ndarray,
-    rows: np.ndarray,
-    begin: np.ndarray,
-    end: np.ndarray,
-    inventory: pd.DataFrame,
-) -> np.ndarray:
-    """Each milepost's row among one route's `rows`, or -1."""
-    rows = rows[np.lexsort((end[rows], begin[rows]))]
-    long = rows[end[rows] > begin[rows]]
-    overlap = begin[long[1:]] < end[long[:-1]]
-    if overlap.any():
-        origin, at = cells.origin_of(inventory), int(overlap.argmax())
-        first, second = (origin.row(inventory.index[row]) for row in long[at : at + 2])
-        raise CrashnetError(
-            f"{origin.name}, rows {first} and {second}: the segments overlap on one route, so a "
-            "crash could belong to both. Name the year column, give each direction its own "
-            "route, or fix the mileposts."
-        )
-    found = np.full(len(mileposts), -1)
-    for candidates in (rows, long):  # A segment with a length goes before a point.
-        if len(candidates):
-            last = candidates[np.searchsorted(begin[candidates], mileposts, side="right") - 1]
-            found = np.where((begin[last] <= mileposts) & (mileposts <= end[last]), last, found)
-    return found
+def _segment_of_each(crashes: Places, kept: Places, dropped: Places) -> np.ndarray:
+    """A filter moves no crash: one at the start of a filtered segment still belongs to that."""
+    segment, inside = lines.locate(kept, crashes)
+    other, inside_other = lines.locate(dropped, crashes)
+    is_others = ((segment < 0) & (other >= 0)) | (~inside & inside_other)
+    return np.where(is_others, ON_FILTERED_SEGMENT, segment)
 
 
-def _warn_of_lost_zeros(road_routes: set[str], crash_routes: set[str]) -> None:
-    bare = {route.lstrip("0"): route for route in road_routes}
-    for route in sorted(crash_routes - road_routes):
-        if route.lstrip("0") in bare:
-            warn(
-                f'Route "{route}" of the crash list is not in the inventory, but '
-                f'"{bare[route.lstrip("0")]}" is. A spreadsheet may have dropped leading zeros.'
-            )
-            return
+def _wanted(rows: Located, crashes: Crashes, columns: JoinColumns) -> np.ndarray:
+    """A crash passes the filter if any of its rows does, as when one person was on foot."""
+    passing = passes(rows.frame, columns.crash_filter, "crash_filter")
+    wanted = np.bincount(crashes.number, passing) > 0
+    years = rows.places.year[crashes.leader]
+    return wanted & (np.isin(years, columns.years) | np.isnan(years)) if columns.years else wanted
+
+
+def _account_for_crashes(
+    leaders: Located,
+    crashes: Crashes,
+    segment: np.ndarray,
+    wanted: np.ndarray,
+    segments: Places,
+    account: Account,
+) -> pd.DataFrame:
+    """Returns the unmatched crashes, each with its reason."""
+    lost = leaders.take(np.flatnonzero(wanted & (segment == UNMATCHED)))
+    reasons = reasons_of(segments, lost.places)
+    account.add("crashes", "counted", np.sum(wanted & (segment >= 0)), always=True)
+    account.add(
+        "crashes", "merged: another row of the same crash", len(crashes.number) - len(segment)
+    )
+    account.add("crashes", "filtered by crash_filter or years", np.sum(~wanted))
+    on_filtered = wanted & (segment == ON_FILTERED_SEGMENT)
+    account.add("crashes", "filtered with their segment", on_filtered.sum())
+    for reason, rows in pd.Series(reasons).value_counts().items():
+        account.add("crashes", f"unmatched: {reason}", rows)
+    due = wanted & ~on_filtered
+    warn_of_unmatched(segments, leaders.places.take(due), segment[due] >= 0)
+    return with_columns(lost.frame, {"reason": reasons})
+
+
+def _counts(
+    frame: pd.DataFrame,
+    crashes: Crashes,
+    segment: np.ndarray,
+    size: int,
+    columns: JoinColumns,
+    account: Account,
+) -> dict[str, np.ndarray]:
+    counted = segment >= 0
+    counts = {"crashes": np.bincount(segment[counted], minlength=size)}
+    if not columns.severity:
+        return counts
+    severity = severity_of(frame, columns.severity, columns.severity_levels)
+    worst = worst_levels(frame, crashes, severity)
+    for level, name in enumerate(severity.names):
+        counts[f"crashes_{name}"] = np.bincount(segment[counted & (worst == level)], minlength=size)
+    if columns.severity_levels:
+        account.notes.append(f"The levels, most severe first: {listed(severity.names, 20)}.")
+    return counts

@@ -4,6 +4,7 @@ import csv
 import fnmatch
 import logging
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,8 +13,9 @@ import pandas as pd
 
 from crashnet.data import cells
 from crashnet.data.files.reading import ReadOptions, read_cells
-from crashnet.data.roads.mileposts import JoinColumns, join_mileposts
-from crashnet.errors import CrashnetError, listed, nearest
+from crashnet.data.roads.columns import JoinColumns
+from crashnet.data.roads.mileposts import join_mileposts
+from crashnet.errors import CrashnetError, CrashnetWarning, listed, nearest
 
 BASE_URL = "https://raw.githubusercontent.com"
 SOURCES = Path(__file__).with_name("public_sources.csv")
@@ -101,14 +103,17 @@ def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.Da
 
 
 def _joined_hsis() -> pd.DataFrame:
-    columns = JoinColumns("road_inv", "begmp", "endmp", "milepost", crash_route="rd_inv")
+    columns = JoinColumns(("road_inv",), "begmp", "endmp", "milepost", crash_route=("rd_inv",))
     years = []
     for year in HSIS_YEARS:
         roads, crashes = (
             read_cells(fetch(f"wa_hsis/wa{year % 100:02}{kind}.csv"), (), ReadOptions())
             for kind in ("road", "acc")
         )
-        years.append(join_mileposts(roads, crashes, columns)[0].assign(year=year))
+        # The unmatched crashes are known: they are on ramps and other routes without an inventory.
+        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+            segments, _ = join_mileposts([roads], [crashes], columns)
+        years.append(segments.assign(year=year))
     frame = pd.concat(years, ignore_index=True)
     frame.attrs["origin"] = {"name": "wa_hsis", "first_row": 2}
     return frame

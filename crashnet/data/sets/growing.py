@@ -90,6 +90,8 @@ def _repeated(table: Table, is_new: np.ndarray) -> np.ndarray:
     else:
         keys = table.hashed(named(roles.count, roles.year, *roles.inputs))
     again = ~is_new & np.isin(keys, keys[is_new])
+    if is_dated:  # Later months of a year do not replace its earlier ones.
+        again &= np.isin(keys, keys[table.repeats()])
     # Undated rows can be equal by chance, so only the earlier table sent whole again counts.
     return again if is_dated or again[~is_new].all() else np.zeros(len(table), dtype=bool)
 

@@ -1,0 +1,73 @@
+"""A sweep's record: a note for each job, and sweep.csv, which is kept current from those."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crashnet import disk
+from crashnet.data.files.writing import write_table
+
+JOBS = "jobs"
+UNFINISHED = "It did not finish: not started, killed or out of time. Run the sweep again to resume."
+
+
+@dataclass(frozen=True)
+class Job:
+    """`error` is None only once the run is whole."""
+
+    run: str
+    overrides: list[str]
+    error: str | None
+
+    def note(self, folder: Path) -> Path:
+        return folder / JOBS / f"{self.run}.json"
+
+    def write(self, folder: Path) -> None:
+        disk.write_json(self.note(folder), self)
+
+    def is_recorded(self, folder: Path) -> bool:
+        return self.note(folder).is_file() and _job(self.note(folder)) == self
+
+
+def _job(note: Path) -> Job:
+    return Job(**json.loads(note.read_bytes()))
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    table: pd.DataFrame
+    failed: int
+    simulated: bool
+
+
+def summarise(folder: Path) -> Summary:
+    """Writes sweep.csv from the jobs as they stand."""
+    notes = [note for note in (folder / JOBS).glob("*.json") if not note.name.startswith(".")]
+    jobs = sorted(map(_job, notes), key=lambda job: (len(job.run), job.run))
+    shared = set.intersection(*(set(job.overrides) for job in jobs))
+    rows, simulated = [], False
+    for job in jobs:
+        row = {"run": job.run, "settings": " ".join(o for o in job.overrides if o not in shared)}
+        if job.error is None:
+            metrics = json.loads((folder / job.run / "metrics.json").read_bytes())
+            row |= _scores(metrics)
+            simulated |= metrics["data"]["simulated"]
+        rows.append(row)
+    table, errors = pd.DataFrame(rows), [job.error for job in jobs]
+    if any(errors):
+        table["error"] = errors
+    write_table(table, folder / "sweep.csv")
+    return Summary(table, failed=sum(map(bool, errors)), simulated=simulated)
+
+
+def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
+    models = metrics["models"]
+    part = "test" if "test" in models[metrics["model"]] else "train"
+    own = models[metrics["model"]][part]
+    others = {"NB": metrics["baseline"], "constant": "constant"}
+    return {f"{part} MAE": own["mae"], f"{part} deviance": own["poisson_deviance"]} | {
+        label: models[name][part]["poisson_deviance"] for label, name in others.items() if name
+    }

@@ -1,0 +1,79 @@
+"""Tables inside a zip file, such as a zipped shapefile, and inside zips within it."""
+
+import shutil
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from crashnet import limits
+from crashnet.data.files import gis
+from crashnet.data.files.choosing import choose
+
+GIS_TABLES = (".dbf", ".gpkg", ".geojson")
+OTHER_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".parquet")
+# A zip of zipped shapefiles is usual; anything deeper is not a table.
+DEEPEST = 2
+
+
+class Member(NamedTuple):
+    path: Path
+    sheet: str | None = None
+
+
+def unpacked_table(path: Path, folder: Path, wanted: Sequence[str], sheet: str | None) -> Member:
+    """Unpacks into `folder`, and finds the table that is meant."""
+    files = _unpack(path, folder, DEEPEST)
+    members: dict[str, Member] = {}
+    tops: dict[str, list[list[str]]] = {}
+    for file in files:
+        for name, (member, columns) in _tables_in(file).items():
+            while name in members:  # Two folders may hold one name.
+                name += "+"
+            members[name], tops[name] = member, [columns]
+    if len(members) == 1 and sheet not in members:  # Then `sheet` is the one workbook's.
+        only = next(iter(members.values()))
+        return Member(only.path, sheet or only.sheet)
+    return members[choose(path, tops, wanted, sheet)]
+
+
+def _tables_in(file: Path) -> dict[str, tuple[Member, list[str]]]:
+    if file.suffix.lower() not in GIS_TABLES:
+        return {file.stem: (Member(file), [])}
+    return {
+        name: (Member(file, name), columns) for name, columns in gis.layer_columns(file).items()
+    }
+
+
+def _unpack(path: Path, folder: Path, depth: int) -> list[Path]:
+    """Only by base names, so that no member can name a place outside `folder`."""
+    tables, places = [], {}
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
+            ending = name.suffix.lower()
+            if name.name.startswith(".") or ending not in (
+                *GIS_TABLES,
+                *OTHER_TABLES,
+                ".cpg",
+                ".zip",
+            ):
+                continue
+            written = sum(file.stat().st_size for file in folder.rglob("*"))
+            limits.require(
+                written + member.file_size,
+                limits.FILE_BYTES,
+                f"{path}, unpacked bytes",
+                "Unzip it.",
+            )
+            if name.parent not in places:
+                places[name.parent] = folder / str(len(list(folder.iterdir())))
+                places[name.parent].mkdir()
+            target = places[name.parent] / name.name
+            with archive.open(member) as source, target.open("wb") as file:
+                shutil.copyfileobj(source, file)
+            if ending == ".zip" and depth > 1:
+                tables += _unpack(target, folder, depth - 1)
+            elif ending in (*GIS_TABLES, *OTHER_TABLES):
+                tables.append(target)
+    return tables

@@ -1,0 +1,93 @@
+"""The attribute tables of GIS files: DBF, GeoJSON and GeoPackage."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from crashnet.data.files.choosing import check_shape, choose
+from crashnet.errors import CrashnetError, warn
+
+LAYERED = (".gpkg", ".geojson", ".json", ".geojsonl")
+
+
+def beside(path: Path, ending: str) -> Path | None:
+    """The file of the same shapefile with this ending, in whatever case."""
+    name = f"{path.stem}{ending}".casefold()
+    return next((own for own in path.parent.iterdir() if own.name.casefold() == name), None)
+
+
+def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
+    from dbfread import DBF
+
+    table = beside(path, ".dbf")
+    if table is None:
+        raise CrashnetError(f"{path} has no .dbf file beside it, which holds a shapefile's table.")
+
+    def opened(encoding: str | None) -> DBF:
+        # Without ignorecase=False the path is taken for a pattern, and brackets break it.
+        return DBF(str(table), encoding=encoding, ignorecase=False, ignore_missing_memofile=True)
+
+    encoding = encoding or _declared_encoding(path)
+    header = opened(encoding or "latin-1")
+    check_shape(path, header.header.numrecords, len(header.field_names))
+    if encoding:
+        return pd.DataFrame(iter(opened(encoding)))
+    try:  # Most writers leave the header's own code page at a default, and write UTF-8.
+        return pd.DataFrame(iter(opened("utf-8")))
+    except UnicodeDecodeError:
+        if header.header.language_driver:
+            return pd.DataFrame(iter(opened(None)))
+    warn(f"{path} names no code page; read as cp1252. If letters look wrong, set data.encoding.")
+    return pd.DataFrame(iter(opened("cp1252")))
+
+
+def _declared_encoding(path: Path) -> str | None:
+    """From the .cpg file, as ArcGIS, QGIS and GDAL spell it. None if it names no code page."""
+    declared = beside(path, ".cpg")
+    text = declared.read_bytes().decode("ascii", errors="ignore").strip() if declared else ""
+    text = re.sub(r"^(ANSI|OEM|CP|WINDOWS|ISO)[ _-]*(?=\d)", "", text.upper())
+    if iso := re.fullmatch(r"8859[ _-]?(\d+)", text):
+        text = f"iso8859-{iso[1]}"
+    elif text.isdigit():
+        text = {"65001": "utf-8", "28591": "latin-1", "20127": "ascii"}.get(text, f"cp{text}")
+    try:
+        return codecs.lookup(text).name
+    except (LookupError, ValueError):
+        return None
+
+
+def layer_columns(path: Path) -> dict[str, list[str]]:
+    import pyogrio
+
+    with warnings.catch_warnings(action="ignore"):
+        names = [str(name) for name, _ in pyogrio.list_layers(_for_gdal(path))]
+        infos = {name: pyogrio.read_info(_for_gdal(path), layer=name) for name in names}
+    return {name: info["fields"].tolist() for name, info in infos.items()}
+
+
+def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame:
+    import pyogrio
+
+    pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "0"})
+    tops = {name: [columns] for name, columns in layer_columns(path).items()}
+    layer, source = choose(path, tops, wanted, sheet), _for_gdal(path)
+    with warnings.catch_warnings(action="ignore"):
+        info = pyogrio.read_info(source, layer=layer)
+        check_shape(path, info["features"], len(info["fields"]))
+        meta, ids, _, columns = pyogrio.raw.read(
+            source, layer=layer, read_geometry=False, return_fids=True, datetime_as_string=True
+        )
+    table = dict(zip(meta["fields"], columns, strict=True))
+    key = info["fid_column"]
+    if key and key != "fid" and key not in table:  # A user's own id may be the layer's key.
+        table = {key: ids} | table
+    return pd.DataFrame(table)
+
+
+def _for_gdal(path: Path) -> Path | bytes:
+    """pyogrio takes these marks in a path for parts of an address."""
+    return path.read_bytes() if re.search(r"[!;?#]", str(path.resolve())) else path.resolve()

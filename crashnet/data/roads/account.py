@@ -1,0 +1,36 @@
+"""What became of every input row of a join."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass
+class Account:
+    """Within the crash list and within the inventory, the lines add up to the rows read."""
+
+    lines: list[tuple[str, str, int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, table: str, outcome: str, rows: int, always: bool = False) -> None:
+        if rows or always:
+            self.lines.append((table, outcome, int(rows)))
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.lines, columns=["table", "outcome", "rows"])
+
+
+class Joined(tuple[pd.DataFrame, pd.DataFrame]):
+    """The counted inventory and the unmatched crashes.
+
+    `account` says what became of every input row, and `notes` how the columns were taken.
+    """
+
+    account: pd.DataFrame
+    notes: list[str]
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame, unmatched: pd.DataFrame, account: Account) -> "Joined":
+        joined = cls((sites, unmatched))
+        joined.account, joined.notes = account.table(), account.notes
+        return joined
