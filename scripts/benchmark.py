@@ -63,7 +63,7 @@ def main() -> None:
     )
     disk.write_text(ROOT / "docs" / "benchmarks.md", page.rstrip() + "\n")
     _plot(results["accuracy"], ratios, means)
-    readme = (ROOT / "README.md").read_text()
+    readme = (ROOT / "README.md").read_text("utf-8")
     between = r"(?s)(?<=<!-- benchmark -->\n).*(?=<!-- /benchmark -->)"
     disk.write_text(ROOT / "README.md", re.sub(between, lambda _: headline.strip() + "\n", readme))
 

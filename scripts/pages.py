@@ -22,7 +22,7 @@ def kept(path: Path, measure: Callable[[], Any], fresh: bool) -> Any:
     if fresh or not path.is_file():
         print(f"Measuring {path.stem}", flush=True)
         disk.write_json(path, measure())
-    return json.loads(path.read_text())
+    return json.loads(path.read_text("utf-8"))
 
 
 def machine() -> str:

@@ -12,6 +12,8 @@ from crashnet.settings import build
 
 ROOT = Path(__file__).resolve().parent.parent
 SAVED_ROWS = ROOT / "tests/fixtures/format1/rows.csv"
+# Made-up inputs, each with a fault that agencies' files have.
+RAW = ROOT / "tests/fixtures/raw"
 VOLUME, SHOULDER, TERRAIN = 'AADT "2-way"', "=shoulder, ft", "terrain's <b>kind</b>"
 ROLES = {
     "count": "crashes",

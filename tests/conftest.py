@@ -72,7 +72,7 @@ class Terminal:
         return text
 
     def metrics(self, run):
-        return json.loads(Path(run, "metrics.json").read_text())
+        return json.loads(Path(run, "metrics.json").read_text("utf-8"))
 
 
 @pytest.fixture

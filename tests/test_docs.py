@@ -16,7 +16,7 @@ EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 WITH_EXAMPLES = [
     pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "guide.md" else [])
     for page in PAGES
-    if EXAMPLE.search(page.read_text())
+    if EXAMPLE.search(page.read_text("utf-8"))
 ]
 
 
@@ -24,24 +24,22 @@ WITH_EXAMPLES = [
 def test_examples_run(page, cli, request):
     if page.name == "guide.md":
         request.getfixturevalue("data_folder")
-    for language, code in EXAMPLE.findall(page.read_text()):
+    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, {})
             continue
-        for line in (
-            code.replace("\\\n", "").replace("python train.py", "crashnet train").splitlines()
-        ):
+        for line in code.replace("python train.py", "crashnet train").splitlines():
             program, *arguments = shlex.split(line)
             assert program == "crashnet" and cli(*arguments)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 

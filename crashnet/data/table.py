@@ -189,9 +189,7 @@ class Table:
         if self.roles.count and (blank := np.isnan(self.counts) & ~out).any():
             raise CrashnetError(
                 f"{self.origin.cell(self.frame.index[blank.argmax()], self.roles.count)}: the "
-                f"count is missing ({blank.sum():,} rows in all). A blank may mean 0, as after a "
-                "join with a crash list: then enter 0. Delete a row only if its crashes are truly "
-                "unknown, since a table without its crash-free sites gives a wrong model."
+                f"count is missing ({blank.sum():,} in all). {_blank_count_advice(blank)}"
             )
         if not out.any():
             return self
@@ -274,3 +272,15 @@ def _refuse(table: Table, column: str, wrong: np.ndarray, complaint: str) -> Non
         raise CrashnetError(
             f"{table.origin.cell(table.frame.index[row], column)}: {value} {complaint}."
         )
+
+
+def _blank_count_advice(blank: np.ndarray) -> str:
+    if not blank[:-1].any():
+        return (
+            "If this last row is a note or a summary, delete it; if it is a site, give its count."
+        )
+    return (
+        "A blank may mean 0, as after a join with a crash list: then enter 0. Delete a row only if "
+        "its crashes are truly unknown, since a table without its crash-free sites gives a wrong "
+        "model."
+    )

@@ -41,4 +41,4 @@ def as_python(model: GraphModel) -> str:
         f"{name} = {pprint.pformat(value, compact=True, width=100, sort_dicts=False)}\n"
         for name, value in constants.items()
     )
-    return TEMPLATE.read_text() + "\n\n" + written
+    return TEMPLATE.read_text("utf-8") + "\n\n" + written

@@ -9,6 +9,7 @@ machine learning (Chernozhukov and others, 2018).
 
 import dataclasses
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,9 @@ from crashnet.data.encoding import Column, EncoderSettings, fit_encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
-from crashnet.models.regression.counts import weak_penalties
-from crashnet.models.regression.fitter import CountFitter
-from crashnet.models.regression.likelihood import Predictor
-from crashnet.models.regression.terms import Terms, independent
-from crashnet.models.regression.uncertainty import Estimate, Uncertainty
+
+if TYPE_CHECKING:  # These load statsmodels, which only a refit needs.
+    from crashnet.models.regression.uncertainty import Estimate
 
 # A number's effect is a cubic spline with this many knots, or more where sites are many.
 KNOTS, KNOTS_OF_MANY, MANY_SITES = 3, 5, 1000
@@ -45,11 +44,16 @@ def known_rows(table: Table, column: Column) -> Table:
     return table if column.levels else table.take(~np.isnan(table.numbers(column.name)))
 
 
-def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -> Estimate:
+def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -> "Estimate":
     """The log of the ratio. `log_rate` is the network's, or all zero where there is none to trust.
 
     With None the column enters as it does in plain NB.
     """
+    from crashnet.models.regression.counts import weak_penalties
+    from crashnet.models.regression.fitter import CountFitter
+    from crashnet.models.regression.likelihood import Predictor
+    from crashnet.models.regression.uncertainty import Uncertainty
+
     if change.column.levels:
         own, contrast = _level_terms(table, change)
     else:
@@ -78,6 +82,8 @@ def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -
 
 
 def _independent_columns(x: np.ndarray) -> list[int]:
+    from crashnet.models.regression.terms import Terms, independent
+
     size = x.shape[1]
     names = [str(position) for position in range(size)]
     terms, _ = independent(Terms(names, names, np.eye(size), np.zeros(size), np.ones(size)), x)

@@ -37,7 +37,7 @@ def test_evaluate_explain_and_export_on_a_run(cli, roads):
         100, abs=0.05
     )
     cli("export", "run=run", "format=python")
-    assert "def predict" in Path("run/spf.py").read_text()
+    assert "def predict" in Path("run/spf.py").read_text("utf-8")
 
 
 def test_a_run_saved_by_a_released_format_still_opens(cli):

@@ -9,7 +9,7 @@ import crashnet
 def test_predict_keeps_rows_as_typed_and_overwrites_nothing(cli, saved):
     typed = "route,aadt,length,shoulder,curvature,terrain,predicted\n"
     typed += "007,5000,1.50,4,2, Level,x\n008,,1,4,2,level,y\n"
-    Path("new é [1]=.csv").write_text(typed)
+    Path("new é [1]=.csv").write_text(typed, "utf-8")
     cli("predict", "run=run", "input=new é [1]=.csv", "output=out (1)/p.csv")
     result = pd.read_csv("out (1)/p.csv", dtype=str, keep_default_na=False)
     assert result[["route", "length", "predicted_input"]].to_numpy().tolist() == [
@@ -21,7 +21,7 @@ def test_predict_keeps_rows_as_typed_and_overwrites_nothing(cli, saved):
     assert "exists already" in cli.fails(
         "predict", "run=run", "input=new é [1]=.csv", "output=new é [1]=.csv"
     )
-    assert Path("new é [1]=.csv").read_text() == typed
+    assert Path("new é [1]=.csv").read_text("utf-8") == typed
 
 
 def test_predict_converts_a_length_under_another_name(cli, saved, roads):

@@ -23,7 +23,7 @@ def test_prepare_joins_each_year_to_its_own_inventory(cli):
         *columns,
         "output=s.csv",
     )
-    assert Path("s.csv").read_text().split() == [
+    assert Path("s.csv").read_text("utf-8").split() == [
         "route,from,to,year,crashes",
         "01,0,1,2020,0",
         "01,1,2,2020,1",

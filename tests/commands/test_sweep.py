@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +11,8 @@ from tests.cases import ROOT, SMALL
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
 def test_a_sweep_ends_in_one_table(launcher, cli):
+    if launcher == "submitit_local" and sys.platform == "win32":
+        pytest.skip("submitit needs POSIX signals")
     arguments = [
         "-m",
         *SMALL,
@@ -42,3 +45,28 @@ def test_a_sweep_goes_on_after_a_failed_run(cli):
     assert "1 of 2 runs failed" in cli.fails(*arguments, "model.learning_rate=1e6,0.01")
     assert crashnet.load("sweep/1").settings["learning_rate"] == 0.01
     assert "another sweep" in cli.fails(*arguments, "model.learning_rate=0.1,0.2")
+
+
+def test_a_mistyped_key_stops_the_sweep_before_it_starts(cli):
+    printed = cli.fails("train", "-m", *SMALL, "model=mlp", "model.hiden=4,16", "out=sweep")
+    assert 'Did you mean "model.hidden"' in printed and not Path("sweep").exists()
+
+
+@pytest.mark.parametrize("key", ["callbacks.x", "x", "model.x", "data.x", "trainer.x", "split.x"])
+def test_an_added_key_that_nothing_reads_is_refused(key, cli):
+    assert "x" in cli.fails("train", *SMALL, "model=nb", f"+{key}=1", "out=run")
+    assert not Path("run").exists()
+
+
+def test_a_killed_job_leaves_the_table_and_is_run_again(cli):
+    killed_at_seed_2 = (
+        "import os; from crashnet.commands import cli, train; run = train.run; "
+        "train.run = lambda config: os._exit(9) if config['seed'] == 2 else run(config); cli.main()"
+    )
+    arguments = ["train", "-m", *SMALL, "model=nb", "seed=1,2,3", "out=sweep"]
+    assert subprocess.run([sys.executable, "-c", killed_at_seed_2, *arguments]).returncode == 9
+    table = pd.read_csv("sweep/sweep.csv")
+    assert table["test MAE"].notna().tolist() == [True, False, False]
+    assert "killed or out of time" in table["error"][1]
+    cli(*arguments)
+    assert pd.read_csv("sweep/sweep.csv")["test MAE"].notna().all()

@@ -37,7 +37,7 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
         and len(metrics["data"]["sha256"]) == 64
         and "torch" in metrics["versions"]
     )
-    assert yaml.safe_load(Path("run/config.yaml").read_text())["split"]["kind"] == "kfold"
+    assert yaml.safe_load(Path("run/config.yaml").read_text("utf-8"))["split"]["kind"] == "kfold"
 
 
 @pytest.mark.parametrize(

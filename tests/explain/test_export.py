@@ -80,7 +80,7 @@ def recalculated(folder, names):
 @every_family
 def test_the_text_formula_computes_the_prediction(name, model_named, rows, tmp_path):
     crashnet.export(model := model_named(name), path := tmp_path / "spf.txt")
-    got = [run_text(path.read_text(), site) for site in rows.to_dict("records")]
+    got = [run_text(path.read_text("utf-8"), site) for site in rows.to_dict("records")]
     np.testing.assert_allclose(got, model.predict(rows), rtol=1e-8)
 
 
@@ -144,7 +144,7 @@ def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
 
 def test_latex_escapes_names_and_computes_the_prediction(fitted, rows, tmp_path):
     crashnet.export(fitted("dbn"), tmp_path / "spf.tex")
-    text = (tmp_path / "spf.tex").read_text()
+    text = (tmp_path / "spf.tex").read_text("utf-8")
     assert r"\text{côte \$raide\$}" in text and text.count("{") == text.count("}")
     replacements = {
         "\n + ": " + ",
@@ -196,7 +196,7 @@ def test_equation_11_of_cansiz_and_easa(tmp_path):
     units = model.output(model.table(pd.DataFrame([site]), model.roles), "hidden1")[0]
     np.testing.assert_allclose(units, [0.149, -0.995, -0.363, -0.922, 0.111], atol=1e-3)
     crashnet.export(model, tmp_path / "eq11.txt")
-    assert run_text((tmp_path / "eq11.txt").read_text(), site) == pytest.approx(0.722, abs=1e-3)
+    assert run_text((tmp_path / "eq11.txt").read_text("utf-8"), site) == pytest.approx(0.722, abs=1e-3)
 
 
 @pytest.fixture(params=["trained with codes", "trained without"])

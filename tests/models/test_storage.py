@@ -44,12 +44,12 @@ def test_models_saved_by_released_formats_still_load(path):
 
 
 def test_there_is_a_saved_model_of_each_family():
-    saved = {json.loads(path.read_text())["model"]["settings"]["family"] for path in SAVED}
+    saved = {json.loads(path.read_text("utf-8"))["model"]["settings"]["family"] for path in SAVED}
     assert saved == {"regression", "mlp", "softmax", "dbn", "hybrid", "published", "constant"}
 
 
 def edit(folder, change):
-    description = json.loads((folder / "model.json").read_text())
+    description = json.loads((folder / "model.json").read_text("utf-8"))
     change(description)
     (folder / "model.json").write_text(json.dumps(description))
 
@@ -80,7 +80,7 @@ def test_a_damaged_model_is_refused(damage, words, fitted, tmp_path):
 
 def test_a_saved_models_details_come_back_as_they_were_saved():
     for path in SAVED:
-        details = json.loads(path.read_text())["model"]["details"]
+        details = json.loads(path.read_text("utf-8"))["model"]["details"]
         assert crashnet.load(path.parent).details == details
 
 

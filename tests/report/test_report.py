@@ -30,7 +30,7 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
             "out=run",
         ),
     )
-    metrics, page = cli.metrics("run"), Path("run/report.html").read_text()
+    metrics, page = cli.metrics("run"), Path("run/report.html").read_text("utf-8")
     assert metrics["verdict"] in printed and metrics["verdict"] in html.unescape(page)
     assert "simulated" in printed and "simulated" in page
     assert "<b>" not in page and TERRAIN in html.unescape(page)

@@ -63,7 +63,7 @@ def _mark(folder: Path) -> Path:
 
 
 def _is_unfinished(folder: Path, identity: str) -> bool:
-    return _mark(folder).is_file() and _mark(folder).read_text() == identity
+    return _mark(folder).is_file() and _mark(folder).read_text("utf-8") == identity
 
 
 def new_name(stem: str) -> Path:

@@ -2,6 +2,7 @@
 
 import shutil
 import zipfile
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from crashnet.data.files.choosing import choose
 
 GIS_TABLES = (".dbf", ".gpkg", ".geojson")
 OTHER_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".parquet")
+UNPACKED = (*GIS_TABLES, *OTHER_TABLES, ".cpg", ".zip")
 # A zip of zipped shapefiles is usual; anything deeper is not a table.
 DEEPEST = 2
 
@@ -26,11 +28,14 @@ def unpacked_table(path: Path, folder: Path, wanted: Sequence[str], sheet: str |
     files = _unpack(path, folder, DEEPEST)
     members: dict[str, Member] = {}
     tops: dict[str, list[list[str]]] = {}
-    for file in files:
-        for name, (member, columns) in _tables_in(file).items():
-            while name in members:  # Two folders may hold one name.
-                name += "+"
-            members[name], tops[name] = member, [columns]
+    found = [(place, *table) for place, file in files for table in _tables_in(file).items()]
+    times = Counter(name for _, name, _ in found)
+    for place, name, (member, columns) in found:
+        if times[name] > 1 and place:  # Each zipped shapefile may call its table "data".
+            name = f"{place}/{name}"
+        if name in members:
+            name += member.path.suffix
+        members[name], tops[name] = member, [columns]
     if len(members) == 1 and sheet not in members:  # Then `sheet` is the one workbook's.
         only = next(iter(members.values()))
         return Member(only.path, sheet or only.sheet)
@@ -45,19 +50,17 @@ def _tables_in(file: Path) -> dict[str, tuple[Member, list[str]]]:
     }
 
 
-def _unpack(path: Path, folder: Path, depth: int) -> list[Path]:
-    """Only by base names, so that no member can name a place outside `folder`."""
+def _unpack(path: Path, folder: Path, depth: int) -> list[tuple[str, Path]]:
+    """Each table's place in the zip, and its file.
+
+    Files go by their base names, so that no member can name a place outside `folder`.
+    """
     tables, places = [], {}
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
             ending = name.suffix.lower()
-            if name.name.startswith(".") or ending not in (
-                *GIS_TABLES,
-                *OTHER_TABLES,
-                ".cpg",
-                ".zip",
-            ):
+            if name.name.startswith(".") or ending not in UNPACKED:
                 continue
             written = sum(file.stat().st_size for file in folder.rglob("*"))
             limits.require(
@@ -73,7 +76,8 @@ def _unpack(path: Path, folder: Path, depth: int) -> list[Path]:
             with archive.open(member) as source, target.open("wb") as file:
                 shutil.copyfileobj(source, file)
             if ending == ".zip" and depth > 1:
-                tables += _unpack(target, folder, depth - 1)
+                inner = _unpack(target, folder, depth - 1)
+                tables += [(str(name.with_suffix("") / place), file) for place, file in inner]
             elif ending in (*GIS_TABLES, *OTHER_TABLES):
-                tables.append(target)
+                tables.append(("/".join(name.parent.parts), target))
     return tables

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+import sqlite3
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -72,6 +74,12 @@ def layer_columns(path: Path) -> dict[str, list[str]]:
 def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame:
     import pyogrio
 
+    if path.suffix.lower() == ".gpkg":
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            tables = _database_columns(database)
+            if "gpkg_contents" not in tables:  # GDAL needs this list of layers; a table does not.
+                name = choose(path, {name: [own] for name, own in tables.items()}, wanted, sheet)
+                return _database_table(path, database, name, len(tables[name]))
     pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "0"})
     tops = {name: [columns] for name, columns in layer_columns(path).items()}
     layer, source = choose(path, tops, wanted, sheet), _for_gdal(path)
@@ -86,6 +94,23 @@ def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataF
     if key and key != "fid" and key not in table:  # A user's own id may be the layer's key.
         table = {key: ids} | table
     return pd.DataFrame(table)
+
+
+def _database_columns(database: sqlite3.Connection) -> dict[str, list[str]]:
+    query = "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c"
+    tables: dict[str, list[str]] = {}
+    for table, column in database.execute(f"{query} WHERE t.type = 'table' AND t.rootpage > 0"):
+        tables.setdefault(table, []).append(column)
+    return tables
+
+
+def _database_table(
+    path: Path, database: sqlite3.Connection, name: str, width: int
+) -> pd.DataFrame:
+    quoted = '"' + name.replace('"', '""') + '"'
+    (rows,) = database.execute(f"SELECT count(*) FROM {quoted}").fetchone()
+    check_shape(path, rows, width)
+    return pd.read_sql_query(f"SELECT * FROM {quoted}", database)
 
 
 def _for_gdal(path: Path) -> Path | bytes:

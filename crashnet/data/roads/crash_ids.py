@@ -68,7 +68,7 @@ def _warn_of_repeated_ids(frame: pd.DataFrame, places: Places) -> None:
             row = int(again.argmax())
             warn(
                 f'{origin.cell(frame.index[row], name)}: the id "{ids[row]}" repeats '
-                f"({again.sum():,} rows in all), {advice}. If the rows are people or vehicles, "
+                f"({again.sum():,} repeated in all), {advice}. If the rows are people or vehicles, "
                 f"add crash_id={name}."
             )
         return

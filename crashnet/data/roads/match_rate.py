@@ -65,7 +65,7 @@ def _cause(segments: Places, crashes: Places, lost: Places) -> str:
     if commonest == NO_LINE:
         theirs = listed(pd.Series(lost.route[reasons == NO_LINE]).value_counts().index, 4)
         return (
-            f"Most of the others are on routes that the inventory lacks ({theirs}); its own are "
+            f"Most of the others are on routes that the inventory lacks ({theirs}); it has routes "
             f"like {listed(pd.unique(segments.route), 3)}. That is right for ramps and local "
             "roads; otherwise check that both files spell routes alike."
         )

@@ -23,7 +23,7 @@ HSIS_YEARS = range(2006, 2012)
 
 
 def _registry() -> dict[str, tuple[str, str]]:
-    with SOURCES.open() as file:
+    with SOURCES.open(encoding="utf-8") as file:
         return {row["name"]: (row["address"], row["sha256"]) for row in csv.DictReader(file)}
 
 

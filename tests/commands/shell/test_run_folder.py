@@ -27,7 +27,10 @@ def test_a_run_is_replaced_only_on_request_and_only_by_a_whole_one(cli):
     )
     assert contents("run") == before
     cli("train", *SMALL, "model=poisson", "out=run", "overwrite=true")
-    assert crashnet.load("run").name == "poisson" and Path("run/notes.txt").read_text() == "mine"
+    assert (
+        crashnet.load("run").name == "poisson"
+        and Path("run/notes.txt").read_text("utf-8") == "mine"
+    )
     assert "is not a run" in cli.fails("train", *SMALL, "out=.", "overwrite=true")
 
 
@@ -46,7 +49,7 @@ def test_a_full_disk_is_named_and_the_run_can_be_finished(cli, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("kill", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("kill", ["SIGINT", "SIGKILL"])
 def test_a_run_killed_in_pretraining_resumes(kill, cli):
     arguments = [*SMALL, "model=dbn", "model.pretrain_epochs=150", "model.epochs=4"]
     process = subprocess.Popen(
@@ -57,10 +60,12 @@ def test_a_run_killed_in_pretraining_resumes(kill, cli):
     )
     while not Path("run/checkpoints/dbn/rbm_1/last.ckpt").exists() and process.poll() is None:
         time.sleep(0.01)
-    process.send_signal(kill)
+    process.send_signal(getattr(signal, kill))
     assert "Traceback" not in process.communicate()[1] and not Path("run/model").exists()
     assert "other settings" in cli.fails("train", *arguments, "seed=1", "out=run")
     assert "Resuming" in cli("train", *arguments, "out=run")
     cli("train", *arguments, "out=unbroken")
-    assert Path("run/predictions.csv").read_text() == Path("unbroken/predictions.csv").read_text()
+    assert Path("run/predictions.csv").read_text("utf-8") == Path(
+        "unbroken/predictions.csv"
+    ).read_text("utf-8")
     assert not Path("run/checkpoints").exists()

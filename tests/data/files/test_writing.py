@@ -18,7 +18,7 @@ FRAME = pd.DataFrame(
 
 def test_csv_has_no_formulas_and_reads_back(tmp_path):
     write_table(FRAME, path := tmp_path / "out.csv")
-    assert path.read_text().splitlines()[:3] == [
+    assert path.read_text("utf-8").splitlines()[:3] == [
         "'=name,id,typed,n",
         "'=1+1,007,-1.5,-1.5",
         "'+x,1,2,2",
@@ -38,4 +38,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(CrashnetError, match="No space left"), disk.atomic(path) as scratch:
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
-    assert [(item.name, item.read_text()) for item in tmp_path.iterdir()] == [("out.csv", "old")]
+    assert [(item.name, item.read_text("utf-8")) for item in tmp_path.iterdir()] == [("out.csv", "old")]

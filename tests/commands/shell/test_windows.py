@@ -1,0 +1,110 @@
+"""Windows' behaviour, imitated: held files, other drives, and its shells' quoting."""
+
+import ast
+import ntpath
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+import crashnet
+from crashnet.commands.shell import paths
+from crashnet.commands.shell.arguments import parse
+from crashnet.commands.shell.usage import COMMANDS, help_for
+from crashnet.commands.shell.words import QUOTING, command_line, setting
+from tests.cases import ROOT, SMALL, contents
+
+
+def split_as_windows(line):
+    """The C runtime's rules: only double quotes group, and backslashes count only before one."""
+    words, word, is_quoted = [], None, False
+    for slashes, letter in re.findall(r"(\\*)(.|$)", line):
+        if letter == '"':
+            word = (word or "") + slashes[: len(slashes) // 2] + '"' * (len(slashes) % 2)
+            is_quoted ^= len(slashes) % 2 == 0
+        elif letter == "" or (letter == " " and not is_quoted):
+            words += [(word or "") + slashes] if slashes or word is not None else []
+            word = None
+        else:
+            word = (word or "") + slashes + letter
+    return words
+
+
+def test_the_imitation_follows_microsofts_examples():
+    assert split_as_windows(r'"a b c" d e') == ["a b c", "d", "e"]
+    assert split_as_windows(r'a\\\b d"e f"g h') == [r"a\\\b", "de fg", "h"]
+    assert split_as_windows(r"a\\\"b c d") == [r"a\"b", "c", "d"]
+
+
+def assert_portable(line):
+    assert split_as_windows(line) == shlex.split(line), line
+    assert not re.search(r"[\[\](){}*?<>|&;'`$\\#]", re.sub(r'"[^"]*"', "", line)), line
+
+
+NAMES = st.from_regex(r"[a-z][a-z ,()\[\]&<|;=%é#]{0,8}[a-z]", fullmatch=True)
+
+
+@given(st.lists(NAMES.map(lambda name: " ".join(name.split())), min_size=1, max_size=3))
+def test_printed_names_arrive_whole_in_every_shell(names):
+    line = command_line("train", setting("data.numeric", names), setting("data.count", names[0]))
+    for split in (shlex.split, split_as_windows):
+        found = parse("train", split(line)[2:]).literals
+        assert found == {"data.numeric": names, "data.count": names[0]}
+
+
+def test_a_windows_path_keeps_its_backslashes():
+    path = r"C:\Users\me\OneDrive - Transportation, Dept\roads (1).csv"
+    line = command_line("train", setting("data.path", path))
+    assert parse("train", split_as_windows(line)[2:]).literals == {"data.path": path}
+
+
+def test_every_example_suits_every_shell():
+    pages = [path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))]
+    text = "\n".join([*pages, *map(help_for, COMMANDS)])
+    examples = re.findall(
+        r"(?m)(?:^ *|`)((?:crashnet [a-z-]+|python train.py) [^`\n]*=[^`\n]*)", text
+    )
+    assert len(examples) > 40
+    for line in [*examples, QUOTING.partition(": ")[2]]:
+        assert_portable(line)
+
+
+def test_inspect_saves_roles_across_drives(cli, roads, monkeypatch):
+    roads.to_csv("roads.csv", index=False)
+    monkeypatch.setattr(paths.os.path, "relpath", lambda *_: ntpath.relpath("D:/a", "C:/b"))
+    cli("inspect", "roads.csv", "output=specs/roads.yaml")
+    assert Path(yaml.safe_load(Path("specs/roads.yaml").read_bytes())["path"]).samefile("roads.csv")
+
+
+@pytest.mark.parametrize("held", ["predictions.csv", "report.html", "tensorboard", "model"])
+def test_a_held_file_leaves_the_old_run_whole(held, cli, monkeypatch):
+    cli("train", *SMALL, "model=mlp", "model.epochs=2", "out=run")
+    before, rename = contents("run"), Path.rename
+
+    def refuse_held(path, target):
+        if path == Path("run", held):
+            raise PermissionError(13, "It is being used by another process")
+        return rename(path, target)
+
+    again = ["train", *SMALL, "model=poisson", "out=run", "overwrite=true"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", refuse_held)
+        assert re.search(f"Close .*{held}", cli.fails(*again))
+    assert contents("run").items() >= before.items() and crashnet.load("run").name == "mlp"
+    cli(*again)
+    assert crashnet.load("run").name == "poisson" and not Path("run/.replacement").exists()
+
+
+def test_no_file_is_read_in_the_default_encoding():
+    folders = [ROOT / name for name in ("crashnet", "scripts", "tests")]
+    for path in (path for folder in folders for path in folder.rglob("*.py")):
+        for call in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(call, ast.Call) and getattr(call.func, "attr", "") in (
+                "read_text",
+                "open",
+            ):
+                assert call.args or call.keywords, f"{path}, line {call.lineno}"
