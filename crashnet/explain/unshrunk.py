@@ -9,7 +9,6 @@ machine learning (Chernozhukov and others, 2018).
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,9 +17,7 @@ from crashnet.data.encoding import Column, EncoderSettings, fit_encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
-
-if TYPE_CHECKING:  # These load statsmodels, which only a refit needs.
-    from crashnet.models.regression.uncertainty import Estimate
+from crashnet.models.regression.estimate import Estimate
 
 # A number's effect is a cubic spline with this many knots, or more where sites are many.
 KNOTS, KNOTS_OF_MANY, MANY_SITES = 3, 5, 1000
@@ -44,11 +41,12 @@ def known_rows(table: Table, column: Column) -> Table:
     return table if column.levels else table.take(~np.isnan(table.numbers(column.name)))
 
 
-def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -> "Estimate":
+def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -> Estimate:
     """The log of the ratio. `log_rate` is the network's, or all zero where there is none to trust.
 
     With None the column enters as it does in plain NB.
     """
+    # These load statsmodels, which only a refit needs.
     from crashnet.models.regression.counts import weak_penalties
     from crashnet.models.regression.fitter import CountFitter
     from crashnet.models.regression.likelihood import Predictor

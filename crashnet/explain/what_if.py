@@ -17,7 +17,7 @@ from crashnet.explain.unshrunk import Change, known_rows, refitted_effect
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
 from crashnet.models.registry import fit_model, recipe_of
-from crashnet.models.regression.uncertainty import Estimate
+from crashnet.models.regression.estimate import Estimate
 from crashnet.training.context import Context
 
 CAVEAT = (

@@ -196,7 +196,9 @@ def test_equation_11_of_cansiz_and_easa(tmp_path):
     units = model.output(model.table(pd.DataFrame([site]), model.roles), "hidden1")[0]
     np.testing.assert_allclose(units, [0.149, -0.995, -0.363, -0.922, 0.111], atol=1e-3)
     crashnet.export(model, tmp_path / "eq11.txt")
-    assert run_text((tmp_path / "eq11.txt").read_text("utf-8"), site) == pytest.approx(0.722, abs=1e-3)
+    assert run_text((tmp_path / "eq11.txt").read_text("utf-8"), site) == pytest.approx(
+        0.722, abs=1e-3
+    )
 
 
 @pytest.fixture(params=["trained with codes", "trained without"])

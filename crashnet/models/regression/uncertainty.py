@@ -3,35 +3,16 @@
 A site's years share whatever the inputs miss about it, so they are not independent evidence.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg, sparse, special
 
+from crashnet.models.regression.estimate import Estimate
 from crashnet.models.regression.fitter import CountFit
 from crashnet.models.regression.likelihood import CountLikelihood, weighted_product
 
 # A sandwich takes its variance from the sites' residuals, and a few sites that decide a coefficient
 # have next to none. Under this many, the ordinary variance is its floor.
 FEWEST_SITES = 10
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Tests and intervals take Student's t, on the standard error times `widening`."""
-
-    value: float
-    std_error: float
-    df: float = np.inf
-    widening: float = 1.0
-
-    @property
-    def p(self) -> float:
-        return 2 * special.stdtr(self.df, -abs(self.value / self.std_error) / self.widening)
-
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        reach = special.stdtrit(self.df, (1 + level) / 2) * self.std_error * self.widening
-        return self.value - reach, self.value + reach
 
 
 def small_sample_factor(sites: int, terms: int) -> float:

@@ -38,4 +38,6 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(CrashnetError, match="No space left"), disk.atomic(path) as scratch:
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
-    assert [(item.name, item.read_text("utf-8")) for item in tmp_path.iterdir()] == [("out.csv", "old")]
+    assert [(item.name, item.read_text("utf-8")) for item in tmp_path.iterdir()] == [
+        ("out.csv", "old")
+    ]
