@@ -14,6 +14,7 @@ begin: null
 end: null
 numeric: []
 categorical: []
+context: false  # true: also use each segment's surroundings; needs route, begin and end
 years: []
 
 # How the file is written; null is detected.

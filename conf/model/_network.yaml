@@ -1,4 +1,5 @@
 defaults: [_model, _self_]
+members: null  # networks that correct a log-linear path; 1: one plain network; null: 5 where possible
 hidden: [32]  # units in each hidden layer
 hidden_choices: []  # layer sizes to choose among, on validation rows
 choice_folds: 1  # above 1: choose by cross-validation within the training rows
@@ -12,7 +13,7 @@ average: 0.98  # keep a moving average of the weights with this memory per batch
 epochs: 300
 patience: 20  # epochs without a better validation loss; null trains on all rows to the end
 tolerance: 0  # stop when ten epochs change the training loss by less than this share
-validation_fraction: 0.15  # of the training sites
+validation_fraction: 0.15  # of the training sites, for a single network
 regulariser: none  # fixed: loss + decay * mean squared weight; evidence: re-estimated
 decay: 0.01
 

@@ -1,5 +1,6 @@
 # Pan, Fu and Thakali (2017), local. model.tolerance=0 runs all 1,000 iterations.
 defaults: [dbn, _self_]
+members: 1
 head: linear
 log_exposure: false
 missing: zero

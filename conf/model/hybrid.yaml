@@ -11,7 +11,7 @@ anchor_penalty: null  # the regression's ridge penalty; null chooses it out of f
 dispersion_weighting: 0.5  # 0 is the Poisson loss, 1 the negative binomial's
 column_dropout: null  # null: 0.1, or 0 on a large table
 learning_rate: 0.008
-weight_decay: 0.01
+weight_decay: null  # null: 0.01, or 0.3 with context
 batch_size: null  # null follows the table's size
 average: 0.98  # memory per batch of the moving average of the weights
 epochs: null  # at most; null is 200, or fewer on a very large table

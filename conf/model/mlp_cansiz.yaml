@@ -1,5 +1,6 @@
 # Cansiz and Easa (2011). They chose 9, 5 and 10 units for their three tables.
 defaults: [mlp, _self_]
+members: 1
 hidden: [9]
 head: linear
 optimizer: lm

@@ -1,5 +1,6 @@
 # Zeng et al. (2016).
 defaults: [mlp, _self_]
+members: 1
 hidden: [10]
 head: linear
 start: zeng

@@ -1,5 +1,6 @@
 # Abdulhafedh (2016). The paper gives no rate or momentum.
 defaults: [softmax, _self_]
+members: 1
 hidden: [7]
 top_class: 7
 loss: squared_error

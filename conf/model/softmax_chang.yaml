@@ -1,5 +1,6 @@
 # Chang (2005). The paper gives no activation, rate or momentum.
 defaults: [softmax, _self_]
+members: 1
 hidden: [10]
 activation: logistic
 top_class: 4

@@ -27,6 +27,7 @@ def forecast(
     interval: float = INTERVAL,
     history_duration: float | str | None = None,
     yearly_noise: float | None = None,
+    inventory: pd.DataFrame | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -41,6 +42,7 @@ def forecast(
     numeric: Names = SAME,
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
+    context: bool | Same = SAME,
 ) -> pd.DataFrame:
     """Predicts crashes from each site's own past as well as from the model.
 
@@ -53,9 +55,10 @@ def forecast(
         history_duration: The years that a row of `history` covers, where that differs.
         yearly_noise: The variance of a site's risk from year to year. By default it is learned
             from the data; 0 gives the textbook's uncertainty.
+        inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
 
     Returns:
         `model.predict_table(frame)` plus `expected`, its uncertainty `expected_sd`, and
@@ -66,8 +69,8 @@ def forecast(
         >>> list(crashnet.forecast(model, latest, past).filter(like="expected"))
         ['expected', 'expected_sd', 'expected_low', 'expected_high']
     """
-    model = model.reading(**roles_among(locals()))
-    frame = model.stacked(frame)
+    model = model.reading(**roles_among(locals())).within(inventory)
+    frame, model = model.stacked(frame), model.within(history, is_whole=False)
     predictions = model.predict_table(frame, interval=interval)
     past = observed_table(_lasting(model, history_duration), history).usable()
     require_ids(past.roles)
@@ -113,6 +116,7 @@ def screen(
     step: float | None = None,
     min_length: float | str | None = None,
     yearly_noise: float | None = None,
+    inventory: pd.DataFrame | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -127,6 +131,7 @@ def screen(
     numeric: Names = SAME,
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
+    context: bool | Same = SAME,
 ) -> pd.DataFrame:
     """Ranks sites by what treating them could save.
 
@@ -142,9 +147,10 @@ def screen(
         step: How far a window slides. By default a third of its length.
         min_length: With `per_length`, a shorter site is scored as if this long: 0.1 or "0.1mi".
         yearly_noise: As for `forecast`.
+        inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
 
     Returns:
         One row per site or window, the first to look at first. docs/safety.md explains the columns.
@@ -155,7 +161,7 @@ def screen(
         ([1, 2, 3], True)
     """
     arguments = dict(locals())
-    model = model.reading(**roles_among(arguments))
+    model = model.reading(**roles_among(arguments)).within(inventory)
     settings = build_from(screening.ScreenSettings, arguments)
     model.warn_of_held_out()
     return screening.screen(model, observed_table(model, frame).usable(), settings).ranked
@@ -168,6 +174,7 @@ def calibrate(
     *,
     method: calibration.Form = "factor",
     refit_dispersion: bool = True,
+    inventory: pd.DataFrame | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -182,6 +189,7 @@ def calibrate(
     numeric: Names = SAME,
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
+    context: bool | Same = SAME,
 ) -> Model:
     """Scales a model, or a published SPF, to local crashes.
 
@@ -190,9 +198,10 @@ def calibrate(
         frame: Local rows with their counts.
         method: "factor" multiplies every prediction by one number; "function" fits a * rate**b.
         refit_dispersion: Whether the dispersion follows the local rows too.
+        inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
 
     Returns:
         A new model. Its `details["calibration"]` has the factor and its variation.
@@ -202,7 +211,7 @@ def calibrate(
         >>> round(local.details["calibration"]["factor"])
         2
     """
-    model = model.reading(**roles_among(locals()))
+    model = model.reading(**roles_among(locals())).within(inventory)
     form = convert(method, calibration.Form, "method")
     return calibration.calibrate(
         model, observed_table(model, frame).usable(), form, refit_dispersion
@@ -219,6 +228,7 @@ def before_after(
     level: float = 0.95,
     before_duration: float | str | None = None,
     after_duration: float | str | None = None,
+    inventory: pd.DataFrame | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -233,6 +243,7 @@ def before_after(
     numeric: Names = SAME,
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
+    context: bool | Same = SAME,
 ) -> pd.DataFrame:
     """Estimates a treatment's crash modification factor (CMF).
 
@@ -243,9 +254,10 @@ def before_after(
             model's training sites.
         level: The confidence of the interval.
         before_duration, after_duration: The years that a row covers, where that differs.
+        inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
 
     Returns:
         Three estimates, each with `cmf`, `std_error`, `low` and `high`. "empirical_bayes" is the
@@ -259,7 +271,7 @@ def before_after(
         >>> bool(estimate["low"] < 1 < estimate["high"])
         True
     """
-    model = model.reading(**roles_among(locals()))
+    model = model.reading(**roles_among(locals())).within(inventory)
     then = observed_table(_lasting(model, before_duration), before)
     now = observed_table(_lasting(model, after_duration), after)
     untreated = None if reference is None else observed_table(model, reference).usable()

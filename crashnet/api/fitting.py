@@ -51,6 +51,7 @@ def fit(
     end: str | None = None,
     numeric: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
+    context: bool = False,
     missing_codes: Sequence[object] = (),
     model: str | Path = "hybrid",
     seed: int = 0,
@@ -73,6 +74,8 @@ def fit(
         route, begin, end: The columns of a segment's position.
         numeric: The risk factors that are numbers.
         categorical: The risk factors that are levels.
+        context: Whether the model also sees each segment's surroundings. `frame` must then be the
+            whole inventory, with `route`, `begin` and `end`.
         missing_codes: Values that mean missing, such as -99.
         model: "hybrid", "nb", "mlp", "softmax", "dbn" or another preset, or your own .yaml file.
         seed: The same seed gives the same model.
@@ -145,6 +148,7 @@ def evaluate(
     model: Model,
     frame: pd.DataFrame,
     *,
+    inventory: pd.DataFrame | None = None,
     count: Name = SAME,
     volume: Names = SAME,
     length: Name = SAME,
@@ -159,15 +163,17 @@ def evaluate(
     numeric: Names = SAME,
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
+    context: bool | Same = SAME,
 ) -> dict[str, float]:
     """Measures a model's errors.
 
     Args:
         model: A fitted model.
         frame: Rows with their crash counts. For an honest figure, rows that it was not fitted to.
+        inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
 
     Returns:
         The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
@@ -179,6 +185,6 @@ def evaluate(
         >>> scores["rows"], bool(scores["mae"] < 2)
         (500, True)
     """
-    model = model.reading(**roles_among(locals()))
+    model = model.reading(**roles_among(locals())).within(inventory)
     table = scored_table(model, frame)
     return measures(score_rows(model, table, default_top_class(table.counts)))

@@ -47,6 +47,7 @@ class ModelSettings(TypedDict, total=False):
     standard_errors: Literal["clustered", "independent"]
 
     # Every network
+    members: int | None
     hidden: int | Sequence[int]
     learning_rate: float
     batch_size: int | None
@@ -63,7 +64,7 @@ class ModelSettings(TypedDict, total=False):
     anchor_penalty: float | None
     dispersion_weighting: float
     column_dropout: float | None
-    weight_decay: float
+    weight_decay: float | None
 
     # The MLP, the classifier and the DBN
     hidden_choices: Sequence[int]

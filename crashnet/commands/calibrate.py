@@ -52,7 +52,7 @@ def run(config: Config) -> None:
     table = dataset.table.usable()
     with claimed(keys, config, f"{model.name}_calibrated", dataset.sha256()) as folder:
         calibrated = calibrate(model, table, keys.method, keys.refit_dispersion)
-        found, local = calibrated.findings.calibration, _local_models(table)
+        found, local = calibrated.findings.calibration, _local_models(table.keeping_context([]))
         assert found is not None
         before = dataclasses.replace(model, name=BEFORE)
         results = Results(

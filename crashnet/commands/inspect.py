@@ -93,6 +93,10 @@ def _suggest_training(keys: Keys, path: Path, survey: Survey, output: Path | Non
         print(
             "crashnet inspect again with output=roads.yaml, since no shell would pass these names."
         )
+    if "begin" in spec and "context" not in spec:
+        print(
+            "\nIf the file holds whole routes, add data.context=true: it is usually more accurate."
+        )
     if output:
         print(f"\nor: {command_line('train', f'data={output}', *rehearsal.arguments)}")
 

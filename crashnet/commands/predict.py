@@ -8,6 +8,7 @@ from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import open_model, read_file, read_input
 from crashnet.commands.shell.keys import ModelKeys
 from crashnet.data.files.writing import check_format, write_table
+from crashnet.errors import CrashnetError
 from crashnet.explain.formula import duration_note
 from crashnet.safety.forecast import Method
 from crashnet.settings import Share, build_from
@@ -22,6 +23,7 @@ class Keys(ModelKeys):
     method: Method
     interval: Share
     yearly_noise: float | None
+    with_context: bool
 
 
 def run(config: Config) -> None:
@@ -29,6 +31,8 @@ def run(config: Config) -> None:
     output, model = keys.writable("output", keys.output), open_model(keys)
     check_format(output)
     frame = read_input(keys, keys.input, model)
+    if keys.history and keys.with_context:
+        raise CrashnetError("Exports know nothing of history: leave out with_context or history.")
     if keys.history:
         result = api.forecast(
             model,
@@ -40,7 +44,7 @@ def run(config: Config) -> None:
             yearly_noise=keys.yearly_noise,
         )
     else:
-        result = model.predict_table(frame, interval=keys.interval)
+        result = model.predict_table(frame, interval=keys.interval, with_context=keys.with_context)
     write_table(result, output)
     total = result["predicted"].sum()
     print(f"Wrote {len(result):,} rows to {output}: {total:,.1f} predicted crashes.")

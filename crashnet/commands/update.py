@@ -15,6 +15,7 @@ from crashnet.commands.shell.keys import ModelKeys, RunKeys, required
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import ROWS, claimed, require_apart
 from crashnet.data import cells
+from crashnet.data.context.network import Network, Places, miles_a_unit
 from crashnet.data.files.stored import load_rows
 from crashnet.data.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.sets.growing import Grown, grow
@@ -81,9 +82,24 @@ def _grown(keys: Keys, old: Model) -> Grown:
     earlier, held_out = load_rows(required("run", keys.run) / ROWS)
     frame, source = read_input(keys, keys.input, old), keys.source
     roles = _new_roles(keys.changed_roles, earlier, frame, source.region)
-    _, new = prepare_frame(frame, roles, old.missing_codes)
+    _, new = prepare_frame(frame, dataclasses.replace(roles, context=False), old.missing_codes)
+    if old.known_roads and not source.region:
+        _warn_of_partial_routes(old, new)
     place = source.region, source.road_class
     return grow(earlier, held_out, new.usable(), *place, keys.test_fraction, keys.seed)
+
+
+def _warn_of_partial_routes(old: Model, new: Table) -> None:
+    assert old.known_roads is not None
+    rows = new.take(new.missing_exposure() == "")
+    if not (len(rows) and rows.roles.position):
+        return
+    network = Network(Places.of(rows, miles_a_unit(rows)))
+    if lacking := old.known_roads.lacks_surroundings(network, is_whole=True).sum():
+        warn(
+            f"{new.origin.name} lacks road that the run knows beside {lacking:,} segments, and "
+            "each such gap is taken for the road's end. Context needs a year's whole inventory."
+        )
 
 
 def _new_roles(

@@ -12,10 +12,12 @@ import pandas as pd
 
 from crashnet import limits
 from crashnet.data.cells import FLAGS, level_order, parse_number
+from crashnet.data.roles import CONTEXT
 from crashnet.data.table import Table
 from crashnet.errors import listed, warn
 
 Scaling = Literal["standard", "unit", "symmetric"]
+NO_CONTEXT = "surroundings unknown"
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Column:
     typical: float | str = ""
     levels: tuple[str, ...] = ()
     had_missing: bool = False
+
+    @property
+    def is_context(self) -> bool:
+        return self.name.startswith(CONTEXT)
 
     def match(self, labels: pd.Categorical) -> np.ndarray:
         """Each row's position in `levels`, or -1. "Y" finds "yes" and "1" finds "01"."""
@@ -101,6 +107,15 @@ class Encoder:
         """For each feature, a number that it shares with the other features of its column."""
         return np.unique([feature.column for feature in self.features], return_inverse=True)[1]
 
+    @property
+    def is_context(self) -> np.ndarray:
+        return np.array([f.column.startswith(CONTEXT) for f in self.features], dtype=bool)
+
+    def lacks_context(self, table: Table) -> np.ndarray:
+        """The rows whose surroundings are not known."""
+        name = next((column.name for column in self.columns if column.is_context), None)
+        return np.isnan(table.numbers(name)) if name else np.zeros(len(table), dtype=bool)
+
     def positions(self, columns: Collection[str]) -> list[int]:
         return [index for index, feature in enumerate(self.features) if feature.column in columns]
 
@@ -138,7 +153,10 @@ class Encoder:
         def mark(rows: np.ndarray, text: Any) -> None:
             flags[rows] = np.where(flags[rows] == "", text, flags[rows] + "; " + text)
 
+        mark(self.lacks_context(table), NO_CONTEXT)
         for column in self.columns:
+            if column.is_context:
+                continue
             if column.levels:
                 labels = table.labels(column.name)
                 unseen = column.match(labels) < 0
@@ -230,6 +248,9 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
         column, level_features = _fit_levels(table, name, settings.min_level_rows)
         columns.append(column)
         features += level_features
+    for name in table.context:
+        columns.append(describe_numbers(name, table.numbers(name)))
+        features.append(Feature(name, "number", fill=float(columns[-1].typical)))
     return scaled(Encoder(tuple(features), tuple(columns), tuple(offsets)), table, settings.scaling)
 
 

@@ -18,6 +18,8 @@ TRUE_MEAN = "true_mean"
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
 
+# How the names of the columns begin that data.context adds.
+CONTEXT = "context: "
 # How agencies usually name the columns of a position.
 _POST = r"(m(ile)?[ _]?(p|post|point|pt)|meas(ure)?|km|mi|sta(tion)?|chainage|ref_?(point|post))"
 NAME_PATTERNS = {
@@ -46,6 +48,7 @@ class Roles:
     end: str | None = None
     numeric: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    context: bool = False
 
     def __post_init__(self) -> None:
         if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
@@ -58,6 +61,8 @@ class Roles:
                     f'Column "{name}" is named twice among data.count, data.volume, data.length, '
                     "data.numeric and data.categorical. Give it one role."
                 )
+            if name.startswith(CONTEXT):
+                raise CrashnetError(f'Rename the column "{name}": data.context uses such names.')
             seen.add(text_key(name))
         if any((self.begin, self.end)) and not all((self.route, self.begin, self.end)):
             raise CrashnetError("A position needs all of data.route, data.begin and data.end.")

@@ -4,18 +4,21 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
+from crashnet.data.context.network import Places, miles_a_unit, require_position
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.settings import Count, Share
+from crashnet.settings import Count, Positive, Share
 
 
 @dataclass(frozen=True)
 class SplitSettings:
-    kind: Literal["holdout", "kfold", "temporal", "none"]
+    kind: Literal["holdout", "kfold", "blocks", "temporal", "none"]
     test_fraction: Share | None = None
     folds: Count | None = None
     test_years: Count | None = None
+    miles: Positive | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +53,26 @@ def site_holdout(table: Table, fraction: float, seed: int) -> Split:
 
 
 def fold_splits(table: Table, folds: int, seed: int) -> list[Split]:
-    fold = site_folds(table, folds, seed)
-    return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
+    return _each_fold(site_folds(table, folds, seed))
+
+
+def block_folds(table: Table, folds: int, miles: float, seed: int) -> np.ndarray:
+    """Each row's fold, which it shares with its site and with a whole block of its route."""
+    require_position(table, "split=blocks")
+    places = Places.of(table, miles_a_unit(table))
+    rows = pd.DataFrame({"route": places.route, "block": places.middle // miles})
+    sites = rows.groupby(table.sites).min()
+    block = sites.groupby(["route", "block"]).ngroup().to_numpy()[table.sites]
+    if block.max() + 1 < folds:
+        raise CrashnetError(
+            f"{table.origin.name} has {block.max() + 1} blocks of {miles:g} miles, too few for "
+            f"{folds} folds. Lower split.miles."
+        )
+    return np.random.default_rng(seed).permutation(block.max() + 1)[block] % folds
+
+
+def _each_fold(fold: np.ndarray) -> list[Split]:
+    return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
 def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]:
@@ -59,13 +80,15 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
         return [site_holdout(table, settings.test_fraction, seed)]
     if settings.kind == "kfold" and (settings.folds or 0) > 1:
         return fold_splits(table, settings.folds or 0, seed)
+    if settings.kind == "blocks" and (settings.folds or 0) > 1 and settings.miles:
+        return _each_fold(block_folds(table, settings.folds or 0, settings.miles, seed))
     if settings.kind == "temporal" and settings.test_years:
         return [_by_year_or_site(table, settings.test_years, settings.test_fraction, seed)]
     if settings.kind == "none":
         return [Split(np.arange(len(table)), np.arange(0))]
     raise CrashnetError(
         "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
-        "and split=temporal split.test_years."
+        "split=blocks split.miles as well, and split=temporal split.test_years."
     )
 
 

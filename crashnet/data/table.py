@@ -2,10 +2,10 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,11 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Origin
-from crashnet.data.roles import TRUE_MEAN, Roles, named
+from crashnet.data.roles import CONTEXT, TRUE_MEAN, Roles, named
 from crashnet.errors import CrashnetError, listed, warn
+
+if TYPE_CHECKING:
+    from crashnet.data.context.network import KnownRoads
 
 # Twelve months of 0.084, or 53 weeks, are still one year.
 FULL_YEAR = 1.025
@@ -29,13 +32,15 @@ class Table:
     origin: Origin = dataclasses.field(default_factory=Origin)
     # The rows' site keys, where they are known and the columns may no longer give them.
     kept_keys: np.ndarray | None = None
+    # With context: the whole inventory's roads, whichever of its rows these are.
+    known_roads: "KnownRoads | None" = None
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def take(self, rows: np.ndarray | slice) -> "Table":
         keys = None if self.kept_keys is None else self.kept_keys[rows]
-        return Table(self.frame.iloc[rows], self.roles, self.origin, keys)
+        return Table(self.frame.iloc[rows], self.roles, self.origin, keys, self.known_roads)
 
     def sample(self, most: int, seed: int = 0) -> "Table":
         if len(self) <= most:
@@ -49,10 +54,22 @@ class Table:
         frame[column] = values
         if isinstance(self.frame[column].dtype, pd.CategoricalDtype):
             frame[column] = frame[column].astype("category")
-        return Table(frame, self.roles, self.origin, self.site_keys if same_sites else None)
+        keys = self.site_keys if same_sites else None
+        return dataclasses.replace(self, frame=frame, kept_keys=keys)
 
     def with_roles(self, **roles: Any) -> "Table":
-        return Table(self.frame, dataclasses.replace(self.roles, **roles), self.origin)
+        return dataclasses.replace(
+            self, roles=dataclasses.replace(self.roles, **roles), kept_keys=None
+        )
+
+    @property
+    def context(self) -> list[str]:
+        """The columns that describe the rows' surroundings."""
+        return [name for name in self.frame.columns if name.startswith(CONTEXT)]
+
+    def keeping_context(self, names: Collection[str]) -> "Table":
+        others = [name for name in self.context if name not in names]
+        return dataclasses.replace(self, frame=self.frame.drop(columns=others)) if others else self
 
     def numbers(self, column: str | None) -> np.ndarray:
         values = self.frame[column]

@@ -15,6 +15,7 @@ STEP = 0.01
 MOST_LEVELS, BANDS, CURVE_POINTS = 12, 4, 25
 # A small table is shuffled several times, until about this many rows have been.
 SHUFFLED_ROWS, MOST_SHUFFLES = 4000, 10
+CONTEXT_GROUP = "context (the surroundings)"
 
 
 def _known(table: Table, column: Column) -> np.ndarray:
@@ -29,7 +30,8 @@ def _is_indicator(table: Table, column: Column) -> bool:
 def explained_columns(model: Model, table: Table) -> list[Column]:
     """Not the group of local models: another group's model has not seen these rows' inputs."""
     group = model.roles.group if isinstance(model, LocalModel) else None
-    return [c for c in model.columns if c.name != group and (c.levels or len(_known(table, c)))]
+    own = [c for c in model.columns if c.name != group and not c.is_context]
+    return [c for c in own if c.levels or len(_known(table, c))]
 
 
 def common_levels(table: Table, column: Column) -> list[str]:
@@ -80,15 +82,27 @@ def _elasticity(model: Model, table: Table, name: str) -> float:
 def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
     """Each column's share of how far predictions move, in deviance, when it is shuffled.
 
-    A categorical column is shuffled whole, so its dummies count together.
+    A categorical column is shuffled whole, so its dummies count together, and so is the context.
     """
+    groups = {column.name: [column.name] for column in explained_columns(model, table)}
+    if context := [column.name for column in model.columns if column.is_context]:
+        groups[CONTEXT_GROUP] = context
+    return shares_of_movement(model, table, groups, seed)
+
+
+def shares_of_movement(
+    model: Model, table: Table, groups: dict[str, list[str]], seed: int = 0
+) -> pd.DataFrame:
     mean, rng, moved = model.mean(table), np.random.default_rng(seed), {}
     shuffles = int(np.clip(SHUFFLED_ROWS // len(table), 1, MOST_SHUFFLES))
     orders = [rng.permutation(len(table)) for _ in range(shuffles)]
-    for column in explained_columns(model, table):
-        values = table.frame[column.name].array
-        shuffled = (model.mean(table.with_values(column.name, values[order])) for order in orders)
-        moved[column.name] = sum(poisson_deviance(mean, other).clip(0).mean() for other in shuffled)
+    for group, names in groups.items():
+        moved[group] = 0.0
+        for order in orders:
+            shuffled = table
+            for name in names:
+                shuffled = shuffled.with_values(name, table.frame[name].array[order])
+            moved[group] += poisson_deviance(mean, model.mean(shuffled)).clip(0).mean()
     shares = 100 * pd.Series(moved, dtype=float) / (sum(moved.values()) or 1.0)
     return shares.sort_values(ascending=False).rename_axis("column").reset_index(name="percent")
 

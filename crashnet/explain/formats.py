@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crashnet import disk
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, nearest, warn
+from crashnet.explain.standing_in import self_contained
 from crashnet.models.local import member_of
 from crashnet.models.model import Model
 
@@ -37,6 +38,11 @@ def format_named(name: str) -> Format:
 
 def export(model: Model, path: Path, format: Format, group: str | None) -> None:
     model.warn_of_held_out()
+    if model.known_roads:
+        warn(
+            'The export reads the columns "context: ...", which predict adds with '
+            "with_context=true. Where all of them are blank, it takes the usual context."
+        )
     module = importlib.import_module(f"crashnet.explain.{format.module}")
-    content = getattr(module, format.function)(member_of(model, group))
+    content = getattr(module, format.function)(self_contained(member_of(model, group)))
     disk.write_bytes(path, content.encode() if isinstance(content, str) else content)

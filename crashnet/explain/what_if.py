@@ -102,7 +102,7 @@ def what_if(
 def _estimated(
     answer: WhatIf, model: Model, table: Table, change: Change, refits: int, context: Context
 ) -> WhatIf:
-    rows = known_rows(table, change.column)
+    rows = known_rows(table.keeping_context([c.name for c in model.columns]), change.column)
     if isinstance(model, LocalModel):  # Each group has its own level.
         rows = rows.with_roles(
             categorical=union([rows.roles.categorical, [model.roles.group or ""]])
@@ -155,7 +155,7 @@ def _unseen_log_rate(
     model: Model, table: Table, change: Change, refits: int, context: Context
 ) -> np.ndarray:
     """Each row's log rate with the column averaged out, from a model that never saw its site."""
-    if model.family == "hybrid":
+    if model.findings.members or model.family == "hybrid":
         return _averaged_log_rate(model, table, change)
     log_rate = np.zeros(len(table))
     splits = fold_splits(table, min(refits, MOST_FOLDS), context.seed) if refits > 1 else []
@@ -175,10 +175,12 @@ def _averaged_log_rate(model: Model, table: Table, change: Change) -> np.ndarray
 
 
 def _checked(model: Model, name: str, before: object, after: object) -> Change:
-    columns = {cells.header_key(column.name): column for column in model.columns}
+    columns = {
+        cells.header_key(column.name): column for column in model.columns if not column.is_context
+    }
     column = columns.get(cells.header_key(name))
     if column is None:
-        known = [column.name for column in model.columns]
+        known = [column.name for column in columns.values()]
         raise CrashnetError(f'The model does not use a column "{name}". {nearest(name, known)}')
     texts = [cells.cell_text(before), cells.cell_text(after)]
     if column.levels:

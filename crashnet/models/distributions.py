@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -96,33 +97,53 @@ class NegativeBinomial(CountDistribution):
 
 @dataclass(eq=False)
 class ClassCounts(CountDistribution):
-    """Classes 0 to K; within the open top class, a geometric tail with the mean `top_mean`.
+    """Classes 0 to K; within the open top class, a geometric tail with the mean `top_mean`,
+    or without that the tail of `otherwise`.
 
     Classes hold for one exposure only, so rows outside `applies` follow `otherwise`.
     """
 
     probabilities: np.ndarray
-    top_mean: float
+    top_mean: float | None
     applies: np.ndarray
     otherwise: NegativeBinomial
 
     def __post_init__(self) -> None:
         self.mean = self.otherwise.mean
         self._top = self.probabilities.shape[1] - 1
-        self._ratio = max(1 - 1 / (1 + self.top_mean - self._top), 1e-3)
+
         self._cumulative = self.probabilities.cumsum(axis=1)
 
     def _at(self, table: np.ndarray, y: np.ndarray) -> np.ndarray:
         return table[np.arange(len(y)), np.minimum(y, self._top).astype(int)]
 
+    @property
+    def _ratio(self) -> float:
+        return max(1 - 1 / (1 + (self.top_mean or 0) - self._top), 1e-3)
+
+    @cached_property
+    def _other_top(self) -> np.ndarray:
+        below = self.otherwise.cdf(np.full(len(self.mean), self._top - 1))
+        return np.maximum(1 - below, 1e-15)
+
+    def _log_share_of_top(self, y: np.ndarray) -> np.ndarray:
+        if self.top_mean is None:
+            return np.minimum(self.otherwise.log_pmf(y) - np.log(self._other_top), 0)
+        return np.log1p(-self._ratio) + (y - self._top) * np.log(self._ratio)
+
+    def _share_of_top_above(self, y: np.ndarray) -> np.ndarray:
+        if self.top_mean is None:
+            return (1 - self.otherwise.cdf(y)) / self._other_top
+        return self._ratio ** np.maximum(y - self._top + 1, 0)
+
     def log_pmf(self, y: np.ndarray) -> np.ndarray:
-        tail = np.log1p(-self._ratio) + (y - self._top) * np.log(self._ratio)
+        tail = self._log_share_of_top(y)
         own = np.log(np.maximum(self._at(self.probabilities, y), 1e-300))
         own += np.where(y >= self._top, tail, 0)
         return own if self.applies.all() else np.where(self.applies, own, self.otherwise.log_pmf(y))
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        beyond = self.probabilities[:, -1] * self._ratio ** np.maximum(y - self._top + 1, 0)
+        beyond = self.probabilities[:, -1] * self._share_of_top_above(y)
         own = np.where(y >= self._top, 1 - beyond, self._at(self._cumulative, y))
         return own if self.applies.all() else np.where(self.applies, own, self.otherwise.cdf(y))
 

@@ -152,6 +152,9 @@ class Findings:
     # The classifier: its open class, that class's mean, and the exposure that classes hold for.
     top_class: int | None = None
     top_mean: float | None = None
+    # What lays out the wider classes of a classifier with several members.
+    largest_count: int | None = None
+    class_alpha: float | None = None
     log_exposure: float | None = None
 
     calibration: Calibration | None = None

@@ -115,19 +115,19 @@ class Graph:
 
 
 def network_layers(
-    weights: Sequence[tuple[np.ndarray, np.ndarray]], activation: str
+    weights: Sequence[tuple[np.ndarray, np.ndarray]], activation: str, suffix: str = ""
 ) -> list[Layer]:
     """Layers "hidden1", "hidden2", ... and a linear "output" from (weight, bias) pairs."""
     layers, source = [], "x"
     for number, (weight, bias) in enumerate(weights[:-1], 1):
-        layers.append(layer(f"hidden{number}", source, weight, bias, activation))
+        layers.append(layer(f"hidden{number}{suffix}", source, weight, bias, activation))
         source = layers[-1].name
-    return [*layers, layer("output", source, *weights[-1])]
+    return [*layers, layer(f"output{suffix}", source, *weights[-1])]
 
 
-def network_weights(graph: Graph) -> list[tuple[np.ndarray, np.ndarray]]:
+def network_weights(graph: Graph, suffix: str = "") -> list[tuple[np.ndarray, np.ndarray]]:
     """The inverse of `network_layers`."""
-    return [(item.weight, item.bias) for item in graph.needed_for("output")]
+    return [(item.weight, item.bias) for item in graph.needed_for(f"output{suffix}")]
 
 
 def with_offset(name: str, source: str, has_offset: bool, floor: float) -> list[Layer]:

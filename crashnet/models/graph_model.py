@@ -9,7 +9,8 @@ import numpy as np
 from crashnet.data.encoding import Column, Encoder
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
-from crashnet.models.dispersion import Dispersion
+from crashnet.models.context_use import StandIn
+from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_dispersion
 from crashnet.models.distributions import ClassCounts, CountDistribution, NegativeBinomial
 from crashnet.models.graph import Graph
 from crashnet.models.model import Model
@@ -20,6 +21,7 @@ from crashnet.models.storage import Stored
 ENCODED_ROWS = 250_000
 # A value beyond this is no prediction but an overflow on its way to infinity.
 LARGEST_OUTPUT = 1e15
+STAND_IN_ROWS = 10_000
 SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 # Segments this many times longer or shorter than the training table's are cut differently, and
 # that is worth a warning if it moves the predicted total by this share.
@@ -41,17 +43,37 @@ class GraphModel(Model):
     validation_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
 
     reference: Reference | None = None
+    stand_in: StandIn | None = None
 
     @property
     def columns(self) -> tuple[Column, ...]:
         return self.encoder.columns
+
+    def inputs(self, table: Table) -> np.ndarray:
+        x = self.encoder.transform(table)
+        if self.stand_in and (unknown := self.encoder.lacks_context(table)).any():
+            self.stand_in.fill(x, self.encoder.is_context, unknown)
+        return x
+
+    def with_stand_in(self, table: Table) -> Self:
+        """Ready for rows whose surroundings are unknown. `table` holds the training rows."""
+        if not self.encoder.is_context.any():
+            return self
+        rows = blind = table.sample(STAND_IN_ROWS)
+        stand_in = StandIn.fit(self.encoder, rows)
+        for name in rows.context:
+            blind = blind.with_values(name, np.nan)
+        true, guessed = self.mean(rows), dataclasses.replace(self, stand_in=stand_in).mean(blind)
+        factor = float(true.sum() / guessed.sum())
+        variance = float(np.average((true / guessed / factor - 1) ** 2, weights=guessed))
+        return dataclasses.replace(self, stand_in=StandIn(stand_in.weight, factor, variance))
 
     def output(self, table: Table, name: str) -> np.ndarray:
         """One of the graph's layers, (rows, size)."""
         blocks = []
         for start in range(0, max(len(table), 1), ENCODED_ROWS):
             part = table.take(slice(start, start + ENCODED_ROWS))
-            blocks += self.graph.run(self.encoder.transform(part), self.encoder.offset(part), name)
+            blocks += self.graph.run(self.inputs(part), self.encoder.offset(part), name)
         values = np.vstack(blocks)
         broken = ~(np.abs(values) < LARGEST_OUTPUT).all(axis=1)
         if broken.any():
@@ -64,7 +86,10 @@ class GraphModel(Model):
         return values
 
     def mean(self, table: Table, output: str = "rate") -> np.ndarray:
-        return np.maximum(self.output(table, output)[:, 0], 1e-300) * table.duration
+        mean = np.maximum(self.output(table, output)[:, 0], 1e-300) * table.duration
+        if self.stand_in:
+            mean[self.encoder.lacks_context(table)] *= self.stand_in.factor
+        return mean
 
     def folds_of(self, table: Table) -> np.ndarray:
         """The fold that held each row's site out, or -1 for a site that training never saw."""
@@ -72,6 +97,19 @@ class GraphModel(Model):
             return np.full(len(table), -1)
         at, found = table.find_sites(self.site_keys)
         return np.where(found, self.site_folds[at], -1)
+
+    def folds_kept(self, table: Table, dealt: np.ndarray) -> np.ndarray:
+        """In an update, a member must go on not seeing the sites that it has never seen."""
+        has_old_ids = set(self.roles.columns) <= set(table.frame.columns)
+        known = self.folds_of(Table(table.frame, self.roles) if has_old_ids else table)
+        return np.where(known >= 0, known, dealt)
+
+    def with_unseen_dispersion(self, table: Table) -> Self:
+        """For an ensemble: fitted to each training row's out-of-fold prediction."""
+        rows = table.sample(MOST_ROWS)
+        mean = self.mean_unseen(rows)
+        fitted = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
+        return dataclasses.replace(self, dispersion=fitted)
 
     def mean_unseen(self, table: Table) -> np.ndarray:
         folds, mean = self.folds_of(table), np.empty(len(table))
@@ -87,6 +125,8 @@ class GraphModel(Model):
         alpha = dispersion.alpha(mean / table.duration, table.length)
         if "alpha_factor" in self.graph:
             alpha *= self.output(table, "alpha_factor")[:, 0]
+        if self.stand_in:
+            alpha += (1 + alpha) * self.stand_in.variance * self.encoder.lacks_context(table)
         return alpha
 
     def distribution(self, table: Table) -> CountDistribution:
@@ -97,8 +137,9 @@ class GraphModel(Model):
         if "classes" not in self.graph:
             return counts
         log_exposure, top_mean = self.findings.log_exposure, self.findings.top_mean
-        assert log_exposure is not None and top_mean is not None
+        assert log_exposure is not None
         applies = np.isclose(self.encoder.log_exposure(table), log_exposure)
+        applies &= ~self.encoder.lacks_context(table)
         return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
 
     def flags(self, table: Table) -> np.ndarray:
@@ -149,5 +190,8 @@ class GraphModel(Model):
             numbers = dataclasses.asdict(self.reference)
             arrays[f"{prefix}reference_covariance"] = numbers.pop("covariance")
             own["reference"] = numbers
+        if self.stand_in:
+            arrays[f"{prefix}stand_in"] = self.stand_in.weight
+            own["stand_in"] = {"factor": self.stand_in.factor, "variance": self.stand_in.variance}
         shared = super().stored(prefix)
         return Stored(shared.content | own, shared.arrays | arrays)

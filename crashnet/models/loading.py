@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from crashnet.data.context.network import KnownRoads
 from crashnet.data.encoding import Encoder
 from crashnet.data.roles import Roles
+from crashnet.models.context_use import StandIn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Findings
 from crashnet.models.graph import FUNCTIONS, Graph, Layer
@@ -50,6 +52,9 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
     if "sample" in content:  # Format 1 has neither this nor "reference".
         years, rows = tuple(content["sample"]["years"]), content["sample"]["rows"]
         shared["sample"] = Sample(arrays[f"{prefix}sample_keys"], years, rows)
+    if "known_roads" in content:
+        own = {name: arrays[f"{prefix}roads_{name}"] for name in content["known_roads"]}
+        shared["known_roads"] = KnownRoads.from_arrays(own)
     if "members" in content:
         members: dict[str, Any] = {
             member["group"]: _restore(member["model"], arrays, f"{prefix}{number}/")
@@ -61,6 +66,8 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
     if "reference" in content:
         covariance = arrays[f"{prefix}reference_covariance"]
         shared["reference"] = Reference(covariance=covariance, **content["reference"])
+    if "stand_in" in content:
+        shared["stand_in"] = StandIn(arrays[f"{prefix}stand_in"], **content["stand_in"])
     return GraphModel(
         encoder=encoder,
         graph=_restore_graph(content["layers"], arrays, prefix, len(encoder.features)),

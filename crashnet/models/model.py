@@ -13,7 +13,9 @@ import pandas as pd
 
 from crashnet import limits
 from crashnet.data import cells
-from crashnet.data.encoding import Column
+from crashnet.data.context.network import KnownRoads
+from crashnet.data.context.surroundings import Inventory, surrounded
+from crashnet.data.encoding import NO_CONTEXT, Column
 from crashnet.data.files.writing import with_columns
 from crashnet.data.roles import METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.table import Table, make_table, require_frame
@@ -62,6 +64,9 @@ class Model(ABC):
     memory: Memory | None = None
     # A published SPF has none, and nor has a model saved in format 1.
     sample: Sample | None = None
+    # Only a model that uses context has these. The inventory is a caller's, and is never saved.
+    known_roads: KnownRoads | None = None
+    inventory: Inventory | None = None
 
     def __repr__(self) -> str:
         return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
@@ -128,11 +133,12 @@ class Model(ABC):
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
         """The same model for renamed columns, with `length` now `factor` times as large."""
 
-    def predict(self, frame: pd.DataFrame) -> pd.Series:
+    def predict(self, frame: pd.DataFrame, *, inventory: pd.DataFrame | None = None) -> pd.Series:
         """The expected number of crashes of each row.
 
         Args:
             frame: Rows with the model's input columns. They need no crash count.
+            inventory: For a model with context: the whole network, if `frame` is only part of it.
 
         Returns:
             A Series with `frame`'s index. A row without exposure gets NaN, with a warning.
@@ -143,16 +149,25 @@ class Model(ABC):
             True
         """
         frame = self.stacked(frame)
-        table, usable, _ = self._checked(frame)
+        table, usable, _ = self.within(inventory)._checked(frame)
         values = spread(self.mean(table), usable)
         return pd.Series(values, index=frame.index, name="predicted")
 
-    def predict_table(self, frame: pd.DataFrame, *, interval: float = INTERVAL) -> pd.DataFrame:
+    def predict_table(
+        self,
+        frame: pd.DataFrame,
+        *,
+        interval: float = INTERVAL,
+        inventory: pd.DataFrame | None = None,
+        with_context: bool = False,
+    ) -> pd.DataFrame:
         """Predictions with an interval for the count, and the reasons to doubt them.
 
         Args:
             frame: Rows with the model's input columns.
             interval: The share of counts that should lie between the low and the high.
+            inventory: As for `predict`.
+            with_context: Whether to add the model's context columns, which its exports read.
 
         Returns:
             `frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`. A classifier
@@ -163,22 +178,27 @@ class Model(ABC):
             ['predicted', 'predicted_low', 'predicted_high', 'flag']
         """
         frame = self.stacked(frame)
-        table, usable, flags = self._checked(frame)
+        table, usable, flags = self.within(inventory)._checked(frame)
         distribution = self.distribution(table)
         low, high = distribution.interval(convert(interval, Share, "interval"))
         added = {"predicted": distribution.mean, "predicted_low": low, "predicted_high": high}
         if self.findings.top_class:
             added |= _class_columns(distribution, self.findings.top_class)
+        if with_context:
+            added |= {c.name: table.numbers(c.name) for c in self.columns if c.is_context}
         columns = {name: spread(values, usable) for name, values in added.items()}
         return with_columns(frame, columns | {"flag": flags})
 
-    def predict_classes(self, frame: pd.DataFrame, *, top: int | None = None) -> pd.DataFrame:
+    def predict_classes(
+        self, frame: pd.DataFrame, *, top: int | None = None, inventory: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
         """The probability of each number of crashes.
 
         Args:
             frame: Rows with the model's input columns.
             top: The count at which the last, open class begins. By default a classifier's own,
                 and 4 for other models.
+            inventory: As for `predict`.
 
         Returns:
             A DataFrame with `frame`'s index, a column per class, and `most_likely`.
@@ -188,7 +208,7 @@ class Model(ABC):
             ['p_0', 'p_1', 'p_2_or_more', 'most_likely']
         """
         frame = self.stacked(frame)
-        table, usable, _ = self._checked(frame)
+        table, usable, _ = self.within(inventory)._checked(frame)
         if top is None:
             top = self.findings.top_class or TOP_CLASS
         top = int(convert(top, Count, "top"))
@@ -222,10 +242,14 @@ class Model(ABC):
             content["site_dispersion"] = self.site_dispersion
         if self.memory:
             content["memory"] = self.memory
-        if self.sample is None:
-            return Stored(content, {})
-        content["sample"] = {"years": self.sample.years, "rows": self.sample.rows}
-        return Stored(content, {f"{prefix}sample_keys": self.sample.site_keys})
+        arrays = {}
+        if self.sample:
+            content["sample"] = {"years": self.sample.years, "rows": self.sample.rows}
+            arrays["sample_keys"] = self.sample.site_keys
+        if self.known_roads:
+            content["known_roads"] = list(self.known_roads.arrays())
+            arrays |= {f"roads_{name}": own for name, own in self.known_roads.arrays().items()}
+        return Stored(content, {prefix + name: values for name, values in arrays.items()})
 
     def reading(self, **changes: Any) -> Self:
         """The same model for tables with other column names, durations or length units."""
@@ -281,7 +305,46 @@ class Model(ABC):
                 remedy = f'"data.constants={{{name}:NAME}}", with one of: {levels}'
             where = cells.origin_of(frame).name
             raise CrashnetError(f'{where} has no column "{name}". Add it, or set {remedy}.')
-        return make_table(self._with_known_levels(frame), roles, self.missing_codes)
+        table = make_table(self._with_known_levels(frame), roles, self.missing_codes)
+        if self.known_roads is None:
+            return table
+        located = self._located(frame, table)
+        inventories = [Inventory(located, is_whole=False)] if located is not None else []
+        if self.inventory:
+            inventories.insert(0 if self.inventory.is_whole else 1, self.inventory)
+        names = [column.name for column in self.columns if column.is_context]
+        return surrounded(table, located, inventories, self.known_roads, names)
+
+    def _located(self, frame: pd.DataFrame, typed: Table | None = None) -> Table | None:
+        """With what context is made from, if `frame` has positions. `typed` saves some reading."""
+        roles = dataclasses.replace(self.roles, count=None, duration=None, group=None)
+        if not roles.position or cells.absent(frame, roles.position):
+            return None
+        roles = roles.without(cells.absent(frame, named(roles.year)))
+        roles = dataclasses.replace(roles, site=roles.places)
+        if typed is not None and set(roles.columns) <= set(typed.frame.columns):
+            return Table(typed.frame, roles, typed.origin)
+        return make_table(frame, roles, self.missing_codes)
+
+    def within(self, inventory: pd.DataFrame | None, is_whole: bool = True) -> Self:
+        """The same model, taking the surroundings of any rows from `inventory`.
+
+        Unless that `is_whole`, it only serves where the rows' own file lacks them.
+        """
+        if inventory is None or (self.inventory and not is_whole):
+            return self
+        if self.known_roads is None:
+            if is_whole:
+                warn("The model uses no context, so the inventory is not needed.")
+            return self
+        located = self._located(self.stacked(inventory))
+        if located is None and is_whole:
+            raise CrashnetError(
+                f"{cells.origin_of(inventory).name} is no inventory for this model: it needs the "
+                f"columns {listed(self.roles.position)}."
+            )
+        found = None if located is None else Inventory(located, is_whole)
+        return dataclasses.replace(self, inventory=found)
 
     def _with_known_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A labelled column as its codes, where those are the levels that the model knows."""
@@ -308,6 +371,12 @@ class Model(ABC):
                 f"{table.origin.name}: {doubtful.sum():,} rows, first row {first}, are unlike the "
                 f"training rows and less certain: {summary}."
             )
+            if NO_CONTEXT in causes:
+                warn(
+                    f"{table.origin.name} lacks the road around {causes[NO_CONTEXT]:,} rows, or "
+                    "cannot show that it ends there. They get the context that is usual for such "
+                    "a segment. Name the whole network, with positions, in inventory=FILE."
+                )
         return flags
 
     def _checked(self, frame: pd.DataFrame) -> tuple[Table, np.ndarray, np.ndarray]:
@@ -329,6 +398,8 @@ class Model(ABC):
 
 
 def _require_same_inputs(old: Roles, new: Roles) -> None:
+    if new.context != old.context:
+        raise CrashnetError("Only training decides whether a model has context. Leave it out here.")
     same_factors = (new.numeric, new.categorical) == (old.numeric, old.categorical)
     same_exposure = len(new.volume) == len(old.volume) and bool(new.length) == bool(old.length)
     if not (same_factors and same_exposure and new.length_offset == old.length_offset):

@@ -18,7 +18,8 @@ import numpy as np
 
 from crashnet.data.table import Table
 from crashnet.disk import plain
-from crashnet.errors import CrashnetError, CrashnetWarning, nearest
+from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
+from crashnet.models.context_use import telling_columns
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
@@ -94,6 +95,8 @@ def recipe_for(name: str, /, **changes: Any) -> Recipe:
 def recipe_of(model: Model) -> Recipe:
     """How `model` was made. A setting that is newer than the model takes its default."""
     defaults = preset("model", model.family) if model.family in FAMILIES else {}
+    if "members" in defaults:  # Before that setting, every perceptron was a single network.
+        defaults["members"] = 1
     return Recipe(model.name.removesuffix("_calibrated"), defaults | model.settings)
 
 
@@ -113,6 +116,7 @@ def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
         sample=None if recipe.family == "published" else Sample.of(table),
+        known_roads=table.known_roads if any(c.is_context for c in model.columns) else None,
     )
 
 
@@ -122,7 +126,17 @@ def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
             f'{table.origin.name}: column "{table.roles.count}" has no crashes in the training '
             "rows, so there is nothing to fit. Check data.count, or add sites or years."
         )
-    return recipe.module.fit(recipe.settings, table, context)
+    if table.context:
+        chosen = [] if recipe.family in ("constant", "published") else _context_for(table)
+        table = table.keeping_context(chosen)
+    return recipe.module.fit(recipe.settings, table, context).with_stand_in(table)
+
+
+def _context_for(table: Table) -> list[str]:
+    chosen = telling_columns(table)
+    if not chosen:
+        warn("The surroundings say nothing clear about these crashes, so no context is used.")
+    return chosen
 
 
 def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:

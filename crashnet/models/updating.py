@@ -16,7 +16,7 @@ from crashnet.training.context import Context
 Selector = Callable[[Table], np.ndarray]
 # The settings that decide a network's shape, which fine-tuning has to keep.
 SHAPE = ("family", "hidden", "activation", "head", "top_class")
-SHAPE_OF_ENSEMBLE = ("folds", "partitions", "members_per_fold")
+SHAPE_OF_ENSEMBLE = ("members", "folds", "partitions", "members_per_fold")
 
 
 def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -> Model:
@@ -25,8 +25,9 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
         raise CrashnetError("A published SPF has nothing to fine-tune. Use crashnet calibrate.")
     if isinstance(model, GraphModel) and hasattr(recipe.module, "fine_tune"):
         _require_same_shape(model, recipe)
-        tuned = recipe.module.fine_tune(recipe.settings, model, table, context)
-        updated = labelled(tuned, recipe, table)
+        rows = table.keeping_context(model.encoder.names)
+        tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
+        updated = labelled(tuned.with_stand_in(rows), recipe, table)
     else:
         warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")
         updated = fit_model(recipe, table, context)

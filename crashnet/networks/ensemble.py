@@ -24,11 +24,12 @@ class Expansion:
     centre: np.ndarray
 
     @classmethod
-    def fit(cls, x: np.ndarray, is_number: Sequence[bool], bins: int) -> "Expansion":
+    def fit(cls, x: np.ndarray, bins: Sequence[int]) -> "Expansion":
+        """`bins` has a number for each input; 0 for an indicator."""
         ramps: list[tuple] = []
-        for index in np.flatnonzero(is_number):
+        for index in np.flatnonzero(bins):
             values = x[:, index].astype(float)
-            edges = np.unique(np.quantile(values, np.linspace(0, 1, bins + 1)).round(4))
+            edges = np.unique(np.quantile(values, np.linspace(0, 1, bins[index] + 1)).round(4))
             if len(edges) <= 2:  # One ramp would only repeat the input.
                 continue
             for low, high in itertools.pairwise(edges):

@@ -6,6 +6,8 @@ from torch.nn import functional
 
 # exp of more than this overflows float32 in the products that follow.
 LARGEST_LOG_MEAN = 30.0
+# A single class has few rows to go by, so its logit learns this much slower than the mean.
+CLASS_STEP = 0.1
 
 
 class Head(nn.Module):
@@ -97,3 +99,24 @@ class OneHotError(ClassHead):
     def forward(self, output: Tensor, target: Tensor, offset: Tensor) -> Tensor:
         truth = functional.one_hot(target.long(), output.shape[1])
         return ((output + self.log_shares).softmax(dim=1) - truth).square().mean(dim=1)
+
+
+class ClassesAroundMean(Head):
+    """Cross-entropy, on logits that start as an NB's. The offset is the log of its mean.
+
+    The first output adds to that log mean, and the others to the logits.
+    """
+
+    middles: Tensor
+    logits: Tensor
+
+    def __init__(self, middles: list[float], logits: list[float], log_size: float) -> None:
+        super().__init__()
+        self.log_size = log_size
+        self.register_buffer("middles", torch.tensor(middles, dtype=torch.float32))
+        self.register_buffer("logits", torch.tensor(logits, dtype=torch.float32))
+
+    def forward(self, output: Tensor, target: Tensor, offset: Tensor) -> Tensor:
+        tilt = functional.softplus(self.log_size - output[:, :1] - offset[:, None])
+        logits = CLASS_STEP * output[:, 1:] + self.logits - tilt * self.middles
+        return functional.cross_entropy(logits, target.long(), reduction="none")

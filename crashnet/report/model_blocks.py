@@ -9,6 +9,7 @@ import pandas as pd
 from crashnet.data.table import Table
 from crashnet.errors import listed
 from crashnet.explain import effects
+from crashnet.explain.context_words import context_in_words
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
 from crashnet.models.graph_model import CUT_MATTERS, GraphModel
@@ -46,6 +47,7 @@ def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
     note = sentences(
         f"{len(table):,} rows, {table.sites.max() + 1:,} sites, {table.counts.sum():,.0f} crashes;",
         f"{np.mean(table.counts == 0):.0%} of rows have none.",
+        "Every model, NB too, may use the segments' context." if roles.context else None,
         f"Length is in {roles.length_unit}." if roles.length and roles.length_unit else None,
         f"{left_out:,} more rows had no exposure and were left out." if left_out else None,
     )
@@ -83,7 +85,7 @@ def _network_text(model: GraphModel) -> str:
     if found.input_nodes and found.hidden_nodes:
         sizes = "-".join(map(str, found.hidden_nodes))
         lines.append(f"{found.input_nodes - 1} inputs and {sizes} hidden units.")
-    if found.members:
+    if found.members and found.anchor_penalty:
         penalty = f"ridge penalty {found.anchor_penalty:g}"
         lines.append(f"{found.members} networks on a regression with {penalty}.")
     if found.hidden_choice:
@@ -129,12 +131,11 @@ def explanation_blocks(
     shares = effects.importance(model, table)
     if shares.empty:
         return []
-    columns = {column.name: column for column in model.columns}
+    columns = {column.name: column for column in effects.explained_columns(model, table)}
+    ranked = [name for name in shares["column"] if name in columns]
+    words = context_in_words(model, table)
     models = [model] if baseline is None or baseline.name == model.name else [model, baseline]
-    drawn = {
-        name: effects.effect_curve(models, table, columns[name])
-        for name in shares["column"][:curves]
-    }
+    drawn = {name: effects.effect_curve(models, table, columns[name]) for name in ranked[:curves]}
     figure = plots.effect_curves(drawn, table.roles.exposure)
     caveat = SHRUNK_NOTE if model.is_network else None
     elasticities = effects.elasticities(model, table)
@@ -142,6 +143,7 @@ def explanation_blocks(
     return [
         Block("Importance", note=IMPORTANCE_NOTE, figure=plots.importance_bars(shares)),
         Block("Importance in percent", shares.round(2), key="importance", folded=True),
+        *([Block("What the surroundings add", note=words, key="context")] if words else []),
         Block("Effect curves", note=sentences(CURVE_NOTE, caveat), figure=figure),
         Block(
             f"Elasticities of {model.name}",

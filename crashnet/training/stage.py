@@ -15,6 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from crashnet.errors import CrashnetError
+from crashnet.training.threads import stop_if_cancelled
 
 
 class Diverged(CrashnetError):
@@ -82,6 +83,7 @@ class Stage(pl.LightningModule):
         """Runs once, after the last epoch."""
 
     def training_step(self, *_: Any) -> None:
+        stop_if_cancelled()
         values = self.run_epoch()
         self.reached.epoch += 1
         if not all(map(math.isfinite, values.values())):

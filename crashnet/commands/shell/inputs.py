@@ -24,13 +24,20 @@ from crashnet.safety.reference import learn_reference
 from crashnet.settings import build
 
 # A saved model decides these itself, whatever preset the input's other roles come from.
-FACTOR_ROLES = ("numeric", "categorical", "length_offset")
+FACTOR_ROLES = ("numeric", "categorical", "length_offset", "context")
 
 
 def open_model(keys: ModelKeys) -> Model:
     """The run's model, or a published SPF, reading the columns that the keys name."""
     if not keys.published:
-        return _load_as_told(required("run", keys.run), keys)
+        model = _load_as_told(required("run", keys.run), keys)
+        if len(keys.inventory) > 1:
+            raise CrashnetError("inventory takes one file here: the table of all segments.")
+        return (
+            model.within(read_file(keys, Path(keys.inventory[0]), model))
+            if keys.inventory
+            else model
+        )
     recipe = recipe_for(keys.published)
     if recipe.family != "published" or keys.run:
         raise CrashnetError(

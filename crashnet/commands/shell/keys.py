@@ -66,6 +66,7 @@ class ModelKeys(DataKeys):
 
     run: Path | None
     published: str | None = None
+    inventory: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

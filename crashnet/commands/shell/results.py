@@ -24,6 +24,7 @@ from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison, verdict
 from crashnet.explain.formula import as_text
 from crashnet.explain.rules import extract_rules, has_rules
+from crashnet.explain.standing_in import self_contained
 from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
@@ -37,7 +38,15 @@ from crashnet.settings import preset, preset_names
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
 ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit", "cut")
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
-SHOWABLE_IN_RUNS = (*SHOWABLE, "importance", "elasticities", "sensitivity", "rules", "formula")
+SHOWABLE_IN_RUNS = (
+    *SHOWABLE,
+    "importance",
+    "elasticities",
+    "sensitivity",
+    "context",
+    "rules",
+    "formula",
+)
 # A run's report explains briefly; `crashnet explain` takes more rows and draws every curve.
 EXPLAINED_ROWS, EXPLAINED_CURVES = 1000, 6
 MOST_WARNINGS = 40
@@ -127,7 +136,9 @@ def write_run(folder: RunFolder, keys: RunKeys, results: Results) -> None:
         model.save(path / "model", overwrite=True)  # Last: a run that has a model is whole.
     if "formula" in keys.show:
         for name, member in named_members(model).items():
-            blocks.append(Block(f"Formula of {name}", note=as_text(member), key="formula"))
+            blocks.append(
+                Block(f"Formula of {name}", note=as_text(self_contained(member)), key="formula")
+            )
     show(keys.show, blocks, headline, model.simulated)
     print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
 

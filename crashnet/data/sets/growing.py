@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.cells import Origin
+from crashnet.data.context.surroundings import with_context
 from crashnet.data.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.sets.pooling import aligned, union
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table, make_table
 from crashnet.data.years import ROW_ID
-from crashnet.errors import warn
+from crashnet.errors import CrashnetError, listed, warn
 
 EARLIER_REGION = "original"
 
@@ -45,7 +46,7 @@ def grow(
         again = f"{(~keep).sum():,} earlier rows come again in {new.origin.name}"
         warn(f"{again}; the new ones are used.")
     table = dataclasses.replace(table, frame=table.frame[keep].reset_index(drop=True))
-    return Grown(table, is_new[keep], held[keep])
+    return Grown(with_context(table), is_new[keep], held[keep])
 
 
 def _joined(earlier: Table, new: Table, region: str | None, road_class: str | None) -> Table:
@@ -102,6 +103,10 @@ def _joint_roles(old: Roles, new: Roles, region: str | None, road_class: str | N
     if (new.duration or 1) != (old.duration or 1) and not old.duration_column:
         duration = "years"
     site = old.site_columns if places else old.site
+    if old.context and not new.position:
+        raise CrashnetError(
+            f"The run has context, so the new rows need their position: {listed(old.position)}."
+        )
     if old.position and not new.position:
         warn("The new rows have no position, so the new run has none: no windows, no neighbours.")
         site = old.site or ("site",)

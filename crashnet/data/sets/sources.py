@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
+from crashnet.data.context.surroundings import with_context
 from crashnet.data.files.layout import drop_totals
 from crashnet.data.files.reading import ReadOptions, adapted, read_cells
 from crashnet.data.roles import TRUE_MEAN, Roles
@@ -88,7 +89,7 @@ def prepare_frame(
     frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()
 ) -> tuple[pd.DataFrame, Table]:
     frame, roles = tidied(frame, roles)
-    return frame, make_table(frame, roles, missing_codes)
+    return frame, with_context(make_table(frame, roles, missing_codes))
 
 
 def tidied(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
@@ -126,6 +127,11 @@ def load_dataset(values: Mapping[str, Any]) -> Dataset:
     spec = DataSpec.of(values)
     source, roles = spec.source, spec.roles
     if source.tables and not source.path:
+        if roles.context:
+            raise CrashnetError(
+                "A pool of tables has no positions, which data.context needs. Train on one region, "
+                "and add the others with crashnet update."
+            )
         regions = [_load_region(source, number) for number in range(len(source.tables))]
         table = pool(regions, roles.length_unit)
         return Dataset(table.frame, table)

@@ -9,7 +9,7 @@ from crashnet import limits
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
-from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_dispersion
+from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Findings
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.hybrid.anchor import Anchor, Design, fit_anchor
@@ -23,6 +23,8 @@ from crashnet.training.context import Context
 TRANSFER_ROWS = 20_000
 # Each partition's seed lies this far from the last, clear of the seeds of other runs.
 SEED_STEP = 101
+# Context columns are many, and already in the form in which they matter.
+CONTEXT_BINS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,9 @@ def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Contex
 def _plan(settings: Settings, table: Table, old: GraphModel | None) -> Plan:
     encoder = fit_encoder(table, EncoderSettings(min_level_rows=settings.min_level_rows))
     rows = merge_years(table, encoder)
-    is_number = [not feature.is_indicator for feature in encoder.features]
-    expansion = Expansion.fit(rows.x, is_number, settings.bins)
+    bins = np.where(encoder.is_context, min(settings.bins, CONTEXT_BINS), settings.bins)
+    bins[[feature.is_indicator for feature in encoder.features]] = 0
+    expansion = Expansion.fit(rows.x, bins.tolist())
     if old:
         partitions = old.findings.partitions or 1
         per_fold = len(old.graph["rate_without_0"].sources)
@@ -97,21 +100,14 @@ def _carry_out(plan: Plan, context: Context) -> GraphModel:
             anchor_penalty=fitted[0].anchor.penalty,
         ),
     )
-    rows = plan.table.sample(MOST_ROWS)
-    mean = model.mean_unseen(rows)
-    model.dispersion = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
-    return model
+    return model.with_unseen_dispersion(plan.table)
 
 
 def _deal_folds(plan: Plan, partition: int, seed: int) -> np.ndarray:
-    """Each row's fold. In an update, a member must go on not seeing the sites it has never seen."""
+    """Each row's fold."""
     table, old = plan.table, plan.old
     folds = site_folds(table, plan.settings.folds, seed + 1 + SEED_STEP * partition)
-    if old is None or partition > 0:
-        return folds
-    has_old_ids = set(old.roles.columns) <= set(table.frame.columns)
-    known = old.folds_of(Table(table.frame, old.roles) if has_old_ids else table)
-    return np.where(known >= 0, known, folds)
+    return folds if old is None or partition > 0 else old.folds_kept(table, folds)
 
 
 def _fit_partition(
@@ -164,7 +160,7 @@ def _train(
     rows = training.AnchoredRows(*(torch.from_numpy(np.asarray(a, np.float32)) for a in arrays))
     schedule = training.Schedule(
         learning_rate=settings.learning_rate,
-        weight_decay=settings.weight_decay,
+        weight_decay=settings.weight_decay_for(plan.encoder.is_context.any()),
         batch_size=settings.batch_size_for(size),
         average=settings.average,
         column_dropout=settings.dropout_for(size),

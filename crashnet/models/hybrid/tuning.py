@@ -13,6 +13,8 @@ LARGE_TABLE = 20_000
 # Below this many, the luck of one partition into folds shows in the predictions.
 SMALL_TABLE = 2000
 COLUMN_DROPOUT = 0.1
+# Context gives nearly every row inputs of its own, which a network could learn by heart.
+WEIGHT_DECAY, CONTEXT_WEIGHT_DECAY = 0.01, 0.3
 # A large table takes this many steps an epoch, in batches that still fit the processor's cache.
 STEPS_AN_EPOCH, LARGEST_BATCH = 64, 4096
 # Batches under 320 rows cost as much as larger ones, but a tiny table still needs a few steps.
@@ -33,7 +35,7 @@ class Settings:
     dispersion_weighting: NonNegative
     column_dropout: NonNegative | None
     learning_rate: Positive
-    weight_decay: NonNegative
+    weight_decay: NonNegative | None
     batch_size: Count | None
     average: Share
     epochs: Count | None
@@ -58,6 +60,11 @@ class Settings:
         if self.column_dropout is not None:
             return self.column_dropout
         return COLUMN_DROPOUT if rows <= LARGE_TABLE else 0.0
+
+    def weight_decay_for(self, has_context: object) -> float:
+        if self.weight_decay is not None:
+            return self.weight_decay
+        return CONTEXT_WEIGHT_DECAY if has_context else WEIGHT_DECAY
 
     def batch_size_for(self, rows: int) -> int:
         least = int(np.clip(rows // FEWEST_STEPS, SMALLEST_BATCH, CHEAP_BATCH))

@@ -9,6 +9,8 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.findings import Curves
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.perceptron.committee import fine_tune_committee, fit_committee, is_committee
+from crashnet.models.perceptron.corrections import RateFactor
 from crashnet.models.perceptron.problem import (
     NetworkSettings,
     Problem,
@@ -32,6 +34,9 @@ class Settings(NetworkSettings):
     cd_steps: Count
     noise: Positive
 
+    def why_single(self) -> str | None:
+        return "model.head=linear" if self.head == "linear" else super().why_single()
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pretrain_epochs and (self.activation, self.scaling) != ("logistic", "unit"):
@@ -44,10 +49,15 @@ class Settings(NetworkSettings):
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
     problem = make_problem(settings, table, context, make_target)
-    return fit_weights(problem, context, start=partial(_pretrain, settings)).model()
+    pretrain = partial(_pretrain, settings)
+    if settings.members_for(table) > 1:
+        return fit_committee(problem, context, lambda _: RateFactor(settings.head), pretrain)
+    return fit_weights(problem, context, start=pretrain).model()
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
+    if is_committee(old):
+        return fine_tune_committee(old, settings, table, context, RateFactor(settings.head))
     make_target = partial(rate_target, settings.head, settings.scaling)
     return fine_tuned(old, settings, table, context, make_target).model()
 

@@ -8,6 +8,8 @@ from crashnet import limits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.perceptron.committee import fine_tune_committee, fit_committee, is_committee
+from crashnet.models.perceptron.corrections import RateFactor
 from crashnet.models.perceptron.problem import (
     NetworkSettings,
     Problem,
@@ -40,6 +42,11 @@ class Settings(NetworkSettings):
     def validates(self) -> bool:
         return super().validates or self.prune or bool(self.rules and self.max_rules)
 
+    def why_single(self) -> str | None:
+        if self.prune or self.rules:
+            return "model.prune=true" if self.prune else "model.rules=true"
+        return "model.head=linear" if self.head == "linear" else super().why_single()
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.prune or self.rules) and len(self.hidden) > 1:
@@ -51,7 +58,10 @@ class Settings(NetworkSettings):
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(rate_target, settings.head, settings.scaling)
-    return solve(settings, make_problem(settings, table, context, make_target), context)
+    problem = make_problem(settings, table, context, make_target)
+    if settings.members_for(table) > 1:
+        return fit_committee(problem, context, lambda _: RateFactor(settings.head))
+    return solve(settings, problem, context)
 
 
 def solve(settings: Settings, problem: Problem, context: Context) -> GraphModel:
@@ -62,6 +72,8 @@ def solve(settings: Settings, problem: Problem, context: Context) -> GraphModel:
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
+    if is_committee(old):
+        return fine_tune_committee(old, settings, table, context, RateFactor(settings.head))
     make_target = partial(rate_target, settings.head, settings.scaling)
     return _finished(settings, fine_tuned(old, settings, table, context, make_target), context)
 

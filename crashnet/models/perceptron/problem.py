@@ -26,10 +26,12 @@ from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
 
 # Fewer validation rows than this give too noisy a dispersion to rely on alone.
 ENOUGH_ROWS = 300
+MEMBERS = 5
 
 
 @dataclass(frozen=True)
 class NetworkSettings(TrainingSettings):
+    members: Count | None
     hidden: tuple[Count, ...]
     hidden_choices: tuple[Count, ...]
     choice_folds: Count
@@ -44,6 +46,19 @@ class NetworkSettings(TrainingSettings):
     def __post_init__(self) -> None:
         if not self.hidden:
             raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
+        if (self.members or 1) > 1 and (reason := self.why_single()):
+            raise CrashnetError(f"{reason} needs a single network. Set model.members=1 or null.")
+
+    def why_single(self) -> str | None:
+        """The setting that rules out several members, if any does."""
+        if not self.patience:
+            return "model.patience=null"
+        return "model.start=zeng" if self.start == "zeng" else None
+
+    def members_for(self, table: Table) -> int:
+        if self.members or self.why_single():
+            return self.members or 1
+        return MEMBERS if table.sites.max() + 1 >= 2 * MEMBERS else 1
 
     @property
     def validates(self) -> bool:
@@ -198,13 +213,19 @@ def make_problem(
 
 def fit_weights(problem: Problem, context: Context, start: Start = Problem.random_start) -> Trained:
     """Chooses the hidden size, if there are choices, and trains."""
-    choice = None
-    if problem.settings.hidden_choices:
-        choice = _try_sizes(problem, context, start)
-        problem = _sized(problem, choice.size[int(np.argmin(choice.validation_loss))])
+    problem, choice = with_chosen_size(problem, context, start)
     weights, curves = start(problem, context)
     weights, curves["training"] = problem.train(weights, context)
     return Trained(problem, weights, curves, hidden_choice=choice)
+
+
+def with_chosen_size(
+    problem: Problem, context: Context, start: Start
+) -> tuple[Problem, HiddenChoice | None]:
+    if not problem.settings.hidden_choices:
+        return problem, None
+    choice = _try_sizes(problem, context, start)
+    return _sized(problem, choice.size[int(np.argmin(choice.validation_loss))]), choice
 
 
 def _try_sizes(problem: Problem, context: Context, start: Start) -> HiddenChoice:

@@ -9,9 +9,12 @@ import numpy as np
 from crashnet import limits
 from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
+from crashnet.models.dispersion import fit_scale
 from crashnet.models.findings import Findings
 from crashnet.models.graph import Layer, layer, with_offset
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.perceptron.committee import fine_tune_committee, fit_committee, is_committee
+from crashnet.models.perceptron.corrections import WideClasses
 from crashnet.models.perceptron.problem import NetworkSettings, fit_weights, make_problem
 from crashnet.models.perceptron.targets import Target
 from crashnet.models.perceptron.warm_start import fine_tuned
@@ -28,6 +31,9 @@ TOP_ROWS, TOP_SHARE, HIGHEST_DEFAULT_TOP = 10, 0.001, 100
 class Settings(NetworkSettings):
     top_class: Count | None
     loss: Literal["cross_entropy", "squared_error"]
+
+    def why_single(self) -> str | None:
+        return "model.loss=squared_error" if self.loss == "squared_error" else super().why_single()
 
 
 class Classes(Target):
@@ -86,9 +92,31 @@ class Classes(Target):
 
 def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     make_target = partial(Classes, settings.loss, settings.top_class)
-    return fit_weights(make_problem(settings, table, context, make_target), context).model()
+    problem = make_problem(settings, table, context, make_target)
+    if settings.members_for(table) == 1:
+        return fit_weights(problem, context).model()
+    plain = make_target(problem.encoder, table)
+
+    def wide_classes(mean: np.ndarray) -> WideClasses:
+        largest, alpha = int(table.counts.max()), fit_scale(table.counts, mean)
+        return WideClasses(
+            plain.top, largest, alpha, plain.log_exposure, bool(problem.encoder.offsets)
+        )
+
+    return fit_committee(problem, context, wide_classes)
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
+    if is_committee(old):
+        found = old.findings
+        assert found.top_class and found.largest_count and found.log_exposure is not None
+        classes = WideClasses(
+            found.top_class,
+            found.largest_count,
+            found.class_alpha or 0.0,
+            found.log_exposure,
+            bool(old.encoder.offsets),
+        )
+        return fine_tune_committee(old, settings, table, context, classes)
     make_target = partial(Classes, settings.loss, old.findings.top_class)
     return fine_tuned(old, settings, table, context, make_target).model()

@@ -32,8 +32,8 @@ def fine_tuned(
     make_target: MakeTarget,
 ) -> Trained:
     """Trains on from weights that predict exactly what `old` does."""
-    encoder = _widened(old, table, settings.encoding)
-    matrix, shift = _old_inputs_from_new(old.encoder, encoder)
+    encoder = widened(old, table, settings.encoding)
+    matrix, shift = old_inputs_from_new(old.encoder, encoder)
     (weight, bias), *others = network_weights(old.graph)
     start = [(weight @ matrix, bias + weight @ shift), *others]
     settings = dataclasses.replace(settings, hidden=tuple(len(bias) for _, bias in start[:-1]))
@@ -42,7 +42,7 @@ def fine_tuned(
     return Trained(problem, weights, {"fine-tuning": curves})
 
 
-def _widened(model: GraphModel, table: Table, settings: EncoderSettings) -> Encoder:
+def widened(model: GraphModel, table: Table, settings: EncoderSettings) -> Encoder:
     """The old features, then those of new columns and levels, all scaled to `table`."""
     old, fresh = model.encoder, fit_encoder(table, settings)
     pruned = set(model.roles.inputs) - set(old.names)
@@ -61,7 +61,7 @@ def _widened(model: GraphModel, table: Table, settings: EncoderSettings) -> Enco
     return scaled(wider, table, settings.scaling)
 
 
-def _old_inputs_from_new(old: Encoder, new: Encoder) -> tuple[np.ndarray, np.ndarray]:
+def old_inputs_from_new(old: Encoder, new: Encoder) -> tuple[np.ndarray, np.ndarray]:
     """`matrix` and `shift`, so that old inputs = matrix @ new inputs + shift."""
     # In raw values an old feature is itself, or its fill where the level is a new one.
     raw = np.zeros((len(old.features), len(new.features)))

@@ -1,0 +1,1 @@
+"""What an inventory says about each segment's surroundings. Nothing here reads a crash."""

@@ -1,0 +1,93 @@
+"""Which context columns a model takes, and what stands in for them where they are not known."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetWarning
+from crashnet.models.dispersion import fit_scale
+
+# The chance that any column is taken where context holds nothing.
+FALSE_ALARM = 0.02
+# With this many sites for each, a useless column costs little, so one that tells brings in all.
+SITES_A_COLUMN = 100
+# More rows would only find effects too small to matter.
+MOST_ROWS = 40_000
+# Standardised inputs are cut off here, so that no odd row decides a test.
+REACH = 3.0
+RIDGE, NEWTON_STEPS = 1.0, 8
+
+
+def telling_columns(table: Table) -> list[str]:
+    """Those that say something about the training rows' crashes that the rows' own columns do not.
+
+    Each gets a score test of its value and square, beside a regression with the squares of the
+    table's own inputs. A site's years count as one.
+    """
+    rows = table.sample(MOST_ROWS)
+    with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+        encoder = fit_encoder(rows.keeping_context([]), EncoderSettings())
+    own = encoder.transform(rows).clip(-REACH, REACH)
+    numbers = own[:, [not feature.is_indicator for feature in encoder.features]]
+    x = np.column_stack([np.ones(len(rows)), own, numbers**2])
+    weight, residual = _fit(x, rows.counts, encoder.log_exposure(rows))
+    projection = np.linalg.solve(_information(x, weight), (x * weight[:, None]).T)
+    by_site = sparse.csr_array((residual, (rows.sites, np.arange(len(rows)))))
+    chosen = []
+    for name in table.context:
+        values = np.nan_to_num(rows.numbers(name))
+        if np.ptp(values) == 0:
+            continue
+        z = ((values - values.mean()) / values.std()).clip(-REACH, REACH)
+        terms = np.column_stack([z, z**2])
+        scores = by_site @ (terms - x @ (projection @ terms))
+        total = scores.sum(axis=0)
+        statistic = total @ np.linalg.pinv(scores.T @ scores, 1e-6) @ total
+        if special.chdtrc(2, statistic) < FALSE_ALARM / len(table.context):
+            chosen.append(name)
+    sites = table.sites.max() + 1
+    return table.context if chosen and sites >= SITES_A_COLUMN * len(table.context) else chosen
+
+
+def _information(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return (x * weight[:, None]).T @ x + RIDGE * np.eye(x.shape[1])
+
+
+def _fit(x: np.ndarray, y: np.ndarray, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A ridge NB regression's weight and score for each row."""
+    mean, alpha = (y + y.mean()) / 2, 0.5
+    for step in range(NEWTON_STEPS):
+        weight = mean / (1 + alpha * mean)
+        working = np.log(mean) - offset + (y - mean) / mean
+        coefficients = np.linalg.solve(_information(x, weight), x.T @ (weight * working))
+        mean = np.exp(np.clip(x @ coefficients + offset, -20, 20))
+        if step == NEWTON_STEPS // 2:
+            alpha = fit_scale(y, mean)
+    return mean / (1 + alpha * mean), (y - mean) / (1 + alpha * mean)
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """For a row whose surroundings are unknown: the context that its own inputs suggest.
+
+    `factor` makes such predictions add up to the true ones, and `variance` is that of their ratio.
+    """
+
+    weight: np.ndarray  # (own inputs + 1, context inputs)
+    factor: float = 1.0
+    variance: float = 0.0
+
+    @classmethod
+    def fit(cls, encoder: Encoder, table: Table) -> "StandIn":
+        x, is_context = encoder.transform(table), encoder.is_context
+        own = np.column_stack([x[:, ~is_context], np.ones(len(x))])
+        gram = own.T @ own + 1e-3 * len(x) * np.diag(own.var(axis=0) + 1e-9)
+        return cls(np.linalg.solve(gram, own.T @ x[:, is_context]))
+
+    def fill(self, x: np.ndarray, is_context: np.ndarray, rows: np.ndarray) -> None:
+        guess = x[np.ix_(rows, ~is_context)] @ self.weight[:-1] + self.weight[-1]
+        x[np.ix_(rows, is_context)] = guess
