@@ -6,4 +6,4 @@ level: 0.95
 output: null
 before_duration: null  # years that a row covers, where the files differ from the run
 after_duration: null
-inventory: []  # for a model with context: the whole network, if the rows are only part of it
+inventory: null  # for a model with context: the whole network, if the rows are only part of it

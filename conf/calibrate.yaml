@@ -5,4 +5,4 @@ method: factor  # or function
 refit_dispersion: true
 show: []
 seed: 0
-inventory: []  # for a model with context: the whole network, if the rows are only part of it
+inventory: null  # for a model with context: the whole network, if the rows are only part of it

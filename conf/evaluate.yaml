@@ -3,4 +3,4 @@ input: null
 out: null  # a folder for metrics.json and report.html
 output: null  # a file for the metrics alone
 show: []
-inventory: []  # for a model with context: the whole network, if the rows are only part of it
+inventory: null  # for a model with context: the whole network, if the rows are only part of it

@@ -13,4 +13,4 @@ step: null  # null: a third of the window
 top: 20
 route: null  # for the strip plot; null is the top site's
 report: null  # null: beside the output
-inventory: []  # for a model with context: the whole network, if the rows are only part of it
+inventory: null  # for a model with context: the whole network, if the rows are only part of it

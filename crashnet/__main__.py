@@ -1,6 +1,6 @@
 import sys
 
-from crashnet.commands.cli import main
+from crashnet.commands.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

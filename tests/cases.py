@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 import crashnet
@@ -32,6 +33,7 @@ FAMILIES = {
     "zip": {"model": "zip", "inflation_columns": [VOLUME]},
     "zinb": {"model": "zinb"},
     "mlp": {"model": "mlp", "hidden": 4, "epochs": 8, "activation": "silu"},
+    "softmax_single": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "members": 1},
     "mlp_linear": {"model": "mlp_cansiz", "hidden": 3, "epochs": 8, "length_offset": True},
     "softmax": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "activation": "gelu"},
     "dbn": {"model": "dbn", "hidden": [4, 3], "epochs": 8, "pretrain_epochs": 2},
@@ -46,6 +48,7 @@ PANEL = PLAIN | {
     "categorical": "terrain",
 }
 POSITION = {"route": "route", "begin": "begin", "end": "end", "length_unit": "mi"}
+ALONG = PLAIN | POSITION | {"year": "year", "numeric": "shoulder"}
 SMALL = ["data=sim_roads", "data.sites=60"]
 PANEL_ARGUMENTS = [
     *("data.count=crashes", "data.volume=[aadt]", "data.length=length", "data.site=site"),
@@ -63,6 +66,23 @@ def awkward_table():
         {"rolling": '=1+"x"', "mountainous": "côte $raide$"}
     )
     return frame.rename(columns={"aadt": VOLUME, "shoulder": SHOULDER, "terrain": TERRAIN})
+
+
+def junction_roads(sites=600, seed=0, effect=1.0):
+    """Simulated. A segment that begins where the volume steps has a junction, and more crashes."""
+    rng = np.random.default_rng(seed)
+    length, has_junction = rng.choice([0.1, 0.2, 0.4], sites), rng.random(sites) < 0.3
+    frame = pd.DataFrame({"route": [f"R{n // 100}" for n in range(sites)], "length": length})
+    frame["end"] = frame.groupby("route")["length"].cumsum().round(1)
+    frame["begin"] = (frame["end"] - length).round(1)
+    frame["aadt"] = rng.lognormal(8.5, 0.5, sites).round()[has_junction.cumsum() % sites]
+    frame["shoulder"] = rng.integers(0, 9, sites)
+    log_rate = effect * has_junction - 0.05 * frame["shoulder"]
+    frame["true_mean"] = frame["aadt"] * length * np.exp(log_rate) / 800
+    years = pd.concat([frame.assign(year=year) for year in (2021, 2022)], ignore_index=True)
+    return years.assign(
+        crashes=rng.poisson(years["true_mean"] * np.tile(rng.gamma(8, 1 / 8, sites), 2))
+    )
 
 
 def table_of(frame, **roles):

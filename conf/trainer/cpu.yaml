@@ -1,4 +1,4 @@
 accelerator: cpu
 devices: 1  # above 1: distributed data parallel on this machine
-threads: null  # torch's threads per process; null leaves torch's choice
+threads: null  # cores per process; null: one on a small table, and up to five on a large one
 checkpoint_seconds: 2

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors and warnings into plain lines."""
 
+import gc
 import importlib
 import os
 import sys
@@ -13,6 +14,19 @@ from crashnet.commands.shell.usage import COMMANDS, help_for, overview
 from crashnet.errors import CrashnetError, nearest
 
 RESUMABLE = ("train", "tune", "update")
+
+
+def program(first: Sequence[str] = ()) -> int:
+    """`main` in a process of its own, which it may set up for speed."""
+    # numpy's threads would only spin. Work that is worth sharing is shared by crashnet.threads.
+    for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # The imports make millions of lasting objects, which the collector would visit over and over.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        return main([*first, *sys.argv[1:]])
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

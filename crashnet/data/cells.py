@@ -233,6 +233,9 @@ def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
     decimal = origin.decimal
     if not origin.decimal_is_set:
         decimal = mark_shown_by(decimal_evidence(texts), default=decimal)
+    is_plain = decimal == "." and not origin.missing_codes and values.name not in origin.codes
+    if is_plain and all(map(_PLAIN.fullmatch, filter(None, texts))):
+        return np.array([float(text or "nan") for text in texts])[codes]
     words = _words_for_numbers(texts, missing, origin.codes.get(str(values.name)))
     notation = origin.mileposts or notation_of(texts)
     numbers = np.full(len(texts), np.nan)

@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from crashnet import progress
+from crashnet import progress, threads
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
 from crashnet.evaluation.measures import (
@@ -24,8 +25,8 @@ from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model
 from crashnet.training.context import Context
 
-# Fewer test sites than this make a bootstrap interval too narrow to trust.
-FEWEST_SITES = 10
+# Fewer test sites than the first give no bootstrap interval, and than the second too narrow a one.
+FEWEST_SITES, ENOUGH_SITES = 10, 50
 # Repeats' seeds lie this far apart, clear of the seeds that one fit derives from its own.
 SEED_STEP = 1000
 
@@ -90,12 +91,15 @@ def compare(
     outcomes = {}
     for entry in entries:
         name, own = entry.recipe.name, context.within(entry.recipe.name)
-        outcome = scored(_fit_splits(entry, table, splits, own), table, splits, top)
-        if entry.recipe.is_random and repeats > 1:
+        contexts = [own]
+        for number in range(1, repeats if entry.recipe.is_random else 1):
+            reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)
+            contexts.append(reseeded.within(f"repeat {number + 1}"))
+        first, *others = _fit_all(entry, table, splits, contexts)
+        outcome = scored(first, table, splits, top)
+        if others:
             metrics, deviances = [outcome.metrics], [outcome.deviance]
-            for number in progress.track(range(1, repeats), f"{name}: repeats"):
-                reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)
-                models = _fit_splits(entry, table, splits, reseeded.within(f"repeat {number + 1}"))
+            for models in others:
                 repeat = scored(models, table, splits, top)
                 metrics.append(repeat.metrics)
                 deviances.append(repeat.deviance)
@@ -105,14 +109,28 @@ def compare(
     return with_differences(Comparison(table, outcomes, top), context.seed)
 
 
-def _fit_splits(
-    entry: Entry, table: Table, splits: Sequence[Split], context: Context
-) -> list[Model]:
-    models = []
-    for number, split in enumerate(progress.track(splits, f"Fitting {entry.recipe.name}"), 1):
-        own = context.within(f"fold {number}") if len(splits) > 1 else context
-        models.append(entry.fit(entry.recipe, table.take(split.train), own))
-    return models
+def _fit_all(
+    entry: Entry, table: Table, splits: Sequence[Split], repeats: Sequence[Context]
+) -> list[list[Model]]:
+    """Each repeat's model for each split."""
+    done: list[Model] = []
+
+    def fit(split: Split, context: Context) -> Model:
+        model = entry.fit(entry.recipe, table.take(split.train), context)
+        done.append(model)
+        update(len(done))
+        return model
+
+    works = [
+        partial(fit, split, context.within(f"fold {number}") if len(splits) > 1 else context)
+        for context in repeats
+        for number, split in enumerate(splits, 1)
+    ]
+    # Local models collect their warnings, which threads would mix up.
+    cores = 1 if entry.recipe.is_local else repeats[0].trainer.fits_at_once(len(table))
+    with progress.bar(f"Fitting {entry.recipe.name}", len(works)) as update:
+        models = threads.each(works, cores)
+    return [models[start : start + len(splits)] for start in range(0, len(models), len(splits))]
 
 
 def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int) -> Outcome:
@@ -230,7 +248,10 @@ def verdict(comparison: Comparison) -> str:
     else:
         judgement = "not clearly different from"
     change = f"{abs(gap.relative_difference):.1%} {'lower' if gap.difference < 0 else 'higher'}"
+    sites = len(np.unique(comparison.table.sites[comparison.outcomes[name].deviance.index]))
+    doubt = f" With only {sites} test sites that interval is too narrow; split=kfold tests all."
     return (
         f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline: "
         f"its error (Poisson deviance) is {change} (95% interval {gap.span})."
+        f"{doubt if sites < ENOUGH_SITES else ''}"
     )

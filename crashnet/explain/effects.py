@@ -15,6 +15,8 @@ STEP = 0.01
 MOST_LEVELS, BANDS, CURVE_POINTS = 12, 4, 25
 # A small table is shuffled several times, until about this many rows have been.
 SHUFFLED_ROWS, MOST_SHUFFLES = 4000, 10
+# A curve predicts its rows once for each point, so it takes a third of them, or this many.
+CURVE_ROWS = 300
 CONTEXT_GROUP = "context (the surroundings)"
 
 
@@ -149,6 +151,7 @@ def effect_curve(models: list[Model], table: Table, column: Column) -> pd.DataFr
             points = space(low, high, CURVE_POINTS)
         nearest = np.searchsorted((points[1:] + points[:-1]) / 2, values)
         grid, support = points.tolist(), np.bincount(nearest, minlength=len(points)).tolist()
-    changed = [table.with_values(column.name, value) for value in grid]
-    means = {model.name: [model.mean(rows).mean() for rows in changed] for model in models}
+    rows = table.sample(max(CURVE_ROWS, len(table) // 3))
+    changed = [rows.with_values(column.name, value) for value in grid]
+    means = {model.name: [model.mean(own).mean() for own in changed] for model in models}
     return pd.DataFrame({"value": grid, "rows": support, **means})

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -97,54 +96,66 @@ class NegativeBinomial(CountDistribution):
 
 @dataclass(eq=False)
 class ClassCounts(CountDistribution):
-    """Classes 0 to K; within the open top class, a geometric tail with the mean `top_mean`,
-    or without that the tail of `otherwise`.
+    """Classes 0 to K; within the open top class, a geometric tail with the mean `top_mean`.
 
     Classes hold for one exposure only, so rows outside `applies` follow `otherwise`.
     """
 
     probabilities: np.ndarray
-    top_mean: float | None
+    top_mean: float
     applies: np.ndarray
     otherwise: NegativeBinomial
 
     def __post_init__(self) -> None:
         self.mean = self.otherwise.mean
         self._top = self.probabilities.shape[1] - 1
-
+        self._ratio = max(1 - 1 / (1 + self.top_mean - self._top), 1e-3)
         self._cumulative = self.probabilities.cumsum(axis=1)
 
     def _at(self, table: np.ndarray, y: np.ndarray) -> np.ndarray:
         return table[np.arange(len(y)), np.minimum(y, self._top).astype(int)]
 
-    @property
-    def _ratio(self) -> float:
-        return max(1 - 1 / (1 + (self.top_mean or 0) - self._top), 1e-3)
-
-    @cached_property
-    def _other_top(self) -> np.ndarray:
-        below = self.otherwise.cdf(np.full(len(self.mean), self._top - 1))
-        return np.maximum(1 - below, 1e-15)
-
-    def _log_share_of_top(self, y: np.ndarray) -> np.ndarray:
-        if self.top_mean is None:
-            return np.minimum(self.otherwise.log_pmf(y) - np.log(self._other_top), 0)
-        return np.log1p(-self._ratio) + (y - self._top) * np.log(self._ratio)
-
-    def _share_of_top_above(self, y: np.ndarray) -> np.ndarray:
-        if self.top_mean is None:
-            return (1 - self.otherwise.cdf(y)) / self._other_top
-        return self._ratio ** np.maximum(y - self._top + 1, 0)
-
     def log_pmf(self, y: np.ndarray) -> np.ndarray:
-        tail = self._log_share_of_top(y)
+        tail = np.log1p(-self._ratio) + (y - self._top) * np.log(self._ratio)
         own = np.log(np.maximum(self._at(self.probabilities, y), 1e-300))
         own += np.where(y >= self._top, tail, 0)
         return own if self.applies.all() else np.where(self.applies, own, self.otherwise.log_pmf(y))
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
-        beyond = self.probabilities[:, -1] * self._share_of_top_above(y)
+        beyond = self.probabilities[:, -1] * self._ratio ** np.maximum(y - self._top + 1, 0)
         own = np.where(y >= self._top, 1 - beyond, self._at(self._cumulative, y))
+        return own if self.applies.all() else np.where(self.applies, own, self.otherwise.cdf(y))
+
+
+@dataclass(eq=False)
+class WideClassCounts(CountDistribution):
+    """Classes that begin at `edges`, each spread evenly over its counts.
+
+    Rows outside `applies` follow `otherwise`, and so do counts beyond the last class.
+    """
+
+    probabilities: np.ndarray
+    edges: np.ndarray
+    applies: np.ndarray
+    otherwise: NegativeBinomial
+
+    def __post_init__(self) -> None:
+        self.mean = self.otherwise.mean
+        self._cumulative = self.probabilities.cumsum(axis=1)
+
+    def _class_of(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each count's class, and the probability of one count in it."""
+        own = np.searchsorted(self.edges[:-1], np.maximum(y, 0), "right") - 1
+        return own, self.probabilities[np.arange(len(y)), own] / np.diff(self.edges)[own]
+
+    def log_pmf(self, y: np.ndarray) -> np.ndarray:
+        own = np.log(np.maximum(self._class_of(y)[1], 1e-300))
+        return np.where(self.applies & (y < self.edges[-1]), own, self.otherwise.log_pmf(y))
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        at, each = self._class_of(y)
+        above = np.maximum(self.edges[at + 1] - 1 - y, 0)
+        own = self._cumulative[np.arange(len(y)), at] - each * above
         return own if self.applies.all() else np.where(self.applies, own, self.otherwise.cdf(y))
 
 

@@ -153,7 +153,7 @@ class Findings:
     top_class: int | None = None
     top_mean: float | None = None
     # What lays out the wider classes of a classifier with several members.
-    largest_count: int | None = None
+    class_edges: list[int] | None = None
     class_alpha: float | None = None
     log_exposure: float | None = None
 

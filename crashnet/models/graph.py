@@ -8,9 +8,12 @@ columns. It ends in "rate", the expected crashes per unit of duration, and may a
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
+
+from crashnet import threads
 
 # Few enough rows for a layer's values to stay in the processor's cache.
 BLOCK_ROWS = 4096
@@ -103,7 +106,8 @@ class Graph:
         """Each output as (rows, size)."""
         layers = self.needed_for(*outputs)
         results = [np.empty((len(x), len(self[name].bias))) for name in outputs]
-        for start in range(0, len(x), BLOCK_ROWS):
+
+        def run_block(start: int) -> None:
             rows = slice(start, start + BLOCK_ROWS)
             values = {"x": x[rows], "offset": offset[rows, None]}
             with np.errstate(all="ignore"):  # Callers check what comes out.
@@ -111,6 +115,10 @@ class Graph:
                     values[item.name] = item.apply(values)
             for result, name in zip(results, outputs, strict=True):
                 result[rows] = values[name]
+
+        blocks = [partial(run_block, start) for start in range(0, len(x), BLOCK_ROWS)]
+        with threads.one_numpy_thread():
+            threads.each(blocks, threads.cores_for(len(x)))
         return results
 
 

@@ -11,7 +11,12 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.context_use import StandIn
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_dispersion
-from crashnet.models.distributions import ClassCounts, CountDistribution, NegativeBinomial
+from crashnet.models.distributions import (
+    ClassCounts,
+    CountDistribution,
+    NegativeBinomial,
+    WideClassCounts,
+)
 from crashnet.models.graph import Graph
 from crashnet.models.model import Model
 from crashnet.models.recall import Reference
@@ -137,9 +142,11 @@ class GraphModel(Model):
         if "classes" not in self.graph:
             return counts
         log_exposure, top_mean = self.findings.log_exposure, self.findings.top_mean
-        assert log_exposure is not None
+        assert log_exposure is not None and top_mean is not None
         applies = np.isclose(self.encoder.log_exposure(table), log_exposure)
         applies &= ~self.encoder.lacks_context(table)
+        if edges := self.findings.class_edges:
+            return WideClassCounts(self.output(table, "classes"), np.array(edges), applies, counts)
         return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
 
     def flags(self, table: Table) -> np.ndarray:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from crashnet import threads
 from crashnet.data.table import Table
 from crashnet.disk import plain
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
@@ -59,6 +60,7 @@ class Recipe:
 
     @property
     def module(self) -> ModuleType:
+        threads.wait_briefly()
         return importlib.import_module(FAMILIES[self.family])
 
     @property
@@ -126,10 +128,19 @@ def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
             f'{table.origin.name}: column "{table.roles.count}" has no crashes in the training '
             "rows, so there is nothing to fit. Check data.count, or add sites or years."
         )
-    if table.context:
-        chosen = [] if recipe.family in ("constant", "published") else _context_for(table)
-        table = table.keeping_context(chosen)
-    return recipe.module.fit(recipe.settings, table, context).with_stand_in(table)
+    fit = recipe.module.fit
+    with without_idle_threads(context):
+        if table.context:
+            chosen = [] if recipe.family in ("constant", "published") else _context_for(table)
+            table = table.keeping_context(chosen)
+        return fit(recipe.settings, table, context).with_stand_in(table)
+
+
+@contextmanager
+def without_idle_threads(context: Context) -> Iterator[None]:
+    """A stage of training takes more threads by itself, where they pay."""
+    with threads.one_numpy_thread(), threads.torch_threads(context.trainer.fixed_threads):
+        yield
 
 
 def _context_for(table: Table) -> list[str]:

@@ -10,7 +10,7 @@ from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
-from crashnet.models.registry import Recipe, fit_model, labelled
+from crashnet.models.registry import Recipe, fit_model, labelled, without_idle_threads
 from crashnet.training.context import Context
 
 Selector = Callable[[Table], np.ndarray]
@@ -26,7 +26,8 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
     if isinstance(model, GraphModel) and hasattr(recipe.module, "fine_tune"):
         _require_same_shape(model, recipe)
         rows = table.keeping_context(model.encoder.names)
-        tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
+        with without_idle_threads(context):
+            tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
         updated = labelled(tuned.with_stand_in(rows), recipe, table)
     else:
         warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")

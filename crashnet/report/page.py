@@ -1,7 +1,6 @@
 """Blocks as one self-contained HTML file."""
 
 import base64
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +10,11 @@ import jinja2
 import crashnet
 from crashnet import disk
 from crashnet.report.blocks import SIMULATED, Block, cells_of
-from crashnet.report.plots import style
+from crashnet.report.plots import png_of
 
 
 def _png(figure: Any) -> str:
-    content = io.BytesIO()
-    with style():
-        figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
-    return base64.b64encode(content.getvalue()).decode()
+    return base64.b64encode(png_of(figure)).decode()
 
 
 def write_page(

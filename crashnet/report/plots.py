@@ -1,9 +1,11 @@
 """The figures. They never touch pyplot, so they need no display and leave no state behind."""
 
+import io
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -39,6 +41,14 @@ def style() -> Iterator[None]:
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
         yield
+
+
+@lru_cache(maxsize=8)  # The page and TensorBoard show the same figure.
+def png_of(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    with style():
+        figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    return content.getvalue()
 
 
 class Margins(NamedTuple):

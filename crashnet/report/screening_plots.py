@@ -1,6 +1,8 @@
 """The SPF chart and the strip plot of a screening."""
 
+import numpy as np
 import pandas as pd
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from crashnet.report.plots import BLUE, MOST_POINTS, ORANGE, RED, log_axis, panels, style
@@ -43,7 +45,10 @@ def strip_plot(segments: pd.DataFrame, route: str, unit: str) -> Figure:
     observed, predicted, expected = (
         segments[name] for name in ("observed", "predicted", "expected")
     )
-    axis.bar(begin, expected, end - begin, align="edge", fc=BLUE, ec=BLUE, lw=0.3, label="expected")
+    corners = np.array([[begin, begin, end, end], [0 * end, expected, expected, 0 * end]]).T
+    bars = PolyCollection(list(corners), fc=BLUE, ec=BLUE, lw=0.3, label="expected")
+    bars.sticky_edges.y.append(0)
+    axis.add_collection(bars)
     axis.hlines(predicted, begin, end, color=ORANGE, lw=1.8, label="predicted for like sites")
     axis.scatter((begin + end) / 2, observed, s=6, color="black", lw=0, zorder=3, label="observed")
     axis.set(

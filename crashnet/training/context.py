@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from crashnet import threads
 from crashnet.settings import Count, NonNegative, Seed, build, convert, preset
 
 
@@ -15,6 +16,19 @@ class TrainerSettings:
     devices: Count
     threads: Count | None
     checkpoint_seconds: NonNegative
+
+    @property
+    def fixed_threads(self) -> int:
+        """torch's, unless a stage finds that more pay."""
+        return 1 if threads.is_one_of_several() else self.threads or 1
+
+    def cores_for(self, rows: int) -> int:
+        return threads.cores_for(rows, self.threads)
+
+    def fits_at_once(self, rows: int) -> int:
+        """Fits on a GPU, or in several processes, take turns."""
+        is_plain = self.devices == 1 and self.accelerator == "cpu"
+        return self.cores_for(rows) if is_plain and rows >= threads.FEWEST_ROWS else 1
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,7 @@ class EnsembleTraining(Stage):
     ) -> None:
         super().__init__(network, schedule.epochs, seed)
         self.rows, self.fold_rows, self.columns, self.schedule = rows, fold_rows, columns, schedule
+        self.size = len(rows.x) * len(network.weights[0])
         self.per_fold = len(network.weights[0]) // len(fold_rows)
         self.averaged = copy.deepcopy(network).requires_grad_(False)
         self.best = copy.deepcopy(self.averaged)

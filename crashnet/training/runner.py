@@ -14,10 +14,11 @@ import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 
-from crashnet import progress
+from crashnet import progress, threads
 from crashnet.errors import CrashnetError, CrashnetWarning
 from crashnet.training import callbacks
 from crashnet.training.context import Context, TrainerSettings
+from crashnet.training.pace import Pace
 from crashnet.training.stage import Diverged, Stage
 
 for _name in ("pytorch_lightning", "lightning_fabric", "torch.multiprocessing.spawn"):
@@ -50,7 +51,10 @@ def run(stage: Stage, context: Context) -> None:
     with (
         progress.bar(" / ".join(context.path), stage.epochs) as update,
         _contained(context.trainer),
+        threads.torch_threads(context.trainer.fixed_threads),
     ):
+        if not context.trainer.threads and (most := context.trainer.fits_at_once(stage.size)) > 1:
+            stage.pace = Pace(most)
         if hardware["devices"] == 1:  # A bar cannot be sent to other processes.
             hooks.append(callbacks.Progress(update))
         trainer = pl.Trainer(
@@ -83,12 +87,11 @@ def _hardware(settings: TrainerSettings, is_parallel: bool) -> dict[str, Any]:
 @contextmanager
 def _contained(settings: TrainerSettings) -> Iterator[None]:
     """Keeps Lightning's warnings, exits and changes to the process from reaching the caller."""
-    threads, on_interrupt = torch.get_num_threads(), signal.getsignal(signal.SIGINT)
-    environment = dict(os.environ)
-    torch.set_num_threads(settings.threads or threads)
+    on_interrupt, environment = signal.getsignal(signal.SIGINT), dict(os.environ)
     if settings.devices > 1:  # The new processes read these.
         os.environ["PYTHONWARNINGS"] = "ignore"
-        os.environ["OMP_NUM_THREADS"] = str(settings.threads or max(1, threads // settings.devices))
+        share = max(1, settings.cores_for(threads.FEWEST_ROWS) // settings.devices)
+        os.environ["OMP_NUM_THREADS"] = str(settings.threads or share)
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.simplefilter("always", CrashnetWarning)
@@ -101,7 +104,6 @@ def _contained(settings: TrainerSettings) -> Iterator[None]:
                 raise kind(str(error).rpartition(marker)[2].strip()) from error
         raise
     finally:
-        torch.set_num_threads(threads)
         if settings.devices > 1:
             os.environ.clear()
             os.environ.update(environment)

@@ -15,7 +15,8 @@ import torch
 from torch import Tensor, nn
 
 from crashnet.errors import CrashnetError
-from crashnet.training.threads import stop_if_cancelled
+from crashnet.threads import stop_if_cancelled
+from crashnet.training.pace import Pace
 
 
 class Diverged(CrashnetError):
@@ -40,6 +41,9 @@ class Stage(pl.LightningModule):
 
     # Whether batches can be shared among processes.
     is_parallel = False
+    # The rows that an epoch goes through, and on a large table what chooses the threads.
+    size = 0
+    pace: Pace | None = None
 
     def __init__(self, network: nn.Module, epochs: int, seed: int) -> None:
         super().__init__()
@@ -84,7 +88,11 @@ class Stage(pl.LightningModule):
 
     def training_step(self, *_: Any) -> None:
         stop_if_cancelled()
+        if self.pace:
+            self.pace.start_step()
         values = self.run_epoch()
+        if self.pace and not self.is_parallel:  # Without batches, the epoch is the step.
+            self.pace.end_step()
         self.reached.epoch += 1
         if not all(map(math.isfinite, values.values())):
             raise Diverged(
@@ -106,6 +114,8 @@ class Stage(pl.LightningModule):
         else:
             loss.backward()
         optimizer.step()
+        if self.pace:
+            self.pace.end_step()
 
     def agreed(self, values: Tensor) -> Tensor:
         """The mean over processes, so that all of them stop together."""

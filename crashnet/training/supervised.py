@@ -38,7 +38,7 @@ class Supervised(Stage):
         seed: int,
     ) -> None:
         super().__init__(network, settings.epochs, seed)
-        self.head, self.settings = head, settings
+        self.head, self.settings, self.size = head, settings, len(train.x)
         self.train_rows, self.validation_rows = train, validation
         self.is_parallel = settings.optimizer in GRADIENT_OPTIMISERS
         self.best = copy.deepcopy(network).requires_grad_(False)

@@ -38,7 +38,7 @@ def test_odd_rows_are_flagged_and_kept_in_order(name, fitted, awkward):
     )
     with pytest.warns(CrashnetWarning) as warned:
         result = fitted(name).predict_table(rows)
-    assert len(warned) == 2
+    assert len([own for own in warned if "is cut unlike" not in str(own.message)]) == 2
     assert result["predicted"].notna().tolist() == [True, True, False, False, True]
     words = [
         "unseen level",

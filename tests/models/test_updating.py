@@ -7,7 +7,7 @@ from crashnet.training.supervised import Supervised
 from tests.cases import SHOULDER, TERRAIN, VOLUME, deviance
 
 
-@pytest.mark.parametrize("name", ["mlp", "mlp_linear", "softmax", "dbn"])
+@pytest.mark.parametrize("name", ["mlp", "mlp_linear", "softmax", "softmax_single", "dbn"])
 def test_an_update_starts_from_exactly_the_old_predictions(name, fitted, awkward, monkeypatch):
     new = awkward.assign(
         site=awkward["site"] + 1000, lanes=awkward["site"] % 3, crashes=awkward["crashes"] * 2
@@ -21,7 +21,7 @@ def test_an_update_starts_from_exactly_the_old_predictions(name, fitted, awkward
     monkeypatch.setattr(Supervised, "run_epoch", lambda stage: {"loss/train": 0.0})
     updated = crashnet.update(fitted(name), both, numeric="lanes", epochs=1)
     assert len(updated.encoder.features) == len(fitted(name).encoder.features) + 4
-    if name == "softmax":  # The open class's mean follows the new rows.
+    if name == "softmax_single":  # The open class's mean follows the new rows.
         updated.graph["class_mean"].weight[:] = fitted(name).graph["class_mean"].weight
     floor = 0.1 * (name == "mlp_linear")  # A linear head's floor follows the new mean rate.
     np.testing.assert_allclose(

@@ -54,7 +54,9 @@ def test_a_linear_network_reaches_the_poisson_regression(roads):
 
 
 def test_early_stopping_restores_the_best_weights(roads):
-    model = crashnet.fit(roads, **PANEL, model="mlp", optimizer="lm", hidden=12, patience=6)
+    model = crashnet.fit(
+        roads, **PANEL, model="mlp", optimizer="lm", hidden=12, patience=6, members=1
+    )
     losses = model.details["curves"]["training"]["loss/validation"]
     assert np.argmin(losses) == len(losses) - 7
     held = roads.iloc[site_holdout(table_of(roads, **PANEL), 0.15, seed=1).test]

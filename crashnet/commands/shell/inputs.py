@@ -31,7 +31,7 @@ def open_model(keys: ModelKeys) -> Model:
     """The run's model, or a published SPF, reading the columns that the keys name."""
     if not keys.published:
         model = _load_as_told(required("run", keys.run), keys)
-        if len(keys.inventory) > 1:
+        if keys.inventory and len(keys.inventory) > 1:
             raise CrashnetError("inventory takes one file here: the table of all segments.")
         return (
             model.within(read_file(keys, Path(keys.inventory[0]), model))

@@ -66,7 +66,7 @@ class ModelKeys(DataKeys):
 
     run: Path | None
     published: str | None = None
-    inventory: tuple[str, ...] = ()
+    inventory: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -89,7 +89,11 @@ def _read_body(
     with path.open(encoding=encoding) as file:
         rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
         next(itertools.islice(rows, skip - 1, None))
-        width = _check_widths(rows, len(names), path, skip + 1)
+        width = len(names)
+        if not _is_regular(file, delimiter, width):
+            file.seek(0)
+            next(itertools.islice(rows, skip - 1, None))
+            width = _check_widths(rows, len(names), path, skip + 1)
         file.seek(0)
         next(itertools.islice(rows, skip - 1, None))
         try:
@@ -119,6 +123,15 @@ def _categorical(cells: np.ndarray) -> pd.Categorical:
     """Each distinct cell stored once, so that millions of rows of text stay small."""
     codes, distinct = pd.factorize(cells)
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
+
+
+def _is_regular(file: TextIO, delimiter: str, width: int) -> bool:
+    """Whether the lines left have no quotes and all the same cells, which is quick to tell."""
+    while lines := file.readlines(SAMPLE_BYTES):
+        counts = set(map(str.count, lines, itertools.repeat(delimiter)))
+        if counts != {width - 1} or delimiter == " " or '"' in "".join(lines):
+            return False
+    return True
 
 
 def _check_widths(rows: Any, width: int, path: Path, first_row: int) -> int:

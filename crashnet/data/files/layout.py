@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(r"((grand|overall) |sub-?)?totals?\s*:?|sum\s*:?", re.IGNORECASE)
 # Longer text is no name or label, and would make these patterns slow.
 LONGEST_NAME = 200
+_LETTER = re.compile("[a-zA-Z]")
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -36,9 +38,14 @@ def names_found(row: Sequence[object], wanted: Sequence[str]) -> int:
     if not wanted:
         return 0
     names = [cell for cell in row if isinstance(cell, str) and len(cell) <= LONGEST_NAME]
-    keys = {header_key(name) for name in names}
-    keys |= {match[0] for name in names if (match := split_year(name))}
+    keys = {key for name in names for key in _keys_of(name)}
     return sum(header_key(name) in keys for name in wanted)
+
+
+@lru_cache(maxsize=20_000)
+def _keys_of(name: str) -> tuple[str, ...]:
+    match = split_year(name)
+    return (header_key(name), match[0]) if match else (header_key(name),)
 
 
 def split_year(name: object) -> tuple[str, int] | None:
@@ -147,6 +154,8 @@ def _labelled_totals(frame: pd.DataFrame) -> np.ndarray:
         if pd.api.types.is_numeric_dtype(values):
             continue
         codes, texts = distinct(values)
+        if not _LETTER.search("".join(texts)):
+            continue
         labelled = np.array(
             [len(text) <= LONGEST_NAME and bool(_SUMMARY.fullmatch(text)) for text in texts],
             dtype=bool,

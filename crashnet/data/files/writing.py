@@ -1,8 +1,11 @@
 """Tables out, as CSV or Excel, with text that no spreadsheet takes for a formula."""
 
+import codecs
 import io
+import math
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +14,11 @@ import pandas as pd
 
 from crashnet import disk, limits
 from crashnet.data.cells import origin_of, tidy, to_numbers
+from crashnet.data.files.sheet_rows import with_rows
 from crashnet.errors import CrashnetError, warn
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
+BLOCK_ROWS = 100_000
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
@@ -44,24 +49,39 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() == ".xlsx":
         _write_workbook(frame, path)
         return
-    safe, is_ascii = frame.copy(deep=False), all(str(name).isascii() for name in frame.columns)
-    for index in range(frame.shape[1]):
-        values = frame.iloc[:, index]
-        if not pd.api.types.is_numeric_dtype(values):
-            codes, uniques = pd.factorize(values, use_na_sentinel=False)
-            texts = [_inert(value) for value in uniques.tolist()]
-            is_ascii = is_ascii and all(text.isascii() for text in texts)
-            safe.isetitem(index, np.array(texts, dtype=object)[codes])
+    _write_text(frame, path, "\t" if path.suffix.lower() == ".tsv" else ",")
+
+
+def _write_text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
+    """Each distinct value of a column is spelled once, which is most of the work."""
+    needs_quotes = re.compile(f'[{delimiter}"\r\n]' + ("|^$" if frame.shape[1] == 1 else ""))
+
+    def cell(value: Any) -> str:
+        text = _inert(value)
+        return '"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text
+
+    header = delimiter.join(map(cell, frame.columns))
+    is_ascii = header.isascii()
     with disk.atomic(path) as scratch:
-        safe.to_csv(
-            scratch,
-            index=False,
-            header=[_inert(name) for name in frame.columns],
-            sep="\t" if path.suffix.lower() == ".tsv" else ",",
-            float_format=lambda number: repr(float(number)).removesuffix(".0"),
-            # Excel takes a file without the mark for the local code page.
-            encoding="utf-8" if is_ascii else "utf-8-sig",
-        )
+        with scratch.open("w", encoding="utf-8", newline="") as file:
+            file.write(header + os.linesep)
+            for start in range(0, len(frame), BLOCK_ROWS):
+                block = frame.iloc[start : start + BLOCK_ROWS]
+                columns = [_spelled(values, cell) for _, values in block.items()]
+                text = os.linesep.join(map(delimiter.join, zip(*columns, strict=True)))
+                is_ascii = is_ascii and text.isascii()
+                file.write(text + os.linesep)
+        if not is_ascii:  # Excel takes a file without the mark for the local code page.
+            scratch.write_bytes(codecs.BOM_UTF8 + scratch.read_bytes())
+
+
+def _spelled(values: pd.Series, cell: Callable[[Any], str]) -> list[str]:
+    codes, uniques = pd.factorize(values)
+    if values.dtype.kind == "f":
+        texts = [text.removesuffix(".0") for text in map(repr, uniques.tolist())]
+    else:
+        texts = list(map(cell, uniques.tolist()))
+    return np.array([*texts, cell(None)], dtype=object)[codes].tolist()
 
 
 def _inert(value: Any) -> str:
@@ -79,22 +99,22 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     limits.require(len(frame), EXCEL_ROWS, f"{path}, rows", "Write a .csv file instead.")
     content = io.BytesIO()
-    cut: dict[str, int] = {}
     with xlsxwriter.Workbook(content, TEXT_STAYS_TEXT) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         for index, name in enumerate(frame.columns):
             sheet.write_string(0, index, str(name), bold)
             sheet.set_column(index, index, max(11, len(str(name)) + 4))
-            for row, value in enumerate(_cell_values(frame, index), 1):
-                if isinstance(value, str):
-                    sheet.write_string(row, index, value)
-                    if len(value) > EXCEL_CHARACTERS:
-                        cut.setdefault(name, row + 1)
-                elif value is not None:
-                    sheet.write_number(row, index, value)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
-    disk.write_bytes(path, content.getvalue())
+    columns, cut = [], {}
+    for index, name in enumerate(frame.columns):
+        codes, values = _cell_values(frame, index)
+        for code, value in enumerate(values):
+            if isinstance(value, str) and len(value) > EXCEL_CHARACTERS:
+                values[code] = value[:EXCEL_CHARACTERS]
+                cut.setdefault(name, int(np.argmax(codes == code)) + 2)
+        columns.append((codes, values))
+    disk.write_bytes(path, with_rows(content.getvalue(), columns, len(frame)))
     for name, row in cut.items():
         warn(
             f'{path}, row {row}, column "{name}": text is cut at the {EXCEL_CHARACTERS:,} '
@@ -102,11 +122,13 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         )
 
 
-def _cell_values(frame: pd.DataFrame, index: int) -> list[float | str | None]:
-    """Numbers as numbers, and everything else, ids with leading zeros included, as text."""
+def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[float | str | None]]:
+    """Each row's place among the distinct values, and those: numbers as numbers, and everything
+    else, ids with leading zeros included, as text."""
     values = frame.iloc[:, index]
     if pd.api.types.is_numeric_dtype(values):
-        return [float(value) if np.isfinite(value) else None for value in values.astype(float)]
+        codes, uniques = pd.factorize(values.astype(float), use_na_sentinel=False)
+        return codes, [value if math.isfinite(value) else None for value in uniques.tolist()]
     codes, uniques = pd.factorize(values, use_na_sentinel=False)
     texts = ["" if pd.isna(value) else str(value) for value in uniques.tolist()]
     try:
@@ -114,9 +136,8 @@ def _cell_values(frame: pd.DataFrame, index: int) -> list[float | str | None]:
     except CrashnetError:
         numbers = np.full(len(texts), np.nan)
     if any(re.fullmatch(r"0\d+|\d{16,}|\d+ ?\+.*", tidy(text)) for text in texts):
-        return [texts[code] or None for code in codes]
-    written = [_cell_value(text, number) for text, number in zip(texts, numbers, strict=True)]
-    return [written[code] for code in codes]
+        return codes, [text or None for text in texts]
+    return codes, [_cell_value(text, number) for text, number in zip(texts, numbers, strict=True)]
 
 
 def _cell_value(text: str, number: float) -> float | str | None:

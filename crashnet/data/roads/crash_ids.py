@@ -62,12 +62,14 @@ def _warn_of_two_places(
 def _warn_of_repeated_ids(frame: pd.DataFrame, places: Places) -> None:
     origin, advice = cells.origin_of(frame), "and every row counts as a crash"
     for name in filter(ID_NAME.search, map(str, frame.columns.drop_duplicates(keep=False))):
-        ids = joined_key(frame, (name,))
-        again = pd.DataFrame({"id": ids.codes, "year": places.year}).duplicated() & (ids != "")
+        codes, texts = cells.distinct(frame[name])
+        missing = set(cells.Missing(origin.missing_codes).texts)
+        is_filled = np.array([text.casefold() not in missing for text in texts], dtype=bool)
+        again = pd.DataFrame({"id": codes, "year": places.year}).duplicated() & is_filled[codes]
         if again.any():
             row = int(again.argmax())
             warn(
-                f'{origin.cell(frame.index[row], name)}: the id "{ids[row]}" repeats '
+                f'{origin.cell(frame.index[row], name)}: the id "{texts[codes[row]]}" repeats '
                 f"({again.sum():,} repeated in all), {advice}. If the rows are people or vehicles, "
                 f"add crash_id={name}."
             )

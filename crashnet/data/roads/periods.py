@@ -43,8 +43,10 @@ def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     origins, labels = [cells.origin_of(frame) for frame in frames], []
     for origin, frame in zip(origins, frames, strict=True):
         name = Path(origin.name).name
-        labels += [f"{origin.row(label)} of {name}" for label in frame.index]
-    whole.index = pd.Index(labels)
+        is_numbered = frame.index.dtype.kind == "i"
+        rows = frame.index + origin.first_row if is_numbered else map(origin.row, frame.index)
+        labels += [f"{row} of {name}" for row in rows]
+    whole.index = pd.Index(labels, dtype=object)
     decimals = {origin.decimal for origin in origins}
     decimal = decimals.pop() if len(decimals) == 1 else None
     whole.attrs["origin"] = dataclasses.asdict(

@@ -22,9 +22,9 @@ from crashnet.models.perceptron.problem import NetworkSettings, Problem, Start, 
 from crashnet.models.perceptron.warm_start import old_inputs_from_new, widened
 from crashnet.networks.objective import Rows
 from crashnet.networks.perceptron import Perceptron, Weights, random_weights
+from crashnet.threads import each
 from crashnet.training.context import Context
 from crashnet.training.regimen import GRADIENT_OPTIMISERS
-from crashnet.training.threads import each
 
 # Each member's seed lies this far from the last, clear of the seeds of other runs.
 SEED_STEP = 101
@@ -54,7 +54,9 @@ class Committee:
             own = context.within(stages[number]) if number else context
             own = dataclasses.replace(own, seed=context.seed + SEED_STEP * number)
             works.append(partial(self._train_one, number, start, rows, offsets[:, number], own))
-        weights, curves = zip(*each(works, len(rows), context.trainer), strict=True)
+        weights, curves = zip(
+            *each(works, context.trainer.fits_at_once(len(self.table))), strict=True
+        )
         return list(weights), dict(zip(stages, curves, strict=True))
 
     def _train_one(

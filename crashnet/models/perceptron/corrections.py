@@ -63,6 +63,14 @@ class RateFactor:
         return Findings()
 
 
+def class_edges(top: int, largest: float) -> np.ndarray:
+    """Each class's lowest count, and the end of the last."""
+    edges = list(range(top + 1))
+    while edges[-1] <= HEADROOM * max(largest, top):
+        edges.append(int(np.ceil(edges[-1] * WIDENING)))
+    return np.array(edges)
+
+
 @dataclass(frozen=True, eq=False)
 class WideClasses:
     """A class for each count under `top`, then ever wider ones, which together are the open class.
@@ -72,19 +80,12 @@ class WideClasses:
     """
 
     top: int
-    largest: int
+    top_mean: float
+    edges: np.ndarray
     alpha: float
     log_exposure: float
     has_offset: bool
     adds_up = False
-
-    @property
-    def edges(self) -> np.ndarray:
-        """Each class's lowest count, and the end of the last."""
-        edges = list(range(self.top + 1))
-        while edges[-1] <= HEADROOM * max(self.largest, self.top):
-            edges.append(int(np.ceil(edges[-1] * WIDENING)))
-        return np.array(edges)
 
     @property
     def outputs(self) -> int:
@@ -129,14 +130,15 @@ class WideClasses:
         ]
 
     def shared_layers(self, members: int) -> list[Layer]:
-        merged = np.eye(self.top + 1)[np.minimum(self.edges[:-1], self.top)].T / members
+
         sources = [f"classes_{number}" for number in range(members)]
-        return [layer("classes", sources, np.tile(merged, members))]
+        return [layer("classes", sources, np.tile(np.eye(self.outputs - 1) / members, members))]
 
     def findings(self) -> Findings:
         return Findings(
             top_class=self.top,
             log_exposure=self.log_exposure,
-            largest_count=self.largest,
+            top_mean=self.top_mean,
+            class_edges=self.edges.tolist(),
             class_alpha=self.alpha,
         )

@@ -14,7 +14,7 @@ from crashnet.models.findings import Findings
 from crashnet.models.graph import Layer, layer, with_offset
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.perceptron.committee import fine_tune_committee, fit_committee, is_committee
-from crashnet.models.perceptron.corrections import WideClasses
+from crashnet.models.perceptron.corrections import WideClasses, class_edges
 from crashnet.models.perceptron.problem import NetworkSettings, fit_weights, make_problem
 from crashnet.models.perceptron.targets import Target
 from crashnet.models.perceptron.warm_start import fine_tuned
@@ -98,9 +98,13 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
     plain = make_target(problem.encoder, table)
 
     def wide_classes(mean: np.ndarray) -> WideClasses:
-        largest, alpha = int(table.counts.max()), fit_scale(table.counts, mean)
         return WideClasses(
-            plain.top, largest, alpha, plain.log_exposure, bool(problem.encoder.offsets)
+            top=plain.top,
+            top_mean=plain.top_mean,
+            edges=class_edges(plain.top, table.counts.max()),
+            alpha=fit_scale(table.counts, mean),
+            log_exposure=plain.log_exposure,
+            has_offset=bool(problem.encoder.offsets),
         )
 
     return fit_committee(problem, context, wide_classes)
@@ -108,15 +112,19 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, context: Context) -> GraphModel:
     if is_committee(old):
-        found = old.findings
-        assert found.top_class and found.largest_count and found.log_exposure is not None
-        classes = WideClasses(
-            found.top_class,
-            found.largest_count,
-            found.class_alpha or 0.0,
-            found.log_exposure,
-            bool(old.encoder.offsets),
-        )
-        return fine_tune_committee(old, settings, table, context, classes)
+        return fine_tune_committee(old, settings, table, context, _classes_of(old))
     make_target = partial(Classes, settings.loss, old.findings.top_class)
     return fine_tuned(old, settings, table, context, make_target).model()
+
+
+def _classes_of(model: GraphModel) -> WideClasses:
+    found = model.findings
+    assert found.top_class and found.top_mean and found.log_exposure is not None
+    return WideClasses(
+        top=found.top_class,
+        top_mean=found.top_mean,
+        edges=np.array(found.class_edges),
+        alpha=found.class_alpha or 0.0,
+        log_exposure=found.log_exposure,
+        has_offset=bool(model.encoder.offsets),
+    )

@@ -1,6 +1,12 @@
+import csv
+
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from openpyxl.utils.escape import unescape
 
 import crashnet
 from crashnet import CrashnetError, disk
@@ -41,3 +47,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert [(item.name, item.read_text("utf-8")) for item in tmp_path.iterdir()] == [
         ("out.csv", "old")
     ]
+
+
+@given(st.lists(st.text(min_size=1).map("x{}x".format), min_size=1, max_size=4))
+def test_any_text_comes_back_from_a_workbook_and_a_text_file(tmp_path_factory, texts):
+    folder, texts = tmp_path_factory.mktemp("written"), [*texts, '_x0041_ <b>&"', "a\r\nb,c"]
+    frame = pd.DataFrame({"blank": np.nan, "text": texts, "number": 0.1})
+    for name in ("t.xlsx", "t.csv"):
+        write_table(frame, folder / name)
+    _, *rows = openpyxl.load_workbook(folder / "t.xlsx").active.values
+    assert [(a, unescape(b), c) for a, b, c in rows] == [(None, text, 0.1) for text in texts]
+    with (folder / "t.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert list(csv.reader(file))[1:] == [["", text, "0.1"] for text in texts]

@@ -17,7 +17,7 @@ def network():
 
 @pytest.mark.parametrize("loss", ["cross_entropy", "squared_error"])
 def test_the_open_class_counts_at_its_training_mean(loss, roads):
-    model = crashnet.fit(roads, **PANEL, model="softmax", top_class=2, loss=loss)
+    model = crashnet.fit(roads, **PANEL, model="softmax", top_class=2, loss=loss, members=1)
     result, top_mean = model.predict_table(roads), roads["crashes"][roads["crashes"] >= 2].mean()
     np.testing.assert_allclose(
         result["predicted"], result["p_1"] + top_mean * result["p_2_or_more"]
@@ -40,7 +40,7 @@ def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
     curves = crashnet.fit(roads, **PANEL, model="dbn", hidden=[5, 4, 3], epochs=12).details[
         "curves"
     ]
-    assert list(curves) == ["RBM 1", "RBM 2", "RBM 3", "training"]
+    assert list(curves)[:5] == ["RBM 1", "RBM 2", "RBM 3", "training", "member 2"]
     errors = curves["RBM 1"]["reconstruction_error"]
     assert errors[-1] < errors[0]
     assert 3 < curves["training"]["evidence/effective_parameters"][-1] < 78

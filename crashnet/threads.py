@@ -6,28 +6,28 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from crashnet.training.context import TrainerSettings
-
 Result = TypeVar("Result")
 # With fewer rows a fit is mostly Python's own work, which threads cannot share.
 FEWEST_ROWS = 20_000
-# More fits than this at once would take much memory and wait for Python's lock.
-MOST_AT_ONCE = 5
+# More threads than this would take much memory, and wait for each other or for Python's lock.
+MOST_CORES = 5
 _cancelled: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar(
     "cancelled", default=None
 )
 
 
-def cores(settings: TrainerSettings) -> int:
-    """As the user says, or else as OMP_NUM_THREADS and the process's own share of cores allow."""
+def cores_for(rows: int, asked: int | None = None) -> int:
+    """As the user has `asked`, or else as OMP_NUM_THREADS and the process's own cores allow."""
+    if is_one_of_several() or (rows < FEWEST_ROWS and not asked):
+        return 1
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return settings.threads or (int(allowed) if allowed.isdigit() else 0) or own or 1
+    return asked or min((int(allowed) if allowed.isdigit() else 0) or own or 1, MOST_CORES)
 
 
 def is_one_of_several() -> bool:
@@ -39,13 +39,10 @@ def stop_if_cancelled() -> None:
         raise KeyboardInterrupt
 
 
-def each(
-    works: Sequence[Callable[[], Result]], rows: int, settings: TrainerSettings
-) -> list[Result]:
-    """The results of independent fits to about `rows` rows; side by side where that pays."""
-    at_once = min(cores(settings), len(works), MOST_AT_ONCE)
-    is_plain = settings.devices == 1 and settings.accelerator == "cpu"
-    if at_once < 2 or rows < FEWEST_ROWS or not is_plain or is_one_of_several():
+def each(works: Sequence[Callable[[], Result]], cores: int) -> list[Result]:
+    """The results of independent pieces of work, which run side by side on that many cores."""
+    at_once = min(cores, len(works))
+    if at_once < 2:
         return [work() for work in works]
     cancelled = threading.Event()
 
@@ -55,9 +52,11 @@ def each(
         return work()
 
     # Threads share the warning filters, and may leave each other's behind.
-    with warnings.catch_warnings(), ThreadPoolExecutor(at_once) as pool:
+    with warnings.catch_warnings(), one_numpy_thread(), ThreadPoolExecutor(at_once) as pool:
         try:
             futures = [pool.submit(contextvars.copy_context().run, carry_out, w) for w in works]
+            for future in as_completed(futures):
+                future.result()  # The first failure ends them all.
             return [future.result() for future in futures]
         finally:
             cancelled.set()
@@ -78,3 +77,25 @@ def one_numpy_thread() -> Iterator[None]:
         return
     with _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
         yield
+
+
+def wait_briefly() -> None:
+    """Before torch is first imported: its threads are to sleep soon, not spin, when they wait."""
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "20000")
+        os.environ.setdefault("KMP_BLOCKTIME", "0")
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """Does nothing for a model that has not needed torch."""
+    torch = sys.modules.get("torch")
+    if torch is None:
+        yield
+        return
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,56 @@
+"""A table's rows put into a workbook that has its header. Cell by cell takes ten times as long."""
+
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from typing import IO
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+SHEET = "xl/worksheets/sheet1.xml"
+BLOCK_ROWS = 20_000
+# What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+# Each row's place among a column's distinct values, and those values.
+Column = tuple[np.ndarray, Sequence[float | str | None]]
+
+
+def with_rows(workbook: bytes, columns: Sequence[Column], rows: int) -> bytes:
+    content = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook)) as old,
+        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        for name in old.namelist():
+            with new.open(name, "w") as file:
+                if name == SHEET:
+                    _write_sheet(file, old.read(name), columns, rows)
+                else:
+                    file.write(old.read(name))
+    return content.getvalue()
+
+
+def _write_sheet(file: IO[bytes], empty: bytes, columns: Sequence[Column], rows: int) -> None:
+    from xlsxwriter.utility import xl_range
+
+    used = f'<dimension ref="{xl_range(0, 0, rows, len(columns) - 1)}"/>'.encode()
+    head, mark, tail = re.sub(rb"<dimension [^>]*>", used, empty).partition(b"</sheetData>")
+    cells = [np.array(list(map(_cell, values)), dtype=object)[codes] for codes, values in columns]
+    file.write(head)
+    for start in range(0, rows, BLOCK_ROWS):
+        block = zip(*(own[start : start + BLOCK_ROWS].tolist() for own in cells), strict=True)
+        lines = (f'<row r="{n}">{"".join(row)}</row>' for n, row in enumerate(block, start + 2))
+        file.write("".join(lines).encode())
+    file.write(mark + tail)
+
+
+def _cell(value: float | str | None) -> str:
+    """Text is a plain string, which no spreadsheet takes for a formula."""
+    if value is None:
+        return "<c/>"
+    if not isinstance(value, str):
+        return f"<c><v>{value:.16g}</v></c>"
+    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value))
+    return f'<c t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
