@@ -8,7 +8,7 @@ members_per_fold: null  # null: 2, or 1 on a large table
 bins: 24  # quantile bins for each number
 monotone: false  # true: crashes never fall as volume or length grows
 anchor_penalty: null  # the regression's ridge penalty; null chooses it out of fold
-dispersion_weighting: 0.5  # 0 is the Poisson loss, 1 the negative binomial's
+dispersion_weighting: null  # 0 is the Poisson loss, 1 NB's; null: 0.5, or 0.25 on a large table with context
 column_dropout: null  # null: 0.1, or 0 on a large table
 learning_rate: 0.008
 weight_decay: null  # null: 0.01, or 0.3 with context

@@ -62,7 +62,7 @@ class ModelSettings(TypedDict, total=False):
     bins: int
     monotone: bool
     anchor_penalty: float | None
-    dispersion_weighting: float
+    dispersion_weighting: float | None
     column_dropout: float | None
     weight_decay: float | None
 

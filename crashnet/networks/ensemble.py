@@ -27,7 +27,7 @@ class Expansion:
     def fit(cls, x: np.ndarray, bins: Sequence[int]) -> "Expansion":
         """`bins` has a number for each input; 0 for an indicator."""
         ramps: list[tuple] = []
-        for index in np.flatnonzero(bins):
+        for index in np.flatnonzero(bins).tolist():
             values = x[:, index].astype(float)
             edges = np.unique(np.quantile(values, np.linspace(0, 1, bins[index] + 1)).round(4))
             if len(edges) <= 2:  # One ramp would only repeat the input.

@@ -106,7 +106,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
             sheet.set_column(index, index, max(11, len(str(name)) + 4))
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
-    columns, cut = [], {}
+    columns = []
+    cut: dict[str, int] = {}
     for index, name in enumerate(frame.columns):
         codes, values = _cell_values(frame, index)
         for code, value in enumerate(values):

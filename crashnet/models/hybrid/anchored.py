@@ -179,7 +179,8 @@ def _train(
 def _row_weights(plan: Plan, design: Design, anchor: Anchor, log_mean: np.ndarray) -> np.ndarray:
     """(rows, members). A member's own fold has no weight."""
     # Halfway, by default, from the Poisson loss to the NB's, which trusts large counts less.
-    weight = (1 + anchor.alpha * np.exp(log_mean)) ** -plan.settings.dispersion_weighting
+    power = plan.settings.weighting_for(len(design.x), plan.encoder.is_context.any())
+    weight = (1 + anchor.alpha * np.exp(log_mean)) ** -power
     own_fold = np.arange(plan.settings.folds).repeat(plan.per_fold)
     weight *= design.folds[:, None] != own_fold
     return weight / (weight * design.counts[:, None]).mean()

@@ -43,7 +43,8 @@ def merge_years(table: Table, encoder: Encoder) -> MergedRows:
     total = np.bincount(group, weight)
     for position, column in zip(positions, exposure.T, strict=True):
         x[:, position] = np.bincount(group, column * weight) / total
-    for position in np.flatnonzero(encoder.is_context):  # Small steps in volume differ each year.
+    # Small steps in volume differ each year, so the context is averaged too.
+    for position in np.flatnonzero(encoder.is_context).tolist():
         column = encoder.keeping([position]).transform(table)[:, 0]
         x[:, position] = np.bincount(group, column * weight) / total
     return MergedRows(x, np.bincount(group, table.counts), np.log(total), first)

@@ -15,6 +15,8 @@ SMALL_TABLE = 2000
 COLUMN_DROPOUT = 0.1
 # Context gives nearly every row inputs of its own, which a network could learn by heart.
 WEIGHT_DECAY, CONTEXT_WEIGHT_DECAY = 0.01, 0.3
+# Context explains many of the largest counts, which a large table can then trust more.
+WEIGHTING, CONTEXT_WEIGHTING = 0.5, 0.25
 # A large table takes this many steps an epoch, in batches that still fit the processor's cache.
 STEPS_AN_EPOCH, LARGEST_BATCH = 64, 4096
 # Batches under 320 rows cost as much as larger ones, but a tiny table still needs a few steps.
@@ -32,7 +34,7 @@ class Settings:
     bins: Whole
     monotone: bool
     anchor_penalty: Positive | None
-    dispersion_weighting: NonNegative
+    dispersion_weighting: NonNegative | None
     column_dropout: NonNegative | None
     learning_rate: Positive
     weight_decay: NonNegative | None
@@ -65,6 +67,11 @@ class Settings:
         if self.weight_decay is not None:
             return self.weight_decay
         return CONTEXT_WEIGHT_DECAY if has_context else WEIGHT_DECAY
+
+    def weighting_for(self, rows: int, has_context: object) -> float:
+        if self.dispersion_weighting is not None:
+            return self.dispersion_weighting
+        return CONTEXT_WEIGHTING if has_context and rows > LARGE_TABLE else WEIGHTING
 
     def batch_size_for(self, rows: int) -> int:
         least = int(np.clip(rows // FEWEST_STEPS, SMALLEST_BATCH, CHEAP_BATCH))

@@ -105,7 +105,8 @@ class WideClasses:
         return middles, ways + np.log(np.diff(edges))
 
     def head(self) -> heads.Head:
-        return heads.ClassesAroundMean(*map(list, self.middles_and_logits()), self.log_size)
+        middles, logits = self.middles_and_logits()
+        return heads.ClassesAroundMean(middles.tolist(), logits.tolist(), self.log_size)
 
     def target(self, counts: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges[:-1], counts, "right") - 1
