@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [PART ...]
 
-Needs lightgbm and the public sets. Naming parts measures only those again, and takes the others
-from runs/benchmark/.
+Needs the benchmark extra, the public sets and git's history.
+Naming parts measures only those again, and takes the others from runs/benchmark/.
 """
 
 import argparse
@@ -23,11 +23,11 @@ from crashnet import disk
 from crashnet.report import plots
 from scripts.pages import ROOT, kept, machine
 
-PARTS = ("accuracy", "speed", "scaling", "safety")
+PARTS = ("commands", "context", "accuracy", "samples", "speed", "scaling", "safety")
 PLOTTED = {
     "hybrid": ("o", plots.BLUE),
     "LightGBM, tuned": ("s", plots.ORANGE),
-    "LightGBM, default": ("x", "#8a5a2b"),
+    "CatBoost": ("x", "#8a5a2b"),
     "mlp": ("+", "#5d6b7c"),
 }
 

@@ -12,7 +12,11 @@ from scripts.benchmarks.sets import deviance, fitted, folds_of, load, timed
 
 SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
 OWN = ("constant", "nb", "hybrid", "mlp", "dbn", "softmax")
-PEERS = {"LightGBM, default": boosting.default, "LightGBM, tuned": boosting.tuned}
+PEERS = {
+    "LightGBM, default": boosting.default,
+    "LightGBM, tuned": boosting.tuned,
+    "CatBoost": boosting.cat,
+}
 
 
 def measure() -> dict[str, Any]:
@@ -34,18 +38,22 @@ def _one_set(name: str) -> dict[str, Any]:
             predicted[label].append(model(test) if label in PEERS else model.mean(test))
             if label == "hybrid":
                 for seed in (1, 2):
-                    predicted[f"hybrid, seed {seed}"].append(fitted(label, train, seed).mean(test))
+                    taken, other = timed(partial(fitted, label, train, seed))
+                    seconds[label].append(taken)
+                    predicted[f"hybrid, seed {seed}"].append(other.mean(test))
                 distribution = model.distribution(test)
                 low, high = distribution.interval(0.9)
                 covered.append((low <= test.counts) & (test.counts <= high))
                 pit.append(distribution.pit(test.counts, rng))
+    while len(seconds["LightGBM, tuned"]) < 3:
+        seconds["LightGBM, tuned"].append(timed(partial(boosting.tuned, train))[0])
     y = np.concatenate(counts)
     return {
         "rows": len(table),
         "deviance": {
             label: deviance(y, np.concatenate(means)) for label, means in predicted.items()
         },
-        "seconds": {label: np.mean(times) for label, times in seconds.items()},
+        "seconds": {label: np.median(times) for label, times in seconds.items()},
         "coverage": np.concatenate(covered).mean(),
         "pit_distance": stats.kstest(np.concatenate(pit), "uniform").statistic,
     }

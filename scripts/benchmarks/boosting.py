@@ -1,8 +1,9 @@
-"""The peers: LightGBM as it comes, and tuned."""
+"""The peers: LightGBM as it comes, LightGBM tuned, and CatBoost."""
 
 from collections.abc import Callable
 from typing import Any
 
+import catboost
 import lightgbm
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ BASE = {"objective": "poisson", "verbosity": -1, "seed": 0}
 
 
 def _inputs(table: Table) -> pd.DataFrame:
-    frame = table.frame[list(table.roles.inputs)].copy()
+    frame = table.frame[[*table.roles.inputs, *table.context]].copy()
     for name in table.roles.categorical:
         frame[name] = pd.Categorical.from_codes(
             frame[name].cat.codes, range(len(frame[name].cat.categories))
@@ -58,3 +59,29 @@ def tuned(table: Table) -> Predictor:
             )
         tried.append((np.mean([b.best_score["valid_0"]["poisson"] for b in boosters]), boosters))
     return _predictor(min(tried, key=lambda pair: pair[0])[1], level)
+
+
+def _pool(table: Table, level: float) -> catboost.Pool:
+    frame, levels = _inputs(table), list(table.roles.categorical)
+    frame = frame.astype(dict.fromkeys(levels, int))
+    return catboost.Pool(
+        frame, table.counts, cat_features=levels, baseline=np.log(level * table.length)
+    )
+
+
+def cat(table: Table) -> Predictor:
+    """Five models, each early-stopped on one inner fold, averaged."""
+    level, models = table.counts.sum() / table.length.sum(), []
+    for split in fold_splits(table, 5, seed=0):
+        model = catboost.CatBoostRegressor(
+            loss_function="Poisson",
+            iterations=3000,
+            learning_rate=0.2 if len(table) > 100_000 else 0.05,
+            one_hot_max_size=255,
+            early_stopping_rounds=50,
+            allow_writing_files=False,
+            verbose=False,
+        )
+        train, held = (_pool(table.take(rows), level) for rows in (split.train, split.test))
+        models.append(model.fit(train, eval_set=held))
+    return lambda rows: np.mean([model.predict(_pool(rows, level)) for model in models], axis=0)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from crashnet.data.cells import distinct
+from crashnet.data.context.surroundings import with_context
 from crashnet.data.sets.sources import load_dataset
 from crashnet.data.table import Table
 from crashnet.models.distributions import poisson_deviance
@@ -20,7 +21,11 @@ from crashnet.training.context import plain_context
 
 
 @cache
-def load(name: str) -> Table:
+def load(name: str, context: bool = False) -> Table:
+    return with_context(load(name).with_roles(context=True)) if context else _load(name)
+
+
+def _load(name: str) -> Table:
     return load_dataset(preset("data", name)).table.usable()
 
 

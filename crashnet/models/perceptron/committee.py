@@ -12,7 +12,6 @@ from crashnet.data.encoding import Encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
 from crashnet.models.dispersion import Dispersion
-from crashnet.models.distributions import poisson_deviance
 from crashnet.models.findings import Curves
 from crashnet.models.graph import Graph, layer, network_layers, network_weights
 from crashnet.models.graph_model import GraphModel
@@ -31,8 +30,6 @@ from crashnet.training.regimen import GRADIENT_OPTIMISERS
 SEED_STEP = 101
 # On a large table a member waits for a better loss for this many batches, or these few epochs.
 MOST_FLAT_BATCHES, FEWEST_FLAT_EPOCHS = 600, 3
-# In standard errors.
-CLEAR_GAIN = 2.0
 # From the path's out-of-fold mean for each row of the table.
 MakeCorrection = Callable[[np.ndarray], Correction]
 
@@ -141,8 +138,7 @@ def fit_committee(
     folds, merged = site_folds(table, members, context.seed + 1), merge_years(table, encoder)
     path, penalty = fit_log_linear(encoder, merged, folds[merged.first])
     unseen = path.values(encoder.transform(table))[np.arange(len(table)), folds]
-    path_mean = np.exp(unseen + encoder.log_exposure(table))
-    correction = make_correction(path_mean)
+    correction = make_correction(np.exp(unseen + encoder.log_exposure(table)))
 
     sizes = [len(encoder.features), *settings.hidden, correction.outputs]
     starts = [random_weights(sizes, "small", context.seed + SEED_STEP * n) for n in range(members)]
@@ -152,21 +148,12 @@ def fit_committee(
         starts = [[*pretrained[:-1], own[-1]] for own in starts]
     committee = Committee(settings, table, encoder, folds, path, correction)
     weights, curves = committee.train(starts, context)
-    if not _clearly_better(committee.model(weights).mean_unseen(table), path_mean, table):
-        weights = [[*own[:-1], (own[-1][0] / 2, own[-1][1] / 2)] for own in weights]
 
     factor = table.counts.sum() / committee.model(weights).mean(table).sum()
     model = dataclasses.replace(committee, path=path.times(factor)).model(
         weights, curves=pretraining | curves, hidden_choice=choice, anchor_penalty=penalty
     )
     return model.with_unseen_dispersion(table)
-
-
-def _clearly_better(mean: np.ndarray, other: np.ndarray, table: Table) -> bool:
-    """Stopping at the best epoch finds some gain even in noise; such corrections are halved."""
-    gain = poisson_deviance(table.counts, other) - poisson_deviance(table.counts, mean)
-    by_site = np.bincount(table.sites, gain)
-    return bool(by_site.mean() > CLEAR_GAIN * by_site.std() / np.sqrt(len(by_site)))
 
 
 def is_committee(model: GraphModel) -> bool:
