@@ -22,7 +22,7 @@ def _inputs(table: Table) -> pd.DataFrame:
         frame[name] = pd.Categorical.from_codes(
             frame[name].cat.codes, range(len(frame[name].cat.categories))
         )
-    return frame
+    return frame.rename(columns=lambda name: name.replace(":", ""))  # LightGBM refuses colons.
 
 
 def _rows(table: Table, level: float, **options: Any) -> lightgbm.Dataset:

@@ -69,3 +69,13 @@ def test_a_run_killed_in_pretraining_resumes(kill, cli):
         "unbroken/predictions.csv"
     ).read_text("utf-8")
     assert not Path("run/checkpoints").exists()
+
+
+def test_a_run_killed_in_the_swap_is_put_back(cli):
+    cli("train", *SMALL, "model=nb", "out=run")
+    before = contents("run")
+    Path("run/.replacement/old").mkdir(parents=True)
+    for name in ("model", "config.yaml"):
+        Path("run", name).rename(f"run/.replacement/old/{name}")
+    assert "overwrite=true" in cli.fails("train", *SMALL, "model=poisson", "out=run")
+    assert contents("run") == before
