@@ -7,7 +7,4 @@ length: SEC_LNT_MI
 length_unit: mi
 duration: 5
 site: [CORRIDOR, CORR_MP]
-route: CORRIDOR
-begin: CORR_MP
-end: CORR_ENDMP
 categorical: [SYSTEM, COUNTY]

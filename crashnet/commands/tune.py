@@ -27,8 +27,8 @@ def run(config: Config) -> None:
     plan = train.planned(keys)
     if len(plan.splits) > 1:
         raise CrashnetError(
-            "Under split=kfold every row is a test row, and test rows must not steer a search. "
-            "Use split=holdout, temporal or none."
+            "Under kfold and blocks every row is a test row, and test rows must not steer a "
+            "search. Use split=holdout, temporal or none."
         )
     main, training = plan.entries[0], plan.table.take(plan.splits[0].train)
     space = keys.search if keys.search.space else _usual_search(main.recipe)

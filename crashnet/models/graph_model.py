@@ -165,6 +165,11 @@ class GraphModel(Model):
         factor = float(column.typical) / median
         if abs(np.log(factor)) <= np.log(OTHER_CUT):
             return
+        if self.stand_in and abs(np.log(factor)) > chance:
+            warn(
+                f"{table.origin.name} is cut unlike the training table, and context takes short "
+                "segments for a town. Use an inventory=FILE that is cut like the training table."
+            )
         change = self.recut(table, factor)
         least = CUT_MATTERS if abs(np.log(factor)) > chance else np.log(CUT_MATTERS_ANYWAY)
         if abs(np.log(change)) > least:

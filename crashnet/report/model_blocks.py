@@ -105,6 +105,10 @@ def cut_blocks(model: Model, halving: float) -> list[Block]:
         note = f"The predicted total of {model.name} is the same if every segment is halved."
     elif abs(halving) > CUT_MATTERS:
         note += " Use it on roads that are cut like these, or train with data.length_offset=true."
+    if model.known_roads:
+        note += (
+            " That holds the context fixed: take it from an inventory that is cut like this one."
+        )
     return [Block("How the road is cut", note=note, key="cut")]
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from crashnet.data.cells import distinct
-from crashnet.data.context.surroundings import with_context
 from crashnet.data.sets.sources import load_dataset
 from crashnet.data.table import Table
 from crashnet.models.distributions import poisson_deviance
@@ -19,14 +18,15 @@ from crashnet.safety.learning import learn_history
 from crashnet.settings import preset
 from crashnet.training.context import plain_context
 
+POSITIONS: dict[str, dict[str, Any]] = {
+    "montana_segments": {"route": "CORRIDOR", "begin": "CORR_MP", "end": "CORR_ENDMP"}
+}
+
 
 @cache
 def load(name: str, context: bool = False) -> Table:
-    return with_context(load(name).with_roles(context=True)) if context else _load(name)
-
-
-def _load(name: str) -> Table:
-    return load_dataset(preset("data", name)).table.usable()
+    added = POSITIONS.get(name, {}) | {"context": True} if context else {}
+    return load_dataset(preset("data", name) | added).table.usable()
 
 
 def folds_of(table: Table) -> np.ndarray:

@@ -23,7 +23,7 @@ COMMANDS = {
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
             data.categorical; or data=NAME
         model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   repeats=1
-        split=holdout|kfold|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
+        split=holdout|kfold|blocks|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
         refit=true to save a fit to all rows   show=coefficients,...   out=FOLDER   -m to sweep
         """,
     ),

@@ -18,7 +18,7 @@ from crashnet.data.context.signs import context_columns
 from crashnet.data.table import Table
 from crashnet.errors import warn
 
-# More overlapping segments than this share are no slips, and with more loose ends than the second
+# More overlapping segments than this share are no slips, and with more gaps than the second
 # share the table is a sample of segments.
 OVERLAPPING_SHARE, LOOSE_SHARE = 0.02, 0.3
 
@@ -60,11 +60,11 @@ def _warn_of_flaws(table: Table, network: Network) -> None:
             f"{first}, which blurs their context. Give each direction a route of its own, and "
             "name the years in data.year."
         )
-    pieces = len(road.covered(road.begin, road.end).begin)
-    if pieces > LOOSE_SHARE * len(road.begin):
+    gaps = len(road.covered(road.begin, road.end).begin) - len(np.unique(network.line))
+    if gaps > LOOSE_SHARE * len(road.begin):
         warn(
-            f"{name}: {pieces / len(road.begin):.0%} of the segments have no neighbour before "
-            "them, and each gap is taken for the road's end. Context needs the whole inventory."
+            f"{name}: {gaps / len(road.begin):.0%} of the segments come after a gap in their "
+            "route, which is taken for the road's end. Context needs the whole inventory."
         )
 
 
