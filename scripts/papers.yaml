@@ -96,12 +96,12 @@ Pan, Fu and Thakali (2017), local models:
       measure: MAE
 
 Pretraining, with crashnet's defaults:
-  about: The same network from the same random start, with and without pretraining.
+  about: The same single network (`members=1`) from the same random start, with and without pretraining.
   runs:
-    simulated: data=sim_roads model=dbn compare=[bayesian_ann]
-    "`washington_roads`": data=washington_roads model=dbn compare=[bayesian_ann]
-    "`montana_segments`": data=montana_segments model=dbn compare=[bayesian_ann]
-    "`michigan_segments`": data=michigan_segments model=dbn compare=[bayesian_ann]
+    simulated: data=sim_roads model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
+    "`washington_roads`": data=washington_roads model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
+    "`montana_segments`": data=montana_segments model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
+    "`michigan_segments`": data=michigan_segments model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
   claims:
     - text: Pretraining helps.
       model: dbn
@@ -130,9 +130,9 @@ Pan, Fu and Thakali (2017), the global model:
       margin: 0.05
 
 The global model, with crashnet's defaults:
-  about: The same idea with a log link and logged exposure, `+experiment=global_spf`.
+  about: The same idea with a log link and logged exposure: `+experiment=global_spf`, with single networks.
   runs:
-    real: +experiment=global_spf
+    real: +experiment=global_spf model.members=1 compare=[nb_local,scripts/claims/dbn_local.yaml]
   claims:
     - text: One DBN beats each region's own NB.
       model: dbn

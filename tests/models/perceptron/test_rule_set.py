@@ -46,6 +46,7 @@ def test_pruning_drops_noise_and_the_rules_follow_the_network(name, seed, tmp_pa
         numeric=list(frame.columns[:8]),
         model=name,
         seed=seed,
+        max_rules=None if name == "rules_zeng" else 20,  # His saturated units need second lines.
     ).save(tmp_path / "m")
     model = crashnet.load(tmp_path / "m")
     kept = model.encoder.names

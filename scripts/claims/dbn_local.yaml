@@ -1,0 +1,4 @@
+# One network for each region, beside one for all.
+defaults: [dbn]
+members: 1
+local: true
