@@ -130,7 +130,7 @@ Pan, Fu and Thakali (2017), the global model:
       margin: 0.05
 
 The global model, with crashnet's defaults:
-  about: The same idea with a log link and logged exposure: `+experiment=global_spf`, with single networks.
+  about: The same idea with a log link and logged exposure, `+experiment=global_spf`, with single networks.
   runs:
     real: +experiment=global_spf model.members=1 compare=[nb_local,scripts/claims/dbn_local.yaml]
   claims:
