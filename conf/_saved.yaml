@@ -5,4 +5,5 @@ defaults:
 
 run: null
 published: null  # set by model=NAME: a published SPF in place of a run
+network: null  # the YAML file of a network of your own, if the run asks for it
 overwrite: false

@@ -4,6 +4,8 @@ defaults:
   - model: hybrid
   - split: holdout
   - trainer: cpu
+  - callbacks: none
+  - logger: none
 
 compare: [nb]  # fitted beside the model on the same splits; NAME_local is one per group
 seed: 0

@@ -14,6 +14,7 @@ from crashnet.errors import CrashnetError, CrashnetWarning
 
 __version__ = "0.1.0"
 __all__ = [
+    "CrashRegressor",
     "CrashnetError",
     "CrashnetWarning",
     "Model",
@@ -57,10 +58,13 @@ if TYPE_CHECKING:
         update,
         what_if,
     )
+    from crashnet.api.estimator import CrashRegressor
 
 
 def __getattr__(name: str) -> Any:
     """Loads the API on first use, so that `crashnet --help` does not wait for pandas."""
+    if name == "CrashRegressor":  # Only it waits for scikit-learn.
+        return importlib.import_module("crashnet.api.estimator").CrashRegressor
     if name in __all__:
         return getattr(importlib.import_module("crashnet.api"), name)
     raise AttributeError(f"module 'crashnet' has no attribute {name!r}")

@@ -34,10 +34,10 @@ def nearest(name: object, choices: Iterable[object]) -> str:
     return f"Choose from: {listed(spelled.values(), most=40)}."
 
 
-def optional_import(module: str, extra: str) -> ModuleType:
+def optional_import(module: str, extra: str, package: str | None = None) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise CrashnetError(
-            f'This needs {module}, from the "{extra}" extra. Run: pip install {module}'
+            f'This needs {module}, from the "{extra}" extra. Run: pip install {package or module}'
         ) from error

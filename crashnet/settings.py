@@ -25,6 +25,7 @@ from typing import (
 
 import yaml
 
+from crashnet import targets
 from crashnet.errors import CrashnetError, nearest
 
 T = TypeVar("T")
@@ -181,4 +182,14 @@ def preset(group: str, name: str) -> dict[str, Any]:
     for base in content.pop("defaults", []):
         if base != "_self_":
             values |= preset(group, str(base))
+    if own:
+        targets.note_folder(content, path.parent)
+    if own and group == "model" and _names_a_network(content):
+        if values.get("family", "custom") != "custom":
+            raise CrashnetError(f"{path} has a _target_ of its own: leave out its defaults line.")
+        values = preset(group, "custom") | values
     return values | content
+
+
+def _names_a_network(model: Mapping[str, Any]) -> bool:
+    return targets.is_target(model) or targets.is_target(model.get("network"))

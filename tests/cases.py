@@ -32,6 +32,7 @@ FAMILIES = {
     "nb": {"model": "nb", "length_offset": True, "dispersion_columns": ["curvature"]},
     "zip": {"model": "zip", "inflation_columns": [VOLUME]},
     "zinb": {"model": "zinb"},
+    "random_parameters": {"model": "random_parameters", "random_columns": "curvature"},
     "mlp": {"model": "mlp", "hidden": 4, "epochs": 8, "activation": "silu"},
     "softmax_single": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "members": 1},
     "mlp_linear": {"model": "mlp_cansiz", "hidden": 3, "epochs": 8, "length_offset": True},

@@ -11,6 +11,7 @@ anchor_penalty: null  # the regression's ridge penalty; null chooses it out of f
 dispersion_weighting: null  # 0 is the Poisson loss, 1 NB's; null: 0.5, or 0.25 on a large table with context
 column_dropout: null  # null: 0.1, or 0 on a large table
 learning_rate: 0.008
+lr_schedule: constant  # cosine: down to 0 over the epochs; plateau: halved when validation stalls
 weight_decay: null  # null: 0.01, or 0.3 with context
 batch_size: null  # null follows the table's size
 average: 0.98  # memory per batch of the moving average of the weights

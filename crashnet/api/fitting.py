@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -14,7 +14,9 @@ from crashnet.api.keywords import (
     ModelSettings,
     Name,
     Names,
+    Network,
     Same,
+    Trainer,
     Unit,
     roles_among,
 )
@@ -25,12 +27,14 @@ from crashnet.data.sets.sources import prepare_frame
 from crashnet.data.table import make_table
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
+from crashnet.models.custom.naming import code_from
 from crashnet.models.model import Model
-from crashnet.models.registry import fit_model, labelled, recipe_for, recipe_of
+from crashnet.models.registry import Recipe, fit_model, labelled, recipe_for, recipe_of
 from crashnet.models.regression import published
 from crashnet.models.updating import update_model
 from crashnet.safety.learning import learn_history
 from crashnet.settings import build, convert, suggests_keywords
+from crashnet.training.attachments import Attachments, attached
 from crashnet.training.context import plain_context
 
 
@@ -53,9 +57,13 @@ def fit(
     categorical: str | Sequence[str] = (),
     context: bool = False,
     missing_codes: Sequence[object] = (),
+    inventory: pd.DataFrame | None = None,
     model: str | Path = "hybrid",
+    network: Network = None,
     seed: int = 0,
-    trainer: str = "cpu",
+    trainer: Trainer = "cpu",
+    callbacks: Any = None,
+    logger: Any = None,
     **settings: Unpack[ModelSettings],
 ) -> Model:
     """Fits a model to all rows of `frame`. A column that is given no role is never used.
@@ -74,12 +82,16 @@ def fit(
         route, begin, end: The columns of a segment's position.
         numeric: The risk factors that are numbers.
         categorical: The risk factors that are levels.
-        context: Whether the model also sees each segment's surroundings. `frame` must then be the
-            whole inventory, with `route`, `begin` and `end`.
+        context: Whether the model also sees each segment's surroundings. It needs `route`, `begin`
+            and `end`, and `frame` must be the whole network unless `inventory` is.
         missing_codes: Values that mean missing, such as -99.
+        inventory: With context: the whole network, if `frame` is only part of it.
         model: "hybrid", "nb", "mlp", "softmax", "dbn" or another preset, or your own .yaml file.
+        network: In place of `model`, a function from the number of inputs to your own
+            `torch.nn.Module`, which maps (rows, inputs) to (rows, 1), the log of the crash rate.
         seed: The same seed gives the same model.
-        trainer: "cpu", "gpu", "auto" or "ddp".
+        trainer: "cpu", "gpu", "auto" or "ddp"; or settings, such as `{"max_time": 60}`.
+        callbacks, logger: Lightning's, one or a list. docs/research.md says what they see.
         **settings: Changes to the preset, such as `hidden=16` or `optimizer="lm"`.
             docs/models.md explains each family's.
 
@@ -92,16 +104,35 @@ def fit(
         <crashnet model mlp: crashes from aadt>
     """
     roles = build(Roles, roles_among(locals()))
-    recipe = recipe_for(str(model), **settings)
+    recipe = _recipe(str(model), network, settings)
     if recipe.family == "published" and not roles.count:
         return labelled(published.bind(recipe.settings, roles), recipe, make_table(frame, roles))
     if not roles.count or not roles.inputs:
         raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
-    _, table = prepare_frame(frame, roles, convert(missing_codes, tuple[str, ...], "missing_codes"))
-    table = table.usable()
+    codes = convert(missing_codes, tuple[str, ...], "missing_codes")
+    table = prepare_frame(frame, roles, codes, inventory)[1].usable()
     for concern in checks.concerns(table):
         warn(concern)
-    return learn_history(fit_model(recipe, table, plain_context(recipe.name, seed, trainer)), table)
+    own = plain_context(recipe.name, seed, trainer, attached(callbacks, logger))
+    return _logged(learn_history(fit_model(recipe, table, own), table), own.attachments)
+
+
+def _recipe(model: str, network: Network, settings: Any) -> Recipe:
+    if network is None:
+        return recipe_for(model, **settings)
+    if isinstance(network, str | Path):
+        code_from(network)
+        return recipe_for(str(network), **settings)
+    if model not in ("hybrid", "custom"):
+        raise CrashnetError(f'network takes the place of model. Leave model="{model}" out.')
+    return recipe_for("custom", network=network, **settings)
+
+
+def _logged(model: Model, attachments: Attachments | None) -> Model:
+    if attachments:
+        attachments.warn_if_idle(model.name, model.is_network)
+        attachments.log_result({"model": model.name, **model.settings}, {})
+    return model
 
 
 def update(
@@ -110,8 +141,11 @@ def update(
     *,
     numeric: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
+    network: Network = None,
     seed: int = 0,
-    trainer: str = "cpu",
+    trainer: Trainer = "cpu",
+    callbacks: Any = None,
+    logger: Any = None,
     **settings: Unpack[ModelSettings],
 ) -> Model:
     """Fine-tunes a network on a table that has grown. A regression is fitted again.
@@ -120,7 +154,9 @@ def update(
         model: The model to start from. It does not change.
         frame: The old rows and the new.
         numeric, categorical: Factors that the model does not have yet.
-        seed, trainer: As for `fit`.
+        network: The code of a network of your own, if the model was loaded without it. Such a
+            network is fitted again.
+        seed, trainer, callbacks, logger: As for `fit`.
         **settings: Changes to the training, such as `epochs=50`. The network's shape stays.
 
     Returns:
@@ -138,9 +174,10 @@ def update(
     )
     _, table = prepare_frame(frame, roles, model.missing_codes)
     table = table.usable()
-    recipe = recipe_of(model).changed(**settings)
-    context = plain_context(recipe.name, seed, trainer)
-    return learn_history(update_model(model, recipe, table, context), table)
+    recipe = recipe_of(model, network).changed(**settings)
+    context = plain_context(recipe.name, seed, trainer, attached(callbacks, logger))
+    updated = learn_history(update_model(model, recipe, table, context), table)
+    return _logged(updated, context.attachments)
 
 
 @suggests_keywords

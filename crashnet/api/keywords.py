@@ -1,7 +1,8 @@
 """The types of the public keywords, so that an editor can complete and check them."""
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from crashnet.data.roles import LengthUnit, Roles
@@ -22,6 +23,8 @@ Name: TypeAlias = str | Same | None
 Names: TypeAlias = str | Sequence[str] | Same | None
 Unit: TypeAlias = LengthUnit | Same | None
 Duration: TypeAlias = float | str | Same | None
+Network: TypeAlias = Callable[[int], Any] | str | Path | None
+Trainer: TypeAlias = str | Mapping[str, Any]
 
 
 def roles_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,10 +49,16 @@ class ModelSettings(TypedDict, total=False):
     backward: float | None
     standard_errors: Literal["clustered", "independent"]
 
+    # Random parameters
+    random_columns: str | Sequence[str]
+    correlated: bool
+    points: int | None
+
     # Every network
     members: int | None
     hidden: int | Sequence[int]
     learning_rate: float
+    lr_schedule: Literal["constant", "cosine", "plateau"]
     batch_size: int | None
     average: float | None
     epochs: int | None
@@ -80,6 +89,9 @@ class ModelSettings(TypedDict, total=False):
     log_exposure: bool
     missing: Literal["median", "zero"]
     head: Literal["linear", "poisson", "nb"]
+
+    # A network of your own
+    log_linear: bool
 
     # Pruning and rules
     prune: bool

@@ -1,5 +1,6 @@
 """crashnet evaluate"""
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import Comparison, evaluate_models, verdict
 from crashnet.evaluation.measures import default_top_class
 from crashnet.models.registry import fit_model, recipe_for
-from crashnet.report.comparison_blocks import comparison_blocks
+from crashnet.report import typeset
+from crashnet.report.comparison_blocks import comparison_blocks, overview_block
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.model_blocks import data_blocks
 from crashnet.report.page import write_page
@@ -41,8 +43,8 @@ def run(config: Config) -> None:
     results.check_show(keys.show, ("data", "measures", "classes"))
     folder = keys.out and keys.writable_folder(keys.out, FILES)
     output = keys.output and keys.writable("output", keys.output)
-    if output and output.suffix.lower() != ".json":
-        raise CrashnetError("evaluate writes its metrics as JSON: end output in .json.")
+    if output and output.suffix.lower() not in (".json", *typeset.ENDINGS):
+        raise CrashnetError("End output in .json for all metrics, or .md or .tex for the table.")
 
     model, trained = open_model(keys), training_rows(keys)
     table = fullest_table(model, read_input(keys, keys.input, model), counts=True)
@@ -52,7 +54,11 @@ def run(config: Config) -> None:
     headline, simulated = _headline(comparison, trained), model.involves_simulation(table)
 
     accuracy, data = comparison_blocks(comparison), data_blocks(table) + results.warning_blocks()
-    if output:
+    if output and output.suffix.lower() in typeset.ENDINGS:
+        overview = overview_block(comparison)
+        noted = dataclasses.replace(overview, note=f"{overview.note} {headline}")
+        typeset.write(noted, output, simulated)
+    elif output:
         disk.write_json(output, results.metrics_of(comparison, simulated))
     if folder:
         disk.write_json(folder / "metrics.json", results.metrics_of(comparison, simulated))

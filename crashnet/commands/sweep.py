@@ -26,7 +26,7 @@ from crashnet.commands.shell.run_folder import new_name
 from crashnet.commands.shell.sweep_table import JOBS, UNFINISHED, Job, summarise
 from crashnet.commands.shell.words import QUOTING, quoted
 from crashnet.errors import CrashnetError
-from crashnet.report import terminal
+from crashnet.report import terminal, typeset
 from crashnet.report.blocks import SIMULATED, Block
 from crashnet.settings import CONF
 
@@ -51,6 +51,9 @@ def run(request: Request) -> None:
     summary = summarise(folder)
     note = f"{NOTE}\n{SIMULATED}" if summary.simulated else NOTE
     terminal.show([Block(f"{len(summary.table)} runs", summary.table, note)])
+    for ending in typeset.ENDINGS:
+        block = Block(f"{len(summary.table)} runs", summary.table, NOTE)
+        typeset.write(block, folder / f"sweep{ending}", summary.simulated)
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {quoted(str(folder))}")
     if summary.failed or stopped:
         failed = f"{summary.failed} of {len(summary.table)} runs failed; the table says why."

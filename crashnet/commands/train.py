@@ -1,5 +1,7 @@
 """crashnet train"""
 
+import dataclasses
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +11,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.keys import RunKeys
+from crashnet.commands.shell.keys import TrainingKeys
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import RunFolder, claimed
 from crashnet.data import checks
@@ -27,15 +29,13 @@ from crashnet.models.updating import Selector, fit_earlier, fit_in_sequence
 from crashnet.report.blocks import Block
 from crashnet.safety.learning import learn_history
 from crashnet.settings import Count, build, build_from
-from crashnet.training.context import TrainerSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Keys(RunKeys):
+class Keys(TrainingKeys):
     model: dict[str, Any]
     name: str
     split: dict[str, Any]
-    trainer: TrainerSettings
     compare: tuple[str, ...]
     repeats: Count
     refit: bool
@@ -52,11 +52,16 @@ class Plan:
     splits: list[Split]
     entries: list[Entry]
 
+    def sha256(self) -> str:
+        """Of the rows and of the user's own code: a run resumes only while both stay the same."""
+        code = b"".join(entry.recipe.source for entry in self.entries)
+        return self.dataset.sha256() + (hashlib.sha256(code).hexdigest() if code else "")
+
 
 def run(config: Config) -> None:
     keys = build_from(Keys, config)
     plan = planned(keys)
-    with claimed(keys, config, keys.name, plan.dataset.sha256()) as folder:
+    with claimed(keys, config, keys.name, plan.sha256()) as folder:
         carry_out(plan, keys, folder)
 
 
@@ -112,7 +117,7 @@ def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
 
 
 def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] = ()) -> None:
-    table, context = plan.table, folder.context(keys.seed, keys.trainer)
+    table, context = plan.table, folder.context(keys)
     comparison = compare(plan.entries, table, plan.splits, context, _top_class(plan), keys.repeats)
     held_out = np.zeros(len(table), dtype=bool)
     refits = len(plan.splits) > 1 or (keys.refit and len(plan.splits[0].test) > 0)
@@ -123,7 +128,8 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
         if not refits:
             return comparison.outcomes[name].models[0]
         entry = next(entry for entry in plan.entries if entry.recipe.name == name)
-        return entry.fit(entry.recipe, table, context.within(name).within("all rows"))
+        own = context if name == comparison.main else dataclasses.replace(context, attachments=None)
+        return entry.fit(entry.recipe, table, own.within(name).within("all rows"))
 
     model = to_save(comparison.main)
     baseline = None
@@ -137,6 +143,7 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
         held_out=held_out,
         lead=lead,
         record={"split": keys.split},
+        attachments=context.attachments,
     )
     write_run(folder, keys, results)
 

@@ -32,9 +32,9 @@ def run(config: Config) -> None:
         )
     main, training = plan.entries[0], plan.table.take(plan.splits[0].train)
     space = keys.search if keys.search.space else _usual_search(main.recipe)
-    with claimed(keys, config, keys.name, plan.dataset.sha256()) as folder:
+    with claimed(keys, config, keys.name, plan.sha256()) as folder:
         journal = folder.path / CHECKPOINTS / "study.db"
-        context = folder.context(keys.seed, keys.trainer)
+        context = folder.context(keys)
         best, trials = search(main.recipe, training, space, keys.trials, journal, context)
         write_table(trials, folder.path / "trials.csv")
         write_config(folder.path, config | {"model": dict(best.values)})

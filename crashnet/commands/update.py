@@ -11,7 +11,7 @@ import pandas as pd
 
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import read_input
-from crashnet.commands.shell.keys import ModelKeys, RunKeys, required
+from crashnet.commands.shell.keys import ModelKeys, TrainingKeys, required
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import ROWS, claimed, require_apart
 from crashnet.data import cells
@@ -34,7 +34,6 @@ from crashnet.models.updating import update_model
 from crashnet.report.blocks import Block
 from crashnet.safety.learning import learn_history
 from crashnet.settings import Share, build, build_from
-from crashnet.training.context import TrainerSettings
 
 TRAINING_NOTE = (
     "Errors on training rows flatter a model; they stand only where no rows were held out."
@@ -42,18 +41,17 @@ TRAINING_NOTE = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Keys(ModelKeys, RunKeys):
+class Keys(ModelKeys, TrainingKeys):
     input: Path | None
     test_fraction: Share | None
     settings: dict[str, Any]
-    trainer: TrainerSettings
 
 
 def run(config: Config) -> None:
     keys = build_from(Keys, config)
     check_show(keys.show)
     require_apart(keys.out, keys.run)
-    old = load(required("run", keys.run))
+    old = load(required("run", keys.run), network=keys.network)
     grown = _grown(keys, old)
     table, recipe = grown.table, recipe_of(old).changed(**keys.settings)
     dataset = Dataset(table.frame, table)
@@ -61,7 +59,7 @@ def run(config: Config) -> None:
     entries += [Entry(recipe_for(name)) for name in ("nb", "constant") if name != recipe.name]
     split = Split(np.flatnonzero(~grown.held_out), np.flatnonzero(grown.held_out))
     with claimed(keys, config, f"{recipe.name}_updated", dataset.sha256()) as folder:
-        context = folder.context(keys.seed, keys.trainer)
+        context = folder.context(keys)
         comparison = compare(entries, table, [split], context, default_top_class(table.counts))
         model = learn_history(comparison.outcomes[recipe.name].models[0], table.take(split.train))
         errors = _before_and_after(old, model, grown)
@@ -74,6 +72,7 @@ def run(config: Config) -> None:
             held_out=grown.held_out,
             lead=[lead],
             record={"update": errors},
+            attachments=context.attachments,
         )
         write_run(folder, keys, results)
 

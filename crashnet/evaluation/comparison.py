@@ -70,7 +70,8 @@ class Comparison:
         """The NB to beat: one beside the main model if there is one."""
         main, *others = self.outcomes
         for name in (*others, main):
-            if self.outcomes[name].models[0].settings.get("distribution") == "nb":
+            model = self.outcomes[name].models[0]
+            if model.family == "regression" and model.settings.get("distribution") == "nb":
                 return name
         return None
 
@@ -91,6 +92,8 @@ def compare(
     outcomes = {}
     for entry in entries:
         name, own = entry.recipe.name, context.within(entry.recipe.name)
+        if entry is not entries[0]:  # The user's callbacks and loggers follow the main model.
+            own = dataclasses.replace(own, attachments=None)
         contexts = [own]
         for number in range(1, repeats if entry.recipe.is_random else 1):
             reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)
@@ -126,8 +129,7 @@ def _fit_all(
         for context in repeats
         for number, split in enumerate(splits, 1)
     ]
-    # Local models collect their warnings, which threads would mix up.
-    cores = 1 if entry.recipe.is_local else repeats[0].trainer.fits_at_once(len(table))
+    cores = 1 if entry.recipe.takes_turns else repeats[0].fits_at_once(len(table))
     with progress.bar(f"Fitting {entry.recipe.name}", len(works)) as update:
         models = threads.each(works, cores)
     return [models[start : start + len(splits)] for start in range(0, len(models), len(splits))]

@@ -93,7 +93,7 @@ def search(
         recipe.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
     split = site_holdout(table, VALIDATION_FRACTION, context.seed + 2)
     fitted, judged = table.take(split.train), table.take(split.test)
-    quiet = dataclasses.replace(context, tensorboard=None, checkpoints=None, path=(recipe.name,))
+    quiet = dataclasses.replace(context.unlogged(), checkpoints=None, path=(recipe.name,))
 
     def score(values: dict[str, Any]) -> float:
         mean = fit_model(recipe.changed(**values), fitted, quiet).mean(judged)
@@ -105,8 +105,8 @@ def search(
         raise CrashnetError(f"Every trial failed. The first: {best.error}")
     rows = []
     for number, trial in enumerate(done):
-        values = recipe.changed(**trial.values).values
-        row = {"trial": number} | {name: _cell(values[name]) for name in settings.space}
+        values = pd.json_normalize(dict(recipe.values)).iloc[0].to_dict() | trial.values
+        row = {"trial": number} | {name: _cell(values.get(name)) for name in settings.space}
         row["validation deviance"] = None if trial.error else trial.deviance
         rows.append(row | {"error": trial.error})
     return recipe.changed(**best.values), pd.DataFrame(rows)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from crashnet.data.cells import Missing
 from crashnet.data.encoding import Feature
-from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Layer
 from crashnet.models.model import Model
 
 DEFINITIONS = {
@@ -16,8 +16,9 @@ DEFINITIONS = {
     "silu": "silu(z) = z / (1 + exp(-z))",
     "gelu": "gelu(z) = z / (1 + exp(-1.5957691216057308 * (z + 0.044715 * z * z * z)))",
     "softplus": "softplus(z) = ln(1 + exp(z))",
+    "square": "square(z) = z * z",
 }
-_LATEX_TEXT = {c: "\\" + c for c in "#$%&_{}"} | {
+LATEX_TEXT = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -68,11 +69,11 @@ class Latex(Notation):
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.10g}")
 
     def symbol(self, name: str, index: int | None = None) -> str:
-        base = rf"\mathrm{{{name.translate(str.maketrans(_LATEX_TEXT))}}}"
+        base = rf"\mathrm{{{name.translate(str.maketrans(LATEX_TEXT))}}}"
         return base if index is None else f"{base}_{{{index + 1}}}"
 
     def text(self, text: str) -> str:
-        return rf"\text{{{text.translate(str.maketrans(_LATEX_TEXT))}}}"
+        return rf"\text{{{text.translate(str.maketrans(LATEX_TEXT))}}}"
 
     def call(self, function: str, *arguments: str) -> str:
         return rf"\operatorname{{{function.replace('_', ' ')}}}({', '.join(arguments)})"
@@ -166,7 +167,7 @@ def as_text(model: GraphModel) -> str:
 
 def as_latex(model: GraphModel) -> str:
     """A whole document. Inline mathematics lets the long sums break across lines."""
-    notes = [note.translate(str.maketrans(_LATEX_TEXT)) for note in _notes(model)]
+    notes = [note.translate(str.maketrans(LATEX_TEXT)) for note in _notes(model)]
     lines = [f"${left} = {right}$" for left, right in _equations(model, Latex())]
     head = [
         r"\documentclass{article}",

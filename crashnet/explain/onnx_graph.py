@@ -12,8 +12,9 @@ from crashnet.data.cells import Missing
 from crashnet.data.encoding import Column, Feature
 from crashnet.errors import CrashnetError, optional_import
 from crashnet.explain.formula import duration_note
-from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Layer
+from crashnet.models.graphs.own_network import OwnNetwork
 
 # Old enough for every runtime since 2022.
 OPSET, ML_OPSET, IR_VERSION = 17, 2, 8
@@ -31,6 +32,8 @@ class _Builder:
         self.missing = Missing(model.missing_codes)
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
+        # A user's network may have been written for a later version.
+        self.opset, self.ir_version = OPSET, IR_VERSION
 
     def op(self, kind: str, *inputs: Any, output: str | None = None, **attributes: Any) -> str:
         """Adds a node. An input that is not a name becomes a constant."""
@@ -69,10 +72,10 @@ class _Builder:
             for name in columns
         ]
         graph = helper.make_graph(self.nodes, "crashnet", inputs, outputs, self.constants)
-        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        opsets = [helper.make_opsetid("", self.opset), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
         note = duration_note(self.model)
         return helper.make_model(
-            graph, opset_imports=opsets, ir_version=IR_VERSION, doc_string=note
+            graph, opset_imports=opsets, ir_version=self.ir_version, doc_string=note
         )
 
     def _predicted(self, values: list[str], zeros: str, columns: dict[str, Column]) -> str:
@@ -142,13 +145,32 @@ class _Builder:
 
     def _layer(self, item: Layer, tensors: dict[str, str]) -> str:
         joined = self.op("Concat", *(tensors[source] for source in item.sources), axis=1)
+        if item.network:
+            joined = self._through(item.network, joined, f"crashnet/{item.name}/")
         z = self.op("Add", self.op("MatMul", joined, item.weight.T.copy()), item.bias)
         if item.bounds is not None:
             z = self.op("Min", self.op("Max", z, item.bounds[0]), item.bounds[1])
         return self._function(item.function, z)
 
+    def _through(self, network: OwnNetwork, x: str, prefix: str) -> str:
+        if network.onnx is None:
+            raise CrashnetError(
+                f"The network {network.name} has no ONNX form, so it cannot be exported. "
+                "model.to_torch() gives it as a torch module."
+            )
+        types = self.onnx.TensorProto
+        own = self.onnx.compose.add_prefix(self.onnx.load_model_from_string(network.onnx), prefix)
+        self.opset = max(self.opset, *(o.version for o in own.opset_import if not o.domain))
+        self.ir_version = max(self.ir_version, own.ir_version)
+        self.op("Cast", x, output=own.graph.input[0].name, to=types.FLOAT)
+        self.nodes += own.graph.node
+        self.constants += own.graph.initializer
+        return self.op("Cast", own.graph.output[0].name, to=types.DOUBLE)
+
     def _function(self, name: str, z: str) -> str:
         """From operators that runtimes have in float64."""
+        if name == "square":
+            return self.op("Mul", z, z)
         if name == "relu":
             return self.op("Max", z, 0.0)
         if name == "logistic":

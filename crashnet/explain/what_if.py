@@ -16,7 +16,7 @@ from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
 from crashnet.explain.unshrunk import Change, known_rows, refitted_effect
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
-from crashnet.models.registry import fit_model, recipe_of
+from crashnet.models.registry import code_of, fit_model, recipe_of
 from crashnet.models.regression.estimate import Estimate
 from crashnet.training.context import Context
 
@@ -158,6 +158,8 @@ def _unseen_log_rate(
     if model.findings.members or model.family == "hybrid":
         return _averaged_log_rate(model, table, change)
     log_rate = np.zeros(len(table))
+    if model.family == "custom" and code_of(model) is None:
+        return log_rate
     splits = fold_splits(table, min(refits, MOST_FOLDS), context.seed) if refits > 1 else []
     for number, split in enumerate(progress.track(splits, "Refitting without each fold")):
         other = _refitted(model, table.take(split.train), context, number)

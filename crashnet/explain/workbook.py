@@ -11,8 +11,8 @@ from crashnet.data.cells import DASHES, Missing
 from crashnet.data.encoding import Column, Feature
 from crashnet.data.files.writing import TEXT_STAYS_TEXT
 from crashnet.explain.formula import duration_note
-from crashnet.models.graph import Layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Layer
 
 FIRST_INPUT_ROW = 5
 EXCEL_COLUMNS = 16_000
@@ -26,6 +26,7 @@ FUNCTIONS = {
     "softplus": "MAX({z},0)+LN(1+EXP(-ABS({z})))",
     "exp": "EXP({z})",
     "log": "LN({z})",
+    "square": "({z})^2",
     "softmax": "EXP({z}-MAX({all}))/SUMPRODUCT(EXP({all}-MAX({all})))",
 }
 

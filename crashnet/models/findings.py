@@ -135,6 +135,7 @@ class Findings:
     variance_inflation: dict[str, float] | None = None
     notes: list[str] | None = None
     clustered_sites: int | None = None
+    random_sites: int | None = None
 
     # The hybrid
     members: int | None = None
@@ -144,6 +145,7 @@ class Findings:
     # Networks
     curves: Curves | None = None
     input_nodes: int | None = None
+    input_names: list[str] | None = None
     hidden_nodes: list[int] | None = None
     hidden_choice: HiddenChoice | None = None
     pruning: Pruning | None = None

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from crashnet.models.distributions import (
     NegativeBinomial,
     WideClassCounts,
 )
-from crashnet.models.graph import Graph
+from crashnet.models.graphs.graph import Graph
 from crashnet.models.model import Model
 from crashnet.models.recall import Reference
 from crashnet.models.storage import Stored
@@ -180,6 +180,9 @@ class GraphModel(Model):
                 "Cut them alike, or train with data.length_offset=true."
             )
 
+    def _torch_parts(self) -> tuple[list[Any], str | None]:
+        return [self], None
+
     def adapted(self, names: dict[str, str], length: str, factor: float) -> Self:
         return dataclasses.replace(
             self,
@@ -195,6 +198,9 @@ class GraphModel(Model):
             layers.append({"name": item.name, "sources": item.sources, "function": item.function})
             arrays[f"{prefix}{item.name}.weight"] = item.weight
             arrays[f"{prefix}{item.name}.bias"] = item.bias
+            if item.network:
+                layers[-1]["network"] = item.network.name
+                arrays |= item.network.arrays(f"{prefix}{item.name}.network.")
             if item.bounds is not None:
                 arrays[f"{prefix}{item.name}.bounds"] = item.bounds
         own = {"dispersion": self.dispersion, "encoder": self.encoder, "layers": layers}

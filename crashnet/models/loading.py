@@ -1,5 +1,7 @@
 """From a saved folder to a model. No code runs that the files name."""
 
+import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,23 +10,28 @@ import numpy as np
 from crashnet.data.context.network import KnownRoads
 from crashnet.data.encoding import Encoder
 from crashnet.data.roles import Roles
+from crashnet.errors import CrashnetError
 from crashnet.models.context_use import StandIn
+from crashnet.models.custom.naming import code_from
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Findings
-from crashnet.models.graph import FUNCTIONS, Graph, Layer
 from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
-from crashnet.models.local import LocalModel
+from crashnet.models.graphs.graph import FUNCTIONS, Graph, Layer
+from crashnet.models.graphs.own_network import PASS_IT, OwnNetwork
+from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.recall import Memory, Reference, Sample
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 
 
-def load(path: str | Path) -> Model:
+def load(path: str | Path, *, network: Callable[[int], Any] | str | Path | None = None) -> Model:
     """Opens a saved model.
 
     Args:
         path: The folder that `model.save` wrote, or the folder of a run.
+        network: For a network of your own: its function or YAML file again. Only `to_torch` and
+            `update` need it, unless training warned that the network cannot be kept as ONNX.
 
     Returns:
         The model, which predicts exactly what it did when it was saved.
@@ -35,7 +42,20 @@ def load(path: str | Path) -> Model:
         'nb'
     """
     with opened_model(Path(path)) as stored:
-        return _restore(stored.content, stored.arrays, prefix="")
+        model = _restore(stored.content, stored.arrays, prefix="")
+    if network is not None and model.family != "custom":
+        raise CrashnetError(f"{path} has no network of your own. Leave network out.")
+    for member in named_members(model).values():
+        member.graph = Graph(tuple(_with_code(item, network, path) for item in member.graph.layers))
+    return model
+
+
+def _with_code(item: Layer, network: Any, path: str | Path) -> Layer:
+    if item.network and network is not None:
+        return dataclasses.replace(item, network=item.network.with_code(code_from(network)))
+    if item.network and not item.network.onnx:
+        raise CrashnetError(f"{path} needs the code of its network {item.network.name}. {PASS_IT}")
+    return item
 
 
 def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str) -> Model:
@@ -90,7 +110,11 @@ def _restore_graph(
             function=item["function"],
             bounds=arrays.get(f"{key}.bounds"),
         )
-        shape = len(layer.bias), sum(sizes[source] for source in layer.sources)
+        width = sum(sizes[source] for source in layer.sources)
+        if "network" in item:
+            own = OwnNetwork.from_arrays(item["network"], width, arrays, f"{key}.network.")
+            layer, width = dataclasses.replace(layer, network=own), 1
+        shape = len(layer.bias), width
         is_finite = np.isfinite(layer.weight).all() and np.isfinite(layer.bias).all()
         # Exports turn layer names into code.
         is_known = layer.name.isidentifier() and layer.function in FUNCTIONS

@@ -82,6 +82,9 @@ class LocalModel(Model):
         parts = self.parts(table)
         return Mixed([(part.rows, part.model.distribution(part.table)) for part in parts])
 
+    def _torch_parts(self) -> tuple[list[Any], str | None]:
+        return list(self.members.values()), self._group.name
+
     def stored(self, prefix: str) -> Stored:
         shared, members = super().stored(prefix), []
         arrays = dict(shared.arrays)

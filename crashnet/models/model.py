@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,9 @@ from crashnet.models.recall import Memory, Sample
 from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
+if TYPE_CHECKING:
+    from crashnet.models.graphs.torch_graph import TorchModel
+
 INTERVAL = 0.9
 # Chang's classes, 0 to 3 and "4 or more", for a model that has none of its own.
 TOP_CLASS = 4
@@ -39,8 +42,8 @@ RECUT_ROWS = 5000
 class Model(ABC):
     """A fitted crash model of any family.
 
-    Its public methods are `predict`, `predict_table`, `predict_classes` and `save`. The others
-    take checked tables and serve the package itself.
+    Its public methods are `predict`, `predict_table`, `predict_classes`, `to_torch` and `save`. The
+    others take checked tables and serve the package itself.
 
     Attributes:
         name: The preset that it was fitted with, such as "hybrid".
@@ -82,7 +85,7 @@ class Model(ABC):
 
     @property
     def is_network(self) -> bool:
-        return self.family not in ("regression", "published", "constant")
+        return self.family not in ("regression", "random_parameters", "published", "constant")
 
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""
@@ -215,6 +218,28 @@ class Model(ABC):
         limits.require(top + 1, limits.CLASSES, "Count classes", "Lower top.")
         columns = _class_columns(self.distribution(table), top)
         return pd.DataFrame({k: spread(v, usable) for k, v in columns.items()}, index=frame.index)
+
+    def to_torch(self) -> "TorchModel":
+        """The model as a `torch.nn.Module` in float64, to differentiate or to build on.
+
+        Returns:
+            A copy that gives `predict`'s numbers. `module.inputs(frame)` makes its input, a tensor
+            with the `module.columns` in the table's own units.
+
+        Example:
+            >>> module = model.to_torch()
+            >>> x = module.inputs(roads).requires_grad_()
+            >>> module(x).sum().backward()
+            >>> module.columns, bool((x.grad[:, 0] > 0).all())
+            (['aadt', 'length', 'shoulder'], True)
+        """
+        from crashnet.models.graphs.torch_graph import TorchModel
+
+        return TorchModel(self, *self._torch_parts())
+
+    @abstractmethod
+    def _torch_parts(self) -> tuple[list[Any], str | None]:
+        """The models that have a graph, and the column that chooses among them."""
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Writes the model into a folder that `crashnet.load` opens.

@@ -16,13 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from crashnet import threads
+from crashnet import targets, threads
 from crashnet.data.table import Table
 from crashnet.disk import plain
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
 from crashnet.models.context_use import telling_columns
+from crashnet.models.custom import naming
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.local import LocalModel
+from crashnet.models.graphs.own_network import PASS_IT
+from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
 from crashnet.settings import build, convert, preset
@@ -40,6 +42,8 @@ FAMILIES = {
     "softmax": "crashnet.models.perceptron.softmax",
     "dbn": "crashnet.models.perceptron.dbn",
     "hybrid": "crashnet.models.hybrid.anchored",
+    "custom": "crashnet.models.custom.fitting_own",
+    "random_parameters": "crashnet.models.regression.random_parameters",
 }
 
 
@@ -66,7 +70,10 @@ class Recipe:
     @property
     def settings(self) -> Any:
         """The family's own `Settings`."""
-        own = {key: value for key, value in self.values.items() if key not in ("family", "local")}
+        values = naming.gathered(self.values) if self.family == "custom" else self.values
+        if self.family != "published":  # A user's file may be older than a setting.
+            values = preset("model", self.family) | dict(values)
+        own = {key: value for key, value in values.items() if key not in ("family", "local")}
         return build(self.module.Settings, own, "model.")
 
     @property
@@ -83,7 +90,25 @@ class Recipe:
         return self
 
     def changed(self, **changes: Any) -> "Recipe":
-        return Recipe(self.name, {**self.values, **changes})
+        values = dict(self.values)
+        for key, value in changes.items():
+            if key.startswith("network.") and targets.is_target(values.get("network")):
+                values["network"] = values["network"] | {key.removeprefix("network."): value}
+            else:
+                values[key] = value
+        return Recipe(self.name, values)
+
+    @property
+    def takes_turns(self) -> bool:
+        """Local models collect their warnings, and a user's network draws from torch's shared
+        generator. Threads would mix up either."""
+        return self.is_local or self.family == "custom"
+
+    @property
+    def source(self) -> bytes:
+        """The text of the user's own code, where a file names that."""
+        code = naming.gathered(self.values).get("network")
+        return targets.source_of(code) if code and targets.is_target(code) else b""
 
 
 def recipe_for(name: str, /, **changes: Any) -> Recipe:
@@ -94,12 +119,26 @@ def recipe_for(name: str, /, **changes: Any) -> Recipe:
     return Recipe(Path(name).stem, values | changes)
 
 
-def recipe_of(model: Model) -> Recipe:
+def recipe_of(model: Model, network: Any = None) -> Recipe:
     """How `model` was made. A setting that is newer than the model takes its default."""
+    name = model.name.removesuffix("_calibrated")
+    if model.family == "custom":
+        code = naming.code_from(network) or code_of(model)
+        if code is None:
+            raise CrashnetError(f"Training {name} again needs the code of its network. {PASS_IT}")
+        return Recipe(name, naming.from_record(model.settings, code))
+    if network is not None:
+        raise CrashnetError(f"{name} has no network of your own. Leave network out.")
     defaults = preset("model", model.family) if model.family in FAMILIES else {}
     if "members" in defaults:  # Before that setting, every perceptron was a single network.
         defaults["members"] = 1
-    return Recipe(model.name.removesuffix("_calibrated"), defaults | model.settings)
+    return Recipe(name, defaults | model.settings)
+
+
+def code_of(model: Model) -> Any:
+    """The code of a user's network, if it has been passed in this process."""
+    networks = [n for member in named_members(model).values() for n in member.graph.own_networks]
+    return networks[0].code if networks else None
 
 
 def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
@@ -111,10 +150,11 @@ def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
 
 def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
     """`model` with the record of how and from what it was made."""
+    values = naming.as_record(recipe.values) if recipe.family == "custom" else recipe.values
     return dataclasses.replace(
         model,
         name=recipe.name,
-        settings=plain(dict(recipe.values)),
+        settings=plain(dict(values)),
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
         sample=None if recipe.family == "published" else Sample.of(table),

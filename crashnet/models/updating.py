@@ -30,7 +30,8 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
             tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
         updated = labelled(tuned.with_stand_in(rows), recipe, table)
     else:
-        warn(f"{model.name} is not a single network, so it is fitted again rather than fine-tuned.")
+        kind = "one of crashnet's networks" if recipe.family == "custom" else "a single network"
+        warn(f"{model.name} is not {kind}, so it is fitted again rather than fine-tuned.")
         updated = fit_model(recipe, table, context)
     return dataclasses.replace(updated, simulated=model.involves_simulation(table))
 

@@ -10,6 +10,7 @@ from torch.nn.utils import parameters_to_vector
 
 from crashnet.networks.heads import Head
 from crashnet.networks.perceptron import Perceptron
+from crashnet.networks.wrapped import Wrapped
 
 # Rows taken at once, which bounds the memory; a Jacobian has a row per weight, so it gets fewer.
 BLOCK_ROWS = 32_768
@@ -46,7 +47,7 @@ def total(values: Tensor) -> float:
 
 @dataclass(eq=False)
 class Objective:
-    network: Perceptron
+    network: Perceptron | Wrapped
     head: Head
     rows: Rows
     decay: float = 0.0
@@ -84,6 +85,7 @@ class Objective:
     @torch.no_grad()
     def curvature(self) -> Curvature:
         """Memory is one block's Jacobian, however many rows there are."""
+        assert isinstance(self.network, Perceptron)
         size = len(self.vector())
         product = torch.zeros(size + 1, size + 1, dtype=torch.float64)
         scratch, loss = self.rows.x.new_empty((size + 1) * min(JACOBIAN_ROWS, len(self))), 0.0

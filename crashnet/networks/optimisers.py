@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import nn
@@ -12,7 +13,13 @@ from crashnet.networks.objective import Curvature, Objective, assign
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class LevenbergMarquardt(torch.optim.Optimizer):
+class FullBatch(torch.optim.Optimizer):
+    def step(self, closure: Any = None) -> Any:
+        """`advance` does the work. Lightning counts a step by this call."""
+        return closure() if closure else None
+
+
+class LevenbergMarquardt(FullBatch):
     """step = -(J'J + mu I)^-1 J'e, with mu up tenfold until the error falls, then down tenfold."""
 
     LARGEST_MU = 1e10
@@ -47,7 +54,7 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         return log, group["mu"] > self.LARGEST_MU
 
 
-class ConjugateGradient(torch.optim.Optimizer):
+class ConjugateGradient(FullBatch):
     """Polak-Ribiere; it stops when the gradient has shrunk to `tolerance` of its first size."""
 
     def __init__(self, parameters: list[nn.Parameter], tolerance: float = 1e-3) -> None:

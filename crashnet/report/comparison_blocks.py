@@ -25,7 +25,7 @@ PART_NAMES = {"train": "training", "test": "test"}
 def comparison_blocks(comparison: Comparison) -> list[Block]:
     metrics = {name: outcome.metrics for name, outcome in comparison.outcomes.items()}
     part, main = comparison.part, metrics[comparison.main]
-    blocks = [_overview(metrics, part, main.parts[part]["rows"])]
+    blocks = [overview_block(comparison)]
     if main.groups:
         title = f"By group, on {PART_NAMES[part]} rows"
         blocks.append(Block(title, _group_table(metrics, main, part), key="groups"))
@@ -52,8 +52,10 @@ def _brief(name: str, metrics: Metrics, part: str) -> dict[str, Any]:
     return brief
 
 
-def _overview(metrics: dict[str, Metrics], part: str, rows: float) -> Block:
-    table = pd.DataFrame([_brief(name, own, part) for name, own in metrics.items()])
+def overview_block(comparison: Comparison) -> Block:
+    part, outcomes = comparison.part, comparison.outcomes
+    rows = outcomes[comparison.main].metrics.parts[part]["rows"]
+    table = pd.DataFrame([_brief(name, own.metrics, part) for name, own in outcomes.items()])
     note = ""
     if part == "test":
         note = "Lower is better. In brackets: a 95% bootstrap interval over sites."

@@ -82,6 +82,9 @@ def model_blocks(model: Model) -> list[Block]:
 
 def _network_text(model: GraphModel) -> str:
     found, lines = model.findings, []
+    if networks := model.graph.own_networks:
+        inputs = listed(found.input_names or (), 40)
+        lines.append(f"{len(networks)} network(s) of {networks[0].name}, with the inputs {inputs}.")
     if found.input_nodes and found.hidden_nodes:
         sizes = "-".join(map(str, found.hidden_nodes))
         lines.append(f"{found.input_nodes - 1} inputs and {sizes} hidden units.")

@@ -8,6 +8,7 @@ from crashnet.report.blocks import Block, sentences, written
 
 # Longer lists than these are folded away, or cut to their most serious entries.
 UNFOLDED_TERMS, MOST_CORRELATIONS, MOST_INFLATIONS = 30, 20, 10
+INDEPENDENT = "These statistics and tests treat rows as independent, also a site's years."
 
 
 def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
@@ -19,7 +20,7 @@ def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
         title += f" ({found.distribution})"
     note = "\n".join([_error_note(found), _dispersion_note(found), *(found.notes or [])])
     caveat = sentences(
-        "These statistics and tests treat rows as independent, also a site's years.",
+        None if found.random_sites else INDEPENDENT,
         "Vuong's test is not a valid test of zero inflation." if found.vuong else None,
     )
     return [
@@ -29,6 +30,12 @@ def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
 
 
 def _error_note(found: Findings) -> str:
+    if found.random_sites:
+        return (
+            f"Random terms vary over {found.random_sites:,} sites, and ln mean is that of a median "
+            "site. Predictions are the mean over sites. A deviation's p and interval are rough "
+            "near 0: compare the AIC with and without it."
+        )
     if found.clustered_sites:
         return (
             f"Standard errors are clustered by site ({found.clustered_sites:,} sites). "

@@ -11,8 +11,8 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.cure import share_outside
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.findings import Calibration
-from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, layer
 from crashnet.models.local import LocalModel, parts_of
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample

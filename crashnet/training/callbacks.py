@@ -16,9 +16,12 @@ from crashnet.training.stage import Stage
 
 
 class Checkpoint(pl.Callback):
-    """Saves after the first and the last epoch, and between them every `seconds` at most."""
+    """Saves after the first and the last epoch, and between them every `seconds` at most.
 
-    def __init__(self, path: Path, seconds: float) -> None:
+    With None it saves the finished stage only.
+    """
+
+    def __init__(self, path: Path, seconds: float | None) -> None:
         self.path, self.seconds, self.saved = path, seconds, -float("inf")
 
     def restore(self, stage: Stage) -> None:
@@ -33,8 +36,16 @@ class Checkpoint(pl.Callback):
         stage.optimizer_state = saved["optimizer"]
 
     def on_train_epoch_end(self, trainer: pl.Trainer, stage: Any) -> None:
-        is_due = stage.reached.finished or time.monotonic() - self.saved >= self.seconds
-        if is_due and trainer.is_global_zero:
+        is_due = self.seconds is not None and time.monotonic() - self.saved >= self.seconds
+        if is_due or stage.reached.finished:
+            self._save(trainer, stage)
+
+    def on_fit_end(self, trainer: pl.Trainer, stage: Any) -> None:
+        if stage.reached.was_stopped:
+            self._save(trainer, stage)
+
+    def _save(self, trainer: pl.Trainer, stage: Stage) -> None:
+        if trainer.is_global_zero:
             optimizer = trainer.optimizers[0].state_dict() if trainer.optimizers else None
             content = io.BytesIO()
             torch.save({"stage": stage.state_dict(), "optimizer": optimizer}, content)

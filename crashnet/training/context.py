@@ -2,33 +2,14 @@
 
 import dataclasses
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
-from crashnet import threads
-from crashnet.settings import Count, NonNegative, Seed, build, convert, preset
-
-
-@dataclass(frozen=True)
-class TrainerSettings:
-    accelerator: Literal["cpu", "gpu", "auto"]
-    devices: Count
-    threads: Count | None
-    checkpoint_seconds: NonNegative
-
-    @property
-    def fixed_threads(self) -> int:
-        """torch's, unless a stage finds that more pay."""
-        return 1 if threads.is_one_of_several() else self.threads or 1
-
-    def cores_for(self, rows: int) -> int:
-        return threads.cores_for(rows, self.threads)
-
-    def fits_at_once(self, rows: int) -> int:
-        """Fits on a GPU, or in several processes, take turns."""
-        is_plain = self.devices == 1 and self.accelerator == "cpu"
-        return self.cores_for(rows) if is_plain and rows >= threads.FEWEST_ROWS else 1
+from crashnet.settings import Seed, convert
+from crashnet.training.attachments import Attachments
+from crashnet.training.trainer_settings import TrainerSettings, trainer_settings
 
 
 @dataclass(frozen=True)
@@ -40,13 +21,18 @@ class Context:
     tensorboard: Path | None = None
     checkpoints: Path | None = None
     path: tuple[str, ...] = ()
+    attachments: Attachments | None = None
 
     def within(self, name: str) -> "Context":
         return dataclasses.replace(self, path=(*self.path, name))
 
     def unlogged(self) -> "Context":
         """For the many short trial fits that would bury the real ones in TensorBoard."""
-        return dataclasses.replace(self, tensorboard=None)
+        return dataclasses.replace(self, tensorboard=None, attachments=None)
+
+    def fits_at_once(self, rows: int) -> int:
+        """A user's callbacks and loggers follow one fit at a time."""
+        return 1 if self.attachments else self.trainer.fits_at_once(rows)
 
     @property
     def model(self) -> str:
@@ -57,7 +43,12 @@ class Context:
         return Path(*(re.sub(r"[^\w-]", "_", name)[:80] for name in self.path or ("model",)))
 
 
-def plain_context(name: str, seed: int = 0, trainer: str = "cpu") -> Context:
+def plain_context(
+    name: str,
+    seed: int = 0,
+    trainer: str | Mapping[str, Any] = "cpu",
+    attachments: Attachments | None = None,
+) -> Context:
     """For a fit that leaves no files behind."""
-    hardware = build(TrainerSettings, preset("trainer", trainer))
-    return Context(convert(seed, Seed, "seed"), hardware, path=(name,))
+    seed = convert(seed, Seed, "seed")
+    return Context(seed, trainer_settings(trainer), path=(name,), attachments=attachments)

@@ -10,6 +10,7 @@ from torch import Tensor
 from crashnet.networks.ensemble import Ensemble
 from crashnet.networks.heads import half_deviance
 from crashnet.training.batches import shuffled_batches
+from crashnet.training.regimen import RateSchedule
 from crashnet.training.stage import Diverged, Stage, move_average
 
 # Rows predicted at once; more would leave the processor's cache.
@@ -34,6 +35,7 @@ class AnchoredRows(NamedTuple):
 @dataclass(frozen=True)
 class Schedule:
     learning_rate: float
+    lr_schedule: RateSchedule
     weight_decay: float
     batch_size: int
     average: float
@@ -81,6 +83,7 @@ class EnsembleTraining(Stage):
         schedule, rank, world = self.schedule, self.global_rank, self.trainer.world_size
         noise, summed, steps = self.generator(self.device), torch.zeros((), device=self.device), 0
         parameters, averages = list(self.network.parameters()), list(self.averaged.parameters())
+        log = self.schedule_rate(schedule.lr_schedule, schedule.learning_rate)
         for batch in shuffled_batches(self.rows, schedule.batch_size, self.generator()):
             keep = None
             if schedule.column_dropout:
@@ -96,7 +99,7 @@ class EnsembleTraining(Stage):
             steps += 1
         epoch = self.reached.epoch + 1
         fits = len(self.rows.x) * (len(self.best_loss) - self.per_fold)
-        log = {"loss/train": float(self.agreed(summed)) / fits}
+        log["loss/train"] = float(self.agreed(summed)) / fits
         log["loss/validation"] = self._validate(epoch)
         flat = epoch - self.reached.best_epoch
         self.reached.finished = flat >= FEWEST_FLAT_EPOCHS and flat * steps >= schedule.patience

@@ -17,6 +17,10 @@ from torch import Tensor, nn
 from crashnet.errors import CrashnetError
 from crashnet.threads import stop_if_cancelled
 from crashnet.training.pace import Pace
+from crashnet.training.regimen import RateSchedule, rate_share
+
+# The names that Lightning's own examples monitor.
+ALIASES = {"train_loss": "loss/train", "val_loss": "loss/validation"}
 
 
 class Diverged(CrashnetError):
@@ -29,6 +33,8 @@ class Reached:
 
     epoch: int = 0
     finished: bool = False
+    # Whether a callback or the time limit has ended it.
+    was_stopped: bool = False
     curves: dict[str, list[float]] = field(default_factory=dict)
     first_loss: float = math.inf
     best_loss: float | None = None
@@ -44,6 +50,10 @@ class Stage(pl.LightningModule):
     # The rows that an epoch goes through, and on a large table what chooses the threads.
     size = 0
     pace: Pace | None = None
+    # With a user's callbacks or loggers: this stage's number, and the epochs of those before it.
+    followed: tuple[int, int] | None = None
+    # The largest gradient, and whether that is its "norm" or each "value".
+    clipping: tuple[float, str] | None = None
 
     def __init__(self, network: nn.Module, epochs: int, seed: int) -> None:
         super().__init__()
@@ -59,6 +69,21 @@ class Stage(pl.LightningModule):
     @property
     def optimizer(self) -> Any:
         return self.trainer.optimizers[0]
+
+    @property
+    def stepper(self) -> Any:
+        """Lightning's wrapper counts the steps and calls the callbacks, but slows every batch."""
+        return self.optimizers() if self.followed else self.optimizer
+
+    def schedule_rate(self, schedule: RateSchedule, first: float) -> dict[str, float]:
+        """Sets this epoch's learning rate, and returns what to log of it."""
+        if schedule == "constant":
+            return {}
+        losses = self.curves.get("loss/validation") or self.curves.get("loss/train", [])
+        rate = first * rate_share(schedule, losses, self.epochs)
+        for group in self.optimizer.param_groups:
+            group["lr"] = rate
+        return {"learning_rate": rate}
 
     def get_extra_state(self) -> dict[str, Any]:
         return dataclasses.asdict(self.reached)
@@ -101,19 +126,39 @@ class Stage(pl.LightningModule):
             )
         for name, value in values.items():
             self.curves.setdefault(name, []).append(value)
+        if self.followed:
+            self._log_epoch(values, *self.followed)
         if self.reached.finished or self.reached.epoch >= self.epochs:
             self.finish()
             self.reached.finished = self.trainer.should_stop = True
 
+    def _log_epoch(self, values: dict[str, float], stage: int, earlier_epochs: int) -> None:
+        epoch = self.reached.epoch
+        place = {"stage": stage, "epoch": epoch - 1, "step": earlier_epochs + epoch - 1}
+        for name, value in (values | place).items():
+            self.log(name, float(value), batch_size=1)
+        for alias, name in ALIASES.items():
+            if name in values:
+                self.log(alias, values[name], batch_size=1, logger=False)
+
+    def validation_step(self, *_: Any) -> None:
+        """The epoch has validated itself. This step lets callbacks have their validation hooks."""
+
+    def on_train_end(self) -> None:
+        if not self.reached.finished:
+            self.finish()
+            self.reached.finished = self.reached.was_stopped = True
+
     def descend(self, loss: Tensor) -> None:
         """One gradient step; among several processes, on their mean gradient."""
-        optimizer = self.optimizer
-        optimizer.zero_grad()
-        if self.trainer.world_size > 1:
+        self.optimizer.zero_grad()
+        if self.followed or self.trainer.world_size > 1:
             self.manual_backward(loss)
         else:
             loss.backward()
-        optimizer.step()
+        if self.clipping:
+            self.clip_gradients(self.optimizer, *self.clipping)
+        self.stepper.step()
         if self.pace:
             self.pace.end_step()
 

@@ -1,6 +1,8 @@
-"""The LightningModule that trains the MLP and the classifier, and fine-tunes the DBN."""
+"""The LightningModule that trains the MLP, the classifier, the unfolded DBN or a user's net."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -9,6 +11,7 @@ from crashnet.networks.heads import Head
 from crashnet.networks.objective import Curvature, Objective, Rows
 from crashnet.networks.optimisers import ConjugateGradient, LevenbergMarquardt
 from crashnet.networks.perceptron import Perceptron
+from crashnet.networks.wrapped import Wrapped
 from crashnet.training.batches import shuffled_batches
 from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
 from crashnet.training.stage import Diverged, Stage, move_average
@@ -26,11 +29,11 @@ MOMENTUM = 0.9
 class Supervised(Stage):
     """Ends with the weights that did best on `validation`, or without it with the last."""
 
-    network: Perceptron
+    network: Perceptron | Wrapped
 
     def __init__(
         self,
-        network: Perceptron,
+        network: Perceptron | Wrapped,
         head: Head,
         train: Rows,
         validation: Rows | None,
@@ -41,7 +44,7 @@ class Supervised(Stage):
         self.head, self.settings, self.size = head, settings, len(train.x)
         self.train_rows, self.validation_rows = train, validation
         self.is_parallel = settings.optimizer in GRADIENT_OPTIMISERS
-        self.best = copy.deepcopy(network).requires_grad_(False)
+        self.best = copy.deepcopy(network).requires_grad_(False).eval()
         self.averaged = copy.deepcopy(self.best) if self.is_parallel and settings.average else None
 
     def make_optimizer(self) -> torch.optim.Optimizer:
@@ -64,7 +67,7 @@ class Supervised(Stage):
         if self.validation_rows is not None:
             self.validation_rows = self.validation_rows.to(self.device)
         if self.reached.epoch == 0:
-            self.reached.first_loss = Objective(self.network, self.head, self.train_rows).value()
+            self.reached.first_loss = Objective(self.best, self.head, self.train_rows).value()
             self._validate(0)
 
     def run_epoch(self) -> dict[str, float]:
@@ -75,15 +78,34 @@ class Supervised(Stage):
         elif settings.regulariser == "evidence":
             curvature = objective.curvature()
             evidence = self._reestimate(objective, curvature)
-        values, converged = self._advance(objective, curvature)
+        rate = self.schedule_rate(settings.lr_schedule, settings.learning_rate)
+        with self._in_training_mode():
+            values, converged = self._advance(objective, curvature)
         self.reached.finished = converged or self._is_flat(values["loss/train"])
-        return evidence | values | self._validate(self.reached.epoch + 1)
+        return evidence | values | rate | self._validate(self.reached.epoch + 1)
+
+    @contextmanager
+    def _in_training_mode(self) -> Iterator[None]:
+        """A user's network may have dropout, which draws from torch's shared generator."""
+        if not isinstance(self.network, Wrapped):
+            yield
+            return
+        with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
+            torch.manual_seed(self.generator().initial_seed() + self.global_rank)
+            self.network.train()
+            yield
+        self.network.eval()
+        if self.averaged:  # Such as the running means of batch normalisation.
+            for kept, current in zip(self.averaged.buffers(), self.network.buffers(), strict=True):
+                kept.copy_(current)
 
     def _advance(
         self, objective: Objective, curvature: Curvature | None
     ) -> tuple[dict[str, float], bool]:
         """One epoch of the optimiser: what to log, and whether it has converged."""
         name = self.settings.optimizer
+        if name in ("lm", "cg") and self.followed:
+            self.stepper.step()
         if name == "lm":
             outcome = self.optimizer.advance(objective, curvature or objective.curvature())
             self._fit_head(objective)
@@ -91,7 +113,7 @@ class Supervised(Stage):
         if name == "cg":
             return self.optimizer.advance(objective)
         if name == "lbfgs":
-            self.optimizer.step(objective.backward)
+            self.stepper.step(objective.backward)
             return {"loss/train": objective.value()}, False
         return {"loss/train": self._gradient_epoch(objective)}, False
 

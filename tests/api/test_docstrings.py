@@ -17,13 +17,19 @@ from crashnet.settings import CONF, field_names, read_yaml
 from tests.cases import PLAIN
 
 PUBLIC = {name: getattr(api, name) for name in api.__all__}
-for method in ("predict", "predict_table", "predict_classes", "save"):
+PUBLIC["CrashRegressor"] = crashnet.CrashRegressor
+for method in ("predict", "predict_table", "predict_classes", "to_torch", "save"):
     PUBLIC[f"Model.{method}"] = getattr(crashnet.Model, method)
 FUNCTIONS = [name for name, item in PUBLIC.items() if inspect.isfunction(item)]
 
 
 def test_the_package_offers_the_whole_api():
-    assert set(crashnet.__all__) == {*api.__all__, "CrashnetError", "CrashnetWarning"}
+    assert set(crashnet.__all__) == {
+        *api.__all__,
+        "CrashRegressor",
+        "CrashnetError",
+        "CrashnetWarning",
+    }
 
 
 @pytest.mark.parametrize("name", [*PUBLIC, "crashnet"])
@@ -45,7 +51,7 @@ def test_each_argument_and_the_result_are_documented(name):
     text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
     arguments = text.partition("Returns:")[0].replace("*", "")
     documented = ", ".join(re.findall(r"^    (\w[\w, ]*):", arguments, re.MULTILINE))
-    assert set(documented.split(", ")) == set(signature.parameters) - {"self"}
+    assert set(documented.split(", ")) - {""} == set(signature.parameters) - {"self"}
     assert ("Returns:" in text) == (signature.return_annotation is not None)
 
 
@@ -59,7 +65,10 @@ def test_every_role_is_a_real_keyword(name):
 def test_every_model_setting_has_its_type_for_editors():
     modules = [Recipe(family, {"family": family}).module for family in FAMILIES]
     settings = {name for module in modules for name in field_names(module.Settings)}
-    assert set(ModelSettings.__annotations__) == (settings | {"local"}) - set(field_names(Roles))
+    assert set(ModelSettings.__annotations__) == (settings | {"local"}) - {
+        "network",
+        *field_names(Roles),
+    }
 
 
 @pytest.mark.parametrize(

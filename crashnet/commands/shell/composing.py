@@ -16,10 +16,11 @@ from crashnet.commands.shell.paths import path_list
 from crashnet.commands.shell.words import QUOTING
 from crashnet.errors import CrashnetError, nearest
 from crashnet.settings import CONF, preset, preset_names, read_yaml
+from crashnet.training.trainer_settings import refuse_unworkable
 
 Config = dict[str, Any]
 TRAINING = ("train", "tune")
-GROUPS = ("data", "model", "split", "trainer", "experiment", "search")
+GROUPS = ("data", "model", "split", "trainer", "experiment", "search", "callbacks", "logger")
 
 
 def hydra_overrides(request: Request) -> list[str]:
@@ -30,6 +31,8 @@ def hydra_overrides(request: Request) -> list[str]:
         group = key.lstrip("+")
         if group == "model" and request.command not in TRAINING:
             request.literals["published"] = value  # Elsewhere, model= can only be a published SPF.
+        elif group in ("callbacks", "logger") and value == "null":
+            overrides.append(f"{group}=none")
         elif group in GROUPS and not re.fullmatch(r"\w+\(.*\)", value):  # Such as glob(*).
             names = path_list(group, value) if request.is_sweep else [value]
             prefix = "+" if group == "experiment" else ""
@@ -104,6 +107,8 @@ def _keys(config: Any, prefix: str = "") -> Iterator[str]:
 
 
 def _no_such_key(key: str, config: Any, request: Request) -> str:
+    if key.startswith("trainer."):
+        refuse_unworkable([key.removeprefix("trainer.")])
     keys = [*_keys(config), *config]
     nested = [known for known in keys if known.endswith(f".{key}")]
     hint = nearest(nested[0], nested) if nested else nearest(key, keys)
@@ -115,6 +120,7 @@ def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
     own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
     config: Any = OmegaConf.to_container(own, resolve=True)
     _refuse_unread_keys(config, OmegaConf.to_yaml(own), request)
+    refuse_unworkable(config.get("trainer") or ())
     for key, value in request.literals.items():
         parent, _, last = key.rpartition(".")
         holder = config.get(parent, {}) if parent else config

@@ -30,7 +30,7 @@ FACTOR_ROLES = ("numeric", "categorical", "length_offset", "context")
 def open_model(keys: ModelKeys) -> Model:
     """The run's model, or a published SPF, reading the columns that the keys name."""
     if not keys.published:
-        model = _load_as_told(required("run", keys.run), keys)
+        model = _load_as_told(required("run", keys.run), keys, keys.network)
         if keys.inventory and len(keys.inventory) > 1:
             raise CrashnetError("inventory takes one file here: the table of all segments.")
         return (
@@ -47,9 +47,9 @@ def open_model(keys: ModelKeys) -> Model:
     return dataclasses.replace(model, name=recipe.name, settings=dict(recipe.values))
 
 
-def _load_as_told(folder: Path, keys: DataKeys) -> Model:
+def _load_as_told(folder: Path, keys: DataKeys, network: Path | None = None) -> Model:
     roles = {role: value for role, value in keys.changed_roles.items() if role not in FACTOR_ROLES}
-    return _with_record(load(folder), folder).reading(**roles)
+    return _with_record(load(folder, network=network), folder).reading(**roles)
 
 
 def _with_record(model: Model, run: Path) -> Model:

@@ -10,6 +10,7 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import Source, check_keys
 from crashnet.errors import CrashnetError
 from crashnet.settings import Seed, build_from, field_names, preset
+from crashnet.training.trainer_settings import TrainerSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +67,7 @@ class ModelKeys(DataKeys):
 
     run: Path | None
     published: str | None = None
+    network: Path | None = None
     inventory: tuple[str, ...] | None = None
 
 
@@ -76,6 +78,15 @@ class RunKeys(DataKeys):
     out: Path | None
     seed: Seed
     show: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingKeys(RunKeys):
+    """Of the commands that train."""
+
+    trainer: TrainerSettings
+    callbacks: dict[str, Any]
+    logger: dict[str, Any]
 
 
 def required(key: str, path: Path | None) -> Path:

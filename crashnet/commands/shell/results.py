@@ -28,12 +28,13 @@ from crashnet.explain.standing_in import self_contained
 from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
-from crashnet.report import model_blocks, terminal
+from crashnet.report import model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
-from crashnet.report.comparison_blocks import comparison_blocks
+from crashnet.report.comparison_blocks import comparison_blocks, overview_block
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.page import write_page
 from crashnet.settings import preset, preset_names
+from crashnet.training.attachments import Attachments
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
 ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit", "cut")
@@ -69,6 +70,7 @@ class Results:
     headline: str | None = None
     beside: str | None = None
     record: dict[str, Any] = field(default_factory=dict)
+    attachments: Attachments | None = None
 
     def __post_init__(self) -> None:
         if part := HeldOut.of(self.comparison.table, self.held_out):
@@ -127,20 +129,37 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
 def write_run(folder: RunFolder, keys: RunKeys, results: Results) -> None:
     path, model = folder.path, results.model
     headline = results.headline or verdict(results.comparison)
+    if results.attachments:
+        _tell_loggers(results.attachments, results, keys.seed)
     with progress.bar("Writing the report"):
+        for ending in typeset.ENDINGS:
+            overview = overview_block(results.comparison)
+            typeset.write(overview, path / f"comparison{ending}", model.simulated)
         _write_tables(path, results)
         blocks = _write_report(path, results, headline, keys.seed)
         _write_metrics(path, results, keys.seed)
         if results.baseline:
             results.baseline.save(path / "baseline", overwrite=True)
         model.save(path / "model", overwrite=True)  # Last: a run that has a model is whole.
-    if "formula" in keys.show:
+    if "formula" in keys.show and model.family == "custom":
+        blocks.append(Block("Formula", note="A network of your own has none.", key="formula"))
+    elif "formula" in keys.show:
         for name, member in named_members(model).items():
             blocks.append(
                 Block(f"Formula of {name}", note=as_text(self_contained(member)), key="formula")
             )
     show(keys.show, blocks, headline, model.simulated)
     print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
+
+
+def _tell_loggers(attachments: Attachments, results: Results, seed: int) -> None:
+    model, parts = results.model, results.comparison.outcomes[results.comparison.main].metrics.parts
+    attachments.warn_if_idle(model.name, model.is_network)
+    measures = {
+        f"{part}/{name}": float(value) for part in parts for name, value in parts[part].items()
+    }
+    settings = {"data": results.dataset.name, "seed": seed, **_hyperparameters(model)}
+    attachments.log_result(settings, measures)
 
 
 def _write_report(path: Path, results: Results, headline: str, seed: int) -> list[Block]:

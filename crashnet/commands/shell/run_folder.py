@@ -13,17 +13,26 @@ import yaml
 
 from crashnet import disk
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.keys import RunKeys
+from crashnet.commands.shell.keys import RunKeys, TrainingKeys
 from crashnet.errors import CrashnetError
 from crashnet.explain.formats import FORMATS
-from crashnet.training.context import Context, TrainerSettings
+from crashnet.training.attachments import attached
+from crashnet.training.context import Context
 
 ROWS = "rows.safetensors"
 CHECKPOINTS = "checkpoints"
+LIGHTNING = "lightning"
 # A run that replaces another is built here, inside it, and takes its place only when whole.
 STAGING = ".replacement"
 OLD = "old"
-_TABLES = ("predictions.csv", "excluded.csv", "rules.csv", "trials.csv")
+_TABLES = (
+    "predictions.csv",
+    "excluded.csv",
+    "rules.csv",
+    "trials.csv",
+    "comparison.md",
+    "comparison.tex",
+)
 # Derived from the model by later commands; beside a new model they would be wrong.
 _DERIVED = ("explanation", *(f"spf{format.ending}" for format in FORMATS.values()))
 OWN_ENTRIES = (
@@ -33,6 +42,7 @@ OWN_ENTRIES = (
     "metrics.json",
     "report.html",
     "tensorboard",
+    LIGHTNING,
     ROWS,
     CHECKPOINTS,
     *_TABLES,
@@ -49,8 +59,14 @@ class RunFolder:
     path: Path
     final: Path
 
-    def context(self, seed: int, hardware: TrainerSettings) -> Context:
-        return Context(seed, hardware, self.path / "tensorboard", self.path / CHECKPOINTS)
+    def context(self, keys: TrainingKeys) -> Context:
+        return Context(
+            keys.seed,
+            keys.trainer,
+            self.path / "tensorboard",
+            self.path / CHECKPOINTS,
+            attachments=attached(keys.callbacks, keys.logger, self.path / LIGHTNING),
+        )
 
 
 def fingerprint(config: Config, data_sha256: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.data.files.writing import write_table
+from crashnet.evaluation.measures import Difference
 
 JOBS = "jobs"
 UNFINISHED = "It did not finish: not started, killed or out of time. Run the sweep again to resume."
@@ -68,6 +69,8 @@ def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
     part = "test" if "test" in models[metrics["model"]] else "train"
     own = models[metrics["model"]][part]
     others = {"NB": metrics["baseline"], "constant": "constant"}
-    return {f"{part} MAE": own["mae"], f"{part} deviance": own["poisson_deviance"]} | {
-        label: models[name][part]["poisson_deviance"] for label, name in others.items() if name
-    }
+    scores = {f"{part} MAE": own["mae"], f"{part} deviance": own["poisson_deviance"]}
+    scores |= {label: models[n][part]["poisson_deviance"] for label, n in others.items() if n}
+    if gap := models[metrics["model"]].get("against_nb"):
+        scores["against NB (95% interval)"] = str(Difference(**gap))
+    return scores

@@ -16,7 +16,7 @@ from crashnet.data.context.network import (
 )
 from crashnet.data.context.signs import context_columns
 from crashnet.data.table import Table
-from crashnet.errors import warn
+from crashnet.errors import CrashnetError, warn
 
 # More overlapping segments than this share are no slips, and with more gaps than the second
 # share the table is a sample of segments.
@@ -49,6 +49,21 @@ def with_context(table: Table) -> Table:
         for name, values in context_columns(rows, network).items()
     }
     return dataclasses.replace(_adding(table, added), known_roads=KnownRoads.of(network, unit))
+
+
+def with_context_from(table: Table, inventory: Table) -> Table:
+    """For training on a part of the network."""
+    whole = with_context(inventory)
+    assert whole.known_roads is not None
+    found = surrounded(table, table, [Inventory(inventory, True)], whole.known_roads, whole.context)
+    lacking = np.isnan(found.numbers(whole.context[0])) & (table.missing_exposure() == "")
+    if lacking.any():
+        row = table.origin.row(table.frame.index[lacking.argmax()])
+        raise CrashnetError(
+            f"{table.origin.name}, row {row}: the inventory has no road at this position. "
+            "It must hold every training row's segment."
+        )
+    return dataclasses.replace(found, known_roads=whole.known_roads)
 
 
 def _warn_of_flaws(table: Table, network: Network) -> None:

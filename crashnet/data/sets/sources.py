@@ -1,5 +1,6 @@
 """From a `data` setting to rows: a user's file, a public set, a simulation, or a pool of them."""
 
+import dataclasses
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
-from crashnet.data.context.surroundings import with_context
+from crashnet.data.context.surroundings import with_context, with_context_from
 from crashnet.data.files.layout import drop_totals
 from crashnet.data.files.reading import ReadOptions, adapted, read_cells
 from crashnet.data.roles import TRUE_MEAN, Roles
@@ -86,10 +87,20 @@ def check_keys(values: Mapping[str, Any]) -> None:
 
 
 def prepare_frame(
-    frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()
+    frame: pd.DataFrame,
+    roles: Roles,
+    missing_codes: tuple[str, ...] = (),
+    inventory: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, Table]:
+    """Context comes from `inventory`, or else from the frame itself."""
+    if inventory is None:
+        frame, roles = tidied(frame, roles)
+        return frame, with_context(make_table(frame, roles, missing_codes))
+    if not roles.context:
+        raise CrashnetError("The inventory is for context: add context=True, or leave it out.")
+    whole = make_table(*tidied(inventory, dataclasses.replace(roles, count=None)), missing_codes)
     frame, roles = tidied(frame, roles)
-    return frame, with_context(make_table(frame, roles, missing_codes))
+    return frame, with_context_from(make_table(frame, roles, missing_codes), whole)
 
 
 def tidied(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

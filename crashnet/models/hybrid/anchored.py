@@ -160,6 +160,7 @@ def _train(
     rows = training.AnchoredRows(*(torch.from_numpy(np.asarray(a, np.float32)) for a in arrays))
     schedule = training.Schedule(
         learning_rate=settings.learning_rate,
+        lr_schedule=settings.lr_schedule,
         weight_decay=settings.weight_decay_for(plan.encoder.is_context.any()),
         batch_size=settings.batch_size_for(size),
         average=settings.average,

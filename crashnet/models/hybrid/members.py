@@ -8,8 +8,8 @@ import torch
 
 from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
-from crashnet.models.graph import Graph, Layer, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.hybrid.anchor import Anchor, Design
 from crashnet.networks.ensemble import Ensemble, Expansion
 

@@ -7,6 +7,7 @@ import numpy as np
 from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.settings import Count, NonNegative, Positive, Share, Whole
+from crashnet.training.regimen import RateSchedule
 
 # Above this many merged rows, dropout and a second member per fold add time but no accuracy.
 LARGE_TABLE = 20_000
@@ -37,6 +38,7 @@ class Settings:
     dispersion_weighting: NonNegative | None
     column_dropout: NonNegative | None
     learning_rate: Positive
+    lr_schedule: RateSchedule
     weight_decay: NonNegative | None
     batch_size: Count | None
     average: Share

@@ -13,8 +13,8 @@ from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Curves
-from crashnet.models.graph import Graph, layer, network_layers, network_weights
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, layer, network_layers, network_weights
 from crashnet.models.hybrid.merging import MergedRows, merge_years
 from crashnet.models.perceptron.corrections import Correction
 from crashnet.models.perceptron.log_linear import LogLinear, fit_log_linear
@@ -54,9 +54,7 @@ class Committee:
             own = context.within(stages[number]) if number else context
             own = dataclasses.replace(own, seed=context.seed + SEED_STEP * number)
             works.append(partial(self._train_one, number, start, rows, offsets[:, number], own))
-        weights, curves = zip(
-            *each(works, context.trainer.fits_at_once(len(self.table))), strict=True
-        )
+        weights, curves = zip(*each(works, context.fits_at_once(len(self.table))), strict=True)
         return list(weights), dict(zip(stages, curves, strict=True))
 
     def _train_one(
@@ -77,7 +75,7 @@ class Committee:
             network, self.correction.head(), train, validation, settings, context.seed
         )
         run(stage, context)
-        return stage.network.arrays(), stage.curves
+        return network.arrays(), stage.curves
 
     def graph(self, weights: Sequence[Weights]) -> Graph:
         layers, members = [self.path.bounded, self.path.members], len(weights)

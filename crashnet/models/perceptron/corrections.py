@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from crashnet.models.findings import Findings
-from crashnet.models.graph import Layer, layer, with_offset
+from crashnet.models.graphs.graph import Layer, layer, with_offset
 from crashnet.networks import heads
 
 # From the top class on, each class is this much wider, until this many times the largest count.

@@ -1,5 +1,6 @@
 """The deep belief network: RBMs pretrained layer by layer, unfolded and fine-tuned."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import partial
 
@@ -85,7 +86,8 @@ def _pretrain(settings: Settings, problem: Problem, context: Context) -> tuple[W
             batch_size=settings.pretrain_batch_size,
             seed=context.seed + index,
         )
-        run(stage, context.within(f"rbm {index + 1}"))
+        # A user's callbacks watch a loss, and an RBM has none.
+        run(stage, dataclasses.replace(context.within(f"rbm {index + 1}"), attachments=None))
         weights[index], visible = machine.unfolded(), machine.up(visible)
         if stage.curves:
             curves[f"RBM {index + 1}"] = stage.curves

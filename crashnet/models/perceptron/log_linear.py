@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crashnet.data.encoding import Encoder
-from crashnet.models.graph import Graph, Layer, layer
+from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.hybrid.anchor import Design, fit_anchor
 from crashnet.models.hybrid.merging import MergedRows
 

@@ -15,14 +15,14 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.dispersion import Dispersion, fit_dispersion
 from crashnet.models.findings import Curves, HiddenChoice, Pruning, RuleLimit
-from crashnet.models.graph import Graph, network_layers
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, network_layers
 from crashnet.models.perceptron.targets import Target
 from crashnet.networks.objective import Objective, Rows
 from crashnet.networks.perceptron import Perceptron, Weights, random_weights
 from crashnet.settings import Count, Share
 from crashnet.training.context import Context
-from crashnet.training.regimen import GRADIENT_OPTIMISERS, TrainingSettings
+from crashnet.training.regimen import TrainingSettings
 
 # Fewer validation rows than this give too noisy a dispersion to rely on alone.
 ENOUGH_ROWS = 300
@@ -44,6 +44,7 @@ class NetworkSettings(TrainingSettings):
     min_level_rows: Count
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.hidden:
             raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
         if (self.members or 1) > 1 and (reason := self.why_single()):
@@ -105,11 +106,7 @@ class Problem:
                 "Weights under Levenberg-Marquardt or the evidence",
                 "Lower model.hidden, or use model.optimizer=adam model.regulariser=fixed.",
             )
-        if context.trainer.devices > 1 and settings.optimizer not in GRADIENT_OPTIMISERS:
-            raise CrashnetError(
-                f"model.optimizer={settings.optimizer} works on all rows at once and cannot run "
-                "under trainer=ddp. Use trainer=cpu or gpu, or model.optimizer=adam."
-            )
+        settings.require_fit_for(context.trainer)
 
     def network(self, weights: Weights) -> Perceptron:
         return Perceptron(weights, self.settings.activation, self.settings.start != "zeng")
@@ -122,8 +119,9 @@ class Problem:
         from crashnet.training.supervised import Supervised
 
         stops_early = self.settings.patience and len(self.split.test)
+        network = self.network(weights)
         stage = Supervised(
-            self.network(weights),
+            network,
             self.target.head(),
             self.rows(self.split.train),
             self.rows(self.split.test) if stops_early else None,
@@ -131,7 +129,7 @@ class Problem:
             context.seed,
         )
         run(stage, context)
-        return stage.network.arrays(), stage.curves
+        return network.arrays(), stage.curves
 
     def graph(self, weights: Weights) -> Graph:
         layers = network_layers(self.target.unscaled(weights), self.settings.activation)
@@ -173,11 +171,11 @@ class Trained:
             validation_keys=np.unique(validation.site_keys),
             findings=findings,
         )
-        model.dispersion = _dispersion(model, validation, problem.table)
+        model.dispersion = dispersion_of_one(model, validation, problem.table)
         return model
 
 
-def _dispersion(model: GraphModel, validation: Table, everything: Table) -> Dispersion:
+def dispersion_of_one(model: GraphModel, validation: Table, everything: Table) -> Dispersion:
     """Training rows understate it and few validation rows are noisy: then the larger counts."""
     sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, everything]
     fits = []

@@ -9,7 +9,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.models.findings import Pruning
-from crashnet.models.graph import FUNCTIONS
+from crashnet.models.graphs.graph import FUNCTIONS
 from crashnet.models.perceptron.problem import Problem, Trained
 from crashnet.networks.perceptron import Weights
 from crashnet.training.context import Context

@@ -12,7 +12,7 @@ import torch
 
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.findings import RuleLimit
-from crashnet.models.graph import Graph, layer
+from crashnet.models.graphs.graph import Graph, layer
 from crashnet.models.perceptron.problem import Problem, Trained
 from crashnet.models.perceptron.pruning import without_a_unit
 from crashnet.models.perceptron.targets import LogLink

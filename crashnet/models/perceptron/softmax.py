@@ -11,8 +11,8 @@ from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.findings import Findings
-from crashnet.models.graph import Layer, layer, with_offset
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Layer, layer, with_offset
 from crashnet.models.perceptron.committee import fine_tune_committee, fit_committee, is_committee
 from crashnet.models.perceptron.corrections import WideClasses, class_edges
 from crashnet.models.perceptron.problem import NetworkSettings, fit_weights, make_problem

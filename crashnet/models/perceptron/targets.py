@@ -7,7 +7,7 @@ import numpy as np
 from crashnet.data.encoding import Encoder, Scaling
 from crashnet.data.table import Table
 from crashnet.models.findings import Findings
-from crashnet.models.graph import Layer, layer, with_offset
+from crashnet.models.graphs.graph import Layer, layer, with_offset
 from crashnet.networks import heads
 from crashnet.networks.perceptron import Weights
 

@@ -13,8 +13,8 @@ from crashnet.data.encoding import (
     scaled,
 )
 from crashnet.data.table import Table
-from crashnet.models.graph import network_weights
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import network_weights
 from crashnet.models.perceptron.problem import (
     MakeTarget,
     NetworkSettings,

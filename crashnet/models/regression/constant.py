@@ -7,8 +7,8 @@ import numpy as np
 from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
 from crashnet.models.dispersion import Dispersion, fit_scale
-from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, layer
 from crashnet.training.context import Context
 
 

@@ -12,8 +12,8 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Coefficient, Findings
-from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, layer
 from crashnet.models.regression import diagnostics
 from crashnet.models.regression.fitter import PARTS, WEAK_PENALTY, CountFit, CountFitter
 from crashnet.models.regression.likelihood import Predictor

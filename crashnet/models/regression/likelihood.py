@@ -103,9 +103,9 @@ class CountLikelihood(LikelihoodModel):
         y, eta = self.endog, self.predictor("mean", params)
         mu, alpha = np.exp(eta), np.exp(np.maximum(self.predictor("alpha", params), -18))
         if alpha.min() == alpha.max():  # The gamma functions then need the distinct counts only.
-            rising, gap, bend = (t[self._inverse] for t in _gamma_terms(self._values, alpha[0]))
+            rising, gap, bend = (t[self._inverse] for t in gamma_terms(self._values, alpha[0]))
         else:
-            rising, gap, bend = _gamma_terms(y, alpha)
+            rising, gap, bend = gamma_terms(y, alpha)
         spread, log_spread = 1 + alpha * mu, np.log1p(alpha * mu)
         d_mean = (y - mu) / spread
         d_alpha = log_spread / alpha - gap + d_mean
@@ -155,7 +155,7 @@ class CountLikelihood(LikelihoodModel):
         return None
 
 
-def _gamma_terms(y: np.ndarray, alpha: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gamma_terms(y: np.ndarray, alpha: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     size = 1 / alpha
     gap = size * (special.digamma(y + size) - special.digamma(size))
     bend = size**2 * (special.polygamma(1, y + size) - special.polygamma(1, size))

@@ -10,8 +10,8 @@ from crashnet.data.roles import METRES, LengthUnit, Roles
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.dispersion import Dispersion
-from crashnet.models.graph import Graph, layer
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, layer
 from crashnet.settings import NonNegative, Positive
 from crashnet.training.context import Context
 

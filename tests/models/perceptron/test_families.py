@@ -43,7 +43,9 @@ def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
     assert list(curves)[:5] == ["RBM 1", "RBM 2", "RBM 3", "training", "member 2"]
     errors = curves["RBM 1"]["reconstruction_error"]
     assert errors[-1] < errors[0]
-    assert 3 < curves["training"]["evidence/effective_parameters"][-1] < 78
+    # Members have a regression beneath them, which may leave their own weights nothing to do.
+    single = crashnet.fit(roads, **PANEL, model="dbn", hidden=[5, 4, 3], epochs=12, members=1)
+    assert 3 < single.details["curves"]["training"]["evidence/effective_parameters"][-1] < 78
     assert list(crashnet.fit(roads, **PANEL, model="bayesian_ann", epochs=2).details["curves"]) == [
         "training"
     ]

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from crashnet import threads
+from crashnet.models.graphs.own_network import OwnNetwork
 
 # Few enough rows for a layer's values to stay in the processor's cache.
 BLOCK_ROWS = 4096
@@ -27,6 +28,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "softplus": lambda z: np.logaddexp(0, z),
     "exp": np.exp,
     "log": np.log,
+    "square": np.square,
     "softmax": lambda z: special.softmax(z, axis=1),
 }
 
@@ -36,6 +38,7 @@ class Layer:
     """function(clip(weight @ sources + bias)), the sources laid end to end.
 
     weight: (outputs, inputs); bias: (outputs,); bounds: (2, outputs), infinite for no bound.
+    With a `network` of the user's, the sources pass through that first.
     """
 
     name: str
@@ -44,10 +47,12 @@ class Layer:
     bias: np.ndarray
     function: str = "linear"
     bounds: np.ndarray | None = None
+    network: OwnNetwork | None = None
 
     def apply(self, values: dict[str, np.ndarray]) -> np.ndarray:
         sources = [values[source] for source in self.sources]
-        total = (np.hstack(sources) if len(sources) > 1 else sources[0]) @ self.weight.T
+        joined = np.hstack(sources) if len(sources) > 1 else sources[0]
+        total = (self.network(joined) if self.network else joined) @ self.weight.T
         total += self.bias
         if self.bounds is not None:
             np.clip(total, *self.bounds, out=total)
@@ -93,6 +98,10 @@ class Graph:
 
     def __getitem__(self, name: str) -> Layer:
         return next(item for item in self.layers if item.name == name)
+
+    @property
+    def own_networks(self) -> list[OwnNetwork]:
+        return [item.network for item in self.layers if item.network]
 
     def needed_for(self, *outputs: str) -> tuple[Layer, ...]:
         wanted, needed = set(outputs), []

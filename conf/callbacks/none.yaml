@@ -1,0 +1,2 @@
+# Entries of the form NAME: {_target_: CLASS, ARGUMENT: VALUE}.
+{}

@@ -1,0 +1,2 @@
+# A run always writes to TensorBoard, whatever is chosen here.
+{}

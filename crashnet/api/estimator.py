@@ -1,0 +1,170 @@
+"""crashnet as a scikit-learn estimator."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from crashnet.api import fitting
+from crashnet.api.keywords import ModelSettings, Network, Trainer
+from crashnet.data.roles import LengthUnit
+from crashnet.errors import CrashnetError, optional_import
+from crashnet.settings import refuse_unknown
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+except ImportError:  # `from crashnet import *` must work without it.
+    BaseEstimator, RegressorMixin = type("Base", (), {}), type("Mixin", (), {})
+
+INPUT_ROLES = ("volume", "length", "numeric", "categorical")
+OTHER_ROLES = ("count", "duration", "site", "year", "group", "route", "begin", "end")
+
+
+class CrashRegressor(RegressorMixin, BaseEstimator):
+    """`crashnet.fit` for scikit-learn: the same keywords, with the crash counts as `y`.
+
+    If no input is named, every column without a role is a factor; an array's columns are "x0",
+    "x1" and so on. `score` is the share of Poisson deviance explained. A search may set any of the
+    model's settings, such as `hidden`.
+
+    Attributes:
+        model_: After `fit`, the `crashnet.Model`.
+
+    Example:
+        >>> from sklearn.model_selection import GroupKFold, cross_val_score
+        >>> nb = crashnet.CrashRegressor(volume="aadt", length="length", site="site", model="nb")
+        >>> folds = {"cv": GroupKFold(3), "groups": roads["site"]}
+        >>> bool(cross_val_score(nb, roads, roads["crashes"], **folds).mean() > 0)
+        True
+    """
+
+    def __init__(
+        self,
+        *,
+        count: str | None = None,
+        volume: str | Sequence[str] = (),
+        length: str | None = None,
+        length_unit: LengthUnit | None = None,
+        length_offset: bool = False,
+        duration: float | str | None = None,
+        site: str | Sequence[str] = (),
+        year: str | None = None,
+        group: str | None = None,
+        route: str | None = None,
+        begin: str | None = None,
+        end: str | None = None,
+        numeric: str | Sequence[str] = (),
+        categorical: str | Sequence[str] = (),
+        context: bool = False,
+        missing_codes: Sequence[object] = (),
+        inventory: pd.DataFrame | None = None,
+        model: str | Path = "hybrid",
+        network: Network = None,
+        seed: int = 0,
+        trainer: Trainer = "cpu",
+        callbacks: Any = None,
+        logger: Any = None,
+        **settings: Unpack[ModelSettings],
+    ) -> None:
+        arguments = dict(locals())
+        optional_import("sklearn", "sklearn", package="scikit-learn")
+        for name, value in arguments.items():
+            if name not in ("self", "settings"):
+                setattr(self, name, value)
+        for name, value in settings.items():
+            setattr(self, name, value)
+        self._settings = tuple(settings)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return super().get_params(deep=False) | {key: getattr(self, key) for key in self._settings}
+
+    def set_params(self, **params: Any) -> Self:
+        known = self.get_params()
+        if not str(known["model"]).endswith((".yaml", ".yml")):  # That may have arguments too.
+            refuse_unknown(params, [*known, *ModelSettings.__annotations__])
+        self._settings += tuple(key for key in params if key not in known)
+        for key, value in params.items():
+            setattr(self, key, value)
+        return self
+
+    def fit(self, X: Any, y: Any) -> Self:
+        frame, keywords = _as_frame(X), self.get_params()
+        counts = np.asarray(y)
+        if counts.shape not in ((len(frame),), (len(frame), 1)):
+            raise CrashnetError(f"y must hold one crash count for each of X's {len(frame):,} rows.")
+        if keywords["context"] and keywords["inventory"] is None:
+            raise CrashnetError(
+                "A fold of the rows has gaps where its neighbours were. With context=True, pass "
+                "the whole network as inventory=."
+            )
+        if not any(keywords[role] for role in INPUT_ROLES):
+            keywords |= _factors(frame, counts.ravel(), keywords)
+        elif not isinstance(X, pd.DataFrame) and not _named(keywords, INPUT_ROLES) <= {*frame}:
+            raise CrashnetError(
+                'X is an array, which has no column names. Call set_output(transform="pandas") on '
+                'the pipeline, or name the columns "x0", "x1" and so on.'
+            )
+        keywords["count"] = keywords["count"] or _free_name(frame)
+        self.model_ = fitting.fit(frame.assign(**{keywords["count"]: counts.ravel()}), **keywords)
+        self.n_features_in_ = frame.shape[1]
+        if isinstance(X, pd.DataFrame):
+            self.feature_names_in_ = np.asarray(frame.columns, dtype=object)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Expected crashes; NaN for a row without exposure."""
+        from sklearn.utils.validation import check_is_fitted
+
+        check_is_fitted(self)
+        frame = _as_frame(X)
+        if not isinstance(X, pd.DataFrame) and frame.shape[1] != self.n_features_in_:
+            raise CrashnetError(f"X has {frame.shape[1]} columns, not {self.n_features_in_}.")
+        inventory = self.get_params()["inventory"] if self.model_.known_roads else None
+        return self.model_.predict(frame, inventory=inventory).to_numpy(copy=True)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """D², on the rows that have exposure: 1 is perfect, and 0 no better than the mean."""
+        from sklearn.metrics import d2_tweedie_score
+
+        predicted = self.predict(X)
+        known = ~np.isnan(predicted)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        counts = np.ravel(y)[known]
+        return float(d2_tweedie_score(counts, predicted[known], sample_weight=weights, power=1))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.target_tags.positive_only = True
+        return tags
+
+
+def _as_frame(X: Any) -> pd.DataFrame:
+    if isinstance(X, pd.DataFrame):
+        return X.rename(columns=str)
+    values = np.asarray(X.toarray() if hasattr(X, "toarray") else X)
+    if values.ndim != 2:
+        raise CrashnetError("X must be a DataFrame, or an array of (rows, columns).")
+    return pd.DataFrame(values).infer_objects().add_prefix("x")
+
+
+def _named(keywords: dict[str, Any], roles: Sequence[str]) -> set[str]:
+    return {str(name) for role in roles for name in np.atleast_1d(keywords[role] or [])}
+
+
+def _factors(frame: pd.DataFrame, counts: np.ndarray, keywords: dict[str, Any]) -> dict[str, Any]:
+    names = [name for name in frame.columns if name not in _named(keywords, OTHER_ROLES)]
+    numeric = [name for name in names if pd.api.types.is_numeric_dtype(frame[name])]
+    for name in numeric:
+        if np.array_equal(frame[name], counts):
+            raise CrashnetError(f'X\'s column "{name}" is y itself. Drop it, or name the inputs.')
+    return {"numeric": numeric, "categorical": [name for name in names if name not in numeric]}
+
+
+def _free_name(frame: pd.DataFrame) -> str:
+    name = "crashes"
+    while name in frame.columns.str.casefold():
+        name += "_y"
+    return name

@@ -1,0 +1,59 @@
+"""A user's network among a model's settings: as it was passed, and as the record that is saved."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crashnet import targets
+from crashnet.errors import CrashnetError
+from crashnet.settings import preset
+
+
+def gathered(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Beside a `_target_`, every key that is not crashnet's is an argument of the network."""
+    if not targets.is_target(values):
+        return dict(values)
+    known = preset("model", "custom")
+    own = {key: value for key, value in values.items() if key not in known}
+    return {key: value for key, value in values.items() if key in known} | {"network": own}
+
+
+def code_from(network: Any) -> Any:
+    """A function as it is, or the target that a YAML file names."""
+    if not isinstance(network, str | Path):
+        return network
+    code = None
+    if str(network).endswith((".yaml", ".yml")):
+        code = gathered(preset("model", str(network))).get("network")
+    if not targets.is_target(code):
+        raise CrashnetError(f"network must be a YAML file with a _target_, which {network} is not.")
+    return code
+
+
+def name_of(code: Any) -> str:
+    if targets.is_target(code):
+        return str(code[targets.TARGET])
+    return getattr(getattr(code, "func", code), "__name__", type(code).__name__)
+
+
+def as_record(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with the network's name as plain text, and its arguments as `network.NAME`."""
+    values = gathered(values)
+    code = values["network"]
+    arguments = code if targets.is_target(code) else getattr(code, "keywords", {})
+    record = {
+        f"network.{key}": value if isinstance(value, bool | int | float | str) else _text(value)
+        for key, value in arguments.items()
+        if not key.startswith("_")
+    }
+    return values | {"network": name_of(code)} | record
+
+
+def _text(value: Any) -> str:
+    return name_of(value) if targets.is_target(value) or callable(value) else str(value)
+
+
+def from_record(record: Mapping[str, Any], code: Any) -> dict[str, Any]:
+    """Saved settings, with `code` as the only network that they can name."""
+    known = preset("model", "custom")
+    return {key: record.get(key, default) for key, default in known.items()} | {"network": code}

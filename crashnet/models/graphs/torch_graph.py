@@ -1,0 +1,155 @@
+"""A fitted model as a torch module, from the user's own columns to the expected crashes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from crashnet.data.encoding import Column, Encoder, Feature
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError
+from crashnet.models.context_use import StandIn
+from crashnet.models.graphs.graph import Graph, Layer
+from crashnet.networks.perceptron import ACTIVATIONS
+
+FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    **{name: function for name, (function, _) in ACTIVATIONS.items()},
+    "softplus": lambda z: functional.softplus(z, threshold=40),
+    "exp": torch.exp,
+    "log": torch.log,
+    "square": torch.square,
+    "softmax": lambda z: z.softmax(dim=1),
+}
+Values = dict[str, Tensor]
+
+
+class Dense(nn.Module):
+    bounds: Tensor | None
+
+    def __init__(self, item: Layer) -> None:
+        super().__init__()
+        self.sources, self.function = item.sources, item.function
+        self.network = item.network.module().own.double() if item.network else None
+        self.weight = nn.Parameter(torch.tensor(item.weight, dtype=torch.float64))
+        self.bias = nn.Parameter(torch.tensor(item.bias, dtype=torch.float64))
+        self.register_buffer("bounds", None if item.bounds is None else torch.tensor(item.bounds))
+
+    def forward(self, values: Values) -> Tensor:
+        joined = torch.cat([values[source] for source in self.sources], dim=1)
+        if self.network is not None:
+            joined = self.network(joined)
+        total = functional.linear(joined, self.weight, self.bias)
+        if self.bounds is not None:
+            total = total.clamp(self.bounds[0], self.bounds[1])
+        return FUNCTIONS[self.function](total)
+
+
+class Rate(nn.Module):
+    """One encoder and its graph: from each column's values to crashes per unit of duration."""
+
+    def __init__(
+        self, encoder: Encoder, graph: Graph, stand_in: StandIn | None, columns: Sequence[Column]
+    ) -> None:
+        super().__init__()
+        self.encoder, self.stand_in = encoder, stand_in
+        self.levels = {column.name: column.levels for column in columns}
+        self.layers = nn.ModuleDict({item.name: Dense(item) for item in graph.needed_for("rate")})
+
+    def forward(self, columns: Values, zeros: Tensor) -> Tensor:
+        encoder = self.encoder
+        features = [
+            (self._value(f, columns[f.column]) - f.center) / f.scale for f in encoder.features
+        ]
+        x, factor = torch.stack([zeros, *features], dim=1)[:, 1:], zeros + 1
+        if self.stand_in:
+            x, factor = self._with_usual_context(x, columns, self.stand_in)
+        offset = sum(
+            (columns[name].log() for name in encoder.offsets), zeros + encoder.offset_shift
+        )
+        values = {"x": x, "offset": offset[:, None]}
+        for name, dense in self.layers.items():
+            values[name] = dense(values)
+        return values["rate"][:, 0] * factor
+
+    def _value(self, feature: Feature, values: Tensor) -> Tensor:
+        if feature.kind == "level":
+            own = self.encoder.column(feature.column)
+            found = own.match(pd.Categorical(self.levels[feature.column]))
+            lookup = np.array([*(level in feature.levels for level in own.levels), feature.fill])
+            return values.new_tensor(lookup[np.append(found, -1)])[values.long()]
+        if feature.kind == "missing":
+            return values.isnan().to(values.dtype)
+        return values.log() if feature.kind == "log" else values.nan_to_num(feature.fill)
+
+    def _with_usual_context(
+        self, x: Tensor, columns: Values, stand_in: StandIn
+    ) -> tuple[Tensor, Tensor]:
+        is_context = torch.tensor(self.encoder.is_context, device=x.device)
+        unknown = columns[next(c.name for c in self.encoder.columns if c.is_context)].isnan()
+        weight, filled = x.new_tensor(stand_in.weight), x.clone()
+        filled[:, is_context] = x[:, ~is_context] @ weight[:-1] + weight[-1]
+        factor = 1 + (stand_in.factor - 1) * unknown.to(x.dtype)
+        return torch.where(unknown[:, None], filled, x), factor
+
+
+class TorchModel(nn.Module):
+    """Expected crashes, (rows,), from a DataFrame or from the tensor that `inputs` makes of it.
+
+    Attributes:
+        columns: The names of that tensor's columns.
+        levels: For each column of levels, what its numbers 0, 1, ... stand for; -1 is unseen.
+    """
+
+    def __init__(self, model: Any, parts: Sequence[Any], group: str | None = None) -> None:
+        """`parts` are the model itself, or its local models in the order of `group`'s levels."""
+        super().__init__()
+        self._model, self._group = model, group
+        self.columns = [column.name for column in model.columns]
+        if model.roles.duration_column and model.roles.duration_column not in self.columns:
+            self.columns.append(model.roles.duration_column)
+        self.levels = {column.name: column.levels for column in model.columns if column.levels}
+        # Local models may each know other levels of a column.
+        for name, known in self.levels.items():
+            theirs = [c.levels for part in parts for c in part.columns if c.name == name]
+            self.levels[name] = tuple(dict.fromkeys(sum(theirs, known)))
+        columns = [Column(name, levels=levels) for name, levels in self.levels.items()]
+        self.rates = nn.ModuleList(Rate(p.encoder, p.graph, p.stand_in, columns) for p in parts)
+        self.eval()
+
+    def inputs(self, frame: pd.DataFrame, *, inventory: pd.DataFrame | None = None) -> Tensor:
+        """(rows, columns) in float64: numbers in the table's own units, and levels by number."""
+        model = self._model.within(inventory)
+        table: Table = model.table(model.stacked(frame), model.input_roles())
+        model.warn_of_flags(table.take(table.missing_exposure() == ""))
+        values = np.zeros((len(table), len(self.columns)))
+        for index, name in enumerate(self.columns):
+            if name in self.levels:
+                values[:, index] = Column(name, levels=self.levels[name]).match(table.labels(name))
+            else:
+                values[:, index] = table.numbers(name)
+        return torch.tensor(values)
+
+    def forward(self, x: Tensor | pd.DataFrame) -> Tensor:
+        if isinstance(x, pd.DataFrame):
+            x = self.inputs(x)
+        if x.ndim != 2 or x.shape[1] != len(self.columns):
+            raise CrashnetError(
+                f"The module takes (rows, {len(self.columns)}), not {tuple(x.shape)}. "
+                "Make the tensor with module.inputs(frame)."
+            )
+        x, roles = x.to(next(self.parameters())), self._model.roles
+        columns = dict(zip(self.columns, x.T, strict=True))
+        zeros = x.new_zeros(len(x))
+        exposed = zeros == 0
+        for name in {*roles.exposure, roles.duration_column} & set(columns):
+            exposed = exposed & (columns[name] > 0)
+            columns[name] = torch.where(columns[name] > 0, columns[name], 1.0)
+        rates = torch.stack([rate(columns, zeros) for rate in self.rates], dim=1)
+        part = columns[self._group].long() if self._group else zeros.long()
+        duration = columns[roles.duration] if roles.duration_column else roles.duration or 1.0
+        expected = rates.gather(1, part.clamp(min=0)[:, None])[:, 0] * duration
+        return torch.where(exposed & (part >= 0), expected, torch.nan)

@@ -1,0 +1,116 @@
+"""A user's own class or function, named by `_target_` in a file that the user has passed.
+
+Nothing that was read from a saved model may come here.
+"""
+
+import hashlib
+import importlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from crashnet.errors import CrashnetError
+
+# FOLDER is that of the YAML file, where a module is looked for first.
+TARGET, FOLDER = "_target_", "_folder_"
+
+
+def is_target(value: object) -> bool:
+    return isinstance(value, Mapping) and TARGET in value
+
+
+def note_folder(values: Any, folder: Path) -> None:
+    """Marks every target among `values` with the folder of the file that they come from."""
+    if is_target(values):
+        values.setdefault(FOLDER, str(folder.resolve()))
+    if isinstance(values, dict | list):
+        for value in values.values() if isinstance(values, dict) else values:
+            note_folder(value, folder)
+
+
+def instantiate(spec: Mapping[str, Any], *arguments: Any) -> Any:
+    """Calls the target as Hydra does, with `arguments` and then the other keys of `spec`."""
+    from hydra.errors import InstantiationException
+    from hydra.utils import instantiate as call
+
+    with blamed_on(str(spec[TARGET])):
+        try:
+            return call(_located(spec), *arguments, _convert_="all")
+        except InstantiationException as error:
+            cause = error.__cause__ or error
+            if str(error).startswith("Error locating target"):
+                raise CrashnetError(
+                    f"Cannot find {spec[TARGET]}: {str(cause).splitlines()[0].rstrip('.:')}. Write "
+                    "it as module.name, with module.py beside the YAML file or installed."
+                ) from cause
+            raise cause from None
+
+
+def source_of(spec: Mapping[str, Any]) -> bytes:
+    """The text of the target's own file, if that lies beside the YAML file or in this folder."""
+    path = _file_of(spec)
+    return path.read_bytes() if path else b""
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """Turns a fault in the user's code into an error that names its file and line."""
+    try:
+        yield
+    except CrashnetError:
+        raise
+    except Exception as error:
+        package = str(Path(__file__).parent)
+        own = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if not frame.filename.startswith((package, "<", sys.prefix, sys.base_prefix))
+        ]
+        where = f" in {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        raise CrashnetError(f"{name} fails{where}: {type(error).__name__}: {error}") from error
+
+
+def _located(value: Any) -> Any:
+    """A copy in which every target can be imported."""
+    if isinstance(value, list):
+        return [_located(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    copy = {key: _located(item) for key, item in value.items() if key != FOLDER}
+    if TARGET in value and (path := _file_of(value)):
+        copy[TARGET] = f"{_imported(path)}.{str(value[TARGET]).partition('.')[2]}"
+    return copy
+
+
+def _file_of(spec: Mapping[str, Any]) -> Path | None:
+    first = str(spec[TARGET]).partition(".")[0]
+    for folder in (Path(spec.get(FOLDER, ".")).resolve(), Path.cwd()):
+        if str(folder) not in sys.path:  # For what the module imports, and for other processes.
+            sys.path.append(str(folder))
+            importlib.invalidate_caches()
+        if (folder / f"{first}.py").is_file():
+            return folder / f"{first}.py"
+    return None
+
+
+def _imported(path: Path) -> str:
+    """The module's name: its own, unless another file has that already."""
+    name = path.stem
+    loaded = getattr(sys.modules.get(name), "__file__", None)
+    usual = None if name in sys.modules else importlib.util.find_spec(name)
+    if str(path) not in (loaded, usual and usual.origin):
+        name += "_" + hashlib.sha256(bytes(path)).hexdigest()[:8]
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec and spec.loader
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(sys.modules[name])
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return name

@@ -1,0 +1,121 @@
+"""A user's Lightning callbacks and loggers, which follow a model through all its stages."""
+
+import copy
+import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crashnet import targets, threads
+from crashnet.errors import CrashnetError, warn
+from crashnet.settings import preset
+
+# In a YAML file this stands for the folder that the run keeps for Lightning's files.
+PLACE = "{lightning}"
+OWN_LOOP = "it needs Lightning's own loop over batches, and crashnet runs the batches itself"
+REFUSED = {
+    "GradientAccumulationScheduler": f"{OWN_LOOP}. Raise model.batch_size",
+    "StochasticWeightAveraging": f"{OWN_LOOP}. Set model.average",
+    "WeightAveraging": f"{OWN_LOOP}. Set model.average",
+    "BatchSizeFinder": f"{OWN_LOOP}. Use crashnet tune",
+    "LearningRateFinder": f"{OWN_LOOP}. Use crashnet tune",
+}
+# What each callback knew before it first trained.
+_fresh: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+
+
+@dataclass(eq=False)
+class Attachments:
+    """`stages` and `epochs` count what they have followed so far."""
+
+    callbacks: list[Any]
+    loggers: list[Any]
+    folder: Path | None = None
+    stages: int = 0
+    epochs: int = 0
+
+    def has(self, kind: type) -> bool:
+        return any(isinstance(callback, kind) for callback in self.callbacks)
+
+    def start_afresh(self) -> None:
+        """One member's best loss must not stop the next."""
+        from pytorch_lightning.callbacks import ModelCheckpoint
+
+        for callback in self.callbacks:
+            # Its `load_state_dict` skips a state that names another folder.
+            is_whole = isinstance(callback, ModelCheckpoint)
+            state = vars(callback) if is_whole else callback.state_dict()
+            if not state or type(callback).__hash__ is None:
+                continue
+            if callback not in _fresh:
+                _fresh[callback] = copy.deepcopy(state)
+            elif is_whole:
+                state.update(copy.deepcopy(_fresh[callback]))
+            else:
+                callback.load_state_dict(copy.deepcopy(_fresh[callback]))
+
+    def warn_if_idle(self, name: str, is_network: bool) -> None:
+        if self.callbacks and not is_network:
+            warn(f"{name} is not trained by Lightning, so the callbacks are never called.")
+
+    def log_result(self, settings: Mapping[str, Any], measures: Mapping[str, float]) -> None:
+        for logger in self.loggers:
+            with targets.blamed_on(type(logger).__name__):
+                logger.log_hyperparams(dict(settings))
+                if measures:
+                    logger.log_metrics(dict(measures), step=self.epochs)
+                logger.finalize("success")
+
+
+def attached(callbacks: Any, logger: Any, folder: Path | None = None) -> Attachments | None:
+    """Each is a Lightning object, a preset's name, a mapping with `_target_`, or several."""
+    callbacks, loggers = (
+        _objects("callbacks", callbacks, folder),
+        _objects("logger", logger, folder),
+    )
+    if not (callbacks or loggers):
+        return None
+    from pytorch_lightning import Callback
+    from pytorch_lightning.loggers import Logger
+
+    for key, objects, kind in (("callbacks", callbacks, Callback), ("logger", loggers, Logger)):
+        for item in objects:
+            _check(key, item, kind)
+    return Attachments(callbacks, loggers, folder)
+
+
+def _objects(key: str, given: Any, folder: Path | None) -> list[Any]:
+    if given is None or given is False:
+        return []
+    if isinstance(given, str | Path):
+        given = preset(key, str(given))
+    if isinstance(given, list | tuple):
+        return [item for each in given for item in _objects(key, each, folder)]
+    if not isinstance(given, Mapping):
+        return [given]
+    threads.wait_briefly()
+    objects = []
+    for name, spec in ({key: given} if targets.is_target(given) else given).items():
+        if spec is None:
+            continue
+        if not targets.is_target(spec):
+            raise CrashnetError(
+                f"Nothing reads {key}.{name}: an entry needs a _target_ that names its class."
+            )
+        place = str(folder or "lightning_logs")
+        filled = {k: v.replace(PLACE, place) if isinstance(v, str) else v for k, v in spec.items()}
+        objects.append(targets.instantiate(filled))
+    return objects
+
+
+def _check(key: str, item: Any, kind: type) -> None:
+    own = type(item)
+    if not isinstance(item, kind):
+        raise CrashnetError(
+            f"{key} takes objects of pytorch_lightning's {kind.__name__}, not "
+            f"{own.__module__}.{own.__name__}. Import from pytorch_lightning, and pass an instance."
+        )
+    for parent in own.__mro__:
+        if parent.__name__ in REFUSED and parent.__module__.startswith("pytorch_lightning"):
+            raise CrashnetError(f"{own.__name__} cannot work here: {REFUSED[parent.__name__]}.")
