@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py [PART ...]
 
-Needs the benchmark extra, the public sets and git's history.
+Needs the benchmark extra, the public sets, git's history, and R with glmmTMB.
 Naming parts measures only those again, and takes the others from runs/benchmark/.
 """
 
@@ -23,7 +23,7 @@ from crashnet import disk
 from crashnet.report import plots
 from scripts.pages import ROOT, kept, machine
 
-PARTS = ("commands", "context", "accuracy", "samples", "speed", "scaling", "safety")
+PARTS = ("commands", "context", "accuracy", "samples", "speed", "mixed", "scaling", "safety")
 PLOTTED = {
     "hybrid": ("o", plots.BLUE),
     "LightGBM, tuned": ("s", plots.ORANGE),

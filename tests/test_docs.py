@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -13,8 +14,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 
 
+FILE = re.compile(r'```\w+ title="(.*?)"\n(.*?)```', re.DOTALL)
+ON_REAL_DATA = ("guide.md", "city.md")
+LONG = (*ON_REAL_DATA, "research.md")
 WITH_EXAMPLES = [
-    pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name == "guide.md" else [])
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name in LONG else [])
     for page in PAGES
     if EXAMPLE.search(page.read_text("utf-8"))
 ]
@@ -22,8 +26,10 @@ WITH_EXAMPLES = [
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_examples_run(page, cli, request):
-    if page.name == "guide.md":
+    if page.name in ON_REAL_DATA:
         request.getfixturevalue("data_folder")
+    for name, content in FILE.findall(page.read_text("utf-8")):
+        Path(name).write_text(content, "utf-8")
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, {})

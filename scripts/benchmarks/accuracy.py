@@ -11,7 +11,7 @@ from scripts.benchmarks import boosting
 from scripts.benchmarks.sets import deviance, fitted, folds_of, load, timed
 
 SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
-OWN = ("constant", "nb", "hybrid", "mlp", "dbn", "softmax")
+OWN = ("constant", "nb", "random_parameters", "hybrid", "mlp", "dbn", "softmax")
 PEERS = {
     "LightGBM, default": boosting.default,
     "LightGBM, tuned": boosting.tuned,

@@ -22,7 +22,8 @@ COMMANDS = {
         data.path=FILE with its roles: data.count, data.volume, data.length, data.duration,
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
             data.categorical; or data=NAME
-        model=hybrid|nb|poisson|zip|zinb|mlp|softmax|dbn|rules|...   compare=[nb]   repeats=1
+        model=hybrid|nb|zinb|random_parameters|mlp|softmax|dbn|rules|...|FILE.yaml with a _target_
+        compare=[nb]   repeats=1   callbacks=early_stopping|FILE.yaml   logger=csv|mlflow|FILE.yaml
         split=holdout|kfold|blocks|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
         refit=true to save a fit to all rows   show=coefficients,...   out=FOLDER   -m to sweep
         """,

@@ -36,17 +36,24 @@ def noisy_table(seed, rows=3000):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", ["rules", "rules_zeng"])
-def test_pruning_drops_noise_and_the_rules_follow_the_network(name, seed, tmp_path):
+@pytest.mark.parametrize(
+    ("settings", "gap"),
+    [
+        ({"model": "rules"}, 0.02),
+        ({"model": "rules_zeng", "scaling": "standard", "max_rules": None}, 0.02),
+        # On inputs from 0 to 1 it prunes further, and its rules follow less closely.
+        ({"model": "rules_zeng"}, 0.05),
+    ],
+)
+def test_pruning_drops_noise_and_the_rules_follow_the_network(settings, gap, seed, tmp_path):
     frame, new = noisy_table(seed), noisy_table(seed + 10)
     crashnet.fit(
         frame,
         count="crashes",
         volume="aadt",
         numeric=list(frame.columns[:8]),
-        model=name,
         seed=seed,
-        max_rules=None if name == "rules_zeng" else 20,  # His saturated units need second lines.
+        **settings,
     ).save(tmp_path / "m")
     model = crashnet.load(tmp_path / "m")
     kept = model.encoder.names
@@ -57,7 +64,7 @@ def test_pruning_drops_noise_and_the_rules_follow_the_network(name, seed, tmp_pa
     )
     network = model.mean(model.table(new, model.roles), "network_rate")
     errors = [np.abs(new["crashes"] - mean).mean() for mean in (model.predict(new[kept]), network)]
-    assert errors[0] == pytest.approx(errors[1], rel=0.02)
+    assert errors[0] == pytest.approx(errors[1], rel=gap)
 
 
 @pytest.mark.parametrize(("centre", "spread"), [(0, 0.3), (0, 1.5), (2, 1), (-1, 6)])
