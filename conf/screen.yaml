@@ -3,6 +3,9 @@ input: null
 output: null
 method: eb  # or forecast: the last year's sites, with recency and neighbours
 by: excess  # or expected
+severity: []  # the levels whose sum is ranked; by default all crashes
+costs: null  # fhwa2025, fhwa2025_epdo or your own .yaml file
+backtest: null  # years: also rank without the last ones, and count their crashes
 per_length: false
 min_length: null  # with per_length: a shorter site is scored as if this long, such as 0.1mi
 per_year: false

@@ -1,6 +1,7 @@
 # Your own file. docs/data.md explains every key.
 path: null
 count: null
+severity: []  # columns of counts that add up to it, most severe first
 volume: []
 length: null
 length_offset: false

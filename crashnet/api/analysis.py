@@ -1,7 +1,8 @@
 """Safety analysis: forecasts, screening, calibration and before-after studies."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -12,9 +13,10 @@ from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit, roles
 from crashnet.data.files.writing import with_columns
 from crashnet.data.years import require_ids
 from crashnet.models.model import INTERVAL, Model, spread
+from crashnet.safety import backtest as backtesting
 from crashnet.safety import calibration, screening, treatment
 from crashnet.safety import forecast as forecasting
-from crashnet.settings import NonNegative, Share, build_from, convert, suggests_keywords
+from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
 
 
 @suggests_keywords
@@ -43,6 +45,7 @@ def forecast(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    severity: Names = SAME,
 ) -> pd.DataFrame:
     """Predicts crashes from each site's own past as well as from the model.
 
@@ -58,11 +61,12 @@ def forecast(
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context, severity: These cannot differ.
 
     Returns:
         `model.predict_table(frame)` plus `expected`, its uncertainty `expected_sd`, and
-        `expected_low` and `expected_high`, which bound the count itself.
+        `expected_low` and `expected_high`, which bound the count itself. Each severity level has
+        the same four, as `expected_COLUMN`, `expected_COLUMN_sd` and so on.
 
     Example:
         >>> past, latest = roads.query("year < 2023"), roads.query("year == 2023")
@@ -82,21 +86,27 @@ def forecast(
     method = convert(method, forecasting.Method, "method")
     noise = convert(yearly_noise, NonNegative | None, "yearly_noise")
     found = forecasting.forecast(model, target.take(usable), past, method, noise)
-    return _with_forecast(predictions, found, usable, interval)
+    forecasts = {"": found}
+    for name in model.roles.severity:
+        forecasts[f"_{name}"] = found.weighed(model.weights_for(name))
+    return _with_forecasts(predictions, forecasts, usable, interval)
 
 
-def _with_forecast(
-    predictions: pd.DataFrame, found: forecasting.Forecast, usable: np.ndarray, interval: float
+def _with_forecasts(
+    predictions: pd.DataFrame,
+    forecasts: dict[str, forecasting.Forecast],
+    usable: np.ndarray,
+    interval: float,
 ) -> pd.DataFrame:
-    low, high = found.interval(interval)
-    added = {
-        "expected": spread(found.expected, usable),
-        "expected_sd": spread(found.sd, usable),
-        "expected_low": spread(low, usable),
-        "expected_high": spread(high, usable),
-    }
-    new = np.flatnonzero(usable)[~found.has_history]
-    added["expected"][new] = predictions["predicted"].to_numpy()[new]  # Equal to the last digit.
+    """`forecasts` are by the ending of their columns' names."""
+    new = np.flatnonzero(usable)[~forecasts[""].has_history]
+    added: dict[str, np.ndarray] = {}
+    for ending, found in forecasts.items():
+        low, high = found.interval(interval)
+        own = {"": found.expected, "_sd": found.sd, "_low": low, "_high": high}
+        added |= {f"expected{ending}{key}": spread(values, usable) for key, values in own.items()}
+        # Equal to the last digit.
+        added[f"expected{ending}"][new] = predictions[f"predicted{ending}"].to_numpy()[new]
     flags = predictions.pop("flag").to_numpy(dtype=object, copy=True)
     flags[new] = np.where(flags[new] == "", "", flags[new] + "; ") + "no history"
     return with_columns(predictions, added | {"flag": flags})
@@ -109,6 +119,9 @@ def screen(
     *,
     method: forecasting.Method = "eb",
     by: Literal["excess", "expected"] = "excess",
+    severity: str | Sequence[str] = (),
+    costs: str | Path | Mapping[str, float] | None = None,
+    backtest: int | None = None,
     per_length: bool = False,
     per_year: bool = False,
     percentiles: Sequence[float] = (20, 80),
@@ -141,6 +154,10 @@ def screen(
         method: "eb" is textbook empirical Bayes. "forecast" ranks the last year's sites, and
             follows boundaries that have moved.
         by: "expected" crashes, or their "excess" over those of like sites.
+        severity: The levels whose sum is ranked. By default all crashes.
+        costs: To rank by cost: "fhwa2025", "fhwa2025_epdo", a .yaml file, or each level's cost.
+        backtest: Also ranks without this many last years. The result's `attrs["backtest"]` then
+            has the share of their crashes that each ranking found, as rows for a DataFrame.
         per_length, per_year: Whether to divide that by a site's length, and by its years.
         percentiles: Where the levels of service of safety part.
         window: A length in mileposts, to rank sliding windows instead of sites.
@@ -150,7 +167,7 @@ def screen(
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These cannot differ.
 
     Returns:
         One row per site or window, the first to look at first. docs/safety.md explains the columns.
@@ -161,10 +178,15 @@ def screen(
         ([1, 2, 3], True)
     """
     arguments = dict(locals())
-    model = model.reading(**roles_among(arguments)).within(inventory)
+    model = model.reading(**roles_among(arguments, but="severity")).within(inventory)
     settings = build_from(screening.ScreenSettings, arguments)
     model.warn_of_held_out()
-    return screening.screen(model, observed_table(model, frame).usable(), settings).ranked
+    table = observed_table(model, frame).usable()
+    ranked = screening.screen(model, table, settings).ranked
+    if years := convert(backtest, Count | None, "backtest"):
+        test = backtesting.backtest(model, table, settings, years)
+        ranked.attrs["backtest"] = test.table().to_dict("records")
+    return ranked
 
 
 @suggests_keywords
@@ -190,6 +212,7 @@ def calibrate(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    severity: Names = SAME,
 ) -> Model:
     """Scales a model, or a published SPF, to local crashes.
 
@@ -201,10 +224,11 @@ def calibrate(
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context, severity: These cannot differ.
 
     Returns:
-        A new model. Its `details["calibration"]` has the factor and its variation.
+        A new model. Its `details["calibration"]` has the factor and its variation, and
+        `details["level_factors"]` each severity level's own.
 
     Example:
         >>> local = crashnet.calibrate(model, roads.assign(crashes=2 * roads["crashes"]))
@@ -226,6 +250,7 @@ def before_after(
     *,
     reference: pd.DataFrame | None = None,
     level: float = 0.95,
+    severity: str | Sequence[str] = (),
     before_duration: float | str | None = None,
     after_duration: float | str | None = None,
     inventory: pd.DataFrame | None = None,
@@ -253,11 +278,13 @@ def before_after(
         reference: Untreated sites over both periods, for the general trend. By default the
             model's training sites.
         level: The confidence of the interval.
+        severity: The levels whose sum is studied. By default all crashes, with a further row,
+            "empirical_bayes_COLUMN", for each level.
         before_duration, after_duration: The years that a row covers, where that differs.
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context: These cannot differ.
 
     Returns:
         Three estimates, each with `cmf`, `std_error`, `low` and `high`. "empirical_bayes" is the
@@ -271,11 +298,14 @@ def before_after(
         >>> bool(estimate["low"] < 1 < estimate["high"])
         True
     """
-    model = model.reading(**roles_among(locals())).within(inventory)
+    model = model.reading(**roles_among(locals(), but="severity")).within(inventory)
     then = observed_table(_lasting(model, before_duration), before)
     now = observed_table(_lasting(model, after_duration), after)
     untreated = None if reference is None else observed_table(model, reference).usable()
-    return treatment.before_after(model, then, now, convert(level, Share, "level"), untreated)
+    chosen = convert(severity, tuple[str, ...], "severity")
+    return treatment.before_after(
+        model, then, now, convert(level, Share, "level"), untreated, chosen
+    )
 
 
 def _lasting(model: Model, duration: float | str | None) -> Model:

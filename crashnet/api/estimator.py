@@ -19,7 +19,7 @@ except ImportError:  # `from crashnet import *` must work without it.
     BaseEstimator, RegressorMixin = type("Base", (), {}), type("Mixin", (), {})
 
 INPUT_ROLES = ("volume", "length", "numeric", "categorical")
-OTHER_ROLES = ("count", "duration", "site", "year", "group", "route", "begin", "end")
+OTHER_ROLES = ("count", "severity", "duration", "site", "year", "group", "route", "begin", "end")
 
 
 class CrashRegressor(RegressorMixin, BaseEstimator):
@@ -44,6 +44,7 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         self,
         *,
         count: str | None = None,
+        severity: Sequence[str] = (),
         volume: str | Sequence[str] = (),
         length: str | None = None,
         length_unit: LengthUnit | None = None,

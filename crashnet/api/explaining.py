@@ -1,11 +1,12 @@
 """What a model says about each column, and the model in other forms."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from crashnet import disk
-from crashnet.api.frames import exposed_table, fullest_table
+from crashnet.api.frames import exposed_table, for_levels, fullest_table
 from crashnet.explain import effects, formats
 from crashnet.explain import what_if as changes
 from crashnet.explain.rules import Rules, extract_rules
@@ -14,12 +15,15 @@ from crashnet.settings import CONF, read_yaml
 from crashnet.training.context import plain_context
 
 
-def elasticities(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+def elasticities(
+    model: Model, frame: pd.DataFrame, *, severity: str | Sequence[str] = ()
+) -> pd.DataFrame:
     """How much the prediction responds to each column.
 
     Args:
         model: A fitted model.
         frame: The rows to average over.
+        severity: The levels whose sum to explain. By default all crashes.
 
     Returns:
         A row per number, with the % change in crashes for a 1% rise, and per level or indicator,
@@ -29,15 +33,18 @@ def elasticities(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
         >>> crashnet.elasticities(model, roads).set_index("column")["value"].gt(0).to_dict()
         {'aadt': True, 'length': True, 'shoulder': False}
     """
-    return effects.elasticities(model, exposed_table(model, frame))
+    return effects.elasticities(model.of_levels(severity), exposed_table(model, frame))
 
 
-def importance(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+def importance(
+    model: Model, frame: pd.DataFrame, *, severity: str | Sequence[str] = ()
+) -> pd.DataFrame:
     """How far the predictions move when each column is shuffled.
 
     Args:
         model: A fitted model.
         frame: The rows to shuffle.
+        severity: The levels whose sum to explain. By default all crashes.
 
     Returns:
         Each `column` with its `percent` of the whole, the largest first.
@@ -46,7 +53,7 @@ def importance(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
         >>> crashnet.importance(model, roads)["column"].tolist()
         ['aadt', 'length', 'shoulder']
     """
-    return effects.importance(model, exposed_table(model, frame))
+    return effects.importance(model.of_levels(severity), exposed_table(model, frame))
 
 
 def what_if(
@@ -57,6 +64,7 @@ def what_if(
     after: object,
     *,
     refits: int | None = None,
+    severity: str | Sequence[str] = (),
 ) -> changes.WhatIf:
     """The ratio of crashes when one column changes. It is an association, not a causal effect.
 
@@ -66,6 +74,7 @@ def what_if(
         column: The column that changes.
         before, after: Its two values.
         refits: How often the model may be fitted again; 0 gives no interval.
+        severity: The levels whose sum to compare. By default all crashes.
 
     Returns:
         The `ratio`, with `low` and `high` for its 95% interval, and the same from plain NB as
@@ -78,7 +87,7 @@ def what_if(
     """
     if refits is None:
         refits = read_yaml(CONF / "explain.yaml")["refits"]
-    table = fullest_table(model, frame, counts=refits > 1)
+    model, table = for_levels(model, fullest_table(model, frame, counts=refits > 1), severity)
     return changes.what_if(model, table, column, before, after, refits, plain_context(model.name))
 
 
@@ -107,6 +116,7 @@ def export(
     *,
     format: str | None = None,
     group: str | None = None,
+    severity: str | Sequence[str] = (),
     overwrite: bool = False,
 ) -> None:
     """Writes a model in a form that predicts without crashnet.
@@ -116,6 +126,7 @@ def export(
         path: The file to write.
         format: "text", "latex", "python", "excel" or "onnx". By default what the ending says.
         group: For local models, whose to write.
+        severity: The levels whose sum to write. By default all crashes.
         overwrite: Whether a file that is there may be replaced.
 
     Example:
@@ -126,4 +137,4 @@ def export(
     path = Path(path)
     chosen = formats.format_named(format or path.suffix)
     disk.refuse_existing(path, overwrite)
-    formats.export(model, path, chosen, group)
+    formats.export(model.of_levels(severity), path, chosen, group)

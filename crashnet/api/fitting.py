@@ -26,6 +26,7 @@ from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import prepare_frame
 from crashnet.data.table import make_table
 from crashnet.errors import CrashnetError, warn
+from crashnet.evaluation.by_severity import SEPARATE, Judged, level_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.models.custom.naming import code_from
 from crashnet.models.model import Model
@@ -42,6 +43,7 @@ def fit(
     frame: pd.DataFrame,
     *,
     count: str | None = None,
+    severity: Sequence[str] = (),
     volume: str | Sequence[str] = (),
     length: str | None = None,
     length_unit: LengthUnit | None = None,
@@ -71,6 +73,7 @@ def fit(
     Args:
         frame: One row per site and period.
         count: The column of crash counts.
+        severity: Two to five columns of counts that add up to it, most severe first.
         volume: The column of traffic volume; for intersections, the major and the minor.
         length: The column of segment lengths.
         length_unit: Their unit. Published SPFs and any conversion need it.
@@ -201,6 +204,7 @@ def evaluate(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    severity: Names = SAME,
 ) -> dict[str, float]:
     """Measures a model's errors.
 
@@ -210,11 +214,12 @@ def evaluate(
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, where they differ from the training table's. None drops a role.
-        numeric, categorical, length_offset, context: These may be passed again, but cannot differ.
+        numeric, categorical, length_offset, context, severity: These cannot differ.
 
     Returns:
         The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
-        others in docs/commands.md.
+        others in docs/commands.md. Each severity level adds "poisson_deviance_COLUMN", and the same
+        for a fixed share of the total.
 
     Example:
         >>> new_sites = crashnet.simulate("roads", sites=100, seed=1)
@@ -224,4 +229,12 @@ def evaluate(
     """
     model = model.reading(**roles_among(locals())).within(inventory)
     table = scored_table(model, frame)
-    return measures(score_rows(model, table, default_top_class(table.counts)))
+    found = measures(score_rows(model, table, default_top_class(table.counts)))
+    for score in (
+        level_scores([Judged(table, {"": model}, None)], False) if table.roles.levels else ()
+    ):
+        if score.model != SEPARATE:
+            ending = score.level + ("_fixed_share" if score.model else "")
+            found[f"poisson_deviance_{ending}"] = score.poisson_deviance
+            found[f"observed_over_predicted_{ending}"] = score.observed_over_predicted
+    return found

@@ -1,6 +1,7 @@
 """From a user's frame to the checked table that a model needs."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -42,8 +43,9 @@ def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Tab
 
 
 def present_roles(frame: pd.DataFrame, roles: Roles) -> Roles:
-    """Without the year and the position, where the table lacks them and sites are known anyway."""
+    """Without the levels, the year and the position, where the table lacks them and can do so."""
     optional = named(roles.year, roles.route, *roles.position) if roles.site else named(roles.year)
+    optional += roles.levels
     return roles.without(cells.absent(frame, set(optional) - {*roles.inputs, *roles.site}))
 
 
@@ -51,9 +53,21 @@ def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
     """The usable rows with every role that `frame` can fill; the count only if `counts` insists."""
     frame, stacked = tidied(frame, model.input_roles(counts=bool(model.roles.count)))
     roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
-    absent = cells.absent(frame, roles.columns) - set(model.input_roles(counts=counts).columns)
+    needed = set(model.input_roles(counts=counts).columns) - set(roles.levels)
+    absent = cells.absent(frame, roles.columns) - needed
     count = None if roles.count in absent else roles.count
     table = model.table(frame, dataclasses.replace(roles.without(absent), count=count)).usable()
     model.warn_of_flags(table)
     model.warn_of_cut(table)
     return table
+
+
+def for_levels(model: Model, table: Table, names: str | Sequence[str]) -> tuple[Model, Table]:
+    """The model of those levels' sum, and the rows with that sum as their count if they have it."""
+    if not names:
+        return model, table
+    own = model.of_levels(names)
+    if not table.roles.levels:
+        return own, table.with_roles(count=None, severity=())
+    counts = table.level_counts @ model.weights_for(names)
+    return own, table.counting(own.roles.count or "", counts)

@@ -27,9 +27,10 @@ Network: TypeAlias = Callable[[int], Any] | str | Path | None
 Trainer: TypeAlias = str | Mapping[str, Any]
 
 
-def roles_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def roles_among(arguments: Mapping[str, Any], but: str = "") -> dict[str, Any]:
     """The roles that a caller has set, from the `locals()` at a function's start."""
-    return {name: arguments[name] for name in field_names(Roles) if arguments[name] is not SAME}
+    names = [name for name in field_names(Roles) if name != but]
+    return {name: arguments[name] for name in names if arguments[name] is not SAME}
 
 
 class ModelSettings(TypedDict, total=False):

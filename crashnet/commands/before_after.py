@@ -35,6 +35,7 @@ class Keys(ModelKeys):
     before_duration: float | str | None
     after_duration: float | str | None
     level: Share
+    severity: tuple[str, ...]
     output: Path | None
 
 
@@ -54,6 +55,7 @@ def run(config: Config) -> None:
         after,
         reference=None if keys.reference is None else read_file(keys, keys.reference, model),
         level=keys.level,
+        severity=keys.severity,
         before_duration=keys.before_duration,
         after_duration=keys.after_duration,
     )
@@ -63,7 +65,8 @@ def run(config: Config) -> None:
         write_table(result.reset_index(), output)
     terminal.show([_block(result)])
     terminal.conclude(
-        _finding(result.loc["empirical_bayes"], keys.level), model.simulated or is_simulated(before)
+        _finding(result.loc["empirical_bayes"], keys.level, " + ".join(keys.severity) or "crashes"),
+        model.simulated or is_simulated(before),
     )
 
 
@@ -81,7 +84,7 @@ def _block(result: pd.DataFrame) -> Block:
     )
 
 
-def _finding(estimate: pd.Series, level: float) -> str:
+def _finding(estimate: pd.Series, level: float, crashes: str) -> str:
     figure = (
         f"CMF {estimate.cmf:.3f} ({level:.0%} interval {estimate.low:.3f} to {estimate.high:.3f})"
     )
@@ -97,7 +100,7 @@ def _finding(estimate: pd.Series, level: float) -> str:
     else:
         change = "no clear change in"
     return (
-        f"Empirical Bayes finds {change} crashes after treatment: {figure}. "
+        f"Empirical Bayes finds {change} {crashes} after treatment: {figure}. "
         f"That allows for the reference sites' own change, {estimate.trend - 1:+.1%} "
         "beyond what the model predicts."
     )

@@ -17,7 +17,7 @@ from crashnet.data.sets.sources import Dataset, tidied
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
-from crashnet.evaluation.comparison import Comparison, scored
+from crashnet.evaluation.comparison import Comparison, scored, with_levels
 from crashnet.evaluation.measures import default_top_class
 from crashnet.models.dispersion import ALPHA_MEANING
 from crashnet.models.findings import Calibration
@@ -81,7 +81,8 @@ def _local_models(table: Table) -> dict[str, Model]:
 
 def _compared(models: list[Model], table: Table) -> Comparison:
     splits, top = [Split(np.arange(len(table)), np.arange(0))], default_top_class(table.counts)
-    return Comparison(table, {m.name: scored([m], table, splits, top) for m in models}, top)
+    outcomes = {model.name: scored([model], table, splits, top) for model in models}
+    return with_levels(Comparison(table, outcomes, top), splits)
 
 
 def _headline(found: Calibration, model: Model, table: Table) -> str:
@@ -105,4 +106,7 @@ def _summary(found: Calibration, before: Model, after: Model) -> Block:
         ("after", f"{found.cure_outside_after:.1%}", dispersion(after)),
     ]
     table = pd.DataFrame(rows, columns=["calibration", "CURE outside its band", "dispersion"])
-    return Block("Calibration", table, f"Dispersion: {ALPHA_MEANING}.", key="lead")
+    note = f"Dispersion: {ALPHA_MEANING}."
+    if factors := after.findings.level_factors:
+        note += f"\nFactors by level: {', '.join(f'{k} {v:.4f}' for k, v in factors.items())}."
+    return Block("Calibration", table, note, key="lead")

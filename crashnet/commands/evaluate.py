@@ -1,6 +1,5 @@
 """crashnet evaluate"""
 
-import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from crashnet.evaluation.comparison import Comparison, evaluate_models, verdict
 from crashnet.evaluation.measures import default_top_class
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.report import typeset
-from crashnet.report.comparison_blocks import comparison_blocks, overview_block
+from crashnet.report.comparison_blocks import comparison_blocks, main_tables
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.model_blocks import data_blocks
 from crashnet.report.page import write_page
@@ -50,14 +49,12 @@ def run(config: Config) -> None:
     table = fullest_table(model, read_input(keys, keys.input, model), counts=True)
     constant = fit_model(recipe_for("constant"), trained or table, plain_context("constant"))
     models = [each for each in (model, open_baseline(keys, table), constant) if each]
-    comparison = evaluate_models(models, table, default_top_class(table.counts))
+    comparison = evaluate_models(models, table, default_top_class(table.counts), trained=trained)
     headline, simulated = _headline(comparison, trained), model.involves_simulation(table)
 
     accuracy, data = comparison_blocks(comparison), data_blocks(table) + results.warning_blocks()
     if output and output.suffix.lower() in typeset.ENDINGS:
-        overview = overview_block(comparison)
-        noted = dataclasses.replace(overview, note=f"{overview.note} {headline}")
-        typeset.write(noted, output, simulated)
+        typeset.write(main_tables(comparison), output, simulated, headline)
     elif output:
         disk.write_json(output, results.metrics_of(comparison, simulated))
     if folder:

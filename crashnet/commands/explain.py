@@ -1,12 +1,13 @@
 """crashnet explain"""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from crashnet.api.frames import fullest_table
+from crashnet.api.frames import for_levels, fullest_table
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import open_baseline, open_model, read_input, training_rows
 from crashnet.commands.shell.keys import ModelKeys
@@ -19,12 +20,20 @@ from crashnet.explain.what_if import WhatIf, what_if
 from crashnet.models.model import Model
 from crashnet.report import model_blocks, terminal
 from crashnet.report.blocks import SIMULATED, Block
+from crashnet.report.level_blocks import level_blocks
 from crashnet.report.page import write_page
 from crashnet.settings import Count, Seed, Whole, build_from
 from crashnet.training.context import plain_context
 
 PAGE = "explanation.html"
-TABLES = ("importance.csv", "elasticities.csv", "sensitivity.csv", "what_if.csv", "rules.csv")
+TABLES: tuple[str, ...] = (
+    "importance.csv",
+    "elasticities.csv",
+    "sensitivity.csv",
+    "what_if.csv",
+    "rules.csv",
+)
+TABLES += ("levels.csv", "shares.csv")
 # Eight rows of three panels.
 MOST_CURVES = 24
 
@@ -37,6 +46,7 @@ class Keys(ModelKeys):
     refits: Whole
     rows: Count
     seed: Seed
+    severity: tuple[str, ...]
 
     @property
     def change(self) -> tuple[str, str, str] | None:
@@ -54,10 +64,14 @@ def run(config: Config) -> None:
     model, folder = open_model(keys), _folder(keys)
     table = _rows(keys, model)
     baseline = open_baseline(keys, table)
+    if keys.severity:
+        baseline = baseline and baseline.of_levels(keys.severity)
+        model, table = for_levels(model, table, keys.severity)
     answer = _what_if(keys, model, table)
     sample = table.sample(keys.rows)
     top = default_top_class(table.counts if table.roles.count else model.mean(table))
     effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES)
+    effects += level_blocks(model, sample)
     rules = model_blocks.rule_blocks(model, table)
 
     tables = {block.key: block.table for block in effects if block.table is not None}
@@ -70,7 +84,7 @@ def run(config: Config) -> None:
     for name, content in tables.items():
         write_table(content, folder / f"{name}.csv")
     lead = (
-        f"How the predictions of {model.name} respond to each column, "
+        f"How {model.name}'s {model.roles.count or 'crashes'} respond to each column, "
         f"over {len(sample):,} rows of {table.origin.name}."
     )
     sections, simulated = (
@@ -87,7 +101,8 @@ def run(config: Config) -> None:
 def _folder(keys: Keys) -> Path:
     """The run's own explanation folder holds nothing but what this command derives from the run."""
     if keys.run and not keys.out:
-        return keys.run / "explanation"
+        levels = re.sub(r"\W+", "_", " ".join(keys.severity))
+        return keys.run / "explanation" / levels
     return keys.writable_folder(keys.out, (PAGE, *TABLES))
 
 

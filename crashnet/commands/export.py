@@ -15,11 +15,12 @@ class Keys(ModelKeys):
     format: str | None
     output: Path | None
     group: str | None
+    severity: tuple[str, ...]
 
 
 def run(config: Config) -> None:
     keys = build_from(Keys, config)
-    model = open_model(keys)
+    model = open_model(keys).of_levels(keys.severity)
     format = format_named(keys.format or (keys.output.suffix if keys.output else "text"))
     output = keys.writable("output", keys.output or (keys.run or Path()) / f"spf{format.ending}")
     export(model, output, format, keys.group)

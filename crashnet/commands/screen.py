@@ -3,20 +3,20 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from crashnet.api.frames import observed_table
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, read_input
+from crashnet.commands.shell.inputs import open_model, read_input, training_rows
 from crashnet.commands.shell.keys import ModelKeys
 from crashnet.commands.shell.results import warning_blocks
 from crashnet.data.files.writing import check_format, write_table
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
 from crashnet.report import terminal
+from crashnet.report.backtest_blocks import backtest_blocks, backtest_finding
 from crashnet.report.page import write_page
 from crashnet.report.screening_blocks import chart_blocks, top_block
-from crashnet.safety.screening import ScreenSettings, screen
+from crashnet.safety.backtest import backtest
+from crashnet.safety.screening import Screening, ScreenSettings, screen
 from crashnet.settings import Count, build_from
 
 SHOWN_IN_TERMINAL = 10
@@ -29,6 +29,7 @@ class Keys(ModelKeys):
     report: Path | None
     top: Count
     route: str | None
+    backtest: Count | None
 
 
 def run(config: Config) -> None:
@@ -39,16 +40,21 @@ def run(config: Config) -> None:
     table = observed_table(model, read_input(keys, keys.input, model)).usable()
     model.warn_of_held_out()
     screening = screen(model, table, settings)
-    lead, simulated = _lead(screening.ranked, settings, model), model.involves_simulation(table)
+    lead, simulated = _lead(screening, settings, model), model.involves_simulation(table)
+    tested = []
+    if keys.backtest:
+        test = backtest(model, table, settings, keys.backtest, training_rows(keys))
+        lead, tested = f"{lead} {backtest_finding(test)}", backtest_blocks(test)
     sections = {
         "Where to look first": [top_block(screening, keys.top), *warning_blocks()],
+        "Would it have worked?": tested,
         "The network": chart_blocks(model, screening, settings, keys.top, keys.route),
     }
     write_table(screening.ranked, output)
     write_page(
         report, f"Network screening: {Path(table.origin.name).name}", lead, sections, simulated
     )
-    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL))])
+    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL)), *tested[:1]])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
 
@@ -63,8 +69,9 @@ def _report_path(keys: Keys, output: Path) -> Path:
     return report
 
 
-def _lead(ranked: pd.DataFrame, settings: ScreenSettings, model: Model) -> str:
-    things, measure = "windows" if settings.window else "sites", f"{settings.by} crashes"
+def _lead(screening: Screening, settings: ScreenSettings, model: Model) -> str:
+    ranked, measure = screening.ranked, f"{settings.by} {screening.measure.name}"
+    things = "windows" if settings.window else "sites"
     if settings.per_length:
         measure += " per unit length"
     if settings.per_year:

@@ -53,7 +53,7 @@ def run(request: Request) -> None:
     terminal.show([Block(f"{len(summary.table)} runs", summary.table, note)])
     for ending in typeset.ENDINGS:
         block = Block(f"{len(summary.table)} runs", summary.table, NOTE)
-        typeset.write(block, folder / f"sweep{ending}", summary.simulated)
+        typeset.write([block], folder / f"sweep{ending}", summary.simulated)
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {quoted(str(folder))}")
     if summary.failed or stopped:
         failed = f"{summary.failed} of {len(summary.table)} runs failed; the table says why."

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roads.severity import kabco_steps, level_name
 from crashnet.data.roles import METRES
 from crashnet.data.table import Table
 from crashnet.errors import listed
@@ -31,6 +32,7 @@ def concerns(table: Table) -> list[str]:
         lost_zeros(table),
         _length_against_position(table),
         _parts_text(parts),
+        _order_of_levels(table),
     ]
     found += [
         leak(sample, name) for name in (*roles.numeric, *roles.categorical) if name not in parts
@@ -118,8 +120,21 @@ def _parts_text(parts: list[str]) -> str | None:
         return None
     return (
         f"the columns {listed(parts, 20)} add up to the count, so they leak the answer and make "
-        "the model look better than it is. Leave them out."
+        "the model look better than it is. Leave them out, or if they are severities, "
+        "name them in data.severity."
     )
+
+
+def _order_of_levels(table: Table) -> str | None:
+    if not table.roles.levels:
+        return None
+    steps = kabco_steps([level_name(name) for name in table.roles.levels])
+    first, *_, last = table.level_counts.sum(axis=0)
+    if (steps != sorted(steps)) if steps else first > 2 * last:
+        return (
+            f"data.severity should begin with the most severe, but is {listed(table.roles.levels)}."
+        )
+    return None
 
 
 def leak(table: Table, name: str) -> str | None:

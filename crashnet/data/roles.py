@@ -12,6 +12,7 @@ from crashnet.settings import Positive
 LengthUnit = Literal["mi", "km", "m", "ft"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
+MOST_SEVERITIES = 5
 # The column of a simulated table that holds each row's expected count.
 TRUE_MEAN = "true_mean"
 # The columns that pooling adds.
@@ -49,17 +50,24 @@ class Roles:
     numeric: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
     context: bool = False
+    # Counts that add up to `count`, most severe first.
+    severity: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
             object.__setattr__(self, "duration", int(fraction[1]) / int(fraction[2]))
         seen: set[str] = set()
         names = (self.count, *self.volume, self.length, *self.numeric, *self.categorical)
-        for name in filter(None, names):
+        if self.severity and not 2 <= len(self.severity) <= MOST_SEVERITIES:
+            raise CrashnetError(
+                f"data.severity takes 2 to {MOST_SEVERITIES} columns of counts that add up to "
+                "data.count, most severe first."
+            )
+        for name in filter(None, (*names, *self.severity)):
             if text_key(name) in seen:
                 raise CrashnetError(
                     f'Column "{name}" is named twice among data.count, data.volume, data.length, '
-                    "data.numeric and data.categorical. Give it one role."
+                    "data.numeric, data.categorical and data.severity. Give it one role."
                 )
             if name.startswith(CONTEXT):
                 raise CrashnetError(f'Rename the column "{name}": data.context uses such names.')
@@ -100,7 +108,12 @@ class Roles:
     @property
     def columns(self) -> tuple[str, ...]:
         keys = (*self.site, self.year, self.group, self.route, self.begin, self.end)
-        return named(*keys, self.count, *self.inputs, self.duration_column)
+        return named(*keys, self.count, *self.inputs, self.duration_column, *self.levels)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The severity columns that a table with these roles holds: none without the count."""
+        return self.severity if self.count else ()
 
     def without(self, columns: Collection[str]) -> "Roles":
         """Without these factors and keys. A site id or a position goes whole or not at all."""
@@ -109,6 +122,8 @@ class Roles:
             "categorical": tuple(name for name in self.categorical if name not in columns),
         }
         changes |= {role: None for role in ("year", "group") if getattr(self, role) in columns}
+        if set(self.severity) & set(columns):
+            changes["severity"] = ()
         if set(self.site) & set(columns):
             changes["site"] = ()
         if {self.route, self.begin, self.end} & set(columns):

@@ -89,6 +89,16 @@ class Table:
         return self.numbers(self.roles.count)
 
     @property
+    def level_counts(self) -> np.ndarray:
+        """(rows, levels), most severe first."""
+        return np.column_stack([self.numbers(name) for name in self.roles.levels])
+
+    def counting(self, name: str, counts: np.ndarray) -> "Table":
+        """The same sites with another count, and without levels."""
+        roles = dataclasses.replace(self.roles, count=name, severity=())
+        return dataclasses.replace(self, frame=self.frame.assign(**{name: counts}), roles=roles)
+
+    @property
     def duration(self) -> np.ndarray:
         """Years that each row covers."""
         if self.roles.duration_column:
@@ -239,7 +249,7 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     )
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
     found = {name: cells.column(frame, name) for name in roles.columns}
-    amounts = named(roles.count, *roles.exposure, roles.duration_column)
+    amounts = named(roles.count, *roles.levels, *roles.exposure, roles.duration_column)
     numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}
     columns = {}
     for name, values in found.items():
@@ -249,15 +259,17 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     for name in amounts:
         remedy = "Fix the cell, or if it means missing, add the value to data.missing_codes"
         _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
-    if roles.count:
-        _check_counts(table, roles.count)
-        table.frame[roles.count] = table.counts.round()
+    for name in named(roles.count, *roles.levels):
+        _check_counts(table, name)
+        table.frame[name] = table.numbers(name).round()
+    if roles.levels:
+        _check_levels(table)
     _check_keys(table)
     return table
 
 
 def _check_counts(table: Table, column: str) -> None:
-    counts = table.counts
+    counts = table.numbers(column)
     for name, row in table.origin.merged.items():
         if cells.header_key(name) == cells.header_key(column):
             raise CrashnetError(
@@ -270,6 +282,21 @@ def _check_counts(table: Table, column: str) -> None:
     )
     complaint = f"is over the limit of {limits.COUNT:,} crashes. Check data.count"
     _refuse(table, column, counts > limits.COUNT, complaint)
+
+
+def _check_levels(table: Table) -> None:
+    levels, counts = table.level_counts, table.counts
+    wrong = (levels.sum(axis=1) != counts) & ~np.isnan(counts)
+    if not wrong.any():
+        return
+    row = int(wrong.argmax())
+    terms = " + ".join("blank" if np.isnan(value) else f"{value:g}" for value in levels[row])
+    raise CrashnetError(
+        f"{table.origin.cell(table.frame.index[row], table.roles.count)}: the count is "
+        f"{counts[row]:g}, but {' + '.join(table.roles.levels)} is {terms} ({wrong.sum():,} such "
+        "rows). The levels must add up to it: name each crash's level once, those of unknown "
+        "severity too, and enter 0 for a blank."
+    )
 
 
 def _check_keys(table: Table) -> None:

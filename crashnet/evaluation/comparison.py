@@ -11,6 +11,7 @@ import pandas as pd
 from crashnet import progress, threads
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
+from crashnet.evaluation.by_severity import Judged, LevelScore, level_scores
 from crashnet.evaluation.measures import (
     Difference,
     class_table,
@@ -60,6 +61,7 @@ class Comparison:
     table: Table
     outcomes: dict[str, Outcome]
     top: int
+    levels: list[LevelScore] = dataclasses.field(default_factory=list)
 
     @property
     def main(self) -> str:
@@ -109,7 +111,27 @@ def compare(
             average_over_repeats(metrics)
             outcome.deviance = sum(deviances) / repeats
         outcomes[name] = outcome
-    return with_differences(Comparison(table, outcomes, top), context.seed)
+    return with_levels(with_differences(Comparison(table, outcomes, top), context.seed), splits)
+
+
+def with_levels(
+    comparison: Comparison, splits: Sequence[Split], trained: Table | None = None
+) -> Comparison:
+    """Adds the errors by severity. `trained` stands in where the splits have no training rows."""
+    table, parts = comparison.table, []
+    if not table.roles.levels:
+        return comparison
+    for number, split in enumerate(splits):
+        models = {
+            name: outcome.models[number]
+            for name, outcome in comparison.outcomes.items()
+            if name != "constant" or name == comparison.main
+        }
+        rows = table.take(split.test if len(split.test) else split.train)
+        parts.append(Judged(rows, models, table.take(split.train) or trained))
+    with progress.bar("Fitting an NB to each level"):
+        comparison.levels = level_scores(parts, comparison.part == "test")
+    return comparison
 
 
 def _fit_all(
@@ -224,11 +246,13 @@ def with_differences(comparison: Comparison, seed: int) -> Comparison:
     return comparison
 
 
-def evaluate_models(models: Sequence[Model], table: Table, top: int, seed: int = 0) -> Comparison:
+def evaluate_models(
+    models: Sequence[Model], table: Table, top: int, seed: int = 0, trained: Table | None = None
+) -> Comparison:
     """Fitted models scored on `table`, all of it as test rows."""
     split = Split(np.arange(0), np.arange(len(table)))
     outcomes = {model.name: scored([model], table, [split], top) for model in models}
-    return with_differences(Comparison(table, outcomes, top), seed)
+    return with_levels(with_differences(Comparison(table, outcomes, top), seed), [split], trained)
 
 
 def verdict(comparison: Comparison) -> str:

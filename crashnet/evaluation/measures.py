@@ -9,6 +9,7 @@ from scipy import special
 from crashnet.data.table import Table
 from crashnet.evaluation.cure import cure_of
 from crashnet.models.distributions import poisson_deviance
+from crashnet.models.graphs.chain import shares_of
 from crashnet.models.model import INTERVAL, Model
 
 # Enough for the ends of a 95% interval to be steady to a few per cent of its width.
@@ -29,6 +30,10 @@ def score_rows(model: Model, table: Table, top: int) -> pd.DataFrame:
     scores = pd.DataFrame(distribution.class_probabilities(top).astype(np.float32))
     if table.roles.site_columns:
         scores["site"] = table.site_keys
+    if table.roles.levels:
+        shares = shares_of(model.share_logits(table))
+        for name, share in zip(table.roles.levels, shares.T, strict=True):
+            scores[f"predicted_{name}"] = distribution.mean * share
     return scores.assign(
         most_likely=scores[list(range(top + 1))].to_numpy().argmax(axis=1),
         observed_class=np.minimum(y, top).astype(int),

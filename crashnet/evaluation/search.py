@@ -91,6 +91,7 @@ def search(
     """
     for name, span in settings.space.items():
         recipe.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
+    table = table.with_roles(severity=())  # The settings are those of the total's model.
     split = site_holdout(table, VALIDATION_FRACTION, context.seed + 2)
     fitted, judged = table.take(split.train), table.take(split.test)
     quiet = dataclasses.replace(context.unlogged(), checkpoints=None, path=(recipe.name,))

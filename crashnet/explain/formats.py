@@ -43,6 +43,8 @@ def export(model: Model, path: Path, format: Format, group: str | None) -> None:
             "code or as a workbook. Use format=onnx."
         )
     model.warn_of_held_out()
+    if model.roles.severity:
+        warn(f"This export gives all crashes. For a level, add severity={model.roles.severity[0]}.")
     if model.known_roads:
         warn(
             'The export reads the columns "context: ...", which predict adds with '

@@ -34,7 +34,9 @@ def duration_note(model: Model) -> str:
         period = "the given duration" if roles.duration_column else f"{roles.duration:g} year(s)"
     unit = f" Length is in {roles.length_unit}." if roles.length and roles.length_unit else ""
     source = " Trained on simulated data." if model.simulated else ""
-    return f"Expected crashes in {period}.{unit}{source}"
+    # The note goes into comments of code, so a name must not hold a line break.
+    levels = " ".join(" + ".join(model.findings.chosen_levels or ()).split())
+    return f"Expected {levels or 'crashes'} in {period}.{unit}{source}"
 
 
 @dataclass(frozen=True)

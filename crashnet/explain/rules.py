@@ -29,7 +29,8 @@ class Rules:
 
 
 def has_rules(model: Model) -> bool:
-    return isinstance(model, GraphModel) and "rule_output" in model.graph
+    is_whole = not model.findings.chosen_levels  # The rules give all crashes.
+    return is_whole and isinstance(model, GraphModel) and "rule_output" in model.graph
 
 
 def in_user_units(encoder: Encoder, weight: np.ndarray, bias: np.ndarray) -> pd.DataFrame:

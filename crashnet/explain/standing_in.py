@@ -29,14 +29,7 @@ def self_contained(model: GraphModel) -> GraphModel:
         layer("inputs", ("x", "usual_context"), np.c_[np.eye(size, size + 1), places, -places]),
     ]
     names = {"x": "inputs", "rate": "rate_as_trained"}
-    middle = [
-        dataclasses.replace(
-            own,
-            name=names.get(own.name, own.name),
-            sources=tuple(names.get(source, source) for source in own.sources),
-        )
-        for own in model.graph.needed_for("rate")
-    ]
+    middle = Graph(model.graph.needed_for("rate")).renamed(names).layers
     log_factor = np.log(stand_in.factor)
     last = [
         layer("log_rate_as_trained", "rate_as_trained", 1.0, 0.0, "log", [1e-30, np.inf]),

@@ -61,7 +61,7 @@ class WhatIf:
             )
         if self.model_ratio not in (None, self.ratio):
             parts.append(
-                f"The network's own predictions, which shrink effects, give {self.model_ratio:.3f}."
+                f"The model's own predictions, which shrink effects, give {self.model_ratio:.3f}."
             )
         return " ".join([*parts, self.caveat])
 
@@ -80,7 +80,7 @@ def what_if(
     context: Context,
 ) -> WhatIf:
     """`table` should be the training rows. Without their counts, only the model's own ratio."""
-    change = _checked(model, column, before, after)
+    change, table = _checked(model, column, before, after), table.with_roles(severity=())
     name, sample = change.column.name, table.sample(MOST_ROWS)
     for value in (change.before, change.after):
         model.warn_of_flags(sample.take(slice(1)).with_values(name, value))
@@ -94,9 +94,14 @@ def what_if(
         with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
             return _estimated(answer, model, table, change, refits, context)
     except CrashnetError as error:
-        shrunk = ", which a network shrinks towards 1" if model.is_network else ""
+        shrunk = ", which is shrunk towards 1" if _shrinks(model) else ""
         warn(f"The what-if is the model's own ratio{shrunk}, with no interval: {error}.")
         return answer
+
+
+def _shrinks(model: Model) -> bool:
+    """The shares of severity levels are penalised in every family."""
+    return model.is_network or bool(model.findings.chosen_levels)
 
 
 def _estimated(
@@ -112,7 +117,7 @@ def _estimated(
     answer = dataclasses.replace(
         answer, nb_ratio=float(np.exp(nb.value)), nb_low=nb_low, nb_high=nb_high
     )
-    if model.is_network:
+    if _shrinks(model):
         log_rate = _unseen_log_rate(
             model, rows.with_roles(categorical=table.roles.categorical), change, refits, context
         )

@@ -95,6 +95,16 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class Severity:
+    """Each level's training crashes. Without `networks`, `log_odds` has each term's slopes."""
+
+    crashes: dict[str, float]
+    networks: int
+    penalties: list[float]
+    log_odds: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
 class HeldOut:
     """How much of its table a run's model was fitted to."""
 
@@ -159,6 +169,10 @@ class Findings:
     class_alpha: float | None = None
     log_exposure: float | None = None
 
+    severity: Severity | None = None
+    # The levels that a model of only some levels predicts.
+    chosen_levels: list[str] | None = None
+    level_factors: dict[str, float] | None = None
     calibration: Calibration | None = None
     held_out: HeldOut | None = None
     # Whatever a user put into `details` before saving.
@@ -195,6 +209,7 @@ _RECORDS: dict[str, type] = {
     "rule_limit": RuleLimit,
     "calibration": Calibration,
     "held_out": HeldOut,
+    "severity": Severity,
 }
 
 

@@ -17,6 +17,7 @@ from crashnet.models.distributions import (
     NegativeBinomial,
     WideClassCounts,
 )
+from crashnet.models.graphs.chain import LOGITS, weighed_graph
 from crashnet.models.graphs.graph import Graph
 from crashnet.models.model import Model
 from crashnet.models.recall import Reference
@@ -122,6 +123,17 @@ class GraphModel(Model):
             output = "rate" if fold < 0 else f"rate_without_{fold}"
             mean[folds == fold] = self.mean(table.take(folds == fold), output)
         return mean
+
+    def share_logits(self, table: Table, unseen: bool = False) -> np.ndarray:
+        logits = self.output(table, LOGITS).copy()
+        folds = self.folds_of(table) if unseen else np.full(len(table), -1)
+        for fold in np.unique(folds[folds >= 0]):
+            if (name := f"{LOGITS}_without_{fold}") in self.graph:
+                logits[folds == fold] = self.output(table.take(folds == fold), name)
+        return logits
+
+    def _weighing(self, weights: np.ndarray) -> Self:
+        return dataclasses.replace(self, graph=weighed_graph(self.graph, weights), reference=None)
 
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
         dispersion = self.dispersion

@@ -20,7 +20,7 @@ from crashnet.models.graphs.graph import FUNCTIONS, Graph, Layer
 from crashnet.models.graphs.own_network import PASS_IT, OwnNetwork
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
-from crashnet.models.recall import Memory, Reference, Sample
+from crashnet.models.recall import Borrowing, Memory, Reference, Sample
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 
@@ -68,6 +68,7 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         "roles": build(Roles, content["roles"]),
         "site_dispersion": convert(content.get("site_dispersion"), Dispersion | None, ""),
         "memory": convert(content.get("memory"), Memory | None, ""),
+        "borrowing": convert(content.get("borrowing"), Borrowing | None, ""),
     }
     if "sample" in content:  # Format 1 has neither this nor "reference".
         years, rows = tuple(content["sample"]["years"]), content["sample"]["rows"]

@@ -66,6 +66,16 @@ class LocalModel(Model):
     def mean_unseen(self, table: Table) -> np.ndarray:
         return self._each(table, lambda part: part.model.mean_unseen(part.table))
 
+    def share_logits(self, table: Table, unseen: bool = False) -> np.ndarray:
+        logits = np.empty((len(table), len(self.roles.severity) - 1))
+        for part in self.parts(table):
+            logits[part.rows] = part.model.share_logits(part.table, unseen)
+        return logits
+
+    def _weighing(self, weights: np.ndarray) -> Self:
+        members = {group: member._weighing(weights) for group, member in self.members.items()}
+        return dataclasses.replace(self, members=members)
+
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
         return self._each(
             table, lambda part: part.model.alpha(part.table, mean[part.rows], of_sites)

@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -20,11 +21,12 @@ from crashnet.data.files.writing import with_columns
 from crashnet.data.roles import METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.table import Table, make_table, require_frame
 from crashnet.data.years import stack_years
-from crashnet.errors import CrashnetError, listed, warn
+from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.models.dispersion import Dispersion
-from crashnet.models.distributions import CountDistribution
+from crashnet.models.distributions import CountDistribution, NegativeBinomial
 from crashnet.models.findings import Findings
-from crashnet.models.recall import Memory, Sample
+from crashnet.models.graphs.chain import Division, shares_of
+from crashnet.models.recall import Borrowing, Memory, Sample
 from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
@@ -65,6 +67,7 @@ class Model(ABC):
     # The dispersion of a site's total over its years, where a site had several rows.
     site_dispersion: Dispersion | None = None
     memory: Memory | None = None
+    borrowing: Borrowing | None = None
     # A published SPF has none, and nor has a model saved in format 1.
     sample: Sample | None = None
     # Only a model that uses context has these. The inventory is a caller's, and is never saved.
@@ -118,6 +121,47 @@ class Model(ABC):
     @abstractmethod
     def warn_of_cut(self, table: Table) -> None:
         """Warns if the predictions depend on how `table`'s roads are cut into segments."""
+
+    @abstractmethod
+    def share_logits(self, table: Table, unseen: bool = False) -> np.ndarray:
+        """(rows, steps) of the chain of severity levels; `unseen` as in `mean_unseen`."""
+
+    @abstractmethod
+    def _weighing(self, weights: np.ndarray) -> Self: ...
+
+    def level_means(self, table: Table) -> np.ndarray:
+        """(rows, levels). They add up to `mean`."""
+        return self.mean(table)[:, None] * shares_of(self.share_logits(table))
+
+    def weights_for(self, names: str | Sequence[str]) -> np.ndarray:
+        """1 for each of these levels, and 0 for the others."""
+        self.require_levels("severity")
+        known = [cells.header_key(level) for level in self.roles.severity]
+        weights = np.zeros(len(known))
+        for name in convert(names, tuple[str, ...], "severity"):
+            if cells.header_key(name) not in known:
+                hint = nearest(name, self.roles.severity)
+                raise CrashnetError(f'The model has no level "{name}". {hint}')
+            weights[known.index(cells.header_key(name))] = 1
+        return weights
+
+    def require_levels(self, key: str) -> None:
+        if not self.roles.severity:
+            raise CrashnetError(f"{key} needs a model that was trained with data.severity.")
+
+    def of_levels(self, names: str | Sequence[str] | None) -> Self:
+        """A model of those levels' sum, to explain or export. Its dispersion is the total's."""
+        if not names:
+            return self
+        weights = self.weights_for(names)
+        chosen = [name for name, weight in zip(self.roles.severity, weights, strict=True) if weight]
+        return dataclasses.replace(
+            self._weighing(weights),
+            roles=dataclasses.replace(self.roles, count=" + ".join(chosen), severity=()),
+            findings=dataclasses.replace(self.findings, chosen_levels=chosen, top_class=None),
+            memory=None,
+            borrowing=None,
+        )
 
     def warn_of_held_out(self) -> None:
         if self.findings.held_out:
@@ -174,7 +218,8 @@ class Model(ABC):
 
         Returns:
             `frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`. A classifier
-            adds its class probabilities and `most_likely`.
+            adds its class probabilities and `most_likely`, and a model with severity levels
+            `predicted_COLUMN` for each, with its own `_low` and `_high`.
 
         Example:
             >>> list(model.predict_table(roads).columns[-4:])
@@ -187,10 +232,25 @@ class Model(ABC):
         added = {"predicted": distribution.mean, "predicted_low": low, "predicted_high": high}
         if self.findings.top_class:
             added |= _class_columns(distribution, self.findings.top_class)
+        if self.roles.severity:
+            added |= self._level_columns(table, distribution.mean, interval)
         if with_context:
             added |= {c.name: table.numbers(c.name) for c in self.columns if c.is_context}
         columns = {name: spread(values, usable) for name, values in added.items()}
         return with_columns(frame, columns | {"flag": flags})
+
+    def _level_columns(self, table: Table, mean: np.ndarray, interval: float) -> dict[str, Any]:
+        assert self.borrowing is not None
+        logits = self.share_logits(table)
+        split = Division(logits, self.borrowing.variance(0 * logits, 1), self.borrowing.drift)
+        alpha = self.alpha(table, mean)
+        columns: dict[str, Any] = {}
+        for name, weights in zip(self.roles.severity, np.eye(logits.shape[1] + 1), strict=True):
+            own = NegativeBinomial(mean * split.share(weights), split.spread(weights, alpha))
+            low, high = own.interval(interval)
+            key = f"predicted_{name}"
+            columns |= {key: own.mean, f"{key}_low": low, f"{key}_high": high}
+        return columns
 
     def predict_classes(
         self, frame: pd.DataFrame, *, top: int | None = None, inventory: pd.DataFrame | None = None
@@ -267,6 +327,8 @@ class Model(ABC):
             content["site_dispersion"] = self.site_dispersion
         if self.memory:
             content["memory"] = self.memory
+        if self.borrowing:
+            content["borrowing"] = self.borrowing
         arrays = {}
         if self.sample:
             content["sample"] = {"years": self.sample.years, "rows": self.sample.rows}
@@ -423,6 +485,11 @@ class Model(ABC):
 
 
 def _require_same_inputs(old: Roles, new: Roles) -> None:
+    if new.severity != old.severity:
+        raise CrashnetError(
+            f"Training has fixed the model's levels: {listed(old.severity) or 'none'}. "
+            'Choose with severity=, and map other names with "data.rename={yours:theirs}".'
+        )
     if new.context != old.context:
         raise CrashnetError("Only training decides whether a model has context. Leave it out here.")
     same_factors = (new.numeric, new.categorical) == (old.numeric, old.categorical)

@@ -7,6 +7,9 @@ import numpy as np
 from crashnet.data.table import Table
 from crashnet.models.dispersion import Dispersion
 
+# The terms that a share's ridge regression and its weights amount to, roughly.
+FITTED_TERMS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -79,3 +82,35 @@ class Reference:
     noise: float
     noise_error: float
     site_years: float
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    """How past crashes of every level move a site's shares. Each entry is one step of the chain.
+
+    `weights` belong to the signs in safety/levels/signs.py. `lasting` and `yearly` are variances of
+    a site's logit. `shifts` are added to the logits in each training year, and `information` is
+    one over the variance of that year's overall logit.
+    """
+
+    weights: tuple[tuple[float, ...], ...]
+    lasting: tuple[float, ...]
+    yearly: tuple[float, ...]
+    shifts: dict[str, tuple[float, ...]]
+    future_shift: tuple[float, ...]
+    information: dict[str, tuple[float, ...]]
+
+    @property
+    def drift(self) -> np.ndarray:
+        """How far each logit moves with the log of a site's risk of any crash, the second sign."""
+        return np.array(self.weights)[:, 1]
+
+    @property
+    def own_error(self) -> np.ndarray:
+        """The variance that fitting leaves in every site's logits."""
+        return FITTED_TERMS / np.sum(list(self.information.values()), axis=0)
+
+    def variance(self, information: np.ndarray, years: np.ndarray | float) -> np.ndarray:
+        """Of each row's logits over that many years, given its own record's `information`."""
+        lasting = 1 / (1 / np.array(self.lasting) + information)
+        return lasting + self.own_error + np.array(self.yearly) / np.reshape(years, (-1, 1))

@@ -27,6 +27,7 @@ from crashnet.models.graphs.own_network import PASS_IT
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
+from crashnet.models.severity.shares import with_shares
 from crashnet.settings import build, convert, preset
 from crashnet.training.context import Context
 
@@ -173,7 +174,8 @@ def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
         if table.context:
             chosen = [] if recipe.family in ("constant", "published") else _context_for(table)
             table = table.keeping_context(chosen)
-        return fit(recipe.settings, table, context).with_stand_in(table)
+        model = fit(recipe.settings, table, context).with_stand_in(table)
+        return with_shares(model, table, recipe.is_random, context)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model, labelled, without_idle_threads
+from crashnet.models.severity.shares import with_shares
 from crashnet.training.context import Context
 
 Selector = Callable[[Table], np.ndarray]
@@ -28,7 +29,8 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
         rows = table.keeping_context(model.encoder.names)
         with without_idle_threads(context):
             tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
-        updated = labelled(tuned.with_stand_in(rows), recipe, table)
+            tuned = with_shares(tuned.with_stand_in(rows), rows, True, context)
+        updated = labelled(tuned, recipe, table)
     else:
         kind = "one of crashnet's networks" if recipe.family == "custom" else "a single network"
         warn(f"{model.name} is not {kind}, so it is fitted again rather than fine-tuned.")

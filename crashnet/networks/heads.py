@@ -120,3 +120,20 @@ class ClassesAroundMean(Head):
         tilt = functional.softplus(self.log_size - output[:, :1] - offset[:, None])
         logits = CLASS_STEP * output[:, 1:] + self.logits - tilt * self.middles
         return functional.cross_entropy(logits, target.long(), reduction="none")
+
+
+class ChainOfShares(Head):
+    """A binomial for each step from one severity level to the next.
+
+    The target has each step's severer crashes, then all its crashes; the offset has its logit.
+    """
+
+    pace: Tensor
+
+    def __init__(self, pace: list[float]) -> None:
+        super().__init__()
+        self.register_buffer("pace", torch.tensor(pace, dtype=torch.float32))
+
+    def forward(self, output: Tensor, target: Tensor, offset: Tensor) -> Tensor:
+        logits, (severer, crashes) = self.pace * output + offset, target.chunk(2, dim=1)
+        return (crashes * functional.softplus(logits) - severer * logits).sum(dim=1)

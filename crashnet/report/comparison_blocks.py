@@ -25,7 +25,7 @@ PART_NAMES = {"train": "training", "test": "test"}
 def comparison_blocks(comparison: Comparison) -> list[Block]:
     metrics = {name: outcome.metrics for name, outcome in comparison.outcomes.items()}
     part, main = comparison.part, metrics[comparison.main]
-    blocks = [overview_block(comparison)]
+    blocks = main_tables(comparison)
     if main.groups:
         title = f"By group, on {PART_NAMES[part]} rows"
         blocks.append(Block(title, _group_table(metrics, main, part), key="groups"))
@@ -52,7 +52,11 @@ def _brief(name: str, metrics: Metrics, part: str) -> dict[str, Any]:
     return brief
 
 
-def overview_block(comparison: Comparison) -> Block:
+def main_tables(comparison: Comparison) -> list[Block]:
+    return [_overview(comparison), *([_by_severity(comparison)] if comparison.levels else [])]
+
+
+def _overview(comparison: Comparison) -> Block:
     part, outcomes = comparison.part, comparison.outcomes
     rows = outcomes[comparison.main].metrics.parts[part]["rows"]
     table = pd.DataFrame([_brief(name, own.metrics, part) for name, own in outcomes.items()])
@@ -60,6 +64,22 @@ def overview_block(comparison: Comparison) -> Block:
     if part == "test":
         note = "Lower is better. In brackets: a 95% bootstrap interval over sites."
     return Block(f"Errors on {rows:,.0f} {PART_NAMES[part]} rows", table, note, key="comparison")
+
+
+def _by_severity(comparison: Comparison) -> Block:
+    rows = []
+    for score in comparison.levels:
+        row = {"level": score.level, "crashes": score.crashes, "model": score.model}
+        row |= {"deviance": score.poisson_deviance, "obs / pred": score.observed_over_predicted}
+        if comparison.part == "test":
+            row["deviance against separate NB"] = str(score.against_separate_nb or "")
+        rows.append(row)
+    note = (
+        "The separate NB is fitted to that level alone, and is blank where it cannot be. The fixed "
+        f"share is the total of {comparison.main} times the level's share of the training crashes."
+    )
+    title = f"By severity, on {PART_NAMES[comparison.part]} rows"
+    return Block(title, pd.DataFrame(rows), note, key="severity")
 
 
 def _group_table(metrics: dict[str, Metrics], main: Metrics, part: str) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import pandas as pd
 from crashnet.data.roads.routes import Stretches
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
+from crashnet.models.graphs.chain import Division
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.report.blocks import Block
@@ -29,10 +30,17 @@ def top_block(screening: Screening, top: int) -> Block:
         ]
     for name in ("years", "observed"):  # Where boundaries have moved, these are not whole.
         table[name] = [f"{value:,.1f}".removesuffix(".0") for value in table[name]]
+    form = "{:,.0f}" if ranked["expected"].head(top).max() >= 10_000 else "{:.2f}"
     for name in ("predicted", "expected", "expected_sd", "excess"):
-        table[name.replace("expected_", "")] = ranked[name].head(top).map("{:.2f}".format)
+        table[name.replace("expected_", "")] = ranked[name].head(top).map(form.format)
     table["level"] = ranked["loss_level"]
-    return Block(f"Top {len(table)} of {len(ranked):,}", table, TOP_NOTE)
+    title, note, measure = f"Top {len(table)} of {len(ranked):,}", TOP_NOTE, screening.measure
+    if measure.weights is not None and not measure.is_total:
+        title += f", in {measure.name}"
+        if set(measure.weights) - {0, 1}:
+            costs = zip(roles.severity, measure.weights, strict=True)
+            note += f" A crash counts: {', '.join(f'{name} {cost:,.1f}' for name, cost in costs)}."
+    return Block(title, table, note)
 
 
 def chart_blocks(
@@ -50,6 +58,10 @@ def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top
     typical = _typical_site(model, sites, len(grid)).with_values(roles.volume[0], grid)
     mean = model.mean(typical)
     alpha = model.alpha(typical, mean, of_sites=True)
+    if screening.measure.weights is not None and model.borrowing:
+        logits, weights = model.share_logits(typical), screening.measure.weights
+        like = Division(logits, model.borrowing.variance(0 * logits, np.inf), model.borrowing.drift)
+        mean, alpha = mean * like.share(weights), like.spread(weights, alpha)
     rate = mean / typical.duration / typical.length
     lower, upper = settings.percentiles
     low, high = rate * like_sites(alpha, lower), rate * like_sites(alpha, upper)
@@ -67,7 +79,7 @@ def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top
         "sites. Each site is drawn at its own ratio of expected to predicted crashes. "
         "Its level in the list uses its own dispersion, so can differ near an edge."
     )
-    figure = spf_chart(curve, points, roles.volume[0], f"crashes per {per}")
+    figure = spf_chart(curve, points, roles.volume[0], f"{screening.measure.name} per {per}")
     return Block("Safety performance function", note=note, figure=figure)
 
 
@@ -96,5 +108,7 @@ def _strip_block(screening: Screening, route: str | None) -> Block:
     segments = rates.assign(begin=stretches.begin, end=stretches.end)
     return Block(
         f"Along route {route}",
-        figure=strip_plot(segments, route, roles.length_unit or "unit length"),
+        figure=strip_plot(
+            segments, route, f"{screening.measure.name} per {roles.length_unit or 'unit length'}"
+        ),
     )

@@ -51,8 +51,6 @@ def strip_plot(segments: pd.DataFrame, route: str, unit: str) -> Figure:
     axis.add_collection(bars)
     axis.hlines(predicted, begin, end, color=ORANGE, lw=1.8, label="predicted for like sites")
     axis.scatter((begin + end) / 2, observed, s=6, color="black", lw=0, zorder=3, label="observed")
-    axis.set(
-        xlabel=f"milepost on route {route}", ylabel=f"crashes per {unit} and year", xmargin=0.01
-    )
+    axis.set(xlabel=f"milepost on route {route}", ylabel=f"{unit} and year", xmargin=0.01)
     axis.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure

@@ -1,6 +1,7 @@
 """A block's table as Markdown or LaTeX, to paste into a paper."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from crashnet import disk
@@ -12,10 +13,11 @@ ENDINGS = (".md", ".tex")
 _ESCAPES = str.maketrans(LATEX_TEXT | {"[": "{[}", "]": "{]}", "*": "{*}", "|": r"\textbar{}"})
 
 
-def write(block: Block, path: Path, simulated: bool) -> None:
-    caption = sentences(f"{block.title}.", block.note, SIMULATED if simulated else None)
+def write(blocks: Sequence[Block], path: Path, simulated: bool, remark: str = "") -> None:
     form = as_markdown if path.suffix.lower() == ".md" else as_latex
-    disk.write_text(path, form(block, caption))
+    ending = sentences(remark, SIMULATED if simulated else None)
+    tables = [form(block, sentences(f"{block.title}.", block.note, ending)) for block in blocks]
+    disk.write_text(path, "\n".join(tables))
 
 
 def as_markdown(block: Block, caption: str) -> str:

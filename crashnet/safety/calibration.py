@@ -1,7 +1,6 @@
 """A model scaled to local data: by a factor C, or by a function a * rate**b."""
 
 import dataclasses
-import re
 from typing import Literal
 
 import numpy as np
@@ -12,16 +11,21 @@ from crashnet.evaluation.cure import share_outside
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.findings import Calibration
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.graph import Graph, layer
-from crashnet.models.local import LocalModel, parts_of
+from crashnet.models.graphs.chain import LOGITS, shares_of, steps_of
+from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.local import LocalModel, named_members, parts_of
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
+from crashnet.models.severity.logistic import Step
+from crashnet.models.severity.shares import HANDFUL
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
 from crashnet.safety.learning import learn_history
 
 Form = Literal["factor", "function"]
 # The Highway Safety Manual's least sample for a calibration.
 FEWEST_SITES, FEWEST_CRASHES_A_YEAR = 30, 100
+# A step's logit is held by this much, about one crash, so that a level without any keeps a share.
+SHIFT_PENALTY = 1.0
 
 
 def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) -> Model:
@@ -35,6 +39,7 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
     factor = y.sum() / before.sum()
     a, b = (factor, 1.0) if form == "factor" else _function(model, table, before)
     new = _scaled(model, a, b)
+    level_factors = _calibrate_shares(model, new, table)
     for part in parts_of(new, table):
         _adopt_cut(part.model, part.table)
         if refit_dispersion:
@@ -60,9 +65,47 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
         name=model.name.removesuffix("_calibrated") + "_calibrated",
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
-        findings=dataclasses.replace(new.findings, calibration=record),
+        findings=dataclasses.replace(new.findings, calibration=record, level_factors=level_factors),
         sample=model.sample.joined(Sample.of(table)) if model.sample else Sample.of(table),
     )
+
+
+def _calibrate_shares(old: Model, new: Model, table: Table) -> dict[str, float] | None:
+    """Shifts `new`'s logits until each level has its local total. Returns the levels' factors."""
+    if not old.roles.severity:
+        return None
+    if not table.roles.levels:
+        warn(f"{table.origin.name} lacks the severity columns, so the shares stay as they were.")
+        return None
+    observed, mean, logits = (
+        table.level_counts.sum(axis=0),
+        new.mean(table),
+        new.share_logits(table),
+    )
+    (severer,), (crashes,) = steps_of(observed[None])
+    shifts = np.zeros(logits.shape[1])
+    for step in reversed(range(len(shifts))):
+        # As if every row had its predicted crashes, so that the predicted totals come right.
+        shares = shares_of(logits + shifts)[:, : step + 2].sum(axis=1) * mean
+        shares /= shares.sum()
+        own = Step(
+            np.ones((len(mean), 1)), severer[step] * shares, crashes[step] * shares, logits[:, step]
+        )
+        shifts[step] = own.fit(np.zeros(1), np.full(1, SHIFT_PENALTY))[0]
+    for member in named_members(new).values():
+        member.graph = Graph(tuple(_shifted(item, shifts) for item in member.graph.layers))
+    factors = new.level_means(table).sum(axis=0) / old.level_means(table).sum(axis=0)
+    for name, total in zip(table.roles.levels, observed, strict=True):
+        if total < HANDFUL:
+            warn(f'"{name}" has {total:.0f} crashes here, so its calibration factor is rough.')
+    return dict(zip(table.roles.levels, factors.tolist(), strict=True))
+
+
+def _shifted(item: Layer, shifts: np.ndarray) -> Layer:
+    """A mean of the members' logits is shifted through them."""
+    if not item.name.startswith(LOGITS) or item.sources[0].startswith(LOGITS):
+        return item
+    return dataclasses.replace(item, bias=item.bias + shifts)
 
 
 def _scaled(model: Model, a: float, b: float) -> Model:
@@ -123,22 +166,11 @@ def _function(model: Model, table: Table, mean: np.ndarray) -> tuple[float, floa
 
 def _rescaled(model: GraphModel, a: float, b: float) -> GraphModel:
     """Every rate of the graph is renamed and followed by its calibrated one."""
-    rates = [
-        item.name
-        for item in model.graph.layers
-        if re.fullmatch(r"(network_)?rate(_without_\d+)?", item.name)
-    ]
+    rates = model.graph.rates
     renamed = {name: f"uncalibrated{len(model.graph.layers)}_{name}" for name in rates}
     # Class probabilities do not scale, so a calibrated classifier's counts follow the NB.
     renamed["classes"] = f"uncalibrated{len(model.graph.layers)}_classes"
-    layers = [
-        dataclasses.replace(
-            item,
-            name=renamed.get(item.name, item.name),
-            sources=tuple(renamed.get(source, source) for source in item.sources),
-        )
-        for item in model.graph.layers
-    ]
+    layers = list(model.graph.renamed(renamed).layers)
     for name in rates:
         log = layer(
             f"log_{renamed[name]}", renamed[name], 1.0, function="log", bounds=[1e-300, np.inf]

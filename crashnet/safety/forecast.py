@@ -1,5 +1,6 @@
 """Forecasts that use each site's past crashes as well as the model."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,11 +9,12 @@ import numpy as np
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.distributions import NegativeBinomial
+from crashnet.models.graphs.chain import Division
 from crashnet.models.model import Model
 from crashnet.models.recall import Memory
 from crashnet.safety.bayes import refuse_repeats, site_totals
-from crashnet.safety.history import PREDICTED, gather, posterior
-from crashnet.safety.learning import level_of
+from crashnet.safety.history import PREDICTED, gather, level_of, posterior
+from crashnet.safety.levels.dividing import forecast_division
 from crashnet.safety.noise import noise_of_textbook_forecasts
 
 Method = Literal["forecast", "eb"]
@@ -30,6 +32,14 @@ class Forecast:
     sd: np.ndarray
     alpha: np.ndarray
     has_history: np.ndarray
+    division: Division | None = None
+
+    def weighed(self, weights: np.ndarray) -> "Forecast":
+        """Of the severity levels' sum, with these weights."""
+        assert self.division is not None
+        expected = self.expected * self.division.share(weights)
+        alpha = self.division.spread(weights, self.alpha)
+        return Forecast(expected, expected * np.sqrt(alpha), alpha, self.has_history)
 
     def interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         return NegativeBinomial(self.expected, self.alpha).interval(level)
@@ -48,7 +58,8 @@ def forecast(
             "data.begin and data.end."
         )
     refuse_repeats(history)
-    if method == "forecast" and model.memory and history.roles.year:
+    is_learned = bool(method == "forecast" and model.memory and history.roles.year)
+    if is_learned and model.memory:
         found = _learned(model, model.memory, target, history, noise)
     else:
         if method == "forecast":
@@ -70,7 +81,12 @@ def forecast(
         mean = found.expected[new] = model.mean(rows)
         found.alpha[new] = model.alpha(rows, mean)
         found.sd[new] = mean * np.sqrt(found.alpha[new])
-    return found
+    if not model.roles.severity:
+        return found
+    if not history.roles.levels:
+        warn(f"{history.origin.name} lacks the severity columns, so only its totals count.")
+    division = forecast_division(model, target, history, found.has_history, is_learned)
+    return dataclasses.replace(found, division=division)
 
 
 def _textbook(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:

@@ -14,6 +14,8 @@ from crashnet.models.recall import Memory
 REACH_METRES = (150.0, 1500.0)
 OWN, MOVED, NEAR, FAR = range(4)
 OBSERVED, PREDICTED, YEARS = range(3)
+# Each earlier year counts this much less towards the level of the years to come.
+LEVEL_MEMORY = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,30 +59,56 @@ class History:
         return self.sums[[OWN, MOVED]].sum(axis=(0, 2))
 
 
+def level_of(memory: Memory, table: Table) -> np.ndarray:
+    """Each row's yearly level: that of its training year, else the level of the years to come."""
+    years, position = np.unique(table.years, return_inverse=True)
+    levels = [memory.year_levels.get(f"{year:g}", memory.future_level) for year in years]
+    return np.array(levels)[position]
+
+
 def gather(target: Table, target_mean: np.ndarray, past: Table, past_mean: np.ndarray) -> History:
-    past_years, roles = past.years, target.roles
-    years = np.unique(past_years)
+    years, year = np.unique(past.years, return_inverse=True)
     values = np.column_stack([past.counts, past_mean, past.duration])
     sums = np.zeros((4, 3, len(years), len(target)))
-    if roles.position:
-        here, there = Stretches.of(target), Stretches.of(past)
-        # Mileposts are taken to be in the unit of length, and in miles where none is given.
-        reaches = [metres / METRES[roles.length_unit or "mi"] for metres in REACH_METRES]
-        along = values.copy()
-        along[:, YEARS] *= there.end - there.begin  # So that a sum over a stretch gives their mean.
-    for index, year in enumerate(years):
-        rows = np.flatnonzero(past_years == year)
-        keys, site = np.unique(past.site_keys[rows], return_inverse=True)
-        at, found = target.find_sites(keys)
-        sums[OWN, :, index] = [np.bincount(site, column)[at] * found for column in values[rows].T]
-        if roles.position:
-            line = Line(there.take(rows), along[rows])
-            inside, near, far = (line.sums(here.widened(reach)).T for reach in (0.0, *reaches))
-            sums[NEAR, :, index] = np.maximum(near - inside, 0)
-            sums[FAR, :, index] = np.maximum(far - near, 0)
-            inside[YEARS] /= here.end - here.begin
-            sums[MOVED, :, index] = inside * ~found
+    around = Around(target, past, REACH_METRES)
+    for index in range(len(years)):
+        rows = np.flatnonzero(year == index)
+        sums[:, :, index] = around.sums(rows, values[rows], averaged=YEARS)
     return History(sums, years, target_mean / target.duration, target.length)
+
+
+class Around:
+    """Sums of the `past` rows' values at, and at growing distances around, each `target` row."""
+
+    def __init__(self, target: Table, past: Table, reach_metres: Sequence[float]) -> None:
+        self.target, self.past = target, past
+        # Mileposts are taken to be in the unit of length, and in miles where none is given.
+        unit = METRES[target.roles.length_unit or "mi"]
+        self.reaches = [metres / unit for metres in reach_metres]
+        if target.roles.position:
+            self.here, self.there = Stretches.of(target), Stretches.of(past)
+
+    def sums(self, rows: np.ndarray, values: np.ndarray, averaged: int | None = None) -> np.ndarray:
+        """(source, column, target row), from one period's `rows` and their `values`.
+
+        The column `averaged` is a mean, not a sum, over the segments that have covered a place.
+        """
+        sums = np.zeros((NEAR + len(self.reaches), values.shape[1], len(self.target)))
+        keys, site = np.unique(self.past.site_keys[rows], return_inverse=True)
+        at, found = self.target.find_sites(keys)
+        sums[OWN] = [np.bincount(site, column)[at] * found for column in values.T]
+        if not self.target.roles.position:
+            return sums
+        here, there, along = self.here, self.there.take(rows), values.copy()
+        if averaged is not None:
+            along[:, averaged] *= there.end - there.begin
+        line = Line(there, along)
+        within = np.array([line.sums(here.widened(reach)).T for reach in (0.0, *self.reaches)])
+        sums[NEAR:] = np.maximum(np.diff(within, axis=0), 0)
+        if averaged is not None:
+            within[0, averaged] /= here.end - here.begin
+        sums[MOVED] = within[0] * ~found
+        return sums
 
 
 @dataclass(frozen=True, eq=False)

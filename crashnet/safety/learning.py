@@ -14,14 +14,13 @@ from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.models.recall import Memory
 from crashnet.safety.bayes import fit_site_dispersion, site_totals
-from crashnet.safety.history import History, Posterior, gather, posterior
+from crashnet.safety.history import LEVEL_MEMORY, History, Posterior, gather, level_of, posterior
+from crashnet.safety.levels.teaching import learn_borrowing
 from crashnet.safety.noise import noise_of_textbook_forecasts
 from crashnet.safety.reference import learn_reference
 
 # Eleven parameters need no more forecasts to learn from than these.
 TARGET_ROWS, TARGET_YEARS = 20_000, 3
-# Each earlier year counts this much less towards the level of the years to come.
-LEVEL_MEMORY = 0.35
 # Weather and reporting move a year's crashes by at least this share.
 LEAST_YEARLY_CHANGE = 0.02
 
@@ -83,14 +82,10 @@ def learn_history(model: Model, table: Table, calibrated: bool = False) -> Model
         memory = _learn_memory(model, table, mean)
         noise = noise_of_textbook_forecasts(model, table, mean)
         model.memory = dataclasses.replace(memory, textbook_noise=noise or memory.noise)
+    if table.roles.levels:
+        trend = level_of(model.memory, table) if model.memory else 1.0
+        model.borrowing = learn_borrowing(model, table, mean * trend)
     return model
-
-
-def level_of(memory: Memory, table: Table) -> np.ndarray:
-    """Each row's yearly level: that of its training year, else the level of the years to come."""
-    years, position = np.unique(table.years, return_inverse=True)
-    levels = [memory.year_levels.get(f"{year:g}", memory.future_level) for year in years]
-    return np.array(levels)[position]
 
 
 def _with_year_levels(table: Table, mean: np.ndarray) -> Memory:

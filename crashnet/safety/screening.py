@@ -1,7 +1,7 @@
 """Network screening: sites or sliding windows, ranked by what treatment could save."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.safety.bayes import latest_rows, refuse_repeats, site_totals
 from crashnet.safety.forecast import Method
-from crashnet.safety.history import gather, posterior
-from crashnet.safety.learning import level_of
+from crashnet.safety.history import gather, level_of, posterior
+from crashnet.safety.levels.costs import Measure, measure_of
+from crashnet.safety.levels.estimates import PER_LEVEL, by_level, require_level_counts
 from crashnet.safety.noise import noise_within_sites
 from crashnet.safety.windows import sliding_windows
 from crashnet.settings import NonNegative, Positive
@@ -42,6 +43,8 @@ class ScreenSettings:
     step: Positive | None
     min_length: Positive | str | None = None
     yearly_noise: NonNegative | None = None
+    severity: tuple[str, ...] = ()
+    costs: Any = None
 
     def __post_init__(self) -> None:
         if len(self.percentiles) != 2 or not self.percentiles[0] < 50 < self.percentiles[1] < 100:
@@ -59,15 +62,22 @@ class Screening:
     sites: Table
     estimates: pd.DataFrame
     ranked: pd.DataFrame
+    measure: Measure
 
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
-    estimate = _by_forecast if settings.method == "forecast" else _by_totals
-    sites, estimates = estimate(model, table)
+    measure = measure_of(model, settings.severity, settings.costs)
+    if not measure.is_total:
+        require_level_counts(model, table)
+    is_present = settings.method == "forecast"
+    rows, estimates = _by_forecast(model, table) if is_present else _by_totals(model, table)
+    sites = table.take(rows)
     _warn_of_misfit(estimates, table)
     noise = _noise(model, table, sites) if settings.yearly_noise is None else settings.yearly_noise
     estimates["variance"] += noise * estimates["expected"] ** 2 / estimates["years"]
+    if measure.weights is not None and table.roles.levels:
+        estimates = by_level(model, table, rows, estimates, measure.weights, is_present)
     if settings.window:
         step = settings.step or settings.window / STEPS_A_WINDOW
         places, values = sliding_windows(sites, estimates, settings.window, step)
@@ -79,7 +89,7 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         if settings.per_length and not settings.min_length:
             _warn_of_short_sites(sites, columns["rank"])
     ranked = with_columns(places, columns).sort_values("rank", ignore_index=True)
-    return Screening(sites, estimates, ranked)
+    return Screening(sites, estimates, ranked, measure)
 
 
 def _warn_of_misfit(estimates: pd.DataFrame, table: Table) -> None:
@@ -144,13 +154,13 @@ def _places(sites: Table) -> pd.DataFrame:
     return places.reset_index(drop=True)
 
 
-def _by_totals(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
+def _by_totals(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     totals = site_totals(model, table)
     names = ("years", "observed", "predicted", "weight", "expected", "variance", "alpha")
-    return table.take(totals.latest), pd.DataFrame({name: getattr(totals, name) for name in names})
+    return totals.latest, pd.DataFrame({name: getattr(totals, name) for name in names})
 
 
-def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
+def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     """The last year's sites, each with its present risk applied to all the years of its history."""
     memory, years = model.memory, table.years
     if memory is None or not table.roles.year or not table.roles.site_columns:
@@ -167,7 +177,7 @@ def _by_forecast(model: Model, table: Table) -> tuple[Table, pd.DataFrame]:
     risk, (observed, _, covered) = posterior(memory, history), history.totals
     predicted = history.rate * covered
     expected = predicted * risk.multiple
-    return sites, pd.DataFrame(
+    return last, pd.DataFrame(
         {
             "years": covered.round(6),  # Sums of overlaps miss a whole number by a rounding error.
             "observed": observed.round(6),
@@ -191,6 +201,7 @@ def _ranked_columns(
         warn("Sites cover different numbers of years and rank by their totals; see per_year=true.")
     rank = np.empty(len(score), dtype=int)
     rank[np.argsort(-score, kind="stable")] = np.arange(1, len(score) + 1)
+    of_levels = tuple(f"{kind}_" for kind in PER_LEVEL)
     return {
         "years": years,
         "observed": values["observed"].to_numpy(),
@@ -203,6 +214,7 @@ def _ranked_columns(
         "loss_level": loss_level(expected, predicted, alpha, settings.percentiles),
         "score": score,
         "rank": rank,
+        **{name: values[name].to_numpy() for name in values if name.startswith(of_levels)},
     }
 
 

@@ -1,6 +1,7 @@
 """The crash modification factor (CMF) of a treatment, by empirical Bayes and naively."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,12 @@ from crashnet.data.table import Table
 from crashnet.data.years import require_ids
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.chain import shares_of
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.models.recall import Reference, Sample
-from crashnet.safety.bayes import refuse_repeats, site_totals
+from crashnet.safety.bayes import SiteTotals, refuse_repeats, site_totals
+from crashnet.safety.levels.treated import UntreatedShares, untreated_shares
 from crashnet.safety.reference import learn_reference
 from crashnet.safety.untreated import covered, untreated
 
@@ -34,32 +37,94 @@ class Cmf:
 
 
 def before_after(
-    model: Model, before: Table, after: Table, level: float, reference: Table | None = None
+    model: Model,
+    before: Table,
+    after: Table,
+    level: float,
+    reference: Table | None = None,
+    severity: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """The rows "empirical_bayes", "naive" and "textbook".
+    """The rows "empirical_bayes", "naive" and "textbook", then the first for each severity level.
 
     The untreated sites are those of `reference`, or else those that `model` was fitted to.
     """
     _warn_if_treated_are_reference(model, before, reference)
     before, after = _paired(before, after)
-    then, now = site_totals(model, before), site_totals(model, after)
-    crashes = float(now.observed.sum())
-    ratio, span = now.predicted / then.predicted, now.years / then.years
-    textbook = _textbook(crashes, ratio @ then.expected, ratio**2 @ then.variance, level)
-    naive = _textbook(crashes, span @ then.observed, span**2 @ then.observed, level, unbiased=False)
     groups = _groups(model, before, after, reference)
-    coverage = _year_coverage(groups, before, after)
-    best, trend = _with_reference(groups, crashes, level) if groups else (textbook, np.nan)
-    methods = pd.Index(["empirical_bayes", "naive", "textbook"], name="method")
-    return pd.DataFrame([best, naive, textbook], index=methods).assign(
-        sites=len(ratio),
-        observed_before=then.observed.sum(),
-        observed_after=crashes,
-        years_before=then.years.mean(),
-        years_after=now.years.mean(),
-        trend=[trend, np.nan, np.nan],
-        years_covered=[coverage, 0.0, 0.0],
-    )
+    shares = None
+    if severity or (before.roles.levels and after.roles.levels):
+        model.require_levels("severity")
+        shares = untreated_shares(model, before, after, reference)
+    study = Study(model, before, after, groups, shares, _year_coverage(groups, before, after))
+    if severity:
+        return study.estimates(level, model.weights_for(severity))
+    tables = [study.estimates(level, None)]
+    for name in model.roles.severity if shares else ():
+        own = study.estimates(level, model.weights_for(name)).head(1)
+        tables.append(own.rename(index={"empirical_bayes": f"empirical_bayes_{name}"}))
+    return pd.concat(tables)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    model: Model
+    before: Table
+    after: Table
+    groups: list["Group"]
+    shares: UntreatedShares | None
+    coverage: float
+
+    def estimates(self, level: float, weights: np.ndarray | None) -> pd.DataFrame:
+        """For the sum of the severity levels that have a weight, or for all crashes."""
+        then, now = (self._totals(table, weights) for table in (self.before, self.after))
+        crashes = float(now.observed.sum())
+        ratio, span = now.predicted / then.predicted, now.years / then.years
+        textbook = _textbook(crashes, ratio @ then.expected, ratio**2 @ then.variance, level)
+        naive = _textbook(crashes, span @ then.observed, span**2 @ then.observed, level, False)
+        best, trend = self._best(crashes, level, weights) if self.groups else (textbook, np.nan)
+        methods = pd.Index(["empirical_bayes", "naive", "textbook"], name="method")
+        return pd.DataFrame([best, naive, textbook], index=methods).assign(
+            sites=len(ratio),
+            observed_before=then.observed.sum(),
+            observed_after=crashes,
+            years_before=then.years.mean(),
+            years_after=now.years.mean(),
+            trend=[trend, np.nan, np.nan],
+            years_covered=[self.coverage, 0.0, 0.0],
+        )
+
+    def _totals(self, table: Table, weights: np.ndarray | None) -> SiteTotals:
+        totals = site_totals(self.model, table)
+        if weights is None:
+            return totals
+        share = shares_of(self.model.share_logits(table, unseen=True)) @ weights
+        return dataclasses.replace(
+            totals,
+            observed=np.bincount(table.site_numbers, table.level_counts @ weights),
+            predicted=np.bincount(table.site_numbers, self.model.mean_unseen(table) * share),
+        )
+
+    def _best(self, crashes: float, level: float, weights: np.ndarray | None) -> tuple[Cmf, float]:
+        """The estimate with the yearly levels and every uncertainty, and the trend allowed for."""
+        shares, expected, parts = self.shares, np.zeros(len(self.after)), []
+        share = np.ones(len(self.after))
+        if shares and weights is not None:
+            share = shares.division.share(weights)
+        for group in self.groups:
+            after = self.after.take(group.later)
+            parts.append(
+                untreated(group.model, group.reference, group.before, after, share[group.later])
+            )
+            expected[group.later] = parts[-1].by_row
+        without, of_risks = expected.sum(), sum(part.of_risks for part in parts)
+        trend = without / sum(part.expected / part.trend for part in parts)
+        variance = of_risks + sum(part.of_model + part.of_noise for part in parts)
+        if shares and weights is not None:
+            variance += shares.variance(weights, expected)
+        sites = sum(group.reference.sites for group in self.groups)
+        return _widened(
+            _textbook(crashes, without, of_risks, level), variance, crashes, sites, level
+        ), trend
 
 
 def _textbook(
@@ -80,12 +145,12 @@ def _textbook(
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The treated sites of one model, or of one local model."""
+    """The treated sites of one model, or of one local model. `later` marks their rows after."""
 
     model: GraphModel
     reference: Reference
     before: Table
-    after: Table
+    later: np.ndarray
 
 
 def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> list[Group]:
@@ -101,26 +166,20 @@ def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> li
         known, later = references[id(part.model)], np.isin(after.site_keys, part.table.site_keys)
         if known is None:
             return []
-        groups.append(Group(part.model, known, part.table, after.take(later)))
+        groups.append(Group(part.model, known, part.table, later))
     return groups
 
 
-def _with_reference(groups: list[Group], crashes: float, level: float) -> tuple[Cmf, float]:
-    """The estimate with the yearly levels and every uncertainty, and the trend allowed for."""
-    parts = [untreated(group.model, group.reference, group.before, group.after) for group in groups]
-    without, of_risks = sum(part.expected for part in parts), sum(part.of_risks for part in parts)
-    trend = without / sum(part.expected / part.trend for part in parts)
-    variance = of_risks + sum(part.of_model + part.of_noise for part in parts)
-    plain = _textbook(crashes, without, of_risks, level)
+def _widened(plain: Cmf, variance: float, crashes: float, sites: int, level: float) -> Cmf:
+    """With the whole `variance` of the untreated crashes, which rests on that many sites."""
+    without, cmf = plain.expected_without, plain.cmf
     if crashes == 0:
         high = plain.high * np.exp(np.sqrt(variance) / without)
-        return dataclasses.replace(plain, high=high, expected_variance=variance), trend
+        return dataclasses.replace(plain, high=high, expected_variance=variance)
     # A ratio's error is nearer to normal on the log scale.
     log_error = np.sqrt(1 / crashes + variance / without**2)
-    df = max(sum(group.reference.sites for group in groups) - 1, 1)
-    reach = np.exp(special.stdtrit(df, (1 + level) / 2) * log_error)
-    cmf = plain.cmf
-    return Cmf(cmf, cmf * log_error, cmf / reach, cmf * reach, without, variance), trend
+    reach = np.exp(special.stdtrit(max(sites - 1, 1), (1 + level) / 2) * log_error)
+    return Cmf(cmf, cmf * log_error, cmf / reach, cmf * reach, without, variance)
 
 
 def _year_coverage(groups: list[Group], before: Table, after: Table) -> float:
@@ -133,7 +192,7 @@ def _year_coverage(groups: list[Group], before: Table, after: Table) -> float:
         return 0.0
     lacking, rows = set(), 0
     for group in groups:
-        for table in (group.before, group.after):
+        for table in (group.before, after.take(group.later)):
             has_level = covered(group.reference, table)
             lacking |= set(table.years[~has_level])
             rows += has_level.sum()

@@ -12,7 +12,7 @@ from crashnet.safety.noise import years_in_totals
 from crashnet.safety.reference import error_terms
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Untreated:
     """`expected` has three variances: of the sites' own risks, of the model and its levels, and
     of the noise in the years after. `trend` is the factor that the levels have put into it."""
@@ -22,6 +22,7 @@ class Untreated:
     of_model: float
     of_noise: float
     trend: float
+    by_row: np.ndarray
 
 
 def covered(reference: Reference | None, table: Table) -> np.ndarray:
@@ -82,9 +83,13 @@ def _risks(before: Period, of_totals: np.ndarray, noise: float, site_years: floa
     return Risks(multiple, alpha * multiple * (1 - own_weight), own_weight)
 
 
-def untreated(model: GraphModel, reference: Reference, before: Table, after: Table) -> Untreated:
+def untreated(
+    model: GraphModel, reference: Reference, before: Table, after: Table, share: np.ndarray
+) -> Untreated:
+    """`share` is the part of each row's crashes after that is counted: 1 for all levels."""
     by_year = bool(covered(reference, before).any() and covered(reference, after).any())
     then, now = (_period(model, reference, table, by_year) for table in (before, after))
+    now = Period(after, now.plain * share, now.mean * share, now.of_years)
     alpha = site_totals(model, before, then.plain).alpha + reference.extra_alpha
     risks = _risks(then, alpha, reference.noise, reference.site_years)
     expected = now.predicted * risks.multiple
@@ -114,4 +119,5 @@ def untreated(model: GraphModel, reference: Reference, before: Table, after: Tab
         of_model=slope @ reference.covariance @ slope + of_dispersion,
         of_noise=reference.noise * np.sum(expected**2 / now.years),
         trend=trend if by_year else np.nan,
+        by_row=raising,
     )

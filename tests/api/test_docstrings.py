@@ -10,7 +10,7 @@ import pytest
 
 import crashnet
 from crashnet import api
-from crashnet.api.keywords import ModelSettings
+from crashnet.api.keywords import SAME, ModelSettings
 from crashnet.data.roles import Roles
 from crashnet.models.registry import FAMILIES, Recipe
 from crashnet.settings import CONF, field_names, read_yaml
@@ -84,7 +84,7 @@ def test_python_and_the_command_have_the_same_defaults(name, command):
     keys = read_yaml(CONF / f"{command}.yaml")
     for parameter in inspect.signature(PUBLIC[name]).parameters.values():
         is_option = parameter.kind == parameter.KEYWORD_ONLY
-        if is_option and parameter.name not in field_names(Roles):
+        if is_option and parameter.default is not SAME:
             default = parameter.default
             assert keys[parameter.name] == (
                 list(default) if isinstance(default, tuple) else default

@@ -13,12 +13,13 @@ from crashnet.commands.shell.words import QUOTING, as_list, as_mapping, items_of
 from crashnet.errors import CrashnetError
 
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
-_FILES = "run input other output out history before after reference report unmatched network"
+_FILES = "run input other output out history before after reference report unmatched network costs"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
 _LAYERS = "layer_route layer_begin layer_end layer_levels date_format"
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
+LIST_KEYS |= {"data.severity"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
 LIST_KEYS |= {"compare", "later_groups", "show"}
 PATH_LIST_KEYS = {"inventory", "crashes", "layers"}
@@ -69,7 +70,9 @@ def _add_setting(request: Request, argument: str) -> None:
     if argument.startswith(("-", "'")) or not (has_value or is_deletion):
         raise CrashnetError(f'Cannot read the argument "{argument}". {QUOTING}')
     name = "out" if key in ("hydra.run.dir", "hydra.sweep.dir") else key.lstrip("+")
-    if name not in LITERAL_KEYS or value.startswith("${"):
+    if name == "severity" and request.command != "prepare":  # There it is one column of codes.
+        request.literals[name] = as_list(name, value)
+    elif name not in LITERAL_KEYS or value.startswith("${"):
         request.overrides.append(argument)
     elif request.is_sweep and name == "data.path" and len(paths := path_list(name, value)) > 1:
         request.overrides.append(f"{key}={','.join(map(for_hydra, paths))}")

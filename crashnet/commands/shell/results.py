@@ -28,16 +28,16 @@ from crashnet.explain.standing_in import self_contained
 from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
-from crashnet.report import model_blocks, terminal, typeset
+from crashnet.report import level_blocks, model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
-from crashnet.report.comparison_blocks import comparison_blocks, overview_block
+from crashnet.report.comparison_blocks import comparison_blocks, main_tables
 from crashnet.report.fit_blocks import fit_blocks
 from crashnet.report.page import write_page
 from crashnet.settings import preset, preset_names
 from crashnet.training.attachments import Attachments
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
-ALWAYS_SHOWN = ("lead", "comparison", "groups", "repeats", "fidelity", "limit", "cut")
+ALWAYS_SHOWN = ("lead", "comparison", "severity", "groups", "repeats", "fidelity", "limit", "cut")
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
 SHOWABLE_IN_RUNS = (
     *SHOWABLE,
@@ -45,6 +45,8 @@ SHOWABLE_IN_RUNS = (
     "elasticities",
     "sensitivity",
     "context",
+    "levels",
+    "shares",
     "rules",
     "formula",
 )
@@ -121,6 +123,7 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
             "sites": table.sites.max() + 1,
         },
         "models": {name: own.metrics.as_json() for name, own in comparison.outcomes.items()},
+        **({"severity": disk.plain(comparison.levels)} if comparison.levels else {}),
         "warnings": warnings_so_far(),
         "versions": versions,
     }
@@ -133,8 +136,8 @@ def write_run(folder: RunFolder, keys: RunKeys, results: Results) -> None:
         _tell_loggers(results.attachments, results, keys.seed)
     with progress.bar("Writing the report"):
         for ending in typeset.ENDINGS:
-            overview = overview_block(results.comparison)
-            typeset.write(overview, path / f"comparison{ending}", model.simulated)
+            tables = main_tables(results.comparison)
+            typeset.write(tables, path / f"comparison{ending}", model.simulated)
         _write_tables(path, results)
         blocks = _write_report(path, results, headline, keys.seed)
         _write_metrics(path, results, keys.seed)
@@ -181,6 +184,7 @@ def _write_report(path: Path, results: Results, headline: str, seed: int) -> lis
             *explained,
             *model_blocks.rule_blocks(model, trained),
         ],
+        "Severity": level_blocks.level_blocks(model, trained.sample(EXPLAINED_ROWS)),
         "The models": described + model_blocks.learning_blocks(results.models),
     }
     title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
@@ -249,4 +253,9 @@ def _prediction_columns(comparison: Comparison, usable: np.ndarray) -> dict[str,
             split[positions[scores.index]] = part
             predicted[positions[scores.index]] = scores["predicted"]
         columns["predicted" if name == comparison.main else f"predicted_{name}"] = predicted
+    levels = comparison.table.roles.levels
+    for level in levels:
+        columns[f"predicted_{level}"] = np.full(len(usable), np.nan)
+        for scores in comparison.outcomes[comparison.main].scores.values():
+            columns[f"predicted_{level}"][positions[scores.index]] = scores[f"predicted_{level}"]
     return columns

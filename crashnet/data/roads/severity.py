@@ -14,6 +14,7 @@ from crashnet.data.roads.filters import labels_with_codes
 from crashnet.errors import CrashnetError, listed, warn
 
 UNKNOWN = "unknown"
+COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
 # The usual names of the KABCO scale's steps. They are tried in this order, since "non-fatal"
 # holds "fatal" and "no injury" holds "injury".
 WORDS = (
@@ -50,7 +51,7 @@ def severity_of(crashes: pd.DataFrame, column: str, levels: Mapping[str, str]) -
     names = [label or UNKNOWN for label in labels.categories]
     distinct = list(dict.fromkeys(names))
     level = np.array([distinct.index(name) for name in names])[labels.codes]
-    steps = _steps(distinct)
+    steps = kabco_steps(distinct)
     return Severity(distinct, level, np.array(steps or range(len(distinct)))[level], bool(steps))
 
 
@@ -59,7 +60,7 @@ def _mapped(
 ) -> Severity:
     """The levels keep the order in which they are written, unless their names say otherwise."""
     names = list(dict.fromkeys(levels.values()))
-    if steps := _steps(names):
+    if steps := kabco_steps(names):
         names.sort(key=dict(zip(names, steps, strict=True)).__getitem__)
     code = Column(column, levels=tuple(map(cells.tidy, levels))).match(labels)
     unlisted = code < 0
@@ -82,7 +83,7 @@ def _mapped(
     return Severity(names, level, level, is_ordered=True)
 
 
-def _steps(names: list[str]) -> list[int] | None:
+def kabco_steps(names: list[str]) -> list[int] | None:
     """Each name's step on the KABCO scale, if all are known."""
     steps = []
     for name in names:
@@ -91,3 +92,9 @@ def _steps(names: list[str]) -> list[int] | None:
             return None
         steps.append(found[0])
     return steps
+
+
+def level_name(column: str) -> str:
+    """The column's name without a word for crashes: "ka" for "crashes_ka"."""
+    words = re.findall(r"[^\W_]+", column.casefold())
+    return " ".join(w for w in words if not re.fullmatch(COUNT_WORDS, w)) or column.casefold()

@@ -1,4 +1,4 @@
-"""The simulated tables: each paper's published moments and coefficients, and two of our own.
+"""The simulated tables: each paper's published moments and coefficients, and some of our own.
 
 docs/data.md lists what the papers leave open and is assumed here.
 """
@@ -30,6 +30,7 @@ class Design:
     inflation: float = 0.0
     mean: float | None = None
     risk_lasts: bool = True
+    has_severities: bool = False
 
 
 def _roads(rng: Rng, sites: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -229,6 +230,7 @@ _SIX_YEARS = range(2006, 2012)
 
 DESIGNS = {
     "roads": Design(_roads, 800, range(2019, 2024), alpha=0.25, mean=1.8),
+    "severity": Design(_roads, 800, range(2019, 2024), alpha=0.25, mean=3.0, has_severities=True),
     "intersections": Design(_intersections, 500, range(2019, 2024), alpha=0.35, mean=2.5),
     "chang": Design(_chang, 1992, [1997], alpha=0.22, mean=0.67),
     "abdulhafedh": Design(_abdulhafedh, 897, [2012], alpha=0.45, mean=0.77),

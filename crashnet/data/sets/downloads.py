@@ -1,6 +1,7 @@
 """Public crash tables: downloaded from a pinned commit on first use, checked and cached."""
 
 import csv
+import dataclasses
 import fnmatch
 import logging
 import os
@@ -20,6 +21,9 @@ from crashnet.errors import CrashnetError, CrashnetWarning, listed, nearest
 BASE_URL = "https://raw.githubusercontent.com"
 SOURCES = Path(__file__).with_name("public_sources.csv")
 HSIS_YEARS = range(2006, 2012)
+# As we recall the HSIS guidebook. 0, not stated, goes with no injury.
+HSIS_SEVERITY = {"2": "k", "3": "k", "4": "k", "5": "a", "6": "b", "7": "c", "1": "o", "0": "o"}
+HSIS_SUMS = ("ka", "bc", "kab", "kabc", "co", "bco")
 
 
 def _registry() -> dict[str, tuple[str, str]]:
@@ -94,7 +98,7 @@ def public_files(name: str, *, pattern: str = "*") -> list[Path]:
 def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame:
     """A public file, or the set "wa_hsis", with the columns that its preset names."""
     if name == "wa_hsis":
-        return _joined_hsis()
+        return _joined_hsis(any(column.startswith("crashes_") for column in wanted))
     frame = read_cells(fetch(name), wanted, options)
     frame.attrs["origin"]["name"] = name  # A report should not show where the cache is.
     if name.startswith("michigan_segments/"):
@@ -102,8 +106,10 @@ def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.Da
     return frame
 
 
-def _joined_hsis() -> pd.DataFrame:
+def _joined_hsis(by_severity: bool) -> pd.DataFrame:
     columns = JoinColumns(("road_inv",), "begmp", "endmp", "milepost", crash_route=("rd_inv",))
+    if by_severity:
+        columns = dataclasses.replace(columns, severity="severity", severity_levels=HSIS_SEVERITY)
     years = []
     for year in HSIS_YEARS:
         roads, crashes = (
@@ -115,5 +121,7 @@ def _joined_hsis() -> pd.DataFrame:
             segments, _ = join_mileposts([roads], [crashes], columns)
         years.append(segments.assign(year=year))
     frame = pd.concat(years, ignore_index=True)
+    for letters in HSIS_SUMS if by_severity else ():
+        frame[f"crashes_{letters}"] = sum(frame[f"crashes_{letter}"] for letter in letters)
     frame.attrs["origin"] = {"name": "wa_hsis", "first_row": 2}
     return frame

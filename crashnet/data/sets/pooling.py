@@ -57,6 +57,7 @@ def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
     places = (REGION, ROAD_CLASS) if any(region.road_class for region in regions) else (REGION,)
     return Roles(
         count="crashes",
+        severity=_shared_levels(roles),
         volume=tuple(f"volume_{n + 1}" if n else "volume" for n in range(len(first.volume))),
         length="length" if first.length else None,
         length_unit=unit or first.length_unit,
@@ -67,6 +68,12 @@ def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
         numeric=union([own.numeric for own in roles]),
         categorical=union([places, *(own.categorical for own in roles)]),
     )
+
+
+def _shared_levels(roles: Sequence[Roles]) -> tuple[str, ...]:
+    if len({len(own.severity) for own in roles}) > 1:
+        raise CrashnetError("Pooled tables need the same number of levels in their severity.")
+    return roles[0].severity
 
 
 def _require_units(table: Table) -> None:
@@ -103,6 +110,7 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
     pairs = [(own.count, target.count), *zip(own.exposure, target.exposure, strict=True)]
     pairs += [(own.year, target.year), (own.route, target.route)]
     pairs += [(own.begin, target.begin), (own.end, target.end)]
+    pairs += zip(own.severity, target.severity, strict=False)
     columns: dict[str, object] = {new: table.frame[old].array for old, new in pairs if old and new}
     if target.length and own.length_unit and target.length_unit:
         factor = METRES[own.length_unit] / METRES[target.length_unit]

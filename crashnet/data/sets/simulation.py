@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from crashnet import limits
 from crashnet.data.roles import TRUE_MEAN
@@ -15,7 +16,7 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
     """A simulated crash table, for trying things where the truth is known.
 
     Args:
-        name: "roads", "intersections", or a table like one paper's: "chang", "abdulhafedh",
+        name: "roads", "severity", "intersections", or a table like one paper's: "chang",
             "cansiz1", "zeng", "pan_ontario" and the others in docs/data.md.
         sites: The number of sites. By default the design's own.
         seed: The same seed gives the same table.
@@ -41,9 +42,23 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
     frame.insert(0, "site", site + 1)
     frame.insert(1, "year", np.tile(design.years, sites))
     frame["crashes"] = rng.poisson(mean * risk)
+    if design.has_severities:
+        frame = frame.assign(**_by_severity(frame, site, rng))
     frame[TRUE_MEAN] = mean
     frame.attrs["origin"] = {"name": f"simulated {name}", "first_row": 2}
     return frame
+
+
+def _by_severity(
+    frame: pd.DataFrame, site: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Crashes are worse on quiet and winding roads, and each site has a lasting part of its own."""
+    own = rng.normal(0, 0.35, (2, site.max() + 1))[:, site]
+    worse = -0.3 * np.log(frame["aadt"] / 5000) + 0.05 * frame["curvature"]
+    injuries = rng.binomial(frame["crashes"], special.expit(-0.7 + worse / 2 + own[0]))
+    severe = rng.binomial(injuries, special.expit(-1.8 + worse + own[1]))
+    unhurt = frame["crashes"].to_numpy() - injuries
+    return {"crashes_ka": severe, "crashes_bc": injuries - severe, "crashes_o": unhurt}
 
 
 def _risks(design: Design, size: int, rng: np.random.Generator) -> np.ndarray:

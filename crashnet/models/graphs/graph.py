@@ -6,7 +6,9 @@ columns. It ends in "rate", the expected crashes per unit of duration, and may a
 "inflation", "classes" and "alpha_factor" for the count distribution.
 """
 
-from collections.abc import Callable, Sequence
+import dataclasses
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -102,6 +104,20 @@ class Graph:
     @property
     def own_networks(self) -> list[OwnNetwork]:
         return [item.network for item in self.layers if item.network]
+
+    @property
+    def rates(self) -> list[str]:
+        """The names of the layers that give crashes per unit of duration."""
+        pattern = r"(network_)?rate(_without_\d+)?"
+        return [item.name for item in self.layers if re.fullmatch(pattern, item.name)]
+
+    def renamed(self, names: Mapping[str, str]) -> "Graph":
+        layers = []
+        for item in self.layers:
+            sources = tuple(names.get(source, source) for source in item.sources)
+            name = names.get(item.name, item.name)
+            layers.append(dataclasses.replace(item, name=name, sources=sources))
+        return Graph(tuple(layers))
 
     def needed_for(self, *outputs: str) -> tuple[Layer, ...]:
         wanted, needed = set(outputs), []

@@ -1,0 +1,87 @@
+"""Each severity level's errors, beside an NB of that level alone and a fixed share of the total."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, CrashnetWarning
+from crashnet.evaluation.measures import Difference, difference
+from crashnet.models.distributions import poisson_deviance
+from crashnet.models.local import named_members
+from crashnet.models.model import Model
+from crashnet.models.registry import fit_model, recipe_for
+from crashnet.training.context import plain_context
+
+SEPARATE, FIXED = "separate NB", "fixed share"
+FEWEST_SITES = 10
+
+
+@dataclass(frozen=True)
+class LevelScore:
+    level: str
+    model: str
+    crashes: float
+    poisson_deviance: float
+    observed_over_predicted: float
+    against_separate_nb: Difference | None
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """Some rows, the models that predict them by name, and the rows that those were fitted to."""
+
+    rows: Table
+    models: dict[str, Model]
+    trained: Table | None
+
+
+def level_scores(parts: Sequence[Judged], is_test: bool, seed: int = 0) -> list[LevelScore]:
+    """The first model is the main one, whose total the fixed share divides."""
+    found = [_predictions(part) for part in parts]
+    predicted = {name: np.vstack([own[name] for own in found]) for name in found[0]}
+    counts = np.vstack([part.rows.level_counts for part in parts])
+    sites = np.concatenate([part.rows.site_keys for part in parts])
+    can_compare, scores = is_test and len(np.unique(sites)) >= FEWEST_SITES, []
+    for number, level in enumerate(parts[0].rows.roles.levels):
+        y = counts[:, number]
+        losses = {name: poisson_deviance(y, own[:, number]) for name, own in predicted.items()}
+        for name, loss in losses.items():
+            gap = None
+            if can_compare and name != SEPARATE and np.isfinite(losses[SEPARATE]).all():
+                gap = difference(loss, losses[SEPARATE], sites, seed)
+            ratio = y.sum() / predicted[name][:, number].sum()
+            scores.append(LevelScore(level, name, y.sum(), loss.mean(), ratio, gap))
+    return scores
+
+
+def _predictions(part: Judged) -> dict[str, np.ndarray]:
+    predicted = {name: model.level_means(part.rows) for name, model in part.models.items()}
+    main, levels = next(iter(part.models.values())), part.rows.roles.levels
+    separate = np.column_stack([_separate(part, name) for name in levels])
+    return predicted | {
+        SEPARATE: separate,
+        FIXED: np.outer(main.mean(part.rows), fixed_shares(main)),
+    }
+
+
+def fixed_shares(model: Model) -> np.ndarray:
+    """Of the training crashes. A level without any gets half a crash."""
+    found = [member.findings.severity for member in named_members(model).values()]
+    totals = np.maximum(np.sum([list(own.crashes.values()) for own in found if own], axis=0), 0.5)
+    return totals / totals.sum()
+
+
+def _separate(part: Judged, level: str) -> np.ndarray:
+    """NaN where the level has too few crashes for a regression of its own."""
+    if part.trained is None or not set(part.trained.roles.inputs) <= set(part.rows.frame):
+        return np.full(len(part.rows), np.nan)
+    rows = part.trained.counting(level, part.trained.numbers(level))
+    try:
+        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+            rows = rows.keeping_context(part.rows.context)
+            return fit_model(recipe_for("nb"), rows, plain_context("nb")).mean(part.rows)
+    except CrashnetError:
+        return np.full(len(part.rows), np.nan)

@@ -1,0 +1,100 @@
+"""Adds the shares of the severity levels to a fitted model of all crashes.
+
+They read the model's own inputs. The total is left exactly as it would be without them.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from crashnet.data.splits import site_folds
+from crashnet.data.table import Table
+from crashnet.errors import warn
+from crashnet.models.findings import Curves, Severity
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.chain import LOGITS, steps_of
+from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.severity.logistic import Fitted, Step, fit_step
+from crashnet.training.context import Context
+
+FOLDS = 5
+# Standardised inputs are cut off here, so that no odd road gets an extreme share.
+REACH = 3.0
+# Under this many crashes, a level's share is mostly the table's overall one.
+HANDFUL = 30
+# A network has nothing to learn from fewer rows with a crash.
+FEWEST_ROWS = 200
+
+
+def with_shares(model: GraphModel, table: Table, is_network: bool, context: Context) -> GraphModel:
+    if not table.roles.levels:
+        return model
+    totals = table.level_counts.sum(axis=0)
+    _warn_of_handfuls(table, totals)
+    folds = model.folds_of(table)
+    has_own_folds = folds.min() >= 0
+    if not has_own_folds:
+        folds = site_folds(table, min(FOLDS, table.sites.max() + 1), context.seed + 1)
+    count, crashed = int(folds.max()) + 1, table.counts > 0
+    rows, folds = table.take(crashed), folds[crashed]
+    inputs = _standardising(model, rows)
+    x = inputs.apply({"x": model.inputs(rows)})
+    severer, crashes = steps_of(rows.level_counts)
+    design = np.column_stack([np.ones(len(x)), x])
+    steps = [
+        fit_step(Step(design, own, of, np.zeros(len(x))), folds, count)
+        for own, of in zip(severer.T, crashes.T, strict=True)
+    ]
+    curves: Curves = {}
+    if is_network and x.size and len(x) >= FEWEST_ROWS and len(np.unique(folds)) == count:
+        from crashnet.models.severity.share_network import network_logits
+
+        paths = np.stack([step.without for step in steps], axis=1)
+        layers, curves = network_logits(x, severer, crashes, folds, paths, context)
+    else:
+        layers = _regression_logits(steps, count if has_own_folds else 0)
+    found = Severity(
+        crashes=dict(zip(table.roles.levels, totals.tolist(), strict=True)),
+        networks=len(curves),
+        penalties=[step.penalty for step in steps],
+        log_odds={} if curves else _in_users_units(model, inputs, steps),
+    )
+    all_curves = (model.findings.curves or {}) | curves
+    return dataclasses.replace(
+        model,
+        graph=Graph((*model.graph.layers, inputs, *layers)),
+        findings=dataclasses.replace(model.findings, severity=found, curves=all_curves or None),
+    )
+
+
+def _warn_of_handfuls(table: Table, totals: np.ndarray) -> None:
+    for name, total in zip(table.roles.levels, totals, strict=True):
+        if total < HANDFUL:
+            warn(
+                f'"{name}" has under {HANDFUL} crashes in the training rows. It is predicted '
+                "mostly as a fixed share of itself and the next level, and that share is uncertain."
+            )
+
+
+def _standardising(model: GraphModel, rows: Table) -> Layer:
+    x = model.inputs(rows)
+    is_indicator = [feature.is_indicator for feature in model.encoder.features]
+    scale = np.where(is_indicator, np.ptp(x, axis=0), x.std(axis=0))
+    scale, center = np.where(scale > 1e-9, scale, 1.0), x.mean(axis=0)
+    bounds = np.clip((np.array([x.min(axis=0), x.max(axis=0)]) - center) / scale, -REACH, REACH)
+    return Layer("share_inputs", ("x",), np.diag(1 / scale), -center / scale, bounds=bounds)
+
+
+def _regression_logits(steps: list[Fitted], folds: int) -> list[Layer]:
+    named = {LOGITS: np.array([step.coefficients for step in steps])}
+    for fold in range(folds):
+        named[f"{LOGITS}_without_{fold}"] = np.array([step.without[fold] for step in steps])
+    return [layer(name, "share_inputs", own[:, 1:], own[:, 0]) for name, own in named.items()]
+
+
+def _in_users_units(
+    model: GraphModel, inputs: Layer, steps: list[Fitted]
+) -> dict[str, list[float]]:
+    slopes = np.array([step.coefficients[1:] for step in steps]) @ inputs.weight
+    names = [feature.name for feature in model.encoder.features]
+    return dict(zip(names, (slopes / model.encoder.scales).T.tolist(), strict=True))

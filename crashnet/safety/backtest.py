@@ -1,0 +1,155 @@
+"""Would the list have found the crashes? Ranks without the last years, then counts theirs."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet import progress
+from crashnet.data.roads.routes import Stretches
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, CrashnetWarning
+from crashnet.models.model import Model
+from crashnet.models.registry import fit_model, recipe_of
+from crashnet.safety.calibration import calibrate
+from crashnet.safety.history import MOVED, OWN, Around
+from crashnet.safety.learning import learn_history
+from crashnet.safety.screening import Screening, ScreenSettings, at_least, score_of, screen
+from crashnet.training.context import plain_context
+
+SHARES = (0.01, 0.05, 0.1, 0.25)
+OURS, RAW, RATE, BEST_FOR_LENGTH = "this list", "raw count", "crash rate", "expected per length"
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """`earlier` is the screening without the last years. The arrays have one entry for each of its
+    `tested` sites, those whose place is known later; `later` holds their crashes then."""
+
+    earlier: Screening
+    tested: np.ndarray
+    length: np.ndarray
+    later: np.ndarray
+    scores: dict[str, np.ndarray]
+    ranked_years: np.ndarray
+    later_years: np.ndarray
+    was_refitted: bool
+
+    def table(self) -> pd.DataFrame:
+        """The share of later crashes that each ranking finds, and ours less the raw count's."""
+        rows = []
+        for share in SHARES:
+            parts = {name: taken(score, self.length, share) for name, score in self.scores.items()}
+            total = self.later.sum()
+            found = {name: part @ self.later / total for name, part in parts.items()}
+            gain = (parts[OURS] - parts[RAW]) * self.later / total
+            # Each site's crashes are taken as independent of the others', and the lists as fixed.
+            reach = 1.96 * np.sqrt(np.sum((gain - gain.sum() * self.later / total) ** 2))
+            ends = {"gain_low": gain.sum() - reach, "gain_high": gain.sum() + reach}
+            rows.append({"share": share, **found, "gain": gain.sum(), **ends})
+        return pd.DataFrame(rows)
+
+
+def curve(
+    score: np.ndarray, length: np.ndarray, later: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share of length, and of crashes, down the list. Sites that tie come in together."""
+    _, place = np.unique(-score, return_inverse=True)
+    along, found = (np.r_[0, np.bincount(place, values).cumsum()] for values in (length, later))
+    return along / along[-1], found / found[-1]
+
+
+def taken(score: np.ndarray, length: np.ndarray, share: float) -> np.ndarray:
+    """The part of each site that lies in the top `share` of the length."""
+    _, place = np.unique(-score, return_inverse=True)
+    sizes = np.bincount(place, length)
+    return np.clip((share * length.sum() - sizes.cumsum() + sizes) / sizes, 0, 1)[place]
+
+
+def backtest(
+    model: Model, table: Table, settings: ScreenSettings, count: int, trained: Table | None = None
+) -> Backtest:
+    """A model that has seen the last `count` years is fitted again without them: to `trained`, its
+    own rows, or else to `table`."""
+    years = np.unique(table.years)
+    if not (table.roles.year and table.roles.site_columns) or len(years) <= count:
+        raise CrashnetError(
+            f"backtest={count} needs data.year, data.site or a position, and rows of more than "
+            f"{count} year(s). {table.origin.name} has {len(years)}."
+        )
+    first = years[-count]
+    past, future = table.take(table.years < first), table.take(table.years >= first)
+    with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+        blind = _blind(model, past, trained, first)
+        earlier = screen(blind, past, settings)
+    sites = earlier.sites
+    later, is_known = _later_crashes(earlier, future)
+    # By totals, the list also has the earlier versions of segments whose boundaries have moved.
+    tested = is_known & ((sites.years == past.years.max()) | (not sites.roles.position))
+    if not later[tested].any():
+        raise CrashnetError(
+            f"The ranked sites have no {earlier.measure.name} in the last {count} year(s), so a "
+            "back-test can tell nothing. Raise backtest, or count more levels."
+        )
+    scores = {name: score[tested] for name, score in _scores(earlier, settings).items()}
+    return Backtest(
+        earlier, tested, sites.length[tested], later[tested], scores,
+        years[:-count], years[-count:], was_refitted=blind is not model,
+    )  # fmt: skip
+
+
+def _blind(model: Model, past: Table, trained: Table | None, first: float) -> Model:
+    if model.family == "published" and not model.findings.calibration:
+        return model
+    if model.sample and model.roles.year and max(model.sample.years) < first:
+        return model
+    rows = past
+    if trained and trained.roles == past.roles and not model.findings.calibration:
+        rows = trained.take(trained.years < first) if trained.years.min() < first else past
+    recipe = recipe_of(model)
+    with progress.bar("Fitting again without the last years"):
+        blind = learn_history(fit_model(recipe, rows, plain_context(recipe.name)), rows)
+    if found := model.findings.calibration:
+        return calibrate(blind, past, "function" if found.form == "function" else "factor", True)
+    return blind
+
+
+def _later_crashes(earlier: Screening, future: Table) -> tuple[np.ndarray, np.ndarray]:
+    weights = earlier.measure.weights
+    crashes = future.counts if earlier.measure.is_total else future.level_counts @ weights
+    values, around = np.column_stack([crashes, future.duration]), Around(earlier.sites, future, ())
+    years = (np.flatnonzero(future.years == year) for year in np.unique(future.years))
+    sums = np.sum([around.sums(rows, values[rows]) for rows in years], axis=0)
+    later, covered = sums[OWN] + sums[MOVED]
+    return later, covered > 0
+
+
+def _scores(earlier: Screening, settings: ScreenSettings) -> Mapping[str, np.ndarray]:
+    sites, estimates = earlier.sites, earlier.estimates
+    if settings.window:
+        scores = {OURS: best_window(sites, earlier.ranked)}
+    else:
+        scores = {OURS: score_of(estimates, at_least(sites.length, sites, settings), settings)}
+    exposure = sites.length * np.maximum(estimates["years"].to_numpy(), 1e-9)
+    if sites.roles.length and not (settings.by == "expected" and settings.per_length):
+        scores[BEST_FOR_LENGTH] = estimates["expected"].to_numpy() / exposure
+    scores[RAW] = (estimates["observed"].to_numpy() / exposure).round(9)
+    if sites.roles.volume:
+        scores[RATE] = scores[RAW] / sum(sites.numbers(name) for name in sites.roles.volume)
+    return scores
+
+
+def best_window(sites: Table, windows: pd.DataFrame) -> np.ndarray:
+    """Each site's highest score among the windows over its middle."""
+    roles, stretches = sites.roles, Stretches.of(sites)
+    middle, best = (stretches.begin + stretches.end) / 2, np.full(len(sites), -np.inf)
+    rows_of = pd.Series(middle).groupby(np.asarray(sites.labels(roles.route), dtype=object)).indices
+    for route, own in windows.sort_values("score").groupby(roles.route, sort=False):
+        rows = rows_of[route][np.argsort(middle[rows_of[route]])]
+        firsts = np.searchsorted(middle[rows], own[roles.begin])
+        lasts = np.searchsorted(middle[rows], own[roles.end], "right")
+        for first, last, score in zip(firsts, lasts, own["score"], strict=True):
+            best[rows[first:last]] = score
+    return best
