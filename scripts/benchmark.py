@@ -23,7 +23,17 @@ from crashnet import disk
 from crashnet.report import plots
 from scripts.pages import ROOT, kept, machine
 
-PARTS = ("commands", "context", "accuracy", "samples", "speed", "mixed", "scaling", "safety")
+PARTS = (
+    "commands",
+    "context",
+    "accuracy",
+    "samples",
+    "speed",
+    "mixed",
+    "scaling",
+    "safety",
+    "severity",
+)
 PLOTTED = {
     "hybrid": ("o", plots.BLUE),
     "LightGBM, tuned": ("s", plots.ORANGE),

@@ -1,8 +1,8 @@
 """Regenerates docs/intervals.md: how often each kind of interval holds the truth in simulations.
 
-    python scripts/coverage.py [--reuse]
+    python scripts/coverage.py [--reuse] [--severity]
 
-With --reuse, results in runs/coverage/ are not measured again.
+With --reuse, results in runs/coverage/ are not measured again. --severity measures that table only.
 """
 
 import argparse
@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from crashnet import disk
 from crashnet.data.splits import SplitSettings
-from scripts.intervals import checks, counts, effects
+from scripts.intervals import checks, counts, effects, levels
 from scripts.intervals.roads import Network
 from scripts.pages import ROOT, kept, markdown_table
 
@@ -37,6 +37,12 @@ ratio is 0.70; on a bent table, the changed column follows a bend in volume that
 With 200 runs a coverage of 95% is measured to about 3 points either way, and with 50 to about 6.
 Where there are five figures, they are for under 1, 1 to 5, 5 to 10, 10 to 20 and over 20 crashes
 expected a year. Counts are whole numbers, so the intervals of small ones cover more than they must.
+"""
+SEVERITY_HEADING = "## By severity\n"
+SEVERITY = """\
+The same sites with three levels, fitted by NB. About 7% of crashes are of the first, whose share
+has a lasting and a yearly part of each site's own. In the before-after studies, a third of the
+damage-only crashes stop being reported.
 """
 HEADER = ("interval", "should cover", "simulation", "runs", "covers", "beside it")
 SPLITS = {
@@ -152,12 +158,50 @@ def check_rows(measure: Measure) -> Iterator[Row]:
         yield row(f"CURE band, {name}: at most 5% outside", "most runs", network, 100, found)
 
 
+def level_rows(measure: Measure) -> Iterator[Row]:
+    small = Network(50, 3, noise=0.05, rate=5)
+    large = Network(300, 6, trend=-0.04, noise=0.05, rate=5)
+    for network, method in ((small, "forecast"), (large, "forecast"), (large, "eb")):
+        for name, own in measure(levels.level_forecasts, network, 50, method).items():
+            beside = f"1.64 `_sd`: {sizes(own['mean'])}; `predicted_{name}`: {sizes(own['new'])}"
+            interval = f"`expected_{name}_low` to `_high`, `method={method}`"
+            yield interval, "90%", described(network), 50, sizes(own["count"]), beside
+    for network in (small, large):
+        found = measure(levels.ranked_levels, network, 50)
+        covers = f"{found['first']:.0%}"
+        beside = f"the first two levels: {found['two']:.0%}; by cost: {found['cost']:.0%}"
+        yield (
+            "1.64 `expected_sd`, `screen` of the first level",
+            "90%",
+            described(network),
+            50,
+            covers,
+            beside,
+        )
+    cases = itertools.product(((50, 30), (200, 100)), ("crashes", "crashes_ka"))
+    for (sites, treated), chosen_by in cases:
+        network = Network(sites, 6, trend=-0.04, noise=0.05)
+        found = measure(levels.treated_levels, network, treated, 200, chosen_by)
+        simulation = f"{described(network)}, {treated} treated for their `{chosen_by}`"
+        beside = f"CMF {found['cmf']:.2f}; the textbook's covers {found['textbook']:.0%}"
+        yield (
+            "before-after, the first level",
+            "95%",
+            simulation,
+            200,
+            f"{found['coverage']:.0%}",
+            beside,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--reuse", action="store_true")
-    fresh = not parser.parse_args().reuse
+    parser.add_argument("--severity", action="store_true")
+    arguments = parser.parse_args()
+    fresh, page = not arguments.reuse, ROOT / "docs" / "intervals.md"
     warnings.simplefilter("ignore")
 
     def measure(simulation: Measure, *arguments: Any, **options: Any) -> Any:
@@ -165,9 +209,14 @@ def main() -> None:
         path = ROOT / "runs" / "coverage" / f"{name}.json"
         return kept(path, partial(simulation, *arguments, **options), fresh)
 
-    parts = (count_rows, effect_rows, treatment_rows, check_rows)
-    table = markdown_table(HEADER, [row for part in parts for row in part(measure)])
-    disk.write_text(ROOT / "docs" / "intervals.md", f"{INTRODUCTION}\n{table}\n")
+    if arguments.severity:
+        first = page.read_text("utf-8").partition(SEVERITY_HEADING)[0].rstrip()
+    else:
+        parts = (count_rows, effect_rows, treatment_rows, check_rows)
+        rows = [row for part in parts for row in part(measure)]
+        first = f"{INTRODUCTION}\n{markdown_table(HEADER, rows)}"
+    second = markdown_table(HEADER, list(level_rows(measure)))
+    disk.write_text(page, f"{first}\n\n{SEVERITY_HEADING}\n{SEVERITY}\n{second}\n")
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ FAMILIES = {
     "hybrid": {"model": "hybrid", "hidden": [6, 4], "epochs": 8, "bins": 3, "folds": 3},
 }
 PLAIN = {"count": "crashes", "volume": "aadt", "length": "length"}
+LEVELS = ["crashes_ka", "crashes_bc", "crashes_o"]
 PANEL = PLAIN | {
     "site": "site",
     "year": "year",

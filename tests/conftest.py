@@ -40,6 +40,11 @@ def roads():
 
 
 @pytest.fixture
+def severe():
+    return crashnet.simulate("severity", sites=200)
+
+
+@pytest.fixture
 def awkward():
     return awkward_table()
 

@@ -106,11 +106,11 @@ class Borrowing:
         return np.array(self.weights)[:, 1]
 
     @property
-    def own_error(self) -> np.ndarray:
-        """The variance that fitting leaves in every site's logits."""
-        return FITTED_TERMS / np.sum(list(self.information.values()), axis=0)
+    def all_information(self) -> np.ndarray:
+        return np.sum(list(self.information.values()), axis=0)
 
     def variance(self, information: np.ndarray, years: np.ndarray | float) -> np.ndarray:
         """Of each row's logits over that many years, given its own record's `information`."""
         lasting = 1 / (1 / np.array(self.lasting) + information)
-        return lasting + self.own_error + np.array(self.yearly) / np.reshape(years, (-1, 1))
+        of_fitting = FITTED_TERMS / self.all_information
+        return lasting + of_fitting + np.array(self.yearly) / np.reshape(years, (-1, 1))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 FIRST_YEAR = 2015
 ROLES: dict[str, Any] = {
@@ -69,3 +70,28 @@ class Network:
         if self.noise:
             rows["truth"] *= rng.gamma(1 / self.noise, self.noise, len(rows))
         return rows.assign(crashes=rng.poisson(rows["truth"]))
+
+
+LEVELS = ["crashes_ka", "crashes_bc", "crashes_o"]
+
+
+def with_levels(
+    rows: pd.DataFrame, rng: np.random.Generator, unreported: float = 0.0
+) -> pd.DataFrame:
+    """Divides `truth`, and draws the crashes again. `truth_LEVEL` is each level's true mean.
+
+    About 7% are of the first level: more on quiet roads, with a lasting and a yearly part of each
+    site's own. From the third year on, that share of the damage-only crashes is `unreported`.
+    """
+    site = np.unique(rows["site"], return_inverse=True)[1]
+    own = rng.normal(0, 0.35, (2, site.max() + 1))[:, site] + rng.normal(0, 0.1, (2, len(rows)))
+    quiet = -np.log(rows["aadt"] / 5000)
+    injured = special.expit(-0.6 + 0.15 * quiet + own[0])
+    severe = injured * special.expit(-1.5 + 0.3 * quiet + own[1])
+    reported = 1 - unreported * (rows["year"] >= FIRST_YEAR + 2)
+    shares = severe, injured - severe, (1 - injured) * reported
+    truths = {
+        f"truth_{name}": rows["truth"] * share for name, share in zip(LEVELS, shares, strict=True)
+    }
+    counts = {name: rng.poisson(truths[f"truth_{name}"]) for name in LEVELS}
+    return rows.assign(**truths, **counts, crashes=sum(counts.values()))

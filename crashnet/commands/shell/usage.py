@@ -21,7 +21,7 @@ COMMANDS = {
         """
         data.path=FILE with its roles: data.count, data.volume, data.length, data.duration,
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
-            data.categorical; or data=NAME
+            data.categorical, data.severity, data.context=true; or data=NAME
         model=hybrid|nb|zinb|random_parameters|mlp|softmax|dbn|rules|...|FILE.yaml with a _target_
         compare=[nb]   repeats=1   callbacks=early_stopping|FILE.yaml   logger=csv|mlflow|FILE.yaml
         split=holdout|kfold|blocks|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
@@ -39,6 +39,7 @@ COMMANDS = {
         """
         run, input, output   by=excess|expected   per_length=false min_length=0.1mi   per_year=false
         method=eb|forecast   percentiles=[20,80]   window=LENGTH step=LENGTH
+        severity=LEVELS   costs=fhwa2025|fhwa2025_epdo|FILE.yaml   backtest=YEARS
         top=20   route=NAME   report=FILE.html
         """,
     ),
@@ -52,13 +53,13 @@ COMMANDS = {
         "crashnet explain run=runs/first what_if.column=shoulder what_if.from=4 what_if.to=8",
         """
         run   input=FILE (default: the run's rows)   out=FOLDER
-        what_if.column, what_if.from, what_if.to   refits=20
+        what_if.column, what_if.from, what_if.to   refits=20   severity=LEVELS
         """,
     ),
     "export": Usage(
         "Write a model as a formula, a workbook or ONNX.",
         "crashnet export run=runs/first format=excel output=spf.xlsx",
-        "run   format=text|latex|python|excel|onnx   output=FILE   group=NAME for a local model",
+        "run   format=text|latex|python|excel|onnx   output=FILE   group=NAME   severity=LEVELS",
     ),
     "update": Usage(
         "Fine-tune a saved run on a new year or region, into a new run.",
@@ -84,7 +85,7 @@ COMMANDS = {
         "Estimate a treatment's crash modification factor.",
         "crashnet before-after run=runs/reference before=before.csv after=after.csv",
         """
-        run, before, after   before_duration, after_duration   level=0.95
+        run, before, after   before_duration, after_duration   level=0.95   severity=LEVELS
         reference=FILE of untreated sites (default: the run's)   output=FILE (.csv, .xlsx or .json)
         """,
     ),

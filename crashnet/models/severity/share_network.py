@@ -25,10 +25,10 @@ TRAINING = TrainingSettings(
     batch_size=1024,
     average=0.9,
     epochs=60,
-    patience=3,
+    patience=6,
     tolerance=0,
-    regulariser="none",
-    decay=0,
+    regulariser="fixed",
+    decay=1,
 )
 # A step with this many crashes on its rarer side learns at half the pace, and a rare one hardly.
 HALF_PACE_CRASHES = 300

@@ -10,7 +10,7 @@ from crashnet.models.graphs.chain import steps_of
 from crashnet.safety.history import MOVED, NEAR, OWN, Around
 
 # Reporting habits and rescue times change over longer distances than the risk of a crash does.
-REACH_METRES = (150.0, 1500.0, 15_000.0)
+REACH_METRES = (400.0, 4000.0, 40_000.0)
 # The crashes that the neighbours at each reach need before their multiple counts by half.
 NEIGHBOUR_SIZES = (3.0, 10.0, 30.0)
 # Likewise the information about a share. A site's own has two, so that a blend can be learned.

@@ -51,7 +51,8 @@ def untreated_shares(
     division = divider.division(after, divider.record(after), like, years)
     names = {f"{year:g}" for year in np.unique(after.years)} & set(borrowing.information)
     information = np.sum([borrowing.information[n] for n in names or borrowing.information], axis=0)
-    return UntreatedShares(after, division, 1 / information + model.borrowing.own_error)
+    # The years after have a level of their own, and the treated sites differ from the usual.
+    return UntreatedShares(after, division, 1 / information + 1 / model.borrowing.all_information)
 
 
 def _following(model: Model, borrowing: Borrowing, reference: Table) -> Borrowing:
