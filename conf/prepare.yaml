@@ -5,6 +5,7 @@ output: null
 unmatched: null  # null: beside the output
 overwrite: false
 
+# By mileposts. Without them, the crashes are placed by their coordinates.
 route: null  # one column or several
 begin: null
 end: null
@@ -26,3 +27,23 @@ layer_route: null  # their names, where those differ
 layer_begin: null
 layer_end: null
 layer_levels: null  # their columns of numbers that are codes
+
+# By coordinates.
+layer: null  # the roads' layer, if their file has several
+crash_layer: null  # likewise; a pattern such as "*crash*" takes all that match
+x: null  # a table's longitude or easting; -NAME turns its sign
+y: null
+crs: null  # the crash list's system, such as EPSG:4326, if its file names none or a wrong one
+inventory_crs: null  # likewise for the roads
+street: null
+crash_street: null  # the crash list's, where it is named otherwise
+road_class: null
+cut: 0.1mi
+within: 30m
+length_unit: mi
+
+intersections: null  # a file for the junctions, as sites of their own
+junction_within: 30m  # crashes this near count at the junction
+junction_merge: 15m  # junctions this near each other are one
+volume: null  # the roads' traffic, for each junction's major and minor volume
+level: null  # the roads' column that tells a bridge from the ground, if lines are split at bridges

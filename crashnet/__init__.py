@@ -26,6 +26,7 @@ __all__ = [
     "fit",
     "forecast",
     "importance",
+    "join_coordinates",
     "join_mileposts",
     "load",
     "public_files",
@@ -35,6 +36,7 @@ __all__ = [
     "simulate",
     "update",
     "what_if",
+    "write_table",
 ]
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
         fit,
         forecast,
         importance,
+        join_coordinates,
         join_mileposts,
         load,
         public_files,
@@ -57,6 +60,7 @@ if TYPE_CHECKING:
         simulate,
         update,
         what_if,
+        write_table,
     )
     from crashnet.api.estimator import CrashRegressor
 

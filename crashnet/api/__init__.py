@@ -7,7 +7,7 @@ regression fitted to it.
 from crashnet.api.analysis import before_after, calibrate, forecast, screen
 from crashnet.api.explaining import elasticities, export, importance, rules, what_if
 from crashnet.api.fitting import evaluate, fit, update
-from crashnet.api.preparing import join_mileposts
+from crashnet.api.preparing import join_coordinates, join_mileposts, write_table
 from crashnet.data.files.reading import read_table
 from crashnet.data.sets.downloads import public_files
 from crashnet.data.sets.simulation import simulate
@@ -24,6 +24,7 @@ __all__ = [
     "fit",
     "forecast",
     "importance",
+    "join_coordinates",
     "join_mileposts",
     "load",
     "public_files",
@@ -33,4 +34,5 @@ __all__ = [
     "simulate",
     "update",
     "what_if",
+    "write_table",
 ]

@@ -8,12 +8,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from crashnet import disk
 from crashnet.api.frames import observed_table, present_roles
 from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit, roles_among
+from crashnet.api.ranking import rank
 from crashnet.data.files.writing import with_columns
 from crashnet.data.years import require_ids
 from crashnet.models.model import INTERVAL, Model, spread
-from crashnet.safety import backtest as backtesting
 from crashnet.safety import calibration, screening, treatment
 from crashnet.safety import forecast as forecasting
 from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
@@ -127,6 +128,8 @@ def screen(
     percentiles: Sequence[float] = (20, 80),
     window: float | None = None,
     step: float | None = None,
+    corridors: float | None = None,
+    label: str | None = None,
     min_length: float | str | None = None,
     yearly_noise: float | None = None,
     inventory: pd.DataFrame | None = None,
@@ -162,7 +165,11 @@ def screen(
         percentiles: Where the levels of service of safety part.
         window: A length in mileposts, to rank sliding windows instead of sites.
         step: How far a window slides. By default a third of its length.
+        corridors: A share of the length, to list a high injury network instead of sites. The
+            result's `attrs["corridors"]` has the shares that it holds, back-tested too.
+        label: The column that names a site in the list.
         min_length: With `per_length`, a shorter site is scored as if this long: 0.1 or "0.1mi".
+            With `corridors` it is their least length, by default half a mile.
         yearly_noise: As for `forecast`.
         inventory: For a model with context: the whole network, if the rows are only part of it.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
@@ -170,7 +177,8 @@ def screen(
         numeric, categorical, length_offset, context: These cannot differ.
 
     Returns:
-        One row per site or window, the first to look at first. docs/safety.md explains the columns.
+        One row per site, window or corridor, the first to look at first, with its geometry if
+        `frame` has any. docs/safety.md explains the columns.
 
     Example:
         >>> ranked = crashnet.screen(model, roads, by="expected")
@@ -180,13 +188,12 @@ def screen(
     arguments = dict(locals())
     model = model.reading(**roles_among(arguments, but="severity")).within(inventory)
     settings = build_from(screening.ScreenSettings, arguments)
-    model.warn_of_held_out()
-    table = observed_table(model, frame).usable()
-    ranked = screening.screen(model, table, settings).ranked
-    if years := convert(backtest, Count | None, "backtest"):
-        test = backtesting.backtest(model, table, settings, years)
-        ranked.attrs["backtest"] = test.table().to_dict("records")
-    return ranked
+    found = rank(model, frame, settings, label, convert(backtest, Count | None, "backtest"))
+    if found.test:
+        found.listed.attrs["backtest"] = found.test.table().to_dict("records")
+    if found.network:
+        found.listed.attrs["corridors"] = disk.plain(found.network)
+    return found.listed
 
 
 @suggests_keywords

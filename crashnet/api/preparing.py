@@ -1,13 +1,18 @@
 """From an agency's raw tables to one row per site."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from crashnet import disk
+from crashnet.data.files import writing
 from crashnet.data.roads import mileposts
 from crashnet.data.roads.account import Joined
 from crashnet.data.roads.columns import JoinColumns
+from crashnet.data.roles import LengthUnit
+from crashnet.data.streets.street_keys import StreetKeys
 from crashnet.data.table import require_frame
 from crashnet.settings import build_from, suggests_keywords
 
@@ -75,6 +80,88 @@ def join_mileposts(
     given = {name: value for name, value in locals().items() if value is not None}
     columns = build_from(JoinColumns, given)
     return mileposts.join_mileposts(_frames(inventory), _frames(crashes), columns, _frames(layers))
+
+
+@suggests_keywords
+def join_coordinates(
+    inventory: Frames,
+    crashes: Frames,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    crs: str | None = None,
+    inventory_crs: str | None = None,
+    street: str | None = None,
+    crash_street: str | None = None,
+    road_class: str | None = None,
+    cut: str = "0.1mi",
+    within: str = "30m",
+    length_unit: LengthUnit = "mi",
+    intersections: bool = False,
+    junction_within: str = "30m",
+    junction_merge: str = "15m",
+    volume: str | None = None,
+    level: str | None = None,
+    years: Sequence[int] = (),
+    crash_year: str | None = None,
+    date_format: str | None = None,
+    crash_id: str | Sequence[str] | None = None,
+    severity: str | None = None,
+    severity_levels: Mapping[Any, str] | None = None,
+    crash_filter: Mapping[str, Any] | None = None,
+    segment_filter: Mapping[str, Any] | None = None,
+) -> Joined:
+    """Cuts road lines into pieces and counts the crashes near each, like `crashnet prepare`.
+
+    Args:
+        inventory: Road lines, from `read_table(path, geometry=True)` or GeoPandas.
+        crashes: Crash points likewise, or a table with `x`, `y` and `crs`; or several.
+        x, y: The crash list's longitude and latitude, or easting and northing.
+        crs, inventory_crs: The crashes' and the roads' system, where the file has none or errs.
+        street, road_class: The roads' columns by which lines are joined into routes.
+        crash_street: The crash list's street, if it is not named like the roads'.
+        cut, within: About how long a piece is, and how far from it a crash may lie.
+        length_unit: The unit of the pieces' `begin`, `end` and `length`.
+        intersections: Whether junctions become sites of their own.
+        junction_within, junction_merge: How near a crash counts there, and two junctions are one.
+        volume: The roads' traffic, for each junction's major and minor volume.
+        level: The roads' column that tells a bridge from the ground.
+        years, crash_year, date_format, crash_id, severity, severity_levels: As for mileposts.
+        crash_filter, segment_filter: The crashes and the lines to keep.
+
+    Returns:
+        A pair: the pieces by year, and the unmatched crashes. The pair's `account` says what
+        became of every input row, and its `intersections` has the junctions.
+
+    Example:
+        >>> lines, points = crashnet.simulate("town_roads"), crashnet.simulate("town_crashes")
+        >>> sites, _ = crashnet.join_coordinates(lines, points, x="lon", y="lat", crs="EPSG:4326")
+        >>> int(sites["crashes"].sum()) == len(points)
+        True
+    """
+    given = locals() | {"severity_levels": severity_levels or {}}
+    given |= {"crash_filter": crash_filter or {}, "segment_filter": segment_filter or {}}
+    from crashnet.data.streets.coordinates import join_coordinates as join
+
+    keys = build_from(StreetKeys, given)
+    return join(_frames(inventory), _frames(crashes), keys, intersections)
+
+
+def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = False) -> None:
+    """Writes a table as the commands do: whole or not at all, and with text that stays text.
+
+    Args:
+        frame: Any table. For a GIS layer it needs its geometry.
+        path: A .csv, .tsv, .xlsx, .gpkg or .geojson file.
+        overwrite: Whether a file that is there may be replaced.
+
+    Example:
+        >>> crashnet.write_table(crashnet.simulate("town_roads"), "roads.gpkg")
+        >>> crashnet.read_table("roads.gpkg", geometry=True).attrs["crs"]
+        'EPSG:32616'
+    """
+    disk.refuse_existing(Path(path), overwrite)
+    writing.write_table(require_frame(frame), Path(path))
 
 
 def _frames(tables: Frames) -> list[pd.DataFrame]:

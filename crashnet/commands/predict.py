@@ -7,6 +7,7 @@ from crashnet import api
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import open_model, read_file, read_input
 from crashnet.commands.shell.keys import ModelKeys
+from crashnet.data.files.layer_writing import is_layer, require_shapes
 from crashnet.data.files.writing import check_format, write_table
 from crashnet.errors import CrashnetError
 from crashnet.explain.formula import duration_note
@@ -30,7 +31,8 @@ def run(config: Config) -> None:
     keys = build_from(Keys, config)
     output, model = keys.writable("output", keys.output), open_model(keys)
     check_format(output)
-    frame = read_input(keys, keys.input, model)
+    frame = read_input(keys, keys.input, model, geometry=is_layer(output))
+    require_shapes(frame, output)
     if keys.history and keys.with_context:
         raise CrashnetError("Exports know nothing of history: leave out with_context or history.")
     if keys.history:

@@ -3,20 +3,24 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from crashnet.api.frames import observed_table
+from crashnet import progress
+from crashnet.api.ranking import Ranking, rank
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import open_model, read_input, training_rows
 from crashnet.commands.shell.keys import ModelKeys
 from crashnet.commands.shell.results import warning_blocks
+from crashnet.data.files.layer_writing import require_shapes
 from crashnet.data.files.writing import check_format, write_table
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
 from crashnet.report import terminal
-from crashnet.report.backtest_blocks import backtest_blocks, backtest_finding
+from crashnet.report.backtest_blocks import backtest_blocks, backtest_finding, network_sentence
+from crashnet.report.blocks import sentences
+from crashnet.report.explorer.charts import explorer_block
+from crashnet.report.explorer.content import explorer_content
 from crashnet.report.page import write_page
 from crashnet.report.screening_blocks import chart_blocks, top_block
-from crashnet.safety.backtest import backtest
-from crashnet.safety.screening import Screening, ScreenSettings, screen
+from crashnet.safety.screening import ScreenSettings
 from crashnet.settings import Count, build_from
 
 SHOWN_IN_TERMINAL = 10
@@ -30,6 +34,8 @@ class Keys(ModelKeys):
     top: Count
     route: str | None
     backtest: Count | None
+    label: str | None
+    tiles: str | None
 
 
 def run(config: Config) -> None:
@@ -37,24 +43,30 @@ def run(config: Config) -> None:
     output = keys.writable("output", keys.output)
     check_format(output)
     report, model = _report_path(keys, output), open_model(keys)
-    table = observed_table(model, read_input(keys, keys.input, model)).usable()
-    model.warn_of_held_out()
-    screening = screen(model, table, settings)
-    lead, simulated = _lead(screening, settings, model), model.involves_simulation(table)
-    tested = []
-    if keys.backtest:
-        test = backtest(model, table, settings, keys.backtest, training_rows(keys))
-        lead, tested = f"{lead} {backtest_finding(test)}", backtest_blocks(test)
-    sections = {
-        "Where to look first": [top_block(screening, keys.top), *warning_blocks()],
-        "Would it have worked?": tested,
-        "The network": chart_blocks(model, screening, settings, keys.top, keys.route),
-    }
-    write_table(screening.ranked, output)
-    write_page(
-        report, f"Network screening: {Path(table.origin.name).name}", lead, sections, simulated
-    )
-    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL)), *tested[:1]])
+    frame = read_input(keys, keys.input, model, geometry=True)
+    require_shapes(frame, output)
+    trained = training_rows(keys) if keys.backtest or settings.corridors else None
+    found = rank(model, frame, settings, keys.label, keys.backtest, trained)
+    screening, table = found.screening, found.table
+    lead, simulated = _lead(found, settings, model), model.involves_simulation(table)
+    tested = backtest_blocks(found.test) if found.test else []
+    with progress.bar("Writing the list and the page"):
+        content = explorer_content(
+            screening, settings, table, found.listed, found.names, found.site_shapes, keys.route
+        )
+        sections = {
+            "Where to look first": [explorer_block(content, keys.tiles), *warning_blocks()],
+            "Would it have worked?": tested,
+            "The list and the model": [
+                top_block(screening, keys.top),
+                *chart_blocks(model, screening, settings, keys.top),
+            ],
+        }
+        write_table(found.listed, output)
+        title = f"Network screening: {Path(table.origin.name).name}"
+        write_page(report, title, lead, sections, simulated)
+    shown = tested[:1] if keys.backtest else []
+    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL)), *shown])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
 
@@ -69,15 +81,17 @@ def _report_path(keys: Keys, output: Path) -> Path:
     return report
 
 
-def _lead(screening: Screening, settings: ScreenSettings, model: Model) -> str:
-    ranked, measure = screening.ranked, f"{settings.by} {screening.measure.name}"
-    things = "windows" if settings.window else "sites"
+def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
+    if found.network:
+        return network_sentence(found.network, found.screening)
+    ranked, measure = found.screening.ranked, f"{settings.by} {found.screening.measure.words}"
     if settings.per_length:
         measure += " per unit length"
     if settings.per_year:
         measure += " per year"
-    worst = (ranked["loss_level"] == 4).sum()
-    return (
-        f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}. "
-        f"{worst:,} are at level 4, where treatment has the most to gain."
+    things, worst = "windows" if settings.window else "sites", (ranked["loss_level"] == 4).sum()
+    return sentences(
+        f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}.",
+        f"{worst:,} are at level 4, where treatment has the most to gain.",
+        backtest_finding(found.test) if found.test else None,
     )

@@ -308,3 +308,21 @@ def level_order(label: str) -> tuple[int, float, str]:
     if label.isascii() and label.isdigit():
         return 0, float(label), label
     return 1 if label else 2, 0.0, label.casefold()
+
+
+def typed(values: pd.Series, origin: Origin) -> Any:
+    """Numbers as numbers, and ids with leading zeros and all else as text."""
+    if values.dtype.kind in "bM":
+        return values
+    texts = [] if values.dtype.kind in "iuf" else distinct(values)[1]
+    is_text = values.name in origin.codes or any(
+        re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in FLAGS for text in texts
+    )
+    try:
+        if not is_text:
+            numbers = to_numbers(values, origin)
+            is_whole = np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53))
+            return numbers.astype(np.int64) if is_whole else numbers
+    except CrashnetError:
+        pass  # Not a column of numbers; a command that needs them names the cell.
+    return pd.Series(to_labels(values, origin), values.index).astype(str).replace("", np.nan)

@@ -15,12 +15,16 @@ METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048
 MOST_SEVERITIES = 5
 # The column of a simulated table that holds each row's expected count.
 TRUE_MEAN = "true_mean"
+# The column that marks the simulated town, whose lines are not sites and so have no true mean.
+SIMULATED_MARK = "simulated_by_crashnet"
 # The columns that pooling adds.
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
 
 # How the names of the columns begin that data.context adds.
 CONTEXT = "context: "
+# Likewise those that a join by coordinates writes.
+NETWORK_CONTEXT = "context_"
 # How agencies usually name the columns of a position.
 _POST = r"(m(ile)?[ _]?(p|post|point|pt)|meas(ure)?|km|mi|sta(tion)?|chainage|ref_?(point|post))"
 NAME_PATTERNS = {

@@ -13,7 +13,7 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Origin
-from crashnet.data.roles import CONTEXT, TRUE_MEAN, Roles, named
+from crashnet.data.roles import CONTEXT, SIMULATED_MARK, TRUE_MEAN, Roles, named
 from crashnet.errors import CrashnetError, listed, warn
 
 if TYPE_CHECKING:
@@ -236,7 +236,7 @@ def require_frame(frame: object) -> pd.DataFrame:
 
 def is_simulated(frame: pd.DataFrame) -> bool:
     """The mark of a simulated table is its column of true means, which survives any file."""
-    return TRUE_MEAN in frame.columns
+    return TRUE_MEAN in frame.columns or SIMULATED_MARK in frame.columns
 
 
 def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:

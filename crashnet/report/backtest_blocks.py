@@ -6,7 +6,16 @@ from matplotlib.ticker import PercentFormatter
 
 from crashnet.report.blocks import Block, sentences
 from crashnet.report.plots import BLUE, GREY, ORANGE, panels, style
-from crashnet.safety.backtest import BEST_FOR_LENGTH, OURS, RATE, RAW, Backtest, curve
+from crashnet.safety.backtest import (
+    BEST_FOR_LENGTH,
+    OURS,
+    RATE,
+    RAW,
+    Backtest,
+    NetworkShares,
+    curve,
+)
+from crashnet.safety.screening import Screening
 
 LINES = {
     OURS: (BLUE, "-"),
@@ -39,7 +48,7 @@ def backtest_finding(test: Backtest) -> str:
         other = f"by=expected per_length=true would have found {row[BEST_FOR_LENGTH]:.0%}."
     return sentences(
         f"Ranked on {span(test.ranked_years)}, the top {QUOTED:.0%} of the {_whole(test)} had "
-        f"{row[OURS]:.0%} of the {test.earlier.measure.name} of {span(test.later_years)}, "
+        f"{row[OURS]:.0%} of the {test.earlier.measure.words} of {span(test.later_years)}, "
         f"{judgement} the raw count's {row[RAW]:.0%}.",
         other,
     )
@@ -53,7 +62,7 @@ def backtest_blocks(test: Backtest) -> list[Block]:
         for row in found.itertuples()
     ]
     note = sentences(
-        f"The share of {test.later.sum():,.0f} later {test.earlier.measure.name} in the top share",
+        f"The share of {test.later.sum():,.0f} later {test.earlier.measure.words} in the top share",
         f"of the {_whole(test)}; the gain is in points, with a 95% interval.",
         "The model was fitted again without those years."
         if test.was_refitted
@@ -61,6 +70,8 @@ def backtest_blocks(test: Backtest) -> list[Block]:
         "A site that was treated meanwhile counts against every ranking.",
     )
     title = f"Back-test on {span(test.later_years)}"
+    if test.earlier.corridor is not None:
+        title += ", site by site"
     table = table.rename(columns={"share": f"top share of {_whole(test)}"})
     return [Block(title, table, note, key="backtest"), Block("Crashes found", figure=_plot(test))]
 
@@ -81,3 +92,23 @@ def _plot(test: Backtest) -> Figure:
     axes[0].set_ylabel(f"share of later {test.earlier.measure.name}"[:48])
     axes[1].legend(loc="lower right")
     return figure
+
+
+def network_sentence(network: NetworkShares, screening: Screening) -> str:
+    """The figure that plans quote, and the honest one."""
+    words = screening.measure.words
+    quoted = (
+        f"{len(screening.ranked):,} corridors: {network.length:.0%} of the road length, "
+        f"{network.observed:.0%} of the {words}. That share flatters them, since they were chosen "
+        "on those same crashes."
+    )
+    if network.backtested is None:
+        return (
+            f"{quoted} The model expects them to hold {network.expected:.0%} in future. "
+            "Only rows for several years can test that."
+        )
+    return (
+        f"{quoted} Back-tested, corridors chosen on {span(network.ranked_years)} held "
+        f"{network.backtested:.0%} of the {words} of {span(network.later_years)}, and those "
+        f"chosen by raw counts {network.backtested_raw:.0%}."
+    )

@@ -23,6 +23,8 @@ class Block:
     figure: "Figure | None" = None
     key: str = ""
     folded: bool = False
+    # Markup for the page alone. Whoever makes it has escaped the user's text.
+    html: str = ""
 
 
 def sentences(*parts: str | None) -> str:

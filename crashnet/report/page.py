@@ -17,13 +17,15 @@ def _png(figure: Any) -> str:
     return base64.b64encode(png_of(figure)).decode()
 
 
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("crashnet.report")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(name)
+
+
 def write_page(
     path: Path, title: str, lead: str, sections: Mapping[str, Sequence[Block]], simulated: bool
 ) -> None:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("crashnet.report"), autoescape=True, trim_blocks=True
-    )
-    page = templates.get_template("page.html").render(
+    page = template("page.html").render(
         title=title,
         lead=lead,
         caution=SIMULATED if simulated else "",

@@ -1,16 +1,14 @@
-"""The top of a ranked list, the SPF chart and the strip plot."""
+"""The top of a ranked list, and the SPF chart."""
 
 import numpy as np
 import pandas as pd
 
-from crashnet.data.roads.routes import Stretches
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, nearest
 from crashnet.models.graphs.chain import Division
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.report.blocks import Block
-from crashnet.report.screening_plots import spf_chart, strip_plot
+from crashnet.report.screening_plots import spf_chart
 from crashnet.safety.screening import Screening, ScreenSettings, at_least, like_sites, score_of
 
 TOP_NOTE = (
@@ -26,11 +24,14 @@ def top_block(screening: Screening, top: int) -> Block:
     table = ranked.head(top)[["rank", *dict.fromkeys(places), "years", "observed"]].astype(object)
     for name in set(places):
         table[name] = [
-            f"{value:.10g}" if isinstance(value, float) else str(value) for value in table[name]
+            f"{round(value, 3):.10g}" if isinstance(value, float) else str(value)
+            for value in table[name]
         ]
     for name in ("years", "observed"):  # Where boundaries have moved, these are not whole.
         table[name] = [f"{value:,.1f}".removesuffix(".0") for value in table[name]]
     form = "{:,.0f}" if ranked["expected"].head(top).max() >= 10_000 else "{:.2f}"
+    if form != "{:.2f}":
+        table["observed"] = ranked["observed"].head(top).map(form.format)
     for name in ("predicted", "expected", "expected_sd", "excess"):
         table[name.replace("expected_", "")] = ranked[name].head(top).map(form.format)
     table["level"] = ranked["loss_level"]
@@ -44,11 +45,9 @@ def top_block(screening: Screening, top: int) -> Block:
 
 
 def chart_blocks(
-    model: Model, screening: Screening, settings: ScreenSettings, top: int, route: str | None
+    model: Model, screening: Screening, settings: ScreenSettings, top: int
 ) -> list[Block]:
-    roles = screening.sites.roles
-    blocks = [_spf_block(model, screening, settings, top)] if roles.volume else []
-    return [*blocks, _strip_block(screening, route)] if roles.position else blocks
+    return [_spf_block(model, screening, settings, top)] if screening.sites.roles.volume else []
 
 
 def _spf_block(model: Model, screening: Screening, settings: ScreenSettings, top: int) -> Block:
@@ -92,23 +91,3 @@ def _typical_site(model: Model, sites: Table, copies: int) -> Table:
         if column.name != sites.roles.length:
             typical = typical.with_values(column.name, column.typical)
     return typical
-
-
-def _strip_block(screening: Screening, route: str | None) -> Block:
-    sites, roles = screening.sites, screening.sites.roles
-    labels = sites.labels(roles.route)
-    route = route or str(screening.ranked[roles.route].iloc[0])
-    rows = np.asarray(labels == route)
-    if not rows.any():
-        raise CrashnetError(f'There is no route "{route}". {nearest(route, labels.categories)}')
-    stretches, estimates = Stretches.of(sites.take(rows)), screening.estimates[rows]
-    length = sites.length[rows] if roles.length else stretches.end - stretches.begin
-    exposure = estimates["years"] * length
-    rates = estimates[["observed", "predicted", "expected"]].div(exposure, axis=0)
-    segments = rates.assign(begin=stretches.begin, end=stretches.end)
-    return Block(
-        f"Along route {route}",
-        figure=strip_plot(
-            segments, route, f"{screening.measure.name} per {roles.length_unit or 'unit length'}"
-        ),
-    )

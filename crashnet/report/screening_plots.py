@@ -1,11 +1,9 @@
-"""The SPF chart and the strip plot of a screening."""
+"""The SPF chart of a screening."""
 
-import numpy as np
 import pandas as pd
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from crashnet.report.plots import BLUE, MOST_POINTS, ORANGE, RED, log_axis, panels, style
+from crashnet.report.plots import MOST_POINTS, RED, log_axis, panels, style
 
 LEVEL_COLOURS = ("#cfe8d5", "#eef6e4", "#fdf0d0", "#f7d4cf")
 
@@ -33,24 +31,4 @@ def spf_chart(curve: pd.DataFrame, points: pd.DataFrame, x_label: str, y_label: 
     log_axis(axis, "x", volume)
     log_axis(axis, "y", [low, high])
     axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
-@style()
-def strip_plot(segments: pd.DataFrame, route: str, unit: str) -> Figure:
-    """segments: begin, end, and the rates observed, predicted and expected."""
-    figure, (axis,) = panels(1, height=3.2)
-    figure.set_figwidth(9.3)
-    begin, end = segments["begin"], segments["end"]
-    observed, predicted, expected = (
-        segments[name] for name in ("observed", "predicted", "expected")
-    )
-    corners = np.array([[begin, begin, end, end], [0 * end, expected, expected, 0 * end]]).T
-    bars = PolyCollection(list(corners), fc=BLUE, ec=BLUE, lw=0.3, label="expected")
-    bars.sticky_edges.y.append(0)
-    axis.add_collection(bars)
-    axis.hlines(predicted, begin, end, color=ORANGE, lw=1.8, label="predicted for like sites")
-    axis.scatter((begin + end) / 2, observed, s=6, color="black", lw=0, zorder=3, label="observed")
-    axis.set(xlabel=f"milepost on route {route}", ylabel=f"{unit} and year", xmargin=0.01)
-    axis.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure

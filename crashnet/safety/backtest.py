@@ -1,8 +1,9 @@
 """Would the list have found the crashes? Ranks without the last years, then counts theirs."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,14 @@ from crashnet.models.registry import fit_model, recipe_of
 from crashnet.safety.calibration import calibrate
 from crashnet.safety.history import MOVED, OWN, Around
 from crashnet.safety.learning import learn_history
-from crashnet.safety.screening import Screening, ScreenSettings, at_least, score_of, screen
+from crashnet.safety.screening import (
+    Screening,
+    ScreenSettings,
+    at_least,
+    choose_corridors,
+    score_of,
+    screen,
+)
 from crashnet.training.context import plain_context
 
 SHARES = (0.01, 0.05, 0.1, 0.25)
@@ -85,7 +93,8 @@ def backtest(
         blind = _blind(model, past, trained, first)
         earlier = screen(blind, past, settings)
     sites = earlier.sites
-    later, is_known = _later_crashes(earlier, future)
+    record = yearly_record(earlier, future)
+    later, is_known = np.nansum(record, axis=0), ~np.isnan(record).all(axis=0)
     # By totals, the list also has the earlier versions of segments whose boundaries have moved.
     tested = is_known & ((sites.years == past.years.max()) | (not sites.roles.position))
     if not later[tested].any():
@@ -98,6 +107,43 @@ def backtest(
         earlier, tested, sites.length[tested], later[tested], scores,
         years[:-count], years[-count:], was_refitted=blind is not model,
     )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkShares:
+    """What a high injury network holds. The back-tested shares are of the later years' crashes."""
+
+    length: float
+    observed: float
+    expected: float
+    backtested: float | None = None
+    backtested_raw: float | None = None
+    ranked_years: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    later_years: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+def network_shares(
+    screening: Screening, settings: ScreenSettings, test: Backtest | None
+) -> NetworkShares:
+    assert screening.corridor is not None
+    inside, estimates = screening.corridor >= 0, screening.estimates
+    whole = (
+        screening.sites.length,
+        estimates["observed"],
+        estimates["expected"] / estimates["years"],
+    )
+    length, observed, expected = (float(own[inside].sum() / (own.sum() or 1)) for own in whole)
+    shares = NetworkShares(length, observed, expected)
+    if test is None:
+        return shares
+    earlier = test.earlier
+    assert earlier.corridor is not None
+    # The trace of the model only settles ties among the many sites without a crash.
+    counts = earlier.estimates.eval("(observed + 1e-6 * predicted) / years")
+    chosen = earlier.corridor, choose_corridors(earlier.sites, counts, settings)
+    ours, raw = (float(test.later @ (own[test.tested] >= 0) / test.later.sum()) for own in chosen)
+    years = {"ranked_years": test.ranked_years, "later_years": test.later_years}
+    return dataclasses.replace(shares, backtested=ours, backtested_raw=raw, **years)  # type: ignore[arg-type]
 
 
 def _blind(model: Model, past: Table, trained: Table | None, first: float) -> Model:
@@ -116,18 +162,23 @@ def _blind(model: Model, past: Table, trained: Table | None, first: float) -> Mo
     return blind
 
 
-def _later_crashes(earlier: Screening, future: Table) -> tuple[np.ndarray, np.ndarray]:
-    weights = earlier.measure.weights
-    crashes = future.counts if earlier.measure.is_total else future.level_counts @ weights
-    values, around = np.column_stack([crashes, future.duration]), Around(earlier.sites, future, ())
-    years = (np.flatnonzero(future.years == year) for year in np.unique(future.years))
-    sums = np.sum([around.sums(rows, values[rows]) for rows in years], axis=0)
-    later, covered = sums[OWN] + sums[MOVED]
-    return later, covered > 0
+def yearly_record(screening: Screening, table: Table) -> np.ndarray:
+    """(years, sites): the crashes at each site's place, in the ranking's measure; NaN if unknown."""
+    measure, around, record = screening.measure, Around(screening.sites, table, ()), []
+    crashes = table.counts if measure.is_total else table.level_counts @ measure.weights
+    values = np.column_stack([crashes, table.duration])
+    for year in np.unique(table.years):
+        rows = np.flatnonzero(table.years == year)
+        found, covered = around.sums(rows, values[rows])[[OWN, MOVED]].sum(axis=0)
+        record.append(np.where(covered > 0, found, np.nan))
+    return np.array(record)
 
 
 def _scores(earlier: Screening, settings: ScreenSettings) -> Mapping[str, np.ndarray]:
     sites, estimates = earlier.sites, earlier.estimates
+    if settings.corridors:  # They are built from the sites' expected crashes per length.
+        plain = {"corridors": None, "min_length": None, "per_length": True, "per_year": True}
+        settings = dataclasses.replace(settings, by="expected", **plain)  # type: ignore[arg-type]
     if settings.window:
         scores = {OURS: best_window(sites, earlier.ranked)}
     else:

@@ -1,5 +1,6 @@
 """Network screening: sites or sliding windows, ranked by what treatment could save."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,19 +9,21 @@ import pandas as pd
 from scipy import special
 
 from crashnet.data.files.writing import with_columns
+from crashnet.data.roads.routes import Stretches
 from crashnet.data.roles import METRES, in_unit, named
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.safety.bayes import latest_rows, refuse_repeats, site_totals
+from crashnet.safety.corridors import corridors_of
 from crashnet.safety.forecast import Method
 from crashnet.safety.history import gather, level_of, posterior
 from crashnet.safety.levels.costs import Measure, measure_of
 from crashnet.safety.levels.estimates import PER_LEVEL, by_level, require_level_counts
 from crashnet.safety.noise import noise_within_sites
-from crashnet.safety.windows import sliding_windows
-from crashnet.settings import NonNegative, Positive
+from crashnet.safety.windows import Spans, sliding_windows, summed
+from crashnet.settings import NonNegative, Positive, Share
 
 # Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
 STEPS_A_WINDOW = 3
@@ -30,6 +33,8 @@ SHORT_METRES = 80.5
 MISFIT, ENOUGH_CRASHES = 2, 100
 # The head of the list that is looked at, and the share of short sites in it that is worth a word.
 TOP_SITES, MANY_SHORT = 100, 0.25
+# As long as the usual sliding window of a high injury network.
+CORRIDOR_LENGTH = "0.5mi"
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,14 @@ class ScreenSettings:
     yearly_noise: NonNegative | None = None
     severity: tuple[str, ...] = ()
     costs: Any = None
+    corridors: Share | None = None
 
     def __post_init__(self) -> None:
         if len(self.percentiles) != 2 or not self.percentiles[0] < 50 < self.percentiles[1] < 100:
             raise CrashnetError("percentiles must be two, either side of 50, such as [20,80].")
-        if self.min_length and not self.per_length:
+        if self.corridors and self.window:
+            raise CrashnetError("Corridors find their own lengths. Leave out window.")
+        if self.min_length and not (self.per_length or self.corridors):
             raise CrashnetError("min_length is the least length to divide by: add per_length=true.")
         if self.step and self.step > (self.window or 0):
             raise CrashnetError("step needs a window that is at least as long, such as window=0.5.")
@@ -57,17 +65,50 @@ class ScreenSettings:
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """`estimates` has one row per site, as has `sites`; `ranked` is the list to hand over."""
+    """`estimates` has one row per site, as has `sites`; `ranked` is the list to hand over.
+
+    Its rows are the sites, or else the `spans`, in this `order`. `corridor` has each site's, or -1.
+    """
 
     sites: Table
     estimates: pd.DataFrame
     ranked: pd.DataFrame
     measure: Measure
+    order: np.ndarray
+    spans: Spans | None = None
+    corridor: np.ndarray | None = None
 
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
-    measure = measure_of(model, settings.severity, settings.costs)
+    severity = settings.severity
+    if settings.corridors and not (severity or settings.costs):
+        severity = model.roles.severity[:1]
+    measure = measure_of(model, severity, settings.costs)
+    sites, estimates = _estimates(model, table, settings, measure)
+    spans, corridor = None, None
+    if settings.corridors:
+        sites, estimates = _present(sites, estimates)
+        corridor = choose_corridors(sites, estimates["expected"] / estimates["years"], settings)
+        spans, places, columns = _corridors(sites, estimates, corridor, settings)
+    elif settings.window:
+        step = settings.step or settings.window / STEPS_A_WINDOW
+        spans, values = sliding_windows(sites, estimates, settings.window, step)
+        length = at_least(spans.stretches.end - spans.stretches.begin, table, settings)
+        places, columns = spans.places(sites), _ranked_columns(values, length, settings)
+    else:
+        places, length = _places(sites), at_least(sites.length, table, settings)
+        columns = _ranked_columns(estimates, length, settings) | {"flag": model.flags(sites)}
+        if settings.per_length and not settings.min_length:
+            _warn_of_short_sites(sites, columns["rank"])
+    order = np.argsort(columns["rank"])
+    ranked = with_columns(places, columns).iloc[order].reset_index(drop=True)
+    return Screening(sites, estimates, ranked, measure, order, spans, corridor)
+
+
+def _estimates(
+    model: Model, table: Table, settings: ScreenSettings, measure: Measure
+) -> tuple[Table, pd.DataFrame]:
     if not measure.is_total:
         require_level_counts(model, table)
     is_present = settings.method == "forecast"
@@ -78,18 +119,49 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     estimates["variance"] += noise * estimates["expected"] ** 2 / estimates["years"]
     if measure.weights is not None and table.roles.levels:
         estimates = by_level(model, table, rows, estimates, measure.weights, is_present)
-    if settings.window:
-        step = settings.step or settings.window / STEPS_A_WINDOW
-        places, values = sliding_windows(sites, estimates, settings.window, step)
-        length = (places[table.roles.end] - places[table.roles.begin]).to_numpy()
-        columns = _ranked_columns(values, at_least(length, table, settings), settings)
-    else:
-        places, length = _places(sites), at_least(sites.length, table, settings)
-        columns = _ranked_columns(estimates, length, settings) | {"flag": model.flags(sites)}
-        if settings.per_length and not settings.min_length:
-            _warn_of_short_sites(sites, columns["rank"])
-    ranked = with_columns(places, columns).sort_values("rank", ignore_index=True)
-    return Screening(sites, estimates, ranked, measure)
+    return sites, estimates
+
+
+def _present(sites: Table, estimates: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
+    """Without the earlier versions of segments, which would overlap the present ones."""
+    is_present = sites.years == sites.years.max()
+    if not is_present.all():
+        warn(
+            f"{np.sum(~is_present):,} sites no longer exist in {sites.years.max():g}, and no "
+            "corridor has them. method=forecast counts their crashes for the present sites."
+        )
+    return sites.take(is_present), estimates[is_present].reset_index(drop=True)
+
+
+def choose_corridors(sites: Table, value: pd.Series, settings: ScreenSettings) -> np.ndarray:
+    if not (settings.min_length or sites.roles.length_unit):
+        raise CrashnetError(
+            "Without data.length_unit, give a corridor's least length: min_length=."
+        )
+    least = in_unit(settings.min_length or CORRIDOR_LENGTH, sites.roles.length_unit, "min_length")
+    return corridors_of(sites, value.to_numpy(), settings.corridors or 1.0, least)
+
+
+def _corridors(
+    sites: Table, estimates: pd.DataFrame, corridor: np.ndarray, settings: ScreenSettings
+) -> tuple[Spans, pd.DataFrame, dict[str, np.ndarray]]:
+    """They are listed by their expected crashes per length and year."""
+    segments, inside = Stretches.of(sites), np.flatnonzero(corridor >= 0)
+    table = pd.DataFrame({"begin": segments.begin, "end": segments.end, "length": sites.length})
+    ends = (
+        table.iloc[inside]
+        .groupby(corridor[inside])
+        .agg({"begin": "min", "end": "max", "length": "sum"})
+    )
+    first = inside[np.unique(corridor[inside], return_index=True)[1]]
+    spans = Spans(
+        Stretches(segments.route[first], ends["begin"].to_numpy(), ends["end"].to_numpy()), first
+    )
+    places, length = spans.places(sites), ends["length"].to_numpy().round(6)
+    places[sites.roles.length] = length
+    by_density = dataclasses.replace(settings, by="expected", per_length=True, per_year=True)
+    values = summed(segments, estimates, spans.stretches)
+    return spans, places, _ranked_columns(values, length, by_density)
 
 
 def _warn_of_misfit(estimates: pd.DataFrame, table: Table) -> None:
@@ -140,6 +212,8 @@ def _check(table: Table, settings: ScreenSettings) -> None:
         raise CrashnetError("per_length=true needs a model with data.length.")
     if settings.window and not roles.position:
         raise CrashnetError("Sliding windows need data.route, data.begin and data.end.")
+    if settings.corridors and not (roles.position and roles.length):
+        raise CrashnetError("Corridors need data.route, data.begin, data.end and data.length.")
     if roles.year and not roles.site_columns:
         warn("No data.site is named, so every row is ranked as a site of its own.")
 

@@ -1,5 +1,7 @@
 """Sliding windows along routes, with the sites' estimates spread into them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -8,16 +10,25 @@ from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.table import Table
 
 
+class Spans(NamedTuple):
+    """Windows or corridors, and for each a site on its route."""
+
+    stretches: Stretches
+    site: np.ndarray
+
+    def places(self, sites: Table) -> pd.DataFrame:
+        roles, own = sites.roles, self.stretches
+        route = np.asarray(sites.labels(roles.route), dtype=object)[self.site]
+        return pd.DataFrame({roles.route: route, roles.begin: own.begin, roles.end: own.end})
+
+
 def sliding_windows(
     sites: Table, estimates: pd.DataFrame, window: float, step: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+) -> tuple[Spans, pd.DataFrame]:
     """Each window's place and estimates. Windows never cross a gap in the route."""
-    roles, segments = sites.roles, Stretches.of(sites)
-    unbroken, first_segment = segments.unbroken()
+    unbroken, first_segment = Stretches.of(sites).unbroken()
     windows, stretch = _slide(unbroken, window, step)
-    route = np.asarray(sites.labels(roles.route), dtype=object)[first_segment[stretch]]
-    places = pd.DataFrame({roles.route: route, roles.begin: windows.begin, roles.end: windows.end})
-    return places, _summed(segments, estimates, windows)
+    return Spans(windows, first_segment[stretch]), summed(Stretches.of(sites), estimates, windows)
 
 
 def _slide(unbroken: Stretches, window: float, step: float) -> tuple[Stretches, np.ndarray]:
@@ -32,7 +43,7 @@ def _slide(unbroken: Stretches, window: float, step: float) -> tuple[Stretches, 
     return Stretches(on.route, np.maximum(end - window, on.begin).round(6), end), stretch
 
 
-def _summed(segments: Stretches, estimates: pd.DataFrame, windows: Stretches) -> pd.DataFrame:
+def summed(segments: Stretches, estimates: pd.DataFrame, windows: Stretches) -> pd.DataFrame:
     """Crashes add up. Years, weight and alpha do not, so they are summed as weighted totals."""
     totals = estimates.assign(
         years=estimates["years"] * (segments.end - segments.begin),

@@ -16,8 +16,12 @@ _DATA_TEXT = "path count length duration year group route begin end sheet region
 _FILES = "run input other output out history before after reference report unmatched network costs"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
 _LAYERS = "layer_route layer_begin layer_end layer_levels date_format"
+_STREETS = (
+    "layer crash_layer x y crs inventory_crs street crash_street road_class volume intersections"
+)
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
+TEXT_KEYS |= {*f"{_STREETS} label tiles".split()}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
 LIST_KEYS |= {"data.severity"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
@@ -72,6 +76,8 @@ def _add_setting(request: Request, argument: str) -> None:
     name = "out" if key in ("hydra.run.dir", "hydra.sweep.dir") else key.lstrip("+")
     if name == "severity" and request.command != "prepare":  # There it is one column of codes.
         request.literals[name] = as_list(name, value)
+    elif name == "level" and request.command == "prepare":  # Elsewhere it is a number.
+        request.literals[name] = _literal(name, value)
     elif name not in LITERAL_KEYS or value.startswith("${"):
         request.overrides.append(argument)
     elif request.is_sweep and name == "data.path" and len(paths := path_list(name, value)) > 1:

@@ -84,15 +84,17 @@ def training_rows(keys: ModelKeys) -> Table | None:
     return table.take(~held_out)
 
 
-def read_input(keys: DataKeys, path: Path | None, model: Model) -> pd.DataFrame:
+def read_input(
+    keys: DataKeys, path: Path | None, model: Model, geometry: bool = False
+) -> pd.DataFrame:
     """The rows of `input` in `data.years`. `data.path` or a `data=` preset does as well."""
     source = keys.source
     if path is None and source.is_preset:
         return load_dataset(keys.data).cells
-    frame = read_file(keys, required("input", path or source.path), model)
+    frame = read_file(keys, required("input", path or source.path), model, geometry)
     frame, _ = in_years(frame, model.roles, source.years)
     return frame
 
 
-def read_file(keys: DataKeys, path: Path, model: Model) -> pd.DataFrame:
-    return read_cells(path, model.roles.columns, keys.options)
+def read_file(keys: DataKeys, path: Path, model: Model, geometry: bool = False) -> pd.DataFrame:
+    return read_cells(path, model.roles.columns, keys.options, geometry)

@@ -13,7 +13,7 @@ from crashnet.data.files.choosing import choose
 
 GIS_TABLES = (".dbf", ".gpkg", ".geojson")
 OTHER_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".parquet")
-UNPACKED = (*GIS_TABLES, *OTHER_TABLES, ".cpg", ".zip")
+UNPACKED = (*GIS_TABLES, *OTHER_TABLES, ".cpg", ".shp", ".shx", ".prj", ".zip")
 # A zip of zipped shapefiles is usual; anything deeper is not a table.
 DEEPEST = 2
 
@@ -25,6 +25,15 @@ class Member(NamedTuple):
 
 def unpacked_table(path: Path, folder: Path, wanted: Sequence[str], sheet: str | None) -> Member:
     """Unpacks into `folder`, and finds the table that is meant."""
+    members, tops = unpacked(path, folder)
+    if len(members) == 1 and sheet not in members:  # Then `sheet` is the one workbook's.
+        only = next(iter(members.values()))
+        return Member(only.path, sheet or only.sheet)
+    return members[choose(path, tops, wanted, sheet)]
+
+
+def unpacked(path: Path, folder: Path) -> tuple[dict[str, Member], dict[str, list[list[str]]]]:
+    """Each table by its name, and its columns."""
     files = _unpack(path, folder, DEEPEST)
     members: dict[str, Member] = {}
     tops: dict[str, list[list[str]]] = {}
@@ -36,10 +45,7 @@ def unpacked_table(path: Path, folder: Path, wanted: Sequence[str], sheet: str |
         if name in members:
             name += member.path.suffix
         members[name], tops[name] = member, [columns]
-    if len(members) == 1 and sheet not in members:  # Then `sheet` is the one workbook's.
-        only = next(iter(members.values()))
-        return Member(only.path, sheet or only.sheet)
-    return members[choose(path, tops, wanted, sheet)]
+    return members, tops
 
 
 def _tables_in(file: Path) -> dict[str, tuple[Member, list[str]]]:

@@ -1,8 +1,10 @@
-"""The attribute tables of GIS files: DBF, GeoJSON and GeoPackage."""
+"""GIS files: shapefiles and their DBF, GeoJSON and GeoPackage. Geometry is read on request."""
 
 import codecs
 import re
+import shutil
 import sqlite3
+import tempfile
 import warnings
 from collections.abc import Sequence
 from contextlib import closing
@@ -11,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from crashnet.data.files.choosing import check_shape, choose
+from crashnet.data.files.shapes import read_shapes, with_shapes
 from crashnet.errors import CrashnetError, warn
 
 LAYERED = (".gpkg", ".geojson", ".json", ".geojsonl")
@@ -47,6 +50,25 @@ def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
     return pd.DataFrame(iter(opened("cp1252")))
 
 
+def with_shapefile(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """`table` with the geometry of the shapefile that it is the DBF of, if there is one."""
+    if beside(path, ".shp") is None:
+        return table
+    if beside(path, ".shx") is None:
+        raise CrashnetError(f"{path.stem}.shp has no .shx file beside it. Copy all of its files.")
+    with tempfile.TemporaryDirectory() as folder:  # Under a name that GDAL cannot mistake.
+        for ending in (".shp", ".shx", ".dbf", ".prj"):
+            if own := beside(path, ending):
+                shutil.copyfile(own, Path(folder, f"layer{ending}"))
+        shapes, crs = read_shapes(Path(folder, "layer.shp"), None)
+    if shapes is not None and len(shapes) != len(table):
+        raise CrashnetError(
+            f"{path.stem}.shp has {len(shapes):,} shapes, but its table has {len(table):,} rows. "
+            "Export the layer again."
+        )
+    return with_shapes(table, shapes, crs)
+
+
 def _declared_encoding(path: Path) -> str | None:
     """From the .cpg file, as ArcGIS, QGIS and GDAL spell it. None if it names no code page."""
     declared = beside(path, ".cpg")
@@ -71,7 +93,9 @@ def layer_columns(path: Path) -> dict[str, list[str]]:
     return {name: info["fields"].tolist() for name, info in infos.items()}
 
 
-def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame:
+def read_layer(
+    path: Path, wanted: Sequence[str], sheet: str | None, geometry: bool
+) -> pd.DataFrame:
     import pyogrio
 
     if path.suffix.lower() == ".gpkg":
@@ -81,7 +105,8 @@ def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataF
                 name = choose(path, {name: [own] for name, own in tables.items()}, wanted, sheet)
                 return _database_table(path, database, name, len(tables[name]))
     pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "0"})
-    tops = {name: [columns] for name, columns in layer_columns(path).items()}
+    # QGIS keeps its styles in a table of that name.
+    tops = {name: [own] for name, own in layer_columns(path).items() if name != "layer_styles"}
     layer, source = choose(path, tops, wanted, sheet), _for_gdal(path)
     with warnings.catch_warnings(action="ignore"):
         info = pyogrio.read_info(source, layer=layer)
@@ -93,7 +118,8 @@ def read_layer(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataF
     key = info["fid_column"]
     if key and key != "fid" and key not in table:  # A user's own id may be the layer's key.
         table = {key: ids} | table
-    return pd.DataFrame(table)
+    frame = pd.DataFrame(table, index=range(len(ids)))
+    return with_shapes(frame, *read_shapes(source, layer)) if geometry else frame
 
 
 def _database_columns(database: sqlite3.Connection) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """The one reader behind every command."""
 
 import dataclasses
+import fnmatch
 import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +19,7 @@ from crashnet.data.files import archives, gis, packages, spreadsheets
 from crashnet.data.files.choosing import check_shape
 from crashnet.data.files.delimited import read_delimited
 from crashnet.data.files.layout import drop_totals, trim
+from crashnet.data.files.shapes import crs_of, shapes_of, with_shapes, without_shapes
 from crashnet.data.files.writing import EXCEL_CHARACTERS
 from crashnet.data.notation import Notation
 from crashnet.errors import CrashnetError, nearest, warn
@@ -59,6 +61,7 @@ def read_table(
     year_columns: str | None = None,
     rename: Mapping[str, str] | None = None,
     constants: Mapping[str, object] | None = None,
+    geometry: bool = False,
 ) -> pd.DataFrame:
     """Reads a table in any supported format. What is left at None is detected.
 
@@ -75,6 +78,8 @@ def read_table(
         year_columns: What the columns headed only by a year hold, such as "crashes".
         rename: New names for columns, as {theirs: ours}.
         constants: Columns to add, each with one value.
+        geometry: Whether to add a GIS file's shapes, as the column "geometry". Their coordinate
+            system is then in `attrs["crs"]`.
 
     Returns:
         The table. Columns of numbers are numbers; ids with leading zeros and other text stay text.
@@ -98,40 +103,42 @@ def read_table(
         "rename": rename or {},
         "constants": constants or {},
     }
-    return with_types(read_cells(Path(path), columns, build(ReadOptions, options)))
+    frame = read_cells(Path(path), columns, build(ReadOptions, options), geometry)
+    return with_shapes(with_types(without_shapes(frame)), shapes_of(frame), crs_of(frame))
 
 
 def with_types(frame: pd.DataFrame) -> pd.DataFrame:
     """Numbers as numbers, and all else as text."""
     origin = cells.origin_of(frame)
-    return _rebuilt(frame, lambda values: typed(values, origin))
+    return _rebuilt(frame, lambda values: cells.typed(values, origin))
 
 
-def typed(values: pd.Series, origin: Origin) -> Any:
-    if values.dtype.kind in "bM":
-        return values
-    texts = [] if values.dtype.kind in "iuf" else cells.distinct(values)[1]
-    is_text = values.name in origin.codes or any(
-        re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in cells.FLAGS for text in texts
-    )
+def layers_matching(path: Path, pattern: str) -> list[str]:
+    """The layers of a GIS or zip file whose names match. If none does, the reader will say so."""
     try:
-        if not is_text:
-            numbers = cells.to_numbers(values, origin)
-            is_whole = np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53))
-            return numbers.astype(np.int64) if is_whole else numbers
-    except CrashnetError:
-        pass  # Not a column of numbers; a command that needs them names the cell.
-    return pd.Series(cells.to_labels(values, origin), values.index).astype(str).replace("", np.nan)
+        with tempfile.TemporaryDirectory() as folder:
+            is_zip = path.suffix.lower() == ".zip"
+            names = list(
+                archives.unpacked(path, Path(folder))[0] if is_zip else gis.layer_columns(path)
+            )
+    except Exception:  # The reader has the words for each way in which a file can be bad.
+        return [pattern]
+    return [pattern] if pattern in names else sorted(fnmatch.filter(names, pattern)) or [pattern]
 
 
-def read_cells(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame:
+def read_cells(
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool = False
+) -> pd.DataFrame:
     """The table with every cell as typed. Its index plus `Origin.first_row` is the file's row."""
     if not path.is_file():
         siblings = [item.name for item in path.parent.glob("*") if item.suffix == path.suffix]
         hint = nearest(path.name, siblings) if siblings else "Check the path."
         raise CrashnetError(f"There is no file {path}. {hint}")
     limits.require(path.stat().st_size, limits.FILE_BYTES, f"{path}, bytes", "Split the file.")
-    raw, header_row, default_mark = _read_format(path, [*wanted, *options.rename], options)
+    raw, header_row, default_mark = _read_format(
+        path, [*wanted, *options.rename], options, geometry
+    )
+    shapes, crs, raw = shapes_of(raw), crs_of(raw), without_shapes(raw)
     found, raw.attrs = cells.origin_of(raw), {}
     frame = _rebuilt(raw, _plain)
     frame.columns = [name if isinstance(name, str) else cells.cell_text(name) for name in frame]
@@ -146,7 +153,8 @@ def read_cells(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd.Da
     )
     _warn_of_cut_text(frame, origin)
     frame.attrs["origin"] = dataclasses.asdict(origin)
-    frame = drop_totals(trim(frame))
+    # A feature is never a footer or a row of totals, and may have nothing but its shape.
+    frame = drop_totals(trim(frame)) if shapes is None else with_shapes(frame, shapes, crs)
     if frame.empty:
         raise CrashnetError(f"{path} has no rows under its header. Check the file.")
     return adapted(frame, options)
@@ -201,16 +209,16 @@ def adapted(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 
 def _read_format(
-    path: Path, wanted: Sequence[str], options: ReadOptions
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
 ) -> tuple[pd.DataFrame, int, Mark | None]:
     """The cells, the header's row number, and the decimal mark unless the cells show another."""
     try:
         if path.suffix.lower() != ".zip":
-            return _read_plain_file(path, wanted, options)
+            return _read_plain_file(path, wanted, options, geometry)
         with tempfile.TemporaryDirectory() as folder:
             member = archives.unpacked_table(path, Path(folder), wanted, options.sheet)
             return _read_plain_file(
-                member.path, wanted, dataclasses.replace(options, sheet=member.sheet)
+                member.path, wanted, dataclasses.replace(options, sheet=member.sheet), geometry
             )
     except CrashnetError:
         raise
@@ -226,11 +234,11 @@ def _read_format(
 
 
 def _read_plain_file(
-    path: Path, wanted: Sequence[str], options: ReadOptions
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
 ) -> tuple[pd.DataFrame, int, Mark | None]:
     if path.suffix.lower() in spreadsheets.ENDINGS:
         return *spreadsheets.read_workbook(path, wanted, options.sheet, options.header_row), "."
-    frame = _read_records(path, wanted, options)
+    frame = _read_records(path, wanted, options, geometry)
     if frame is not None:
         check_shape(path, *frame.shape)
         return frame.reset_index(drop=True), 0, "."
@@ -241,7 +249,9 @@ def _read_plain_file(
     return frame, header_row, "." if delimiter == "," else None
 
 
-def _read_records(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame | None:
+def _read_records(
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
+) -> pd.DataFrame | None:
     """The formats that name their own columns. None for any other."""
     match path.suffix.lower():
         case ".rda" | ".rdata" | ".rds":
@@ -253,9 +263,10 @@ def _read_records(path: Path, wanted: Sequence[str], options: ReadOptions) -> pd
         case ".dta":
             return packages.read_stata(path)
         case ".dbf" | ".shp":
-            return gis.read_dbf(path, options.encoding)
+            table = gis.read_dbf(path, options.encoding)
+            return gis.with_shapefile(table, path) if geometry else table
         case ending if ending in gis.LAYERED:
-            return gis.read_layer(path, wanted, options.sheet)
+            return gis.read_layer(path, wanted, options.sheet, geometry)
     return None
 
 

@@ -14,12 +14,14 @@ import pandas as pd
 
 from crashnet import disk, limits
 from crashnet.data.cells import origin_of, tidy, to_numbers
+from crashnet.data.files import layer_writing
+from crashnet.data.files.shapes import without_shapes
 from crashnet.data.files.sheet_rows import with_rows
 from crashnet.errors import CrashnetError, warn
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
 BLOCK_ROWS = 100_000
-FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
+FORMATS = (".csv", ".tsv", ".txt", ".xlsx", *layer_writing.ENDINGS)
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
 _SIGNED_NUMBER = re.compile(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*")
@@ -27,7 +29,9 @@ _SIGNED_NUMBER = re.compile(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*")
 
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise CrashnetError(f"Cannot write a table as {path}. End the name in .csv, .tsv or .xlsx.")
+        raise CrashnetError(
+            f"Cannot write a table as {path}. End the name in .csv, .tsv, .xlsx, .gpkg or .geojson."
+        )
 
 
 def with_columns(frame: pd.DataFrame, added: Mapping[str, Any]) -> pd.DataFrame:
@@ -46,6 +50,10 @@ def with_columns(frame: pd.DataFrame, added: Mapping[str, Any]) -> pd.DataFrame:
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     check_format(path)
+    if layer_writing.is_layer(path):
+        layer_writing.write_layers({path.stem: frame}, path)
+        return
+    frame = without_shapes(frame)
     if path.suffix.lower() == ".xlsx":
         _write_workbook(frame, path)
         return

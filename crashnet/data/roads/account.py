@@ -24,10 +24,12 @@ class Joined(tuple[pd.DataFrame, pd.DataFrame]):
     """The counted inventory and the unmatched crashes.
 
     `account` says what became of every input row, and `notes` how the columns were taken.
+    `intersections` are the sites at junctions, where those were asked for.
     """
 
     account: pd.DataFrame
     notes: list[str]
+    intersections: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, sites: pd.DataFrame, unmatched: pd.DataFrame, account: Account) -> "Joined":

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
+from crashnet.data.files.shapes import crs_of, shapes_of, with_shapes, without_shapes
 from crashnet.data.files.writing import with_columns
-from crashnet.data.roads import lines, periods
+from crashnet.data.roads import lines, periods, tally
 from crashnet.data.roads.account import Account, Joined
 from crashnet.data.roads.columns import JoinColumns
-from crashnet.data.roads.crash_ids import Crashes, crashes_of, worst_levels
+from crashnet.data.roads.crash_ids import Crashes, crashes_of
 from crashnet.data.roads.dates import years_of
 from crashnet.data.roads.filters import passes
 from crashnet.data.roads.layers import overlay
 from crashnet.data.roads.lines import Places
 from crashnet.data.roads.match_rate import reasons_of, warn_of_unmatched
-from crashnet.data.roads.severity import severity_of
+from crashnet.data.roads.tally import ON_FILTERED_SEGMENT, UNMATCHED
 from crashnet.errors import CrashnetError, listed, warn
 
 BOUNDARY_RULE = (
@@ -25,8 +26,6 @@ BOUNDARY_RULE = (
     "failing that, to a segment that ends exactly at its milepost."
 )
 ROUTE_KEY = "route_key"
-# What a crash has in place of a segment's position.
-UNMATCHED, ON_FILTERED_SEGMENT = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +59,15 @@ def join_mileposts(
     crashes = crashes_of(listed_crashes.frame, columns.crash_id, listed_crashes.places)
     leaders = listed_crashes.take(crashes.leader)
     segment = _segment_of_each(leaders.places, kept.places, dropped)
-    wanted = _wanted(listed_crashes, crashes, columns)
+    wanted = tally.wanted_crashes(
+        listed_crashes.frame, listed_crashes.places.year, crashes, columns
+    )
     unmatched = _account_for_crashes(leaders, crashes, segment, wanted, kept.places, account)
 
     segment = np.where(wanted, segment, UNMATCHED)
-    added = _counts(listed_crashes.frame, crashes, segment, len(kept.frame), columns, account)
+    added = tally.counts_of(
+        listed_crashes.frame, crashes, segment, len(kept.frame), columns, account
+    )
     periods.warn_of_thin_years(kept.places.year, added["crashes"])
     added = overlay(layers, kept.places, columns, account) | added
     if len(columns.route) > 1:
@@ -80,8 +83,8 @@ def _with_checked_mileposts(
     inventories: Sequence[pd.DataFrame], lists: Sequence[pd.DataFrame], columns: JoinColumns
 ) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
     """Checked file by file, so that an error names its own file and row."""
-    roads = [frame.copy(deep=False) for frame in inventories]
-    crashes = [frame.copy(deep=False) for frame in lists]
+    roads = [with_shapes(own, shapes_of(own), crs_of(own)).copy(deep=False) for own in inventories]
+    crashes = [without_shapes(frame).copy(deep=False) for frame in lists]
     posts = [(frame, name) for frame in roads for name in (columns.begin, columns.end)]
     posts += [(frame, columns.milepost) for frame in crashes]
     lines.with_one_notation(posts)
@@ -101,14 +104,7 @@ def _with_checked_mileposts(
 
 
 def _crash_list(lists: list[pd.DataFrame], columns: JoinColumns) -> Located:
-    year = columns.crash_year or columns.year
-    if columns.years and not year:
-        lists, year = periods.dated(lists, columns.years, "crashes"), periods.YEAR
-    frame = periods.stacked(lists)
-    if year:  # File by file, since each may write its dates in its own way.
-        years = np.concatenate([years_of(own, year, columns.date_format) for own in lists])
-    else:
-        years = np.zeros(len(frame))
+    frame, years = tally.dated_crashes(lists, columns.crash_year or columns.year, columns)
     route = columns.crash_route or columns.route
     return Located(frame, lines.places_of(frame, route, columns.milepost, columns.milepost, years))
 
@@ -162,14 +158,6 @@ def _segment_of_each(crashes: Places, kept: Places, dropped: Places) -> np.ndarr
     return np.where(is_others, ON_FILTERED_SEGMENT, segment)
 
 
-def _wanted(rows: Located, crashes: Crashes, columns: JoinColumns) -> np.ndarray:
-    """A crash passes the filter if any of its rows does, as when one person was on foot."""
-    passing = passes(rows.frame, columns.crash_filter, "crash_filter")
-    wanted = np.bincount(crashes.number, passing) > 0
-    years = rows.places.year[crashes.leader]
-    return wanted & (np.isin(years, columns.years) | np.isnan(years)) if columns.years else wanted
-
-
 def _account_for_crashes(
     leaders: Located,
     crashes: Crashes,
@@ -181,36 +169,7 @@ def _account_for_crashes(
     """Returns the unmatched crashes, each with its reason."""
     lost = leaders.take(np.flatnonzero(wanted & (segment == UNMATCHED)))
     reasons = reasons_of(segments, lost.places)
-    account.add("crashes", "counted", np.sum(wanted & (segment >= 0)), always=True)
-    account.add(
-        "crashes", "merged: another row of the same crash", len(crashes.number) - len(segment)
-    )
-    account.add("crashes", "filtered by crash_filter or years", np.sum(~wanted))
-    on_filtered = wanted & (segment == ON_FILTERED_SEGMENT)
-    account.add("crashes", "filtered with their segment", on_filtered.sum())
-    for reason, rows in pd.Series(reasons).value_counts().items():
-        account.add("crashes", f"unmatched: {reason}", rows)
-    due = wanted & ~on_filtered
+    tally.account_for(crashes, segment, wanted, reasons, account)
+    due = wanted & (segment != ON_FILTERED_SEGMENT)
     warn_of_unmatched(segments, leaders.places.take(due), segment[due] >= 0)
     return with_columns(lost.frame, {"reason": reasons})
-
-
-def _counts(
-    frame: pd.DataFrame,
-    crashes: Crashes,
-    segment: np.ndarray,
-    size: int,
-    columns: JoinColumns,
-    account: Account,
-) -> dict[str, np.ndarray]:
-    counted = segment >= 0
-    counts = {"crashes": np.bincount(segment[counted], minlength=size)}
-    if not columns.severity:
-        return counts
-    severity = severity_of(frame, columns.severity, columns.severity_levels)
-    worst = worst_levels(frame, crashes, severity)
-    for level, name in enumerate(severity.names):
-        counts[f"crashes_{name}"] = np.bincount(segment[counted & (worst == level)], minlength=size)
-    if columns.severity_levels:
-        account.notes.append(f"The levels, most severe first: {listed(severity.names, 20)}.")
-    return counts

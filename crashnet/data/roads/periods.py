@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
+from crashnet.data.files.shapes import crs_of, in_one_system
 from crashnet.data.files.writing import with_columns
 from crashnet.errors import CrashnetError, listed, warn
 
@@ -34,6 +35,7 @@ def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Columns are matched by name, whatever their order, case and spaces in each file."""
     if len(frames) == 1:
         return frames[0].copy(deep=False)
+    frames = in_one_system(frames)
     spelling: dict[str, str] = {}
     renamed = [
         frame.rename(columns=lambda name: spelling.setdefault(cells.header_key(name), name))
@@ -52,6 +54,8 @@ def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     whole.attrs["origin"] = dataclasses.asdict(
         dataclasses.replace(origins[0], name="The files", decimal=decimal)
     )
+    if crs := next(filter(None, map(crs_of, frames)), None):
+        whole.attrs["crs"] = crs
     return whole
 
 

@@ -11,14 +11,17 @@ from crashnet.data.roles import TRUE_MEAN
 from crashnet.data.sets.designs import DESIGNS, Design
 from crashnet.errors import CrashnetError, nearest
 
+TOWN, MOST_STREETS = ("town_roads", "town_crashes"), 1000
+
 
 def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFrame:
     """A simulated crash table, for trying things where the truth is known.
 
     Args:
         name: "roads", "severity", "intersections", or a table like one paper's: "chang",
-            "cansiz1", "zeng", "pan_ontario" and the others in docs/data.md.
-        sites: The number of sites. By default the design's own.
+            "cansiz1", "zeng", "pan_ontario" and the others in docs/data.md. "town_roads" and
+            "town_crashes" are the raw files of a town, for `join_coordinates`.
+        sites: The number of sites, or of a town's streets each way. By default the design's own.
         seed: The same seed gives the same table.
 
     Returns:
@@ -29,6 +32,11 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
         >>> len(roads), roads["year"].nunique()
         (50, 5)
     """
+    if name in TOWN:
+        from crashnet.data.sets.town import town
+
+        limits.require(sites or 0, MOST_STREETS, "Streets each way", "Lower data.sites.")
+        return town(sites, seed)[TOWN.index(name)]
     if name not in DESIGNS:
         raise CrashnetError(f'There is no simulated table "{name}". {nearest(name, DESIGNS)}')
     design, rng = DESIGNS[name], np.random.default_rng(seed)

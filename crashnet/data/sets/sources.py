@@ -14,7 +14,7 @@ from crashnet.data import cells
 from crashnet.data.context.surroundings import with_context, with_context_from
 from crashnet.data.files.layout import drop_totals
 from crashnet.data.files.reading import ReadOptions, adapted, read_cells
-from crashnet.data.roles import TRUE_MEAN, Roles
+from crashnet.data.roles import NETWORK_CONTEXT, TRUE_MEAN, Roles
 from crashnet.data.sets.downloads import load_public
 from crashnet.data.sets.pooling import Region, pool
 from crashnet.data.sets.simulation import simulate
@@ -93,6 +93,10 @@ def prepare_frame(
     inventory: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, Table]:
     """Context comes from `inventory`, or else from the frame itself."""
+    if roles.context:
+        columns = [name for name in require_frame(frame).columns if not _is_used(name, roles)]
+        of_network = [name for name in columns if str(name).startswith(NETWORK_CONTEXT)]
+        roles = dataclasses.replace(roles, numeric=(*roles.numeric, *of_network))
     if inventory is None:
         frame, roles = tidied(frame, roles)
         return frame, with_context(make_table(frame, roles, missing_codes))

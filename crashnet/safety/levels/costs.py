@@ -15,6 +15,12 @@ from crashnet.settings import NonNegative, Positive, build, preset
 
 # Other names of the KABCO scale's letters. "Injury" could mean several, so it is none.
 LETTERS = {"fatal": "k", "serious": "a", "possible": "c", "pdo": "o", "fsi": "ka", "ksi": "ka"}
+WORDS = {
+    "k": "fatal crashes",
+    "ka": "fatal and serious crashes",
+    "kab": "fatal, serious and minor injury crashes",
+    "kabc": "fatal and injury crashes",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,12 @@ class Measure:
 
     name: str = "crashes"
     weights: np.ndarray | None = None
+
+    @property
+    def words(self) -> str:
+        """For a sentence, where the levels' letters say what they are."""
+        letters = "".join(LETTERS.get(n, n) for n in map(level_name, self.name.split(" + ")))
+        return WORDS.get(letters, self.name)
 
     @property
     def is_total(self) -> bool:

@@ -1,0 +1,1 @@
+"""From road lines and crash points to sites. Lengths in here are in metres."""

@@ -1,0 +1,51 @@
+"""Parts of many lines at once. shapely's `substring` takes one line at a time."""
+
+import numpy as np
+import shapely
+
+
+def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For that many entries of each owner: every entry's owner, and its number within that."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def portions(lines: np.ndarray, line: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Of each `line`, the part from the share `low` of its length to the share `high`."""
+    xy, owner = shapely.get_coordinates(lines, return_index=True)
+    steps = np.hypot(*np.diff(xy, axis=0).T)
+    steps[np.diff(owner) > 0] = steps.mean()  # All lines lie on one axis, with gaps between them.
+    along = np.r_[0, np.cumsum(steps)]
+    first = along[np.searchsorted(owner, line)]
+    length = along[np.searchsorted(owner, line, "right") - 1] - first
+    begin, end = first + low * length, first + high * length
+    slack = 1e-6 * (end - begin)  # No vertex is repeated at a cut that falls on it.
+    inner = np.searchsorted(along, begin + slack, "right")
+    counts = np.maximum(np.searchsorted(along, end - slack) - inner, 0) + 2
+    part, number = runs(counts)
+    at = along[np.clip(inner[part] + number - 1, 0, len(along) - 1)]
+    at = np.where(number == 0, begin[part], np.where(number == counts[part] - 1, end[part], at))
+    points = np.column_stack([np.interp(at, along, axis) for axis in xy.T])
+    return shapely.linestrings(points, indices=part)
+
+
+def line_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The simple lines that have a length, and the row that each comes from."""
+    rows = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes, within = shapely.get_parts(shapes, return_index=True)
+        rows = rows[within]
+    length = shapely.length(shapes)
+    is_line = (shapely.get_dimensions(shapes) == 1) & (length > 0) & np.isfinite(length)
+    return shapes[is_line], rows[is_line]
+
+
+def clusters(points: np.ndarray, reach: float) -> np.ndarray:
+    """A number for each point, shared by those that are linked by steps of at most `reach`."""
+    from scipy import sparse, spatial
+
+    first, second = (
+        spatial.KDTree(points, balanced_tree=False).query_pairs(reach, output_type="ndarray").T
+    )
+    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(len(points),) * 2)
+    return sparse.csgraph.connected_components(links, directed=False)[1]

@@ -1,0 +1,46 @@
+"""Whether a crash report's "N Main St" is the roads' "North Main Street"."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+KINDS = {"street": "st", "avenue": "ave", "av": "ave", "road": "rd", "boulevard": "blvd"}
+KINDS |= {"drive": "dr", "lane": "ln", "court": "ct", "place": "pl", "highway": "hwy"}
+KINDS |= {"parkway": "pkwy", "circle": "cir", "terrace": "ter", "trail": "trl", "way": "wy"}
+SIDES = {"north": "n", "south": "s", "east": "e", "west": "w"}
+SIDES |= {"northeast": "ne", "northwest": "nw", "southeast": "se", "southwest": "sw"}
+
+
+def _parts(name: str) -> tuple[str, str, str]:
+    """The name proper, its kind and its side, each in one spelling."""
+    words = [
+        KINDS.get(w) or SIDES.get(w) or w
+        for w in re.findall(r"\w+", name.casefold().replace(".", ""))
+    ]
+    kinds = [word for word in words if word in KINDS.values()]
+    sides = [word for word in words if word in SIDES.values()]
+    proper = [word for word in words if word not in (*kinds, *sides)]
+    if not proper:  # Such as "E Street".
+        proper, sides = sides[:1] or kinds, sides[1:]
+    return " ".join(proper), " ".join(kinds), " ".join(sides)
+
+
+def name_codes(*columns: pd.Categorical) -> list[np.ndarray]:
+    """For each column, (rows, 3) numbers that are equal where those parts are; 0 for a blank."""
+    numbers = {"": 0}
+    coded = []
+    for labels in columns:
+        own = [
+            [numbers.setdefault(part, len(numbers)) for part in _parts(n)]
+            for n in labels.categories
+        ]
+        coded.append(np.array(own, dtype=np.int32)[labels.codes])
+    return coded
+
+
+def names_agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The names proper are equal, and kind and side too wherever both have one."""
+    is_open = (first == 0) | (second == 0)
+    is_equal = first == second
+    return is_equal[:, 0] & ~is_open[:, 0] & (is_equal | is_open)[:, 1:].all(axis=1)

@@ -1,0 +1,143 @@
+"""What the screening page's script is given, as plain lists."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from crashnet.data.files.shapes import crs_of, shapes_of
+from crashnet.data.roads.routes import Line, Stretches
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, nearest
+from crashnet.report.explorer.drawing import Drawing, drawing_of
+from crashnet.safety.backtest import yearly_record
+from crashnet.safety.screening import Screening, ScreenSettings
+
+# The top shares of the list that get a colour of their own. Corridors are all worth one.
+OF_SITES, OF_CORRIDORS = (0.01, 0.05, 0.1, 0.25, 1.0), (0.1, 0.3, 0.6, 1.0)
+INTERVAL = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """`classes` has each colour's last rank, and `data` is for the script."""
+
+    data: dict[str, Any]
+    drawing: Drawing | None
+    classes: list[int]
+    legend: list[str]
+
+
+def explorer_content(
+    screening: Screening,
+    settings: ScreenSettings,
+    table: Table,
+    listed: pd.DataFrame,
+    names: np.ndarray,
+    site_shapes: np.ndarray | None,
+    route: str | None,
+) -> Content:
+    ranked, roles, words = screening.ranked, table.roles, screening.measure.words
+    shapes, drawing = shapes_of(listed), None
+    if shapes is not None:
+        drawing = drawing_of(shapes, site_shapes if screening.spans else None, crs_of(listed))
+    shares = OF_CORRIDORS if settings.corridors else OF_SITES
+    classes = sorted({max(int(share * len(ranked)), 1) for share in shares})
+    score = ranked["score"].to_numpy()
+    data = {
+        "names": names.tolist(),
+        "columns": _columns(screening),
+        "levels": {name: _numbers(ranked[f"expected_{name}"]) for name in roles.levels},
+        "interval": _interval(ranked),
+        "record": [_numbers(own) for own in _record(screening, table)],
+        "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
+        "span": _numbers(ranked["years"]),
+        "flags": ranked["flag"].tolist() if "flag" in ranked else None,
+        "words": words,
+        "score": _score_words(settings, words, roles.length_unit),
+        "unit": roles.length_unit or "unit length",
+        "strip": _strip(screening, route) if roles.position else None,
+    }
+    legend = [
+        f"rank {first + 1:,} to {last:,}: {score[last - 1]:,.{_decimals(score[last - 1])}f} or more"
+        for first, last in zip([0, *classes], classes, strict=False)
+    ]
+    return Content(data, drawing, classes, legend)
+
+
+def _decimals(value: float) -> int:
+    return 0 if abs(value) >= 100 else 2 if abs(value) >= 0.1 else 3
+
+
+def _score_words(settings: ScreenSettings, words: str, unit: str | None) -> str:
+    is_density = bool(settings.corridors)
+    per = [unit or "unit length"] * (settings.per_length or is_density)
+    per += ["year"] * (settings.per_year or is_density)
+    by = "expected" if is_density else settings.by
+    return f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
+
+
+def _numbers(values: Any) -> list[float | None]:
+    """Rounded, which keeps the page small. JSON has no NaN."""
+    own = np.asarray(values, dtype=float).round(4)
+    return np.where(np.isfinite(own), own, None).tolist()  # type: ignore[call-overload]
+
+
+def _columns(screening: Screening) -> list[dict[str, Any]]:
+    ranked, roles = screening.ranked, screening.sites.roles
+    texts = [name for name in dict.fromkeys((*roles.site, roles.route)) if name in ranked]
+    numbers = [*roles.position[1:], "observed", "predicted", "expected", "score"]
+    columns = [{"title": name, "texts": ranked[name].astype(str).tolist()} for name in texts]
+    return columns + [{"title": name, "values": _numbers(ranked[name])} for name in numbers]
+
+
+def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
+    """Of the true mean, from a gamma distribution."""
+    mean = np.maximum(ranked["expected"].to_numpy(), 1e-12)
+    shape = np.minimum((mean / np.maximum(ranked["expected_sd"].to_numpy(), 1e-12)) ** 2, 1e8)
+    tails = (1 - INTERVAL) / 2, (1 + INTERVAL) / 2
+    return [_numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
+
+
+def _record(screening: Screening, table: Table) -> np.ndarray:
+    """(years, rows of the list)."""
+    sites, spans = screening.sites, screening.spans
+    if not sites.roles.site_columns:  # Each row is a site, with its own year alone.
+        is_own = np.unique(table.years)[:, None] == sites.years
+        return np.where(is_own, screening.estimates["observed"], np.nan)[:, screening.order]
+    if spans is None:
+        return yearly_record(screening, table)[:, screening.order]
+    measure, everything, record = screening.measure, Stretches.of(table), []
+    crashes = table.counts if measure.is_total else table.level_counts @ measure.weights
+    for year in np.unique(table.years):
+        rows = np.flatnonzero(table.years == year)
+        found, known = (
+            Line(everything.take(rows), np.c_[crashes[rows], np.ones(len(rows))])
+            .sums(spans.stretches)
+            .T
+        )
+        record.append(np.where(known > 0, found, np.nan))
+    return np.array(record)[:, screening.order]
+
+
+def _strip(screening: Screening, route: str | None) -> dict[str, Any]:
+    """Each site's rates along its route, and where each row of the list lies."""
+    sites, ranked, roles = screening.sites, screening.ranked, screening.sites.roles
+    labels, stretches = sites.labels(roles.route).remove_unused_categories(), Stretches.of(sites)
+    routes = labels.categories
+    if route and route not in routes:
+        raise CrashnetError(f'There is no route "{route}". {nearest(route, routes)}')
+    length = sites.length if roles.length else stretches.end - stretches.begin
+    rates = screening.estimates.div(screening.estimates["years"] * length, axis=0)
+    of_rows = routes.get_indexer(ranked[roles.route].astype(str))
+    return {
+        "routes": routes.tolist(),
+        "first": int(routes.get_loc(route) if route else of_rows[0]),
+        "route": labels.codes.tolist(),
+        "begin": _numbers(stretches.begin),
+        "end": _numbers(stretches.end),
+        **{name: _numbers(rates[name]) for name in ("observed", "predicted", "expected")},
+        "rows": [of_rows.tolist(), _numbers(ranked[roles.begin]), _numbers(ranked[roles.end])],
+    }

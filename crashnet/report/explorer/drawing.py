@@ -1,0 +1,57 @@
+"""Geometry as the straight strokes that the map draws, in Web Mercator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.files.shapes import projected
+from crashnet.errors import warn
+
+WEB_MERCATOR = "EPSG:3857"
+# Finer bends than this, in metres, do not show.
+DETAIL = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Tables of x0, y0, x1, y1 and the list's `row`. A point is a stroke without length.
+
+    `behind` is the rest of the network. Unless `is_placed`, the units are the file's own.
+    """
+
+    strokes: pd.DataFrame
+    behind: pd.DataFrame
+    is_placed: bool
+
+
+def drawing_of(shapes: np.ndarray, behind: np.ndarray | None, crs: str | None) -> Drawing | None:
+    import pyproj
+
+    is_placed = bool(crs and pyproj.CRS(crs).geodetic_crs)
+    tables = [
+        _strokes(own, crs if is_placed else None)
+        for own in (shapes, shapes[:0] if behind is None else behind)
+    ]
+    if tables[0].empty:
+        warn("The input's shapes do not lie within its coordinate system, so there is no map.")
+        return None
+    return Drawing(tables[0], tables[1], is_placed)
+
+
+def _strokes(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
+    import shapely
+
+    if crs:
+        shapes = projected(shapes, crs, WEB_MERCATOR)
+    shapes = np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, None)
+    shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+    parts, row = shapely.get_parts(shapes, return_index=True)
+    xy, part = shapely.get_coordinates(
+        shapely.simplify(parts, DETAIL if crs else 0), return_index=True
+    )
+    starts = np.flatnonzero(np.diff(part) == 0)
+    points = np.flatnonzero(np.bincount(part)[part] == 1)
+    first, second = np.r_[starts, points], np.r_[starts + 1, points]
+    table = pd.DataFrame(np.c_[xy[first], xy[second]], columns=["x0", "y0", "x1", "y1"])
+    return table.assign(row=row[part[first]].astype(np.int32))

@@ -1,0 +1,155 @@
+"""A high injury network for Albany beside the usual sliding window, and the join's speed."""
+
+import json
+import resource
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+import crashnet
+from crashnet.data.files.shapes import DEGREES, moved, projected, shapes_of, with_shapes
+from crashnet.data.roles import METRES
+from crashnet.data.streets.portions import runs
+from crashnet.safety.backtest import taken
+from scripts.benchmarks.sets import deviance, timed
+from scripts.pages import ROOT
+
+SHARES, FIRST_LATER_YEAR = (0.05, 0.1, 0.25), 2019
+LEVELS = ["crashes_ka", "crashes_b", "crashes_c", "crashes_o"]
+KAB = LEVELS[:2]
+PLAIN: dict[str, Any] = {
+    "count": "crashes",
+    "length": "length",
+    "length_unit": "mi",
+    "site": "site",
+}
+PLAIN |= {"year": "year", "categorical": "functional_class"}
+POSITION: dict[str, Any] = {"route": "route", "begin": "begin", "end": "end"}
+WINDOW_PIECES, WINDOW_REACH = 5, 50 * METRES["ft"]
+WINDOW_WEIGHTS = {"K": 3, "A": 3, "B": 1, "C": 0, "O": 0}
+MANY_STREETS, MANY_CRASHES = 317, 1_000_000
+
+
+def measure() -> dict[str, Any]:
+    sites, crashes = albany()
+    past, later = (sites[(sites["year"] >= FIRST_LATER_YEAR) == own] for own in (False, True))
+    model = crashnet.fit(past, **PLAIN, **POSITION, severity=LEVELS, context=True)
+    plain = crashnet.forecast(crashnet.fit(past, **PLAIN, model="nb"), later, past, method="eb")
+    ours = crashnet.forecast(model, later, past)
+    # In a process of its own, so that the peak memory is its own.
+    scale = subprocess.check_output([sys.executable, "-m", "scripts.benchmarks.city"], cwd=ROOT)
+    return {
+        "deviance": [
+            deviance(later["crashes"].to_numpy(), own["expected"].to_numpy())
+            for own in (ours, plain)
+        ],
+        "later": later[KAB].sum().sum(),
+        "found": _found(model, past, later, crashes),
+        "scale": json.loads(scale),
+    }
+
+
+def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sites by year, and the crashes in the sites' system."""
+    inputs, outputs = crashnet.public_files("albany")
+    roads = crashnet.read_table(outputs, sheet="input_roads", geometry=True)
+    names = [f"suburban_crash_{years}/data" for years in ("2014-2018", "2019-2023")]
+    lists = [crashnet.read_table(inputs, sheet=name, geometry=True) for name in names]
+    sites, _ = crashnet.join_coordinates(
+        roads,
+        lists,
+        street="road_name",
+        road_class="functional_class",
+        segment_filter={"functional_class": "!=Omit From Analysis"},
+        crash_year="year",
+        severity="severity",
+        severity_levels={"K": "ka", "A": "ka", "B": "b", "C": "c", "O": "o"},
+    )
+    crashes = pd.concat(lists, ignore_index=True)
+    points = projected(crashes["geometry"].to_numpy(), DEGREES, sites.attrs["crs"])
+    return sites, crashes.assign(geometry=points)
+
+
+def _found(
+    model: crashnet.Model, past: pd.DataFrame, later: pd.DataFrame, crashes: pd.DataFrame
+) -> dict[str, list[float]]:
+    """The share of the later K, A and B crashes in each share of the length."""
+    pieces = past.drop_duplicates("site").set_index("site")
+    length, found = pieces["length"].to_numpy(), later.groupby("site")[KAB].sum().sum(axis=1)
+    totals = past.groupby("site")[["crashes", *KAB]].sum()
+    options: dict[str, Any] = {"severity": KAB, "method": "forecast"}
+    ranked = crashnet.screen(model, past, by="expected", **options).astype({"site": int})
+    scores = {
+        "the usual sliding window": _sliding_window(
+            pieces, crashes[crashes["year"] < FIRST_LATER_YEAR]
+        ),
+        "pieces, by their raw count of K, A and B": totals[KAB].sum(axis=1) / length,
+        "pieces, by their raw count of all crashes": totals["crashes"] / length,
+        "pieces, by crashnet": ranked.set_index("site")["expected"].sort_index() / length,
+    }
+    parts = {
+        name: [taken(np.asarray(own), length, s) for s in SHARES] for name, own in scores.items()
+    }
+    networks = [crashnet.screen(model, past, corridors=share, **options) for share in SHARES]
+    parts = {"crashnet's corridors": [_inside(pieces, own) for own in networks], **parts}
+    return {name: [part @ found / found.sum() for part in own] for name, own in parts.items()}
+
+
+def _inside(pieces: pd.DataFrame, corridors: pd.DataFrame) -> np.ndarray:
+    pairs = pieces.reset_index().merge(
+        corridors[["route", "begin", "end"]], on="route", suffixes=("", "_of")
+    )
+    return pieces.index.isin(pairs.query("begin_of < (begin + end) / 2 < end_of")["site"]) * 1.0
+
+
+def _sliding_window(pieces: pd.DataFrame, crashes: pd.DataFrame) -> np.ndarray:
+    """Half a mile, in steps of a piece. A route that is shorter is one window."""
+    tree, weights = (
+        shapely.STRtree(crashes["geometry"].to_numpy()),
+        crashes["severity"].map(WINDOW_WEIGHTS).to_numpy(),
+    )
+    near = [set(tree.query(line, "dwithin", WINDOW_REACH)) for line in pieces["geometry"]]
+    scores = np.zeros(len(pieces))
+    for rows in pieces.groupby("route").indices.values():
+        for first in range(max(len(rows) - WINDOW_PIECES + 1, 1)):
+            own = rows[first : first + WINDOW_PIECES]
+            counted = list(set().union(*(near[row] for row in own)))
+            scores[own] = np.maximum(scores[own], weights[counted].sum())
+    return scores
+
+
+def _scale() -> dict[str, float]:
+    """A simulated town of 200,000 lines with a bend in each, and a million crashes in degrees."""
+    roads, rng = crashnet.simulate("town_roads", sites=MANY_STREETS), np.random.default_rng(0)
+    xy = shapely.get_coordinates(shapely.segmentize(shapes_of(roads), 60), return_index=True)
+    owner, number = runs(np.bincount(xy[1]))
+    is_inner = (number > 0) & (np.diff(owner, append=len(owner)) == 0)
+    lines = shapely.linestrings(
+        xy[0] + rng.normal(0, 2, xy[0].shape) * is_inner[:, None], indices=owner
+    )
+    on = lines[rng.integers(len(lines), size=MANY_CRASHES)]
+    places = shapely.get_coordinates(
+        shapely.line_interpolate_point(on, rng.random(len(on)), normalized=True)
+    )
+    places += rng.normal(0, 8, places.shape)
+    crashes = pd.DataFrame(moved(places, roads.attrs["crs"], DEGREES), columns=["lon", "lat"])
+    crashes["year"] = rng.integers(2019, 2024, len(crashes))
+    keys: dict[str, Any] = {"x": "lon", "y": "lat", "crs": DEGREES, "crash_year": "year"}
+    roads = with_shapes(roads, lines, roads.attrs["crs"])
+    join = partial(
+        crashnet.join_coordinates, roads, crashes, street="name", road_class="class", **keys
+    )
+    seconds = timed(join)[0]
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    points = shapely.points(places)
+    bare = timed(lambda: shapely.STRtree(lines).query_nearest(points, all_matches=False))[0]
+    return {"lines": len(lines), "seconds": seconds, "bare": bare, "gigabytes": gigabytes}
+
+
+if __name__ == "__main__":
+    print(json.dumps(_scale()))
