@@ -33,6 +33,7 @@ PARTS = (
     "scaling",
     "safety",
     "severity",
+    "city",
 )
 PLOTTED = {
     "hybrid": ("o", plots.BLUE),

@@ -15,6 +15,9 @@ JOB = (
     "train data.path=roads.csv data.count=crashes data.volume=[aadt] model=mlp out=run",
     "predict run=run input=roads.csv output=predicted.csv",
     "export run=run format=python",
+    "simulate town=true data.sites=6 output=town",
+    "prepare inventory=town/roads.gpkg crashes=town/crashes.csv x=lon y=lat crs=4326 output=s.gpkg",
+    "screen run=run input=s.gpkg output=ranked.gpkg",
 )
 WHERE = (
     "import crashnet.settings, crashnet.data.sets.downloads as p; print(crashnet.settings.CONF, "

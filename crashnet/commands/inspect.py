@@ -1,5 +1,6 @@
 """crashnet inspect"""
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,9 @@ from crashnet.commands.shell.paths import seen_from
 from crashnet.commands.shell.words import command_line, is_portable, setting
 from crashnet.data import cells
 from crashnet.data.files.reading import read_cells
-from crashnet.data.inspection.guesses import guess_roles
+from crashnet.data.files.shapes import shapes_of, without_shapes
+from crashnet.data.inspection.gis_files import guess_points, guess_roads, has_lines
+from crashnet.data.inspection.guesses import count_candidates, guess_roles
 from crashnet.data.inspection.raw_files import guess_crash_list, guess_inventory, kind_of
 from crashnet.data.inspection.survey import Guesses, Survey
 from crashnet.errors import CrashnetError, warn
@@ -42,13 +45,42 @@ def run(config: Config) -> None:
     keys = build_from(Keys, config)
     path = required("input", keys.source.path or keys.input)
     output = keys.output and keys.writable("output", keys.output)
-    surveys = {own: Survey(read_cells(own, (), keys.options)) for own in (path, keys.other) if own}
+    frames = {own: _read(own, keys) for own in (path, keys.other) if own}
+    surveys = {own: Survey(without_shapes(frame)) for own, frame in frames.items()}
+    for own, survey in surveys.items():
+        is_bare = kind_of(survey) != "inventory" and not count_candidates(survey)
+        if is_bare and has_lines(frames[own]) and "count" not in keys.changed_roles:
+            _suggest_snapping(keys, own, frames, surveys)
+            return
     if not keys.other and ("count" in keys.changed_roles or kind_of(surveys[path]) == "sites"):
         _suggest_training(keys, path, surveys[path], output)
         return
     _suggest_joining(keys, surveys)
     if output:
         warn(f"{output} is not written, since only a table with counts has roles to save.")
+
+
+def _read(path: Path, keys: Keys) -> pd.DataFrame:
+    """Faulty geometry must not hide the table."""
+    with contextlib.suppress(CrashnetError):
+        return read_cells(path, (), keys.options, geometry=True)
+    return read_cells(path, (), keys.options)
+
+
+def _suggest_snapping(
+    keys: Keys, roads: Path, frames: dict[Path, pd.DataFrame], surveys: dict[Path, Survey]
+) -> None:
+    guesses = guess_roads(surveys[roads])
+    _show_columns(roads, surveys[roads], guesses)
+    found = {"inventory": [roads], **guesses.keys, "crashes": BLANKS["crashes"]}
+    for path in set(surveys) - {roads}:
+        guesses = guess_points(
+            surveys[path], shapes_of(frames[path]) is not None, "street" in found
+        )
+        _show_columns(path, surveys[path], guesses)
+        found |= {"crashes": [path], **guesses.keys}
+    options = {f"data.{key}": value for key, value in keys.changed_data.items() if key != "path"}
+    _offer_joining(_arguments(found | options, ".gpkg"), "a road network", len(surveys) == 1)
 
 
 def _show_columns(path: Path, survey: Survey, guesses: Guesses, prefix: str = "") -> None:
@@ -137,9 +169,13 @@ def _suggest_joining(keys: Keys, surveys: dict[Path, Survey]) -> None:
         _show_columns(paths["crash list"], crashes, guesses)
         found |= {"crashes": [paths["crash list"]], **guesses.keys}
     options = {f"data.{key}": value for key, value in keys.changed_data.items() if key != "path"}
-    arguments = _arguments(BLANKS | found | options)
-    if len(surveys) == 1:
-        kind, other = ("an inventory", "crash list") if inventory else ("a crash list", "inventory")
+    kind = "an inventory" if inventory else "a crash list"
+    _offer_joining(_arguments(BLANKS | found | options, ".csv"), kind, len(surveys) == 1)
+
+
+def _offer_joining(arguments: list[str], kind: str, is_alone: bool) -> None:
+    if is_alone:
+        other = "inventory" if kind == "a crash list" else "crash list"
         print(
             f"\nThis is {kind}, which has to be joined to its {other}. Inspect both files at once"
         )
@@ -152,11 +188,11 @@ def _suggest_joining(keys: Keys, surveys: dict[Path, Survey]) -> None:
     print(command_line("prepare", *arguments))
 
 
-def _arguments(values: dict[str, Any]) -> list[str]:
-    output, number = Path("sites.csv"), 1
-    while output.exists() or output.with_stem(f"{output.stem}_unmatched").exists():
+def _arguments(values: dict[str, Any], ending: str) -> list[str]:
+    output, number = Path(f"sites{ending}"), 1
+    while output.exists() or Path(f"{output.stem}_unmatched.csv").exists():
         number += 1
-        output = Path(f"sites{number}.csv")
+        output = Path(f"sites{number}{ending}")
     return [setting(key, value) for key, value in (values | {"output": output}).items()]
 
 

@@ -19,7 +19,10 @@ def _png(figure: Any) -> str:
 
 def template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("crashnet.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(name)
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    # Bokeh's objects must stay in order, since the later ones refer to the earlier.
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template(name)
 
 
 def write_page(

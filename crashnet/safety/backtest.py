@@ -163,7 +163,7 @@ def _blind(model: Model, past: Table, trained: Table | None, first: float) -> Mo
 
 
 def yearly_record(screening: Screening, table: Table) -> np.ndarray:
-    """(years, sites): the crashes at each site's place, in the ranking's measure; NaN if unknown."""
+    """(years, sites): the crashes at each site's place, as the list counts them, or NaN."""
     measure, around, record = screening.measure, Around(screening.sites, table, ()), []
     crashes = table.counts if measure.is_total else table.level_counts @ measure.weights
     values = np.column_stack([crashes, table.duration])

@@ -38,15 +38,16 @@ MANY_STREETS, MANY_CRASHES = 317, 1_000_000
 def measure() -> dict[str, Any]:
     sites, crashes = albany()
     past, later = (sites[(sites["year"] >= FIRST_LATER_YEAR) == own] for own in (False, True))
-    model = crashnet.fit(past, **PLAIN, **POSITION, severity=LEVELS, context=True)
+    model = crashnet.fit(past, **PLAIN, **POSITION, severity=LEVELS, context=True, model="nb")
     plain = crashnet.forecast(crashnet.fit(past, **PLAIN, model="nb"), later, past, method="eb")
-    ours = crashnet.forecast(model, later, past)
+    hybrid = crashnet.fit(past, **PLAIN, **POSITION, context=True)
+    ours = [crashnet.forecast(own, later, past) for own in (model, hybrid)]
     # In a process of its own, so that the peak memory is its own.
     scale = subprocess.check_output([sys.executable, "-m", "scripts.benchmarks.city"], cwd=ROOT)
     return {
         "deviance": [
             deviance(later["crashes"].to_numpy(), own["expected"].to_numpy())
-            for own in (ours, plain)
+            for own in (*ours, plain)
         ],
         "later": later[KAB].sum().sum(),
         "found": _found(model, past, later, crashes),
@@ -84,10 +85,11 @@ def _found(
     totals = past.groupby("site")[["crashes", *KAB]].sum()
     options: dict[str, Any] = {"severity": KAB, "method": "forecast"}
     ranked = crashnet.screen(model, past, by="expected", **options).astype({"site": int})
+    window = _sliding_window(pieces, crashes[crashes["year"] < FIRST_LATER_YEAR])
+    is_long = pieces.groupby("route")["length"].transform("sum") >= 0.5
     scores = {
-        "the usual sliding window": _sliding_window(
-            pieces, crashes[crashes["year"] < FIRST_LATER_YEAR]
-        ),
+        "the usual sliding window, at the same least length": np.where(is_long, window, -1),
+        "the same, also taking routes under half a mile": window,
         "pieces, by their raw count of K, A and B": totals[KAB].sum(axis=1) / length,
         "pieces, by their raw count of all crashes": totals["crashes"] / length,
         "pieces, by crashnet": ranked.set_index("site")["expected"].sort_index() / length,

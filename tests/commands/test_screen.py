@@ -12,7 +12,7 @@ def test_screen_writes_a_list_and_a_report(cli, saved, roads):
     np.testing.assert_allclose(ranked["excess"], crashnet.screen(saved, roads)["excess"])
     assert (
         set(ranked["route"]) == {"001", "002"}
-        and Path("ranked.html").read_text("utf-8").count("<img") == 2
+        and Path("ranked.html").read_text("utf-8").count("<img alt") == 1
     )
     assert "windows ranked" in cli(
         "screen", "run=run", "input=roads.csv", "output=w.csv", "window=1", "method=forecast"

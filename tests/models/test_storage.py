@@ -7,6 +7,7 @@ import pytest
 
 import crashnet
 from crashnet import CrashnetError
+from crashnet.models import registry
 from tests.cases import FAMILIES, ROOT
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
@@ -40,12 +41,15 @@ def test_models_saved_by_released_formats_still_load(path):
     got = crashnet.forecast(
         crashnet.load(folder), rows[rows["year"] == 2023], rows[rows["year"] < 2023]
     )
-    np.testing.assert_allclose(got[wanted.columns], wanted, rtol=1e-8)
+    # ONNX Runtime works in float32, and rounds otherwise on another processor.
+    np.testing.assert_allclose(
+        got[wanted.columns], wanted, 1e-5 if folder.name == "custom" else 1e-8
+    )
 
 
 def test_there_is_a_saved_model_of_each_family():
     saved = {json.loads(path.read_text("utf-8"))["model"]["settings"]["family"] for path in SAVED}
-    assert saved == {"regression", "mlp", "softmax", "dbn", "hybrid", "published", "constant"}
+    assert saved == set(registry.FAMILIES)
 
 
 def edit(folder, change):

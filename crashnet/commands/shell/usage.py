@@ -31,16 +31,19 @@ COMMANDS = {
     "predict": Usage(
         "Add predicted crashes to the rows of a file.",
         "crashnet predict run=runs/first input=new.csv output=predicted.csv history=past.csv",
-        "run, input, output (.csv or .xlsx)   history=FILE   method=forecast|eb   interval=0.9",
+        """
+        run, input, output (.csv, .xlsx, .gpkg or .geojson)
+        history=FILE   method=forecast|eb   interval=0.9
+        """,
     ),
     "screen": Usage(
-        "Rank sites by their excess or expected crashes.",
+        "Rank sites or corridors by their excess or expected crashes, and map them.",
         "crashnet screen run=runs/first input=roads.csv output=ranked.xlsx per_length=true",
         """
         run, input, output   by=excess|expected   per_length=false min_length=0.1mi   per_year=false
         method=eb|forecast   percentiles=[20,80]   window=LENGTH step=LENGTH
         severity=LEVELS   costs=fhwa2025|fhwa2025_epdo|FILE.yaml   backtest=YEARS
-        top=20   route=NAME   report=FILE.html
+        corridors=SHARE min_length=0.5mi   label=COLUMN   top=20   route=NAME   report=FILE.html
         """,
     ),
     "evaluate": Usage(
@@ -90,7 +93,7 @@ COMMANDS = {
         """,
     ),
     "prepare": Usage(
-        "Count the crashes of a crash list on each segment of an inventory.",
+        "Count a crash list onto road segments, by mileposts or by coordinates.",
         "crashnet prepare inventory=roads.csv crashes=list.csv route=county,route begin=from "
         "end=to milepost=mp crash_year=date crash_id=case output=sites.csv",
         """
@@ -100,6 +103,9 @@ COMMANDS = {
         severity=COLUMN "severity_levels={2:ka,5:ka,6:bc,7:bc,1:o}"
         "crash_filter={type:[34,35]}"   "segment_filter={lanes:>=4}"
         layer_route, layer_begin, layer_end   layer_levels=COLUMNS that hold codes
+        By coordinates, in place of route, begin, end and milepost:
+        layer, crash_layer   x, y, crs=EPSG:4326 for a table   street, crash_street, road_class
+        cut=0.1mi within=30m   intersections=FILE volume=COLUMN   output=FILE.gpkg
         """,
     ),
     "inspect": Usage(
@@ -110,7 +116,10 @@ COMMANDS = {
     "simulate": Usage(
         "Write a simulated table, with each row's true mean.",
         "crashnet simulate data=sim_zeng output=zeng.csv",
-        "data=sim_roads|sim_intersections|sim_chang|sim_zeng|...   data.sites=N   seed=0   output",
+        """
+        data=sim_roads|sim_severity|sim_intersections|sim_zeng|...   data.sites=N   seed=0   output
+        town=true for a town's road lines and crash list, in the folder output
+        """,
     ),
 }
 

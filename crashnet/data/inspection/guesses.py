@@ -27,6 +27,7 @@ NO_COUNT = r"date|year$|yr$|month|hour|time|day|sever|type|code|rate|flag|ind$|(
 # Logs and products of the exposure, and the true mean of a simulated table.
 DERIVED = (
     r"^(ln|log)[ _(]?(avg_?)?(a?adt|len|seg|traffic|vol)|vmt|driven|adtlane|^true_mean$|^avg_?aadt"
+    r"|^context_log_route_length$"
 )
 
 

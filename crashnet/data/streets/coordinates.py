@@ -224,5 +224,4 @@ def _by_year(
         [first, others.rename(columns=renamed).iloc[rows].reset_index(drop=True)], axis=1
     )
     table.attrs = {"origin": {"name": "the sites", "first_row": 1}}
-    own = roads.plane.own
-    return with_shapes(table, shapely.transform(shapes, roads.plane.back)[rows], own.srs)
+    return with_shapes(table, shapely.transform(shapes, roads.plane.back)[rows], roads.plane.name)

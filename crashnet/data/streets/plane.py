@@ -16,7 +16,9 @@ SAMPLE_POINTS = 500
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """`own` is the roads' system, and a unit of `flat` is `unit` metres."""
+    """`own` is the roads' system, `name` that as written, and a unit of `flat` is `unit` metres."""
+
+    name: str
 
     own: Any
     flat: Any
@@ -53,19 +55,19 @@ def plane_for(xy: np.ndarray, crs: str | None, name: str) -> Plane:
     _require_plausible(xy, own, looks_like_degrees, name)
     unit = own.axis_info[0].unit_conversion_factor
     if own.geodetic_crs is None:  # A surveyor's local grid.
-        return Plane(own, own, unit)
+        return Plane(crs, own, own, unit)
     degrees = moved(xy[:: max(1, len(xy) // SAMPLE_POINTS)], own, DEGREES)
     if not np.isfinite(degrees).all():
         raise CrashnetError(
             f"{name} lies outside its system, {own.name}. Set inventory_crs=EPSG:CODE."
         )
     if own.is_projected and _distortion(own, unit, degrees) < TRUE_ENOUGH:
-        return Plane(own, own, unit)
+        return Plane(crs, own, own, unit)
     longitude = np.degrees(np.angle(np.exp(1j * np.radians(degrees[:, 0])).mean()))
     flat = pyproj.CRS(proj="tmerc", lon_0=longitude, lat_0=degrees[:, 1].mean(), datum="WGS84")
     if (error := _distortion(flat, 1.0, degrees)) > WORTH_A_WARNING:
         warn(f"{name} is so wide that lengths are up to {error:.0%} off. Prepare it by region.")
-    return Plane(own, flat, 1.0)
+    return Plane(crs, own, flat, 1.0)
 
 
 def _require_plausible(xy: np.ndarray, own: Any, looks_like_degrees: bool, name: str) -> None:

@@ -15,8 +15,8 @@ from crashnet.data.streets.portions import line_parts
 from crashnet.data.streets.street_keys import StreetKeys
 from crashnet.errors import CrashnetError, listed, warn
 
-# Shorter than this, a line is a slip of the mouse.
-SHORTEST = 0.01
+# Shorter than this many metres, a line is a slip of the mouse, and its neighbours meet without it.
+SHORTEST = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from crashnet.safety.screening import Screening, ScreenSettings
 # The top shares of the list that get a colour of their own. Corridors are all worth one.
 OF_SITES, OF_CORRIDORS = (0.01, 0.05, 0.1, 0.25, 1.0), (0.1, 0.3, 0.6, 1.0)
 INTERVAL = 0.9
+SPAN_CAVEAT = "its sites' errors are taken as independent, so the interval is too narrow"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,9 @@ def explorer_content(
         "record": [_numbers(own) for own in _record(screening, table)],
         "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
         "span": _numbers(ranked["years"]),
-        "flags": ranked["flag"].tolist() if "flag" in ranked else None,
+        "flags": [SPAN_CAVEAT] * len(ranked) if screening.spans else ranked["flag"].tolist(),
         "words": words,
+        "present": settings.method == "forecast",
         "score": _score_words(settings, words, roles.length_unit),
         "unit": roles.length_unit or "unit length",
         "strip": _strip(screening, route) if roles.position else None,
@@ -64,6 +66,8 @@ def explorer_content(
         f"rank {first + 1:,} to {last:,}: {score[last - 1]:,.{_decimals(score[last - 1])}f} or more"
         for first, last in zip([0, *classes], classes, strict=False)
     ]
+    if len(legend) > 1 and not settings.corridors:
+        legend[-1] = "the rest"
     return Content(data, drawing, classes, legend)
 
 

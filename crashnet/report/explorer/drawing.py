@@ -44,7 +44,8 @@ def _strokes(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
 
     if crs:
         shapes = projected(shapes, crs, WEB_MERCATOR)
-    shapes = np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, None)
+    shapes = shapes.copy()
+    shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
     shapes = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
     parts, row = shapely.get_parts(shapes, return_index=True)
     xy, part = shapely.get_coordinates(

@@ -79,7 +79,8 @@ window.crashnet = (() => {
     const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
     box.replaceChildren();
     add(box, "b", `${written(chosen + 1, true)}. ${data.names[chosen]}`);
-    add(box, "p", `Expected ${data.words} in ${written(data.span[chosen], true)} year(s): ${value("expected")} ` +
+    const period = `${written(data.span[chosen], true)} year(s)${data.present ? " at the present risk" : ""}`;
+    add(box, "p", `Expected ${data.words} in ${period}: ${value("expected")} ` +
       `(90% interval ${low} to ${high}). Like sites have ${value("predicted")}.`);
     const table = add(add(box, "div", undefined, "scroll"), "table");
     const years = add(table, "tr"), counts = add(table, "tr");
@@ -91,7 +92,7 @@ window.crashnet = (() => {
     });
     const levels = Object.entries(data.levels).map(([name, values]) => `${name} ${written(values[chosen])}`);
     if (levels.length) add(box, "p", `Expected by level: ${levels.join(", ")}.`, "note");
-    if (data.flags && data.flags[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
+    if (data.flags[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
   }
 
   function choose(row, moveMap) {
@@ -184,7 +185,7 @@ window.crashnet = (() => {
     element("whole").onclick();
     markOnMap(false);
     element("tiles")?.addEventListener("change", (event) => {
-      models.tiles.tile_source.url = data.tiles;
+      models.tiles.tile_source.url = data.tiles.replace(/\{[xyz]\}/g, (part) => part.toUpperCase());
       models.tiles.visible = event.target.checked;
       if (element("credit")) element("credit").hidden = !event.target.checked;
     });

@@ -1,0 +1,171 @@
+"""The screening page, in a real browser."""
+
+import http.server
+import os
+import shutil
+import threading
+from pathlib import Path
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.action_chains import ActionChains
+from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
+from selenium.webdriver.support.ui import WebDriverWait
+
+import crashnet
+from tests.cases import PLAIN, POSITION
+from tests.streets import TOWN
+
+NAME = """O'Neil "St" </script><img src=x onerror="document.title='run'"><!--"""
+QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+QUIET += " disable-component-update disable-sync window-size=1200,1700"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in [
+        *QUIET.split(),
+        f"user-data-dir={tmp_path_factory.mktemp('browser')}",
+        *["no-sandbox"] * is_root,
+    ]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as own:
+        yield own
+
+
+@pytest.fixture
+def town(cli):
+    roads, crashes = (crashnet.simulate(name, sites=9) for name in ("town_roads", "town_crashes"))
+    roads["name"] = roads["name"].replace("Birch Street", NAME)
+    found = crashnet.join_coordinates(roads, crashes, **TOWN, intersections=True)
+    crashnet.write_table(found.intersections, "junctions.gpkg")
+    crashnet.fit(
+        found.intersections, count="crashes", numeric="legs", site="site", year="year", model="nb"
+    ).save("legs")
+    for name in ("sites.gpkg", "sites.csv"):
+        crashnet.write_table(found[0], name)
+    crashnet.fit(found[0], **PLAIN, **POSITION, site="site", year="year", model="nb").save("run")
+    return found[0]
+
+
+class Page:
+    def __init__(self, browser, path):
+        self.browser = browser
+        browser.get_log("performance")
+        browser.get(Path(path).resolve().as_uri())
+        self.wait(lambda: self.run("document.body.dataset.ready"))
+
+    def wait(self, condition):
+        WebDriverWait(self.browser, 20, 0.05).until(lambda _: condition())
+
+    def run(self, expression):
+        return self.browser.execute_script(f"return {expression}")
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def column(self, number):
+        cells = f"document.querySelectorAll('#list td:nth-child({number})')"
+        return self.run(f"[...{cells}].map(cell => cell.textContent)")
+
+    def width(self, plot):
+        return self.run(
+            f"crashnet.models.{plot}.x_range.end - crashnet.models.{plot}.x_range.start"
+        )
+
+    def errors(self):
+        return [entry for entry in self.browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def test_the_list_and_the_map_follow_each_other(browser, cli, town):
+    cli("screen", "run=run", "input=sites.gpkg", "output=r.gpkg")
+    page, ranked = Page(browser, "r.html"), crashnet.read_table("r.gpkg")
+    assert page.column(2) == ranked["name"][:12].tolist()
+    assert page.find("#scale").text.split()[1] in ("mi", "ft")
+    assert "rank 1 to 1" in page.find("#legend").text
+
+    page.find("#list th:last-child button").click()
+    page.find("#list th:last-child button").click()
+    assert page.column(1)[0] == str(len(ranked))
+    page.find("#search").send_keys("o'neil")
+    assert set(page.column(2)) == {NAME}
+    wide, rank = page.width("map"), int(page.column(1)[2])
+    page.find("#list tbody tr:nth-child(3)").click()
+    record = town.query(f"site == {ranked['site'][rank - 1]}")["crashes"]
+    assert page.find("#record b").text == f"{rank}. {NAME}" and page.width("map") < wide
+    assert page.find("#record tr:last-child").text.split()[1:] == record.astype(str).tolist()
+    assert "90% interval" in page.find("#record").text
+
+    # The map still looks at that site, so a click in its middle brings it back into the list.
+    wanted = page.find("#record b").text
+    page.find("#search").send_keys("nothing like it")
+    ActionChains(browser).move_to_element(page.find("#map")).click().perform()
+    page.wait(lambda: page.run("document.querySelector('#list tr.chosen')"))
+    assert page.find("#record b").text == wanted
+    assert browser.title.startswith("Network screening") and not page.errors()
+
+
+def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
+    asked = []
+
+    class Tiles(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(204)
+            self.end_headers()
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png"
+        printed = cli(
+            "screen",
+            "run=run",
+            "input=sites.gpkg",
+            "corridors=0.2",
+            f"tiles={address}",
+            "output=r.gpkg",
+        )
+        page = Page(browser, "r.html")
+        page.find("#zoom-in").click()
+        requests = [
+            e["message"]
+            for e in browser.get_log("performance")
+            if '"Network.requestWillBeSent"' in e["message"]
+        ]
+        assert not asked and not [own for own in requests if '"url":"http' in own]
+        page.find("#tiles").click()
+        page.wait(lambda: asked)
+        server.shutdown()
+    zoom, x, _ = asked[0].strip("/").split("/")
+    assert int(x) == pytest.approx(
+        (180 - 87.05) / 360 * 2 ** int(zoom), abs=0.001 * 2 ** int(zoom) + 1
+    )
+    assert "of the road length" in printed and "Back-tested" in page.find(".lead").text
+    browser.get_log("browser")
+
+
+def test_without_geometry_the_list_and_a_strip_plot_that_zooms_remain(browser, cli, town):
+    cli("screen", "run=run", "input=sites.csv", f"route={NAME}", "output=r.csv")
+    page = Page(browser, "r.html")
+    assert not page.run("document.getElementById('map')") and len(page.column(1)) == 12
+    assert page.run("document.getElementById('route').selectedOptions[0].textContent") == NAME
+    whole = page.width("strip")
+    assert whole == pytest.approx(town.query("route == @NAME")["end"].max(), abs=1e-3)
+    ActionChains(browser).scroll_from_origin(
+        ScrollOrigin.from_element(page.find("#strip")), 0, -200
+    ).perform()
+    page.wait(lambda: page.width("strip") < whole)
+    assert not page.errors()
+
+
+def test_junctions_are_points_with_their_streets_names(browser, cli, town):
+    cli("screen", "run=legs", "input=junctions.gpkg", "output=r.geojson")
+    page = Page(browser, "r.html")
+    assert all(" & " in name for name in page.column(2)) and not page.errors()
