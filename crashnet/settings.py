@@ -25,7 +25,7 @@ from typing import (
 
 import yaml
 
-from crashnet import targets
+from crashnet import own_code
 from crashnet.errors import CrashnetError, nearest
 
 T = TypeVar("T")
@@ -183,7 +183,7 @@ def preset(group: str, name: str) -> dict[str, Any]:
         if base != "_self_":
             values |= preset(group, str(base))
     if own:
-        targets.note_folder(content, path.parent)
+        own_code.note_folder(content, path.parent)
     if own and group == "model" and _names_a_network(content):
         if values.get("family", "custom") != "custom":
             raise CrashnetError(f"{path} has a _target_ of its own: leave out its defaults line.")
@@ -192,4 +192,4 @@ def preset(group: str, name: str) -> dict[str, Any]:
 
 
 def _names_a_network(model: Mapping[str, Any]) -> bool:
-    return targets.is_target(model) or targets.is_target(model.get("network"))
+    return own_code.is_target(model) or own_code.is_target(model.get("network"))

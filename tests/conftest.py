@@ -4,6 +4,7 @@ import os
 for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import gc
 import json
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,8 @@ from crashnet.data.sets.sources import load_dataset
 from crashnet.settings import preset
 from tests.cases import FAMILIES, ROLES, awkward_table
 
+# As the program does: torch's millions of lasting objects make each collection slow.
+gc.set_threshold(200_000, 20, 100)
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

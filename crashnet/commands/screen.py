@@ -14,12 +14,16 @@ from crashnet.data.files.writing import check_format, write_table
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
 from crashnet.report import terminal
-from crashnet.report.backtest_blocks import backtest_blocks, backtest_finding, network_sentence
 from crashnet.report.blocks import sentences
-from crashnet.report.explorer.charts import explorer_block
-from crashnet.report.explorer.content import explorer_content
 from crashnet.report.page import write_page
-from crashnet.report.screening_blocks import chart_blocks, top_block
+from crashnet.report.ranked.backtest_blocks import (
+    backtest_blocks,
+    backtest_finding,
+    network_sentence,
+)
+from crashnet.report.ranked.charts import explorer_block
+from crashnet.report.ranked.content import explorer_content
+from crashnet.report.ranked.screening_blocks import chart_blocks, top_block
 from crashnet.safety.screening import ScreenSettings
 from crashnet.settings import Count, build_from
 

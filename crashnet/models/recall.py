@@ -88,7 +88,7 @@ class Reference:
 class Borrowing:
     """How past crashes of every level move a site's shares. Each entry is one step of the chain.
 
-    `weights` belong to the signs in safety/levels/signs.py. `lasting` and `yearly` are variances of
+    `weights` belong to the signs in safety/levels/clues.py. `lasting` and `yearly` are variances of
     a site's logit. `shifts` are added to the logits in each training year, and `information` is
     one over the variance of that year's overall logit.
     """

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from crashnet import targets, threads
+from crashnet import own_code, threads
 from crashnet.data.table import Table
 from crashnet.disk import plain
 from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
@@ -93,7 +93,7 @@ class Recipe:
     def changed(self, **changes: Any) -> "Recipe":
         values = dict(self.values)
         for key, value in changes.items():
-            if key.startswith("network.") and targets.is_target(values.get("network")):
+            if key.startswith("network.") and own_code.is_target(values.get("network")):
                 values["network"] = values["network"] | {key.removeprefix("network."): value}
             else:
                 values[key] = value
@@ -109,7 +109,7 @@ class Recipe:
     def source(self) -> bytes:
         """The text of the user's own code, where a file names that."""
         code = naming.gathered(self.values).get("network")
-        return targets.source_of(code) if code and targets.is_target(code) else b""
+        return own_code.source_of(code) if code and own_code.is_target(code) else b""
 
 
 def recipe_for(name: str, /, **changes: Any) -> Recipe:

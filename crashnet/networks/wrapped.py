@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from crashnet import targets
+from crashnet import own_code
 from crashnet.errors import CrashnetError
 
 # No layer's width is likely to equal this by chance.
@@ -48,8 +48,8 @@ def seeded(seed: int) -> Iterator[None]:
 
 def build_network(code: Any, name: str, inputs: int, seed: int) -> Wrapped:
     """`code` is a function of the number of inputs, or a mapping with a `_target_` that is."""
-    with seeded(seed), targets.blamed_on(name):
-        own = targets.instantiate(code, inputs) if targets.is_target(code) else code(inputs)
+    with seeded(seed), own_code.blamed_on(name):
+        own = own_code.instantiate(code, inputs) if own_code.is_target(code) else code(inputs)
         if not isinstance(own, nn.Module):
             raise CrashnetError(f"{name} must return a torch.nn.Module, not {type(own).__name__}.")
         # The function may hand out the same module every time.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crashnet import targets, threads
+from crashnet import own_code, threads
 from crashnet.errors import CrashnetError, warn
 from crashnet.settings import preset
 
@@ -61,7 +61,7 @@ class Attachments:
 
     def log_result(self, settings: Mapping[str, Any], measures: Mapping[str, float]) -> None:
         for logger in self.loggers:
-            with targets.blamed_on(type(logger).__name__):
+            with own_code.blamed_on(type(logger).__name__):
                 logger.log_hyperparams(dict(settings))
                 if measures:
                     logger.log_metrics(dict(measures), step=self.epochs)
@@ -96,16 +96,16 @@ def _objects(key: str, given: Any, folder: Path | None) -> list[Any]:
         return [given]
     threads.wait_briefly()
     objects = []
-    for name, spec in ({key: given} if targets.is_target(given) else given).items():
+    for name, spec in ({key: given} if own_code.is_target(given) else given).items():
         if spec is None:
             continue
-        if not targets.is_target(spec):
+        if not own_code.is_target(spec):
             raise CrashnetError(
                 f"Nothing reads {key}.{name}: an entry needs a _target_ that names its class."
             )
         place = str(folder or "lightning_logs")
         filled = {k: v.replace(PLACE, place) if isinstance(v, str) else v for k, v in spec.items()}
-        objects.append(targets.instantiate(filled))
+        objects.append(own_code.instantiate(filled))
     return objects
 
 

@@ -38,7 +38,7 @@ def test_levels_exposure_and_numbers(column, before, after, truth, rows, hybrid)
 
 
 def test_without_counts_the_shrunk_ratio_says_so(rows, hybrid):
-    with pytest.warns(CrashnetWarning, match="shrinks towards 1.*no crash counts"):
+    with pytest.warns(CrashnetWarning, match="shrunk towards 1.*no crash counts"):
         answer = crashnet.what_if(hybrid, rows.drop(columns="crashes"), "lit", 0, 1, refits=0)
     assert answer.ratio == answer.model_ratio and answer.low is None
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from crashnet import limits, targets
+from crashnet import limits, own_code
 from crashnet.data.encoding import Encoder, EncoderSettings, Scaling, fit_encoder
 from crashnet.data.splits import site_folds, site_holdout
 from crashnet.data.table import Table
@@ -36,7 +36,7 @@ CHECKED_ROWS = 2000
 
 @dataclass(frozen=True)
 class Settings(TrainingSettings):
-    network: Any
+    network: Any | None
     head: Literal["poisson", "nb"]
     members: Count
     log_linear: bool
@@ -53,7 +53,7 @@ class Settings(TrainingSettings):
                 "network takes a function that builds the module, since only the table says how "
                 "many inputs there are: network=lambda inputs: torch.nn.Linear(inputs, 1)."
             )
-        if not (callable(self.network) or targets.is_target(self.network)):
+        if not (callable(self.network) or own_code.is_target(self.network)):
             raise CrashnetError(
                 "network must be a function from the number of inputs to a torch module, or a "
                 "YAML file with a _target_."

@@ -9,7 +9,7 @@ from crashnet.models.graphs.chain import Division
 from crashnet.models.model import Model
 from crashnet.models.recall import Borrowing
 from crashnet.safety.history import level_of
-from crashnet.safety.levels.signs import Record, row_values
+from crashnet.safety.levels.clues import Record, row_values
 from crashnet.safety.levels.teaching import with_ids
 
 

@@ -10,7 +10,7 @@ from crashnet.models.model import Model
 from crashnet.models.recall import Borrowing
 from crashnet.models.severity.logistic import Step
 from crashnet.safety.history import LEVEL_MEMORY, Around
-from crashnet.safety.levels.signs import REACH_METRES, Record, priors, row_values
+from crashnet.safety.levels.clues import REACH_METRES, Record, priors, row_values
 
 # A few dozen weights need no more rows with a crash than these.
 MOST_ROWS = 80_000

@@ -12,7 +12,7 @@ from tests.cases import SMALL
 def test_hydra_and_python_read_a_preset_alike(name, cli):
     recipe = recipe_for(name)
     assert yaml.safe_load(cli("train", f"model={name}", "--cfg", "job"))["model"] == recipe.values
-    assert recipe.settings is not None
+    assert recipe.changed(**{"network": print} if name == "custom" else {}).settings is not None
 
 
 @pytest.mark.parametrize(

@@ -46,9 +46,8 @@ def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
     # Members have a regression beneath them, which may leave their own weights nothing to do.
     single = crashnet.fit(roads, **PANEL, model="dbn", hidden=[5, 4, 3], epochs=12, members=1)
     assert 3 < single.details["curves"]["training"]["evidence/effective_parameters"][-1] < 78
-    assert list(crashnet.fit(roads, **PANEL, model="bayesian_ann", epochs=2).details["curves"]) == [
-        "training"
-    ]
+    untaught = crashnet.fit(roads, **PANEL, model="bayesian_ann", epochs=2, members=2)
+    assert list(untaught.details["curves"]) == ["training", "member 2"]
 
 
 def test_zengs_network_has_no_output_bias():

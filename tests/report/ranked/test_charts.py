@@ -58,7 +58,8 @@ def town(cli):
 class Page:
     def __init__(self, browser, path):
         self.browser = browser
-        browser.get_log("performance")
+        browser.get("about:blank")
+        browser.get_log("performance"), browser.get_log("browser")  # Those of the page before.
         browser.get(Path(path).resolve().as_uri())
         self.wait(lambda: self.run("document.body.dataset.ready"))
 
@@ -148,7 +149,6 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
         (180 - 87.05) / 360 * 2 ** int(zoom), abs=0.001 * 2 ** int(zoom) + 1
     )
     assert "of the road length" in printed and "Back-tested" in page.find(".lead").text
-    browser.get_log("browser")
 
 
 def test_without_geometry_the_list_and_a_strip_plot_that_zooms_remain(browser, cli, town):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from crashnet.report.blocks import Block
-from crashnet.report.explorer.content import Content
-from crashnet.report.explorer.drawing import Drawing
 from crashnet.report.page import template
 from crashnet.report.plots import BLUE, ORANGE
+from crashnet.report.ranked.content import Content
+from crashnet.report.ranked.drawing import Drawing
 
 # From the worst class to the mildest: its colour and its width. They also differ in darkness.
 STYLES = (("#67000d", 5.0), ("#d7301f", 4.0), ("#fc8d59", 3.0), ("#f2c14e", 2.2), ("#b6bfca", 1.2))

@@ -8,7 +8,7 @@ from crashnet.models.graphs.chain import Division
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.report.blocks import Block
-from crashnet.report.screening_plots import spf_chart
+from crashnet.report.ranked.screening_plots import spf_chart
 from crashnet.safety.screening import Screening, ScreenSettings, at_least, like_sites, score_of
 
 TOP_NOTE = (

@@ -11,7 +11,7 @@ from crashnet.data.files.shapes import crs_of, shapes_of
 from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
-from crashnet.report.explorer.drawing import Drawing, drawing_of
+from crashnet.report.ranked.drawing import Drawing, drawing_of
 from crashnet.safety.backtest import yearly_record
 from crashnet.safety.screening import Screening, ScreenSettings
 
