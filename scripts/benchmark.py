@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py [PART ...]
 
-Needs the benchmark extra, the public sets, git's history, and R with glmmTMB.
+Needs the dev and benchmark extras, the public sets, git's history, Chromium, and R with glmmTMB.
 Naming parts measures only those again, and takes the others from runs/benchmark/.
 """
 
@@ -34,6 +34,7 @@ PARTS = (
     "safety",
     "severity",
     "city",
+    "browser",
 )
 PLOTTED = {
     "hybrid": ("o", plots.BLUE),
