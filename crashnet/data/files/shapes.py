@@ -18,7 +18,7 @@ def shapes_of(frame: pd.DataFrame) -> np.ndarray | None:
     """None for a plain table. A row without a shape holds None."""
     if GEOMETRY not in frame.columns or frame[GEOMETRY].ndim > 1:
         return None
-    values = np.asarray(frame[GEOMETRY], dtype=object)
+    values = np.array(frame[GEOMETRY], dtype=object)  # A copy: shapely 2.1 refuses read-only ones.
     first = next((value for value in values if value is not None), None)
     return values if hasattr(first, "geom_type") else None
 

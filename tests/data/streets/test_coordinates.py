@@ -94,7 +94,7 @@ def test_crashes_away_from_crossings_go_to_the_nearest_piece(town):
     )
     assert sites["crashes"].sum() + len(unmatched) == len(crashes) and clear.mean() > 0.5
     middles = shapely.centroid(sites["geometry"].to_numpy())
-    nearby = (shapely.distance(middles[:, None], middles) <= 500) @ sites["length"].to_numpy()
+    nearby = (shapely.distance(*np.meshgrid(middles, middles)) <= 500) @ sites["length"].to_numpy()
     assert np.mean(np.exp(sites["context_log_road_nearby"]) / nearby) == pytest.approx(1, abs=0.03)
 
 
