@@ -1,7 +1,6 @@
 """What data.context gains on held-out sites, on held-out blocks of road, and in a forecast."""
 
 from collections import defaultdict
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from crashnet.data.splits import block_folds
 from crashnet.data.table import Table
 from crashnet.safety.forecast import forecast
 from scripts.benchmarks import boosting
-from scripts.benchmarks.sets import deviance, fitted, folds_of, load, timed
+from scripts.benchmarks.sets import deviance, fitted, folds_of, load
 
 
 def measure() -> dict[str, Any]:
@@ -32,20 +31,19 @@ def measure() -> dict[str, Any]:
 
 
 def _case(table: Table, folds: np.ndarray, tested: int) -> dict[str, Any]:
-    predicted, seconds = defaultdict(list), {}
+    predicted = defaultdict(list)
     for fold in range(tested):
         train, test = table.take(folds != fold), table.take(folds == fold)
         predicted["counts"].append(test.counts)
         for name in ("nb", "hybrid"):
             predicted[name].append(fitted(name, train.keeping_context([])).mean(test))
-            seconds[name], model = timed(partial(fitted, name, train))
+            model = fitted(name, train)
             predicted[f"{name}, context"].append(model.mean(test))
         blind = test
         for name in test.context:
             blind = blind.with_values(name, np.nan)
         predicted["fallback"].append(model.mean(blind))
-        seconds["LightGBM"], peer = timed(partial(boosting.tuned, train))
-        predicted["LightGBM, context"].append(peer(test))
+        predicted["LightGBM, context"].append(boosting.tuned(train)(test))
     counts = np.concatenate(predicted.pop("counts"))
     scores = {name: deviance(counts, np.concatenate(means)) for name, means in predicted.items()}
-    return {"deviance": scores, "seconds": seconds}
+    return {"deviance": scores}
