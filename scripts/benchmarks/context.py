@@ -27,7 +27,18 @@ def measure() -> dict[str, Any]:
     return {
         "cases": {label: _case(*case) for label, case in cases.items()},
         "forecast": deviance(later.counts, expected),
+        "blocks": _each_block_fold(hsis),
     }
+
+
+def _each_block_fold(table: Table) -> list[list[float]]:
+    """The hybrid's summed deviance with context and without, since one fold of blocks is noisy."""
+    folds, sums = block_folds(table, 5, 5, seed=0), []
+    for fold in range(5):
+        train, test = table.take(folds != fold), table.take(folds == fold)
+        models = [fitted("hybrid", own) for own in (train, train.keeping_context([]))]
+        sums.append([len(test) * deviance(test.counts, model.mean(test)) for model in models])
+    return sums
 
 
 def _case(table: Table, folds: np.ndarray, tested: int) -> dict[str, Any]:

@@ -149,9 +149,11 @@ def test_divergence_is_an_error(settings, roads):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mlp", "hybrid"])
-def test_two_processes_train_as_one_does(name, awkward, fitted):
-    shared = crashnet.fit(awkward, **ROLES, **FAMILIES[name], trainer="ddp")
-    np.testing.assert_allclose(shared.predict(awkward), fitted(name).predict(awkward), rtol=1e-3)
+def test_two_processes_train_as_one_does(name, awkward):
+    # Each member starts the processes anew.
+    settings = ROLES | FAMILIES[name] | ({"members": 2} if name == "mlp" else {})
+    shared, alone = (crashnet.fit(awkward, **settings, trainer=own) for own in ("ddp", "cpu"))
+    np.testing.assert_allclose(shared.predict(awkward), alone.predict(awkward), rtol=1e-3)
     assert len(shared.details["curves"]["training"]["loss/train"]) == 8
 
 
