@@ -8,8 +8,10 @@ import pytest
 import crashnet
 from tests.cases import ROOT, SMALL
 
+LAUNCHERS = [pytest.param(name, marks=pytest.mark.slow) for name in ("joblib", "submitit_local")]
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+
+@pytest.mark.parametrize("launcher", ["basic", *LAUNCHERS])
 def test_a_sweep_ends_in_one_table(launcher, cli):
     if launcher == "submitit_local" and sys.platform == "win32":
         pytest.skip("submitit needs POSIX signals")
@@ -58,6 +60,7 @@ def test_an_added_key_that_nothing_reads_is_refused(key, cli):
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_job_leaves_the_table_and_is_run_again(cli):
     killed_at_seed_2 = (
         "import os; from crashnet.commands import cli, train; run = train.run; "

@@ -116,6 +116,7 @@ def test_onnx_runs(name, model_named, rows, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice Calc")
+@pytest.mark.slow
 def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
     wanted, sites = {}, rows.to_dict("records")
     for name in NAMES:

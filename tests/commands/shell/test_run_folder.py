@@ -50,6 +50,7 @@ def test_a_full_disk_is_named_and_the_run_can_be_finished(cli, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("kill", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_run_killed_in_pretraining_resumes(kill, cli):
     arguments = [*SMALL, "model=dbn", "model.pretrain_epochs=150", "model.epochs=4"]
     process = subprocess.Popen(

@@ -200,6 +200,7 @@ def test_a_site_is_the_same_whether_its_id_is_text_or_a_number():
     assert (keys[0] != keys[3]).all()
 
 
+@pytest.mark.slow
 def test_every_public_original_reads(data_folder):
     tables = [path for path in data_folder.glob("*/*") if path.suffix != ".zip"]
     rows = {path.name: len(crashnet.read_table(path)) for path in tables}
