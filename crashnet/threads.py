@@ -53,6 +53,8 @@ def each(works: Sequence[Callable[[], Result]], cores: int) -> list[Result]:
 
     # Threads share the warning filters, and may leave each other's behind.
     with warnings.catch_warnings(), one_numpy_thread(), ThreadPoolExecutor(at_once) as pool:
+        # The first fit to end would otherwise let the others' notes from Lightning through.
+        warnings.filterwarnings("ignore", module="pytorch_lightning")
         try:
             futures = [pool.submit(contextvars.copy_context().run, carry_out, w) for w in works]
             for future in as_completed(futures):

@@ -72,6 +72,7 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
         ("pan2017_sequential", ["model.pretrain_epochs=1"], ["dbn_pan_global_before"]),
     ],
 )
+@pytest.mark.slow
 def test_each_paper_prints_its_tables(name, changes, headings, cli):
     printed = cli("train", f"+experiment={name}", *QUICK, *changes, "out=run")
     assert [

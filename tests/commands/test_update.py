@@ -43,6 +43,7 @@ def test_update_with_a_new_year_keeps_test_sites_held_out(cli, roads):
     assert set(new["site"][new["split"] == "test"]) == set(old["site"][old["split"] == "test"])
 
 
+@pytest.mark.slow
 def test_a_region_keeps_its_sites_through_several_updates(cli, roads):
     roads.query("year < 2023").to_csv("past.csv", index=False)
     roads.query("year == 2023").to_csv("later.csv", index=False)
