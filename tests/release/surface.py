@@ -6,13 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 import yaml
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import crashnet
+from crashnet.api.keywords import ModelSettings
 from crashnet.settings import preset, preset_names
-from tests.cases import PANEL_ARGUMENTS, SAVED_ROWS
+from tests.cases import LEVELS, PANEL_ARGUMENTS, SAVED_ROWS, SMALL
+from tests.fixtures.own_networks import small
 
 GROUPS = ("data", "model", "split", "trainer", "experiment", "search")
-METHODS = ("predict", "predict_table", "predict_classes", "save")
+GROUPS += ("callbacks", "logger", "costs")
+METHODS = ("predict", "predict_table", "predict_classes", "save", "to_torch")
 # Below these keys of metrics.json the names are the user's: models and groups.
 USERS_NAMES = ("models", "groups", "variance_inflation")
 
@@ -43,6 +47,16 @@ def calls():
     }
 
 
+def keywords():
+    """Every argument of each public function, method and estimator, and of a model's preset."""
+    calls = {name: getattr(crashnet, name) for name in crashnet.__all__}
+    calls = {name: call for name, call in calls.items() if inspect.isfunction(call)}
+    calls |= {f"Model.{name}": getattr(crashnet.Model, name) for name in METHODS}
+    calls["CrashRegressor"] = crashnet.CrashRegressor
+    found = {name: list(inspect.signature(call).parameters) for name, call in calls.items()}
+    return found | {"settings": list(ModelSettings.__annotations__)}
+
+
 def presets():
     return {group: preset_names(group) for group in GROUPS}
 
@@ -66,6 +80,11 @@ def details(fitted, roads):
     roles = {"count": "crashes", "volume": "aadt", "numeric": "curvature"}
     models["best_count"] = crashnet.fit(roads, **roles, model="best_count")
     models["pruned"] = crashnet.fit(roads, **roles, model="pruned", hidden_choices=[2], epochs=2)
+    severe = crashnet.simulate("severity", sites=200)
+    models["severity"] = crashnet.fit(severe, **roles, severity=LEVELS, model="mlp", epochs=1)
+    own = {"network": small, "members": 2, "log_linear": True, "epochs": 1}
+    models["custom"] = crashnet.fit(roads, **roles, **own)
+    models["random_parameters"] = fitted("random_parameters")
     models["calibrated"] = crashnet.calibrate(models["best_count"], roads)
     return {name: sorted(dotted(model.details)) for name, model in models.items()}
 
@@ -129,3 +148,43 @@ def written_files(cli):
         found[f"{folder}/metrics.json"] = sorted(dotted(cli.metrics(folder)))
     found["run"] = sorted(path.name for path in Path("run").iterdir())
     return found
+
+
+def logged_names(cli):
+    """The scalars of each folder in TensorBoard, and the columns that a user's logger gets."""
+    found = {}
+    for model, keys in {
+        "dbn": ["model.pretrain_epochs=1", "model.members=2"],
+        "mlp": ["model.lr_schedule=cosine", "model.members=2"],
+        "hybrid": [],
+    }.items():
+        cli(
+            "train", *SMALL, f"model={model}", *keys, "model.epochs=2", "logger=csv", f"out={model}"
+        )
+        for events in sorted(Path(model).rglob("events.*")):
+            scalars = EventAccumulator(str(events)).Reload().Tags()["scalars"]
+            found[events.parent.as_posix()] = sorted(scalars)
+        logged = pd.read_csv(f"{model}/lightning/csv/version_0/metrics.csv")
+        found[f"{model}/lightning"] = list(logged)
+    return found
+
+
+def files_of_maps_and_severity(cli):
+    """From a simulated town's lines and points to its ranked lists."""
+    position = "data.route=route data.begin=begin data.end=end data.length_unit=mi"
+    for line in (
+        "simulate town=true data.sites=6 output=town",
+        "prepare inventory=town/roads.gpkg crashes=town/crashes.csv x=lon y=lat crs=EPSG:4326 "
+        "crash_year=date street=name road_class=class volume=aadt output=sites.csv "
+        "intersections=junctions.csv",
+        "train data.path=sites.csv data.count=crashes data.volume=aadt data.length=length "
+        f"data.site=site data.year=year {position} model=nb split=none out=streets",
+        "screen run=streets input=sites.csv corridors=0.2 output=corridors.csv",
+        "simulate data=sim_severity data.sites=100 output=severe.csv",
+        "train data=sim_severity data.path=severe.csv model=nb refit=true out=levels",
+        "predict run=levels input=severe.csv history=severe.csv output=predicted.csv",
+        "screen run=levels input=severe.csv severity=crashes_ka output=by_level.csv",
+        "screen run=levels input=severe.csv costs=fhwa2025 output=by_cost.csv",
+    ):
+        cli(*line.split())
+    return {path.as_posix(): list(pd.read_csv(path)) for path in sorted(Path().rglob("*.csv"))}

@@ -31,6 +31,10 @@ def test_public_names_and_the_order_of_their_arguments():
     assert issubclass(crashnet.CrashnetError, ValueError)
 
 
+def test_every_keyword():
+    assert lost("keywords", surface.keywords()) == []
+
+
 def test_the_guides_download_function_is_importable():
     from crashnet.data.public import fetch
 
@@ -57,6 +61,14 @@ def test_what_the_functions_return(fitted, awkward):
 
 def test_what_the_commands_write(cli):
     assert lost("files", surface.written_files(cli)) == []
+
+
+def test_what_the_commands_write_of_maps_and_severity(cli):
+    assert lost("files_of_maps_and_severity", surface.files_of_maps_and_severity(cli)) == []
+
+
+def test_logged_names(cli):
+    assert lost("logged_names", surface.logged_names(cli)) == []
 
 
 def test_the_keywords_of_the_functions_that_take_a_model(roads, tmp_path):
