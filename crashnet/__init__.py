@@ -14,10 +14,15 @@ from crashnet.errors import CrashnetError, CrashnetWarning
 
 __version__ = "0.1.0"
 __all__ = [
+    "CountClassifier",
+    "CountModule",
+    "CrashDataModule",
     "CrashRegressor",
     "CrashnetError",
     "CrashnetWarning",
+    "DeepBeliefNetwork",
     "Model",
+    "ShallowMLP",
     "before_after",
     "calibrate",
     "elasticities",
@@ -63,14 +68,27 @@ if TYPE_CHECKING:
         write_table,
     )
     from crashnet.api.estimator import CrashRegressor
+    from crashnet.lightning.base import CountModule
+    from crashnet.lightning.classifier import CountClassifier
+    from crashnet.lightning.data import CrashDataModule
+    from crashnet.lightning.dbn import DeepBeliefNetwork
+    from crashnet.lightning.mlp import ShallowMLP
+
+# Only these wait for scikit-learn, or for torch and Lightning.
+_SLOW_TO_IMPORT = {
+    "CrashRegressor": "crashnet.api.estimator",
+    "CountModule": "crashnet.lightning.base",
+    "CountClassifier": "crashnet.lightning.classifier",
+    "CrashDataModule": "crashnet.lightning.data",
+    "DeepBeliefNetwork": "crashnet.lightning.dbn",
+    "ShallowMLP": "crashnet.lightning.mlp",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Loads the API on first use, so that `crashnet --help` does not wait for pandas."""
-    if name == "CrashRegressor":  # Only it waits for scikit-learn.
-        return importlib.import_module("crashnet.api.estimator").CrashRegressor
     if name in __all__:
-        return getattr(importlib.import_module("crashnet.api"), name)
+        return getattr(importlib.import_module(_SLOW_TO_IMPORT.get(name, "crashnet.api")), name)
     raise AttributeError(f"module 'crashnet' has no attribute {name!r}")
 
 

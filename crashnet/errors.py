@@ -2,13 +2,30 @@
 
 import difflib
 import importlib
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from types import ModuleType
+from typing import Any
+
+_collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 
 
 class CrashnetError(ValueError):
     """Something the user can mend. The message says what, where and how."""
+
+
+class Diverged(CrashnetError):
+    """Training has left the finite numbers."""
+
+    @classmethod
+    def in_epoch(cls, epoch: int) -> "Diverged":
+        return cls(
+            f"Training diverged in epoch {epoch}: the loss is no longer finite. "
+            "Lower model.learning_rate, or try model.optimizer=adam."
+        )
 
 
 class CrashnetWarning(UserWarning):
@@ -16,7 +33,38 @@ class CrashnetWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, CrashnetWarning, stacklevel=3)
+    collected = _collecting.get()
+    if collected is None:
+        warnings.warn(message, CrashnetWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gathers this thread's calls of `warn` in a list, in place of showing them.
+
+    `warnings.catch_warnings` acts on all threads, so it would take other fits' warnings too.
+    """
+    collected: list[str] = []
+    token = _collecting.set(collected)
+    try:
+        yield collected
+    finally:
+        _collecting.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
+    """Ignores one kind of a library's warnings, and afterwards takes back that filter alone."""
+    filters: Any = warnings.filters
+    entry = ("ignore", re.compile(message), category, None, 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # Someone has reset the filters.
+            filters.remove(entry)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

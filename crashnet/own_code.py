@@ -57,21 +57,22 @@ def source_of(spec: Mapping[str, Any]) -> bytes:
 
 
 @contextmanager
-def blamed_on(name: str) -> Iterator[None]:
+def blamed_on(name: str, but: type[Exception] = CrashnetError) -> Iterator[None]:
     """Turns a fault in the user's code into an error that names its file and line."""
     try:
         yield
-    except CrashnetError:
+    except (CrashnetError, but):
         raise
     except Exception as error:
-        package = str(Path(__file__).parent)
-        own = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if not frame.filename.startswith((package, "<", sys.prefix, sys.base_prefix))
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if is_users_file(frame.filename)]
         where = f" in {own[-1].filename}, line {own[-1].lineno}" if own else ""
         raise CrashnetError(f"{name} fails{where}: {type(error).__name__}: {error}") from error
+
+
+def is_users_file(path: str) -> bool:
+    """Whether it belongs neither to crashnet nor to Python or an installed library."""
+    return not path.startswith((str(Path(__file__).parent), "<", sys.prefix, sys.base_prefix))
 
 
 def _located(value: Any) -> Any:

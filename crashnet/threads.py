@@ -1,6 +1,7 @@
 """How many cores a fit uses. Threads that share one small product spend their time waiting."""
 
 import contextvars
+import itertools
 import os
 import sys
 import threading
@@ -10,6 +11,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
+
+from crashnet.errors import collected_warnings, warn
 
 Result = TypeVar("Result")
 # With fewer rows a fit is mostly Python's own work, which threads cannot share.
@@ -45,23 +48,29 @@ def each(works: Sequence[Callable[[], Result]], cores: int) -> list[Result]:
     if at_once < 2:
         return [work() for work in works]
     cancelled = threading.Event()
+    messages: list[list[str]] = [[] for _ in works]
 
-    def carry_out(work: Callable[[], Result]) -> Result:
+    def carry_out(number: int) -> Result:
         _cancelled.set(cancelled)
         stop_if_cancelled()
-        return work()
+        with collected_warnings() as messages[number]:
+            return works[number]()
 
-    # Threads share the warning filters, and may leave each other's behind.
+    # Libraries change the warning filters, which all threads share, and may leave them changed.
+    # So the filters are put back, and only then does the calling thread give the warnings.
     with warnings.catch_warnings(), one_numpy_thread(), ThreadPoolExecutor(at_once) as pool:
-        # The first fit to end would otherwise let the others' notes from Lightning through.
-        warnings.filterwarnings("ignore", module="pytorch_lightning")
         try:
-            futures = [pool.submit(contextvars.copy_context().run, carry_out, w) for w in works]
+            futures = [
+                pool.submit(contextvars.copy_context().run, carry_out, number)
+                for number in range(len(works))
+            ]
             for future in as_completed(futures):
                 future.result()  # The first failure ends them all.
-            return [future.result() for future in futures]
         finally:
             cancelled.set()
+    for message in itertools.chain(*messages):
+        warn(message)
+    return [future.result() for future in futures]
 
 
 @cache

@@ -1,5 +1,6 @@
 defaults: [_model, _self_]
-members: null  # networks that correct a log-linear path; 1: one plain network; null: 5 where possible
+members: null  # networks, each stopped on its own fold of the sites; null: 5 where possible
+log_linear: null  # whether they correct a ridge NB regression; null: if there are several
 hidden: [32]  # units in each hidden layer
 hidden_choices: []  # layer sizes to choose among, on validation rows
 choice_folds: 1  # above 1: choose by cross-validation within the training rows
@@ -9,7 +10,7 @@ start: small  # or zeng: his uniform weights, and no output bias
 optimizer: adam  # sgd, momentum; or on all rows at once: lbfgs, lm, cg
 learning_rate: 0.01  # sgd, momentum and adam
 lr_schedule: constant  # cosine: down to 0 over the epochs; plateau: halved when validation stalls
-batch_size: 512  # at most an eighth of the rows; null for all rows
+batch_size: auto  # grows with the table; or a number, at most an eighth of the rows; null: all rows
 average: 0.98  # keep a moving average of the weights with this memory per batch, or null
 epochs: 300
 patience: 20  # epochs without a better validation loss; null trains on all rows to the end

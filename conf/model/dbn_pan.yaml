@@ -2,6 +2,7 @@
 defaults: [dbn, _self_]
 members: 1
 head: linear
+curvature_rows: null
 log_exposure: false
 missing: zero
 pretrain_epochs: 20

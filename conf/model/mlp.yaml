@@ -2,6 +2,7 @@
 defaults: [_network, _self_]
 family: mlp
 head: poisson  # nb; or linear, the papers' output on squared error
+curvature_rows: null  # lm and the evidence estimate the Hessian from this many rows; null: all
 prune: false
 prune_margin: 0.05  # how far the mean absolute deviation may rise
 rules: false

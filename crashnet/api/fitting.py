@@ -20,21 +20,20 @@ from crashnet.api.keywords import (
     Unit,
     roles_among,
 )
-from crashnet.data import checks
 from crashnet.data.roles import LengthUnit, Roles
 from crashnet.data.sets.pooling import union
-from crashnet.data.sets.sources import prepare_frame
+from crashnet.data.sets.sources import prepare_frame, training_table
 from crashnet.data.table import make_table
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError
 from crashnet.evaluation.by_severity import SEPARATE, Judged, level_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
-from crashnet.models.custom.naming import code_from
 from crashnet.models.model import Model
+from crashnet.models.network_record import code_from
 from crashnet.models.registry import Recipe, fit_model, labelled, recipe_for, recipe_of
 from crashnet.models.regression import published
 from crashnet.models.updating import update_model
 from crashnet.safety.learning import learn_history
-from crashnet.settings import build, convert, suggests_keywords
+from crashnet.settings import build, suggests_keywords
 from crashnet.training.attachments import Attachments, attached
 from crashnet.training.context import plain_context
 
@@ -110,12 +109,7 @@ def fit(
     recipe = _recipe(str(model), network, settings)
     if recipe.family == "published" and not roles.count:
         return labelled(published.bind(recipe.settings, roles), recipe, make_table(frame, roles))
-    if not roles.count or not roles.inputs:
-        raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
-    codes = convert(missing_codes, tuple[str, ...], "missing_codes")
-    table = prepare_frame(frame, roles, codes, inventory)[1].usable()
-    for concern in checks.concerns(table):
-        warn(concern)
+    _, table = training_table(frame, roles, missing_codes, inventory)
     own = plain_context(recipe.name, seed, trainer, attached(callbacks, logger))
     return _logged(learn_history(fit_model(recipe, table, own), table), own.attachments)
 

@@ -23,7 +23,7 @@ Name: TypeAlias = str | Same | None
 Names: TypeAlias = str | Sequence[str] | Same | None
 Unit: TypeAlias = LengthUnit | Same | None
 Duration: TypeAlias = float | str | Same | None
-Network: TypeAlias = Callable[[int], Any] | str | Path | None
+Network: TypeAlias = Callable[..., Any] | str | Path | None
 Trainer: TypeAlias = str | Mapping[str, Any]
 
 
@@ -60,7 +60,7 @@ class ModelSettings(TypedDict, total=False):
     hidden: int | Sequence[int]
     learning_rate: float
     lr_schedule: Literal["constant", "cosine", "plateau"]
-    batch_size: int | None
+    batch_size: int | Literal["auto"] | None
     average: float | None
     epochs: int | None
     patience: int | None
@@ -90,9 +90,8 @@ class ModelSettings(TypedDict, total=False):
     log_exposure: bool
     missing: Literal["median", "zero"]
     head: Literal["linear", "poisson", "nb"]
-
-    # A network of your own
-    log_linear: bool
+    log_linear: bool | None
+    curvature_rows: int | None
 
     # Pruning and rules
     prune: bool
@@ -110,7 +109,7 @@ class ModelSettings(TypedDict, total=False):
     # The DBN's pretraining
     pretrain_epochs: int
     pretrain_rate: float
-    pretrain_batch_size: int
+    pretrain_batch_size: int | Literal["auto"]
     cd_steps: int
     noise: float
 

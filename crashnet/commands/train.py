@@ -1,6 +1,5 @@
 """crashnet train"""
 
-import dataclasses
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -128,7 +127,7 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
         if not refits:
             return comparison.outcomes[name].models[0]
         entry = next(entry for entry in plan.entries if entry.recipe.name == name)
-        own = context if name == comparison.main else dataclasses.replace(context, attachments=None)
+        own = context if name == comparison.main else context.unattached()
         return entry.fit(entry.recipe, table, own.within(name).within("all rows"))
 
     model = to_save(comparison.main)

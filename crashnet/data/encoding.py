@@ -111,6 +111,11 @@ class Encoder:
     def is_context(self) -> np.ndarray:
         return np.array([f.column.startswith(CONTEXT) for f in self.features], dtype=bool)
 
+    @property
+    def is_exposure(self) -> np.ndarray:
+        """The features that are the logarithm of a volume or a length."""
+        return np.array([feature.kind == "log" for feature in self.features], dtype=bool)
+
     def lacks_context(self, table: Table) -> np.ndarray:
         """The rows whose surroundings are not known."""
         name = next((column.name for column in self.columns if column.is_context), None)

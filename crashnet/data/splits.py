@@ -11,6 +11,9 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.settings import Count, Positive, Share
 
+# The fold of a row that every member trains on.
+NO_FOLD = -1
+
 
 @dataclass(frozen=True)
 class SplitSettings:
@@ -50,6 +53,23 @@ def site_holdout(table: Table, fraction: float, seed: int) -> Split:
     sites = int(place.max()) + 1
     held = place < min(max(round(fraction * sites), 1), sites - 1)
     return Split(np.flatnonzero(~held), np.flatnonzero(held))
+
+
+def validation_folds(table: Table, folds: int, fraction: float | None, seed: int) -> np.ndarray:
+    """The fold of each training row, on which a member is stopped.
+
+    A single network has only fold 0, a `fraction` of the sites, or without a fraction none.
+    """
+    seed += 1  # The seed itself has chosen the test sites.
+    if folds > 1:
+        return site_folds(table, folds, seed)
+    return as_one_fold(table, site_holdout(table, fraction, seed).test if fraction else [])
+
+
+def as_one_fold(table: Table, rows: np.ndarray | list[int]) -> np.ndarray:
+    folds = np.full(len(table), NO_FOLD)
+    folds[rows] = 0
+    return folds
 
 
 def fold_splits(table: Table, folds: int, seed: int) -> list[Split]:

@@ -227,6 +227,13 @@ class Table:
         )
         return self.take(~out)
 
+    def require_crashes(self) -> None:
+        if not self.counts.any():
+            raise CrashnetError(
+                f'{self.origin.name}: column "{self.roles.count}" has no crashes in the training '
+                "rows, so there is nothing to fit. Check data.count, or add sites or years."
+            )
+
 
 def require_frame(frame: object) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):

@@ -1,13 +1,12 @@
 """Each severity level's errors, beside an NB of that level alone and a fixed share of the total."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, CrashnetWarning
+from crashnet.errors import CrashnetError, collected_warnings
 from crashnet.evaluation.measures import Difference, difference
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.local import named_members
@@ -80,7 +79,7 @@ def _separate(part: Judged, level: str) -> np.ndarray:
         return np.full(len(part.rows), np.nan)
     rows = part.trained.counting(level, part.trained.numbers(level))
     try:
-        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+        with collected_warnings():
             rows = rows.keeping_context(part.rows.context)
             return fit_model(recipe_for("nb"), rows, plain_context("nb")).mean(part.rows)
     except CrashnetError:

@@ -95,7 +95,7 @@ def compare(
     for entry in entries:
         name, own = entry.recipe.name, context.within(entry.recipe.name)
         if entry is not entries[0]:  # The user's callbacks and loggers follow the main model.
-            own = dataclasses.replace(own, attachments=None)
+            own = own.unattached()
         contexts = [own]
         for number in range(1, repeats if entry.recipe.is_random else 1):
             reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)

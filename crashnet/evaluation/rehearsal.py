@@ -1,6 +1,5 @@
 """Tries guessed roles out, so that the command that `inspect` prints is known to run."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,7 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import in_years, prepare_frame
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, CrashnetWarning
+from crashnet.errors import CrashnetError, collected_warnings
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.settings import build, preset
 from crashnet.training.context import plain_context
@@ -101,5 +100,5 @@ def _fit(found: Rehearsal, table: Table) -> None:
         table = table.take(
             site_holdout(table, preset("split", "holdout")["test_fraction"], 0).train
         )
-    with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+    with collected_warnings():
         fit_model(recipe_for("nb"), table.sample(MOST_ROWS), plain_context("nb"))

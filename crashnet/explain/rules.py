@@ -10,7 +10,7 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
-from crashnet.models.perceptron.three_piece import sides_of
+from crashnet.models.three_piece import sides_of
 
 DESCRIBED_COLUMNS = 3
 

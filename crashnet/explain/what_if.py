@@ -1,7 +1,6 @@
 """The predicted ratio of crashes when one column changes."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from crashnet.data import cells
 from crashnet.data.sets.pooling import union
 from crashnet.data.splits import fold_splits, site_holdout
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
+from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.explain.unshrunk import Change, known_rows, refitted_effect
 from crashnet.models.local import LocalModel
 from crashnet.models.model import Model
@@ -91,7 +90,7 @@ def what_if(
     try:
         if not table.roles.count:
             raise CrashnetError("the rows have no crash counts")
-        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+        with collected_warnings():
             return _estimated(answer, model, table, change, refits, context)
     except CrashnetError as error:
         shrunk = ", which is shrunk towards 1" if _shrinks(model) else ""

@@ -1,6 +1,5 @@
 """Which context columns a model takes, and what stands in for them where they are not known."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,8 @@ from scipy import sparse, special
 
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetWarning
-from crashnet.models.dispersion import fit_scale
+from crashnet.errors import collected_warnings, warn
+from crashnet.models.regression.base_regression import fit_ridge_nb
 
 # The chance that any column is taken where context holds nothing.
 FALSE_ALARM = 0.02
@@ -19,7 +18,17 @@ SITES_A_COLUMN = 100
 MOST_ROWS = 40_000
 # Standardised inputs are cut off here, so that no odd row decides a test.
 REACH = 3.0
-RIDGE, NEWTON_STEPS = 1.0, 8
+RIDGE = 1.0
+
+
+def with_useful_context(table: Table) -> Table:
+    """`table` with only the context columns that a model should take."""
+    if not table.context:
+        return table
+    chosen = telling_columns(table)
+    if not chosen:
+        warn("The surroundings say nothing clear about these crashes, so no context is used.")
+    return table.keeping_context(chosen)
 
 
 def telling_columns(table: Table) -> list[str]:
@@ -29,12 +38,13 @@ def telling_columns(table: Table) -> list[str]:
     table's own inputs. A site's years count as one.
     """
     rows = table.sample(MOST_ROWS)
-    with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+    with collected_warnings():
         encoder = fit_encoder(rows.keeping_context([]), EncoderSettings())
     own = encoder.transform(rows).clip(-REACH, REACH)
     numbers = own[:, [not feature.is_indicator for feature in encoder.features]]
     x = np.column_stack([np.ones(len(rows)), own, numbers**2])
-    weight, residual = _fit(x, rows.counts, encoder.log_exposure(rows))
+    mean, alpha = fit_ridge_nb(x[:, 1:], rows.counts, encoder.log_exposure(rows), RIDGE)
+    weight, residual = mean / (1 + alpha * mean), (rows.counts - mean) / (1 + alpha * mean)
     projection = np.linalg.solve(_information(x, weight), (x * weight[:, None]).T)
     by_site = sparse.csr_array((residual, (rows.sites, np.arange(len(rows)))))
     chosen = []
@@ -55,19 +65,6 @@ def telling_columns(table: Table) -> list[str]:
 
 def _information(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return (x * weight[:, None]).T @ x + RIDGE * np.eye(x.shape[1])
-
-
-def _fit(x: np.ndarray, y: np.ndarray, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A ridge NB regression's weight and score for each row."""
-    mean, alpha = (y + y.mean()) / 2, 0.5
-    for step in range(NEWTON_STEPS):
-        weight = mean / (1 + alpha * mean)
-        working = np.log(mean) - offset + (y - mean) / mean
-        coefficients = np.linalg.solve(_information(x, weight), x.T @ (weight * working))
-        mean = np.exp(np.clip(x @ coefficients + offset, -20, 20))
-        if step == NEWTON_STEPS // 2:
-            alpha = fit_scale(y, mean)
-    return mean / (1 + alpha * mean), (y - mean) / (1 + alpha * mean)
 
 
 @dataclass(frozen=True, eq=False)

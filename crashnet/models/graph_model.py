@@ -28,6 +28,8 @@ ENCODED_ROWS = 250_000
 # A value beyond this is no prediction but an overflow on its way to infinity.
 LARGEST_OUTPUT = 1e15
 STAND_IN_ROWS = 10_000
+# Fewer validation rows than this give too noisy a dispersion to rely on alone.
+ENOUGH_ROWS = 300
 SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 # Segments this many times longer or shorter than the training table's are cut differently, and
 # that is worth a warning if it moves the predicted total by this share.
@@ -110,12 +112,30 @@ class GraphModel(Model):
         known = self.folds_of(Table(table.frame, self.roles) if has_old_ids else table)
         return np.where(known >= 0, known, dealt)
 
+    def with_folds(self, table: Table, folds: np.ndarray) -> Self:
+        """For an ensemble: its training sites, and the dispersion of their out-of-fold errors."""
+        keys, first = np.unique(table.site_keys, return_index=True)
+        model = dataclasses.replace(self, site_keys=keys, site_folds=folds[first].astype(np.int16))
+        return model.with_unseen_dispersion(table)
+
     def with_unseen_dispersion(self, table: Table) -> Self:
-        """For an ensemble: fitted to each training row's out-of-fold prediction."""
+        """Fitted to each training row's prediction, out of fold where there are folds."""
         rows = table.sample(MOST_ROWS)
         mean = self.mean_unseen(rows)
         fitted = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
         return dataclasses.replace(self, dispersion=fitted)
+
+    def with_validation_sites(self, table: Table, is_validation: np.ndarray) -> Self:
+        """For a single network. Training rows understate the dispersion and few validation rows
+        are noisy, so then the larger of the two counts."""
+        validation, fits = table.take(is_validation), []
+        sources = [validation] if len(validation) >= ENOUGH_ROWS else [validation, table]
+        for rows in filter(len, sources):
+            mean = self.mean(rows)
+            fits.append(fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length))
+        larger = max(fits, key=lambda fit: fit.alpha(mean / rows.duration, rows.length).mean())
+        keys = np.unique(validation.site_keys)
+        return dataclasses.replace(self, validation_keys=keys, dispersion=larger)
 
     def mean_unseen(self, table: Table) -> np.ndarray:
         folds, mean = self.folds_of(table), np.empty(len(table))

@@ -12,7 +12,6 @@ from crashnet.data.encoding import Encoder
 from crashnet.data.roles import Roles
 from crashnet.errors import CrashnetError
 from crashnet.models.context_use import StandIn
-from crashnet.models.custom.naming import code_from
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Findings
 from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
@@ -20,12 +19,13 @@ from crashnet.models.graphs.graph import FUNCTIONS, Graph, Layer
 from crashnet.models.graphs.own_network import PASS_IT, OwnNetwork
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
+from crashnet.models.network_record import code_from
 from crashnet.models.recall import Borrowing, Memory, Reference, Sample
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 
 
-def load(path: str | Path, *, network: Callable[[int], Any] | str | Path | None = None) -> Model:
+def load(path: str | Path, *, network: Callable[..., Any] | str | Path | None = None) -> Model:
     """Opens a saved model.
 
     Args:

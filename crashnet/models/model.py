@@ -31,6 +31,8 @@ from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
 if TYPE_CHECKING:
+    import torch
+
     from crashnet.models.graphs.torch_graph import TorchModel
 
 INTERVAL = 0.9
@@ -279,12 +281,15 @@ class Model(ABC):
         columns = _class_columns(self.distribution(table), top)
         return pd.DataFrame({k: spread(v, usable) for k, v in columns.items()}, index=frame.index)
 
-    def to_torch(self) -> "TorchModel":
-        """The model as a `torch.nn.Module` in float64, to differentiate or to build on.
+    def to_torch(self, *, dtype: "torch.dtype | None" = None) -> "TorchModel":
+        """The model as a `torch.nn.Module`, to differentiate or to build on.
+
+        Args:
+            dtype: By default `torch.float64`. Apple's GPUs need `torch.float32`.
 
         Returns:
             A copy that gives `predict`'s numbers. `module.inputs(frame)` makes its input, a tensor
-            with the `module.columns` in the table's own units.
+            with the `module.columns` in the table's own units. A category has no gradient.
 
         Example:
             >>> module = model.to_torch()
@@ -295,7 +300,7 @@ class Model(ABC):
         """
         from crashnet.models.graphs.torch_graph import TorchModel
 
-        return TorchModel(self, *self._torch_parts())
+        return TorchModel(self, *self._torch_parts()).to(dtype=dtype)
 
     @abstractmethod
     def _torch_parts(self) -> tuple[list[Any], str | None]:

@@ -6,7 +6,6 @@ conf/model/NAME.yaml names a `family`: a module in FAMILIES with a `Settings` da
 
 import dataclasses
 import importlib
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,9 +18,9 @@ import numpy as np
 from crashnet import own_code, threads
 from crashnet.data.table import Table
 from crashnet.disk import plain
-from crashnet.errors import CrashnetError, CrashnetWarning, nearest, warn
-from crashnet.models.context_use import telling_columns
-from crashnet.models.custom import naming
+from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
+from crashnet.models import network_record
+from crashnet.models.context_use import with_useful_context
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.own_network import PASS_IT
 from crashnet.models.local import LocalModel, named_members
@@ -39,13 +38,15 @@ FAMILIES = {
     "constant": "crashnet.models.regression.constant",
     "regression": "crashnet.models.regression.counts",
     "published": "crashnet.models.regression.published",
-    "mlp": "crashnet.models.perceptron.mlp",
-    "softmax": "crashnet.models.perceptron.softmax",
-    "dbn": "crashnet.models.perceptron.dbn",
-    "hybrid": "crashnet.models.hybrid.anchored",
-    "custom": "crashnet.models.custom.fitting_own",
+    "mlp": "crashnet.families.mlp",
+    "softmax": "crashnet.families.softmax",
+    "dbn": "crashnet.families.dbn",
+    "hybrid": "crashnet.families.hybrid",
+    "custom": "crashnet.families.custom",
     "random_parameters": "crashnet.models.regression.random_parameters",
 }
+# Like the families, it is imported only when a fit needs it, since it needs torch.
+SEVERITY_NETWORK = "crashnet.lightning.severity"
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Recipe:
     @property
     def settings(self) -> Any:
         """The family's own `Settings`."""
-        values = naming.gathered(self.values) if self.family == "custom" else self.values
+        values = network_record.gathered(self.values) if self.family == "custom" else self.values
         if self.family != "published":  # A user's file may be older than a setting.
             values = preset("model", self.family) | dict(values)
         own = {key: value for key, value in values.items() if key not in ("family", "local")}
@@ -101,14 +102,13 @@ class Recipe:
 
     @property
     def takes_turns(self) -> bool:
-        """Local models collect their warnings, and a user's network draws from torch's shared
-        generator. Threads would mix up either."""
-        return self.is_local or self.family == "custom"
+        """A user's network needs torch's global generator to itself."""
+        return self.family == "custom"
 
     @property
     def source(self) -> bytes:
         """The text of the user's own code, where a file names that."""
-        code = naming.gathered(self.values).get("network")
+        code = network_record.gathered(self.values).get("network")
         return own_code.source_of(code) if code and own_code.is_target(code) else b""
 
 
@@ -124,10 +124,10 @@ def recipe_of(model: Model, network: Any = None) -> Recipe:
     """How `model` was made. A setting that is newer than the model takes its default."""
     name = model.name.removesuffix("_calibrated")
     if model.family == "custom":
-        code = naming.code_from(network) or code_of(model)
+        code = network_record.code_from(network) or code_of(model)
         if code is None:
             raise CrashnetError(f"Training {name} again needs the code of its network. {PASS_IT}")
-        return Recipe(name, naming.from_record(model.settings, code))
+        return Recipe(name, network_record.from_record(model.settings, code))
     if network is not None:
         raise CrashnetError(f"{name} has no network of your own. Leave network out.")
     defaults = preset("model", model.family) if model.family in FAMILIES else {}
@@ -150,12 +150,13 @@ def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
 
 
 def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
-    """`model` with the record of how and from what it was made."""
-    values = naming.as_record(recipe.values) if recipe.family == "custom" else recipe.values
+    """`model` with the record of how and from what it was made. A family may have filled
+    in the settings that the recipe left open."""
+    values = network_record.as_record(recipe.values) if recipe.family == "custom" else recipe.values
     return dataclasses.replace(
         model,
         name=recipe.name,
-        settings=plain(dict(values)),
+        settings=plain(dict(values) | model.settings),
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
         sample=None if recipe.family == "published" else Sample.of(table),
@@ -164,18 +165,20 @@ def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
 
 
 def _fit_one(recipe: Recipe, table: Table, context: Context) -> GraphModel:
-    if not table.counts.any():
-        raise CrashnetError(
-            f'{table.origin.name}: column "{table.roles.count}" has no crashes in the training '
-            "rows, so there is nothing to fit. Check data.count, or add sites or years."
-        )
+    table.require_crashes()
     fit = recipe.module.fit
     with without_idle_threads(context):
-        if table.context:
-            chosen = [] if recipe.family in ("constant", "published") else _context_for(table)
-            table = table.keeping_context(chosen)
-        model = fit(recipe.settings, table, context).with_stand_in(table)
-        return with_shares(model, table, recipe.is_random, context)
+        uses_context = recipe.family not in ("constant", "published")
+        table = with_useful_context(table) if uses_context else table.keeping_context([])
+        return completed(fit(recipe.settings, table, context), table, recipe.is_random, context)
+
+
+def completed(model: GraphModel, table: Table, is_network: bool, context: Context) -> GraphModel:
+    """With what every family gets: a stand-in for unknown context, and the severity shares."""
+    fit_networks = None
+    if is_network and table.roles.levels:
+        fit_networks = importlib.import_module(SEVERITY_NETWORK).fit_share_networks
+    return with_shares(model.with_stand_in(table), table, fit_networks, context)
 
 
 @contextmanager
@@ -183,13 +186,6 @@ def without_idle_threads(context: Context) -> Iterator[None]:
     """A stage of training takes more threads by itself, where they pay."""
     with threads.one_numpy_thread(), threads.torch_threads(context.trainer.fixed_threads):
         yield
-
-
-def _context_for(table: Table) -> list[str]:
-    chosen = telling_columns(table)
-    if not chosen:
-        warn("The surroundings say nothing clear about these crashes, so no context is used.")
-    return chosen
 
 
 def _fit_local(recipe: Recipe, table: Table, context: Context) -> LocalModel:
@@ -215,11 +211,9 @@ def _without_idle_factors(part: Table) -> Table:
 @contextmanager
 def _naming_group(name: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(
-            record=True, action="always", category=CrashnetWarning
-        ) as caught:
+        with collected_warnings() as messages:
             yield
     except CrashnetError as error:
         raise CrashnetError(f'Group "{name}": {error}') from error
-    for warning in caught:
-        warnings.warn(f'Group "{name}": {warning.message}', warning.category, stacklevel=2)
+    for message in messages:
+        warn(f'Group "{name}": {message}')

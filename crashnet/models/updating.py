@@ -10,14 +10,13 @@ from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
-from crashnet.models.registry import Recipe, fit_model, labelled, without_idle_threads
-from crashnet.models.severity.shares import with_shares
+from crashnet.models.registry import Recipe, completed, fit_model, labelled, without_idle_threads
 from crashnet.training.context import Context
 
 Selector = Callable[[Table], np.ndarray]
 # The settings that decide a network's shape, which fine-tuning has to keep.
 SHAPE = ("family", "hidden", "activation", "head", "top_class")
-SHAPE_OF_ENSEMBLE = ("members", "folds", "partitions", "members_per_fold")
+SHAPE_OF_ENSEMBLE = ("members", "log_linear", "folds", "partitions", "members_per_fold")
 
 
 def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -> Model:
@@ -29,7 +28,7 @@ def update_model(model: Model, recipe: Recipe, table: Table, context: Context) -
         rows = table.keeping_context(model.encoder.names)
         with without_idle_threads(context):
             tuned = recipe.module.fine_tune(recipe.settings, model, rows, context)
-            tuned = with_shares(tuned.with_stand_in(rows), rows, True, context)
+            tuned = completed(tuned, rows, True, context)
         updated = labelled(tuned, recipe, table)
     else:
         kind = "one of crashnet's networks" if recipe.family == "custom" else "a single network"

@@ -1,7 +1,6 @@
 """Would the list have found the crashes? Ranks without the last years, then counts theirs."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -11,7 +10,7 @@ import pandas as pd
 from crashnet import progress
 from crashnet.data.roads.routes import Stretches
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, CrashnetWarning
+from crashnet.errors import CrashnetError, collected_warnings
 from crashnet.models.model import Model
 from crashnet.models.registry import fit_model, recipe_of
 from crashnet.safety.calibration import calibrate
@@ -89,7 +88,7 @@ def backtest(
         )
     first = years[-count]
     past, future = table.take(table.years < first), table.take(table.years >= first)
-    with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+    with collected_warnings():
         blind = _blind(model, past, trained, first)
         earlier = screen(blind, past, settings)
     sites = earlier.sites

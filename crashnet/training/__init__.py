@@ -1,1 +1,1 @@
-"""The LightningModules and the loop that runs them."""
+"""What a fit is told besides its rows: settings, seed, hardware, callbacks. It needs no torch."""

@@ -13,14 +13,8 @@ from crashnet.settings import preset
 
 # In a YAML file this stands for the folder that the run keeps for Lightning's files.
 PLACE = "{lightning}"
-OWN_LOOP = "it needs Lightning's own loop over batches, and crashnet runs the batches itself"
-REFUSED = {
-    "GradientAccumulationScheduler": f"{OWN_LOOP}. Raise model.batch_size",
-    "StochasticWeightAveraging": f"{OWN_LOOP}. Set model.average",
-    "WeightAveraging": f"{OWN_LOOP}. Set model.average",
-    "BatchSizeFinder": f"{OWN_LOOP}. Use crashnet tune",
-    "LearningRateFinder": f"{OWN_LOOP}. Use crashnet tune",
-}
+# Lightning's callbacks of which `load_state_dict` restores too little.
+RESTORED_WHOLE = ("ModelCheckpoint", "StochasticWeightAveraging", "WeightAveraging")
 # What each callback knew before it first trained.
 _fresh: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
 
@@ -40,11 +34,8 @@ class Attachments:
 
     def start_afresh(self) -> None:
         """One member's best loss must not stop the next."""
-        from pytorch_lightning.callbacks import ModelCheckpoint
-
         for callback in self.callbacks:
-            # Its `load_state_dict` skips a state that names another folder.
-            is_whole = isinstance(callback, ModelCheckpoint)
+            is_whole = any(kind.__name__ in RESTORED_WHOLE for kind in type(callback).__mro__)
             state = vars(callback) if is_whole else callback.state_dict()
             if not state or type(callback).__hash__ is None:
                 continue
@@ -61,11 +52,20 @@ class Attachments:
 
     def log_result(self, settings: Mapping[str, Any], measures: Mapping[str, float]) -> None:
         for logger in self.loggers:
-            with own_code.blamed_on(type(logger).__name__):
+            try:
                 logger.log_hyperparams(dict(settings))
                 if measures:
                     logger.log_metrics(dict(measures), step=self.epochs)
                 logger.finalize("success")
+            except Exception as error:  # Whatever it is, the finished fit must stand.
+                warn_of_logger(error)
+
+
+def warn_of_logger(error: Exception) -> None:
+    warn(
+        f"A logger failed after training ({type(error).__name__}: {error}). The model is whole, "
+        "but that logger's record of it may not be."
+    )
 
 
 def attached(callbacks: Any, logger: Any, folder: Path | None = None) -> Attachments | None:
@@ -116,6 +116,3 @@ def _check(key: str, item: Any, kind: type) -> None:
             f"{key} takes objects of pytorch_lightning's {kind.__name__}, not "
             f"{own.__module__}.{own.__name__}. Import from pytorch_lightning, and pass an instance."
         )
-    for parent in own.__mro__:
-        if parent.__name__ in REFUSED and parent.__module__.startswith("pytorch_lightning"):
-            raise CrashnetError(f"{own.__name__} cannot work here: {REFUSED[parent.__name__]}.")

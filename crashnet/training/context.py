@@ -30,6 +30,10 @@ class Context:
         """For the many short trial fits that would bury the real ones in TensorBoard."""
         return dataclasses.replace(self, tensorboard=None, attachments=None)
 
+    def unattached(self) -> "Context":
+        """A user's callbacks and loggers follow the main model's networks alone."""
+        return dataclasses.replace(self, attachments=None)
+
     def fits_at_once(self, rows: int) -> int:
         """A user's callbacks and loggers follow one fit at a time."""
         return 1 if self.attachments else self.trainer.fits_at_once(rows)

@@ -1,32 +1,51 @@
 """The keys under `trainer.`: those of Lightning's Trainer that can work here."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, Literal
 
 from crashnet import threads
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.settings import Count, NonNegative, Positive, Whole, build, preset
 
+# These go to Lightning's Trainer as they are, for each stage of training.
+PASSED_ON = (
+    "accumulate_grad_batches",
+    "check_val_every_n_epoch",
+    "detect_anomaly",
+    "enable_model_summary",
+    "enable_progress_bar",
+    "fast_dev_run",
+    "inference_mode",
+    "limit_train_batches",
+    "limit_val_batches",
+    "log_every_n_steps",
+    "max_steps",
+    "min_epochs",
+    "min_steps",
+    "num_sanity_val_steps",
+    "overfit_batches",
+    "profiler",
+    "reload_dataloaders_every_n_epochs",
+    "use_distributed_sampler",
+    "val_check_interval",
+)
+# With these, training is only a trial.
+TRIALS = ("fast_dev_run", "overfit_batches")
 # Lightning's other settings, by the pattern of their names.
 REFUSED = {
-    "max_epochs|max_steps": "each model has its own limit. Set model.epochs",
-    "min_epochs|min_steps": "each model stops by its own rule. Set model.patience",
+    "max_epochs": "each model has its own limit. Set model.epochs",
     "precision": "sums of exponentials need float32, and these networks gain nothing from less",
-    "accumulate_grad_batches": "the rows are in memory already. Raise model.batch_size",
-    r"limit_\w+_batches|overfit_batches|fast_dev_run|val_check_interval|check_val_every_n_epoch|"
-    "num_sanity_val_steps|log_every_n_steps|reload_dataloaders_every_n_epochs|"
-    "use_distributed_sampler": "one Lightning step is a whole epoch here, validated and logged. "
-    "For a short trial, set model.epochs=1",
+    "limit_test_batches|limit_predict_batches": "the test rows are scored by the finished model",
     "strategy|num_nodes|sync_batchnorm|plugins": "training stays on one machine. Use trainer=ddp",
     "callbacks|logger": "it has a key of its own. Set callbacks= or logger=",
-    "enable_checkpointing|default_root_dir": "a run keeps its own checkpoints, in the folder out",
-    "enable_progress_bar|enable_model_summary": "pass Lightning's own in callbacks= to get it",
+    "enable_checkpointing|default_root_dir|model_registry": "a run keeps its own checkpoints, in "
+    "the folder out. For more, pass a ModelCheckpoint in callbacks=",
     "deterministic|benchmark": "every fit is seeded already. Set seed",
-    "profiler|detect_anomaly|inference_mode|barebones|model_registry": "crashnet runs the batches "
-    "itself, where Lightning does not see them",
+    "barebones": "it switches off the logging that the learning curves come from",
 }
 
 
@@ -39,6 +58,7 @@ class TrainerSettings:
     max_time: Positive | str | None = None
     gradient_clip_val: Positive | None = None
     gradient_clip_algorithm: Literal["norm", "value"] = "norm"
+    passed_on: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if isinstance(self.max_time, str) and not re.fullmatch(r"(\d+:){3}\d+", self.max_time):
@@ -50,6 +70,17 @@ class TrainerSettings:
                 "A list in trainer.devices chooses GPUs by number, as in trainer=gpu "
                 '"trainer.devices=[1]". For the CPU, give the number of processes.'
             )
+
+    @property
+    def accumulate_grad_batches(self) -> int:
+        return self.passed_on.get("accumulate_grad_batches", 1)
+
+    @property
+    def for_pretraining(self) -> "TrainerSettings":
+        """An RBM has no gradient to clip, accumulate or share, and no validation."""
+        kept = {key: value for key, value in self.passed_on.items() if key == "fast_dev_run"}
+        devices = self.devices[:1] if isinstance(self.devices, tuple) else 1
+        return dataclasses.replace(self, devices=devices, gradient_clip_val=None, passed_on=kept)
 
     @property
     def processes(self) -> int:
@@ -94,4 +125,12 @@ def trainer_settings(trainer: str | Mapping[str, Any]) -> TrainerSettings:
         values["max_time"] = timedelta(**values["max_time"])
     if isinstance(values.get("max_time"), timedelta):
         values["max_time"] = values["max_time"].total_seconds()
-    return build(TrainerSettings, values, "trainer.")
+    return build(TrainerSettings, gathered(values), "trainer.")
+
+
+def gathered(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With the keys that go to Lightning as they are under `passed_on`."""
+    passed_on = {k: v for k, v in values.items() if k in PASSED_ON and v is not None}
+    for key in filter(passed_on.get, TRIALS):
+        warn(f"trainer.{key} trains on a few batches only. Do not use this model's numbers.")
+    return {k: v for k, v in values.items() if k not in PASSED_ON} | {"passed_on": passed_on}

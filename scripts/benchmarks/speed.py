@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import statsmodels.api as sm
 import torch
+from crashnet.training.runner import run
+from crashnet.training.supervised import Supervised
 
 import crashnet
 from crashnet.data.encoding import EncoderSettings, fit_encoder
-from crashnet.models.perceptron.three_piece import fit_three_piece
 from crashnet.models.registry import recipe_for
-from crashnet.networks.heads import Poisson, SquaredError
-from crashnet.networks.objective import Rows
-from crashnet.networks.perceptron import Perceptron, random_weights
+from crashnet.models.three_piece import fit_three_piece
+from crashnet.nn.layers import Perceptron, random_weights
+from crashnet.nn.likelihoods import Poisson, SquaredError
+from crashnet.nn.objective import Rows
 from crashnet.training.context import plain_context
-from crashnet.training.runner import run
-from crashnet.training.supervised import Supervised
 from scripts.benchmarks.sets import fastest, load
 
 EPOCHS, ITERATIONS = 10, 20

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,14 @@ import pandas as pd
 from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.composing import compose
 from crashnet.commands.train import Keys, Plan, planned
-from crashnet.data.splits import Split, site_folds, site_holdout
+from crashnet.data.splits import Split, as_one_fold, site_folds, site_holdout
 from crashnet.data.table import Table
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.measures import score_rows
+from crashnet.families import mlp
+from crashnet.families.problem import Problem
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
-from crashnet.models.perceptron import mlp
-from crashnet.models.perceptron.problem import make_problem
-from crashnet.models.perceptron.targets import rate_target
 from crashnet.models.registry import fit_model
 from crashnet.settings import build_from
 from crashnet.training.context import Context, plain_context
@@ -127,10 +126,10 @@ def pruned_on_test_rows(trial: Trial) -> Scored:
     for entry in trial.plan.entries:
         settings = entry.recipe.settings
         if isinstance(settings, mlp.Settings):
-            make_target = partial(rate_target, settings.head, settings.scaling)
-            problem = make_problem(settings, trial.table, trial.context, make_target)
+            problem = Problem.of(settings, trial.table, trial.context)
+            folds = as_one_fold(trial.table, split.test)
             model: Model = mlp.solve(
-                settings, dataclasses.replace(problem, split=split), trial.context
+                settings, dataclasses.replace(problem, folds=folds), trial.context
             )
         else:
             model = trial.fit(entry, split.train)

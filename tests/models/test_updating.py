@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import pytorch_lightning as pl
 
 import crashnet
-from crashnet.training.supervised import Supervised
 from tests.cases import SHOULDER, TERRAIN, VOLUME, deviance
 
 
@@ -18,7 +18,7 @@ def test_an_update_starts_from_exactly_the_old_predictions(name, fitted, awkward
         new["curvature"].where(new["site"] % 5 > 0),
     )
     both = pd.concat([awkward, new], ignore_index=True)
-    monkeypatch.setattr(Supervised, "run_epoch", lambda stage: {"loss/train": 0.0})
+    monkeypatch.setattr(pl.Trainer, "fit", lambda *_: None)
     updated = crashnet.update(fitted(name), both, numeric="lanes", epochs=1)
     assert len(updated.encoder.features) == len(fitted(name).encoder.features) + 4
     if name == "softmax_single":  # The open class's mean follows the new rows.

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from crashnet.networks import heads
-from crashnet.networks.evidence import Evidence, reestimate
-from crashnet.networks.objective import Objective, Rows, assign
-from crashnet.networks.optimisers import ConjugateGradient, LevenbergMarquardt, line_search
-from crashnet.networks.perceptron import ACTIVATIONS, Perceptron, random_weights
-from crashnet.networks.rbm import BinaryRBM, ContinuousRBM
+from crashnet.lightning.rbm import BinaryRBM, ContinuousRBM
+from crashnet.nn import heads
+from crashnet.nn.evidence import Evidence, reestimate
+from crashnet.nn.layers import ACTIVATIONS, Perceptron, random_weights
+from crashnet.nn.objective import Objective, Rows, assign
+from crashnet.nn.optimisers import ConjugateGradient, LevenbergMarquardt, line_search
 
 
 def seeded(seed=0):

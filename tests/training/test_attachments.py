@@ -11,7 +11,7 @@ from pytorch_lightning.loggers import CSVLogger
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.training import runner
-from crashnet.training.regimen import rate_share
+from crashnet.training.settings import rate_share
 from crashnet.training.trainer_settings import trainer_settings
 from tests.cases import PANEL, SMALL
 

@@ -3,6 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 import torch
+from crashnet.training.batches import shuffled_batches
+from crashnet.training.stage import Stage
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,9 +12,7 @@ import crashnet
 from crashnet import CrashnetError
 from crashnet.data.splits import site_holdout
 from crashnet.models.registry import fit_model, recipe_for
-from crashnet.training.batches import shuffled_batches
 from crashnet.training.context import plain_context
-from crashnet.training.stage import Stage
 from tests.cases import FAMILIES, PANEL, PLAIN, ROLES, deviance, table_of
 
 

@@ -16,7 +16,7 @@ from crashnet.commands.shell.paths import path_list
 from crashnet.commands.shell.words import QUOTING
 from crashnet.errors import CrashnetError, nearest
 from crashnet.settings import CONF, preset, preset_names, read_yaml
-from crashnet.training.trainer_settings import refuse_unworkable
+from crashnet.training.trainer_settings import PASSED_ON, refuse_unworkable
 
 Config = dict[str, Any]
 TRAINING = ("train", "tune")
@@ -37,6 +37,8 @@ def hydra_overrides(request: Request) -> list[str]:
             names = path_list(group, value) if request.is_sweep else [value]
             prefix = "+" if group == "experiment" else ""
             overrides.append(f"{prefix}{group}={','.join(_option(group, name) for name in names)}")
+        elif group.startswith("trainer.") and group.removeprefix("trainer.") in PASSED_ON:
+            overrides.append(f"++{group}={value}")  # The presets leave these to Lightning.
         else:
             overrides.append(override)
     # A user's file replaces an experiment's table whole, its roles included.

@@ -10,7 +10,7 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import Source, check_keys
 from crashnet.errors import CrashnetError
 from crashnet.settings import Seed, build_from, field_names, preset
-from crashnet.training.trainer_settings import TrainerSettings
+from crashnet.training.trainer_settings import trainer_settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +84,13 @@ class RunKeys(DataKeys):
 class TrainingKeys(RunKeys):
     """Of the commands that train."""
 
-    trainer: TrainerSettings
+    trainer: dict[str, Any]
     callbacks: dict[str, Any]
     logger: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        trainer_settings(self.trainer)
 
 
 def required(key: str, path: Path | None) -> Path:

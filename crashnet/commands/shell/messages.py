@@ -6,9 +6,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from crashnet.errors import CrashnetWarning
+from crashnet.own_code import is_users_file
 
 _heard: ContextVar[list[str]] = ContextVar("heard")
 
@@ -19,11 +21,13 @@ def warnings_so_far() -> list[str]:
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Prints each of crashnet's own warnings once, and none of its libraries'."""
+    """Prints each warning once that comes from crashnet, a user's code or a Lightning callback."""
     heard: list[str] = []
 
-    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, CrashnetWarning) and str(message) not in heard:
+    def show(message: Any, category: type[Warning], filename: str, *_: Any, **__: Any) -> None:
+        is_callbacks = Path(filename).parts[-3:-1] == ("pytorch_lightning", "callbacks")
+        matters = issubclass(category, CrashnetWarning) or is_users_file(filename) or is_callbacks
+        if matters and str(message) not in heard:
             heard.append(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 

@@ -18,6 +18,7 @@ from crashnet.errors import CrashnetError
 from crashnet.explain.formats import FORMATS
 from crashnet.training.attachments import attached
 from crashnet.training.context import Context
+from crashnet.training.trainer_settings import PASSED_ON, trainer_settings
 
 ROWS = "rows.safetensors"
 CHECKPOINTS = "checkpoints"
@@ -62,7 +63,7 @@ class RunFolder:
     def context(self, keys: TrainingKeys) -> Context:
         return Context(
             keys.seed,
-            keys.trainer,
+            trainer_settings(keys.trainer),
             self.path / "tensorboard",
             self.path / CHECKPOINTS,
             attachments=attached(keys.callbacks, keys.logger, self.path / LIGHTNING),
@@ -71,6 +72,8 @@ class RunFolder:
 
 def fingerprint(config: Config, data_sha256: str) -> str:
     fixed = {key: value for key, value in config.items() if key not in FREE_KEYS}
+    # The hardware may change, but not what decides the steps that are taken.
+    fixed |= {key: value for key, value in config.get("trainer", {}).items() if key in PASSED_ON}
     return hashlib.sha256(json.dumps([fixed, data_sha256], sort_keys=True).encode()).hexdigest()
 
 

@@ -5,7 +5,6 @@ import dataclasses
 import fnmatch
 import logging
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from crashnet.data import cells
 from crashnet.data.files.reading import ReadOptions, read_cells
 from crashnet.data.roads.columns import JoinColumns
 from crashnet.data.roads.mileposts import join_mileposts
-from crashnet.errors import CrashnetError, CrashnetWarning, listed, nearest
+from crashnet.errors import CrashnetError, collected_warnings, listed, nearest
 
 BASE_URL = "https://raw.githubusercontent.com"
 SOURCES = Path(__file__).with_name("public_sources.csv")
@@ -117,7 +116,7 @@ def _joined_hsis(by_severity: bool) -> pd.DataFrame:
             for kind in ("road", "acc")
         )
         # The unmatched crashes are known: they are on ramps and other routes without an inventory.
-        with warnings.catch_warnings(action="ignore", category=CrashnetWarning):
+        with collected_warnings():
             segments, _ = join_mileposts([roads], [crashes], columns)
         years.append(segments.assign(year=year))
     frame = pd.concat(years, ignore_index=True)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.data import cells
+from crashnet.data import cells, checks
 from crashnet.data.context.surroundings import with_context, with_context_from
 from crashnet.data.files.layout import drop_totals
 from crashnet.data.files.reading import ReadOptions, adapted, read_cells
@@ -20,8 +20,8 @@ from crashnet.data.sets.pooling import Region, pool
 from crashnet.data.sets.simulation import simulate
 from crashnet.data.table import Table, make_table, require_frame
 from crashnet.data.years import stack_years
-from crashnet.errors import CrashnetError, nearest
-from crashnet.settings import Count, Seed, build_from, field_names, preset
+from crashnet.errors import CrashnetError, nearest, warn
+from crashnet.settings import Count, Seed, build_from, convert, field_names, preset
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,23 @@ def check_keys(values: Mapping[str, Any]) -> None:
     for key in values:
         if key not in DATA_KEYS:
             raise CrashnetError(f"data.{key} is not a setting. {nearest(key, DATA_KEYS)}")
+
+
+def training_table(
+    frame: pd.DataFrame,
+    roles: Roles,
+    missing_codes: Sequence[object],
+    inventory: pd.DataFrame | None,
+) -> tuple[Table, Table]:
+    """All of a user's rows, and those that can be trained on. It warns of what looks wrong."""
+    if not roles.count or not roles.inputs:
+        raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
+    codes = convert(missing_codes, tuple[str, ...], "missing_codes")
+    whole = prepare_frame(frame, roles, codes, inventory)[1]
+    usable = whole.usable()
+    for concern in checks.concerns(usable):
+        warn(concern)
+    return whole, usable
 
 
 def prepare_frame(

@@ -1,9 +1,10 @@
 """A user's trained network within a graph. It runs as ONNX, or else from the user's code."""
 
 import dataclasses
+import json
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +22,8 @@ PASS_IT = (
 class OwnNetwork:
     """`name` is only a record. `probed` is the output for made-up rows, to recognise the code by.
 
-    `code` is what the user has passed in this process, and is never saved.
+    `code` is what the user has passed in this process, and is never saved. `columns` are
+    those of the data module, which the code may need to build the network again.
     """
 
     name: str
@@ -30,6 +32,7 @@ class OwnNetwork:
     probed: np.ndarray
     onnx: bytes | None = None
     code: Any = None
+    columns: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self._run(np.ascontiguousarray(x, dtype=np.float32)).astype(float)
@@ -49,9 +52,10 @@ class OwnNetwork:
             raise CrashnetError(f"This needs the code of the network {self.name}. {PASS_IT}")
         import torch
 
-        from crashnet.networks.wrapped import ROUNDING, build_network, probe
+        from crashnet.nn.own_module import ROUNDING, build_network, probe, seeded
 
-        network = build_network(self.code, "The network", self.inputs, seed=0)
+        with seeded(0):
+            network = build_network(self.code, "The network", self.inputs, self.columns)
         own = {k: v for k, v in network.state_dict().items() if isinstance(v, torch.Tensor)}
         sizes = {name: values.size for name, values in self.state.items()}
         is_same = sizes == {name: values.numel() for name, values in own.items()}
@@ -76,6 +80,7 @@ class OwnNetwork:
         arrays = {f"{prefix}state.{name}": values for name, values in self.state.items()}
         if self.onnx:
             arrays[f"{prefix}onnx"] = np.frombuffer(self.onnx, np.uint8)
+        arrays[f"{prefix}columns"] = np.frombuffer(json.dumps(self.columns).encode(), np.uint8)
         return arrays | {f"{prefix}probed": self.probed}
 
     @classmethod
@@ -85,10 +90,11 @@ class OwnNetwork:
         own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
         state = {k.removeprefix("state."): v for k, v in own.items() if k.startswith("state.")}
         onnx = own["onnx"].tobytes() if "onnx" in own else None
-        return cls(str(name), inputs, state, own["probed"], onnx)
+        columns = json.loads(own["columns"].tobytes()) if "columns" in own else {}
+        return cls(str(name), inputs, state, own["probed"], onnx, columns=columns)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        state = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         try:
             pickle.dumps(self.code)
         except (pickle.PicklingError, AttributeError):  # Such as a lambda.
@@ -112,10 +118,10 @@ def onnx_runner(content: bytes) -> Callable[[np.ndarray], np.ndarray]:
 
 def _reads_files(message: Any) -> bool:
     """Whether any tensor, however deep in the message, keeps its data outside it."""
-    for field, value in message.ListFields():
-        if field.name == "external_data":
+    for entry, value in message.ListFields():
+        if entry.name == "external_data":
             return True
-        if field.message_type is not None:
+        if entry.message_type is not None:
             parts = [value] if hasattr(value, "ListFields") else value
             if any(map(_reads_files, parts)):
                 return True

@@ -11,10 +11,10 @@ from torch.nn import functional
 
 from crashnet.data.encoding import Column, Encoder, Feature
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.context_use import StandIn
 from crashnet.models.graphs.graph import Graph, Layer
-from crashnet.networks.perceptron import ACTIVATIONS
+from crashnet.nn.layers import ACTIVATIONS
 
 FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
     **{name: function for name, (function, _) in ACTIVATIONS.items()},
@@ -33,7 +33,7 @@ class Dense(nn.Module):
     def __init__(self, item: Layer) -> None:
         super().__init__()
         self.sources, self.function = item.sources, item.function
-        self.network = item.network.module().own.double() if item.network else None
+        self.network = item.network.module().double() if item.network else None
         self.weight = nn.Parameter(torch.tensor(item.weight, dtype=torch.float64))
         self.bias = nn.Parameter(torch.tensor(item.bias, dtype=torch.float64))
         self.register_buffer("bounds", None if item.bounds is None else torch.tensor(item.bounds))
@@ -121,7 +121,7 @@ class TorchModel(nn.Module):
         self.eval()
 
     def inputs(self, frame: pd.DataFrame, *, inventory: pd.DataFrame | None = None) -> Tensor:
-        """(rows, columns) in float64: numbers in the table's own units, and levels by number."""
+        """(rows, columns) in the module's type: numbers in the table's units, levels by number."""
         model = self._model.within(inventory)
         table: Table = model.table(model.stacked(frame), model.input_roles())
         model.warn_of_flags(table.take(table.missing_exposure() == ""))
@@ -131,7 +131,7 @@ class TorchModel(nn.Module):
                 values[:, index] = Column(name, levels=self.levels[name]).match(table.labels(name))
             else:
                 values[:, index] = table.numbers(name)
-        return torch.tensor(values)
+        return torch.tensor(values, dtype=next(self.parameters()).dtype)
 
     def forward(self, x: Tensor | pd.DataFrame) -> Tensor:
         if isinstance(x, pd.DataFrame):
@@ -140,6 +140,11 @@ class TorchModel(nn.Module):
             raise CrashnetError(
                 f"The module takes (rows, {len(self.columns)}), not {tuple(x.shape)}. "
                 "Make the tensor with module.inputs(frame)."
+            )
+        if x.requires_grad and self.levels:
+            warn(
+                f"A category has no gradient, so that of {listed(self.levels)} is 0 whatever its "
+                "effect. To compare two levels, use crashnet.what_if."
             )
         x, roles = x.to(next(self.parameters())), self._model.roles
         columns = dict(zip(self.columns, x.T, strict=True))

@@ -4,15 +4,17 @@ statsmodels' own count classes cannot let alpha vary by row, lose precision as i
 can report convergence with no standard errors. The tests hold this class against them and R.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.optimize import OptimizeWarning
 from statsmodels.base.model import LikelihoodModel
+from statsmodels.tools.sm_exceptions import ModelWarning
 
+from crashnet.errors import ignoring
 from crashnet.models.distributions import log_rising
 
 # Rows multiplied at once, so that no copy of a whole design is made.
@@ -141,7 +143,8 @@ class CountLikelihood(LikelihoodModel):
             {"min_method": "BFGS", "gtol": 1e-9, "maxiter": 2000},
         ]
         for options in attempts:
-            with warnings.catch_warnings(action="ignore"):  # The checks below replace them.
+            # The checks below replace the optimisers' warnings.
+            with ignoring(ModelWarning), ignoring(RuntimeWarning), ignoring(OptimizeWarning):
                 try:
                     results = self.fit(start, method="minimize", disp=False, **options)
                 except (np.linalg.LinAlgError, ValueError):

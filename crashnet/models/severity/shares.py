@@ -4,10 +4,13 @@ They read the model's own inputs. The total is left exactly as it would be witho
 """
 
 import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from crashnet.data.splits import site_folds
+from crashnet.data.encoding import Encoder
+from crashnet.data.splits import validation_folds
 from crashnet.data.table import Table
 from crashnet.errors import warn
 from crashnet.models.findings import Curves, Severity
@@ -26,7 +29,26 @@ HANDFUL = 30
 FEWEST_ROWS = 200
 
 
-def with_shares(model: GraphModel, table: Table, is_network: bool, context: Context) -> GraphModel:
+@dataclass(frozen=True, eq=False)
+class ShareRows:
+    """The rows that have crashes. `severer` and `crashes` are (rows, steps)."""
+
+    table: Table
+    encoder: Encoder
+    x: np.ndarray
+    severer: np.ndarray
+    crashes: np.ndarray
+    folds: np.ndarray
+
+
+# From the rows and the regressions' coefficients, (folds, steps, 1 + inputs), to the logits.
+FitNetworks = Callable[[ShareRows, np.ndarray, Context], tuple[list[Layer], Curves]]
+
+
+def with_shares(
+    model: GraphModel, table: Table, fit_networks: FitNetworks | None, context: Context
+) -> GraphModel:
+    """Without `fit_networks`, the shares are logistic regressions alone."""
     if not table.roles.levels:
         return model
     totals = table.level_counts.sum(axis=0)
@@ -34,7 +56,8 @@ def with_shares(model: GraphModel, table: Table, is_network: bool, context: Cont
     folds = model.folds_of(table)
     has_own_folds = folds.min() >= 0
     if not has_own_folds:
-        folds = site_folds(table, min(FOLDS, table.sites.max() + 1), context.seed + 1)
+        folds = validation_folds(table, min(FOLDS, table.sites.max() + 1), None, context.seed)
+        folds = folds.clip(min=0)  # A table of one site has one fold.
     count, crashed = int(folds.max()) + 1, table.counts > 0
     rows, folds = table.take(crashed), folds[crashed]
     inputs = _standardising(model, rows)
@@ -46,11 +69,10 @@ def with_shares(model: GraphModel, table: Table, is_network: bool, context: Cont
         for own, of in zip(severer.T, crashes.T, strict=True)
     ]
     curves: Curves = {}
-    if is_network and x.size and len(x) >= FEWEST_ROWS and len(np.unique(folds)) == count:
-        from crashnet.models.severity.share_network import network_logits
-
-        paths = np.stack([step.without for step in steps], axis=1)
-        layers, curves = network_logits(x, severer, crashes, folds, paths, context)
+    if fit_networks and x.size and len(x) >= FEWEST_ROWS and len(np.unique(folds)) == count > 1:
+        coefficients = np.stack([step.without for step in steps], axis=1)
+        share_rows = ShareRows(rows, model.encoder, x, severer, crashes, folds)
+        layers, curves = fit_networks(share_rows, coefficients, context)
     else:
         layers = _regression_logits(steps, count if has_own_folds else 0)
     found = Severity(

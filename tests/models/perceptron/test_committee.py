@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import torch
+from crashnet.families.corrections import WideClasses, class_edges
 from scipy import stats
 
 import crashnet
 from crashnet import CrashnetError
-from crashnet.models.perceptron.corrections import WideClasses, class_edges
 from crashnet.settings import preset
 from tests.cases import PANEL, PLAIN, deviance, table_of
 

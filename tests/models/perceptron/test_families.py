@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import crashnet
-from crashnet.networks.perceptron import Perceptron
+from crashnet.nn.layers import Perceptron
 from tests.cases import PANEL, PLAIN
 
 

@@ -5,8 +5,8 @@ from scipy import optimize
 
 import crashnet
 from crashnet.data.sets.sources import load_dataset
-from crashnet.models.perceptron.three_piece import fit_three_piece
 from crashnet.models.registry import fit_model, recipe_for
+from crashnet.models.three_piece import fit_three_piece
 from crashnet.settings import preset
 from crashnet.training.context import plain_context
 from tests.cases import PANEL

@@ -1,0 +1,141 @@
+"""`network=`: a user's `CountModule` or plain torch module, trained as crashnet's own are."""
+
+import dataclasses
+import inspect
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+
+from crashnet import limits, own_code
+from crashnet.data.encoding import fit_encoder
+from crashnet.data.merging import encode_rows
+from crashnet.data.splits import validation_folds
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, warn
+from crashnet.lightning import export
+from crashnet.lightning.base import SETTINGS, CountModule
+from crashnet.lightning.data import CrashDataModule
+from crashnet.lightning.ensemble import batch_size_for, member_names, split_members, train_ensemble
+from crashnet.lightning.stopping import Schedule
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.network_record import name_of
+from crashnet.nn.own_module import as_callable, build_network, checked, seeded
+from crashnet.settings import Count, NonNegative, Positive
+from crashnet.training.context import Context
+from crashnet.training.settings import OptimiserName, RateSchedule, Regulariser, TrainingSettings
+
+
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    network: Any | None
+    members: Count
+    # None leaves each of these to the module.
+    head: Literal["poisson", "nb"] | None
+    log_linear: bool | None
+    optimizer: OptimiserName | None
+    learning_rate: Positive | None
+    lr_schedule: RateSchedule | None
+    regulariser: Regulariser | None
+    decay: NonNegative | None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.network, nn.Module):
+            raise CrashnetError(
+                "network takes a class or a function that builds the module, since only the table "
+                "says how many inputs there are: network=lambda inputs: torch.nn.Linear(inputs, 1)."
+            )
+        if not (callable(self.network) or own_code.is_target(self.network)):
+            raise CrashnetError(
+                "network must be a subclass of CountModule, a function from the number of inputs "
+                "to a torch module, or a YAML file with a _target_."
+            )
+        if self.members > 1 and not self.patience:
+            raise CrashnetError("Several members stop on their folds, which needs model.patience.")
+
+    @property
+    def for_the_module(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in SETTINGS if vars(self)[name] is not None}
+
+
+class TorchNetwork(CountModule):
+    """A plain torch module from (rows, inputs) to (rows, 1)."""
+
+    def __init__(self, module: nn.Module) -> None:
+        super().__init__()
+        self.wrapped_module = module
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.wrapped_module(inputs)
+
+
+def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
+    encoder = fit_encoder(table, settings.encoding)
+    fraction = settings.validation_fraction if settings.patience else None
+    folds = validation_folds(table, settings.members, fraction, context.seed)
+    rows, members = encode_rows(table, encoder), range(settings.members)
+    data = CrashDataModule.from_table(
+        table, encoder, settings.encoding, folds, rows, context.seed, members
+    )
+    parts = split_members(data, is_stacked=False)
+    for part in parts:
+        part.batch_size = batch_size_for(settings.batch_size, part.training_rows.size)
+    schedule = Schedule(
+        settings.epochs, settings.patience, tolerance=settings.tolerance, average=settings.average
+    )
+    with seeded(context.seed), own_code.blamed_on(name_of(settings.network), but=OSError):
+        modules = [_module(settings, part) for part in parts]
+        names = member_names(settings.members)
+        curves = train_ensemble(modules, parts, schedule, context, names, is_users=True)
+    first = modules[0]
+    findings = dataclasses.replace(
+        first.findings(data), curves=curves, members=len(modules) if len(modules) > 1 else None
+    )
+    if len(modules) == 1:
+        model = export.graph_model(first.graph(data, settings.network), data, findings)
+    else:
+        graph = export.ensemble_graph(modules, data, settings.network)
+        model = export.graph_model(graph, data, findings)
+    export.require_same_predictions(modules, model, data)
+    export.warn_of_total(first, model, data)
+    model.settings = first.settings_among(dataclasses.asdict(first.settings))
+    return model
+
+
+def _module(settings: Settings, data: CrashDataModule) -> CountModule:
+    name, given = name_of(settings.network), settings.for_the_module
+    torch.default_generator.manual_seed(data.seed)
+    code = as_callable(settings.network)
+    kind, arguments = getattr(code, "func", code), getattr(code, "keywords", {})
+    if inspect.isclass(kind) and issubclass(kind, CountModule) and not getattr(code, "args", ()):
+        module = kind.from_data(data, **given | arguments)
+        # Where the class has an argument of the same name, crashnet's setting holds beside it.
+        given = {key: value for key, value in given.items() if key in arguments}
+        if module.family == "custom":
+            checked(module, name, data.inputs)
+    else:
+        built = build_network(code, name, data.inputs, data.columns).own
+        _warn_of_ignored_steps(built, name)
+        module = built if isinstance(built, CountModule) else TorchNetwork(built)
+    if given or not module.digests:
+        module.adapt_to(data, **given)
+    weights = sum(parameter.numel() for parameter in module.parameters())
+    limits.require(weights, limits.WEIGHTS, "Network weights", "Use a smaller network.")
+    return module.train()
+
+
+def _warn_of_ignored_steps(module: nn.Module, name: str) -> None:
+    if isinstance(module, CountModule) or not isinstance(module, pl.LightningModule):
+        return
+    ignored = [
+        method
+        for method in ("training_step", "validation_step", "configure_optimizers")
+        if getattr(type(module), method) is not getattr(pl.LightningModule, method)
+    ]
+    if ignored:
+        warn(
+            f"Only the forward of {name} is used, and not its {' or '.join(ignored)}. To train "
+            "with those, subclass crashnet.CountModule in place of LightningModule."
+        )

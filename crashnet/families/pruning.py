@@ -1,0 +1,144 @@
+"""N2PFA (Setiono and Leow), as Zeng et al. use it, but judged on validation rows."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from crashnet import progress
+from crashnet.families.problem import Problem, Trained
+from crashnet.models.findings import Pruning
+from crashnet.models.graphs.graph import FUNCTIONS, Graph
+from crashnet.nn.layers import Weights
+from crashnet.training.context import Context
+
+# Keeps the least-squares takeover finite where two units are nearly the same.
+RIDGE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A network, and the name of the column or unit that it has just lost."""
+
+    problem: Problem
+    weights: Weights
+    removed: str = ""
+
+    @cached_property
+    def training_error(self) -> float:
+        return self._deviation(self.problem.split.train)
+
+    @cached_property
+    def validation_error(self) -> float:
+        return self._deviation(self.problem.split.test)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.array([self.training_error, self.validation_error])
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return self.problem.holding(self.weights).graph(self.problem.data)
+
+    def in_place_of(self, trained: Trained) -> Trained:
+        problem = self.problem.with_weights(self.weights)
+        return dataclasses.replace(
+            trained, problem=problem, modules=[problem.holding(self.weights)]
+        )
+
+    def _deviation(self, rows: np.ndarray) -> float:
+        table, encoder = self.problem.table.take(rows), self.problem.encoder
+        (rate,) = self._graph.run(encoder.transform(table), encoder.offset(table), "rate")
+        return float(np.abs(table.counts - rate[:, 0] * table.duration).mean())
+
+
+def prune(trained: Trained, margin: float, context: Context) -> Trained:
+    """Removes input columns, then hidden units, while the mean absolute deviation allows."""
+    whole = Candidate(trained.problem, trained.weights)
+    pruner = _Pruner(whole, margin, context.unlogged())
+    columns = pruner.remove("inputs", _without_each_input)
+    units = pruner.remove("units", _without_each_unit)
+    left = pruner.current
+    errors = {"before": whole.validation_error, "after": left.validation_error}
+    record = Pruning(dropped_columns=columns, dropped_units=len(units), validation_mad=errors)
+    return dataclasses.replace(left.in_place_of(trained), pruning=record)
+
+
+def without_a_unit(trained: Trained, context: Context) -> Trained:
+    """Without the hidden unit that is least missed, whatever that costs."""
+    options = _without_each_unit(Candidate(trained.problem, trained.weights))
+    least_missed = min(options, key=lambda option: option.training_error)
+    return _retrained(least_missed, context.unlogged()).in_place_of(trained)
+
+
+class _Pruner:
+    def __init__(self, start: Candidate, margin: float, context: Context) -> None:
+        self.current, self.margin, self.context = start, margin, context
+        self.best_errors = start.errors
+
+    def remove(self, phase: str, smaller: Callable[[Candidate], list[Candidate]]) -> list[str]:
+        """Removes one node after another, the least missed first. Returns their names."""
+        removed, options = [], smaller(self.current)
+        for step in progress.track(range(len(options)), f"{self.context.model}: pruning {phase}"):
+            if not options:
+                break
+            least_missed = min(options, key=lambda option: option.training_error)
+            tried = _retrained(least_missed, self.context.within(f"prune {phase} {step}"))
+            if tried.errors.max() > (1 + self.margin) * self.best_errors.max():
+                break
+            self.current, self.best_errors = tried, np.minimum(self.best_errors, tried.errors)
+            removed.append(tried.removed)
+            options = smaller(tried)
+        return removed
+
+
+def _retrained(start: Candidate, context: Context) -> Candidate:
+    """Retraining can overfit, which says nothing against the removal itself."""
+    problem = start.problem.with_weights(start.weights)
+    trained = problem.train(context, lambda module, *_: module.start_from(start.weights))
+    retrained = Candidate(problem, trained.weights, start.removed)
+    return min((retrained, start), key=lambda candidate: candidate.errors.max())
+
+
+def _without_each_input(network: Candidate) -> list[Candidate]:
+    """A column's dummies go together, and exposure stays. A removed input is held at its mean."""
+    problem, ((first, bias), output) = network.problem, network.weights
+    encoder = problem.encoder
+    columns = dict.fromkeys(feature.column for feature in encoder.features)
+    if len(columns) == 1:
+        return []
+    means = encoder.transform(problem.table.take(problem.split.train)).mean(axis=0)
+    candidates = []
+    for name in columns:
+        if name in problem.table.roles.exposure:
+            continue
+        gone = encoder.positions([name])
+        kept = [position for position in range(len(means)) if position not in gone]
+        hidden = first[:, kept], bias + first[:, gone] @ means[gone]
+        smaller = dataclasses.replace(problem, encoder=encoder.keeping(kept))
+        candidates.append(Candidate(smaller, [hidden, output], name))
+    return candidates
+
+
+def _without_each_unit(network: Candidate) -> list[Candidate]:
+    """The remaining units take over what they can of a removed one, by least squares."""
+    problem, ((first, bias), (last, last_bias)) = network.problem, network.weights
+    if len(bias) == 1:
+        return []
+    x = problem.encoder.transform(problem.table.take(problem.split.train))
+    has_bias = problem.settings.start != "zeng"
+    units = FUNCTIONS[problem.settings.activation](x @ first.T + bias)
+    units = np.column_stack([units, np.full(len(x), float(has_bias))])
+    gram = units.T @ units / len(x)
+    candidates = []
+    smaller = problem.with_weights([(first[1:], bias[1:]), (last[:, 1:], last_bias)])
+    for unit in range(len(bias)):
+        kept = np.delete(np.arange(len(bias) + 1), unit)
+        others = gram[np.ix_(kept, kept)] + RIDGE * np.eye(len(kept))
+        shares = np.linalg.solve(others, gram[kept, unit])
+        output = np.c_[last, last_bias][:, kept] + last[:, [unit]] * shares
+        hidden = first[kept[:-1]], bias[kept[:-1]]
+        candidates.append(Candidate(smaller, [hidden, (output[:, :-1], output[:, -1])], str(unit)))
+    return candidates

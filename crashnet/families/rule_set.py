@@ -1,0 +1,184 @@
+"""A tanh network with each unit replaced by three straight pieces.
+
+Each combination of pieces is a rule with a linear formula. The graph evaluates the pieces, so it
+also covers combinations that no training row fell in. It keeps the network as "network_rate".
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from crashnet.families.problem import Problem, Trained
+from crashnet.families.pruning import without_a_unit
+from crashnet.models.distributions import poisson_deviance
+from crashnet.models.findings import RuleLimit
+from crashnet.models.graphs.graph import Graph, layer
+from crashnet.models.three_piece import fit_three_piece, sides_of
+from crashnet.training.context import Context
+
+# The swarm's pieces stand if they stray from the network by less than this share of its error.
+CLOSE_ENOUGH = 0.02
+# The rows that polishing follows the network on, and the share of their values that come from
+# other rows, so that the rules follow it between sites too.
+POLISH_ROWS, SWAPPED_SHARE = 8000, 0.1
+# The units get a second line in this many rounds, the worst fitting first.
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Swarm:
+    particles: int
+    iterations: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """output = slopes @ [v, clip(v, -cut, cut)] + intercept, with v = weight @ x + bias."""
+
+    weight: np.ndarray
+    bias: np.ndarray
+    slopes: np.ndarray
+    intercept: np.ndarray
+    cut: np.ndarray
+
+    def with_copies(self, units: np.ndarray, widening: float) -> "Lines":
+        """For each of `units` one more line, with another cut, which starts switched off."""
+        return Lines(
+            weight=np.r_[self.weight, self.weight[units]],
+            bias=np.r_[self.bias, self.bias[units]],
+            slopes=np.pad(self.slopes.reshape(2, -1), ((0, 0), (0, len(units)))).ravel(),
+            intercept=self.intercept,
+            cut=np.r_[self.cut, widening * self.cut[units]],
+        )
+
+    def count_rules(self, x: np.ndarray) -> int:
+        """The number of combinations of pieces that the rows of `x` fall in."""
+        return len(np.unique(sides_of(x @ self.weight.T + self.bias, self.cut), axis=0))
+
+
+def within_rule_limit(
+    trained: Trained, most: int, swarm: Swarm, polish: bool, context: Context
+) -> tuple[Trained, Graph]:
+    """Removes units until the rules are few enough to read, and records what that costs."""
+    problem, whole = trained.problem, trained.graph()
+    x, removed = problem.encoder.transform(problem.table), 0
+    rules = rules_before = _swarm_lines(whole, x, swarm)[0].count_rules(x)
+    while rules > most:  # One unit has three rules at most, and `most` is no less.
+        removed += 1
+        trained = without_a_unit(trained, context.within(f"rule limit {removed}"))
+        rules = _swarm_lines(trained.graph(), x, swarm)[0].count_rules(x)
+    graph = rule_graph(problem, trained.graph(), swarm, polish, most)
+    if removed:
+        before, after = _validation_deviance(problem, whole), _validation_deviance(problem, graph)
+        record = RuleLimit(most, rules_before, removed, before, after)
+        trained = dataclasses.replace(trained, rule_limit=record)
+    return trained, graph
+
+
+def _validation_deviance(problem: Problem, graph: Graph) -> float:
+    table, encoder = problem.table.take(problem.split.test), problem.encoder
+    (rate,) = graph.run(encoder.transform(table), encoder.offset(table), "rate")
+    return float(poisson_deviance(table.counts, rate[:, 0] * table.duration).mean())
+
+
+def rule_graph(
+    problem: Problem, network: Graph, swarm: Swarm, polish: bool, most: float = np.inf
+) -> Graph:
+    """Polishing stops short of giving more than `most` rules."""
+    x = problem.encoder.transform(problem.table)
+    lines, worst_first = _swarm_lines(network, x, swarm)
+    rules = _graph(problem, network, lines)
+    distance, _ = _straying(problem, rules, x)
+    if not polish or distance < CLOSE_ENOUGH:
+        return rules
+    # First no new lines, then wider ones a few units at a time, and last a narrower one for all.
+    wider = [(units, 2.0) for units in np.array_split(worst_first, min(len(worst_first), ROUNDS))]
+    for units, widening in [(worst_first[:0], 1.0), *wider, (worst_first, 0.5)]:
+        lines = _polished(problem, network, lines.with_copies(units, widening), swarm.seed)
+        if lines.count_rules(x) > most:
+            break
+        rules = _graph(problem, network, lines)
+        _, change = _straying(problem, rules, x)
+        if change < CLOSE_ENOUGH / 2:
+            break
+    return rules
+
+
+def _swarm_lines(network: Graph, x: np.ndarray, swarm: Swarm) -> tuple[Lines, np.ndarray]:
+    """Zeng's pieces, and the units in the order of the error that theirs cause, largest first."""
+    hidden, output = network["hidden1"], network["output"]
+    pieces, misfits = [], []
+    for values in (x @ hidden.weight.T + hidden.bias).T:
+        piece = fit_three_piece(values, swarm.particles, swarm.iterations, swarm.seed)
+        pieces.append(piece)
+        misfits.append(np.square(piece(values) - np.tanh(values)).mean())
+    inner, outer, cut = np.array(pieces).T
+    slopes = np.r_[output.weight[0] * outer, output.weight[0] * (inner - outer)]
+    lines = Lines(hidden.weight, hidden.bias, slopes, output.bias, cut)
+    return lines, np.argsort(-(output.weight[0] ** 2) * misfits)
+
+
+def _straying(problem: Problem, rules: Graph, x: np.ndarray) -> tuple[float, float]:
+    """The rules' mean distance from the network, and the change in MAD, as shares of its MAD."""
+    table = problem.table
+    rates = rules.run(x, problem.encoder.offset(table), "rate", "network_rate")
+    own, source = (rate[:, 0] * table.duration for rate in rates)
+    error = np.abs(table.counts - source).mean()
+    return np.abs(own - source).mean() / error, abs(np.abs(table.counts - own).mean() / error - 1)
+
+
+def _graph(problem: Problem, network: Graph, lines: Lines) -> Graph:
+    encoder, cut, module = problem.encoder, lines.cut, problem.module()
+    return Graph(
+        (
+            *network.needed_for("output"),
+            *module.rate_layers("network_rate", "output", encoder),
+            layer("unit", "x", lines.weight, lines.bias),
+            layer("clipped_unit", "unit", np.eye(len(cut)), bounds=[-cut, cut]),
+            layer("rule_output", ("unit", "clipped_unit"), lines.slopes, lines.intercept),
+            *module.rate_layers("rate", "rule_output", encoder),
+        )
+    )
+
+
+def _examples(problem: Problem, network: Graph, seed: int) -> list[np.ndarray]:
+    """Inputs, the network's output for them, and what a unit of that output is worth in crashes."""
+    rng, encoder, everything = np.random.default_rng(seed), problem.encoder, problem.table
+    table = everything.take(rng.integers(len(everything), size=POLISH_ROWS))
+    others = everything.take(rng.integers(len(everything), size=POLISH_ROWS))
+    columns, offset = encoder.column_numbers, encoder.offset(table)
+    swapped = (rng.random((POLISH_ROWS, len(columns))) < SWAPPED_SHARE)[:, columns]
+    inputs = np.where(swapped, encoder.transform(others), encoder.transform(table))
+    output, rate = (values[:, 0] for values in network.run(inputs, offset, "output", "rate"))
+    if problem.module().settings.head != "linear":
+        worth = rate * table.duration
+    else:  # Below its floor a linear output hardly matters.
+        worth = np.exp(offset) * np.where(output > 0, 1, 0.05) * table.duration
+    return [inputs, output, worth / np.mean(rate * table.duration)]
+
+
+def _polished(problem: Problem, network: Graph, lines: Lines, seed: int) -> Lines:
+    """Moves the pieces to follow the network's prediction: each unit's own errors add up in it."""
+    x, target, worth = map(torch.tensor, _examples(problem, network, seed))
+    cut = torch.tensor(lines.cut)
+    parameters = [
+        torch.tensor(np.array(values, order="C"), requires_grad=True)
+        for values in (lines.weight, lines.bias, lines.slopes, lines.intercept)
+    ]
+    optimizer = torch.optim.LBFGS(parameters, max_iter=400, line_search_fn="strong_wolfe")
+
+    def error() -> torch.Tensor:
+        optimizer.zero_grad()
+        weight, bias, slopes, intercept = parameters
+        units = x @ weight.T + bias
+        got = torch.cat([units, units.clamp(-cut, cut)], dim=1) @ slopes + intercept
+        loss = torch.sqrt((worth * (got - target)).square() + 1e-4).mean()  # A smooth |error|.
+        loss.backward()
+        return loss.detach()
+
+    optimizer.step(error)
+    weight, bias, slopes, intercept = (parameter.detach().numpy() for parameter in parameters)
+    return Lines(weight, bias, slopes, intercept, lines.cut)

@@ -1,0 +1,424 @@
+"""The base of every network here: the likelihood, the steps, and the way to a `Model`."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+from torch.optim import lr_scheduler
+
+from crashnet.errors import CrashnetError, nearest
+from crashnet.lightning import export
+from crashnet.lightning.batches import Batch
+from crashnet.lightning.data import CrashDataModule, InputColumn
+from crashnet.models.findings import Findings
+from crashnet.models.graphs.graph import Graph, Layer
+from crashnet.models.model import Model
+from crashnet.nn import likelihoods
+from crashnet.nn.layers import FixedRegression, as_tensor
+from crashnet.nn.own_module import construct
+from crashnet.settings import build, field_names
+from crashnet.training.settings import (
+    HeadName,
+    ModuleSettings,
+    OptimiserName,
+    RateSchedule,
+    Regulariser,
+)
+
+SETTINGS = field_names(ModuleSettings)
+MOMENTUM = 0.9
+# Under lr_schedule=plateau, the rate is halved after this many epochs without a better loss.
+PLATEAU_EPOCHS = 3
+
+
+class CountModule(pl.LightningModule):
+    """A LightningModule for crash counts. A subclass writes `forward`.
+
+    log mean = forward(inputs) + the base + the log exposure. The base is the log of the mean rate,
+    or with `log_linear` a ridge NB regression, so a network whose output is 0 starts well.
+
+    `forward` gives (rows,) or (rows, 1). Any further columns are for a `loss` of the subclass's
+    own. The subclass's constructor takes `inputs`, their number, or `columns`, or both; `from_data`
+    passes them. It may replace `loss`, `configure_optimizers` or any step.
+
+    Args:
+        head: The likelihood, "poisson" or "nb".
+        log_linear: Whether the network corrects a regression, and not just the mean rate.
+        optimizer: "adam", "sgd" or "momentum"; or "lbfgs", which takes all rows at once.
+        learning_rate: Of the first three. It is the attribute that Lightning's Tuner sets.
+        lr_schedule: "constant", "cosine" down to 0 over the Trainer's epochs, or "plateau".
+        regulariser, decay: "fixed" adds `decay` times the mean squared weight to the loss.
+
+    Attributes:
+        columns: Those of the `CrashDataModule`.
+
+    Example:
+        >>> import torch
+        >>> class Linear(crashnet.CountModule):
+        ...     def __init__(self, inputs):
+        ...         super().__init__()
+        ...         self.layer = torch.nn.Linear(inputs, 1)
+        ...
+        ...     def forward(self, inputs):
+        ...         return self.layer(inputs)
+        >>> crashnet.fit(roads, count="crashes", volume="aadt", network=Linear, epochs=2).name
+        'custom'
+    """
+
+    # The preset that `to_model` records, and that `crashnet.update` then follows.
+    family = "custom"
+    # Above 1 only in crashnet's own modules, which can stack the members of an ensemble.
+    members = 1
+
+    def __init__(
+        self,
+        *,
+        head: HeadName = "poisson",
+        log_linear: bool = False,
+        optimizer: OptimiserName = "adam",
+        learning_rate: float = 0.003,
+        lr_schedule: RateSchedule = "constant",
+        regulariser: Regulariser = "none",
+        decay: float = 0.01,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name in SETTINGS}
+        super().__init__()
+        self.settings = build(ModuleSettings, given)
+        self.learning_rate = self.settings.learning_rate
+        # These come from the data, in `from_data`, or from a checkpoint.
+        self.columns: dict[str, InputColumn] = {}
+        self.digests: dict[str, str] = {}
+        self.base_regression: Any = None
+        self.likelihood: Any = None
+        # Each member's loss on the latest training batch, for its learning curve.
+        self.training_losses: Tensor | None = None
+        # `crashnet.fit` sets this to False, since it gives the loggers one row an epoch itself.
+        self.logs_to_logger: bool | None = None
+
+    # From data, or from a checkpoint
+
+    @classmethod
+    def from_data(cls, data: CrashDataModule, **hyperparameters: Any) -> Self:
+        """Builds the module for a table, with its base fitted to the training sites.
+
+        Args:
+            data: The data module that it will be trained on.
+            **hyperparameters: The arguments of the class, or of `CountModule`.
+
+        Returns:
+            The untrained module.
+
+        Example:
+            >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
+            >>> crashnet.ShallowMLP.from_data(data, hidden=10).hparams["hidden"]
+            10
+        """
+        if not isinstance(data, CrashDataModule):
+            raise CrashnetError(f"from_data takes a CrashDataModule, not a {type(data).__name__}.")
+        arguments = cls.arguments_for(data, hyperparameters)
+        later = cls.settings_among(arguments)
+        arguments = {name: value for name, value in arguments.items() if name not in later}
+        cls._refuse_unknown(arguments)
+        module = construct(partial(cls, **arguments), data.inputs, data.columns)
+        module.adapt_to(data, **later)
+        # So `load_from_checkpoint` works, even if the class never calls `save_hyperparameters`.
+        named = inspect.signature(cls).parameters
+        of_data = {"inputs": data.inputs, "columns": data.columns}
+        if not module.hparams:
+            later = {k: v for k, v in of_data.items() if k in named} | arguments | later
+        if later:
+            module.save_hyperparameters(dict(module.hparams) | later)
+        return module
+
+    @classmethod
+    def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
+        """The constructor's arguments, with any that follow from the data."""
+        return given
+
+    @classmethod
+    def settings_among(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """`CountModule`'s own settings, unless the subclass has an argument of the same name."""
+        named = inspect.signature(cls).parameters
+        return {k: v for k, v in values.items() if k in SETTINGS and k not in named}
+
+    @classmethod
+    def _refuse_unknown(cls, arguments: dict[str, Any]) -> None:
+        named = inspect.signature(cls).parameters
+        if any(parameter.kind == parameter.VAR_KEYWORD for parameter in named.values()):
+            return
+        for name in arguments.keys() - named.keys():
+            hint = nearest(name, [*named, *SETTINGS])
+            raise CrashnetError(f'{cls.__name__} has no hyperparameter "{name}". {hint}')
+
+    def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
+        self._change_settings(settings)
+        base = data.base_regression() if self.settings.log_linear else data.mean_rate()
+        buffers = {name: as_tensor(getattr(base, name)) for name in FixedRegression.BUFFERS}
+        digests = {"encoding": data.encoding_digest, "validation": data.validation_digest}
+        self._attach(data.columns, digests, buffers)
+
+    def _change_settings(self, changes: dict[str, Any]) -> None:
+        self.settings = build(ModuleSettings, dataclasses.asdict(self.settings) | changes)
+        self.learning_rate = changes.get("learning_rate", self.learning_rate)
+
+    def _attach(
+        self, columns: dict[str, InputColumn], digests: dict[str, str], base: dict[str, Tensor]
+    ) -> None:
+        self.check_settings()
+        self.columns, self.digests = columns, digests
+        self.base_regression = FixedRegression(base)
+        self.likelihood = self.make_likelihood()
+        self.float()  # The batches are float32, whatever torch's default type is.
+
+    def replaces(self, method: str) -> bool:
+        """Whether a user's subclass has its own form of that method."""
+        return not getattr(type(self), method).__module__.startswith("crashnet.")
+
+    def check_settings(self) -> None:
+        if self.settings.optimizer == "cg" or self.settings.needs_curvature:
+            raise CrashnetError(
+                "lm, cg and the evidence are written for crashnet's own layers. Use "
+                "model.optimizer=adam, sgd, momentum or lbfgs, and model.regulariser=fixed."
+            )
+        if self.settings.head == "linear":
+            raise CrashnetError("A network of your own takes head=poisson or nb, or its own loss.")
+
+    def make_likelihood(self) -> likelihoods.Likelihood:
+        if self.settings.head == "nb":
+            return likelihoods.NegativeBinomial()
+        return likelihoods.Poisson()
+
+    def setup(self, stage: str) -> None:
+        """A module that was built without `from_data` takes its base from the Trainer's data."""
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        if not self.digests and isinstance(data, CrashDataModule):
+            self.adapt_to(data)
+        if stage == "fit":
+            self.settings.require_one_process(self.trainer.world_size)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["crashnet"] = {"columns": self.columns, "digests": self.digests}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Gives the base and the likelihood their shapes. Lightning then loads their values."""
+        if self.digests:  # As under `ckpt_path`.
+            self._require_encoding(checkpoint["crashnet"]["digests"]["encoding"])
+            self.digests = checkpoint["crashnet"]["digests"]
+            return
+        self._change_settings(self.settings_among(checkpoint.get("hyper_parameters", {})))
+        state, saved = checkpoint["state_dict"], checkpoint["crashnet"]
+        base = {name: state[f"base_regression.{name}"] for name in FixedRegression.BUFFERS}
+        self._attach(saved["columns"], saved["digests"], base)
+
+    # The model
+
+    def log_mean(self, output: Tensor, batch: Batch) -> Tensor:
+        """The log of each row's expected count, (rows,), from `forward`'s output."""
+        return output[..., 0] + self.log_base_count(batch)
+
+    def loss(self, output: Tensor, batch: Batch) -> Tensor:
+        """Each row's loss, (rows,). `output` is `forward`'s, as (rows, columns)."""
+        return self.likelihood(output, batch.counts, self.log_base_count(batch))
+
+    def one_hot(self, inputs: Tensor, column: str) -> Tensor:
+        """A category as (rows, levels). Times an embedding's weight, it gives each row's vector.
+
+        A level that training never saw holds the shares of the levels, so it gets their mean.
+        """
+        known = [name for name, other in self.columns.items() if other["levels"]]
+        if column not in known:
+            raise CrashnetError(f'There is no category "{column}". {nearest(column, known)}')
+        found = self.columns[column]
+        scale, center = inputs.new_tensor(found["scale"]), inputs.new_tensor(found["center"])
+        others = inputs[:, found["inputs"]] * scale + center
+        return torch.cat([1 - others.sum(dim=1, keepdim=True), others], dim=1)
+
+    def log_base_count(self, batch: Batch) -> Tensor:
+        """The log of the count that is expected without the network."""
+        log_rate = self.base_regression(batch.inputs, batch.members)
+        return (log_rate if self.members > 1 else log_rate[0]) + batch.log_exposure
+
+    def output_for(self, batch: Batch) -> Tensor:
+        """(rows, columns), or for stacked members (members, rows, columns)."""
+        self._require_encoding(batch.encoding)
+        if self.members > 1:
+            return self(self.inputs_of(batch), batch.members)
+        output = self(self.inputs_of(batch))
+        return output[:, None] if output.ndim == 1 else output
+
+    def inputs_of(self, batch: Batch) -> Tensor:
+        return batch.inputs
+
+    def log_rate(self, inputs: Tensor) -> Tensor:
+        """(rows, 1): the part of `forward` that a saved model needs."""
+        output = self(inputs)
+        return output[:, None] if output.ndim == 1 else output[:, :1]
+
+    def member_losses(self, batch: Batch) -> Tensor:
+        """The mean loss of each of the batch's members."""
+        losses = self.loss(self.output_for(batch), batch)
+        if self.members == 1 and losses.shape not in ((batch.size,), ()):
+            raise CrashnetError(
+                f"{type(self).__name__}.loss must give one number a row, ({batch.size},), not "
+                f"{tuple(losses.shape)}. Take a column of the output as output[:, 1]."
+            )
+        return (losses * batch.weights.T).mean(dim=1)
+
+    def expected_counts(self, batch: Batch) -> Tensor:
+        return self.likelihood.mean(self.output_for(batch), self.log_base_count(batch))
+
+    def penalty(self) -> Tensor | float:
+        """The regulariser's term of the loss, summed over the members."""
+        if self.settings.regulariser == "none":
+            return 0.0
+        weights = torch.cat([parameter.flatten() for parameter in self.network_parameters()])
+        return self.settings.decay * self.members * weights.square().mean()
+
+    def network_parameters(self) -> list[nn.Parameter]:
+        """Those that are trained, without the likelihood's."""
+        named = self.named_parameters()
+        return [p for name, p in named if p.requires_grad and not name.startswith("likelihood.")]
+
+    def _require_encoding(self, digest: str) -> None:
+        if not self.digests:
+            raise CrashnetError(f"Build the module with {type(self).__name__}.from_data(data).")
+        if digest != self.digests["encoding"]:
+            raise CrashnetError(
+                f"This {type(self).__name__} was built for a CrashDataModule with other rows, "
+                "roles or scaling, so it would misread these inputs. Use that data module. To "
+                "predict other rows, call to_model(data).predict(frame)."
+            )
+
+    # The steps
+
+    def on_train_start(self) -> None:
+        if self.settings.is_full_batch and self.trainer.num_training_batches > 1:
+            raise CrashnetError(
+                f"optimizer={self.settings.optimizer} takes all rows in one batch. Pass the data "
+                "module itself to trainer.fit, or give it batch_size=None."
+            )
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Any:
+        losses, penalty = self.member_losses(batch), self.penalty()
+        self.record_training(losses + penalty / self.members, batch)
+        return losses.sum() + penalty
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> Any:
+        losses = self.member_losses(batch)
+        self.log_epoch("val_loss", losses.mean(), batch.size)
+        return losses
+
+    def test_step(self, batch: Batch, batch_idx: int) -> Any:
+        self.log_epoch("test_loss", self.member_losses(batch).mean(), batch.size)
+        log_mean = self.predict_step(batch, batch_idx).log()[:, None]
+        deviance = 2 * likelihoods.Poisson()(log_mean, batch.counts, log_mean.new_zeros(()))
+        self.log_epoch("test_poisson_deviance", deviance.mean(), batch.size)
+
+    def predict_step(self, batch: Batch, batch_idx: int) -> Any:
+        """The expected number of crashes of each row."""
+        expected = self.expected_counts(batch)
+        return expected.mean(dim=0) if self.members > 1 else expected
+
+    def record_training(self, losses: Tensor, batch: Batch) -> None:
+        self.training_losses = losses.detach()
+        self.log_epoch("train_loss", self.training_losses.mean(), batch.size)
+
+    def log_epoch(self, name: str, value: Tensor | float, rows: int = 1) -> None:
+        """Logs the epoch's mean of `value`."""
+        self.log(
+            name,
+            value,
+            on_step=False,
+            on_epoch=True,
+            batch_size=rows,
+            prog_bar=name in ("train_loss", "val_loss"),
+            logger=self.logs_to_logger,
+            sync_dist=self.trainer.world_size > 1,
+        )
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.make_optimizer()
+        if self.settings.lr_schedule == "constant":
+            return optimizer
+        if self.settings.lr_schedule == "cosine":
+            epochs = max(self.trainer.max_epochs or 0, 0) or self._epochs_of_max_steps()
+            cosine = lr_scheduler.CosineAnnealingLR(optimizer, epochs)
+            return {"optimizer": optimizer, "lr_scheduler": cosine}
+        plateau = lr_scheduler.ReduceLROnPlateau(
+            optimizer, factor=0.5, patience=PLATEAU_EPOCHS - 1, threshold=0
+        )
+        monitor = "val_loss" if self.trainer.enable_validation else "train_loss"
+        schedule = {"scheduler": plateau, "monitor": monitor, "strict": False}
+        return {"optimizer": optimizer, "lr_scheduler": schedule}
+
+    def make_optimizer(self) -> torch.optim.Optimizer:
+        name, rate = self.settings.optimizer, self.learning_rate
+        parameters = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        if name == "adam":
+            # Lightning's mixed precision cannot clip the gradient of a fused optimiser.
+            fused = self.trainer.precision in ("32-true", "64-true")
+            return torch.optim.Adam(parameters, lr=rate, fused=fused)
+        if name == "lbfgs":
+            return torch.optim.LBFGS(
+                parameters, max_iter=5, max_eval=30, line_search_fn="strong_wolfe"
+            )
+        return torch.optim.SGD(parameters, lr=rate, momentum=MOMENTUM if name == "momentum" else 0)
+
+    def _epochs_of_max_steps(self) -> int:
+        if self.trainer.max_steps < 0:
+            raise CrashnetError("lr_schedule=cosine needs the Trainer's max_epochs or max_steps.")
+        self.trainer.fit_loop.setup_data()
+        batches = self.trainer.max_steps * self.trainer.accumulate_grad_batches
+        return max(1, round(batches / self.trainer.num_training_batches))
+
+    # To a Model
+
+    def to_model(self, data: CrashDataModule) -> Model:
+        """The network, with the weights that it has now, as a `crashnet.Model`.
+
+        Args:
+            data: The data module that it was trained on. Its validation sites give the dispersion.
+
+        Returns:
+            A model that predicts, explains, screens and saves like any other. A subclass's own
+            `forward` is kept as ONNX.
+
+        Example:
+            >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
+            >>> crashnet.ShallowMLP.from_data(data).to_model(data)
+            <crashnet model mlp: crashes from aadt>
+        """
+        self._require_encoding(data.encoding_digest)
+        if data.validation_digest != self.digests["validation"]:
+            raise CrashnetError(
+                "This data module holds out other validation sites than training did. Give it "
+                "the same seed and validation_fraction."
+            )
+        return export.full_model(self, data)
+
+    def graph(self, data: CrashDataModule, code: Any = None) -> Graph:
+        return export.ensemble_graph([self], data, code)
+
+    def member_layers(
+        self, member: int, number: int, members: int, data: CrashDataModule, code: Any
+    ) -> list[Layer]:
+        """A member as layers that end in "member_NUMBER", in a graph of that many `members`."""
+        network = export.onnx_layer(self, f"output_{number}", data, code or self.constructor())
+        return [network, export.log_link_layer(number, members)]
+
+    def shared_layers(self, members: int) -> list[Layer]:
+        return []
+
+    def findings(self, data: CrashDataModule) -> Findings:
+        names = [feature.name for feature in data.encoder.features]
+        return Findings(input_nodes=data.inputs + 1, input_names=names)
+
+    def constructor(self) -> Callable[..., Self]:
+        """The class with this module's arguments, but for `inputs` and `columns`."""
+        left_out = {"inputs", "columns", *self.settings_among(dict(self.hparams))}
+        return partial(type(self), **{k: v for k, v in self.hparams.items() if k not in left_out})

@@ -1,0 +1,175 @@
+"""Resuming, TensorBoard, the progress bar, threads and random numbers."""
+
+import io
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from crashnet import disk, threads
+from crashnet.errors import warn
+from crashnet.lightning.batches import epoch_generator
+from crashnet.lightning.history import History
+from crashnet.nn.own_module import GLOBAL_GENERATOR
+from crashnet.training.pace import Pace
+
+
+class Resume(pl.Callback):
+    """Saves between epochs, every `seconds` at most, and when training has finished.
+
+    With None it saves the finished training only. `parts` are the callbacks whose state it keeps.
+    Lightning's own resuming is not exact: it leaves out one step of a plateau schedule.
+    """
+
+    def __init__(self, path: Path, seconds: float | None, parts: Sequence[Any]) -> None:
+        self.path, self.seconds, self.parts = path, seconds, parts
+        self.saved_at = -float("inf")
+        self.unfinished: dict[str, Any] | None = None
+
+    def restore(self, module: pl.LightningModule) -> bool:
+        """Whether the checkpoint is that of a finished training."""
+        if not self.path.is_file():
+            return False
+        try:
+            saved = torch.load(self.path, map_location="cpu", weights_only=True)
+            weights, states = saved["state_dict"], saved["callbacks"]
+        except Exception:  # torch raises many kinds of error for a damaged file.
+            warn(f"The checkpoint {self.path} is damaged, so that stage starts again.")
+            return False
+        module.load_state_dict(weights)
+        for part, state in zip(self.parts, states, strict=False):
+            part.load_state_dict(state)
+        self.unfinished = None if saved["finished"] else saved
+        return saved["finished"]
+
+    def on_train_start(self, trainer: pl.Trainer, module: Any) -> None:
+        if not self.unfinished:
+            return
+        for part, state in zip(_optimisers(trainer), self.unfinished["optimisers"], strict=True):
+            part.load_state_dict(state)
+        progress: Any = trainer.fit_loop.epoch_progress.current
+        progress.processed = progress.completed = self.unfinished["epoch"]
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, module: Any) -> None:
+        is_due = self.seconds is not None and time.monotonic() - self.saved_at >= self.seconds
+        if is_due and trainer.current_epoch > 0:
+            self.save(trainer, module, finished=False)
+
+    def on_fit_end(self, trainer: pl.Trainer, module: Any) -> None:
+        self.save(trainer, module, finished=True)
+
+    def save(self, trainer: pl.Trainer, module: pl.LightningModule, finished: bool) -> None:
+        if not trainer.is_global_zero:
+            return
+        saved = {
+            "finished": finished,
+            "epoch": trainer.current_epoch,
+            "state_dict": module.state_dict(),
+            "callbacks": [part.state_dict() for part in self.parts],
+            "optimisers": [] if finished else [part.state_dict() for part in _optimisers(trainer)],
+        }
+        content = io.BytesIO()
+        torch.save(saved, content)
+        disk.write_bytes(self.path, content.getvalue())
+        self.saved_at = time.monotonic()
+
+
+def _optimisers(trainer: pl.Trainer) -> list[Any]:
+    return [*trainer.optimizers, *(config.scheduler for config in trainer.lr_scheduler_configs)]
+
+
+class TensorBoard(pl.Callback):
+    """Each of the history's entries in its folder, with histograms at epochs 1, 2, 4, ..."""
+
+    def __init__(self, folders: Sequence[Path], history: History) -> None:
+        self.folders, self.history = folders, history
+        self.writers: list[SummaryWriter] = []
+        self.written: list[dict[str, int]] = []
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
+        if not trainer.is_global_zero:
+            return
+        if not self.writers:
+            # After a resume the curves are written whole, since the old file may have lost its end.
+            for stale in [path for folder in self.folders for path in folder.glob("events.*")]:
+                stale.unlink()
+            self.writers = [SummaryWriter(str(folder), flush_secs=5) for folder in self.folders]
+            self.written = [{} for _ in self.folders]
+        entries = zip(self.writers, self.written, self.history.curves, strict=True)
+        for writer, written, curves in entries:
+            for name, values in curves.items():
+                for step in range(written.get(name, 0), len(values)):
+                    writer.add_scalar(name, values[step], step + 1)
+                written[name] = len(values)
+        if self.history.epochs.bit_count() == 1:
+            self._write_histograms(module)
+
+    def on_train_end(self, trainer: pl.Trainer, module: Any) -> None:
+        if self.history.epochs.bit_count() > 1:
+            self._write_histograms(module)
+
+    def _write_histograms(self, module: Any) -> None:
+        for member, writer in enumerate(self.writers):
+            for name, weights in module.named_parameters():
+                if weights.numel() > 0 and weights.ndim > 0 and weights.isfinite().all():
+                    values = weights[member] if len(self.writers) > 1 else weights
+                    tag = name.removeprefix("network.")
+                    writer.add_histogram(tag, values, self.history.epochs, bins="sqrt")
+
+    def teardown(self, *_: Any, **__: Any) -> None:
+        for writer in self.writers:
+            writer.close()
+        self.writers = []
+
+    on_exception = teardown
+
+
+class Progress(pl.Callback):
+    """Moves the bar, ends a fit that another's failure has cancelled, and paces torch's threads."""
+
+    def __init__(self, update: Callable[[int], None], most_threads: int) -> None:
+        self.update, self.pace = update, Pace(most_threads) if most_threads > 1 else None
+
+    def on_train_epoch_start(self, *_: Any) -> None:
+        threads.stop_if_cancelled()
+        if self.pace:
+            self.pace.start_step()
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        if self.pace:
+            self.pace.end_step()
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
+        self.update(trainer.current_epoch + 1)
+
+
+class SeedEachEpoch(pl.Callback):
+    """For a user's layers, such as dropout, which draw from torch's global generator."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, module: Any) -> None:
+        seed = epoch_generator(self.seed, trainer.current_epoch).initial_seed()
+        torch.manual_seed(seed + trainer.global_rank)
+
+
+class GuardGlobalGenerator(pl.Callback):
+    """Before training, Lightning saves and restores the state of torch's global generator. That
+    would undo the draws of a user's network in another thread, so it waits for its turn."""
+
+    holds_lock = False
+
+    def on_fit_start(self, *_: Any) -> None:
+        self.holds_lock = GLOBAL_GENERATOR.acquire()
+
+    def release(self, *_: Any, **__: Any) -> None:
+        if self.holds_lock:
+            self.holds_lock = False
+            GLOBAL_GENERATOR.release()
+
+    on_train_start = on_exception = teardown = release

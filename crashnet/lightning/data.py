@@ -1,0 +1,301 @@
+"""The LightningDataModule: from a table of sites to batches."""
+
+import copy
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal, Self, TypedDict
+
+import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
+
+from crashnet.data.encoding import Encoder, EncoderSettings, Scaling, fit_encoder
+from crashnet.data.merging import EncodedRows, encode_rows
+from crashnet.data.roles import LengthUnit, Roles
+from crashnet.data.sets.sources import training_table
+from crashnet.data.splits import NO_FOLD, site_holdout, validation_folds
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, warn
+from crashnet.lightning.batches import (
+    LARGEST_BATCH,
+    Batch,
+    FixedBatches,
+    ShuffledBatches,
+    automatic_batch_size,
+)
+from crashnet.models.context_use import with_useful_context
+from crashnet.models.regression.base_regression import BaseRegression, fit_base_regression
+from crashnet.nn.layers import as_tensor
+from crashnet.settings import Seed, Share, build_from, convert
+from crashnet.training.settings import BatchSize
+
+# A single network's training sites form this many folds to choose its base regression's penalty.
+PENALTY_FOLDS = 4
+
+
+class InputColumn(TypedDict):
+    """One column of the table among a batch's inputs. It is plain data, so checkpoints hold it.
+
+    `inputs` are its positions, and each is (value - center) / scale. A category has its `levels`:
+    the first is the reference, and each of the others has an indicator among the inputs.
+    """
+
+    inputs: list[int]
+    center: list[float]
+    scale: list[float]
+    levels: list[str]
+
+
+class CrashDataModule(pl.LightningDataModule):
+    """Checks and encodes a table, and holds out whole sites for validation.
+
+    Args:
+        frame: One row per site and period.
+        count, severity, volume, length, length_unit, length_offset, duration, site, year, group,
+            route, begin, end, numeric, categorical, context, missing_codes, inventory: The roles
+            of the columns, as for `crashnet.fit`.
+        batch_size: The rows of a training step. "auto" grows with the table, and None is all rows.
+            A module with a full-batch optimiser always gets all rows.
+        validation_fraction: The share of the training sites that is held out for validation.
+        test_fraction: The share of the sites that is set aside first, for `trainer.test`. Without
+            it, `trainer.test` warns and scores the validation sites.
+        scaling, log_exposure, missing, min_level_rows: How the columns become inputs, as in
+            conf/model/_network.yaml.
+        seed: It decides the sites that are held out, and the order of the rows.
+
+    Attributes:
+        inputs: The number of inputs.
+        columns: For each column's name, its positions among the `inputs`, their `center` and
+            `scale`, and a category's `levels`. Rare levels count as one.
+
+    Example:
+        >>> data = crashnet.CrashDataModule(
+        ...     roads, count="crashes", volume="aadt", site="site", categorical="terrain"
+        ... )
+        >>> data.columns["terrain"]["inputs"], data.columns["terrain"]["levels"]
+        ([1, 2], ['level', 'mountainous', 'rolling'])
+        >>> batch = next(iter(data.train_dataloader()))
+        >>> batch.inputs.shape[1], batch.counts.shape == batch.log_exposure.shape
+        (3, True)
+    """
+
+    # All of the frame's rows, and those that are set aside for testing.
+    whole: Table
+    test: Table | None
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        *,
+        count: str | None = None,
+        severity: Sequence[str] = (),
+        volume: str | Sequence[str] = (),
+        length: str | None = None,
+        length_unit: LengthUnit | None = None,
+        length_offset: bool = False,
+        duration: float | str | None = None,
+        site: str | Sequence[str] = (),
+        year: str | None = None,
+        group: str | None = None,
+        route: str | None = None,
+        begin: str | None = None,
+        end: str | None = None,
+        numeric: str | Sequence[str] = (),
+        categorical: str | Sequence[str] = (),
+        context: bool = False,
+        missing_codes: Sequence[object] = (),
+        inventory: pd.DataFrame | None = None,
+        batch_size: int | Literal["auto"] | None = "auto",
+        validation_fraction: float = 0.15,
+        test_fraction: float | None = None,
+        scaling: Scaling = "standard",
+        log_exposure: bool = True,
+        missing: Literal["median", "zero"] = "median",
+        min_level_rows: int = 10,
+        seed: int = 0,
+    ) -> None:
+        arguments = dict(locals())
+        super().__init__()
+        roles, encoding = build_from(Roles, arguments), build_from(EncoderSettings, arguments)
+        seed = convert(seed, Seed, "seed")
+        whole, table = training_table(frame, roles, missing_codes, inventory)
+        test = None
+        if test_fraction is not None:
+            split = site_holdout(table, convert(test_fraction, Share, "test_fraction"), seed)
+            table, test = table.take(split.train), table.take(split.test)
+        table.require_crashes()
+        table = with_useful_context(table)
+        encoder = fit_encoder(table, encoding)
+        fraction = convert(validation_fraction, Share, "validation_fraction")
+        folds = validation_folds(table, 1, fraction, seed)
+        self._hold(table, encoder, encoding, folds, encode_rows(table, encoder), seed)
+        self.whole, self.test = whole, test
+        size = convert(batch_size, BatchSize, "batch_size")
+        if size != "auto":
+            self.batch_size = size or self.training_rows.size
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Table,
+        encoder: Encoder,
+        encoding: EncoderSettings,
+        folds: np.ndarray,
+        rows: EncodedRows,
+        seed: int,
+        held_out: Sequence[int] = (0,),
+    ) -> Self:
+        """For `crashnet.fit`, which has checked the table and dealt the folds already.
+
+        `folds` has each of the table's rows' fold, and `held_out` the fold that stops each member.
+        """
+        data = cls.__new__(cls)
+        pl.LightningDataModule.__init__(data)
+        data._hold(table, encoder, encoding, folds, rows, seed, held_out)
+        return data
+
+    def _hold(
+        self,
+        table: Table,
+        encoder: Encoder,
+        encoding: EncoderSettings,
+        folds: np.ndarray,
+        rows: EncodedRows,
+        seed: int,
+        held_out: Sequence[int] = (0,),
+    ) -> None:
+        if not encoder.features:
+            raise CrashnetError(
+                f"{table.origin.name}: no input varies, so a network cannot learn. Use model=nb."
+            )
+        self.table, self.encoder, self.encoding, self.rows = table, encoder, encoding, rows
+        self.folds, self.row_folds, self.held_out = folds, folds[rows.first], tuple(held_out)
+        self.whole, self.test = table, None
+        self.seed, self.inputs, self.columns = seed, rows.x.shape[1], input_columns(encoder)
+        self.regression: BaseRegression | None = None
+        self.batch_size = automatic_batch_size(int(self._is_trained_on.any(axis=1).sum()))
+
+    @property
+    def members(self) -> int:
+        return len(self.held_out)
+
+    def of_member(self, member: int, seed: int) -> Self:
+        """For a member that trains by itself."""
+        data = copy.copy(self)
+        vars(data).pop("training_rows", None)
+        data.held_out, data.seed = (self.held_out[member],), seed
+        data.regression = self.regression and self.regression.of_members([member])
+        return data
+
+    def base_regression(self) -> BaseRegression:
+        """Each member's ridge NB regression, which has not seen that member's validation sites."""
+        if self.regression is None:
+            others = 1 + self.table.sites[self.rows.first] % PENALTY_FOLDS
+            folds = np.where(self.row_folds == NO_FOLD, others, self.row_folds)
+            is_standardised = self.encoding.scaling == "standard"
+            fitted = fit_base_regression(
+                self.encoder, self.rows, folds, is_standardised=is_standardised
+            )
+            self.regression = fitted.of_members(self.held_out)
+        return self.regression
+
+    def mean_rate(self) -> BaseRegression:
+        """The base of a network without a regression."""
+        log_rate = np.log(self.rows.counts.sum() / np.exp(self.rows.offset).sum())
+        return BaseRegression.constant(float(log_rate), self.inputs, self.members)
+
+    @cached_property
+    def encoding_digest(self) -> str:
+        """Equal for data modules whose inputs mean the same."""
+        features = [(f.name, f"{f.center:.6g}", f"{f.scale:.6g}") for f in self.encoder.features]
+        return _digest(repr([features, self.encoder.offsets]).encode())
+
+    @property
+    def validation_digest(self) -> str:
+        return _digest(np.unique(self.table.site_keys[self.folds == self.held_out[0]]).tobytes())
+
+    @property
+    def _is_trained_on(self) -> np.ndarray:
+        """(rows, members)."""
+        return self.row_folds[:, None] != np.array(self.held_out)
+
+    @cached_property
+    def training_rows(self) -> Batch:
+        """All rows that any member trains on."""
+        is_used = self._is_trained_on
+        chosen = is_used.any(axis=1)
+        return self._batch(self.rows, chosen, is_used[chosen] / is_used[chosen].mean(axis=0))
+
+    def train_dataloader(self) -> ShuffledBatches | FixedBatches:
+        settings = self.trainer and getattr(self.trainer.lightning_module, "settings", None)
+        needs_all_rows = getattr(settings, "is_full_batch", False)
+        size = self.training_rows.size if needs_all_rows else self.batch_size
+        batches = ShuffledBatches(self.training_rows, size, self.seed)
+        if getattr(self.trainer, "overfit_batches", 0):
+            return FixedBatches(list(batches), self.training_rows)
+        return batches
+
+    def val_dataloader(self) -> FixedBatches:
+        """Each fold's rows, for the members that have not trained on them."""
+        batches = []
+        for fold in dict.fromkeys(self.held_out):
+            first, members = self.held_out.index(fold), self.held_out.count(fold)
+            chosen = self.row_folds == fold
+            if chosen.any():
+                rows = self._batch(self.rows, chosen, np.ones((chosen.sum(), members)))
+                rows.members = slice(first, first + members)
+                batches += rows.split(LARGEST_BATCH)
+        return FixedBatches(batches)
+
+    def test_dataloader(self) -> FixedBatches:
+        if self.test is None:
+            warn(
+                "No test sites were set aside, so this scores the validation sites, which may have "
+                "chosen the weights. For an honest figure, pass test_fraction to CrashDataModule."
+            )
+            return self.val_dataloader()
+        return self.in_order(encode_rows(self.test, self.encoder))
+
+    def predict_dataloader(self) -> FixedBatches:
+        """Every row of the frame, in its order. A row without exposure will get NaN."""
+        usable = self.whole.missing_exposure() == ""
+        known = encode_rows(self.whole.take(usable), self.encoder)
+        x, offset = np.zeros((len(usable), self.inputs), np.float32), np.full(len(usable), np.nan)
+        x[usable], offset[usable] = known.x, known.offset
+        return self.in_order(EncodedRows(x, self.whole.counts, offset, np.arange(len(x))))
+
+    def in_order(self, rows: EncodedRows) -> FixedBatches:
+        batch = self._batch(rows, slice(None), np.ones((len(rows), self.members)))
+        return FixedBatches(batch.split(LARGEST_BATCH))
+
+    def _batch(self, rows: EncodedRows, chosen: Any, weights: np.ndarray) -> Batch:
+        return Batch(
+            inputs=as_tensor(rows.x[chosen]),
+            log_exposure=as_tensor(rows.offset[chosen]),
+            counts=as_tensor(rows.counts[chosen]),
+            weights=as_tensor(weights),
+            encoding=self.encoding_digest,
+        )
+
+
+def input_columns(encoder: Encoder) -> dict[str, InputColumn]:
+    columns = {}
+    for column in encoder.columns:
+        positions = encoder.positions([column.name])
+        features = [encoder.features[position] for position in positions]
+        groups = [feature.levels for feature in features if feature.kind == "level"]
+        if groups:
+            groups.insert(0, tuple(x for x in column.levels if not any(x in g for g in groups)))
+        if positions:
+            columns[column.name] = InputColumn(
+                inputs=positions,
+                center=[feature.center for feature in features],
+                scale=[feature.scale for feature in features],
+                levels=[", ".join(group) for group in groups],
+            )
+    return columns
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

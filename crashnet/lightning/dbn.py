@@ -1,0 +1,184 @@
+"""The deep belief network of Pan, Fu and Thakali (2017).
+
+The inputs are scaled to lie between 0 and 1. Restricted Boltzmann machines (RBMs) are pretrained
+on them one after another, without the crashes: first a continuous RBM (their equations 1 to 3),
+then binary ones (equations 4 and 5). Both are in rbm.py. The stack is unfolded into logistic
+layers, gets one output, and is fine-tuned.
+
+The paper fine-tunes on F = alpha * error + beta * squared weights (equation 7), and re-estimates
+both coefficients. That is optimizer="lm" with regulariser="evidence", as in the preset `dbn`.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from crashnet.errors import CrashnetError
+from crashnet.lightning.batches import Batch, ShuffledBatches, automatic_batch_size, evened
+from crashnet.lightning.data import CrashDataModule
+from crashnet.lightning.perceptron import PerceptronModule
+from crashnet.lightning.rbm import BinaryRBM, ContinuousRBM
+from crashnet.nn.layers import ALL, Weights, as_array, as_tensor
+from crashnet.settings import Count, Positive, Whole, convert
+from crashnet.training.settings import (
+    Activation,
+    HeadName,
+    OptimiserName,
+    RateSchedule,
+    Regulariser,
+)
+
+PretrainBatchSize = Count | Literal["auto"]
+# Contrastive divergence needs many small steps, so its batches grow only beyond this size.
+SMALL_BATCH = 100
+# From the RBM's number, the RBM, its batches and the epochs.
+TrainRBM = Callable[[int, BinaryRBM, ShuffledBatches, int], None]
+
+
+class DeepBeliefNetwork(PerceptronModule):
+    """A deep belief network. Build it with `from_data`; `trainer.fit` pretrains it first.
+
+    Args:
+        inputs: Their number, which `from_data` passes.
+        hidden: The units of each RBM's hidden layer.
+        pretrain_epochs: Of each RBM. With 0, the RBMs keep their random start.
+        pretrain_rate, pretrain_batch_size, cd_steps: Of contrastive divergence.
+        noise: The standard deviation of the continuous RBM's noise.
+        activation: Only a network without pretraining can have another than "logistic".
+        optimizer, regulariser: As for `ShallowMLP`. The paper's are "lm" and "evidence".
+        start, head, log_linear, learning_rate, lr_schedule, decay, curvature_rows, members, seed:
+            As for `ShallowMLP`.
+
+    Example:
+        >>> import pytorch_lightning as pl
+        >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
+        >>> net = crashnet.DeepBeliefNetwork.from_data(data, optimizer="lm", regulariser="evidence")
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(net, data)
+        >>> net.to_model(data).details["hidden_nodes"]
+        [10, 10]
+    """
+
+    family = "dbn"
+    low: Tensor
+    span: Tensor
+    is_pretrained: Tensor
+
+    def __init__(
+        self,
+        inputs: int,
+        hidden: int | Sequence[int] = (10, 10),
+        *,
+        pretrain_epochs: int = 10,
+        pretrain_rate: float = 0.1,
+        pretrain_batch_size: int | Literal["auto"] = "auto",
+        cd_steps: int = 1,
+        noise: float = 0.2,
+        activation: Activation = "logistic",
+        start: Literal["small", "zeng"] = "small",
+        head: HeadName = "poisson",
+        log_linear: bool = True,
+        optimizer: OptimiserName = "adam",
+        learning_rate: float = 0.003,
+        lr_schedule: RateSchedule = "constant",
+        regulariser: Regulariser = "none",
+        decay: float = 0.01,
+        curvature_rows: int | None = None,
+        members: int = 1,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(
+            head=head,
+            log_linear=log_linear,
+            optimizer=optimizer,
+            learning_rate=learning_rate,
+            lr_schedule=lr_schedule,
+            regulariser=regulariser,
+            decay=decay,
+        )
+        self.save_hyperparameters()
+        self.pretrain_epochs = convert(pretrain_epochs, Whole, "pretrain_epochs")
+        self.pretrain_rate = convert(pretrain_rate, Positive, "pretrain_rate")
+        self.pretrain_batch_size = convert(
+            pretrain_batch_size, PretrainBatchSize, "pretrain_batch_size"
+        )
+        self.cd_steps = convert(cd_steps, Count, "cd_steps")
+        self.noise = convert(noise, Positive, "noise")
+        if pretrain_epochs and activation != "logistic":
+            raise CrashnetError("RBMs need activation=logistic. Or set pretrain_epochs=0.")
+        self.build_network(inputs, hidden, 1, activation, start, members, curvature_rows, seed)
+        self.register_buffer("low", as_tensor(np.zeros(inputs)))
+        self.register_buffer("span", as_tensor(np.ones(inputs)))
+        self.register_buffer("is_pretrained", torch.tensor(False))
+
+    def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
+        super().adapt_to(data, **settings)
+        if self.pretrain_epochs and data.encoding.scaling != "unit":
+            self.low.copy_(as_tensor(data.rows.x.min(axis=0)))
+            self.span.copy_(as_tensor(np.ptp(data.rows.x, axis=0).clip(1e-6)))
+
+    def network_inputs(self, inputs: Tensor) -> Tensor:
+        """An RBM's units lie between 0 and 1, however the data module has scaled the inputs."""
+        return (inputs - self.low) / self.span
+
+    def forward(self, inputs: Tensor, members: slice = ALL) -> Tensor:
+        """(rows, inputs) to (rows, 1), or for stacked members to (members, rows, 1)."""
+        return self.network(self.network_inputs(inputs), members)
+
+    def on_train_start(self) -> None:
+        """Every process pretrains on all training rows, from the same seed, to the same weights."""
+        super().on_train_start()
+        if not self.is_pretrained:
+            rows = self.training_rows()
+            self.pretrain(rows.take(slice(SMALL_BATCH)) if self.trainer.fast_dev_run else rows)  # type: ignore[attr-defined]
+
+    def pretrain(self, rows: Batch, train_rbm: TrainRBM | None = None) -> None:
+        """Trains the RBMs greedily, each on the hidden units of the one before, and unfolds them.
+
+        The RBMs stay on the CPU. Stacked members share them, since no crash has a part in them.
+        """
+        visible = self.network_inputs(rows.inputs.to(self.low)).float().cpu()
+        seed, layers = int(self.seed), []
+        generator = torch.Generator().manual_seed(seed)
+        size = self.pretrain_batch_size
+        if size == "auto":
+            size = SMALL_BATCH if rows.size < 20_000 else automatic_batch_size(rows.size)
+        for number, bias in enumerate(list(self.network.biases)[:-1]):
+            shared = (
+                visible.mean(dim=0),
+                bias.shape[1],
+                generator,
+                self.pretrain_rate,
+                self.cd_steps,
+            )
+            # The table's inputs are continuous, and hidden units are binary.
+            rbm = BinaryRBM(*shared) if number else ContinuousRBM(*shared, self.noise)
+            own_rows = dataclasses.replace(rows, inputs=visible)
+            batches = ShuffledBatches(own_rows, evened(size, rows.size), seed + number, False)
+            (train_rbm or _train_in_place)(number, rbm, batches, self.pretrain_epochs)
+            layers.append(rbm.unfolded())
+            visible = rbm.up(visible)
+        for member in range(self.members):
+            self.start_from(layers, member)
+
+    def start_from(self, weights: Weights, member: int = 0) -> None:
+        """Weights from pretraining or from a saved model, which `trainer.fit` then leaves."""
+        super().start_from(weights, member)
+        self.is_pretrained.fill_(True)
+
+    def member_weights(self, member: int) -> Weights:
+        """With the scaling to between 0 and 1 folded into the first layer."""
+        (weight, bias), *later = super().member_weights(member)
+        weight = weight / as_array(self.span)
+        return [(weight, bias - weight @ as_array(self.low)), *later]
+
+
+def _train_in_place(number: int, rbm: BinaryRBM, batches: ShuffledBatches, epochs: int) -> None:
+    """Within a running Trainer, a second one would upset Lightning's ranks and signal handlers."""
+    for epoch in range(epochs):
+        rbm.start_epoch(epoch)
+        for batch in batches:
+            rbm.learn(batch.inputs)

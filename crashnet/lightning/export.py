@@ -1,0 +1,161 @@
+"""From trained modules to a `Model`: layers in numpy, which need no torch and hold no pickle."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from crashnet.data.merging import encode_rows
+from crashnet.errors import CrashnetError, warn
+from crashnet.lightning.data import CrashDataModule
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.findings import Findings, HeldOut
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.graphs.own_network import PASS_IT, OwnNetwork, onnx_runner
+from crashnet.models.model import Model
+from crashnet.models.network_record import name_of
+from crashnet.models.registry import completed, labelled, recipe_for
+from crashnet.models.regression.base_regression import BaseRegression
+from crashnet.nn import onnx_form
+from crashnet.nn.layers import FixedRegression, as_array, as_tensor
+from crashnet.nn.own_module import Wrapped, probe, require_sound, seeded
+from crashnet.safety.learning import learn_history
+from crashnet.training.context import plain_context
+
+if TYPE_CHECKING:
+    from crashnet.lightning.base import CountModule
+
+# The training rows on which a saved form must agree with the module, and how closely.
+CHECKED_ROWS, TOLERANCE = 2000, 1e-2
+# A fitted total that is this many times the observed one, or less than its inverse, is suspect.
+SUSPECT_TOTAL = 1.2
+
+
+def full_model(module: "CountModule", data: CrashDataModule) -> Model:
+    """With all that `crashnet.fit` adds to a network: severity shares, and the forecast's fit."""
+    module, table = on_the_cpu(module), data.table
+    model = graph_model(module.graph(data), data, module.findings(data))
+    require_same_predictions([module], model, data)
+    values = dataclasses.asdict(module.settings) | {"learning_rate": module.learning_rate}
+    if not type(module).__module__.startswith("crashnet."):
+        warn_of_total(module, model, data)
+        recipe = recipe_for("custom", network=module.constructor())
+    else:
+        recipe, values = recipe_for(module.family), dict(module.hparams) | values
+    values |= dataclasses.asdict(data.encoding) | {"members": 1, "batch_size": data.batch_size}
+    recipe = recipe.changed(**{key: values[key] for key in values if key in recipe.values})
+    model = completed(model, table, True, plain_context(recipe.name, data.seed))
+    if data.test is not None:
+        sites, test_sites = table.sites.max() + 1, data.test.sites.max() + 1
+        rows = len(table) + len(data.test)
+        part = HeldOut(len(table), rows, int(sites), int(sites + test_sites))
+        model.findings = dataclasses.replace(model.findings, held_out=part)
+    return learn_history(labelled(model, recipe, table), table)
+
+
+def on_the_cpu(module: "CountModule") -> "CountModule":
+    """A copy in float32 and in evaluation mode."""
+    return copy.deepcopy(module).cpu().float().eval()
+
+
+def graph_model(graph: Graph, data: CrashDataModule, findings: Findings) -> GraphModel:
+    """With the dispersion of the sites that the networks have not trained on."""
+    table = data.table
+    model = GraphModel(
+        roles=table.roles,
+        encoder=data.encoder,
+        graph=graph,
+        dispersion=Dispersion(0.0),
+        findings=findings,
+    )
+    if data.members == 1:
+        return model.with_validation_sites(table, data.folds == 0)
+    return model.with_folds(table, data.folds)
+
+
+def ensemble_graph(
+    modules: Sequence["CountModule"], data: CrashDataModule, code: Any = None
+) -> Graph:
+    """The mean of all the modules' members. `code` is what built a user's module."""
+    members = [(module, member) for module in modules for member in range(module.members)]
+    layers = base_regression_of(modules).layers()
+    for number, (module, member) in enumerate(members):
+        layers += module.member_layers(member, number, len(members), data, code)
+        if len(members) > 1:
+            layers.append(layer(f"rate_without_{number}", f"member_{number}", 1.0))
+    names = [f"member_{number}" for number in range(len(members))]
+    rate = layer("rate", names, np.full(len(members), 1 / len(members)))
+    return Graph((*layers, *modules[0].shared_layers(len(members)), rate))
+
+
+def base_regression_of(modules: Sequence["CountModule"]) -> BaseRegression:
+    fixed = [module.base_regression for module in modules]
+    arrays = {name: as_array(getattr(fixed[0], name)) for name in FixedRegression.BUFFERS}
+    for name in ("slopes", "intercept"):
+        arrays[name] = np.concatenate([as_array(getattr(each, name)) for each in fixed])
+    return BaseRegression(**arrays)  # type: ignore[arg-type]
+
+
+def log_link_layer(number: int, members: int) -> Layer:
+    """A member's rate: exp(its network's output + its base regression + the offset)."""
+    sources = f"output_{number}", "log_linear", "offset"
+    return layer(f"member_{number}", sources, np.r_[1, np.eye(members)[number], 1], function="exp")
+
+
+def onnx_layer(module: "CountModule", name: str, data: CrashDataModule, code: Any) -> Layer:
+    """A user's own `forward` as one layer of the graph."""
+    module = on_the_cpu(module)
+    module.base_regression = module.likelihood = None  # The graph has layers of its own for these.
+    network, label = Wrapped(getattr(module, "wrapped_module", module)).eval(), name_of(code)
+    with seeded(0):
+        require_sound(network, label, data.inputs)
+        try:
+            onnx = onnx_form.as_bytes(network, as_tensor(data.rows.x[:CHECKED_ROWS]), onnx_runner)
+        except onnx_form.NotExportable as reason:
+            onnx = None
+            warn(
+                f"{label} cannot be kept as ONNX ({reason}), so once saved it needs its code. "
+                f"{PASS_IT}"
+            )
+    state = {
+        key: values.numpy().copy()
+        for key, values in network.state_dict().items()
+        if isinstance(values, torch.Tensor)
+    }
+    probed = network(probe(data.inputs)).detach().numpy()
+    frozen = OwnNetwork(label, data.inputs, state, probed, onnx, code, dict(data.columns))
+    return dataclasses.replace(layer(name, "x", 1.0), network=frozen)
+
+
+@torch.no_grad()
+def require_same_predictions(
+    modules: Sequence["CountModule"], model: GraphModel, data: CrashDataModule
+) -> None:
+    """A subclass may have changed a method that the saved form knows nothing of."""
+    table = data.table.sample(CHECKED_ROWS)
+    (batch,) = data.in_order(encode_rows(table, data.encoder))
+    own = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
+    saved = model.mean(table)
+    if own.shape != saved.shape or not np.allclose(saved, own, rtol=TOLERANCE, atol=1e-6):
+        raise CrashnetError(
+            f"A saved {type(modules[0]).__name__} would predict other numbers than its "
+            "predict_step. Let the first column of forward's output be the log of the mean rate, "
+            "and leave predict_step as it is."
+        )
+
+
+def warn_of_total(module: "CountModule", model: GraphModel, data: CrashDataModule) -> None:
+    """A loss that takes the output for something else than the mean shows in the total."""
+    if not (module.replaces("loss") or module.replaces("training_step")):
+        return
+    ratio = model.mean(data.table).sum() / data.table.counts.sum()
+    if not 1 / SUSPECT_TOTAL < ratio < SUSPECT_TOTAL:
+        warn(
+            f"{type(module).__name__} predicts {ratio:.2f} times the crashes of its own training "
+            "table. Check that exp(log_mean) is the mean under its loss, with any zero inflation "
+            "included, and that it has trained for long enough."
+        )

@@ -1,0 +1,168 @@
+"""The callbacks that decide which weights an ensemble ends with."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+
+from crashnet.errors import Diverged
+from crashnet.lightning.base import CountModule
+from crashnet.lightning.batches import LARGEST_BATCH
+from crashnet.lightning.history import TRAINING, VALIDATION, History, mean_losses
+
+# `tolerance` is the change in the training loss over this many epochs.
+FLAT_EPOCHS = 10
+# The share of its loss that an ensemble must gain to postpone the stop.
+LEAST_GAIN = 2e-4
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long to train.
+
+    Training stops when `patience` epochs have not lowered the members' best validation losses by
+    the share `least_gain`. Without patience nothing is validated, and the last weights are kept.
+    `average` is the memory per batch of a moving average of the weights.
+    """
+
+    epochs: int
+    patience: int | None
+    least_gain: float = 0.0
+    tolerance: float = 0.0
+    average: float | None = None
+
+
+class MemberStopping(pl.Callback):
+    """Early stopping in which each member keeps the weights that did best on its own sites.
+
+    The first weights compete too, so a network that learns nothing leaves its base as it is.
+    """
+
+    def __init__(self, schedule: Schedule, history: History, stops_early: bool = True) -> None:
+        self.schedule, self.history, self.stops_early = schedule, history, stops_early
+        self.best_weights: list[Tensor] = []
+        self.best_losses: list[float] = []
+        self.best_epoch = 0
+        self.first_loss: float | None = None
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, module: Any) -> None:
+        if self.best_losses:
+            return
+        self.best_weights = [tensor.clone() for tensor in _member_tensors(module)]
+        self.best_losses = [math.inf] * module.members
+        if not trainer.enable_validation:
+            self.first_loss = _training_loss(trainer, module)
+        elif trainer.limit_val_batches == 1.0 and isinstance(trainer.limit_val_batches, float):
+            batches = trainer.datamodule.val_dataloader()  # type: ignore[attr-defined]
+            self.best_losses = mean_losses(module, batches).tolist()
+
+    def on_validation_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
+        if trainer.sanity_checking:
+            return
+        losses, best = self.history.losses[VALIDATION], np.array(self.best_losses)
+        is_better, epoch = losses < best, trainer.current_epoch + 1
+        if (best - losses)[is_better].sum() > self.schedule.least_gain * np.nansum(abs(losses)):
+            self.best_epoch = epoch
+        self.best_losses = np.where(is_better, losses, best).tolist()
+        _copy_members(_member_tensors(module), self.best_weights, is_better)
+        if self.stops_early and epoch - self.best_epoch >= (self.schedule.patience or math.inf):
+            trainer.should_stop = True
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
+        recent = self.history.curves[0].get(TRAINING, [])[-FLAT_EPOCHS - 1 :]
+        if len(recent) > FLAT_EPOCHS and np.ptp(recent) < self.schedule.tolerance * recent[-1]:
+            trainer.should_stop = True
+
+    def on_train_end(self, trainer: pl.Trainer, module: Any) -> None:
+        """A member that was never validated keeps its last weights."""
+        _copy_members(self.best_weights, _member_tensors(module), np.isfinite(self.best_losses))
+        can_diverge = not (module.settings.is_full_batch or self.history.has_own_step)
+        if can_diverge and self.best_epoch == 0 and TRAINING in self.history.losses:
+            # A run that blew up but stayed finite would otherwise pass off its start as a fit.
+            first = self.first_loss or _training_loss(trainer, module)
+            if self.history.losses[TRAINING].mean() > first + abs(first):
+                raise Diverged(
+                    "Training diverged: the loss ended far above its start. "
+                    "Lower model.learning_rate, or try model.optimizer=adam."
+                )
+
+    def state_dict(self) -> dict[str, Any]:
+        names = "best_weights", "best_losses", "best_epoch", "first_loss"
+        return {name: getattr(self, name) for name in names}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+
+def _member_tensors(module: CountModule) -> list[Tensor]:
+    """All that a single network has learnt, or the weights that have the members in front."""
+    if module.members > 1:
+        return [parameter.detach() for parameter in module.network_parameters()]
+    learnt = [*module.parameters(), *module.buffers()]
+    return [tensor.detach() for tensor in learnt]
+
+
+def _copy_members(sources: list[Tensor], targets: list[Tensor], chosen: np.ndarray) -> None:
+    if not chosen.any():
+        return
+    members = slice(None) if chosen.all() else torch.from_numpy(chosen)
+    for source, target in zip(sources, targets, strict=True):
+        if chosen.all():
+            target.copy_(source)
+        else:
+            target[members] = source[members].to(target.device)
+
+
+def _training_loss(trainer: pl.Trainer, module: CountModule) -> float:
+    rows = trainer.datamodule.training_rows  # type: ignore[attr-defined]
+    with torch.no_grad():
+        penalty = float(module.penalty()) / module.members
+    return float(mean_losses(module, rows.split(LARGEST_BATCH)).mean()) + penalty
+
+
+class MovingAverage(pl.Callback):
+    """Keeps a moving average of the weights, which the module holds whenever it is not training.
+
+    So validation, checkpoints and the finished model all see the average.
+    """
+
+    def __init__(self, memory: float) -> None:
+        self.memory = memory
+        self.weights: list[Tensor] = []
+        self.others: list[Tensor] = []
+        self.holds_average = False
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:
+        if not self.weights:
+            self.weights = [p.detach() for p in module.parameters() if p.requires_grad]
+            others = self.others or self.weights
+            self.others = [other.to(module.device, copy=True) for other in others]
+        self._hold(average=False)
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        torch._foreach_lerp_(self.others, self.weights, 1 - self.memory)
+
+    def on_validation_start(self, *_: Any) -> None:
+        self._hold(average=True)
+
+    def on_train_epoch_end(self, *_: Any) -> None:
+        self._hold(average=True)
+
+    def _hold(self, average: bool) -> None:
+        if average == self.holds_average or not self.weights:
+            return
+        for weight, other in zip(self.weights, self.others, strict=True):
+            kept = weight.clone()
+            weight.copy_(other)
+            other.copy_(kept)
+        self.holds_average = average
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"others": self.others, "holds_average": self.holds_average}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)

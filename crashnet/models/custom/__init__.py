@@ -1,1 +1,0 @@
-"""A network that the user has written."""

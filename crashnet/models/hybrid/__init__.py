@@ -1,1 +1,0 @@
-"""The default model: an ensemble of networks on top of an NB regression."""

@@ -1,0 +1,241 @@
+"""The base regression that networks correct: a ridge NB regression for each member.
+
+Each is fitted without the fold of sites that its member is stopped on.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crashnet.data.encoding import Encoder
+from crashnet.data.merging import EncodedRows
+from crashnet.models.dispersion import fit_scale
+from crashnet.models.graphs.graph import Graph, Layer, layer
+
+# Standardised factors are cut off here and at the training range; exposure is not.
+REACH = 3.0
+# Rows multiplied at once, so that no copy of a whole design is made.
+BLOCK_ROWS = 16_384
+# The ridge penalties to try, each four times the last.
+PENALTIES = (1, 4, 16, 64, 256, 1024, 4096)
+# Penalties under one per this many rows all give the same fit, so they are skipped, up to a point.
+ROWS_PER_PENALTY, NEVER_SKIPPED = 2000, 64
+# Every second member's penalty is this many times the best.
+FLATTER = 30
+# Just enough penalty to keep the intercept and the exposures finite.
+INTERCEPT_PENALTY, EXPOSURE_PENALTY = 1e-3, 0.1
+# A first fit, which only serves to estimate alpha, assumes these usual values.
+FIRST_ALPHA, FIRST_PENALTY = 0.3, 3.0
+# A fit has converged when a step gains less log-likelihood than about this.
+LEAST_GAIN = 0.05
+# The most that one Newton step may change any row's log mean.
+LONGEST_STEP = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class BaseRegression:
+    """Each member's log rate is intercept + slopes @ clip(matrix @ inputs + shift, bounds)."""
+
+    matrix: np.ndarray  # (terms, inputs)
+    shift: np.ndarray  # (terms,)
+    bounds: np.ndarray  # (2, terms)
+    slopes: np.ndarray  # (members, terms)
+    intercept: np.ndarray  # (members,)
+    alpha: float = 0.0
+    penalty: float | None = None
+
+    @classmethod
+    def constant(cls, log_rate: float, inputs: int, members: int) -> "BaseRegression":
+        """One without terms."""
+        return cls(
+            matrix=np.zeros((0, inputs)),
+            shift=np.zeros(0),
+            bounds=np.zeros((2, 0)),
+            slopes=np.zeros((members, 0)),
+            intercept=np.full(members, log_rate),
+        )
+
+    @classmethod
+    def of_graph(cls, graph: Graph, penalty: float | None) -> "BaseRegression":
+        """The inverse of `layers`."""
+        terms, rates = graph["bounded"], graph["log_linear"]
+        assert terms.bounds is not None
+        return cls(terms.weight, terms.bias, terms.bounds, rates.weight, rates.bias, 0.0, penalty)
+
+    def layers(self) -> list[Layer]:
+        """The graph's "bounded" terms, and its "log_linear" with a unit for each member."""
+        if not len(self.matrix):  # No export can write a layer without units.
+            return [
+                layer("bounded", "x", np.zeros(self.matrix.shape[1])),
+                layer("log_linear", "bounded", np.zeros((len(self.slopes), 1)), self.intercept),
+            ]
+        return [
+            layer("bounded", "x", self.matrix, self.shift, bounds=self.bounds),
+            layer("log_linear", "bounded", self.slopes, self.intercept),
+        ]
+
+    def log_rates(self, x: np.ndarray) -> np.ndarray:
+        """(rows, members)."""
+        return Graph(tuple(self.layers())).run(x, np.zeros(len(x)), "log_linear")[0]
+
+    def of_members(self, members: Sequence[int]) -> "BaseRegression":
+        chosen = list(members)
+        return dataclasses.replace(
+            self, slopes=self.slopes[chosen], intercept=self.intercept[chosen]
+        )
+
+    def reading(self, matrix: np.ndarray, shift: np.ndarray) -> "BaseRegression":
+        """The same regression on new inputs, where old inputs = matrix @ new inputs + shift."""
+        return dataclasses.replace(
+            self, matrix=self.matrix @ matrix, shift=self.shift + self.matrix @ shift
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The rows to fit. Exposure is neither bounded nor shrunk; the factors are both."""
+
+    x: np.ndarray
+    counts: np.ndarray
+    offset: np.ndarray
+    bounds: np.ndarray
+    is_exposure: np.ndarray
+
+    def blocks(self) -> list[slice]:
+        return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self.x), BLOCK_ROWS)]
+
+    def matrix(self, rows: slice) -> np.ndarray:
+        x = self.x[rows]
+        matrix = np.ones((len(x), x.shape[1] + 1))
+        np.clip(x, *self.bounds, out=matrix[:, 1:])
+        return matrix
+
+    def linear(self, coefficients: np.ndarray) -> np.ndarray:
+        """(fits, inputs + 1) to (rows, fits), without the offset."""
+        return np.vstack([self.matrix(rows) @ coefficients.T for rows in self.blocks()])
+
+    def log_mean(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.clip(self.linear(coefficients) + self.offset[:, None], -30, 30)
+
+
+class RidgeFit(NamedTuple):
+    coefficients: np.ndarray  # (fits, inputs + 1), the intercept first
+    penalty: float
+
+
+def fit_base_regression(
+    encoder: Encoder,
+    rows: EncodedRows,
+    folds: np.ndarray,
+    *,
+    is_standardised: bool,
+    penalty: float | None = None,
+    per_fold: int = 1,
+) -> BaseRegression:
+    """Members come fold by fold. Without a `penalty`, it takes the best one out of fold.
+
+    The best penalty for a regression alone is too weak for one that a network will complete, by an
+    amount that differs between tables. So every second member of a fold gets a flatter regression.
+    """
+    center, scale = np.zeros(rows.x.shape[1]), np.ones(rows.x.shape[1])
+    x = rows.x
+    if not is_standardised:
+        is_indicator = [feature.is_indicator for feature in encoder.features]
+        center, deviation = x.mean(axis=0, dtype=float), x.std(axis=0, dtype=float)
+        scale = np.where(is_indicator, np.ptp(x, axis=0), deviation).clip(1e-6)
+        x = ((x - center) / scale).astype(np.float32)
+    bounds = np.clip([x.min(axis=0), x.max(axis=0)], -REACH, REACH).astype(float)
+    bounds = np.where(encoder.is_exposure, [[-np.inf], [np.inf]], bounds)
+    design = Design(x, rows.counts, rows.offset, bounds, encoder.is_exposure)
+
+    whole, alpha = _first_fit(design)
+    least = min(len(x) / ROWS_PER_PENALTY, NEVER_SKIPPED)
+    candidates = [penalty] if penalty else [value for value in PENALTIES if value >= least]
+    best = _best_penalty(design, folds, whole, alpha, candidates)
+    members = best.coefficients[:, None].repeat(per_fold, axis=1)
+    if per_fold > 1:
+        used, flatter = _rows_of_each_fit(folds), FLATTER * best.penalty
+        members[:, 1::2] = _newton(design, used, best.coefficients, alpha, flatter, 8)[:, None]
+    coefficients = members.reshape(-1, members.shape[2])
+    return BaseRegression(
+        matrix=np.diag(1 / scale),
+        shift=-center / scale,
+        bounds=bounds,
+        slopes=coefficients[:, 1:],
+        intercept=coefficients[:, 0],
+        alpha=alpha,
+        penalty=best.penalty,
+    )
+
+
+def fit_ridge_nb(
+    x: np.ndarray, counts: np.ndarray, offset: np.ndarray, penalty: float
+) -> tuple[np.ndarray, float]:
+    """One fit with an intercept to all rows: their means, and alpha."""
+    unbounded = np.tile([[-np.inf], [np.inf]], x.shape[1])
+    design = Design(x, counts, offset, unbounded, np.zeros(x.shape[1], dtype=bool))
+    start, alpha = _first_fit(design)
+    coefficients = _newton(design, np.ones((len(x), 1), dtype=bool), start, alpha, penalty, 8)
+    return np.exp(design.log_mean(coefficients)[:, 0]), alpha
+
+
+def _first_fit(design: Design) -> tuple[np.ndarray, float]:
+    """The coefficients of a fit to all rows, and the alpha of its residuals."""
+    start = np.zeros((1, design.x.shape[1] + 1))
+    # Half a crash keeps the start finite for a sample of rows that has none.
+    start[0, 0] = np.log(max(design.counts.sum(), 0.5) / np.exp(design.offset).sum())
+    used = np.ones((len(design.x), 1), dtype=bool)
+    coefficients = _newton(design, used, start, FIRST_ALPHA, FIRST_PENALTY, steps=10)
+    return coefficients, fit_scale(design.counts, np.exp(design.log_mean(coefficients)[:, 0]))
+
+
+def _rows_of_each_fit(folds: np.ndarray) -> np.ndarray:
+    return folds[:, None] != np.arange(folds.max() + 1)
+
+
+def _best_penalty(
+    design: Design, folds: np.ndarray, start: np.ndarray, alpha: float, penalties: Sequence[float]
+) -> RidgeFit:
+    """Each fit starts from the last, and the search ends once the loss has clearly turned."""
+    y, used = design.counts, _rows_of_each_fit(folds)
+    coefficients = start.repeat(used.shape[1], axis=0)
+    best, least = None, np.inf
+    for penalty in penalties:
+        coefficients = _newton(design, used, coefficients, alpha, penalty, steps=5)
+        held = design.log_mean(coefficients)[np.arange(len(y)), folds]
+        loss = np.sum(np.exp(held) - y * held - y + y * np.log(np.maximum(y, 1)))
+        if best is None or loss < least:
+            best, least = RidgeFit(coefficients, penalty), loss
+        elif loss > 1.001 * least:
+            break
+    assert best is not None
+    return best
+
+
+def _newton(
+    design: Design, used: np.ndarray, start: np.ndarray, alpha: float, penalty: float, steps: int
+) -> np.ndarray:
+    """Fisher scoring of several fits at once; `used`, (rows, fits), says which rows each has."""
+    ridge = np.r_[INTERCEPT_PENALTY, np.where(design.is_exposure, EXPOSURE_PENALTY, penalty)]
+    coefficients, (fits, size) = start.copy(), start.shape
+    for _ in range(steps):
+        information, score = np.zeros((fits, size, size)), -ridge * coefficients
+        for rows in design.blocks():
+            matrix = design.matrix(rows)
+            mean = np.exp(np.clip(matrix @ coefficients.T + design.offset[rows, None], -30, 30))
+            weight = used[rows] / (1 + alpha * mean)
+            score += ((design.counts[rows, None] - mean) * weight).T @ matrix
+            single = matrix.astype(np.float32)  # The steps' length needs no more precision.
+            for fit, root in enumerate(np.sqrt(mean * weight).T.astype(np.float32)):
+                scaled = single * root[:, None]
+                information[fit] += scaled.T @ scaled
+        information += np.diag(ridge) + 1e-6 * information * np.eye(size)
+        step = np.linalg.solve(information, score[..., None])[..., 0]
+        if np.sum(step * score) < LEAST_GAIN * fits:
+            return coefficients + step
+        longest = np.abs(design.linear(step)).max(axis=0)
+        coefficients += step / np.maximum(longest / LONGEST_STEP, 1)[:, None]
+    return coefficients

@@ -1,1 +1,0 @@
-"""Plain torch: layers, likelihoods, RBMs and full-batch optimisers."""

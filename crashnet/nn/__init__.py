@@ -1,0 +1,1 @@
+"""Layers, likelihoods, the full-batch optimisers and the evidence, in plain torch."""
