@@ -97,8 +97,8 @@ class CountModule(pl.LightningModule):
         self.likelihood: Any = None
         # Each member's loss on the latest training batch, for its learning curve.
         self.training_losses: Tensor | None = None
-        # `crashnet.fit` sets this to False, since it gives the loggers one row an epoch itself.
-        self.logs_to_logger: bool | None = None
+        # Under `crashnet.fit` a callback logs the losses, once an epoch, which is much quicker.
+        self.has_history = False
 
     # From data, or from a checkpoint
 
@@ -272,12 +272,10 @@ class CountModule(pl.LightningModule):
     def expected_counts(self, batch: Batch) -> Tensor:
         return self.likelihood.mean(self.output_for(batch), self.log_base_count(batch))
 
-    def penalty(self) -> Tensor | float:
-        """The regulariser's term of the loss, summed over the members."""
-        if self.settings.regulariser == "none":
-            return 0.0
+    def penalty(self) -> Tensor:
+        """The regulariser's term of each member's loss."""
         weights = torch.cat([parameter.flatten() for parameter in self.network_parameters()])
-        return self.settings.decay * self.members * weights.square().mean()
+        return self.settings.decay * weights.square().mean()
 
     def network_parameters(self) -> list[nn.Parameter]:
         """Those that are trained, without the likelihood's."""
@@ -304,13 +302,16 @@ class CountModule(pl.LightningModule):
             )
 
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
-        losses, penalty = self.member_losses(batch), self.penalty()
-        self.record_training(losses + penalty / self.members, batch)
-        return losses.sum() + penalty
+        losses = self.member_losses(batch)
+        if self.settings.regulariser != "none":
+            losses = losses + self.penalty()
+        self.record_training(losses, batch)
+        return losses.sum()
 
     def validation_step(self, batch: Batch, batch_idx: int) -> Any:
         losses = self.member_losses(batch)
-        self.log_epoch("val_loss", losses.mean(), batch.size)
+        if not self.has_history:
+            self.log_epoch("val_loss", losses.mean(), batch.size)
         return losses
 
     def test_step(self, batch: Batch, batch_idx: int) -> Any:
@@ -326,7 +327,8 @@ class CountModule(pl.LightningModule):
 
     def record_training(self, losses: Tensor, batch: Batch) -> None:
         self.training_losses = losses.detach()
-        self.log_epoch("train_loss", self.training_losses.mean(), batch.size)
+        if not self.has_history:
+            self.log_epoch("train_loss", self.training_losses.mean(), batch.size)
 
     def log_epoch(self, name: str, value: Tensor | float, rows: int = 1) -> None:
         """Logs the epoch's mean of `value`."""
@@ -337,7 +339,7 @@ class CountModule(pl.LightningModule):
             on_epoch=True,
             batch_size=rows,
             prog_bar=name in ("train_loss", "val_loss"),
-            logger=self.logs_to_logger,
+            logger=False if self.has_history else None,
             sync_dist=self.trainer.world_size > 1,
         )
 

@@ -93,7 +93,7 @@ def _train(
     if is_users:
         own.append(SeedEachEpoch(data.seed))
     places = [context if name == FIRST_MEMBER else context.within(name) for name in names]
-    module.logs_to_logger = False
+    module.has_history = True
     run_trainer(
         module,
         data,

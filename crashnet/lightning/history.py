@@ -13,8 +13,8 @@ from crashnet.lightning.base import CountModule
 from crashnet.lightning.batches import Batch
 
 TRAINING, VALIDATION = "loss/train", "loss/validation"
-# A module logs the same two under the names that Lightning's own examples monitor.
-LIGHTNING_NAMES = ("train_loss", "val_loss")
+# Callbacks may also monitor the two under the names of Lightning's own examples.
+LIGHTNING_NAMES = {TRAINING: "train_loss", VALIDATION: "val_loss"}
 
 
 class MeanLoss:
@@ -106,12 +106,13 @@ class History(pl.Callback):
         if not np.isfinite(values[was_seen]).all():
             raise Diverged.in_epoch(trainer.current_epoch + 1)
         self.losses[name] = values
-        trainer.callback_metrics[name] = torch.tensor(values[was_seen].mean(), dtype=torch.float32)
+        loss = torch.tensor(values[was_seen].mean(), dtype=torch.float32)
+        trainer.callback_metrics.update({name: loss, LIGHTNING_NAMES[name]: loss})
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
         self._publish(trainer, TRAINING, self.training)
         logged = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        row = {name: value for name, value in logged.items() if name not in LIGHTNING_NAMES}
+        row = {name: value for name, value in logged.items() if name not in LIGHTNING_NAMES.values()}
         row |= self.rate | {name: float(np.nanmean(each)) for name, each in self.losses.items()}
         for member, curves in enumerate(self.curves):
             own = {name: float(each[member]) for name, each in self.losses.items()}

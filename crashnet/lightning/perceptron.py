@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.utils import parameters_to_vector
 
 from crashnet import limits
 from crashnet.data.encoding import Encoder
@@ -152,10 +153,10 @@ class PerceptronModule(CountModule):
             self.trainer.should_stop = True
         return None
 
-    def penalty(self) -> Tensor | float:
+    def penalty(self) -> Tensor:
         if self.settings.regulariser != "evidence":
             return super().penalty()
-        squares = sum(parameter.square().sum() for parameter in self.network.trainable())
+        squares = parameters_to_vector(self.network.trainable()).square().sum()
         return self._decay(self.training_rows().size) * squares
 
     def training_rows(self) -> Batch:

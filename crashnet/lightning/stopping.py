@@ -120,7 +120,7 @@ def _copy_members(sources: list[Tensor], targets: list[Tensor], chosen: np.ndarr
 def _training_loss(trainer: pl.Trainer, module: CountModule) -> float:
     rows = trainer.datamodule.training_rows  # type: ignore[attr-defined]
     with torch.no_grad():
-        penalty = float(module.penalty()) / module.members
+        penalty = float(module.penalty()) if module.settings.regulariser != "none" else 0.0
     return float(mean_losses(module, rows.split(LARGEST_BATCH)).mean()) + penalty
 
 
