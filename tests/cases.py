@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytorch_lightning as pl
 from scipy import special
+from torch.nn.utils import parameters_to_vector
 
 import crashnet
 from crashnet.data.roles import Roles
@@ -94,6 +96,16 @@ def table_of(frame, **roles):
 def deviance(counts, mean):
     counts, mean = np.asarray(counts, dtype=float), np.asarray(mean)
     return np.mean(2 * (special.xlogy(counts, counts / mean) - counts + mean))
+
+
+def plain_trainer(**settings):
+    """Lightning's own Trainer, which here writes no files."""
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    return pl.Trainer(**quiet | {"enable_model_summary": False, "accelerator": "cpu"} | settings)
+
+
+def weights_of(module):
+    return parameters_to_vector(module.parameters()).detach()
 
 
 def contents(folder):

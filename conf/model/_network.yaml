@@ -10,7 +10,7 @@ start: small  # or zeng: his uniform weights, and no output bias
 optimizer: adam  # sgd, momentum; or on all rows at once: lbfgs, lm, cg
 learning_rate: 0.01  # sgd, momentum and adam
 lr_schedule: constant  # cosine: down to 0 over the epochs; plateau: halved when validation stalls
-batch_size: auto  # grows with the table; or a number, at most an eighth of the rows; null: all rows
+batch_size: auto  # grows with the table, or a number; at most an eighth of the rows. null: all rows
 average: 0.98  # keep a moving average of the weights with this memory per batch, or null
 epochs: 300
 patience: 20  # epochs without a better validation loss; null trains on all rows to the end

@@ -19,15 +19,13 @@ from crashnet.lightning.data import CrashDataModule
 from crashnet.lightning.ensemble import FIRST_MEMBER, member_means, train_ensemble
 from crashnet.lightning.hybrid import HybridNetwork
 from crashnet.lightning.perceptron import SEED_STEP
-from crashnet.lightning.stopping import LEAST_GAIN, Schedule
+from crashnet.lightning.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN, Schedule
 from crashnet.models.findings import Curves, Findings
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.regression.base_regression import BaseRegression, fit_base_regression
 from crashnet.nn.expansion import Expansion
 from crashnet.training.context import Context
 
-# On a large table one epoch has more batches than `patience`, and one flat epoch can be chance.
-FEWEST_FLAT_EPOCHS = 2
 # Enough rows to express an old model's inputs in the new ones by least squares.
 TRANSFER_ROWS = 20_000
 # Context columns are many, and already in the form in which they matter.

@@ -12,7 +12,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.data.encoding import Encoder, fit_encoder
-from crashnet.data.merging import encode_rows, merge_years
+from crashnet.data.merging import EncodedRows, encode_rows, merge_years
 from crashnet.data.splits import Split, as_one_fold, fold_splits, validation_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
@@ -27,7 +27,7 @@ from crashnet.lightning.ensemble import (
 )
 from crashnet.lightning.history import mean_losses
 from crashnet.lightning.perceptron import PerceptronModule
-from crashnet.lightning.stopping import LEAST_GAIN, Schedule
+from crashnet.lightning.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN, Schedule
 from crashnet.models.findings import Curves, HiddenChoice, Pruning, RuleLimit
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph
@@ -38,8 +38,8 @@ from crashnet.training.context import Context
 from crashnet.training.settings import Activation, OptimiserSettings, TrainingSettings
 
 MEMBERS = 5
-# On a large table an ensemble waits for a better loss for this many batches, or these few epochs.
-MOST_FLAT_BATCHES, FEWEST_FLAT_EPOCHS = 200, 3
+# On a large table an ensemble stops once this many rows have not lowered its loss by this share.
+MOST_FLAT_ROWS, LARGE_TABLE_GAIN = 300_000, 5e-4
 
 
 @dataclass(frozen=True)
@@ -129,16 +129,21 @@ class Problem:
 
     @cached_property
     def data(self) -> CrashDataModule:
-        settings, table, encoder = self.settings, self.table, self.encoder
-        merges = settings.log_linear and settings.merges_years
-        rows = merge_years(table, encoder) if merges else encode_rows(table, encoder)
-        members = range(settings.members or 1)
+        """A regression is always fitted to merged years, which is several times quicker."""
+        if not self.settings.log_linear:
+            return self._data_of(encode_rows(self.table, self.encoder), self.regression)
+        merged = self._data_of(merge_years(self.table, self.encoder), self.regression)
+        regression = merged.base_regression()
+        if self.settings.merges_years:
+            return merged
+        return self._data_of(encode_rows(self.table, self.encoder), regression)
+
+    def _data_of(self, rows: EncodedRows, regression: BaseRegression | None) -> CrashDataModule:
+        encoding, members = self.settings.encoding, range(self.settings.members or 1)
         data = CrashDataModule.from_table(
-            table, encoder, settings.encoding, self.folds, rows, self.seed, members
+            self.table, self.encoder, encoding, self.folds, rows, self.seed, members
         )
-        data.regression = self.regression
-        if settings.log_linear:
-            data.base_regression()  # Once, for all members.
+        data.regression = regression
         return data
 
     def module(self, data: CrashDataModule | None = None) -> PerceptronModule:
@@ -170,13 +175,20 @@ class Problem:
 
     def _schedule(self, data: CrashDataModule) -> Schedule:
         settings = self.settings
-        patience, least_gain = settings.patience, 0.0
-        if patience and self.data.members > 1:
-            least_gain = LEAST_GAIN
-            if not settings.is_full_batch:
-                steps = math.ceil(data.training_rows.size / data.batch_size)
-                patience = min(patience, max(MOST_FLAT_BATCHES // steps, FEWEST_FLAT_EPOCHS))
-        return Schedule(settings.epochs, patience, least_gain, settings.tolerance, settings.average)
+        schedule = Schedule(
+            settings.epochs,
+            settings.patience,
+            tolerance=settings.tolerance,
+            average=settings.average,
+        )
+        if not settings.patience or self.data.members == 1:
+            return schedule
+        if settings.is_full_batch:
+            return dataclasses.replace(schedule, least_gain=LEAST_GAIN)
+        patience = max(MOST_FLAT_ROWS // data.training_rows.size, FEWEST_FLAT_EPOCHS)
+        if patience >= settings.patience:
+            return schedule
+        return dataclasses.replace(schedule, patience=patience, least_gain=LARGE_TABLE_GAIN)
 
     def with_weights(self, weights: Weights) -> "Problem":
         """For a single network whose layers have those sizes."""

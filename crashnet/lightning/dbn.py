@@ -33,8 +33,8 @@ from crashnet.training.settings import (
 )
 
 PretrainBatchSize = Count | Literal["auto"]
-# Contrastive divergence needs many small steps, so its batches grow only beyond this size.
-SMALL_BATCH = 100
+# Contrastive divergence needs many small steps, so its batches grow only on a large table.
+SMALL_BATCH, LARGE_TABLE = 100, 20_000
 # From the RBM's number, the RBM, its batches and the epochs.
 TrainRBM = Callable[[int, BinaryRBM, ShuffledBatches, int], None]
 
@@ -112,7 +112,7 @@ class DeepBeliefNetwork(PerceptronModule):
         self.build_network(inputs, hidden, 1, activation, start, members, curvature_rows, seed)
         self.register_buffer("low", as_tensor(np.zeros(inputs)))
         self.register_buffer("span", as_tensor(np.ones(inputs)))
-        self.register_buffer("is_pretrained", torch.tensor(False))
+        self.register_buffer("is_pretrained", torch.tensor(0))  # WeightAveraging fails on a bool.
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
         super().adapt_to(data, **settings)
@@ -132,8 +132,8 @@ class DeepBeliefNetwork(PerceptronModule):
         """Every process pretrains on all training rows, from the same seed, to the same weights."""
         super().on_train_start()
         if not self.is_pretrained:
-            rows = self.training_rows()
-            self.pretrain(rows.take(slice(SMALL_BATCH)) if self.trainer.fast_dev_run else rows)  # type: ignore[attr-defined]
+            is_trial = self.trainer.fast_dev_run  # type: ignore[attr-defined]
+            self.pretrain(self.training_rows().take(slice(SMALL_BATCH if is_trial else None)))
 
     def pretrain(self, rows: Batch, train_rbm: TrainRBM | None = None) -> None:
         """Trains the RBMs greedily, each on the hidden units of the one before, and unfolds them.
@@ -145,7 +145,7 @@ class DeepBeliefNetwork(PerceptronModule):
         generator = torch.Generator().manual_seed(seed)
         size = self.pretrain_batch_size
         if size == "auto":
-            size = SMALL_BATCH if rows.size < 20_000 else automatic_batch_size(rows.size)
+            size = SMALL_BATCH if rows.size < LARGE_TABLE else automatic_batch_size(rows.size)
         for number, bias in enumerate(list(self.network.biases)[:-1]):
             shared = (
                 visible.mean(dim=0),
@@ -167,7 +167,7 @@ class DeepBeliefNetwork(PerceptronModule):
     def start_from(self, weights: Weights, member: int = 0) -> None:
         """Weights from pretraining or from a saved model, which `trainer.fit` then leaves."""
         super().start_from(weights, member)
-        self.is_pretrained.fill_(True)
+        self.is_pretrained.fill_(1)
 
     def member_weights(self, member: int) -> Weights:
         """With the scaling to between 0 and 1 folded into the first layer."""

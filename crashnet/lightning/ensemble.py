@@ -34,9 +34,8 @@ FEWEST_BATCHES, SMALLEST_BATCH = 8, 16
 def batch_size_for(asked: BatchSize, rows: int) -> int:
     if asked is None:
         return rows
-    if asked == "auto":
-        return automatic_batch_size(rows)
-    return evened(min(asked, max(rows // FEWEST_BATCHES, SMALLEST_BATCH)), rows)
+    size = automatic_batch_size(rows) if asked == "auto" else asked
+    return evened(min(size, max(rows // FEWEST_BATCHES, SMALLEST_BATCH)), rows)
 
 
 def split_members(data: CrashDataModule, is_stacked: bool) -> list[CrashDataModule]:

@@ -12,6 +12,7 @@ from crashnet.data.merging import encode_rows
 from crashnet.errors import CrashnetError, warn
 from crashnet.lightning.data import CrashDataModule
 from crashnet.models.dispersion import Dispersion
+from crashnet.models.distributions import poisson_deviance
 from crashnet.models.findings import Findings, HeldOut
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer
@@ -21,7 +22,7 @@ from crashnet.models.network_record import name_of
 from crashnet.models.registry import completed, labelled, recipe_for
 from crashnet.models.regression.base_regression import BaseRegression
 from crashnet.nn import onnx_form
-from crashnet.nn.layers import FixedRegression, as_array, as_tensor
+from crashnet.nn.layers import as_array, as_tensor
 from crashnet.nn.own_module import Wrapped, probe, require_sound, seeded
 from crashnet.safety.learning import learn_history
 from crashnet.training.context import plain_context
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 CHECKED_ROWS, TOLERANCE = 2000, 1e-2
 # A fitted total that is this many times the observed one, or less than its inverse, is suspect.
 SUSPECT_TOTAL = 1.2
+# So is a validation deviance that is this many times the base regression's.
+SUSPECT_DEVIANCE = 1.1
 
 
 def full_model(module: "CountModule", data: CrashDataModule) -> Model:
@@ -40,6 +43,7 @@ def full_model(module: "CountModule", data: CrashDataModule) -> Model:
     module, table = on_the_cpu(module), data.table
     model = graph_model(module.graph(data), data, module.findings(data))
     require_same_predictions([module], model, data)
+    _warn_if_worse_than_regression(module, model, data)
     values = dataclasses.asdict(module.settings) | {"learning_rate": module.learning_rate}
     if not type(module).__module__.startswith("crashnet."):
         warn_of_total(module, model, data)
@@ -55,6 +59,22 @@ def full_model(module: "CountModule", data: CrashDataModule) -> Model:
         part = HeldOut(len(table), rows, int(sites), int(sites + test_sites))
         model.findings = dataclasses.replace(model.findings, held_out=part)
     return learn_history(labelled(model, recipe, table), table)
+
+
+def _warn_if_worse_than_regression(
+    module: "CountModule", model: GraphModel, data: CrashDataModule
+) -> None:
+    """A plain Trainer keeps the last weights, however far they have overfitted."""
+    held = data.table.take(data.folds == 0)
+    rows = encode_rows(held, data.encoder)
+    regression = np.exp(data.base_regression().log_rates(rows.x)[:, 0] + rows.offset)
+    own, base = (poisson_deviance(held.counts, m).sum() for m in (model.mean(held), regression))
+    if own > SUSPECT_DEVIANCE * base:
+        warn(
+            f"On the validation sites, this {type(module).__name__} has {own / base:.2f} times the "
+            "deviance of an NB regression. It has trained too long or too little. Take the weights "
+            'that ModelCheckpoint(monitor="val_loss") has kept, or use crashnet.fit.'
+        )
 
 
 def on_the_cpu(module: "CountModule") -> "CountModule":
@@ -93,11 +113,10 @@ def ensemble_graph(
 
 
 def base_regression_of(modules: Sequence["CountModule"]) -> BaseRegression:
-    fixed = [module.base_regression for module in modules]
-    arrays = {name: as_array(getattr(fixed[0], name)) for name in FixedRegression.BUFFERS}
-    for name in ("slopes", "intercept"):
-        arrays[name] = np.concatenate([as_array(getattr(each, name)) for each in fixed])
-    return BaseRegression(**arrays)  # type: ignore[arg-type]
+    parts = [module.base_regression.arrays() for module in modules]
+    slopes = np.concatenate([part["slopes"] for part in parts])
+    intercept = np.concatenate([part["intercept"] for part in parts])
+    return BaseRegression(**parts[0] | {"slopes": slopes, "intercept": intercept})
 
 
 def log_link_layer(number: int, members: int) -> Layer:

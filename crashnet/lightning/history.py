@@ -112,7 +112,9 @@ class History(pl.Callback):
     def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
         self._publish(trainer, TRAINING, self.training)
         logged = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        row = {name: value for name, value in logged.items() if name not in LIGHTNING_NAMES.values()}
+        row = {
+            name: value for name, value in logged.items() if name not in LIGHTNING_NAMES.values()
+        }
         row |= self.rate | {name: float(np.nanmean(each)) for name, each in self.losses.items()}
         for member, curves in enumerate(self.curves):
             own = {name: float(each[member]) for name, each in self.losses.items()}

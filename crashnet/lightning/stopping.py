@@ -18,6 +18,8 @@ from crashnet.lightning.history import TRAINING, VALIDATION, History, mean_losse
 FLAT_EPOCHS = 10
 # The share of its loss that an ensemble must gain to postpone the stop.
 LEAST_GAIN = 2e-4
+# However large a table is, one epoch without a gain can be chance.
+FEWEST_FLAT_EPOCHS = 2
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy import sparse, special
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.table import Table
 from crashnet.errors import collected_warnings, warn
-from crashnet.models.regression.base_regression import fit_ridge_nb
+from crashnet.models.ridge import fit_ridge_nb
 
 # The chance that any column is taken where context holds nothing.
 FALSE_ALARM = 0.02

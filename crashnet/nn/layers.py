@@ -147,6 +147,8 @@ class FixedRegression(nn.Module):
     """
 
     BUFFERS = ("matrix", "shift", "bounds", "slopes", "intercept")
+    # It stands for an infinite bound, which Lightning's WeightAveraging would turn into NaN.
+    NO_BOUND = 1e30
     matrix: Tensor  # (terms, inputs)
     shift: Tensor  # (terms,)
     bounds: Tensor  # (2, terms)
@@ -157,6 +159,13 @@ class FixedRegression(nn.Module):
         super().__init__()
         for name in self.BUFFERS:
             self.register_buffer(name, buffers[name].clone())
+        self.bounds.clamp_(-self.NO_BOUND, self.NO_BOUND)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        arrays = {name: as_array(getattr(self, name)) for name in self.BUFFERS}
+        bounds = arrays["bounds"]
+        bounds[np.abs(bounds) > self.NO_BOUND / 2] *= np.inf
+        return arrays
 
     def forward(self, x: Tensor, members: slice = ALL) -> Tensor:
         """(rows, inputs) to (members, rows), or without terms to (members, 1)."""

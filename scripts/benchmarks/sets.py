@@ -29,6 +29,11 @@ def load(name: str, context: bool = False) -> Table:
     return load_dataset(preset("data", name) | added).table.usable()
 
 
+def roles_of(table: Table) -> dict[str, Any]:
+    """As keywords of the Python API."""
+    return {name: value for name, value in vars(table.roles).items() if value}
+
+
 def folds_of(table: Table) -> np.ndarray:
     """crc32 of the site's key, modulo 5."""
     columns = (

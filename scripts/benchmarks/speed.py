@@ -1,28 +1,21 @@
 """Ratios of crashnet's time to that of the plainest way to do the same work."""
 
-import dataclasses
 import subprocess
 import sys
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
 import statsmodels.api as sm
 import torch
-from crashnet.training.runner import run
-from crashnet.training.supervised import Supervised
 
 import crashnet
-from crashnet.data.encoding import EncoderSettings, fit_encoder
-from crashnet.models.registry import recipe_for
 from crashnet.models.three_piece import fit_three_piece
-from crashnet.nn.layers import Perceptron, random_weights
-from crashnet.nn.likelihoods import Poisson, SquaredError
-from crashnet.nn.objective import Rows
-from crashnet.training.context import plain_context
-from scripts.benchmarks.sets import fastest, load
+from scripts.benchmarks.sets import fastest, load, roles_of
 
-EPOCHS, ITERATIONS = 10, 20
+EPOCHS, ITERATIONS, HIDDEN = 10, 20, 32
 PAN_ROWS, PAN_SIZES = 71_244, [13, 12, 12, 1]
 NB_FACTORS = {
     "wa_hsis": ["no_lanes", "lshldwid", "rshldwid"],
@@ -47,47 +40,45 @@ def measure() -> dict[str, Any]:
     }
 
 
-def _train(name: str, sizes: list[int], head: Any, rows: Rows, epochs: int) -> None:
-    settings = dataclasses.replace(
-        recipe_for(name).settings, epochs=epochs, patience=None, tolerance=0
-    )
-    network = Perceptron(random_weights(sizes, "zeng", 0), settings.activation)
-    stage = Supervised(network, head, rows, None, settings, 0)
-    run(stage, plain_context(name))
-    assert stage.reached.epoch == epochs
+def _train(kind: Any, data: crashnet.CrashDataModule, epochs: int, **settings: Any) -> None:
+    trainer = pl.Trainer(max_epochs=epochs, accelerator="cpu", limit_val_batches=0, barebones=True)
+    trainer.fit(kind.from_data(data, log_linear=False, seed=0, **settings), data)
+    assert trainer.current_epoch == epochs
 
 
 def _epoch() -> list[float]:
-    table, settings = load("wa_hsis"), recipe_for("mlp").settings
-    x = torch.tensor(
-        fit_encoder(table, EncoderSettings()).transform(table, np.float32)
-    ).contiguous()
-    y, sizes = torch.tensor(table.counts, dtype=torch.float32), [x.shape[1], *settings.hidden, 1]
+    table = load("wa_hsis")
+    data = crashnet.CrashDataModule(table.frame, **roles_of(table))
+    x, _, y = data.training_rows
 
     def bare() -> None:
         network = torch.nn.Sequential(
-            torch.nn.Linear(sizes[0], sizes[1]), torch.nn.Tanh(), torch.nn.Linear(sizes[1], 1)
+            torch.nn.Linear(data.inputs, HIDDEN), torch.nn.Tanh(), torch.nn.Linear(HIDDEN, 1)
         )
-        optimizer = torch.optim.Adam(network.parameters(), settings.learning_rate, fused=True)
+        optimizer = torch.optim.Adam(network.parameters(), fused=True)
         for _ in range(EPOCHS):
-            for rows in torch.randperm(len(x)).split(settings.batch_size):
+            for rows in torch.randperm(len(x)).split(data.batch_size):
                 output = network(x[rows])[:, 0]
                 optimizer.zero_grad()
                 (output.exp() - y[rows] * output).mean().backward()
                 optimizer.step()
 
-    ours = partial(_train, "mlp", sizes, Poisson(), Rows(x, y, torch.zeros(len(y))), EPOCHS)
+    ours = partial(_train, crashnet.ShallowMLP, data, EPOCHS, hidden=HIDDEN)
     return [seconds / EPOCHS for seconds in fastest(ours, bare)]
 
 
 def _iteration() -> list[float]:
-    generator = torch.Generator().manual_seed(0)
-    x = torch.rand(PAN_ROWS, PAN_SIZES[0], generator=generator)
-    y = torch.sin(3 * x[:, 0]) * x[:, 1] + 0.3 * torch.randn(PAN_ROWS, generator=generator)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.random((round(PAN_ROWS / 0.9), PAN_SIZES[0]))).add_prefix("x")
+    counts = rng.poisson(np.exp(np.sin(3 * frame["x0"]) * frame["x1"]))
+    data = crashnet.CrashDataModule(
+        frame.assign(crashes=counts), count="crashes", numeric=list(frame), validation_fraction=0.1
+    )
     weights = sum((a + 1) * b for a, b in zip(PAN_SIZES, PAN_SIZES[1:], strict=False))
-    jacobian = torch.randn(PAN_ROWS, weights, generator=generator)
+    jacobian = torch.randn(data.training_rows.size, weights)
+    settings = {"head": "linear", "optimizer": "lm", "regulariser": "evidence", "start": "zeng"}
     ours = partial(
-        _train, "dbn_pan_global", PAN_SIZES, SquaredError(), Rows(x, y, 0 * y), ITERATIONS
+        _train, crashnet.ShallowMLP, data, ITERATIONS, hidden=PAN_SIZES[1:-1], **settings
     )
     times = fastest(ours, lambda: [jacobian.T @ jacobian for _ in range(ITERATIONS)])
     return [seconds / ITERATIONS for seconds in times]

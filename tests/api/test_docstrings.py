@@ -17,15 +17,19 @@ from crashnet.settings import CONF, field_names, read_yaml
 from tests.cases import PLAIN
 
 PUBLIC = {name: getattr(api, name) for name in api.__all__}
-PUBLIC["CrashRegressor"] = crashnet.CrashRegressor
+MODULES = ["CountModule", "ShallowMLP", "CountClassifier", "DeepBeliefNetwork", "CrashDataModule"]
+PUBLIC |= {name: getattr(crashnet, name) for name in ("CrashRegressor", *MODULES)}
+PUBLIC["CountModule.to_model"] = crashnet.CountModule.to_model
 for method in ("predict", "predict_table", "predict_classes", "to_torch", "save"):
     PUBLIC[f"Model.{method}"] = getattr(crashnet.Model, method)
 FUNCTIONS = [name for name, item in PUBLIC.items() if inspect.isfunction(item)]
+PUBLIC["CountModule.from_data"] = crashnet.CountModule.from_data
 
 
 def test_the_package_offers_the_whole_api():
     assert set(crashnet.__all__) == {
         *api.__all__,
+        *MODULES,
         "CrashRegressor",
         "CrashnetError",
         "CrashnetWarning",
@@ -46,10 +50,10 @@ def test_the_example_runs(name, cli, request):
     assert result.attempted and not result.failed, "".join(report)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [*FUNCTIONS, *MODULES])
 def test_each_argument_and_the_result_are_documented(name):
     text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
-    arguments = text.partition("Returns:")[0].replace("*", "")
+    arguments = re.split("Returns:|Attributes:", text)[0].replace("*", "")
     documented = ", ".join(re.findall(r"^    (\w[\w, ]*):", arguments, re.MULTILINE))
     assert set(documented.split(", ")) - {""} == set(signature.parameters) - {"self"}
     assert ("Returns:" in text) == (signature.return_annotation is not None)

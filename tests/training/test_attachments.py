@@ -10,8 +10,7 @@ from pytorch_lightning.loggers import CSVLogger
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.training import runner
-from crashnet.training.settings import rate_share
+from crashnet.lightning.trainer import _hardware
 from crashnet.training.trainer_settings import trainer_settings
 from tests.cases import PANEL, SMALL
 
@@ -25,7 +24,7 @@ class Recorder(pl.Callback):
     def on_validation_end(self, trainer, module):
         self.losses.append(float(trainer.callback_metrics["loss/validation"]))
 
-    def on_before_optimizer_step(self, trainer, module, optimizer):
+    def on_train_batch_end(self, trainer, module, *_):
         gradients = [p.grad for p in module.parameters() if p.grad is not None]
         self.norms.append(float(torch.nn.utils.get_total_norm(gradients)))
 
@@ -41,33 +40,41 @@ def test_callbacks_and_loggers_see_every_epoch_and_change_nothing(name, roads, t
     settings = PANEL | {"model": name, "epochs": 3, "hidden": 3}
     settings |= {} if name == "hybrid" else {"members": 2}
     model = crashnet.fit(roads, **settings, callbacks=[recorder], logger=logger)
-    wanted = np.concatenate(validation_curves(model))
+    # Stacked members train as one stage, whose loss is their mean.
+    is_stacked = name in ("mlp", "softmax")
+    curves = validation_curves(model)
+    wanted = np.mean(curves, axis=0) if is_stacked else np.concatenate(curves)
     logged = pd.read_csv(Path(logger.log_dir, "metrics.csv"))
     np.testing.assert_allclose(recorder.losses, wanted, rtol=1e-6)
     np.testing.assert_allclose(logged["loss/validation"], wanted, rtol=1e-6)
-    assert logged["step"].tolist() == list(range(6)) and logged["stage"].max() == 1
+    assert logged["step"].tolist() == list(range(len(wanted)))
+    assert logged["stage"].max() == (0 if is_stacked else 1)
     assert model.predict(roads).equals(crashnet.fit(roads, **settings).predict(roads))
 
 
-def test_early_stopping_starts_afresh_for_each_member_and_the_best_weights_are_kept(roads):
+@pytest.mark.parametrize("optimizer", ["adam", "cg"], ids=["stacked", "one by one"])
+def test_early_stopping_starts_afresh_in_each_stage_and_the_best_weights_are_kept(optimizer, roads):
+    settings = PANEL | {"model": "mlp", "members": 3, "optimizer": optimizer}
     stopping = callbacks.EarlyStopping("val_loss", min_delta=9, patience=3)
-    model = crashnet.fit(roads, **PANEL, model="mlp", members=3, callbacks=stopping)
+    model = crashnet.fit(roads, **settings, callbacks=stopping)
     assert [len(curve) for curve in validation_curves(model)] == [4, 4, 4]
-    short = crashnet.fit(roads, **PANEL, model="mlp", members=3, epochs=4)
+    short = crashnet.fit(roads, **settings, epochs=4)
     assert model.predict(roads).equals(short.predict(roads))
 
 
-@pytest.mark.parametrize("optimizer", ["adam", "lm"])
-def test_lightnings_checkpoints_are_kept_for_each_member(optimizer, roads, tmp_path):
+@pytest.mark.parametrize(("optimizer", "stages"), [("adam", 1), ("lm", 2)])
+def test_lightnings_checkpoints_are_kept_for_each_stage(optimizer, stages, roads, tmp_path):
     saving = callbacks.ModelCheckpoint(tmp_path, monitor="loss/validation")
     settings = {"model": "mlp", "members": 2, "hidden": 2, "epochs": 2, "optimizer": optimizer}
     crashnet.fit(roads, **PANEL, **settings, callbacks=[saving])
-    assert len(list(tmp_path.glob("*.ckpt"))) == 2
+    saved = [crashnet.ShallowMLP.load_from_checkpoint(path) for path in tmp_path.glob("*.ckpt")]
+    assert [module.members for module in saved] == [2 // stages] * stages
 
 
 def test_gradients_are_clipped(roads):
     recorder = Recorder()
-    crashnet.fit(roads, **SINGLE, epochs=2, callbacks=recorder, trainer={"gradient_clip_val": 0.01})
+    clipped = {"callbacks": recorder, "trainer": {"gradient_clip_val": 0.01}}
+    crashnet.fit(roads, **SINGLE, epochs=2, batch_size=110, **clipped)
     assert len(recorder.norms) == 16 and max(recorder.norms) == pytest.approx(0.01, rel=1e-3)
 
 
@@ -78,31 +85,35 @@ def test_max_time_ends_training_with_a_warning(roads):
     assert trainer_settings({"max_time": "01:02:03:04"}).time_limit.total_seconds() == 93784
 
 
-def test_schedules_are_torchs(roads):
-    model = crashnet.fit(roads, **SINGLE, epochs=6, lr_schedule="cosine")
-    losses = [5, 4, 4.5, 4.2, 4.1, 3, 3.5, 3.5, 3.5, 3.5, 3.5, 3.5, 2]
-    first, second = (torch.optim.SGD([torch.zeros(1)], lr) for lr in (0.01, 1.0))
-    cosine = torch.optim.lr_scheduler.CosineAnnealingLR(first, 6)
-    for rate in model.details["curves"]["training"]["learning_rate"]:
-        assert rate == pytest.approx(cosine.get_last_lr()[0])
-        first.step(), cosine.step()
-    plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(second, factor=0.5, patience=2)
-    for epoch, loss in enumerate(losses, 1):
-        plateau.step(loss)
-        assert rate_share("plateau", losses[:epoch], 99) == second.param_groups[0]["lr"]
+def test_the_cosine_schedule_falls_to_zero_over_the_epochs(roads):
+    model = crashnet.fit(roads, **SINGLE, epochs=6, lr_schedule="cosine", learning_rate=0.01)
+    wanted = 0.01 * (1 + np.cos(np.pi * np.arange(6) / 6)) / 2
+    np.testing.assert_allclose(model.details["curves"]["training"]["learning_rate"], wanted)
     assert not model.predict(roads).equals(crashnet.fit(roads, **SINGLE, epochs=6).predict(roads))
+
+
+def test_the_plateau_schedule_halves_the_rate_after_three_flat_epochs(roads):
+    model = crashnet.fit(roads, **SINGLE, epochs=40, lr_schedule="plateau", learning_rate=0.2)
+    curves = model.details["curves"]["training"]
+    rate, best, flat = 0.2, np.inf, 0
+    for used, loss in zip(curves["learning_rate"], curves["loss/validation"], strict=True):
+        assert used == pytest.approx(rate)
+        flat, best = 0 if loss < best else flat + 1, min(best, loss)
+        if flat == 3:
+            rate, flat = rate / 2, 0
+    assert rate < 0.1
 
 
 def test_a_list_of_devices_chooses_the_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     second = trainer_settings({"accelerator": "gpu", "devices": [1]})
-    assert runner._hardware(second, True) == {
+    assert _hardware(second) == {
         "accelerator": "gpu",
         "devices": [1],
         "strategy": "auto",
     }
     with pytest.raises(CrashnetError, match="GPU number 2"):
-        runner._hardware(trainer_settings({"accelerator": "gpu", "devices": [2]}), True)
+        _hardware(trainer_settings({"accelerator": "gpu", "devices": [2]}))
 
 
 @pytest.mark.parametrize(
@@ -114,7 +125,6 @@ def test_a_list_of_devices_chooses_the_gpu(monkeypatch):
         ({"trainer": {"gradient_clip_val": 1}, "optimizer": "lm"}, "true gradient"),
         ({"lr_schedule": "cosine", "optimizer": "cg"}, "its own step"),
         ({"callbacks": callbacks.EarlyStopping("accuracy")}, "loss/validation"),
-        ({"callbacks": callbacks.StochasticWeightAveraging(0.1)}, "model.average"),
         ({"callbacks": callbacks.EarlyStopping}, "pass an instance"),
         ({"callbacks": callbacks.LearningRateMonitor()}, "no logger"),
     ],

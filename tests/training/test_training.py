@@ -3,25 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 import torch
-from crashnet.training.batches import shuffled_batches
-from crashnet.training.stage import Stage
-from hypothesis import given
-from hypothesis import strategies as st
 
 import crashnet
 from crashnet import CrashnetError
 from crashnet.data.splits import site_holdout
+from crashnet.lightning.history import History
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.training.context import plain_context
 from tests.cases import FAMILIES, PANEL, PLAIN, ROLES, deviance, table_of
-
-
-@given(st.integers(1, 300), st.integers(1, 64))
-def test_an_epoch_holds_every_row_once_and_aligned(rows, size):
-    numbers = torch.arange(rows)
-    batches = list(shuffled_batches([numbers, -numbers], size, torch.Generator().manual_seed(0)))
-    assert sorted(torch.cat([first for first, _ in batches]).tolist()) == numbers.tolist()
-    assert all((first == -second).all() for first, second in batches)
 
 
 @pytest.mark.parametrize("head", ["linear", "poisson", "nb"])
@@ -100,6 +89,8 @@ def test_the_seed_decides_the_numbers(name, awkward, fitted):
         ("mlp", {"epochs": 6}, 4),
         ("mlp", {"epochs": 6, "optimizer": "cg"}, 4),
         ("mlp", {"epochs": 6, "optimizer": "lbfgs"}, 4),
+        ("mlp", {"epochs": 30, "lr_schedule": "plateau", "learning_rate": 0.1}, 12),
+        ("softmax", {"epochs": 6, "lr_schedule": "cosine"}, 4),
         ("hybrid", {"epochs": 6}, 4),
     ],
 )
@@ -111,15 +102,15 @@ def test_an_interrupted_fit_resumes_to_the_same_numbers(
         recipe_for(name, **settings),
         plain_context(name),
     )
-    epochs, step = [], Stage.training_step
+    epochs, start = [], History.on_train_epoch_start
 
-    def counted(stage, *arguments):
+    def counted(history, *arguments):
         epochs.append(1)
         if len(epochs) == limit:
             raise KeyboardInterrupt
-        step(stage, *arguments)
+        start(history, *arguments)
 
-    monkeypatch.setattr(Stage, "training_step", counted)
+    monkeypatch.setattr(History, "on_train_epoch_start", counted)
     limit = 0
     unbroken = fit_model(recipe, table, context).mean(table)
     total, limit = len(epochs), len(epochs) + stop
@@ -150,8 +141,7 @@ def test_divergence_is_an_error(settings, roads):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mlp", "hybrid"])
 def test_two_processes_train_as_one_does(name, awkward):
-    # Each member starts the processes anew.
-    settings = ROLES | FAMILIES[name] | ({"members": 2} if name == "mlp" else {})
+    settings = ROLES | FAMILIES[name]
     shared, alone = (crashnet.fit(awkward, **settings, trainer=own) for own in ("ddp", "cpu"))
     np.testing.assert_allclose(shared.predict(awkward), alone.predict(awkward), rtol=1e-3)
     assert len(shared.details["curves"]["training"]["loss/train"]) == 8

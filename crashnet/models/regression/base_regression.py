@@ -12,27 +12,17 @@ import numpy as np
 
 from crashnet.data.encoding import Encoder
 from crashnet.data.merging import EncodedRows
-from crashnet.models.dispersion import fit_scale
 from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.ridge import Design, first_fit, fisher_scoring
 
 # Standardised factors are cut off here and at the training range; exposure is not.
 REACH = 3.0
-# Rows multiplied at once, so that no copy of a whole design is made.
-BLOCK_ROWS = 16_384
 # The ridge penalties to try, each four times the last.
 PENALTIES = (1, 4, 16, 64, 256, 1024, 4096)
 # Penalties under one per this many rows all give the same fit, so they are skipped, up to a point.
 ROWS_PER_PENALTY, NEVER_SKIPPED = 2000, 64
 # Every second member's penalty is this many times the best.
 FLATTER = 30
-# Just enough penalty to keep the intercept and the exposures finite.
-INTERCEPT_PENALTY, EXPOSURE_PENALTY = 1e-3, 0.1
-# A first fit, which only serves to estimate alpha, assumes these usual values.
-FIRST_ALPHA, FIRST_PENALTY = 0.3, 3.0
-# A fit has converged when a step gains less log-likelihood than about this.
-LEAST_GAIN = 0.05
-# The most that one Newton step may change any row's log mean.
-LONGEST_STEP = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,33 +84,6 @@ class BaseRegression:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The rows to fit. Exposure is neither bounded nor shrunk; the factors are both."""
-
-    x: np.ndarray
-    counts: np.ndarray
-    offset: np.ndarray
-    bounds: np.ndarray
-    is_exposure: np.ndarray
-
-    def blocks(self) -> list[slice]:
-        return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self.x), BLOCK_ROWS)]
-
-    def matrix(self, rows: slice) -> np.ndarray:
-        x = self.x[rows]
-        matrix = np.ones((len(x), x.shape[1] + 1))
-        np.clip(x, *self.bounds, out=matrix[:, 1:])
-        return matrix
-
-    def linear(self, coefficients: np.ndarray) -> np.ndarray:
-        """(fits, inputs + 1) to (rows, fits), without the offset."""
-        return np.vstack([self.matrix(rows) @ coefficients.T for rows in self.blocks()])
-
-    def log_mean(self, coefficients: np.ndarray) -> np.ndarray:
-        return np.clip(self.linear(coefficients) + self.offset[:, None], -30, 30)
-
-
 class RidgeFit(NamedTuple):
     coefficients: np.ndarray  # (fits, inputs + 1), the intercept first
     penalty: float
@@ -151,14 +114,16 @@ def fit_base_regression(
     bounds = np.where(encoder.is_exposure, [[-np.inf], [np.inf]], bounds)
     design = Design(x, rows.counts, rows.offset, bounds, encoder.is_exposure)
 
-    whole, alpha = _first_fit(design)
+    whole, alpha = first_fit(design)
     least = min(len(x) / ROWS_PER_PENALTY, NEVER_SKIPPED)
     candidates = [penalty] if penalty else [value for value in PENALTIES if value >= least]
     best = _best_penalty(design, folds, whole, alpha, candidates)
     members = best.coefficients[:, None].repeat(per_fold, axis=1)
     if per_fold > 1:
         used, flatter = _rows_of_each_fit(folds), FLATTER * best.penalty
-        members[:, 1::2] = _newton(design, used, best.coefficients, alpha, flatter, 8)[:, None]
+        members[:, 1::2] = fisher_scoring(design, used, best.coefficients, alpha, flatter, 8)[
+            :, None
+        ]
     coefficients = members.reshape(-1, members.shape[2])
     return BaseRegression(
         matrix=np.diag(1 / scale),
@@ -169,27 +134,6 @@ def fit_base_regression(
         alpha=alpha,
         penalty=best.penalty,
     )
-
-
-def fit_ridge_nb(
-    x: np.ndarray, counts: np.ndarray, offset: np.ndarray, penalty: float
-) -> tuple[np.ndarray, float]:
-    """One fit with an intercept to all rows: their means, and alpha."""
-    unbounded = np.tile([[-np.inf], [np.inf]], x.shape[1])
-    design = Design(x, counts, offset, unbounded, np.zeros(x.shape[1], dtype=bool))
-    start, alpha = _first_fit(design)
-    coefficients = _newton(design, np.ones((len(x), 1), dtype=bool), start, alpha, penalty, 8)
-    return np.exp(design.log_mean(coefficients)[:, 0]), alpha
-
-
-def _first_fit(design: Design) -> tuple[np.ndarray, float]:
-    """The coefficients of a fit to all rows, and the alpha of its residuals."""
-    start = np.zeros((1, design.x.shape[1] + 1))
-    # Half a crash keeps the start finite for a sample of rows that has none.
-    start[0, 0] = np.log(max(design.counts.sum(), 0.5) / np.exp(design.offset).sum())
-    used = np.ones((len(design.x), 1), dtype=bool)
-    coefficients = _newton(design, used, start, FIRST_ALPHA, FIRST_PENALTY, steps=10)
-    return coefficients, fit_scale(design.counts, np.exp(design.log_mean(coefficients)[:, 0]))
 
 
 def _rows_of_each_fit(folds: np.ndarray) -> np.ndarray:
@@ -204,7 +148,7 @@ def _best_penalty(
     coefficients = start.repeat(used.shape[1], axis=0)
     best, least = None, np.inf
     for penalty in penalties:
-        coefficients = _newton(design, used, coefficients, alpha, penalty, steps=5)
+        coefficients = fisher_scoring(design, used, coefficients, alpha, penalty, steps=5)
         held = design.log_mean(coefficients)[np.arange(len(y)), folds]
         loss = np.sum(np.exp(held) - y * held - y + y * np.log(np.maximum(y, 1)))
         if best is None or loss < least:
@@ -213,29 +157,3 @@ def _best_penalty(
             break
     assert best is not None
     return best
-
-
-def _newton(
-    design: Design, used: np.ndarray, start: np.ndarray, alpha: float, penalty: float, steps: int
-) -> np.ndarray:
-    """Fisher scoring of several fits at once; `used`, (rows, fits), says which rows each has."""
-    ridge = np.r_[INTERCEPT_PENALTY, np.where(design.is_exposure, EXPOSURE_PENALTY, penalty)]
-    coefficients, (fits, size) = start.copy(), start.shape
-    for _ in range(steps):
-        information, score = np.zeros((fits, size, size)), -ridge * coefficients
-        for rows in design.blocks():
-            matrix = design.matrix(rows)
-            mean = np.exp(np.clip(matrix @ coefficients.T + design.offset[rows, None], -30, 30))
-            weight = used[rows] / (1 + alpha * mean)
-            score += ((design.counts[rows, None] - mean) * weight).T @ matrix
-            single = matrix.astype(np.float32)  # The steps' length needs no more precision.
-            for fit, root in enumerate(np.sqrt(mean * weight).T.astype(np.float32)):
-                scaled = single * root[:, None]
-                information[fit] += scaled.T @ scaled
-        information += np.diag(ridge) + 1e-6 * information * np.eye(size)
-        step = np.linalg.solve(information, score[..., None])[..., 0]
-        if np.sum(step * score) < LEAST_GAIN * fits:
-            return coefficients + step
-        longest = np.abs(design.linear(step)).max(axis=0)
-        coefficients += step / np.maximum(longest / LONGEST_STEP, 1)[:, None]
-    return coefficients

@@ -49,3 +49,17 @@ def test_training_the_module_leaves_the_model(fitted, awkward):
     assert module(awkward).sum() < before.sum() and model.predict(awkward).equals(before)
     with pytest.raises(crashnet.CrashnetError, match="module.inputs"):
         module(torch.tensor(awkward[[SHOULDER]].to_numpy()))
+
+
+def test_a_categorys_gradient_of_zero_is_explained(fitted, awkward):
+    module = fitted("nb").to_torch()
+    with pytest.warns(crashnet.CrashnetWarning, match="category has no gradient.*what_if"):
+        module(module.inputs(awkward).requires_grad_())
+
+
+@pytest.mark.parametrize("name", ["nb", "softmax", "hybrid"])
+def test_float32_leaves_no_float64_behind(name, fitted, awkward):
+    module = fitted(name).to_torch(dtype=torch.float32)
+    tensors = [*module.parameters(), *module.buffers(), module.inputs(awkward), module(awkward)]
+    assert {tensor.dtype for tensor in tensors} == {torch.float32}
+    np.testing.assert_allclose(module(awkward).detach(), fitted(name).predict(awkward), rtol=1e-3)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import torch
-from crashnet.families.corrections import WideClasses, class_edges
 from scipy import stats
 
 import crashnet
 from crashnet import CrashnetError
+from crashnet.lightning.classifier import class_edges, wide_classes
 from crashnet.settings import preset
 from tests.cases import PANEL, PLAIN, deviance, table_of
 
@@ -41,11 +41,10 @@ def test_members_cannot_be_pruned(roads):
 
 @pytest.mark.parametrize("mean", [0.3, 4, 60])
 def test_the_classes_start_as_scipys_negative_binomial(mean):
-    classes = WideClasses(8, 9.0, class_edges(8, 200), alpha=0.4, log_exposure=0, has_offset=False)
-    size = classes.outputs - 1
-    offset = torch.full((size,), np.log(mean))
-    losses = classes.head()(torch.zeros(size, size + 1), torch.arange(size), offset)
-    right = np.diff(stats.nbinom.cdf(classes.edges - 1, 2.5, 2.5 / (2.5 + mean)))
+    edges, size = np.array(class_edges(8, 200)), len(class_edges(8, 200)) - 1
+    offset, counts = torch.full((size,), np.log(mean)), torch.tensor(edges[:-1]).float()
+    losses = wide_classes(edges.tolist(), alpha=0.4)(torch.zeros(size, size + 1), counts, offset)
+    right = np.diff(stats.nbinom.cdf(edges - 1, 2.5, 2.5 / (2.5 + mean)))
     np.testing.assert_allclose((-losses).exp(), right, atol=2e-3)
 
 

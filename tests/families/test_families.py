@@ -2,17 +2,7 @@ import numpy as np
 import pytest
 
 import crashnet
-from crashnet.nn.layers import Perceptron
 from tests.cases import PANEL, PLAIN
-
-
-@pytest.fixture(scope="module")
-def network():
-    """Simulated training rows, new sites, and the default model."""
-    train, new = (
-        crashnet.simulate("roads", sites=2500, seed=seed).query("year < 2021") for seed in (1, 2)
-    )
-    return train, new.assign(site=new["site"] + 10_000), crashnet.fit(train, **PANEL)
 
 
 @pytest.mark.parametrize("loss", ["cross_entropy", "squared_error"])
@@ -51,7 +41,5 @@ def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
 
 
 def test_zengs_network_has_no_output_bias():
-    network = Perceptron(
-        [(np.ones((2, 3)), np.ones(2)), (np.ones((1, 2)), np.zeros(1))], "tanh", output_bias=False
-    )
+    network = crashnet.ShallowMLP(inputs=3, hidden=2, start="zeng").network
     assert sum(parameter.numel() for parameter in network.trainable()) == 2 * 4 + 2

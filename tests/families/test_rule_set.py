@@ -9,16 +9,6 @@ from crashnet.models.registry import fit_model, recipe_for
 from crashnet.models.three_piece import fit_three_piece
 from crashnet.settings import preset
 from crashnet.training.context import plain_context
-from tests.cases import PANEL
-
-
-@pytest.fixture(scope="module")
-def network():
-    """Simulated training rows, new sites, and the default model."""
-    train, new = (
-        crashnet.simulate("roads", sites=2500, seed=seed).query("year < 2021") for seed in (1, 2)
-    )
-    return train, new.assign(site=new["site"] + 10_000), crashnet.fit(train, **PANEL)
 
 
 def noisy_table(seed, rows=3000):

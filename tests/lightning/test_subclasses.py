@@ -1,0 +1,158 @@
+"""A researcher's subclass of CountModule, under `crashnet.fit` and under a plain Trainer."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import pytorch_lightning as pl
+import torch
+from scipy import stats
+from torch import nn
+
+import crashnet
+from crashnet import CountModule, CrashDataModule, CrashnetError, CrashnetWarning
+from tests.cases import PANEL, PLAIN, ROOT, deviance, plain_trainer
+
+
+def from_the_manual(file, name):
+    page = (ROOT / "docs/research.md").read_text("utf-8")
+    names = {"__name__": "manual"}
+    exec(re.search(f'title="{file}"\n(.*?)```', page, re.DOTALL)[1], names)
+    return names[name]
+
+
+class Linear(CountModule):
+    def __init__(self, inputs, outputs=1):
+        super().__init__()
+        self.layer = nn.Linear(inputs, outputs)
+
+    def forward(self, inputs):
+        return self.layer(inputs)
+
+
+def test_the_manuals_embeddings_learn_a_categorys_effects(tmp_path):
+    rng = np.random.default_rng(0)
+    effects, county = rng.normal(0, 0.5, 12), rng.integers(0, 12, 3000)
+    frame = pd.DataFrame({"county": county, "aadt": rng.lognormal(8, 0.5, 3000)})
+    truth = frame["aadt"] / 1000 * np.exp(effects[county])
+    frame["crashes"] = rng.poisson(truth)
+    kind = from_the_manual("embeddings.py", "Embeddings")
+    model = crashnet.fit(frame, count="crashes", volume="aadt", categorical="county", network=kind)
+    assert np.abs(np.log(model.predict(frame) / truth)).mean() < 0.07
+
+    model.save(tmp_path / "model")
+    new = frame[:5].assign(county=99)
+    assert crashnet.load(tmp_path / "model").predict(new).between(0.3, 20).all()
+    module = crashnet.load(tmp_path / "model", network=kind).to_torch()
+    np.testing.assert_allclose(module(frame).detach(), model.predict(frame), rtol=1e-4)
+
+
+def test_the_manuals_zero_inflated_loss_is_scipys_and_predicts_the_mean(roads):
+    kind = from_the_manual("zero_inflated.py", "ZeroInflated")
+    data = CrashDataModule(roads, **PANEL)
+    net, batch = kind.from_data(data), data.training_rows
+    with torch.no_grad():
+        output = net(batch.inputs)
+        mean, zero = net.log_mean(output, batch).exp().numpy(), output[:, 1].sigmoid().numpy()
+        counts, losses = batch.counts.numpy(), net.loss(output, batch)
+    chance = zero * (counts == 0) + (1 - zero) * stats.poisson.pmf(counts, mean / (1 - zero))
+    np.testing.assert_allclose(losses, -np.log(chance), rtol=1e-3)
+
+    large = crashnet.simulate("roads", sites=800)
+    large["crashes"] *= np.random.default_rng(0).random(len(large)) < 0.6
+    predicted = crashnet.fit(large, **PANEL, network=kind).predict(large)
+    truth = 0.6 * large["true_mean"]
+    assert predicted.sum() == pytest.approx(large["crashes"].sum(), rel=0.08)
+    assert deviance(truth, predicted) < 0.25 * deviance(truth, np.full(len(truth), truth.mean()))
+
+
+def test_one_hot_gives_back_the_tables_levels(roads):
+    data = CrashDataModule(roads, **PANEL)
+    (batch,) = data.predict_dataloader()
+    net = Linear.from_data(data)
+    wanted = pd.get_dummies(roads["terrain"])[data.columns["terrain"]["levels"]]
+    np.testing.assert_allclose(net.one_hot(batch.inputs, "terrain"), wanted, atol=1e-6)
+    with pytest.raises(CrashnetError, match='Did you mean "terrain"'):
+        net.one_hot(batch.inputs, "terain")
+
+
+def test_a_subclass_loads_from_a_checkpoint_without_saving_its_hyperparameters(roads, tmp_path):
+    data = CrashDataModule(roads, **PANEL)
+    net, trainer = Linear.from_data(data, outputs=2, head="nb"), plain_trainer(max_epochs=2)
+    trainer.fit(net, data)
+    trainer.save_checkpoint(tmp_path / "net.ckpt")
+    loaded = Linear.load_from_checkpoint(tmp_path / "net.ckpt", weights_only=True)
+    assert loaded.settings.head == "nb"
+    assert loaded.to_model(data).predict(roads).equals(net.to_model(data).predict(roads))
+
+
+def test_a_subclass_has_members_a_regression_and_updates(roads):
+    settings = {"members": 2, "log_linear": True, "head": "nb", "epochs": 3}
+    model = crashnet.fit(roads, **PANEL, network=Linear, **settings)
+    assert list(model.details["curves"]) == ["training", "member 2"]
+    nb = crashnet.fit(roads, **PANEL, model="nb")
+    assert model.predict(roads).corr(nb.predict(roads)) > 0.9
+    newer = crashnet.simulate("roads", sites=200, seed=1)
+    assert crashnet.update(model, newer).details["members"] == 2
+
+
+def test_a_target_names_a_subclass(cli):
+    page = (ROOT / "docs/research.md").read_text("utf-8")
+    Path("wide.py").write_text(re.search('title="embeddings.py"\n(.*?)```', page, re.DOTALL)[1])
+    Path("wide.yaml").write_text("_target_: wide.Embeddings\nepochs: 2\nsize: 2\n")
+    cli("train", "data=sim_roads", "data.sites=60", "model=wide.yaml", "model.size=3", "out=run")
+    module = crashnet.load("run", network="wide.yaml")
+    assert module.settings["network"]["size"] == 3
+
+
+def test_a_subclasss_own_step_and_optimiser_are_honoured(roads):
+    steps = []
+
+    class Doubling(Linear):
+        def training_step(self, batch, batch_idx):
+            steps.append(type(self.trainer.optimizers[0]))
+            log_mean = self.log_mean(self(batch.inputs), batch)
+            return (log_mean.exp() - 2 * batch.counts * log_mean).mean()
+
+        def configure_optimizers(self):
+            return torch.optim.RMSprop(self.parameters(), lr=0.01)
+
+    with pytest.warns(CrashnetWarning, match=r"predicts (1\.9|2\.0)\d times the crashes"):
+        crashnet.fit(roads, **PLAIN, network=Doubling, epochs=30, patience=None)
+    assert set(steps) == {torch.optim.RMSprop}
+
+
+def test_a_plain_lightning_modules_steps_are_said_to_be_unused(roads):
+    class Foreign(pl.LightningModule):
+        def __init__(self, inputs):
+            super().__init__()
+            self.layer = nn.Linear(inputs, 1)
+
+        def forward(self, x):
+            return self.layer(x)
+
+        def training_step(self, batch):
+            raise AssertionError
+
+    with pytest.warns(CrashnetWarning, match="not its training_step.*subclass crashnet.CountM"):
+        crashnet.fit(roads, **PLAIN, network=Foreign, epochs=1)
+
+
+def test_a_loss_that_broadcasts_is_refused(roads):
+    class Broadcast(Linear):
+        def loss(self, output, batch):
+            return output.exp() - batch.counts * output
+
+    with pytest.raises(CrashnetError, match="one number a row"):
+        crashnet.fit(roads, **PLAIN, network=Broadcast, epochs=1)
+
+
+def test_a_predict_step_that_the_saved_model_would_miss_is_refused(roads):
+    class Halving(Linear):
+        def predict_step(self, batch, batch_idx):
+            return super().predict_step(batch, batch_idx) / 2
+
+    with pytest.raises(CrashnetError, match="would predict other numbers"):
+        crashnet.fit(roads, **PLAIN, network=Halving, epochs=1)
