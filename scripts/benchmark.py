@@ -27,6 +27,7 @@ PARTS = (
     "commands",
     "context",
     "accuracy",
+    "single",
     "samples",
     "speed",
     "mixed",

@@ -52,9 +52,10 @@ class CrashDataModule(pl.LightningDataModule):
 
     Args:
         frame: One row per site and period.
-        count, severity, volume, length, length_unit, length_offset, duration, site, year, group,
-            route, begin, end, numeric, categorical, context, missing_codes, inventory: The roles
-            of the columns, as for `crashnet.fit`.
+        count, severity, volume, length, length_unit, length_offset, duration: The crashes and the
+            exposure, as for `crashnet.fit`.
+        site, year, group, route, begin, end: Where and when a row is, as for `crashnet.fit`.
+        numeric, categorical, context, missing_codes, inventory: The factors, as for `crashnet.fit`.
         batch_size: The rows of a training step. "auto" grows with the table, and None is all rows.
             A module with a full-batch optimiser always gets all rows.
         validation_fraction: The share of the training sites that is held out for validation.

@@ -24,12 +24,16 @@ def measure() -> dict[str, Any]:
     return {name: _one_set(name) for name in SETS}
 
 
+def tested_folds(name: str) -> range:
+    return range(1 if name == "wa_hsis" else 5)
+
+
 def _one_set(name: str) -> dict[str, Any]:
     table, rng = load(name), np.random.default_rng(0)
     folds, seconds = folds_of(table), defaultdict(list)
     predicted: dict[str, list[np.ndarray]] = defaultdict(list)
     counts, covered, pit = [], [], []
-    for fold in range(1 if name == "wa_hsis" else 5):
+    for fold in tested_folds(name):
         train, test = table.take(folds != fold), table.take(folds == fold)
         counts.append(test.counts)
         for label in (*OWN, *PEERS):
@@ -47,6 +51,9 @@ def _one_set(name: str) -> dict[str, Any]:
                 pit.append(distribution.pit(test.counts, rng))
     while len(seconds["LightGBM, tuned"]) < 3:
         seconds["LightGBM, tuned"].append(timed(partial(boosting.tuned, train))[0])
+    for label in ("mlp", "dbn", "softmax"):
+        for seed in range(len(seconds[label]), 3):
+            seconds[label].append(timed(partial(fitted, label, train, seed))[0])
     y = np.concatenate(counts)
     return {
         "rows": len(table),

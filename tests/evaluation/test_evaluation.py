@@ -108,7 +108,7 @@ def test_repeats_groups_classes_and_the_verdict(roads):
 def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):
     space = Search({"learning_rate": Range(choices=(1e5, 0.05, 1e-6))}, "grid")
     arguments = (
-        recipe_for("mlp", optimizer="sgd", epochs=5),
+        recipe_for("mlp", optimizer="sgd", epochs=5, members=1),
         table_of(roads, **PANEL),
         space,
         None,

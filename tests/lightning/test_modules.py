@@ -171,7 +171,7 @@ def test_test_sites_steer_nothing(roads, data):
 
 
 def test_an_overfitted_network_becomes_a_model_with_a_warning(roads, recwarn):
-    data = CrashDataModule(roads[:200], **PANEL)
+    data = CrashDataModule(roads.drop_duplicates("site"), **PANEL, validation_fraction=0.5)
     net = ShallowMLP.from_data(data, hidden=[64, 64], learning_rate=0.02, seed=0)
     net.to_model(data)
     assert not recwarn

@@ -101,10 +101,11 @@ def test_a_subclass_has_members_a_regression_and_updates(roads):
 def test_a_target_names_a_subclass(cli):
     page = (ROOT / "docs/research.md").read_text("utf-8")
     Path("wide.py").write_text(re.search('title="embeddings.py"\n(.*?)```', page, re.DOTALL)[1])
-    Path("wide.yaml").write_text("_target_: wide.Embeddings\nepochs: 2\nsize: 2\n")
-    cli("train", "data=sim_roads", "data.sites=60", "model=wide.yaml", "model.size=3", "out=run")
-    module = crashnet.load("run", network="wide.yaml")
-    assert module.settings["network"]["size"] == 3
+    Path("wide.yaml").write_text("_target_: wide.Embeddings\nepochs: 2\nsize: 3\n")
+    cli("train", "data=sim_roads", "data.sites=60", "model=wide.yaml", "out=run")
+    module = crashnet.load("run", network="wide.yaml").to_torch()
+    (embedding,) = [part for part in module.modules() if isinstance(part, nn.Embedding)]
+    assert embedding.weight.shape == (3, 3)
 
 
 def test_a_subclasss_own_step_and_optimiser_are_honoured(roads):

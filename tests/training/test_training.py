@@ -102,15 +102,15 @@ def test_an_interrupted_fit_resumes_to_the_same_numbers(
         recipe_for(name, **settings),
         plain_context(name),
     )
-    epochs, start = [], History.on_train_epoch_start
+    epochs, end = [], History.on_train_epoch_end
 
     def counted(history, *arguments):
         epochs.append(1)
         if len(epochs) == limit:
             raise KeyboardInterrupt
-        start(history, *arguments)
+        end(history, *arguments)
 
-    monkeypatch.setattr(History, "on_train_epoch_start", counted)
+    monkeypatch.setattr(History, "on_train_epoch_end", counted)
     limit = 0
     unbroken = fit_model(recipe, table, context).mean(table)
     total, limit = len(epochs), len(epochs) + stop
