@@ -16,9 +16,10 @@ from crashnet.data.splits import validation_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.lightning import export
-from crashnet.lightning.base import SETTINGS, CountModule
+from crashnet.lightning.base import CountModule
 from crashnet.lightning.data import CrashDataModule
 from crashnet.lightning.ensemble import batch_size_for, member_names, split_members, train_ensemble
+from crashnet.lightning.hyperparameters import SETTINGS, settings_among
 from crashnet.lightning.stopping import Schedule
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.network_record import name_of
@@ -100,7 +101,7 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
         model = export.graph_model(graph, data, findings)
     export.require_same_predictions(modules, model, data)
     export.warn_of_total(first, model, data)
-    model.settings = first.settings_among(dataclasses.asdict(first.settings))
+    model.settings = settings_among(type(first), dataclasses.asdict(first.settings))
     return model
 
 
@@ -119,7 +120,7 @@ def _module(settings: Settings, data: CrashDataModule) -> CountModule:
         built = build_network(code, name, data.inputs, data.columns).own
         _warn_of_ignored_steps(built, name)
         module = built if isinstance(built, CountModule) else TorchNetwork(built)
-    if given or not module.digests:
+    if given or not module.digest:
         module.adapt_to(data, **given)
     weights = sum(parameter.numel() for parameter in module.parameters())
     limits.require(weights, limits.WEIGHTS, "Network weights", "Use a smaller network.")

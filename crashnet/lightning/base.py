@@ -11,17 +11,26 @@ import torch
 from torch import Tensor, nn
 from torch.optim import lr_scheduler
 
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.lightning import export
 from crashnet.lightning.batches import Batch
 from crashnet.lightning.data import CrashDataModule, InputColumn
+from crashnet.lightning.hyperparameters import (
+    SETTINGS,
+    default_settings,
+    passed_over,
+    plain,
+    refuse_unknown,
+    settings_among,
+    valid_settings,
+)
 from crashnet.models.findings import Findings
 from crashnet.models.graphs.graph import Graph, Layer
 from crashnet.models.model import Model
 from crashnet.nn import likelihoods
 from crashnet.nn.layers import FixedRegression, as_tensor
 from crashnet.nn.own_module import construct
-from crashnet.settings import build, field_names
+from crashnet.settings import build
 from crashnet.training.settings import (
     HeadName,
     ModuleSettings,
@@ -30,10 +39,13 @@ from crashnet.training.settings import (
     Regulariser,
 )
 
-SETTINGS = field_names(ModuleSettings)
 MOMENTUM = 0.9
 # Under lr_schedule=plateau, the rate is halved after this many epochs without a better loss.
 PLATEAU_EPOCHS = 3
+
+
+def as_columns(output: Tensor) -> Tensor:
+    return output[:, None] if output.ndim == 1 else output
 
 
 class CountModule(pl.LightningModule):
@@ -50,7 +62,7 @@ class CountModule(pl.LightningModule):
         head: The likelihood, "poisson" or "nb".
         log_linear: Whether the network corrects a regression, and not just the mean rate.
         optimizer: "adam", "sgd" or "momentum"; or "lbfgs", which takes all rows at once.
-        learning_rate: Of the first three. It is the attribute that Lightning's Tuner sets.
+        learning_rate: Of the first three.
         lr_schedule: "constant", "cosine" down to 0 over the Trainer's epochs, or "plateau".
         regulariser, decay: "fixed" adds `decay` times the mean squared weight to the loss.
 
@@ -92,13 +104,14 @@ class CountModule(pl.LightningModule):
         self.learning_rate = self.settings.learning_rate
         # These come from the data, in `from_data`, or from a checkpoint.
         self.columns: dict[str, InputColumn] = {}
-        self.digests: dict[str, str] = {}
+        self.digest = ""
         self.base_regression: Any = None
         self.likelihood: Any = None
         # Each member's loss on the latest training batch, for its learning curve.
         self.training_losses: Tensor | None = None
         # Under `crashnet.fit` a callback logs the losses, once an epoch, which is much quicker.
         self.has_history = False
+        self.has_made_optimizer = False
 
     # From data, or from a checkpoint
 
@@ -120,19 +133,17 @@ class CountModule(pl.LightningModule):
         """
         if not isinstance(data, CrashDataModule):
             raise CrashnetError(f"from_data takes a CrashDataModule, not a {type(data).__name__}.")
-        arguments = cls.arguments_for(data, hyperparameters)
-        later = cls.settings_among(arguments)
-        arguments = {name: value for name, value in arguments.items() if name not in later}
-        cls._refuse_unknown(arguments)
+        given = cls.arguments_for(data, {k: plain(v) for k, v in hyperparameters.items()})
+        settings = settings_among(cls, given)
+        arguments = {name: value for name, value in given.items() if name not in settings}
+        refuse_unknown(cls, arguments)
         module = construct(partial(cls, **arguments), data.inputs, data.columns)
-        module.adapt_to(data, **later)
         # So `load_from_checkpoint` works, even if the class never calls `save_hyperparameters`.
         named = inspect.signature(cls).parameters
         of_data = {"inputs": data.inputs, "columns": data.columns}
-        if not module.hparams:
-            later = {k: v for k, v in of_data.items() if k in named} | arguments | later
-        if later:
-            module.save_hyperparameters(dict(module.hparams) | later)
+        saved = dict(module.hparams) or default_settings(cls) | arguments
+        module.record_hyperparameters({k: v for k, v in of_data.items() if k in named} | saved)
+        module.adapt_to(data, **settings)
         return module
 
     @classmethod
@@ -140,37 +151,39 @@ class CountModule(pl.LightningModule):
         """The constructor's arguments, with any that follow from the data."""
         return given
 
-    @classmethod
-    def settings_among(cls, values: dict[str, Any]) -> dict[str, Any]:
-        """`CountModule`'s own settings, unless the subclass has an argument of the same name."""
-        named = inspect.signature(cls).parameters
-        return {k: v for k, v in values.items() if k in SETTINGS and k not in named}
-
-    @classmethod
-    def _refuse_unknown(cls, arguments: dict[str, Any]) -> None:
-        named = inspect.signature(cls).parameters
-        if any(parameter.kind == parameter.VAR_KEYWORD for parameter in named.values()):
-            return
-        for name in arguments.keys() - named.keys():
-            hint = nearest(name, [*named, *SETTINGS])
-            raise CrashnetError(f'{cls.__name__} has no hyperparameter "{name}". {hint}')
+    def record_hyperparameters(self, values: dict[str, Any]) -> None:
+        if values:
+            self.save_hyperparameters(dict(self.hparams) | values)
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
-        self._change_settings(settings)
+        self._take_settings(settings)
         base = data.base_regression() if self.settings.log_linear else data.mean_rate()
         buffers = {name: as_tensor(getattr(base, name)) for name in FixedRegression.BUFFERS}
-        digests = {"encoding": data.encoding_digest, "validation": data.validation_digest}
-        self._attach(data.columns, digests, buffers)
+        self._attach(data.columns, data.digest, buffers)
 
-    def _change_settings(self, changes: dict[str, Any]) -> None:
-        self.settings = build(ModuleSettings, dataclasses.asdict(self.settings) | changes)
+    def _take_settings(self, changes: dict[str, Any]) -> None:
+        """A hyperparameter such as `learning_rate` counts, even if it is not passed on."""
+        current, defaults = dataclasses.asdict(self.settings), default_settings(CountModule)
+        for name, value in valid_settings(self.hparams).items():
+            if current[name] == defaults[name] != value:
+                changes = {name: value} | changes
+        self.settings = build(ModuleSettings, current | changes)
         self.learning_rate = changes.get("learning_rate", self.learning_rate)
+        self.record_hyperparameters(settings_among(type(self), changes))
+        if self.settings.optimizer in ("lm", "cg"):
+            # Their line searches try many steps for each batch, and need no gradient for that.
+            self.automatic_optimization = False
 
     def _attach(
-        self, columns: dict[str, InputColumn], digests: dict[str, str], base: dict[str, Tensor]
+        self, columns: dict[str, InputColumn], digest: str, base: dict[str, Tensor]
     ) -> None:
+        if "loss" in self._modules:
+            raise CrashnetError(
+                f"{type(self).__name__} sets self.loss, but loss is a method of CountModule. Give "
+                "the attribute another name, and call it from your own loss(output, batch)."
+            )
         self.check_settings()
-        self.columns, self.digests = columns, digests
+        self.columns, self.digest = columns, digest
         self.base_regression = FixedRegression(base)
         self.likelihood = self.make_likelihood()
         self.float()  # The batches are float32, whatever torch's default type is.
@@ -196,34 +209,38 @@ class CountModule(pl.LightningModule):
     def setup(self, stage: str) -> None:
         """A module that was built without `from_data` takes its base from the Trainer's data."""
         data = self.trainer.datamodule  # type: ignore[attr-defined]
-        if not self.digests and isinstance(data, CrashDataModule):
+        if not self.digest and isinstance(data, CrashDataModule):
             self.adapt_to(data)
         if stage == "fit":
             self.settings.require_one_process(self.trainer.world_size)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["crashnet"] = {"columns": self.columns, "digests": self.digests}
+        checkpoint["crashnet"] = {"columns": self.columns, "digest": self.digest}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Gives the base and the likelihood their shapes. Lightning then loads their values."""
-        if self.digests:  # As under `ckpt_path`.
-            self._require_encoding(checkpoint["crashnet"]["digests"]["encoding"])
-            self.digests = checkpoint["crashnet"]["digests"]
-            return
-        self._change_settings(self.settings_among(checkpoint.get("hyper_parameters", {})))
         state, saved = checkpoint["state_dict"], checkpoint["crashnet"]
-        base = {name: state[f"base_regression.{name}"] for name in FixedRegression.BUFFERS}
-        self._attach(saved["columns"], saved["digests"], base)
+        if self.digest:  # As under `ckpt_path`.
+            self.require_data(saved["digest"])
+        else:
+            values = checkpoint.get("hyper_parameters", {})
+            of_data = {name: values[name] for name in ("inputs", "columns") if name in values}
+            self.record_hyperparameters(of_data if self.hparams else dict(values))
+            self._take_settings(settings_among(type(self), values))
+            base = {name: state[f"base_regression.{name}"] for name in FixedRegression.BUFFERS}
+            self._attach(saved["columns"], saved["digest"], base)
+        if self.settings.log_linear != bool(len(state["base_regression.matrix"])):
+            raise CrashnetError("log_linear must be as it was when the checkpoint was saved.")
 
     # The model
 
     def log_mean(self, output: Tensor, batch: Batch) -> Tensor:
         """The log of each row's expected count, (rows,), from `forward`'s output."""
-        return output[..., 0] + self.log_base_count(batch)
+        return as_columns(output)[..., 0] + self.log_base_count(batch)
 
     def loss(self, output: Tensor, batch: Batch) -> Tensor:
         """Each row's loss, (rows,). `output` is `forward`'s, as (rows, columns)."""
-        return self.likelihood(output, batch.counts, self.log_base_count(batch))
+        return self.likelihood(as_columns(output), batch.counts, self.log_base_count(batch))
 
     def one_hot(self, inputs: Tensor, column: str) -> Tensor:
         """A category as (rows, levels). Times an embedding's weight, it gives each row's vector.
@@ -245,27 +262,26 @@ class CountModule(pl.LightningModule):
 
     def output_for(self, batch: Batch) -> Tensor:
         """(rows, columns), or for stacked members (members, rows, columns)."""
-        self._require_encoding(batch.encoding)
+        self.require_data(batch.digest)
         if self.members > 1:
             return self(self.inputs_of(batch), batch.members)
-        output = self(self.inputs_of(batch))
-        return output[:, None] if output.ndim == 1 else output
+        return as_columns(self(self.inputs_of(batch)))
 
     def inputs_of(self, batch: Batch) -> Tensor:
         return batch.inputs
 
     def log_rate(self, inputs: Tensor) -> Tensor:
         """(rows, 1): the part of `forward` that a saved model needs."""
-        output = self(inputs)
-        return output[:, None] if output.ndim == 1 else output[:, :1]
+        return as_columns(self(inputs))[:, :1]
 
     def member_losses(self, batch: Batch) -> Tensor:
         """The mean loss of each of the batch's members."""
         losses = self.loss(self.output_for(batch), batch)
-        if self.members == 1 and losses.shape not in ((batch.size,), ()):
+        if self.members == 1 and losses.shape != (batch.size,):
             raise CrashnetError(
                 f"{type(self).__name__}.loss must give one number a row, ({batch.size},), not "
-                f"{tuple(losses.shape)}. Take a column of the output as output[:, 1]."
+                f"{tuple(losses.shape)}. Take a column of the output as output[:, 1], and give "
+                'the losses of torch reduction="none".'
             )
         return (losses * batch.weights.T).mean(dim=1)
 
@@ -282,17 +298,21 @@ class CountModule(pl.LightningModule):
         named = self.named_parameters()
         return [p for name, p in named if p.requires_grad and not name.startswith("likelihood.")]
 
-    def _require_encoding(self, digest: str) -> None:
-        if not self.digests:
+    def require_data(self, digest: str) -> None:
+        if not self.digest:
             raise CrashnetError(f"Build the module with {type(self).__name__}.from_data(data).")
-        if digest != self.digests["encoding"]:
+        if digest != self.digest:
             raise CrashnetError(
                 f"This {type(self).__name__} was built for a CrashDataModule with other rows, "
-                "roles or scaling, so it would misread these inputs. Use that data module. To "
-                "predict other rows, call to_model(data).predict(frame)."
+                "roles, scaling or validation sites. Use that data module, or build a new module "
+                "with from_data. To predict other rows, call to_model(data).predict(frame)."
             )
 
     # The steps
+
+    def as_batch(self, batch: Any) -> Batch:
+        """A user's own DataLoader gives the three tensors of a `Batch` as a list."""
+        return batch if isinstance(batch, Batch) else Batch.of_tensors(batch, self.digest)
 
     def on_train_start(self) -> None:
         if self.settings.is_full_batch and self.trainer.num_training_batches > 1:
@@ -301,28 +321,41 @@ class CountModule(pl.LightningModule):
                 "module itself to trainer.fit, or give it batch_size=None."
             )
 
+    def on_train_end(self) -> None:
+        if self.trainer.global_step and (names := self.unused_settings()):
+            warn(
+                f"{type(self).__name__} has training methods of its own, which have left "
+                f"{listed(names)} without effect. Call super() in them, or leave the setting out."
+            )
+
+    def unused_settings(self) -> list[str]:
+        return passed_over(self, default_settings(CountModule))
+
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
+        batch = self.as_batch(batch)
         losses = self.member_losses(batch)
         if self.settings.regulariser != "none":
             losses = losses + self.penalty()
         self.record_training(losses, batch)
         return losses.sum()
 
-    def validation_step(self, batch: Batch, batch_idx: int) -> Any:
+    def validation_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        batch = self.as_batch(batch)
         losses = self.member_losses(batch)
         if not self.has_history:
             self.log_epoch("val_loss", losses.mean(), batch.size)
         return losses
 
-    def test_step(self, batch: Batch, batch_idx: int) -> Any:
+    def test_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
+        batch = self.as_batch(batch)
         self.log_epoch("test_loss", self.member_losses(batch).mean(), batch.size)
         log_mean = self.predict_step(batch, batch_idx).log()[:, None]
         deviance = 2 * likelihoods.Poisson()(log_mean, batch.counts, log_mean.new_zeros(()))
         self.log_epoch("test_poisson_deviance", deviance.mean(), batch.size)
 
-    def predict_step(self, batch: Batch, batch_idx: int) -> Any:
+    def predict_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
         """The expected number of crashes of each row."""
-        expected = self.expected_counts(batch)
+        expected = self.expected_counts(self.as_batch(batch))
         return expected.mean(dim=0) if self.members > 1 else expected
 
     def record_training(self, losses: Tensor, batch: Batch) -> None:
@@ -344,7 +377,7 @@ class CountModule(pl.LightningModule):
         )
 
     def configure_optimizers(self) -> Any:
-        optimizer = self.make_optimizer()
+        optimizer, self.has_made_optimizer = self.make_optimizer(), True
         if self.settings.lr_schedule == "constant":
             return optimizer
         if self.settings.lr_schedule == "cosine":
@@ -395,12 +428,9 @@ class CountModule(pl.LightningModule):
             >>> crashnet.ShallowMLP.from_data(data).to_model(data)
             <crashnet model mlp: crashes from aadt>
         """
-        self._require_encoding(data.encoding_digest)
-        if data.validation_digest != self.digests["validation"]:
-            raise CrashnetError(
-                "This data module holds out other validation sites than training did. Give it "
-                "the same seed and validation_fraction."
-            )
+        if self.members > 1:
+            raise CrashnetError("This is an ensemble of crashnet.fit. Use the model that it gave.")
+        self.require_data(data.digest)
         return export.full_model(self, data)
 
     def graph(self, data: CrashDataModule, code: Any = None) -> Graph:
@@ -422,5 +452,5 @@ class CountModule(pl.LightningModule):
 
     def constructor(self) -> Callable[..., Self]:
         """The class with this module's arguments, but for `inputs` and `columns`."""
-        left_out = {"inputs", "columns", *self.settings_among(dict(self.hparams))}
+        left_out = {"inputs", "columns", *settings_among(type(self), self.hparams)}
         return partial(type(self), **{k: v for k, v in self.hparams.items() if k not in left_out})

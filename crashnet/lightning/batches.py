@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, distributed
 
+from crashnet.errors import CrashnetError
 from crashnet.nn.layers import ALL
 
 # Rows gathered at once: enough to make slicing cheap, few enough to stay small in memory.
@@ -30,15 +31,25 @@ class Batch:
         weights: (rows, members), each row's weight in a member's mean loss. It is 0 for the
             member that is stopped on the row, and 1 throughout for a single network.
         members: The members of an ensemble that the batch is for.
-        encoding: A digest of how the inputs were made.
+        digest: That of the data module which the rows come from.
     """
 
     inputs: Tensor
     log_exposure: Tensor
     counts: Tensor
     weights: Tensor
-    encoding: str
+    digest: str
     members: slice = dataclasses.field(default_factory=lambda: ALL)
+
+    @classmethod
+    def of_tensors(cls, tensors: object, digest: str) -> "Batch":
+        match tensors:
+            case [Tensor(ndim=2) as x, Tensor(ndim=1) as offset, Tensor(ndim=1) as counts]:
+                return cls(x, offset, counts, x.new_ones(len(x), 1), digest)
+        raise CrashnetError(
+            "A batch must be the three tensors inputs, log_exposure and counts. Pass the "
+            "CrashDataModule to the Trainer, or a DataLoader of TensorDataset(*data.training_rows)."
+        )
 
     def __iter__(self) -> Iterator[Tensor]:
         return iter((self.inputs, self.log_exposure, self.counts))
@@ -67,7 +78,7 @@ class Batch:
 
     def _holding(self, tensors: Sequence[Tensor]) -> "Batch":
         inputs, log_exposure, counts, weights = tensors
-        return Batch(inputs, log_exposure, counts, weights, self.encoding, self.members)
+        return Batch(inputs, log_exposure, counts, weights, self.digest, self.members)
 
 
 class FixedBatches:

@@ -114,7 +114,7 @@ class CountClassifier(PerceptronModule):
             raise CrashnetError("loss=squared_error is for plain classes. Set log_linear=False.")
         # Where the rows' exposures differ, a plain network trains with that as one more input.
         self.extra_inputs = int(classes.get("exposure_varies", False))
-        outputs = len(classes["edges"]) if log_linear else classes["top"] + 1
+        outputs = len(classes["edges"]) if "edges" in classes else classes["top"] + 1
         inputs += self.extra_inputs
         self.build_network(inputs, hidden, outputs, activation, start, members, None, seed)
 
@@ -145,6 +145,10 @@ class CountClassifier(PerceptronModule):
             raise CrashnetError(
                 "The classifier has classes in place of a head, and its forward cannot be "
                 "replaced. For a network of your own, subclass CountModule."
+            )
+        if self.settings.log_linear != ("edges" in self.classes):
+            raise CrashnetError(
+                "The classes were made for another log_linear. Pass it to from_data."
             )
         super().check_settings()
 

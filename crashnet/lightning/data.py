@@ -63,12 +63,14 @@ class CrashDataModule(pl.LightningDataModule):
             it, `trainer.test` warns and scores the validation sites.
         scaling, log_exposure, missing, min_level_rows: How the columns become inputs, as in
             conf/model/_network.yaml.
-        seed: It decides the sites that are held out, and the order of the rows.
+        seed: It decides the sites that are held out, and the order of the rows. A module takes
+            only a data module that holds out the same sites as the one it was built from.
 
     Attributes:
         inputs: The number of inputs.
         columns: For each column's name, its positions among the `inputs`, their `center` and
             `scale`, and a category's `levels`. Rare levels count as one.
+        training_rows: All of them as one batch: `inputs`, `log_exposure` and `counts`.
 
     Example:
         >>> data = crashnet.CrashDataModule(
@@ -207,14 +209,13 @@ class CrashDataModule(pl.LightningDataModule):
         return BaseRegression.constant(float(log_rate), self.inputs, self.members)
 
     @cached_property
-    def encoding_digest(self) -> str:
-        """Equal for data modules whose inputs mean the same."""
+    def digest(self) -> str:
+        """Equal for data modules with the same inputs, crashes and validation sites."""
+        table, roles = self.table, self.table.roles
         features = [(f.name, f"{f.center:.6g}", f"{f.scale:.6g}") for f in self.encoder.features]
-        return _digest(repr([features, self.encoder.offsets]).encode())
-
-    @property
-    def validation_digest(self) -> str:
-        return _digest(np.unique(self.table.site_keys[self.folds == self.held_out[0]]).tobytes())
+        crashes = roles.count, float(table.counts.sum()), roles.duration, self.encoder.offsets
+        sites = np.unique(table.site_keys[self.folds == 0]).tobytes()
+        return hashlib.sha256(repr([features, crashes]).encode() + sites).hexdigest()[:16]
 
     @property
     def _is_trained_on(self) -> np.ndarray:
@@ -276,7 +277,7 @@ class CrashDataModule(pl.LightningDataModule):
             log_exposure=as_tensor(rows.offset[chosen]),
             counts=as_tensor(rows.counts[chosen]),
             weights=as_tensor(weights),
-            encoding=self.encoding_digest,
+            digest=self.digest,
         )
 
 
@@ -296,7 +297,3 @@ def input_columns(encoder: Encoder) -> dict[str, InputColumn]:
                 levels=[", ".join(group) for group in groups],
             )
     return columns
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

@@ -135,6 +135,10 @@ class DeepBeliefNetwork(PerceptronModule):
             is_trial = self.trainer.fast_dev_run  # type: ignore[attr-defined]
             self.pretrain(self.training_rows().take(slice(SMALL_BATCH if is_trial else None)))
 
+    def unused_settings(self) -> list[str]:
+        has_skipped = self.pretrain_epochs and not self.is_pretrained
+        return super().unused_settings() + (["pretrain_epochs"] if has_skipped else [])
+
     def pretrain(self, rows: Batch, train_rbm: TrainRBM | None = None) -> None:
         """Trains the RBMs greedily, each on the hidden units of the one before, and unfolds them.
 

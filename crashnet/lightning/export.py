@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # The training rows on which a saved form must agree with the module, and how closely.
 CHECKED_ROWS, TOLERANCE = 2000, 1e-2
 # A fitted total that is this many times the observed one, or less than its inverse, is suspect.
-SUSPECT_TOTAL = 1.2
+SUSPECT_TOTAL = 1.1
 # So is a validation deviance that is this many times the base regression's.
 SUSPECT_DEVIANCE = 1.1
 

@@ -68,8 +68,6 @@ class PerceptronModule(CountModule):
         # As buffers, these reach every process under DDP, and every checkpoint.
         self.register_buffer("seed", torch.tensor(seed))
         self.register_buffer("evidence", as_tensor(FIRST_EVIDENCE))
-        # Their line searches try many steps for each batch, and need no gradient for that.
-        self.automatic_optimization = self.settings.optimizer not in ("lm", "cg")
 
     @classmethod
     def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
@@ -80,6 +78,8 @@ class PerceptronModule(CountModule):
     def check_settings(self) -> None:
         if self.replaces("forward") or self.replaces("loss"):
             super().check_settings()
+        if self.settings.optimizer in ("lm", "cg") and self.replaces("configure_optimizers"):
+            raise CrashnetError("With a configure_optimizers of your own, leave optimizer out.")
         if self.settings.head == "linear" and self.settings.log_linear:
             raise CrashnetError("head=linear cannot correct a regression. Set log_linear=False.")
         if not self.settings.needs_curvature:
@@ -103,7 +103,6 @@ class PerceptronModule(CountModule):
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
         super().adapt_to(data, **settings)
-        self.automatic_optimization = self.settings.optimizer not in ("lm", "cg")
         if self.settings.head == "linear":
             self.likelihood = _scaled_as_the_inputs(data)
 
@@ -134,6 +133,7 @@ class PerceptronModule(CountModule):
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
         if self.automatic_optimization:
             return super().training_step(batch, batch_idx)
+        batch = self.as_batch(batch)
         optimizer: Any = self.optimizers()
         objective = self._objective(batch)
         if self.settings.optimizer == "lm":
@@ -161,10 +161,13 @@ class PerceptronModule(CountModule):
 
     def training_rows(self) -> Batch:
         loader: Any = self.trainer.train_dataloader
-        return loader.rows
+        if hasattr(loader, "rows"):
+            return loader.rows
+        # A user's own DataLoader. Its whole data set, so that every process has the same rows.
+        return Batch.of_tensors(loader.dataset[:], self.digest)
 
     def _objective(self, batch: Batch) -> Objective:
-        self._require_encoding(batch.encoding)
+        self.require_data(batch.digest)
         batch = batch.to(self.device)
         inputs = self.network_inputs(self.inputs_of(batch)).to(self.dtype)
         rows = Rows(inputs, batch.counts, self.log_base_count(batch))

@@ -50,6 +50,7 @@ class MemberStopping(pl.Callback):
         self.best_losses: list[float] = []
         self.best_epoch = 0
         self.first_loss: float | None = None
+        self.validated_step = 0
 
     def on_train_epoch_start(self, trainer: pl.Trainer, module: Any) -> None:
         if self.best_losses:
@@ -59,12 +60,12 @@ class MemberStopping(pl.Callback):
         if not trainer.enable_validation:
             self.first_loss = _training_loss(trainer, module)
         elif trainer.limit_val_batches == 1.0 and isinstance(trainer.limit_val_batches, float):
-            batches = trainer.datamodule.val_dataloader()  # type: ignore[attr-defined]
-            self.best_losses = mean_losses(module, batches).tolist()
+            self.best_losses = _validation_losses(trainer, module).tolist()
 
     def on_validation_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
         if trainer.sanity_checking:
             return
+        self.validated_step = trainer.global_step
         losses, best = self.history.losses[VALIDATION], np.array(self.best_losses)
         is_better, epoch = losses < best, trainer.current_epoch + 1
         if (best - losses)[is_better].sum() > self.schedule.least_gain * np.nansum(abs(losses)):
@@ -80,8 +81,15 @@ class MemberStopping(pl.Callback):
             trainer.should_stop = True
 
     def on_train_end(self, trainer: pl.Trainer, module: Any) -> None:
-        """A member that was never validated keeps its last weights."""
-        _copy_members(self.best_weights, _member_tensors(module), np.isfinite(self.best_losses))
+        """A member without validation sites keeps its last weights."""
+        weights = _member_tensors(module)
+        last = [tensor.clone() for tensor in weights]
+        is_unjudged = trainer.enable_validation and trainer.global_step > self.validated_step
+        # Settings such as max_steps can end the training between two validations.
+        last_losses = _validation_losses(trainer, module) if is_unjudged else None
+        _copy_members(self.best_weights, weights, np.isfinite(self.best_losses))
+        if last_losses is not None:
+            _copy_members(last, weights, last_losses < _validation_losses(trainer, module))
         can_diverge = not (module.settings.is_full_batch or self.history.has_own_step)
         if can_diverge and self.best_epoch == 0 and TRAINING in self.history.losses:
             # A run that blew up but stayed finite would otherwise pass off its start as a fit.
@@ -117,6 +125,10 @@ def _copy_members(sources: list[Tensor], targets: list[Tensor], chosen: np.ndarr
             target.copy_(source)
         else:
             target[members] = source[members].to(target.device)
+
+
+def _validation_losses(trainer: pl.Trainer, module: CountModule) -> np.ndarray:
+    return mean_losses(module, trainer.datamodule.val_dataloader())  # type: ignore[attr-defined]
 
 
 def _training_loss(trainer: pl.Trainer, module: CountModule) -> float:

@@ -126,7 +126,7 @@ class HeldOut:
             part = f"{self.rows:,} of {self.of_rows:,} rows ({self.rows / self.of_rows:.0%})"
         return (
             f"The model was fitted to {part}; the others were held out to test it. "
-            "Train with refit=true for a model that has seen them all."
+            "For a model that has seen them all, train with refit=true or without test_fraction."
         )
 
 

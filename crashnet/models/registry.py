@@ -22,7 +22,6 @@ from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.models import network_record
 from crashnet.models.context_use import with_useful_context
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.own_network import PASS_IT
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
@@ -126,7 +125,10 @@ def recipe_of(model: Model, network: Any = None) -> Recipe:
     if model.family == "custom":
         code = network_record.code_from(network) or code_of(model)
         if code is None:
-            raise CrashnetError(f"Training {name} again needs the code of its network. {PASS_IT}")
+            raise CrashnetError(
+                f"Training {name} again needs the code of its network. Pass it to update, as "
+                "network=FILE.yaml or in Python as network=make."
+            )
         return Recipe(name, network_record.from_record(model.settings, code))
     if network is not None:
         raise CrashnetError(f"{name} has no network of your own. Leave network out.")

@@ -10,7 +10,7 @@ from tests.cases import PANEL
 
 def numbered(rows):
     numbers = torch.arange(rows, dtype=torch.float32)
-    return Batch(numbers[:, None], -numbers, 2 * numbers, torch.ones(rows, 1), encoding="")
+    return Batch(numbers[:, None], -numbers, 2 * numbers, torch.ones(rows, 1), digest="")
 
 
 @given(st.integers(1, 300), st.integers(1, 64))

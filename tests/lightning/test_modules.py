@@ -13,6 +13,7 @@ from pytorch_lightning.callbacks import EarlyStopping, LearningRateMonitor, Mode
 from pytorch_lightning.loggers import CSVLogger
 from pytorch_lightning.tuner import Tuner
 from scipy import stats
+from torch.utils.data import DataLoader, TensorDataset
 
 import crashnet
 from crashnet import (
@@ -39,10 +40,11 @@ def predictions(net, data):
 
 
 @each_network
-def test_a_step_is_a_batch(kind, data):
+def test_a_step_is_a_batch_and_lightning_has_no_complaint(kind, data, recwarn):
     trainer = plain_trainer(max_epochs=3)
     trainer.fit(kind.from_data(data), data)
     assert data.training_rows.size == 680 and trainer.global_step == 3 * 7
+    assert [str(each.message) for each in recwarn if "LeafSpec" not in str(each.message)] == []
 
 
 @each_network
@@ -196,11 +198,44 @@ def test_predictions_keep_the_frames_order_and_its_rows_without_exposure(roads):
     np.testing.assert_allclose(found, net.to_model(data).predict(roads), rtol=1e-4)
 
 
-def test_another_data_module_is_refused_rather_than_misread(roads, data):
-    net, other = ShallowMLP.from_data(data), CrashDataModule(roads[:500], **PANEL)
-    for misuse in (lambda: predictions(net, other), lambda: net.to_model(other)):
-        with pytest.raises(CrashnetError, match="would misread these inputs"):
+@pytest.mark.parametrize(
+    "change", [{"numeric": "shoulder"}, {"seed": 1}, {"count": "injury"}, {"duration": 5}], ids=str
+)
+def test_another_data_module_is_refused_rather_than_misread(change, roads):
+    roads["injury"] = roads["crashes"].clip(upper=3)
+    net = ShallowMLP.from_data(CrashDataModule(roads, **PANEL))
+    other = CrashDataModule(roads, **PANEL | change)
+    for misuse in (
+        lambda: plain_trainer(max_epochs=1).fit(net, other),
+        lambda: predictions(net, other),
+        lambda: net.to_model(other),
+    ):
+        with pytest.raises(CrashnetError, match="built for a CrashDataModule with other rows"):
             misuse()
+
+
+@each_network
+def test_a_users_own_data_loader_trains_as_the_data_module_does(kind, roads):
+    data = CrashDataModule(roads, **PANEL, batch_size=None)
+    own, usual = (kind.from_data(data, seed=0) for _ in range(2))
+    loader = DataLoader(TensorDataset(*data.training_rows), batch_size=len(roads))
+    trainer = plain_trainer(max_epochs=3)
+    trainer.fit(own, loader, [data.val_dataloader(), loader])
+    plain_trainer(max_epochs=3).fit(usual, data)
+    torch.testing.assert_close(weights_of(own), weights_of(usual))
+    assert "val_loss/dataloader_idx_1" in trainer.callback_metrics
+    with pytest.raises(CrashnetError, match="three tensors"):
+        trainer.validate(own, DataLoader(TensorDataset(data.training_rows.inputs)))
+
+
+def test_numpys_numbers_leave_a_checkpoint_loadable(data):
+    net = ShallowMLP.from_data(data, hidden=[np.int64(4)], learning_rate=np.float64(0.01))
+    trainer = plain_trainer(max_epochs=1)
+    trainer.fit(net, data)
+    trainer.save_checkpoint("net.ckpt")
+    assert ShallowMLP.load_from_checkpoint("net.ckpt", weights_only=True).hparams["hidden"] == [4]
+    with pytest.raises(CrashnetError, match="log_linear must be as it was"):
+        ShallowMLP.load_from_checkpoint("net.ckpt", log_linear=False)
 
 
 @pytest.mark.parametrize(

@@ -78,14 +78,91 @@ def test_one_hot_gives_back_the_tables_levels(roads):
         net.one_hot(batch.inputs, "terain")
 
 
-def test_a_subclass_loads_from_a_checkpoint_without_saving_its_hyperparameters(roads, tmp_path):
+class Partly(Linear):
+    def __init__(self, inputs, outputs=1):
+        super().__init__(inputs, outputs)
+        self.save_hyperparameters("outputs")
+
+
+class Small(crashnet.ShallowMLP):
+    def __init__(self, inputs):
+        super().__init__(inputs, hidden=2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "given"),
+    [
+        (Linear, {"outputs": 2, "head": "nb", "log_linear": True, "learning_rate": 0.01}),
+        (Partly, {"outputs": 2}),
+        (Small, {"optimizer": "lm"}),
+    ],
+)
+def test_a_subclass_keeps_its_settings_from_checkpoint_to_checkpoint(kind, given, roads, tmp_path):
     data = CrashDataModule(roads, **PANEL)
-    net, trainer = Linear.from_data(data, outputs=2, head="nb"), plain_trainer(max_epochs=2)
-    trainer.fit(net, data)
-    trainer.save_checkpoint(tmp_path / "net.ckpt")
-    loaded = Linear.load_from_checkpoint(tmp_path / "net.ckpt", weights_only=True)
-    assert loaded.settings.head == "nb"
+    loaded = first = kind.from_data(data, **given)
+    for _ in range(2):
+        net, trainer = loaded, plain_trainer(max_epochs=1)
+        trainer.fit(net, data)
+        trainer.save_checkpoint(tmp_path / "net.ckpt")
+        loaded = kind.load_from_checkpoint(tmp_path / "net.ckpt", weights_only=True)
+    assert loaded.settings == first.settings
     assert loaded.to_model(data).predict(roads).equals(net.to_model(data).predict(roads))
+
+
+def test_arguments_named_like_settings_count_without_being_passed_on(roads):
+    class Forgetful(Linear):
+        def __init__(self, inputs, learning_rate=0.1, head=4):
+            super().__init__(inputs)
+
+    data = CrashDataModule(roads, **PANEL)
+    for given, rate in (
+        ({}, 0.1),
+        ({"learning_rate": 0.003}, 0.003),
+        ({"learning_rate": 0.5}, 0.5),
+    ):
+        trainer = plain_trainer(max_steps=1)
+        trainer.fit(Forgetful.from_data(data, **given), data)
+        assert trainer.optimizers[0].defaults["lr"] == rate
+
+
+def test_settings_that_own_methods_pass_over_are_named(roads, recwarn):
+    class Fixed(Linear):
+        def training_step(self, batch, batch_idx):
+            log_mean = self.log_mean(self(batch.inputs)[:, 0], batch)
+            return (log_mean.exp() - batch.counts * log_mean).mean()
+
+        def configure_optimizers(self):
+            return torch.optim.Adam(self.parameters(), lr=0.02)
+
+    class Unpretrained(crashnet.DeepBeliefNetwork):
+        def on_train_start(self):
+            pass
+
+    data = CrashDataModule(roads, **PANEL)
+    plain_trainer(max_epochs=1).fit(Fixed.from_data(data, learning_rate=0.02), data)
+    assert not [each for each in recwarn if each.category is CrashnetWarning]
+    chosen = {"optimizer": "sgd", "learning_rate": 0.1, "regulariser": "fixed", "head": "nb"}
+    with pytest.warns(CrashnetWarning, match="left optimizer, learning_rate, regulariser, head w"):
+        crashnet.fit(roads, **PLAIN, network=Fixed, epochs=1, **chosen)
+    with pytest.warns(CrashnetWarning, match="left pretrain_epochs without effect"):
+        plain_trainer(max_epochs=1).fit(Unpretrained.from_data(data), data)
+
+
+def test_a_forward_without_columns_means_a_number_for_each_row(roads):
+    data = CrashDataModule(roads, **PANEL)
+    net, batch = Linear.from_data(data), data.training_rows
+    output = net(batch.inputs)
+    assert torch.equal(net.loss(output[:, 0], batch), net.loss(output, batch))
+
+
+def test_a_loss_set_as_an_attribute_is_refused(roads):
+    class Shadowed(Linear):
+        def __init__(self, inputs):
+            super().__init__(inputs)
+            self.loss = nn.L1Loss()
+
+    with pytest.raises(CrashnetError, match="loss is a method"):
+        crashnet.fit(roads, **PLAIN, network=Shadowed)
 
 
 def test_a_subclass_has_members_a_regression_and_updates(roads):
@@ -141,10 +218,11 @@ def test_a_plain_lightning_modules_steps_are_said_to_be_unused(roads):
         crashnet.fit(roads, **PLAIN, network=Foreign, epochs=1)
 
 
-def test_a_loss_that_broadcasts_is_refused(roads):
+@pytest.mark.parametrize("reduce", [torch.clone, torch.mean])
+def test_a_loss_that_broadcasts_is_refused(reduce, roads):
     class Broadcast(Linear):
         def loss(self, output, batch):
-            return output.exp() - batch.counts * output
+            return reduce(output.exp() - batch.counts * output)
 
     with pytest.raises(CrashnetError, match="one number a row"):
         crashnet.fit(roads, **PLAIN, network=Broadcast, epochs=1)

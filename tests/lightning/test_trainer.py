@@ -138,6 +138,17 @@ def test_trainer_settings_reach_lightning(trainer, batches, steps, roads):
     assert model.predict(roads).notna().all()
 
 
+@pytest.mark.parametrize("name", ["mlp", "hybrid"])
+def test_training_after_the_last_validation_is_kept(name, roads):
+    settings = PANEL | {"model": name, "epochs": 20} | ({"members": 1} if name == "mlp" else {})
+    never = {"check_val_every_n_epoch": 99}
+    unvalidated, untrained = (
+        deviance(roads["crashes"], crashnet.fit(roads, **settings, trainer=own).predict(roads))
+        for own in (never, {"max_steps": 0})
+    )
+    assert unvalidated < 0.99 * untrained
+
+
 def test_a_trial_run_says_that_its_numbers_are_not_for_use(cli):
     small = "data=sim_roads", "data.sites=60"
     assert "Do not use this model's" in cli("train", *small, "+trainer.fast_dev_run=true", "out=a")
