@@ -6,6 +6,7 @@ curvature_rows: null
 log_exposure: false
 missing: zero
 pretrain_epochs: 20
+pretrain_batch_size: 100
 epochs: 1000
 patience: null
 tolerance: 0.005
