@@ -36,7 +36,7 @@ def test_a_failure_stops_the_other_fits():
 
 def test_members_side_by_side_give_the_same_numbers(roads, monkeypatch):
     def predicted():
-        return crashnet.fit(roads, **PLAIN, model="mlp", epochs=4).predict(roads)
+        return crashnet.fit(roads, **PLAIN, model="mlp", optimizer="lm", epochs=4).predict(roads)
 
     in_turn = predicted()
     monkeypatch.setenv("OMP_NUM_THREADS", "2")

@@ -169,8 +169,8 @@ class FixedRegression(nn.Module):
 
     def forward(self, x: Tensor, members: slice = ALL) -> Tensor:
         """(rows, inputs) to (members, rows), or without terms to (members, 1)."""
-        intercept = self.intercept[members, None]
         if not len(self.matrix):
-            return intercept
+            return self.intercept[members, None]
         terms = functional.linear(x, self.matrix, self.shift).clamp(*self.bounds)
-        return torch.addmm(intercept, self.slopes[members], terms.T)
+        # With the members first, this product's rounding would depend on the number of threads.
+        return functional.linear(terms, self.slopes[members], self.intercept[members]).T
