@@ -1,7 +1,7 @@
 # @package _global_
 # Abdulhafedh (2016): a 70/30 split, and the size by cross-validation.
 defaults:
-  - override /data: sim_abdulhafedh
+  - override /data: sim_abdulhafedh_classes
   - override /model: softmax_abdulhafedh
 
 compare: [poisson, nb]

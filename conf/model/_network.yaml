@@ -22,3 +22,4 @@ decay: 0.01
 scaling: standard  # unit: 0 to 1; symmetric: -1 to 1
 log_exposure: true  # volume and length enter as logarithms
 missing: median  # with a flag; or zero
+drop_first: true  # false: the first level of a category gets an input too

@@ -89,6 +89,7 @@ class ModelSettings(TypedDict, total=False):
     scaling: Literal["standard", "unit", "symmetric"]
     log_exposure: bool
     missing: Literal["median", "zero"]
+    drop_first: bool
     head: Literal["linear", "poisson", "nb"]
     log_linear: bool | None
     curvature_rows: int | None

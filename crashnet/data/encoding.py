@@ -228,6 +228,8 @@ class EncoderSettings:
     log_exposure: bool = True
     missing: Literal["median", "zero"] = "median"
     min_level_rows: int = 10
+    # Whether a column's reference level goes without an indicator, as in a regression.
+    drop_first: bool = True
 
 
 def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
@@ -250,7 +252,7 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
             if is_constant and not columns[-1].had_missing:
                 warn(f'"{name}" is the same in all training rows, so it has no effect.')
     for name in roles.categorical:
-        column, level_features = _fit_levels(table, name, settings.min_level_rows)
+        column, level_features = _fit_levels(table, name, settings)
         columns.append(column)
         features += level_features
     for name in table.context:
@@ -288,8 +290,8 @@ def level_rows(table: Table, name: str) -> pd.Series:
     return pd.Series(rows.to_numpy(), index=list(rows.index)).loc[levels]
 
 
-def _fit_levels(table: Table, name: str, min_rows: int) -> tuple[Column, list[Feature]]:
-    rows = level_rows(table, name)
+def _fit_levels(table: Table, name: str, settings: EncoderSettings) -> tuple[Column, list[Feature]]:
+    rows, min_rows = level_rows(table, name), settings.min_level_rows
     rare = tuple(rows.index[rows < min_rows])
     if len(rare) == len(rows):
         rare = ()
@@ -302,7 +304,7 @@ def _fit_levels(table: Table, name: str, min_rows: int) -> tuple[Column, list[Fe
     groups.remove(reference)
     features = [
         Feature(name, "level", fill=float(rows[list(group)].sum() / len(table)), levels=group)
-        for group in groups
+        for group in (groups if settings.drop_first else (reference, *groups))
     ]
     levels = tuple(level for group in (reference, *groups) for level in group)
     return Column(name, typical=str(rows.idxmax()), levels=levels), features

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from crashnet import progress
-from crashnet.data.encoding import Encoder, fit_encoder
+from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.merging import EncodedRows, encode_rows, merge_years
 from crashnet.data.splits import Split, as_one_fold, fold_splits, validation_folds
 from crashnet.data.table import Table
@@ -53,6 +53,7 @@ class NetworkSettings(OptimiserSettings, TrainingSettings):
     choice_folds: Count
     activation: Activation
     start: Literal["small", "zeng"]
+    drop_first: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +65,10 @@ class NetworkSettings(OptimiserSettings, TrainingSettings):
             raise CrashnetError(f"{reason} needs a plain network. Leave model.log_linear out.")
         if self.log_linear is False and (self.members or 1) > 1:
             raise CrashnetError("Several members correct a regression. Leave model.log_linear out.")
+
+    @property
+    def encoding(self) -> EncoderSettings:
+        return dataclasses.replace(super().encoding, drop_first=self.drop_first)
 
     def why_plain(self) -> str | None:
         """The setting that rules out a base regression, if any does."""

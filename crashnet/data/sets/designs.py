@@ -107,6 +107,8 @@ def _abdulhafedh(rng: Rng, sites: int) -> tuple[pd.DataFrame, pd.Series]:
         chosen = rng.choice(len(levels), sites, p=shares)
         t[name] = np.array(list(levels))[chosen]
         log_mean += effects[chosen]
+    # Table 5 has the length as the nearest of three classes.
+    t["length_class"] = np.select([t.length < 0.35, t.length < 0.75], ["short", "medium"], "long")
     return t, log_mean
 
 
