@@ -35,6 +35,7 @@ FAMILIES = {
     "zip": {"model": "zip", "inflation_columns": [VOLUME]},
     "zinb": {"model": "zinb"},
     "random_parameters": {"model": "random_parameters", "random_columns": "curvature"},
+    "spline": {"model": "spline", "intervals": 4, "smoothing": 2},
     "mlp": {"model": "mlp", "hidden": 4, "epochs": 8, "activation": "silu"},
     "softmax_single": {"model": "softmax", "hidden": 4, "epochs": 8, "top_class": 4, "members": 1},
     "mlp_linear": {"model": "mlp_cansiz", "hidden": 3, "epochs": 8, "length_offset": True},

@@ -55,6 +55,11 @@ class ModelSettings(TypedDict, total=False):
     correlated: bool
     points: int | None
 
+    # The spline regression, which also takes the hybrid's dispersion_weighting
+    intervals: int
+    smoothing: float | None
+    ridge: float | None
+
     # Every network
     members: int | None
     hidden: int | Sequence[int]

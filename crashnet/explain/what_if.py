@@ -100,7 +100,7 @@ def what_if(
 
 def _shrinks(model: Model) -> bool:
     """The shares of severity levels are penalised in every family."""
-    return model.is_network or bool(model.findings.chosen_levels)
+    return model.shrinks_effects or bool(model.findings.chosen_levels)
 
 
 def _estimated(
@@ -159,7 +159,7 @@ def _unseen_log_rate(
     model: Model, table: Table, change: Change, refits: int, context: Context
 ) -> np.ndarray:
     """Each row's log rate with the column averaged out, from a model that never saw its site."""
-    if model.findings.members or model.family == "hybrid":
+    if model.findings.members or model.family in ("hybrid", "spline"):
         return _averaged_log_rate(model, table, change)
     log_rate = np.zeros(len(table))
     if model.family == "custom" and code_of(model) is None:

@@ -54,6 +54,16 @@ class Correlation:
 
 
 @dataclass(frozen=True)
+class Spline:
+    """The settings in use, and each column's effective degrees of freedom: 1 for a line."""
+
+    smoothing: float
+    ridge: float
+    dispersion_weighting: float
+    degrees_of_freedom: dict[str, float]
+
+
+@dataclass(frozen=True)
 class HiddenChoice:
     size: list[int]
     validation_loss: list[float]
@@ -146,6 +156,7 @@ class Findings:
     notes: list[str] | None = None
     clustered_sites: int | None = None
     random_sites: int | None = None
+    spline: Spline | None = None
 
     # The hybrid
     members: int | None = None
@@ -204,6 +215,7 @@ _RECORDS: dict[str, type] = {
     "overdispersion": OverdispersionTest,
     "vuong": VuongTest,
     "correlated": Correlation,
+    "spline": Spline,
     "hidden_choice": HiddenChoice,
     "pruning": Pruning,
     "rule_limit": RuleLimit,

@@ -90,7 +90,12 @@ class Model(ABC):
 
     @property
     def is_network(self) -> bool:
-        return self.family not in ("regression", "random_parameters", "published", "constant")
+        return self.family in ("mlp", "softmax", "dbn", "hybrid", "custom")
+
+    @property
+    def shrinks_effects(self) -> bool:
+        """Whether a penalty or early stopping pulls the factors' effects towards none."""
+        return self.is_network or self.family == "spline"
 
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""

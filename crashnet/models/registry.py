@@ -43,6 +43,7 @@ FAMILIES = {
     "hybrid": "crashnet.families.hybrid",
     "custom": "crashnet.families.custom",
     "random_parameters": "crashnet.models.regression.random_parameters",
+    "spline": "crashnet.models.regression.spline",
 }
 # Like the families, it is imported only when a fit needs it, since it needs torch.
 SEVERITY_NETWORK = "crashnet.lightning.severity"

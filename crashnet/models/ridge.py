@@ -28,6 +28,16 @@ class Design:
     bounds: np.ndarray
     is_exposure: np.ndarray
 
+    @classmethod
+    def unbounded(
+        cls, x: np.ndarray, counts: np.ndarray, offset: np.ndarray, is_exposure: np.ndarray
+    ) -> "Design":
+        return cls(x, counts, offset, np.tile([[-np.inf], [np.inf]], x.shape[1]), is_exposure)
+
+    def ridge(self, penalty: float | np.ndarray) -> np.ndarray:
+        """The penalty of each coefficient, the intercept first."""
+        return np.r_[INTERCEPT_PENALTY, np.where(self.is_exposure, EXPOSURE_PENALTY, penalty)]
+
     def blocks(self) -> list[slice]:
         return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self.x), BLOCK_ROWS)]
 
@@ -49,8 +59,7 @@ def fit_ridge_nb(
     x: np.ndarray, counts: np.ndarray, offset: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, float]:
     """One fit with an intercept to all rows: their means, and alpha."""
-    unbounded = np.tile([[-np.inf], [np.inf]], x.shape[1])
-    design = Design(x, counts, offset, unbounded, np.zeros(x.shape[1], dtype=bool))
+    design = Design.unbounded(x, counts, offset, np.zeros(x.shape[1], dtype=bool))
     start, alpha = first_fit(design)
     coefficients = fisher_scoring(
         design, np.ones((len(x), 1), dtype=bool), start, alpha, penalty, 8
@@ -69,10 +78,15 @@ def first_fit(design: Design) -> tuple[np.ndarray, float]:
 
 
 def fisher_scoring(
-    design: Design, used: np.ndarray, start: np.ndarray, alpha: float, penalty: float, steps: int
+    design: Design,
+    used: np.ndarray,
+    start: np.ndarray,
+    alpha: float,
+    penalty: float | np.ndarray,
+    steps: int,
 ) -> np.ndarray:
     """Fisher scoring of several fits at once; `used`, (rows, fits), says which rows each has."""
-    ridge = np.r_[INTERCEPT_PENALTY, np.where(design.is_exposure, EXPOSURE_PENALTY, penalty)]
+    ridge = design.ridge(penalty)
     coefficients, (fits, size) = start.copy(), start.shape
     for _ in range(steps):
         information, score = np.zeros((fits, size, size)), -ridge * coefficients
@@ -92,3 +106,28 @@ def fisher_scoring(
         longest = np.abs(design.linear(step)).max(axis=0)
         coefficients += step / np.maximum(longest / LONGEST_STEP, 1)[:, None]
     return coefficients
+
+
+def rows_of_each_fit(folds: np.ndarray) -> np.ndarray:
+    """(rows, fits), for one fit without each fold."""
+    return folds[:, None] != np.arange(folds.max() + 1)
+
+
+def out_of_fold_loss(design: Design, coefficients: np.ndarray, folds: np.ndarray) -> float:
+    """Half the Poisson deviance of every row under the fit that has not seen its fold."""
+    y = design.counts
+    held = design.log_mean(coefficients)[np.arange(len(y)), folds]
+    return float(np.sum(np.exp(held) - y * held - y + y * np.log(np.maximum(y, 1))))
+
+
+def effective_parameters(
+    design: Design, coefficients: np.ndarray, alpha: float, penalty: float | np.ndarray
+) -> np.ndarray:
+    """For each coefficient of one fit, its degrees of freedom: 1 if the penalty leaves it free."""
+    mean = np.exp(design.log_mean(coefficients)[:, 0])
+    weight = mean / (1 + alpha * mean)
+    information = np.zeros((coefficients.shape[1],) * 2)
+    for rows in design.blocks():
+        matrix = design.matrix(rows)
+        information += matrix.T @ (matrix * weight[rows, None])
+    return np.diag(np.linalg.solve(information + np.diag(design.ridge(penalty)), information))

@@ -12,6 +12,7 @@ from crashnet.explain import effects
 from crashnet.explain.context_words import context_in_words
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
+from crashnet.models.findings import Spline
 from crashnet.models.graph_model import CUT_MATTERS, GraphModel
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
@@ -32,7 +33,7 @@ ELASTICITY_NOTE = (
 )
 SENSITIVITY_NOTE = "The share of rows in each count class with one column set to a value."
 SHRUNK_NOTE = (
-    "A network's effects are shrunk towards none, on a small table by half or more. "
+    "This model's effects are shrunk towards none, on a small table by half or more. "
     "The what-if of crashnet explain gives one that is not."
 )
 
@@ -75,9 +76,24 @@ def model_blocks(model: Model) -> list[Block]:
     for name, member in named_members(model).items():
         if member.findings.coefficients:
             blocks += regression_blocks(name, member.findings, folded=isinstance(model, LocalModel))
+        elif member.findings.spline:
+            blocks.append(_spline_block(name, member.findings.spline, member.dispersion))
         elif model.name != "constant":
             blocks.append(Block(f"Shape of {name}", note=_network_text(member), key="shape"))
     return blocks
+
+
+def _spline_block(name: str, spline: Spline, dispersion: Dispersion) -> Block:
+    table = pd.DataFrame(
+        spline.degrees_of_freedom.items(), columns=["column", "effective degrees of freedom"]
+    )
+    note = (
+        "A number with 1 degree of freedom has a straight line, with more a curve, and near 0 no "
+        f"effect. Smoothing {spline.smoothing:g}, ridge penalty {spline.ridge:g}, dispersion "
+        f"weighting {spline.dispersion_weighting:g}. "
+        f"Dispersion: {dispersion_text(dispersion)} ({ALPHA_MEANING})."
+    )
+    return Block(f"Shape of {name}", table.round(1), note, key="shape")
 
 
 def _network_text(model: GraphModel) -> str:
@@ -144,7 +160,7 @@ def explanation_blocks(
     models = [model] if baseline is None or baseline.name == model.name else [model, baseline]
     drawn = {name: effects.effect_curve(models, table, columns[name]) for name in ranked[:curves]}
     figure = plots.effect_curves(drawn, table.roles.exposure)
-    caveat = SHRUNK_NOTE if model.is_network else None
+    caveat = SHRUNK_NOTE if model.shrinks_effects else None
     elasticities = effects.elasticities(model, table)
     sensitivity = effects.sensitivity(model, table, min(top, 4)).round(2)
     return [

@@ -13,7 +13,13 @@ import numpy as np
 from crashnet.data.encoding import Encoder
 from crashnet.data.merging import EncodedRows
 from crashnet.models.graphs.graph import Graph, Layer, layer
-from crashnet.models.ridge import Design, first_fit, fisher_scoring
+from crashnet.models.ridge import (
+    Design,
+    first_fit,
+    fisher_scoring,
+    out_of_fold_loss,
+    rows_of_each_fit,
+)
 
 # Standardised factors are cut off here and at the training range; exposure is not.
 REACH = 3.0
@@ -120,7 +126,7 @@ def fit_base_regression(
     best = _best_penalty(design, folds, whole, alpha, candidates)
     members = best.coefficients[:, None].repeat(per_fold, axis=1)
     if per_fold > 1:
-        used, flatter = _rows_of_each_fit(folds), FLATTER * best.penalty
+        used, flatter = rows_of_each_fit(folds), FLATTER * best.penalty
         members[:, 1::2] = fisher_scoring(design, used, best.coefficients, alpha, flatter, 8)[
             :, None
         ]
@@ -136,21 +142,16 @@ def fit_base_regression(
     )
 
 
-def _rows_of_each_fit(folds: np.ndarray) -> np.ndarray:
-    return folds[:, None] != np.arange(folds.max() + 1)
-
-
 def _best_penalty(
     design: Design, folds: np.ndarray, start: np.ndarray, alpha: float, penalties: Sequence[float]
 ) -> RidgeFit:
     """Each fit starts from the last, and the search ends once the loss has clearly turned."""
-    y, used = design.counts, _rows_of_each_fit(folds)
+    used = rows_of_each_fit(folds)
     coefficients = start.repeat(used.shape[1], axis=0)
     best, least = None, np.inf
     for penalty in penalties:
         coefficients = fisher_scoring(design, used, coefficients, alpha, penalty, steps=5)
-        held = design.log_mean(coefficients)[np.arange(len(y)), folds]
-        loss = np.sum(np.exp(held) - y * held - y + y * np.log(np.maximum(y, 1)))
+        loss = out_of_fold_loss(design, coefficients, folds)
         if best is None or loss < least:
             best, least = RidgeFit(coefficients, penalty), loss
         elif loss > 1.001 * least:
