@@ -7,13 +7,15 @@ defaults:
   - callbacks: none
   - logger: none
 
-compare: [nb]  # fitted beside the model on the same splits; NAME_local is one per group
+compare: [nb]  # scored on the same splits: presets, NAME_local, .yaml files or column:NAME
 seed: 0
 repeats: 1  # fits of each network with other seeds
 refit: false  # true: after scoring, fit again to all rows and save that model
 name: null  # the model's name in tables; null is its preset's
 group_is_input: false  # whether data.group is also a factor
 later_groups: []  # groups that arrive after a first fit, which is then fine-tuned; or [last]
+cross_validate: null  # true: five more fits give the validation error; null: only for regressions in a sweep
+note: null  # a text to show with the result
 show: []  # more tables for the terminal: coefficients, tests, classes, folds, rules, ...
 out: null  # null: a new folder under runs/
 overwrite: false

@@ -32,6 +32,15 @@ def note_folder(values: Any, folder: Path) -> None:
             note_folder(value, folder)
 
 
+def note_found_folders(values: Any) -> None:
+    """Marks every target with the folder that its module is found in now, which may be this one."""
+    if is_target(values) and (path := _file_of(values)):
+        values[FOLDER] = str(path.parent)
+    if isinstance(values, dict | list):
+        for value in values.values() if isinstance(values, dict) else values:
+            note_found_folders(value)
+
+
 def instantiate(spec: Mapping[str, Any], *arguments: Any) -> Any:
     """Calls the target as Hydra does, with `arguments` and then the other keys of `spec`."""
     from hydra.errors import InstantiationException

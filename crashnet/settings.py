@@ -7,6 +7,7 @@ import inspect
 import math
 import numbers
 import os
+import re
 import types
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
@@ -24,6 +25,8 @@ from typing import (
 )
 
 import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from crashnet import own_code
 from crashnet.errors import CrashnetError, nearest
@@ -145,15 +148,33 @@ def _convert_scalar(value: Any, kind: Any, key: str) -> Any:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """As Hydra reads it, so that 1e-3 is a number. References such as ${seed} stay as they are."""
     try:
-        content = yaml.safe_load(path.read_bytes())
+        with path.open("rb") as file:
+            content: Any = OmegaConf.to_container(OmegaConf.load(file))
     except OSError as error:
-        raise CrashnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except yaml.YAMLError as error:
+        if error.errno:
+            raise CrashnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        content = None  # OmegaConf's answer to a file that holds a single number.
+    except (yaml.YAMLError, OmegaConfBaseException) as error:
         raise CrashnetError(f"{path} is not valid YAML: {error}") from error
     if not isinstance(content, dict):
         raise CrashnetError(f'{path} must hold lines of the form "key: value".')
     return content
+
+
+def as_yaml(values: Mapping[str, Any]) -> str:
+    """A config file from which Hydra gets exactly these values."""
+    return OmegaConf.to_yaml(OmegaConf.create(escaped(values)))
+
+
+def escaped(value: Any) -> Any:
+    """With each ${ in its text marked as plain text, and not as a reference to another key."""
+    if isinstance(value, Mapping):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [escaped(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 @cache
@@ -171,9 +192,14 @@ def preset_names(group: str) -> list[str]:
     return sorted(path.stem for path in paths if not path.stem.startswith("_"))
 
 
+def is_yaml(name: str) -> bool:
+    """Whether it names a user's own file rather than a preset."""
+    return name.endswith((".yaml", ".yml"))
+
+
 def preset(group: str, name: str) -> dict[str, Any]:
     """conf/GROUP/NAME.yaml, or the user's own .yaml file, laid over the presets it names."""
-    own = name.endswith((".yaml", ".yml"))
+    own = is_yaml(name)
     path = Path(name) if own else CONF / group / f"{name}.yaml"
     if not own and not path.is_file():
         raise CrashnetError(f'There is no {group} "{name}". {nearest(name, preset_names(group))}')
@@ -184,12 +210,18 @@ def preset(group: str, name: str) -> dict[str, Any]:
             values |= preset(group, str(base))
     if own:
         own_code.note_folder(content, path.parent)
-    if own and group == "model" and _names_a_network(content):
-        if values.get("family", "custom") != "custom":
-            raise CrashnetError(f"{path} has a _target_ of its own: leave out its defaults line.")
-        values = preset(group, "custom") | values
+    if own and group == "model":
+        return with_network_defaults(values | content, str(path))
     return values | content
 
 
-def _names_a_network(model: Mapping[str, Any]) -> bool:
-    return own_code.is_target(model) or own_code.is_target(model.get("network"))
+def with_network_defaults(model: dict[str, Any], where: str) -> dict[str, Any]:
+    """The settings of a model with a `_target_` start from conf/model/custom.yaml."""
+    if not (own_code.is_target(model) or own_code.is_target(model.get("network"))):
+        return model
+    if model.get("family", "custom") != "custom":
+        raise CrashnetError(
+            f"{where} has a _target_ of its own, so it cannot build on {model['family']}. Leave "
+            "out its defaults line, or build on the model custom."
+        )
+    return preset("model", "custom") | model

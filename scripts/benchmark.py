@@ -42,6 +42,7 @@ PLOTTED = {
     "LightGBM, tuned": ("s", plots.ORANGE),
     "CatBoost": ("x", "#8a5a2b"),
     "mlp": ("+", "#5d6b7c"),
+    "spline": ("d", "#2e8b57"),
 }
 
 
@@ -96,7 +97,7 @@ def _plot(
     sets.set(xlabel="held-out deviance, as a share of NB's", title="Accuracy (lower is better)")
     speed.set(xlabel="seconds to fit", ylabel="deviance, as a share of NB's", title="wa_hsis")
     plots.log_axis(speed, "x", [largest["seconds"][model] for model in PLOTTED])
-    figure.legend(*speed.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*speed.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     figure.savefig(ROOT / "docs" / "benchmark.png", dpi=110, metadata={"Software": None})
 
 

@@ -6,4 +6,8 @@ defaults:
   - override /split: kfold
 
 compare: [nb, mlp_zeng, pruned_zeng]
-show: [rules, folds]
+show: [rules]
+note: >
+  In the paper the test MAE is 3.70 for NB, 3.57 for the trained network, 3.44 after pruning and
+  3.45 for the rules. Here the paper's stopping rule leaves mlp_zeng undertrained, so some of
+  pruning's gain comes from the training after each removal. The report has the table by fold.

@@ -5,6 +5,7 @@ regression fitted to it.
 """
 
 from crashnet.api.analysis import before_after, calibrate, forecast, screen
+from crashnet.api.comparing import compare
 from crashnet.api.explaining import elasticities, export, importance, rules, what_if
 from crashnet.api.fitting import evaluate, fit, update
 from crashnet.api.preparing import join_coordinates, join_mileposts, write_table
@@ -18,6 +19,7 @@ __all__ = [
     "Model",
     "before_after",
     "calibrate",
+    "compare",
     "elasticities",
     "evaluate",
     "export",

@@ -11,7 +11,7 @@ from crashnet.api import fitting
 from crashnet.api.keywords import ModelSettings, Network, Trainer
 from crashnet.data.roles import LengthUnit
 from crashnet.errors import CrashnetError, optional_import
-from crashnet.settings import refuse_unknown
+from crashnet.settings import is_yaml, refuse_unknown
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -74,41 +74,46 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         for name, value in arguments.items():
             if name not in ("self", "settings"):
                 setattr(self, name, value)
-        for name, value in settings.items():
-            setattr(self, name, value)
-        self._settings = tuple(settings)
+        self._settings: dict[str, Any] = dict(settings)
+
+    def __getattr__(self, name: str) -> Any:
+        """scikit-learn allows the constructor only the attributes that its signature names."""
+        if name in vars(self).get("_settings", ()):
+            return self._settings[name]
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return super().get_params(deep=False) | {key: getattr(self, key) for key in self._settings}
 
     def set_params(self, **params: Any) -> Self:
         known = self.get_params()
-        if not str(known["model"]).endswith((".yaml", ".yml")):  # That may have arguments too.
+        if not is_yaml(str(known["model"])):  # That may have arguments too.
             refuse_unknown(params, [*known, *ModelSettings.__annotations__])
-        self._settings += tuple(key for key in params if key not in known)
+        names = [*self._settings, *(key for key in params if key not in known)]
+        self._settings = {name: (known | params)[name] for name in names}
         for key, value in params.items():
             setattr(self, key, value)
         return self
 
     def fit(self, X: Any, y: Any) -> Self:
         frame, keywords = _as_frame(X), self.get_params()
-        counts = np.asarray(y)
-        if counts.shape not in ((len(frame),), (len(frame), 1)):
-            raise CrashnetError(f"y must hold one crash count for each of X's {len(frame):,} rows.")
+        counts = _as_counts(y, len(frame))
+        if len(frame) < 2:
+            raise CrashnetError(f"X has {len(frame)} sample(s), which is too few to fit. Add rows.")
         if keywords["context"] and keywords["inventory"] is None:
             raise CrashnetError(
                 "A fold of the rows has gaps where its neighbours were. With context=True, pass "
                 "the whole network as inventory=."
             )
         if not any(keywords[role] for role in INPUT_ROLES):
-            keywords |= _factors(frame, counts.ravel(), keywords)
+            keywords |= _factors(frame, counts, keywords)
         elif not isinstance(X, pd.DataFrame) and not _named(keywords, INPUT_ROLES) <= {*frame}:
             raise CrashnetError(
                 'X is an array, which has no column names. Call set_output(transform="pandas") on '
                 'the pipeline, or name the columns "x0", "x1" and so on.'
             )
         keywords["count"] = keywords["count"] or _free_name(frame)
-        self.model_ = fitting.fit(frame.assign(**{keywords["count"]: counts.ravel()}), **keywords)
+        self.model_ = fitting.fit(frame.assign(**{keywords["count"]: counts}), **keywords)
         self.n_features_in_ = frame.shape[1]
         if isinstance(X, pd.DataFrame):
             self.feature_names_in_ = np.asarray(frame.columns, dtype=object)
@@ -121,7 +126,10 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         frame = _as_frame(X)
         if not isinstance(X, pd.DataFrame) and frame.shape[1] != self.n_features_in_:
-            raise CrashnetError(f"X has {frame.shape[1]} columns, not {self.n_features_in_}.")
+            raise CrashnetError(
+                f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
         inventory = self.get_params()["inventory"] if self.model_.known_roads else None
         return self.model_.predict(frame, inventory=inventory).to_numpy(copy=True)
 
@@ -137,7 +145,7 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         tags.target_tags.positive_only = True
         return tags
 
@@ -145,10 +153,27 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
 def _as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X.rename(columns=str)
-    values = np.asarray(X.toarray() if hasattr(X, "toarray") else X)
-    if values.ndim != 2:
-        raise CrashnetError("X must be a DataFrame, or an array of (rows, columns).")
+    from sklearn.utils import check_array
+
+    try:
+        values = check_array(
+            X.toarray() if hasattr(X, "toarray") else X, dtype=None, ensure_all_finite=False
+        )
+    except ValueError as error:
+        raise CrashnetError(
+            f"X must be a DataFrame, or an array of (rows, columns). {error}"
+        ) from error
     return pd.DataFrame(values).infer_objects().add_prefix("x")
+
+
+def _as_counts(y: Any, rows: int) -> np.ndarray:
+    from sklearn.utils import column_or_1d
+
+    if y is None:
+        raise CrashnetError("CrashRegressor requires y to be passed, but the target y is None.")
+    if np.asarray(y).shape not in ((rows,), (rows, 1)):
+        raise CrashnetError(f"y must hold one crash count for each of X's {rows:,} rows.")
+    return column_or_1d(y, warn=True)
 
 
 def _named(keywords: dict[str, Any], roles: Sequence[str]) -> set[str]:

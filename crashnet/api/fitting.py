@@ -25,7 +25,7 @@ from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import prepare_frame, training_table
 from crashnet.data.table import make_table
 from crashnet.errors import CrashnetError
-from crashnet.evaluation.by_severity import SEPARATE, Judged, level_scores
+from crashnet.evaluation.by_severity import FIXED, Judged, level_measures, level_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.models.model import Model
 from crashnet.models.network_record import code_from
@@ -106,7 +106,7 @@ def fit(
         <crashnet model mlp: crashes from aadt>
     """
     roles = build(Roles, roles_among(locals()))
-    recipe = _recipe(str(model), network, settings)
+    recipe = recipe_from(str(model), network, settings)
     if recipe.family == "published" and not roles.count:
         return labelled(published.bind(recipe.settings, roles), recipe, make_table(frame, roles))
     _, table = training_table(frame, roles, missing_codes, inventory)
@@ -114,7 +114,7 @@ def fit(
     return _logged(learn_history(fit_model(recipe, table, own), table), own.attachments)
 
 
-def _recipe(model: str, network: Network, settings: Any) -> Recipe:
+def recipe_from(model: str, network: Network, settings: Any) -> Recipe:
     if network is None:
         return recipe_for(model, **settings)
     if isinstance(network, str | Path):
@@ -224,11 +224,7 @@ def evaluate(
     model = model.reading(**roles_among(locals())).within(inventory)
     table = scored_table(model, frame)
     found = measures(score_rows(model, table, default_top_class(table.counts)))
-    for score in (
-        level_scores([Judged(table, {"": model}, None)], False) if table.roles.levels else ()
-    ):
-        if score.model != SEPARATE:
-            ending = score.level + ("_fixed_share" if score.model else "")
-            found[f"poisson_deviance_{ending}"] = score.poisson_deviance
-            found[f"observed_over_predicted_{ending}"] = score.observed_over_predicted
-    return found
+    if not table.roles.levels:
+        return found
+    scores = level_scores([Judged(table, {"model": model}, None)], is_test=False)
+    return found | level_measures(scores, "model") | level_measures(scores, FIXED, "_fixed_share")

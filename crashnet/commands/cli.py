@@ -59,18 +59,17 @@ def _run(command: str, arguments: list[str]) -> None:
     from crashnet import progress
     from crashnet.commands.shell.arguments import parse
     from crashnet.commands.shell.composing import compose
+    from crashnet.settings import as_yaml
 
     if command not in COMMANDS:
         raise CrashnetError(f'There is no command "{command}". {nearest(command, COMMANDS)}')
     threading.excepthook = _quiet_on_a_full_disk
     request = parse(command, arguments)
     with plain_warnings():
-        if request.is_sweep:
+        if request.shows_config:
+            print(as_yaml(compose(request)), end="")
+        elif request.is_sweep:
             importlib.import_module("crashnet.commands.sweep").run(request)
-        elif request.shows_config:
-            import yaml
-
-            print(yaml.safe_dump(compose(request), sort_keys=False), end="")
         else:
             config = compose(request)
             with progress.shown():

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from crashnet import disk
 from crashnet.commands import prepare
@@ -27,7 +26,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.rehearsal import rehearse
 from crashnet.report import terminal
 from crashnet.report.blocks import Block
-from crashnet.settings import build_from
+from crashnet.settings import as_yaml, build_from
 
 # What stands in a prepare command for what the one file at hand cannot say.
 BLANKS = {"inventory": "ROADS.csv", "crashes": "CRASHES.csv", "route": "ROUTE"}
@@ -113,7 +112,7 @@ def _suggest_training(keys: Keys, path: Path, survey: Survey, output: Path | Non
     spec = {"path": str(path)} | rehearsal.roles | given
     if output:
         saved = spec | {"path": seen_from(output.parent, path)}
-        disk.write_text(output, yaml.safe_dump(saved, sort_keys=False, allow_unicode=True))
+        disk.write_text(output, as_yaml(saved))
     if rehearsal.obstacle:
         print(f"\nThis table cannot be trained on yet. {rehearsal.obstacle}")
         return

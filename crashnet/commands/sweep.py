@@ -6,41 +6,42 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import hydra
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, OverrideParseException
-from omegaconf import DictConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from crashnet import disk, progress
+from crashnet.commands.shell import own_files
 from crashnet.commands.shell.arguments import Request, for_hydra
-from crashnet.commands.shell.composing import GROUPS, compose_overrides, finished, hydra_overrides
+from crashnet.commands.shell.composing import finished, hydra_for, load, plain_errors
 from crashnet.commands.shell.messages import plain_warnings
 from crashnet.commands.shell.run_folder import new_name
 from crashnet.commands.shell.sweep_table import JOBS, UNFINISHED, Job, summarise
-from crashnet.commands.shell.words import QUOTING, quoted
+from crashnet.commands.shell.words import quoted
 from crashnet.errors import CrashnetError
 from crashnet.report import terminal, typeset
 from crashnet.report.blocks import SIMULATED, Block
-from crashnet.settings import CONF
 
-QUIET = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]
-NOTE = "Choosing a run by its test error flatters it; crashnet tune chooses on validation rows."
+# Each job writes a run folder and nothing else, and reads its files from where the sweep began.
+FIXED = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]
+FIXED += ["hydra.job.chdir=false"]
 
 
 def run(request: Request) -> None:
-    overrides = hydra_overrides(request)
-    folder = Path(request.literals.pop("out", None) or new_name("sweep")).expanduser()
-    jobs = _checked_jobs(request, overrides)
+    overrides = own_files.as_options(request)
+    hydra: Any = OmegaConf.to_container(load(request, overrides, RunMode.MULTIRUN).hydra)
+    jobs, folder = _checked_jobs(request, overrides, hydra["sweeper"].get("params") or {})
+    request.literals.pop("out", None)
     _claim(folder, request, overrides)
     # Every job stands in the table from the start, so that one that is killed leaves its trace.
-    if not any(override.startswith("hydra.sweep.subdir") for override in overrides):
+    if hydra["sweep"]["subdir"] == "${hydra.job.num}":
         for job in jobs:
             if not job.note(folder).is_file():
                 job.write(folder)
@@ -49,10 +50,11 @@ def run(request: Request) -> None:
     if not any((folder / JOBS).glob("*.json")):
         raise CrashnetError(f"No job has finished. {stopped}")
     summary = summarise(folder)
-    note = f"{NOTE}\n{SIMULATED}" if summary.simulated else NOTE
-    terminal.show([Block(f"{len(summary.table)} runs", summary.table, note)])
+    block = Block(f"{len(summary.table)} runs", summary.table, summary.advice)
+    terminal.show([block])
+    if summary.simulated:
+        print(SIMULATED)
     for ending in typeset.ENDINGS:
-        block = Block(f"{len(summary.table)} runs", summary.table, NOTE)
         typeset.write([block], folder / f"sweep{ending}", summary.simulated)
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {quoted(str(folder))}")
     if summary.failed or stopped:
@@ -60,32 +62,27 @@ def run(request: Request) -> None:
         raise CrashnetError(f"{failed} {stopped}".strip())
 
 
-def _checked_jobs(request: Request, overrides: list[str]) -> list[Job]:
-    """The jobs in Hydra's order. A wrong key is refused here, before any of them starts."""
-    try:
-        parsed = OverridesParser.create(_config_loader()).parse_overrides(overrides)
+def _checked_jobs(
+    request: Request, overrides: list[str], params: Mapping[str, str]
+) -> tuple[list[Job], Path]:
+    """The jobs in Hydra's order, and their folder. A wrong key is refused before any job starts.
+
+    `params` are the values to sweep over that a config file has in hydra.sweeper.params.
+    """
+    with plain_errors(request, overrides):
+        parser = OverridesParser.create(hydra_for(request).config_loader)
+        parsed = parser.parse_overrides([*(f"{k}={v}" for k, v in params.items()), *overrides])
         (combinations,) = BasicSweeper.split_arguments(parsed, max_batch_size=None)
-    except OverrideParseException as error:
-        raise CrashnetError(f'Hydra cannot read "{error.override}". {QUOTING}') from error
-    except HydraException as error:
-        raise CrashnetError(f"{str(error).splitlines()[0]}. {QUOTING}") from error
     # Which keys exist depends only on the choice of groups.
-    kinds = {
-        tuple(o for o in own if o.partition("=")[0].lstrip("+") in GROUPS): own
-        for own in combinations
-    }
-    for own in kinds.values():
-        compose_overrides(request, own)
-    return [
-        Job(str(number), [o for o in own if not o.lstrip("+").startswith("hydra")], UNFINISHED)
-        for number, own in enumerate(combinations)
+    kinds = {tuple(own_files.choices(each)): each for each in reversed(combinations)}
+    for each in kinds.values():
+        composed = load(request, each)
+        out = finished(composed, request, composed.hydra.sweep)["out"]
+    jobs = [
+        Job(str(number), [o for o in each if not o.lstrip("+").startswith("hydra")], UNFINISHED)
+        for number, each in enumerate(combinations)
     ]
-
-
-def _config_loader() -> Any:
-    """Hydra needs it to know which presets glob(*) stands for."""
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return GlobalHydra.instance().config_loader()
+    return jobs, Path(str(out or new_name("sweep"))).expanduser()
 
 
 def _claim(folder: Path, request: Request, overrides: list[str]) -> None:
@@ -94,6 +91,7 @@ def _claim(folder: Path, request: Request, overrides: list[str]) -> None:
     identity = [
         [o for o in overrides if not o.startswith(("hydra", "overwrite"))],
         request.literals,
+        *(str(place) for place in (request.config_path, request.config_name) if place),
     ]
     is_other = mark.is_file() and json.loads(mark.read_bytes()) != identity
     if is_other and (folder / "0").exists() and "overwrite=true" not in overrides:
@@ -109,32 +107,16 @@ def _claim(folder: Path, request: Request, overrides: list[str]) -> None:
 
 def _launch(request: Request, overrides: list[str], folder: Path) -> str:
     """Runs the jobs. Returns why the launcher stopped early, if it did."""
-
-    @hydra.main(version_base="1.3", config_path=str(CONF), config_name="train")
-    def task(composed: DictConfig) -> None:
-        _job(request, composed)
-
     place = f"hydra.sweep.dir={for_hydra(folder.resolve().as_posix())}"
+    arguments = [*overrides, *FIXED, place]
     try:
-        with _as_if_typed(["crashnet", "-m", *QUIET, *overrides, place]):
-            task()
+        hydra_for(request).multirun(request.primary, partial(_job, request), arguments, False)
     except Exception as error:  # Each launcher has its own error for a job that is lost.
         if os.environ.get("CRASHNET_DEBUG"):
             raise
         first_line = next(iter(str(error).strip().splitlines()), "")
         return f"The launcher stopped with {type(error).__name__}: {first_line}"
     return ""
-
-
-@contextlib.contextmanager
-def _as_if_typed(arguments: list[str]) -> Iterator[None]:
-    """Hydra reads sys.argv, and only passes its errors on if told to."""
-    argv, before = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "0")
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = arguments, "1"
-    try:
-        yield
-    finally:
-        sys.argv, os.environ["HYDRA_FULL_ERROR"] = argv, before
 
 
 def _job(request: Request, composed: DictConfig) -> None:
@@ -148,7 +130,11 @@ def _job(request: Request, composed: DictConfig) -> None:
         return
     try:
         with plain_warnings(), progress.shown(), contextlib.redirect_stdout(io.StringIO()):
-            train.run(finished(composed, state.runtime.choices, request) | {"out": str(out)})
+            composed.out = None
+            config = finished(composed, request) | {"out": str(out)}
+            if config["cross_validate"] is None:
+                config["cross_validate"] = "regressions"
+            train.run(config)
     except (CrashnetError, OSError, MemoryError) as error:
         job = dataclasses.replace(job, error=str(error) or "It ran out of memory.")
     job.write(out.parent)

@@ -1,10 +1,11 @@
 """crashnet train"""
 
+import dataclasses
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,17 +18,22 @@ from crashnet.data import checks
 from crashnet.data.roles import REGION
 from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import Dataset, load_dataset
-from crashnet.data.splits import Split, SplitSettings, make_splits
+from crashnet.data.splits import Split, SplitSettings
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.evaluation.comparison import Entry, compare
+from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
+from crashnet.evaluation.comparison import Entry, Outcome, compare
+from crashnet.evaluation.entries import entry_named, is_nb, splits_of
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
+from crashnet.evaluation.metrics import Validation
+from crashnet.evaluation.rivals import Rival
+from crashnet.evaluation.validation import cross_validated
 from crashnet.models.model import Model
-from crashnet.models.registry import Recipe, recipe_for
+from crashnet.models.registry import Recipe
 from crashnet.models.updating import Selector, fit_earlier, fit_in_sequence
 from crashnet.report.blocks import Block
 from crashnet.safety.learning import learn_history
 from crashnet.settings import Count, build, build_from
+from crashnet.training.context import Context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +46,8 @@ class Keys(TrainingKeys):
     refit: bool
     group_is_input: bool
     later_groups: tuple[str, ...]
+    cross_validate: bool | Literal["regressions"] | None
+    note: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +57,25 @@ class Plan:
     dataset: Dataset
     table: Table
     splits: list[Split]
-    entries: list[Entry]
+    entries: list[Entry | Rival]
+
+    @property
+    def own_entries(self) -> list[Entry]:
+        """Without the rivals from outside crashnet."""
+        return [entry for entry in self.entries if isinstance(entry, Entry)]
 
     def sha256(self) -> str:
         """Of the rows and of the user's own code: a run resumes only while both stay the same."""
-        code = b"".join(entry.recipe.source for entry in self.entries)
+        code = b"".join(entry.recipe.source for entry in self.own_entries)
         return self.dataset.sha256() + (hashlib.sha256(code).hexdigest() if code else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What `tune` adds to a run: the table of its best trials, and the best one's error."""
+
+    leaders: Block
+    validation: Validation | None
 
 
 def run(config: Config) -> None:
@@ -66,7 +87,7 @@ def run(config: Config) -> None:
 
 def planned(keys: Keys) -> Plan:
     check_show(keys.show)
-    main, *others = _recipes(keys)
+    main = Recipe(keys.name, keys.model).checked()
     split = build(SplitSettings, keys.split, "split.")
     with progress.bar("Reading the table"):
         dataset = load_dataset(keys.data)
@@ -81,21 +102,35 @@ def planned(keys: Keys) -> Plan:
         later = _later_rows(keys.later_groups, table)
         entries = [
             Entry(main, partial(fit_in_sequence, later)),
-            Entry(Recipe(f"{main.name}_before", main.values), partial(fit_earlier, later)),
+            Entry(main.named(f"{main.name}_before"), partial(fit_earlier, later)),
         ]
-    return Plan(
-        dataset, table, make_splits(table, split, keys.seed), [*entries, *map(Entry, others)]
-    )
+    splits = splits_of(dataset, table, split, keys.seed)
+    if keys.cross_validate is True and len(splits) > 1:
+        raise CrashnetError(
+            "With several folds every row is a test row, so none is left for cross_validate. "
+            "Use split=holdout, temporal or none."
+        )
+    return Plan(dataset, table, splits, _with_others(entries, keys.compare, dataset))
 
 
-def _recipes(keys: Keys) -> list[Recipe]:
-    main = Recipe(keys.name, keys.model)
-    recipes = {main.name: main}
-    for other in map(recipe_for, [*keys.compare, "constant"]):
-        if other.name == main.name and other.values != main.values:
-            other = Recipe(f"{other.name}_default", other.values)
-        recipes.setdefault(other.name, other)
-    return [recipe.checked() for recipe in recipes.values()]
+def _with_others(
+    first: Sequence[Entry], names: Sequence[str], dataset: Dataset
+) -> list[Entry | Rival]:
+    """Adds the models of `compare`, NB if they lack it, and the constant. Each stands once."""
+    others = [entry_named(name, dataset) for name in dict.fromkeys(names)]
+    if others and not any(map(is_nb, [*first, *others])):
+        others.append(entry_named("nb", dataset))
+    entries: dict[str, Entry | Rival] = {entry.name: entry for entry in first}
+    for other in [*others, entry_named("constant", dataset)]:
+        if other.name == first[0].name and isinstance(other, Entry):
+            if other.recipe.values == first[0].recipe.values:
+                continue
+            other = Entry(other.recipe.named(f"{other.name}_default"))
+        if entries.setdefault(other.name, other) != other:
+            raise CrashnetError(
+                f'Two of the models to compare are called "{other.name}". Rename a file or column.'
+            )
+    return list(entries.values())
 
 
 def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
@@ -115,9 +150,14 @@ def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
     return lambda rows: np.asarray(rows.labels(rows.roles.group).isin(later))
 
 
-def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] = ()) -> None:
-    table, context = plan.table, folder.context(keys)
+def carry_out(plan: Plan, keys: Keys, folder: RunFolder, tuning: Tuning | None = None) -> None:
+    table, context = plan.table, folder.context(keys, keys.name)
     comparison = compare(plan.entries, table, plan.splits, context, _top_class(plan), keys.repeats)
+    main = comparison.outcomes[comparison.main]
+    if tuning:
+        main.metrics.validation = tuning.validation
+    elif _cross_validates(plan, keys, main):
+        main.metrics.validation = _cross_validated(plan, context)
     held_out = np.zeros(len(table), dtype=bool)
     refits = len(plan.splits) > 1 or (keys.refit and len(plan.splits[0].test) > 0)
     if not refits:
@@ -126,9 +166,9 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
     def to_save(name: str) -> Model:
         if not refits:
             return comparison.outcomes[name].models[0]
-        entry = next(entry for entry in plan.entries if entry.recipe.name == name)
+        entry = next(entry for entry in plan.own_entries if entry.name == name)
         own = context if name == comparison.main else context.unattached()
-        return entry.fit(entry.recipe, table, own.within(name).within("all rows"))
+        return entry.fit_to(table, own.within(name).within("all rows"))
 
     model = to_save(comparison.main)
     baseline = None
@@ -140,16 +180,38 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, lead: Sequence[Block] =
         model=learn_history(model, table.take(~held_out)),
         baseline=baseline,
         held_out=held_out,
-        lead=lead,
+        lead=[*_note_blocks(keys.note), *([tuning.leaders] if tuning else [])],
         record={"split": keys.split},
         attachments=context.attachments,
     )
     write_run(folder, keys, results)
 
 
+def _cross_validates(plan: Plan, keys: Keys, main: Outcome) -> bool:
+    if keys.cross_validate == "regressions":
+        is_regression = not main.models[0].is_network
+        return len(plan.splits) == 1 and is_regression and not main.metrics.validation
+    return bool(keys.cross_validate)
+
+
+def _cross_validated(plan: Plan, context: Context) -> Validation | None:
+    entry, training = plan.own_entries[0], plan.table.take(plan.splits[0].train)
+    quiet = dataclasses.replace(context.unlogged(), checkpoints=None).within(entry.name)
+    try:
+        with collected_warnings():
+            return cross_validated(lambda rows: entry.fit_to(rows, quiet), training, context.seed)
+    except CrashnetError as error:
+        warn(f"{entry.name} has no validation error, since it cannot be cross-validated: {error}")
+        return None
+
+
+def _note_blocks(note: str | None) -> list[Block]:
+    return [Block("About this experiment", note=note.strip(), key="note")] if note else []
+
+
 def _top_class(plan: Plan) -> int:
     """The open class of the tables: the classifier's own, if that is not too high to show."""
-    own = getattr(plan.entries[0].recipe.settings, "top_class", None)
+    own = getattr(plan.own_entries[0].recipe.settings, "top_class", None)
     if own and own <= HIGHEST_TABLE_CLASS:
         return own
     return default_top_class(plan.table.counts[plan.splits[0].train])

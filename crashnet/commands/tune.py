@@ -2,15 +2,19 @@
 
 import dataclasses
 from dataclasses import dataclass
+from pathlib import Path
 
 from crashnet.commands import train
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.run_folder import CHECKPOINTS, claimed, write_config
+from crashnet.commands.shell.results import hyperparameters
+from crashnet.commands.shell.run_folder import CHECKPOINTS, claimed
+from crashnet.commands.shell.saved_config import write_config
 from crashnet.data.files.writing import write_table
 from crashnet.errors import CrashnetError
-from crashnet.evaluation.search import Search, search
-from crashnet.models.registry import Recipe
+from crashnet.evaluation.search import Search, Study, search
+from crashnet.models.registry import Recipe, recorded_settings
 from crashnet.report.blocks import Block
+from crashnet.report.board import log_trial
 from crashnet.settings import Count, build, build_from, preset
 
 SHOWN_TRIALS = 5
@@ -27,22 +31,30 @@ def run(config: Config) -> None:
     plan = train.planned(keys)
     if len(plan.splits) > 1:
         raise CrashnetError(
-            "Under kfold and blocks every row is a test row, and test rows must not steer a "
+            "With several folds every row is a test row, and test rows must not steer a "
             "search. Use split=holdout, temporal or none."
         )
-    main, training = plan.entries[0], plan.table.take(plan.splits[0].train)
+    main, training = plan.own_entries[0], plan.table.take(plan.splits[0].train)
     space = keys.search if keys.search.space else _usual_search(main.recipe)
     with claimed(keys, config, keys.name, plan.sha256()) as folder:
         journal = folder.path / CHECKPOINTS / "study.db"
-        context = folder.context(keys)
-        best, trials = search(main.recipe, training, space, keys.trials, journal, context)
-        write_table(trials, folder.path / "trials.csv")
+        context = folder.context(keys, keys.name)
+        study = search(main.recipe, training, space, keys.trials, journal, context)
+        best = study.recipes[study.best]
+        write_table(study.table, folder.path / "trials.csv")
+        _log_trials(study, folder.path / "tensorboard", plan.dataset.name, keys.seed)
         write_config(folder.path, config | {"model": dict(best.values)})
         plan.entries[0] = dataclasses.replace(main, recipe=best)
-        finished = trials[trials["error"].isna()].drop(columns="error")
+        finished = study.table[study.table["error"].isna()].drop(columns="error")
         leaders = finished.nsmallest(SHOWN_TRIALS, "validation deviance")
-        lead = Block(f"The best of {len(trials)} trials", leaders, key="lead")
-        train.carry_out(plan, keys, folder, lead=[lead])
+        lead = Block(f"The best of {len(study.table)} trials", leaders, key="lead")
+        train.carry_out(plan, keys, folder, train.Tuning(lead, study.validations[study.best]))
+
+
+def _log_trials(study: Study, folder: Path, data: str, seed: int) -> None:
+    for number, recipe in enumerate(study.recipes):
+        settings = hyperparameters(recipe.name, recorded_settings(recipe), data, seed)
+        log_trial(folder / f"trial_{number}", settings, study.validations[number])
 
 
 def _usual_search(recipe: Recipe) -> Search:

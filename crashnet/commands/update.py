@@ -59,7 +59,7 @@ def run(config: Config) -> None:
     entries += [Entry(recipe_for(name)) for name in ("nb", "constant") if name != recipe.name]
     split = Split(np.flatnonzero(~grown.held_out), np.flatnonzero(grown.held_out))
     with claimed(keys, config, f"{recipe.name}_updated", dataset.sha256()) as folder:
-        context = folder.context(keys)
+        context = folder.context(keys, recipe.name)
         comparison = compare(entries, table, [split], context, default_top_class(table.counts))
         model = learn_history(comparison.outcomes[recipe.name].models[0], table.take(split.train))
         errors = _before_and_after(old, model, grown)

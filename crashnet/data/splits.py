@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from crashnet.data.cells import level_order
 from crashnet.data.context.network import Places, miles_a_unit, require_position
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed, warn
@@ -13,15 +14,18 @@ from crashnet.settings import Count, Positive, Share
 
 # The fold of a row that every member trains on.
 NO_FOLD = -1
+# A column with more values than this is an id, and each would cost a fit of every model.
+MOST_COLUMN_FOLDS = 100
 
 
 @dataclass(frozen=True)
 class SplitSettings:
-    kind: Literal["holdout", "kfold", "blocks", "temporal", "none"]
+    kind: Literal["holdout", "kfold", "blocks", "temporal", "column", "none"]
     test_fraction: Share | None = None
     folds: Count | None = None
     test_years: Count | None = None
     miles: Positive | None = None
+    column: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,24 @@ def _each_fold(fold: np.ndarray) -> list[Split]:
     return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
+def column_splits(table: Table, labels: pd.Categorical, column: str) -> list[Split]:
+    """Each label is a fold of test rows. Rows with a blank are only trained on."""
+    where, labels = f'{table.origin.name}, column "{column}"', labels.remove_unused_categories()
+    names = sorted((name for name in labels.categories if name), key=level_order)
+    if len(labels.categories) < 2 or len(names) > MOST_COLUMN_FOLDS:
+        raise CrashnetError(
+            f"{where}: {len(names):,} folds cannot be used. Number the rows' folds 1, 2, 3 and so "
+            f"on, up to {MOST_COLUMN_FOLDS}, and leave a row blank that is only to be trained on."
+        )
+    folds_of_site = pd.Series(labels.codes).groupby(table.sites).nunique()
+    if table.roles.site_columns and (divided := int((folds_of_site > 1).sum())):
+        warn(
+            f"{where}: {divided:,} sites have rows on both sides of a split. A flexible model can "
+            "learn those sites by heart, so its error says nothing about new ones."
+        )
+    return [Split(np.flatnonzero(labels != n), np.flatnonzero(labels == n)) for n in names]
+
+
 def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]:
     if settings.kind == "holdout" and settings.test_fraction:
         return [site_holdout(table, settings.test_fraction, seed)]
@@ -108,7 +130,8 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
         return [Split(np.arange(len(table)), np.arange(0))]
     raise CrashnetError(
         "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
-        "split=blocks split.miles as well, and split=temporal split.test_years."
+        "split=blocks split.miles as well, split=temporal split.test_years, and split=column "
+        "split.column."
     )
 
 

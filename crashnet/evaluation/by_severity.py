@@ -56,6 +56,16 @@ def level_scores(parts: Sequence[Judged], is_test: bool, seed: int = 0) -> list[
     return scores
 
 
+def level_measures(scores: Sequence[LevelScore], model: str, ending: str = "") -> dict[str, float]:
+    """One model's scores under the names that the Python functions give them."""
+    found = {}
+    for score in scores:
+        if score.model == model:
+            found[f"poisson_deviance_{score.level}{ending}"] = score.poisson_deviance
+            found[f"observed_over_predicted_{score.level}{ending}"] = score.observed_over_predicted
+    return found
+
+
 def _predictions(part: Judged) -> dict[str, np.ndarray]:
     predicted = {name: model.level_means(part.rows) for name, model in part.models.items()}
     main, levels = next(iter(part.models.values())), part.rows.roles.levels

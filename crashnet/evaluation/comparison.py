@@ -1,6 +1,7 @@
 """Fits several models on the same splits and scores them side by side."""
 
 import dataclasses
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +21,10 @@ from crashnet.evaluation.measures import (
     score_rows,
 )
 from crashnet.evaluation.metrics import Fidelity, Fold, Metrics, Parts, average_over_repeats
+from crashnet.evaluation.rivals import FittedRival, Rival
+from crashnet.evaluation.validation import on_validation_sites
 from crashnet.models.distributions import poisson_deviance
+from crashnet.models.findings import Findings
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.registry import Recipe, fit_model
@@ -34,19 +38,37 @@ SEED_STEP = 1000
 
 @dataclass(frozen=True)
 class Entry:
+    """One of crashnet's own models. A `Rival` has the same attributes."""
+
     recipe: Recipe
     fit: Callable[[Recipe, Table, Context], Model] = fit_model
+
+    @property
+    def name(self) -> str:
+        return self.recipe.name
+
+    @property
+    def is_random(self) -> bool:
+        return self.recipe.is_random
+
+    def fit_to(self, table: Table, context: Context) -> Model:
+        return self.fit(self.recipe, table, context)
 
 
 @dataclass(eq=False)
 class Outcome:
     """One model's results. `models` and `scores` are of the first repeat; scores are indexed by
-    row position. `deviance` is each test row's, averaged over the repeats."""
+    row position. `deviance` is each test row's, averaged over the repeats.
+
+    A rival from outside has no `models`, but a `note` on how it was fitted.
+    """
 
     models: list[Model]
     scores: dict[str, pd.DataFrame]
     deviance: pd.Series
     metrics: Metrics
+    seconds: float = 0.0
+    note: str = ""
 
     @property
     def judged(self) -> pd.DataFrame:
@@ -62,6 +84,7 @@ class Comparison:
     outcomes: dict[str, Outcome]
     top: int
     levels: list[LevelScore] = dataclasses.field(default_factory=list)
+    named_baseline: str | None = None
 
     @property
     def main(self) -> str:
@@ -70,12 +93,18 @@ class Comparison:
     @property
     def baseline(self) -> str | None:
         """The NB to beat: one beside the main model if there is one."""
+        if self.named_baseline:
+            return self.named_baseline
         main, *others = self.outcomes
         for name in (*others, main):
-            model = self.outcomes[name].models[0]
-            if model.family == "regression" and model.settings.get("distribution") == "nb":
-                return name
+            for model in self.outcomes[name].models[:1]:
+                if model.family == "regression" and model.settings.get("distribution") == "nb":
+                    return name
         return None
+
+    @property
+    def test_sites(self) -> int:
+        return len(np.unique(self.table.sites[self.outcomes[self.main].deviance.index]))
 
     @property
     def part(self) -> str:
@@ -83,35 +112,55 @@ class Comparison:
 
 
 def compare(
-    entries: Sequence[Entry],
+    entries: Sequence[Entry | Rival],
     table: Table,
     splits: Sequence[Split],
     context: Context,
     top: int,
     repeats: int = 1,
+    baseline: str | None = None,
 ) -> Comparison:
     """Repeats keep the splits and change the seed; a model without randomness is fitted once."""
     outcomes = {}
     for entry in entries:
-        name, own = entry.recipe.name, context.within(entry.recipe.name)
+        own = context.within(entry.name)
         if entry is not entries[0]:  # The user's callbacks and loggers follow the main model.
             own = own.unattached()
         contexts = [own]
-        for number in range(1, repeats if entry.recipe.is_random else 1):
+        for number in range(1, repeats if entry.is_random else 1):
             reseeded = dataclasses.replace(own, seed=own.seed + SEED_STEP * number)
             contexts.append(reseeded.within(f"repeat {number + 1}"))
-        first, *others = _fit_all(entry, table, splits, contexts)
-        outcome = scored(first, table, splits, top)
-        if others:
-            metrics, deviances = [outcome.metrics], [outcome.deviance]
-            for models in others:
-                repeat = scored(models, table, splits, top)
-                metrics.append(repeat.metrics)
-                deviances.append(repeat.deviance)
-            average_over_repeats(metrics)
-            outcome.deviance = sum(deviances) / repeats
-        outcomes[name] = outcome
-    return with_levels(with_differences(Comparison(table, outcomes, top), context.seed), splits)
+        outcomes[entry.name] = _outcome(entry, table, splits, contexts, top)
+    comparison = Comparison(table, outcomes, top, named_baseline=baseline)
+    return with_levels(with_differences(comparison, context.seed), splits)
+
+
+def _outcome(
+    entry: Entry | Rival,
+    table: Table,
+    splits: Sequence[Split],
+    repeats: Sequence[Context],
+    top: int,
+) -> Outcome:
+    if isinstance(entry, Rival):
+        table = entry.with_inputs(table)
+    fits, seconds = _fit_all(entry, table, splits, repeats)
+    metrics: list[Metrics] = []
+    deviances: list[pd.Series] = []
+    for models in reversed(fits):  # Only the first repeat's scores are kept.
+        outcome = scored(models, table, splits, top)
+        # With several folds every row is a test row, so no figure is free of them.
+        if len(splits) == 1 and outcome.models:
+            training = table.take(splits[0].train)
+            outcome.metrics.validation = on_validation_sites(outcome.models[0], training)
+        metrics.insert(0, outcome.metrics)
+        deviances.insert(0, outcome.deviance)
+    if len(fits) > 1:
+        average_over_repeats(metrics)
+        outcome.deviance = sum(deviances) / len(fits)
+    outcome.seconds = float(np.median(seconds))
+    outcome.note = entry.note if isinstance(entry, Rival) else ""
+    return outcome
 
 
 def with_levels(
@@ -125,7 +174,7 @@ def with_levels(
         models = {
             name: outcome.models[number]
             for name, outcome in comparison.outcomes.items()
-            if name != "constant" or name == comparison.main
+            if outcome.models and (name != "constant" or name == comparison.main)
         }
         rows = table.take(split.test if len(split.test) else split.train)
         parts.append(Judged(rows, models, table.take(split.train) or trained))
@@ -135,15 +184,17 @@ def with_levels(
 
 
 def _fit_all(
-    entry: Entry, table: Table, splits: Sequence[Split], repeats: Sequence[Context]
-) -> list[list[Model]]:
-    """Each repeat's model for each split."""
-    done: list[Model] = []
+    entry: Entry | Rival, table: Table, splits: Sequence[Split], repeats: Sequence[Context]
+) -> tuple[list[list[Model | FittedRival]], list[float]]:
+    """Each repeat's model for each split, and the seconds that each fit took."""
+    seconds: list[float] = []
 
-    def fit(split: Split, context: Context) -> Model:
-        model = entry.fit(entry.recipe, table.take(split.train), context)
-        done.append(model)
-        update(len(done))
+    def fit(split: Split, context: Context) -> Model | FittedRival:
+        started = time.perf_counter()
+        model = entry.fit_to(table.take(split.train), context)
+        taken = time.perf_counter() - started
+        seconds.append(model.seconds if isinstance(model, FittedRival) else taken)
+        update(len(seconds))
         return model
 
     works = [
@@ -151,38 +202,43 @@ def _fit_all(
         for context in repeats
         for number, split in enumerate(splits, 1)
     ]
-    cores = 1 if entry.recipe.takes_turns else repeats[0].fits_at_once(len(table))
-    with progress.bar(f"Fitting {entry.recipe.name}", len(works)) as update:
+    takes_turns = isinstance(entry, Rival) or entry.recipe.takes_turns
+    cores = 1 if takes_turns else repeats[0].fits_at_once(len(table))
+    with progress.bar(f"Fitting {entry.name}", len(works)) as update:
         models = threads.each(works, cores)
-    return [models[start : start + len(splits)] for start in range(0, len(models), len(splits))]
+    starts = range(0, len(models), len(splits))
+    return [models[start : start + len(splits)] for start in starts], seconds
 
 
-def scored(models: list[Model], table: Table, splits: Sequence[Split], top: int) -> Outcome:
+def scored(
+    models: Sequence[Model | FittedRival], table: Table, splits: Sequence[Split], top: int
+) -> Outcome:
     """Under k folds, test measures pool the out-of-fold rows and training measures are means."""
     folds = [_scores(model, table, split, top) for model, split in zip(models, splits, strict=True)]
     scores = dict(folds[0])
     if "test" in scores:
-        scores["test"] = pd.concat([fold["test"] for fold in folds]).sort_index()
+        numbered = [fold["test"].assign(fold=number) for number, fold in enumerate(folds, 1)]
+        scores["test"] = pd.concat(numbered).sort_index()
     if len(folds) > 1:  # Every row has trained the other folds' models, so their errors cancel.
         scores["test"]["own_error"] = 0.0
     metrics = Metrics(_measured(scores), groups=_by_group(scores, table))
     if len(folds) > 1:
-        metrics.folds = [
-            Fold(_measured(fold), model.findings.input_nodes, model.findings.hidden_nodes)
-            for fold, model in zip(folds, models, strict=True)
-        ]
+        for fold, model in zip(folds, models, strict=True):
+            found = model.findings if isinstance(model, Model) else Findings()
+            metrics.folds.append(Fold(_measured(fold), found.input_nodes, found.hidden_nodes))
         training = pd.DataFrame([fold.parts["train"] for fold in metrics.folds])
         metrics.parts["train"] = training.mean().to_dict()
     commonest = int(next(iter(scores.values()))["observed_class"].mode()[0])
     metrics.classes = {part: class_table(rows, top, commonest) for part, rows in scores.items()}
     judged = scores["test" if "test" in scores else "train"]
     metrics.fidelity = _fidelity(models, table, splits, judged)
-    return Outcome(
-        models, scores, poisson_deviance(judged["observed"], judged["predicted"]), metrics
-    )
+    deviance = poisson_deviance(judged["observed"], judged["predicted"])
+    return Outcome([own for own in models if isinstance(own, Model)], scores, deviance, metrics)
 
 
-def _scores(model: Model, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:
+def _scores(
+    model: Model | FittedRival, table: Table, split: Split, top: int
+) -> dict[str, pd.DataFrame]:
     return {
         part: score_rows(model, table.take(rows), top).set_axis(rows)
         for part, rows in (("train", split.train), ("test", split.test))
@@ -206,7 +262,10 @@ def _by_group(scores: dict[str, pd.DataFrame], table: Table) -> dict[str, Metric
 
 
 def _fidelity(
-    models: list[Model], table: Table, splits: Sequence[Split], judged: pd.DataFrame
+    models: Sequence[Model | FittedRival],
+    table: Table,
+    splits: Sequence[Split],
+    judged: pd.DataFrame,
 ) -> Fidelity | None:
     """None unless the models are rule sets."""
     network = np.zeros(len(table))
@@ -274,7 +333,7 @@ def verdict(comparison: Comparison) -> str:
     else:
         judgement = "not clearly different from"
     change = f"{abs(gap.relative_difference):.1%} {'lower' if gap.difference < 0 else 'higher'}"
-    sites = len(np.unique(comparison.table.sites[comparison.outcomes[name].deviance.index]))
+    sites = comparison.test_sites
     doubt = f" With only {sites} test sites that interval is too narrow; split=kfold tests all."
     return (
         f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline: "

@@ -8,6 +8,7 @@ from scipy import special
 
 from crashnet.data.table import Table
 from crashnet.evaluation.cure import cure_of
+from crashnet.evaluation.rivals import FittedRival
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.graphs.chain import shares_of
 from crashnet.models.model import INTERVAL, Model
@@ -22,7 +23,7 @@ def default_top_class(counts: np.ndarray) -> int:
     return int(np.clip(np.ceil(np.quantile(counts, 0.99)), 1, HIGHEST_TABLE_CLASS))
 
 
-def score_rows(model: Model, table: Table, top: int) -> pd.DataFrame:
+def score_rows(model: Model | FittedRival, table: Table, top: int) -> pd.DataFrame:
     """Everything the measures need. Columns 0 to `top` are the class probabilities."""
     y, distribution = table.counts, model.distribution(table)
     log_p, up_to = distribution.log_pmf(y), distribution.cdf(y)
@@ -30,7 +31,7 @@ def score_rows(model: Model, table: Table, top: int) -> pd.DataFrame:
     scores = pd.DataFrame(distribution.class_probabilities(top).astype(np.float32))
     if table.roles.site_columns:
         scores["site"] = table.site_keys
-    if table.roles.levels:
+    if table.roles.levels and isinstance(model, Model):
         shares = shares_of(model.share_logits(table))
         for name, share in zip(table.roles.levels, shares.T, strict=True):
             scores[f"predicted_{name}"] = distribution.mean * share
@@ -46,7 +47,7 @@ def score_rows(model: Model, table: Table, top: int) -> pd.DataFrame:
     )
 
 
-def _own_error(model: Model, table: Table) -> float:
+def _own_error(model: Model | FittedRival, table: Table) -> float:
     """The variance that the fit adds to sums of these residuals, as a multiple of their own.
 
     NaN for the rows that it was fitted to, and 0 where nothing is known of those.

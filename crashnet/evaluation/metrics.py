@@ -37,6 +37,14 @@ class Repeats:
     ranges: dict[str, dict[str, dict[str, float]]]
 
 
+@dataclass(frozen=True)
+class Validation:
+    """The error on training rows whose sites the model, or one of its members, had not seen."""
+
+    rows: int
+    poisson_deviance: float
+
+
 @dataclass
 class Metrics:
     """A group's own metrics have only `parts`, `repeats` and `against_nb`."""
@@ -48,6 +56,7 @@ class Metrics:
     fidelity: Fidelity | None = None
     repeats: Repeats | None = None
     against_nb: Difference | None = None
+    validation: Validation | None = None
 
     def as_json(self) -> dict[str, Any]:
         others = {
@@ -57,6 +66,7 @@ class Metrics:
             "fidelity": self.fidelity,
             "repeats": self.repeats and {"count": self.repeats.count, **self.repeats.ranges},
             "against_nb": self.against_nb,
+            "validation": self.validation,
         }
         return plain(self.parts | {name: value for name, value in others.items() if value})
 
@@ -80,5 +90,8 @@ def average_over_repeats(repeats: list[Metrics]) -> None:
         ranges[part] = values.agg(["min", "mean", "max"]).to_dict()
         first.parts[part] = values.mean().to_dict()
     first.repeats = Repeats(len(repeats), ranges)
+    if first.validation:
+        deviances = [own.validation.poisson_deviance for own in repeats if own.validation]
+        first.validation = Validation(first.validation.rows, sum(deviances) / len(deviances))
     for name in first.groups:
         average_over_repeats([repeat.groups[name] for repeat in repeats])

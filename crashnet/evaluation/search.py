@@ -16,6 +16,7 @@ from crashnet import progress
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, optional_import
+from crashnet.evaluation.metrics import Validation
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.registry import Recipe, fit_model
 from crashnet.training.context import Context
@@ -77,6 +78,16 @@ class Trial:
     error: str | None
 
 
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Every trial as a recipe with its error, None if it failed, and as a row of `table`."""
+
+    recipes: list[Recipe]
+    validations: list[Validation | None]
+    best: int
+    table: pd.DataFrame
+
+
 def search(
     recipe: Recipe,
     table: Table,
@@ -84,8 +95,8 @@ def search(
     trials: int | None,
     store: Path,
     context: Context,
-) -> tuple[Recipe, pd.DataFrame]:
-    """The best recipe, and every trial. `table` holds training rows only.
+) -> Study:
+    """`table` holds training rows only.
 
     Finished trials are kept in `store`, so a search goes on where it was stopped.
     """
@@ -110,7 +121,12 @@ def search(
         row = {"trial": number} | {name: _cell(values.get(name)) for name in settings.space}
         row["validation deviance"] = None if trial.error else trial.deviance
         rows.append(row | {"error": trial.error})
-    return recipe.changed(**best.values), pd.DataFrame(rows)
+    return Study(
+        recipes=[recipe.changed(**trial.values) for trial in done],
+        validations=[None if t.error else Validation(len(judged), t.deviance) for t in done],
+        best=done.index(best),
+        table=pd.DataFrame(rows),
+    )
 
 
 def _run_study(

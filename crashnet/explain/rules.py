@@ -8,6 +8,7 @@ import pandas as pd
 from crashnet.data.encoding import Encoder
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
+from crashnet.explain.conditions import Units, simplest_condition
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.three_piece import sides_of
@@ -57,34 +58,46 @@ def extract_rules(model: Model, table: Table) -> Rules:
     assert isinstance(model, GraphModel)
     unit, bounds = model.graph["unit"], model.graph["clipped_unit"].bounds
     assert bounds is not None
-    cut = bounds[1]
-    sides, rule_of_row = _regions(model.output(table, "unit"), cut)
+    cut, slopes = bounds[1], model.graph["rule_output"].weight[0]
+    mean, x = model.mean(table), model.inputs(table)
+    # A line that polishing added and never switched on has the same slope on all its pieces.
+    bends = slopes[len(cut) :] != 0
+    sides, rule_of_row = _regions(sides_of(model.output(table, "unit"), cut) * bends)
     coefficients = _formulas(model, sides, cut)
-    mean, x = model.mean(table), model.encoder.transform(table)
+    tested = Units(unit.weight[bends], unit.bias[bends], *_ranges(model.encoder, x))
     rules = []
     for index, own_sides in enumerate(sides):
         rows = rule_of_row == index
-        conditions = map(_condition, range(1, len(cut) + 1), own_sides, cut)
         rules.append(
             {
                 "rule": index + 1,
                 "rows": rows.sum(),
                 "observed": table.counts[rows].sum() if table.roles.count else None,
                 "predicted": mean[rows].sum(),
-                "condition": " and ".join(conditions),
+                "condition": simplest_condition(tested, own_sides[bends], cut[bends]),
                 "formula": _written(coefficients.iloc[index]),
                 "sites": _described(model.encoder, x, rows),
             }
         )
-    forms = in_user_units(model.encoder, unit.weight, unit.bias)
+    forms = in_user_units(model.encoder, tested.weight, tested.bias)
     units = [{"unit": f"v{k + 1}", "definition": _written(form)} for k, form in forms.iterrows()]
     coefficients.insert(0, "rule", np.arange(1, len(sides) + 1), allow_duplicates=True)
     return Rules(pd.DataFrame(units), pd.DataFrame(rules), coefficients, _outcome(model))
 
 
-def _regions(values: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ranges(encoder: Encoder, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most of each input, in training and in the rows `x`."""
+    ends: list[np.ndarray] = []
+    for feature in encoder.features:
+        column = encoder.column(feature.column)
+        low_and_high = [0.0, 1.0] if feature.is_indicator else [column.low or 0, column.high or 0]
+        ends.append(np.log(low_and_high) if feature.kind == "log" else np.array(low_and_high))
+    scaled = (np.reshape(ends, (-1, 2)).T - encoder.centers) / encoder.scales
+    return np.vstack([scaled, x]).min(axis=0), np.vstack([scaled, x]).max(axis=0)
+
+
+def _regions(sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each rule's side of every cut (-1, 0 or 1), the largest rule first, and each row's rule."""
-    sides = sides_of(values, cut)
     regions, region, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
     return regions[order], np.argsort(order)[region]
@@ -98,12 +111,6 @@ def _formulas(model: GraphModel, sides: np.ndarray, cut: np.ndarray) -> pd.DataF
     return in_user_units(model.encoder, slopes @ unit.weight, constants)
 
 
-def _condition(number: int, side: int, cut: float) -> str:
-    if side == 0:
-        return f"|v{number}| <= {cut:.5g}"
-    return f"v{number} > {cut:.5g}" if side > 0 else f"v{number} < -{cut:.5g}"
-
-
 def _outcome(model: GraphModel) -> str:
     core = "formula" if model.settings.get("head") == "linear" else "exp(formula)"
     factors = [*model.encoder.offsets, *([] if model.roles.duration is None else ["duration"])]
@@ -114,7 +121,10 @@ def _outcome(model: GraphModel) -> str:
         text += ", with the formula held just above 0"
     if calibration := model.findings.calibration:
         text += f", before its calibration to {calibration.a:.4g} * rate^{calibration.b:.4g}"
-    return text + ". [Brackets] are 1 where true, else 0."
+    return (
+        f"{text}. [Brackets] are 1 where true, else 0. The conditions hold while each column lies "
+        "within its training range."
+    )
 
 
 def _described(encoder: Encoder, x: np.ndarray, rows: np.ndarray) -> str:

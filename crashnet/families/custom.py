@@ -15,6 +15,7 @@ from crashnet.data.merging import encode_rows
 from crashnet.data.splits import validation_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
+from crashnet.evaluation.estimators import is_estimator
 from crashnet.lightning import export
 from crashnet.lightning.base import CountModule
 from crashnet.lightning.data import CrashDataModule
@@ -110,6 +111,11 @@ def _module(settings: Settings, data: CrashDataModule) -> CountModule:
     torch.default_generator.manual_seed(data.seed)
     code = as_callable(settings.network)
     kind, arguments = getattr(code, "func", code), getattr(code, "keywords", {})
+    if is_estimator(kind):
+        raise CrashnetError(
+            f"{name} is a scikit-learn estimator, which crashnet can score but not save. Name its "
+            "file in compare= in place of model=, or pass it to crashnet.compare."
+        )
     if inspect.isclass(kind) and issubclass(kind, CountModule) and not getattr(code, "args", ()):
         module = kind.from_data(data, **given | arguments)
         # Where the class has an argument of the same name, crashnet's setting holds beside it.

@@ -60,7 +60,7 @@ def _pretrain_and_train(problem: Problem, context: Context) -> Trained:
 
     def train_rbm(number: int, rbm: BinaryRBM, batches: ShuffledBatches, epochs: int) -> None:
         stage, history = alone.within(f"rbm {number + 1}"), History()
-        run_trainer(rbm, batches, stage, epochs=epochs, history=history, folders=[stage.folder])
+        run_trainer(rbm, batches, stage, epochs=epochs, history=history)
         if epochs:
             curves[f"RBM {number + 1}"] = history.curves[0]
 

@@ -1,5 +1,6 @@
 """Resuming, TensorBoard, the progress bar, threads and random numbers."""
 
+import hashlib
 import io
 import time
 from collections.abc import Callable, Sequence
@@ -83,28 +84,33 @@ def _optimisers(trainer: pl.Trainer) -> list[Any]:
 
 
 class TensorBoard(pl.Callback):
-    """Each of the history's entries in its folder, with histograms at epochs 1, 2, 4, ..."""
+    """Writes each member's curves under its tag prefix, with histograms at epochs 1, 2, 4, ...
 
-    def __init__(self, folders: Sequence[Path], history: History) -> None:
-        self.folders, self.history = folders, history
-        self.writers: list[SummaryWriter] = []
-        self.written: list[dict[str, int]] = []
+    TensorBoard lists every folder as a run. So all stages of a run share one, with a file each.
+    """
+
+    def __init__(self, folder: Path, prefixes: Sequence[str], history: History) -> None:
+        self.folder, self.prefixes, self.history = folder, prefixes, history
+        self.writer: SummaryWriter | None = None
+        self.written: dict[str, int] = {}
+
+    def _new_writer(self) -> SummaryWriter:
+        """After a resume the curves are written whole, since the old file may have lost its end."""
+        suffix = "." + hashlib.sha256(self.prefixes[0].encode()).hexdigest()[:12]
+        for stale in self.folder.glob(f"events.*{suffix}"):
+            stale.unlink()
+        self.written = {}
+        return SummaryWriter(str(self.folder), flush_secs=5, filename_suffix=suffix)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
         if not trainer.is_global_zero:
             return
-        if not self.writers:
-            # After a resume the curves are written whole, since the old file may have lost its end.
-            for stale in [path for folder in self.folders for path in folder.glob("events.*")]:
-                stale.unlink()
-            self.writers = [SummaryWriter(str(folder), flush_secs=5) for folder in self.folders]
-            self.written = [{} for _ in self.folders]
-        entries = zip(self.writers, self.written, self.history.curves, strict=True)
-        for writer, written, curves in entries:
+        self.writer = self.writer or self._new_writer()
+        for prefix, curves in zip(self.prefixes, self.history.curves, strict=True):
             for name, values in curves.items():
-                for step in range(written.get(name, 0), len(values)):
-                    writer.add_scalar(name, values[step], step + 1)
-                written[name] = len(values)
+                for step in range(self.written.get(prefix + name, 0), len(values)):
+                    self.writer.add_scalar(prefix + name, values[step], step + 1)
+                self.written[prefix + name] = len(values)
         if self.history.epochs.bit_count() == 1:
             self._write_histograms(module)
 
@@ -113,17 +119,19 @@ class TensorBoard(pl.Callback):
             self._write_histograms(module)
 
     def _write_histograms(self, module: Any) -> None:
-        for member, writer in enumerate(self.writers):
+        if not self.writer:
+            return
+        for member, prefix in enumerate(self.prefixes):
             for name, weights in module.named_parameters():
                 if weights.numel() > 0 and weights.ndim > 0 and weights.isfinite().all():
-                    values = weights[member] if len(self.writers) > 1 else weights
-                    tag = name.removeprefix("network.")
-                    writer.add_histogram(tag, values, self.history.epochs, bins="sqrt")
+                    values = weights[member] if len(self.prefixes) > 1 else weights
+                    tag = prefix + name.removeprefix("network.")
+                    self.writer.add_histogram(tag, values, self.history.epochs, bins="sqrt")
 
     def teardown(self, *_: Any, **__: Any) -> None:
-        for writer in self.writers:
-            writer.close()
-        self.writers = []
+        if self.writer:
+            self.writer.close()
+        self.writer = None
 
     on_exception = teardown
 

@@ -122,7 +122,7 @@ class CrashDataModule(pl.LightningDataModule):
         super().__init__()
         roles, encoding = build_from(Roles, arguments), build_from(EncoderSettings, arguments)
         seed = convert(seed, Seed, "seed")
-        whole, table = training_table(frame, roles, missing_codes, inventory)
+        dataset, table = training_table(frame, roles, missing_codes, inventory)
         test = None
         if test_fraction is not None:
             split = site_holdout(table, convert(test_fraction, Share, "test_fraction"), seed)
@@ -133,7 +133,7 @@ class CrashDataModule(pl.LightningDataModule):
         fraction = convert(validation_fraction, Share, "validation_fraction")
         folds = validation_folds(table, 1, fraction, seed)
         self._hold(table, encoder, encoding, folds, encode_rows(table, encoder), seed)
-        self.whole, self.test = whole, test
+        self.whole, self.test = dataset.table, test
         size = convert(batch_size, BatchSize, "batch_size")
         if size != "auto":
             self.batch_size = size or self.training_rows.size

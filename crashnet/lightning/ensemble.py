@@ -25,7 +25,7 @@ from crashnet.training.attachments import Attachments
 from crashnet.training.context import Context
 from crashnet.training.settings import BatchSize
 
-# The name of the first member's curves, which lie in the model's own folder of a run.
+# The name of the first member's curves. In TensorBoard they are the model's own.
 FIRST_MEMBER = "training"
 # A small table gets smaller batches than were asked for, so that an epoch has this many steps.
 FEWEST_BATCHES, SMALLEST_BATCH = 8, 16
@@ -99,7 +99,7 @@ def _train(
         places[0],
         epochs=schedule.epochs,
         history=history,
-        folders=[place.folder for place in places],
+        tag_prefixes=[place.tag_prefix for place in places],
         own_callbacks=own,
         validates=bool(schedule.patience) and (data.row_folds == data.held_out[0]).any(),
         size=len(data.rows) * module.members,

@@ -67,15 +67,15 @@ def run_trainer(
     *,
     epochs: int,
     history: History,
-    folders: Sequence[Path],
+    tag_prefixes: Sequence[str] = (),
     own_callbacks: Sequence[pl.Callback] = (),
     validates: bool = False,
     size: int = 0,
 ) -> None:
     """Trains `module` in place, from its checkpoint if there is one, and leaves it on the CPU.
 
-    `data` is a data module or training batches. `folders` name the history's entries within the
-    run, and `size`, the rows times the members, chooses the threads.
+    `data` is a data module or training batches. A history of several members needs `tag_prefixes`
+    for TensorBoard. `size`, the rows times the members, chooses the threads.
     """
     settings, attached = context.trainer, context.attachments or Attachments([], [])
     history.stage, history.earlier_epochs = attached.stages, attached.epochs
@@ -92,12 +92,12 @@ def run_trainer(
             is_exact = not (attached.callbacks or settings.passed_on)
             seconds = settings.checkpoint_seconds if is_exact else None
             parts = [history, *relays, *own_callbacks]
-            resume = callbacks.Resume(place / folders[0] / "last.ckpt", seconds, parts)
+            resume = callbacks.Resume(place / context.folder / "last.ckpt", seconds, parts)
         if epochs and not (resume and resume.restore(module)):
             attached.start_afresh()
             if context.tensorboard:
-                boards = [context.tensorboard / folder for folder in folders]
-                hooks.append(callbacks.TensorBoard(boards, history))
+                prefixes = tag_prefixes or [context.tag_prefix]
+                hooks.append(callbacks.TensorBoard(context.tensorboard, prefixes, history))
             hooks += [*attached.callbacks, *filter(None, [resume])]
             options = {"max_epochs": epochs, "logger": relays or attached.loggers or False}
             options |= {} if validates else {"limit_val_batches": 0}

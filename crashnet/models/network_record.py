@@ -6,7 +6,7 @@ from typing import Any
 
 from crashnet import own_code
 from crashnet.errors import CrashnetError
-from crashnet.settings import preset
+from crashnet.settings import is_yaml, preset
 
 
 def gathered(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def code_from(network: Any) -> Any:
     if not isinstance(network, str | Path):
         return network
     code = None
-    if str(network).endswith((".yaml", ".yml")):
+    if is_yaml(str(network)):
         code = gathered(preset("model", str(network))).get("network")
     if not own_code.is_target(code):
         raise CrashnetError(f"network must be a YAML file with a _target_, which {network} is not.")

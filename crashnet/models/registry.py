@@ -91,6 +91,9 @@ class Recipe:
         _ = self.settings
         return self
 
+    def named(self, name: str) -> "Recipe":
+        return Recipe(name, self.values)
+
     def changed(self, **changes: Any) -> "Recipe":
         values = dict(self.values)
         for key, value in changes.items():
@@ -114,10 +117,11 @@ class Recipe:
 
 def recipe_for(name: str, /, **changes: Any) -> Recipe:
     """A preset or a .yaml file with `changes`. NAME_local is one NAME per group."""
-    values = preset("model", name.removesuffix(LOCAL))
-    if name.endswith(LOCAL):
-        values["local"] = True
-    return Recipe(Path(name).stem, values | changes)
+    base = name.removesuffix(LOCAL)
+    values, label = preset("model", base), Path(base).stem
+    if base != name:
+        values["local"], label = True, label + LOCAL
+    return Recipe(label, values | changes)
 
 
 def recipe_of(model: Model, network: Any = None) -> Recipe:
@@ -152,14 +156,19 @@ def fit_model(recipe: Recipe, table: Table, context: Context) -> Model:
     return labelled(_fit_one(recipe, table, context), recipe, table)
 
 
+def recorded_settings(recipe: Recipe) -> dict[str, Any]:
+    """As a saved model holds them: with the name of a user's network in place of its code."""
+    is_users = recipe.family == "custom"
+    return network_record.as_record(recipe.values) if is_users else dict(recipe.values)
+
+
 def labelled(model: Model, recipe: Recipe, table: Table) -> Model:
     """`model` with the record of how and from what it was made. A family may have filled
     in the settings that the recipe left open."""
-    values = network_record.as_record(recipe.values) if recipe.family == "custom" else recipe.values
     return dataclasses.replace(
         model,
         name=recipe.name,
-        settings=plain(dict(values) | model.settings),
+        settings=plain(recorded_settings(recipe) | model.settings),
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
         sample=None if recipe.family == "published" else Sample.of(table),

@@ -19,39 +19,64 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from crashnet import disk
 from crashnet.evaluation.comparison import Comparison
+from crashnet.evaluation.metrics import Validation
 from crashnet.report.comparison_blocks import MEASURES
 from crashnet.report.plots import png_of
+
+VALIDATION = "validation/poisson_deviance"
+# The measures by their tags, in the order of the tab's columns. It shows the first five.
+LEADING = (VALIDATION, "validation/rows", "test/poisson_deviance", "test/nb_poisson_deviance")
+COLUMNS = tuple(
+    dict.fromkeys([*LEADING, *(f"{part}/{key}" for part in ("test", "train") for key in MEASURES)])
+)
 
 
 def log_results(
     folder: Path, comparison: Comparison, settings: Mapping[str, Any], cure: Any
 ) -> None:
-    """One HPARAMS row per run: the main model's settings and metrics, with NB's deviance."""
-    main = comparison.outcomes[comparison.main].metrics.parts
-    metrics = {
-        f"{part}/{key}": main[part][key]
-        for part in ("test", "train")
-        if part in main
-        for key in dict.fromkeys(["poisson_deviance", *MEASURES])
-    }
+    """One HPARAMS row per run: the main model's settings and measures, with NB's deviance."""
+    main = comparison.outcomes[comparison.main].metrics
+    measures = {f"{part}/{key}": own[key] for part, own in main.parts.items() for key in MEASURES}
     if comparison.baseline:
         own = comparison.outcomes[comparison.baseline].metrics.parts[comparison.part]
-        metrics[f"{comparison.part}/nb_poisson_deviance"] = own["poisson_deviance"]
-    metrics = {name: float(value) for name, value in metrics.items() if math.isfinite(value)}
-    values = {
-        key: v if isinstance(v, bool | int | float | str) else str(v) for key, v in settings.items()
-    }
+        measures[f"{comparison.part}/nb_poisson_deviance"] = own["poisson_deviance"]
     picture = png_of(cure)
     width, height = struct.unpack(">II", picture[16:24])
     image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=picture)
-    entries = [*_hparams(values, list(metrics)), Summary.Value(tag="CURE", image=image)]
-    entries += [Summary.Value(tag=name, simple_value=value) for name, value in metrics.items()]
+    measures |= validation_measures(main.validation)
+    _write(folder, [*_row(settings, measures), Summary.Value(tag="CURE", image=image)])
+
+
+def log_trial(folder: Path, settings: Mapping[str, Any], validation: Validation | None) -> None:
+    """A row of HPARAMS needs a folder of its own. A failed trial has no `validation`."""
+    disk.remove(folder)
+    _write(folder, _row(settings, validation_measures(validation)))
+
+
+def validation_measures(validation: Validation | None) -> dict[str, float]:
+    if validation is None:
+        return {}
+    return {VALIDATION: validation.poisson_deviance, "validation/rows": validation.rows}
+
+
+def _row(settings: Mapping[str, Any], measures: Mapping[str, float]) -> list[Summary.Value]:
+    finite = {name: float(value) for name, value in measures.items() if math.isfinite(value)}
+    values = {
+        key: v if isinstance(v, bool | int | float | str) else str(v) for key, v in settings.items()
+    }
+    scalars = [Summary.Value(tag=name, simple_value=value) for name, value in finite.items()]
+    return [*_hparams(values, list(dict.fromkeys([*COLUMNS, *finite]))), *scalars]
+
+
+def _write(folder: Path, entries: list[Summary.Value]) -> None:
     now, content = time.time(), io.BytesIO()
     writer = RecordWriter(content)
     writer.write(Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
     for entry in entries:
         writer.write(Event(wall_time=now, summary=Summary(value=[entry])).SerializeToString())
-    disk.write_bytes(folder / f"events.out.tfevents.{now:.0f}.{os.getpid()}", content.getvalue())
+    # TensorBoard may read a folder's files only in the order of their names, so this is the last.
+    name = f"events.out.tfevents.{math.floor(now) + 1}.{os.getpid()}"
+    disk.write_bytes(folder / name, content.getvalue())
 
 
 def _hparams(values: Mapping[str, Any], metrics: list[str]) -> list[Summary.Value]:

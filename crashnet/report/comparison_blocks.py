@@ -6,7 +6,7 @@ import pandas as pd
 
 from crashnet.evaluation.comparison import Comparison
 from crashnet.evaluation.metrics import Metrics
-from crashnet.report.blocks import Block
+from crashnet.report.blocks import Block, sentences
 
 MEASURES = {
     "mae": "MAE",
@@ -63,6 +63,7 @@ def _overview(comparison: Comparison) -> Block:
     note = ""
     if part == "test":
         note = "Lower is better. In brackets: a 95% bootstrap interval over sites."
+    note = sentences(note, *(outcome.note for outcome in outcomes.values()))
     return Block(f"Errors on {rows:,.0f} {PART_NAMES[part]} rows", table, note, key="comparison")
 
 

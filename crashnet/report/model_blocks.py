@@ -10,7 +10,9 @@ from crashnet.data.table import Table
 from crashnet.errors import listed
 from crashnet.explain import effects
 from crashnet.explain.context_words import context_in_words
+from crashnet.explain.formula import as_text
 from crashnet.explain.rules import extract_rules, has_rules
+from crashnet.explain.standing_in import self_contained
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
 from crashnet.models.findings import Spline
 from crashnet.models.graph_model import CUT_MATTERS, GraphModel
@@ -21,7 +23,7 @@ from crashnet.report.blocks import Block, sentences, written
 from crashnet.report.regression_blocks import regression_blocks
 
 # As many as fit on a page.
-MOST_RULES, MOST_CURVE_STAGES = 25, 9
+MOST_RULES, MOST_CURVE_STAGES, MOST_FORMULA_TERMS = 25, 9, 500
 IMPORTANCE_NOTE = "Each column's share of how far predictions move when it is shuffled."
 CURVE_NOTE = (
     "The mean prediction with one column set to each value. Grey bars show where the data lie. "
@@ -114,6 +116,20 @@ def _network_text(model: GraphModel) -> str:
         units, columns = found.pruning.dropped_units, listed(found.pruning.dropped_columns, 40)
         lines.append(f"Pruning removed {units} units and these columns: {columns or 'none'}.")
     return sentences(*lines, f"Dispersion: {dispersion_text(model.dispersion)} ({ALPHA_MEANING}).")
+
+
+def formula_blocks(model: Model, is_asked: bool) -> list[Block]:
+    """A long formula is left to `crashnet export`, unless it is asked for."""
+    if model.family == "custom":
+        none = Block("Formula", note="A network of your own has none.", key="formula")
+        return [none] if is_asked else []
+    blocks = []
+    for name, member in named_members(model).items():
+        terms = sum(np.count_nonzero(item.weight) for item in member.graph.needed_for("rate"))
+        if is_asked or terms <= MOST_FORMULA_TERMS:
+            text = as_text(self_contained(member))
+            blocks.append(Block(f"Formula of {name}", note=text, key="formula", folded=True))
+    return blocks
 
 
 def cut_blocks(model: Model, halving: float) -> list[Block]:

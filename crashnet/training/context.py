@@ -14,7 +14,10 @@ from crashnet.training.trainer_settings import TrainerSettings, trainer_settings
 
 @dataclass(frozen=True)
 class Context:
-    """`path` names this fit within a run: the model, then the fold, then the stage."""
+    """`path` names this fit within a run: the model, then the fold, then the stage.
+
+    `main_model` names the run's own model, beside which others may be fitted.
+    """
 
     seed: int
     trainer: TrainerSettings
@@ -22,6 +25,7 @@ class Context:
     checkpoints: Path | None = None
     path: tuple[str, ...] = ()
     attachments: Attachments | None = None
+    main_model: str | None = None
 
     def within(self, name: str) -> "Context":
         return dataclasses.replace(self, path=(*self.path, name))
@@ -45,6 +49,13 @@ class Context:
     @property
     def folder(self) -> Path:
         return Path(*(re.sub(r"[^\w-]", "_", name)[:80] for name in self.path or ("model",)))
+
+    @property
+    def tag_prefix(self) -> str:
+        """What this fit's tags in TensorBoard begin with, such as "fold_2/member_3/". The main
+        model's name is left out, so that different runs' curves share a plot."""
+        names = self.folder.parts[1:] if self.model == self.main_model else self.folder.parts
+        return "".join(f"{name}/" for name in names)
 
 
 def plain_context(

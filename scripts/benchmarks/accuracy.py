@@ -1,22 +1,22 @@
 """Held-out deviance and fitting time of every model on the five public sets."""
 
-from collections import defaultdict
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from scripts.benchmarks import boosting
-from scripts.benchmarks.sets import deviance, fitted, folds_of, load, timed
+from scripts.benchmarks.sets import compared, fitted, folds_of, load
 
 SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
-OWN = ("constant", "nb", "random_parameters", "hybrid", "mlp", "dbn", "softmax")
-PEERS = {
-    "LightGBM, default": boosting.default,
-    "LightGBM, tuned": boosting.tuned,
-    "CatBoost": boosting.cat,
+OWN = ("constant", "nb", "random_parameters", "spline", "hybrid", "mlp", "dbn", "softmax")
+MODELS = {name: name for name in OWN} | {
+    "LightGBM, default": boosting.default_lightgbm(),
+    "LightGBM, tuned": boosting.TunedLightGBM(),
+    "CatBoost": boosting.CatBoost(),
 }
+# On the largest set, these are timed under three seeds.
+TIMED = ("hybrid", "mlp", "dbn", "softmax", "LightGBM, tuned")
 
 
 def measure() -> dict[str, Any]:
@@ -29,38 +29,29 @@ def tested_folds(name: str) -> range:
 
 
 def _one_set(name: str) -> dict[str, Any]:
-    table, rng = load(name), np.random.default_rng(0)
-    folds, seconds = folds_of(table), defaultdict(list)
-    predicted: dict[str, list[np.ndarray]] = defaultdict(list)
-    counts, covered, pit = [], [], []
-    for fold in tested_folds(name):
-        train, test = table.take(folds != fold), table.take(folds == fold)
-        counts.append(test.counts)
-        for label in (*OWN, *PEERS):
-            taken, model = timed(partial(PEERS.get(label) or partial(fitted, label), train))
-            seconds[label].append(taken)
-            predicted[label].append(model(test) if label in PEERS else model.mean(test))
-            if label == "hybrid":
-                for seed in (1, 2):
-                    taken, other = timed(partial(fitted, label, train, seed))
-                    seconds[label].append(taken)
-                    predicted[f"hybrid, seed {seed}"].append(other.mean(test))
-                distribution = model.distribution(test)
-                low, high = distribution.interval(0.9)
-                covered.append((low <= test.counts) & (test.counts <= high))
-                pit.append(distribution.pit(test.counts, rng))
-    while len(seconds["LightGBM, tuned"]) < 3:
-        seconds["LightGBM, tuned"].append(timed(partial(boosting.tuned, train))[0])
-    for label in ("mlp", "dbn", "softmax"):
-        for seed in range(len(seconds[label]), 3):
-            seconds[label].append(timed(partial(fitted, label, train, seed))[0])
-    y = np.concatenate(counts)
+    folds, tested = folds_of(load(name)), tested_folds(name)
+    first = compared(name, MODELS, folds, tested)
+    deviance, seconds = first["poisson_deviance"][list(MODELS)].to_dict(), first.attrs["seconds"]
+    again = {label: MODELS[label] for label in (TIMED if name == "wa_hsis" else ["hybrid"])}
+    others = {seed: compared(name, again, folds, tested, seed=seed) for seed in (1, 2)}
+    for label in again:
+        times = [result.attrs["seconds"][label] for result in (first, *others.values())]
+        seconds[label] = np.median(times)
+    for seed, result in others.items():
+        deviance[f"hybrid, seed {seed}"] = result.loc["hybrid", "poisson_deviance"]
     return {
-        "rows": len(table),
-        "deviance": {
-            label: deviance(y, np.concatenate(means)) for label, means in predicted.items()
-        },
-        "seconds": {label: np.median(times) for label, times in seconds.items()},
-        "coverage": np.concatenate(covered).mean(),
-        "pit_distance": stats.kstest(np.concatenate(pit), "uniform").statistic,
+        "rows": len(folds),
+        "deviance": deviance,
+        "seconds": seconds,
+        "coverage": first.loc["hybrid", "interval_coverage"],
+        "pit_distance": _pit_distance(name),
     }
+
+
+def _pit_distance(name: str) -> float:
+    table, rng, values = load(name), np.random.default_rng(0), []
+    for fold in tested_folds(name):
+        is_test = folds_of(table) == fold
+        model, test = fitted("hybrid", table.take(~is_test)), table.take(is_test)
+        values.append(model.distribution(test).pit(test.counts, rng))
+    return stats.kstest(np.concatenate(values), "uniform").statistic

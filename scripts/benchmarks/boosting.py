@@ -1,87 +1,82 @@
-"""The peers: LightGBM as it comes, LightGBM tuned, and CatBoost."""
+"""The rivals, as scikit-learn estimators: LightGBM as it comes, LightGBM tuned, and CatBoost."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import catboost
 import lightgbm
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from crashnet.data.splits import fold_splits
-from crashnet.data.table import Table
-
-Predictor = Callable[[Table], np.ndarray]
 LEAVES_AND_ROWS = ((4, 20), (15, 20), (63, 50))
-BASE = {"objective": "poisson", "verbosity": -1, "seed": 0}
+POISSON: dict[str, Any] = {"objective": "poisson", "verbosity": -1, "random_state": 0}
+FOLDS, MOST_TREES, PATIENCE, LARGE_TABLE = 5, 3000, 50, 100_000
 
 
-def _inputs(table: Table) -> pd.DataFrame:
-    frame = table.frame[[*table.roles.inputs, *table.context]].copy()
-    for name in table.roles.categorical:
-        frame[name] = pd.Categorical.from_codes(
-            frame[name].cat.codes, range(len(frame[name].cat.categories))
-        )
-    return frame.rename(columns=lambda name: name.replace(":", ""))  # LightGBM refuses colons.
+def default_lightgbm() -> lightgbm.LGBMRegressor:
+    return lightgbm.LGBMRegressor(**POISSON)
 
 
-def _rows(table: Table, level: float, **options: Any) -> lightgbm.Dataset:
-    return lightgbm.Dataset(
-        _inputs(table), table.counts, init_score=np.log(level * table.length), **options
-    )
+class StoppedOnFolds(BaseEstimator):
+    """The mean of five boosters, each stopped early on one fold of the training sites.
+
+    They are fitted to the counts, and start from the log of the count at the mean rate.
+    """
+
+    def fit(
+        self, X: pd.DataFrame, y: np.ndarray, sample_weight: np.ndarray, groups: np.ndarray
+    ) -> Self:
+        self.mean_rate_ = np.average(y, weights=sample_weight)
+        counts, start = (y * sample_weight).round(), np.log(self.mean_rate_ * sample_weight)
+        folds = np.random.default_rng(0).permutation(groups.max() + 1)[groups] % FOLDS
+        parts = [
+            [(X[rows], counts[rows], start[rows]) for rows in (folds != fold, folds == fold)]
+            for fold in range(FOLDS)
+        ]
+        self.boosters_ = self.boosters(parts, is_large=len(X) > LARGE_TABLE)
+        return self
+
+    def boosters(self, parts: list[Any], is_large: bool) -> list[Any]:
+        """`parts` has each fold's training and stopping rows, as inputs, counts and start."""
+        raise NotImplementedError
+
+    def predict(self, X: pd.DataFrame) -> np.ndarray:
+        return self.mean_rate_ * np.mean([booster.predict(X) for booster in self.boosters_], axis=0)
 
 
-def _predictor(boosters: list[lightgbm.Booster], level: float) -> Predictor:
-    return lambda table: (
-        level * table.length * np.mean([b.predict(_inputs(table)) for b in boosters], axis=0)
-    )
+class TunedLightGBM(StoppedOnFolds):
+    """Tries three sizes of tree, and keeps the best size's boosters."""
+
+    def boosters(self, parts: list[Any], is_large: bool) -> list[Any]:
+        settings = POISSON | {"bagging_fraction": 0.8, "bagging_freq": 1, "feature_fraction": 0.8}
+        settings["learning_rate"] = 0.1 if is_large else 0.05
+        sizes = [{"num_leaves": n, "min_data_in_leaf": rows} for n, rows in LEAVES_AND_ROWS]
+        tried = [[_lightgbm(settings | size, *part) for part in parts] for size in sizes]
+        losses = [sum(each.best_score["valid_0"]["poisson"] for each in own) for own in tried]
+        return tried[int(np.argmin(losses))]
 
 
-def default(table: Table) -> Predictor:
-    level = table.counts.sum() / table.length.sum()
-    return _predictor([lightgbm.train(BASE, _rows(table, level))], level)
+def _lightgbm(settings: dict[str, Any], training: Any, stopping: Any) -> lightgbm.Booster:
+    inputs, counts, start = training
+    rows = lightgbm.Dataset(inputs, counts, init_score=start)
+    inputs, counts, start = stopping
+    held = lightgbm.Dataset(inputs, counts, init_score=start, reference=rows)
+    stop = lightgbm.early_stopping(PATIENCE, verbose=False)
+    return lightgbm.train(settings, rows, MOST_TREES, valid_sets=[held], callbacks=[stop])
 
 
-def tuned(table: Table) -> Predictor:
-    """Three sizes, each early-stopped over five inner folds; the best size's five, averaged."""
-    level, tried = table.counts.sum() / table.length.sum(), []
-    sampling = {"bagging_fraction": 0.8, "bagging_freq": 1, "feature_fraction": 0.8}
-    for leaves, rows in LEAVES_AND_ROWS:
-        settings = BASE | sampling | {"num_leaves": leaves, "min_data_in_leaf": rows}
-        settings["learning_rate"] = 0.1 if len(table) > 100_000 else 0.05
+class CatBoost(StoppedOnFolds):
+    def boosters(self, parts: list[Any], is_large: bool) -> list[Any]:
         boosters = []
-        for split in fold_splits(table, 5, seed=0):
-            train = _rows(table.take(split.train), level)
-            held = _rows(table.take(split.test), level, reference=train)
-            stop = lightgbm.early_stopping(50, verbose=False)
-            boosters.append(
-                lightgbm.train(settings, train, 3000, valid_sets=[held], callbacks=[stop])
+        for part in parts:
+            rows, held = (catboost.Pool(x, counts, baseline=start) for x, counts, start in part)
+            booster = catboost.CatBoostRegressor(
+                loss_function="Poisson",
+                iterations=MOST_TREES,
+                learning_rate=0.2 if is_large else 0.05,
+                early_stopping_rounds=PATIENCE,
+                allow_writing_files=False,
+                verbose=False,
             )
-        tried.append((np.mean([b.best_score["valid_0"]["poisson"] for b in boosters]), boosters))
-    return _predictor(min(tried, key=lambda pair: pair[0])[1], level)
-
-
-def _pool(table: Table, level: float) -> catboost.Pool:
-    frame, levels = _inputs(table), list(table.roles.categorical)
-    frame = frame.astype(dict.fromkeys(levels, int))
-    return catboost.Pool(
-        frame, table.counts, cat_features=levels, baseline=np.log(level * table.length)
-    )
-
-
-def cat(table: Table) -> Predictor:
-    """Five models, each early-stopped on one inner fold, averaged."""
-    level, models = table.counts.sum() / table.length.sum(), []
-    for split in fold_splits(table, 5, seed=0):
-        model = catboost.CatBoostRegressor(
-            loss_function="Poisson",
-            iterations=3000,
-            learning_rate=0.2 if len(table) > 100_000 else 0.05,
-            one_hot_max_size=255,
-            early_stopping_rounds=50,
-            allow_writing_files=False,
-            verbose=False,
-        )
-        train, held = (_pool(table.take(rows), level) for rows in (split.train, split.test))
-        models.append(model.fit(train, eval_set=held))
-    return lambda rows: np.mean([model.predict(_pool(rows, level)) for model in models], axis=0)
+            boosters.append(booster.fit(rows, eval_set=held))
+        return boosters

@@ -7,9 +7,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+import crashnet
 from crashnet.data.cells import distinct
-from crashnet.data.sets.sources import load_dataset
+from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.table import Table
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
@@ -24,9 +26,30 @@ POSITIONS: dict[str, dict[str, Any]] = {
 
 
 @cache
-def load(name: str, context: bool = False) -> Table:
+def dataset(name: str, context: bool = False) -> Dataset:
     added = POSITIONS.get(name, {}) | {"context": True} if context else {}
-    return load_dataset(preset("data", name) | added).table.usable()
+    return load_dataset(preset("data", name) | added)
+
+
+@cache
+def load(name: str, context: bool = False) -> Table:
+    return dataset(name, context).table.usable()
+
+
+def compared(
+    name: str,
+    models: dict[str, Any],
+    folds: np.ndarray,
+    tested: range,
+    context: bool = False,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """`crashnet.compare` on the `tested` folds. `folds` has one for each usable row."""
+    rows = dataset(name, context)
+    fold = np.full(len(rows.table), np.nan)
+    fold[rows.table.missing_exposure() == ""] = np.where(np.isin(folds, tested), folds, np.nan)
+    frame, roles = rows.cells.assign(fold=fold), roles_of(rows.table)
+    return crashnet.compare(frame, models, split="column:fold", seed=seed, **roles)
 
 
 def roles_of(table: Table) -> dict[str, Any]:

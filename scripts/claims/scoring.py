@@ -64,7 +64,7 @@ class Trial:
         return score_rows(model, self.table.take(rows), self.keys.model.get("top_class") or 4)
 
     def scored(self, split: Split, entries: list[Entry] | None = None) -> Scored:
-        models = {e.recipe.name: self.fit(e, split.train) for e in entries or self.plan.entries}
+        models = {e.recipe.name: self.fit(e, split.train) for e in entries or self.plan.own_entries}
         return {name: self.score(model, split.test) for name, model in models.items()}, split.test
 
 
@@ -84,7 +84,7 @@ def later_years(trial: Trial) -> Scored:
 
 def all_rows(trial: Trial) -> Scored:
     """Cansiz and Easa score every row, and fit their regressions to every row."""
-    everything, (network, *regressions) = np.arange(len(trial.table)), trial.plan.entries
+    everything, (network, *regressions) = np.arange(len(trial.table)), trial.plan.own_entries
     scores, _ = trial.scored(Split(everything, everything), regressions)
     own, _ = trial.scored(Split(trial.split_by_row().train, everything), [network])
     return scores | own, everything
@@ -96,7 +96,7 @@ def size_chosen_on_test_rows(trial: Trial) -> Scored:
 
 
 def _with_chosen_size(trial: Trial, loss: Callable[[Model, pd.DataFrame], float]) -> Scored:
-    split, (network, *others) = trial.split(trial.table), trial.plan.entries
+    split, (network, *others) = trial.split(trial.table), trial.plan.own_entries
     scores, _ = trial.scored(split, others)
     _, best = min(_every_size(trial), key=lambda pair: loss(*pair))
     return scores | {network.recipe.name: best}, split.test
@@ -104,7 +104,7 @@ def _with_chosen_size(trial: Trial, loss: Callable[[Model, pd.DataFrame], float]
 
 @cache  # Both ways of choosing a size choose among the same networks.
 def _every_size(trial: Trial) -> list[tuple[Model, pd.DataFrame]]:
-    split, recipe = trial.split(trial.table), trial.plan.entries[0].recipe
+    split, recipe = trial.split(trial.table), trial.plan.own_entries[0].recipe
     models = [
         fit_model(
             recipe.changed(hidden=size, hidden_choices=[]),
@@ -123,7 +123,7 @@ def _validation_loss(model: Model) -> float:
 def pruned_on_test_rows(trial: Trial) -> Scored:
     """Zeng's folds are of rows, and his pruning is judged on the test fold."""
     split, scores = trial.split_by_row(), {}
-    for entry in trial.plan.entries:
+    for entry in trial.plan.own_entries:
         settings = entry.recipe.settings
         if isinstance(settings, mlp.Settings):
             problem = Problem.of(settings, trial.table, trial.context)

@@ -9,6 +9,7 @@ import crashnet
 from tests.cases import PANEL, PANEL_ARGUMENTS
 
 QUICK = ["model.epochs=3", "repeats=2", "data.sites=100"]
+TWO_SCREENS = 80
 
 
 def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roads):
@@ -41,43 +42,56 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
 
 
 @pytest.mark.parametrize(
-    ("name", "changes", "headings"),
+    ("name", "changes", "headings", "reported"),
     [
         (
             "chang2005",
             ["model.hidden_choices=[2,3]"],
-            ["Count classes", "always guessing", "Sensitivity", "Elasticities"],
+            ["Count classes", "always guessing", "Elasticities"],
+            ["Sensitivity", "Coefficients of nb"],
         ),
         (
             "abdulhafedh2016",
-            ["model.hidden_choices=[2,3]"],
-            ["Importance in percent", "pearson chi2 per df"],
+            ["model.hidden_choices=[2,3]", "data.sites=897"],
+            ["Importance in percent", "27 inputs"],
+            ["pearson chi2 per df", "Count classes"],
         ),
-        ("cansiz2011", ["model.hidden_choices=[2,3]"], ["Formula of mlp_cansiz", "tanh(", "MSE"]),
+        (
+            "cansiz2011",
+            ["model.hidden_choices=[2,3]"],
+            ["Shape of mlp_cansiz"],
+            ["Formula of mlp_cansiz", "tanh(", "MSE"],
+        ),
         (
             "zeng2016",
             ["split.folds=2", "repeats=1", "compare=[nb]", "model.particles=30"],
-            ["hidden nodes", "Rule conditions", "Fidelity"],
+            ["Rule conditions", "Fidelity"],
+            ["hidden nodes"],
         ),
         (
             "pan2017_local",
             ["model.pretrain_epochs=1", "compare=[nb_pan_local]"],
             ["Ontario", "MAE min"],
+            [],
         ),
         (
             "pan2017_global",
             ["model.pretrain_epochs=1", "compare=[nb_pan_local]"],
             ["Washington urban multilane"],
+            [],
         ),
-        ("pan2017_sequential", ["model.pretrain_epochs=1"], ["dbn_pan_global_before"]),
+        ("pan2017_sequential", ["model.pretrain_epochs=1"], ["dbn_pan_global_before"], []),
     ],
 )
 @pytest.mark.slow
-def test_each_paper_prints_its_tables(name, changes, headings, cli):
+def test_each_paper_prints_its_tables(name, changes, headings, reported, cli):
     printed = cli("train", f"+experiment={name}", *QUICK, *changes, "out=run")
     assert [
         heading for heading in [*headings, "simulated", "constant"] if heading not in printed
     ] == []
+    assert len(printed.splitlines()) <= TWO_SCREENS
+    page = Path("run/report.html").read_text("utf-8")
+    assert [heading for heading in reported if heading not in page] == []
 
 
 def test_an_experiment_runs_on_a_users_table(cli, roads):

@@ -126,7 +126,8 @@ def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):
     monkeypatch.setattr(searching, "fit_model", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         search(*arguments)
-    best, trials = search(*arguments)
+    study = search(*arguments)
+    best, trials = study.recipes[study.best], study.table
     assert rates == [1e5, 0.05, 0.05, 1e-6] and best.values["learning_rate"] == 0.05
     assert "diverged" in trials["error"][0]
 

@@ -164,7 +164,7 @@ def test_a_faulty_network_gets_a_clear_error(make, words, roads):
 
 def test_the_commands_take_a_file_outside_the_checkout(cli, own_files):
     assert "negative binomial" in cli("train", *SMALL, f"model={own_files}", "out=run")
-    assert list(Path("run/tensorboard/small").glob("events.*"))
+    assert list(Path("run/tensorboard").glob("events.*"))[1:]  # The curves, beside the result.
     cli("simulate", "data.sites=60", "output=roads.csv")
     assert "network=FILE.yaml" in cli.fails("update", "run=run", "input=roads.csv", "out=new")
     cli("update", "run=run", "input=roads.csv", f"network={own_files}", "out=new")

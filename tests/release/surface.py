@@ -151,7 +151,10 @@ def written_files(cli):
 
 
 def logged_names(cli):
-    """The scalars of each folder in TensorBoard, and the columns that a user's logger gets."""
+    """The scalars in TensorBoard, and the columns that a user's logger gets.
+
+    Releases gave each member and stage a folder. Its name now begins the tags.
+    """
     found = {}
     for model, keys in {
         "dbn": ["model.pretrain_epochs=1", "model.members=2"],
@@ -161,9 +164,10 @@ def logged_names(cli):
         cli(
             "train", *SMALL, f"model={model}", *keys, "model.epochs=2", "logger=csv", f"out={model}"
         )
-        for events in sorted(Path(model).rglob("events.*")):
-            scalars = EventAccumulator(str(events)).Reload().Tags()["scalars"]
-            found[events.parent.as_posix()] = sorted(scalars)
+        tags = EventAccumulator(f"{model}/tensorboard").Reload().Tags()["scalars"]
+        found[f"{model}/tensorboard"] = found[f"{model}/tensorboard/{model}"] = tags
+        for stage, _, name in (tag.partition("/") for tag in tags):
+            found.setdefault(f"{model}/tensorboard/{model}/{stage}", []).append(name)
         logged = pd.read_csv(f"{model}/lightning/csv/version_0/metrics.csv")
         found[f"{model}/lightning"] = list(logged)
     return found

@@ -47,9 +47,7 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
     ):
         assert heading in page
 
-    results, training, machine = (
-        EventAccumulator(f"run/tensorboard/{name}").Reload() for name in ("", "dbn", "dbn/rbm_1")
-    )
+    results = EventAccumulator("run/tensorboard").Reload()
     assert {
         "loss/train",
         "loss/validation",
@@ -57,8 +55,10 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
         "gradient_norm",
         "evidence/alpha",
         "evidence/beta",
-    } < set(training.Tags()["scalars"])
-    assert training.Tags()["histograms"] and machine.Tags()["scalars"] == ["reconstruction_error"]
+        "member_2/loss/train",
+        "rbm_1/reconstruction_error",
+    } < set(results.Tags()["scalars"])
+    assert results.Tags()["histograms"]
     assert results.Tags()["images"] == ["CURE"]
     declared = plugin_data_pb2.HParamsPluginData.FromString(
         results.PluginTagToContent("hparams")["_hparams_/experiment"]

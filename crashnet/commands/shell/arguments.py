@@ -4,14 +4,17 @@ Hydra's grammar rejects or retypes much that is normal in a path or a column's n
 accents, brackets, "=", 007. Keys that hold such text are read here and set after composition.
 """
 
-import itertools
+import argparse
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from crashnet.commands.shell.paths import path_list
 from crashnet.commands.shell.words import QUOTING, as_list, as_mapping, items_of, unquoted
 from crashnet.errors import CrashnetError
+from crashnet.training.trainer_settings import PASSED_ON
 
+TRAINING = ("train", "tune")
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
 _FILES = "run input other output out history before after reference report unmatched network costs"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
@@ -21,7 +24,7 @@ _STREETS = (
 )
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
-TEXT_KEYS |= {*f"{_STREETS} label tiles".split()}
+TEXT_KEYS |= {*f"{_STREETS} label tiles split.column note".split()}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
 LIST_KEYS |= {"data.severity"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
@@ -44,28 +47,71 @@ class Request:
     literals: dict[str, Any] = field(default_factory=dict)
     is_sweep: bool = False
     shows_config: bool = False
+    config_name: str | None = None
+    config_path: Path | None = None
+    config_dirs: list[Path] = field(default_factory=list)
 
     @property
     def module(self) -> str:
         return self.command.replace("-", "_")
 
+    @property
+    def primary(self) -> str:
+        """The name of the config that Hydra starts from."""
+        return self.config_name or ("config" if self.repeats_a_run else self.module)
+
+    @property
+    def repeats_a_run(self) -> bool:
+        if not self.config_path or self.config_name not in (None, "config", "config.yaml"):
+            return False
+        return any((self.config_path / name).exists() for name in ("metrics.json", "checkpoints"))
+
 
 def parse(command: str, arguments: list[str]) -> Request:
     # cmd.exe passes single quotes on, where other shells take them off.
-    arguments = [unquoted(word) if word.startswith("'") else word for word in arguments]
-    request = Request(command, is_sweep=bool({"-m", "--multirun"} & set(arguments)))
+    flags, settings = _hydra_flags([unquoted(a) if a.startswith("'") else a for a in arguments])
+    request = Request(
+        command,
+        is_sweep=flags.multirun or "hydra.mode=MULTIRUN" in settings,
+        shows_config=bool(flags.cfg),
+        config_name=flags.config_name,
+        config_path=flags.config_path,
+        config_dirs=flags.config_dir,
+    )
     if request.is_sweep and command != "train":
         raise CrashnetError("Only crashnet train sweeps. Leave -m out.")
-    for previous, argument in itertools.pairwise(["", *arguments]):
-        if argument in ("-m", "--multirun", "--resolve") or previous in ("--cfg", "-c"):
-            continue
-        if argument.partition("=")[0] in ("--cfg", "-c"):
-            request.shows_config = True
-        elif command == "inspect" and "other" not in request.literals and _is_bare_path(argument):
+    if request.repeats_a_run:  # The repeat must not take the place of the run itself.
+        request.overrides += ["out=null", "overwrite=false"]
+    for argument in settings:
+        if command == "inspect" and "other" not in request.literals and _is_bare_path(argument):
             request.literals["other" if "input" in request.literals else "input"] = argument
         else:
             _add_setting(request, argument)
+    # A user's file replaces an experiment's table whole, its roles included.
+    keys = {*request.literals, *(override.partition("=")[0] for override in request.overrides)}
+    if "data.path" in keys and "data" not in keys and request.primary == request.module:
+        request.overrides.insert(0, "data=file")
     return request
+
+
+def _hydra_flags(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-c", "--cfg", nargs="?", const="job")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("-cn", "--config-name")
+    parser.add_argument("-cp", "--config-path", type=_folder)
+    parser.add_argument("-cd", "--config-dir", type=_folder, action="append", default=[])
+    try:
+        return parser.parse_known_args(arguments)
+    except argparse.ArgumentError as error:
+        raise CrashnetError(f"Cannot read the {error}.") from error
+
+
+def _folder(name: str) -> Path:
+    if not (folder := Path(unquoted(name)).expanduser()).is_dir():
+        raise argparse.ArgumentTypeError(f"{name} is not a folder. Check the path")
+    return folder
 
 
 def _add_setting(request: Request, argument: str) -> None:
@@ -73,11 +119,19 @@ def _add_setting(request: Request, argument: str) -> None:
     is_deletion = argument.startswith("~")
     if argument.startswith(("-", "'")) or not (has_value or is_deletion):
         raise CrashnetError(f'Cannot read the argument "{argument}". {QUOTING}')
-    name = "out" if key in ("hydra.run.dir", "hydra.sweep.dir") else key.lstrip("+")
+    if key in ("hydra.run.dir", "hydra.sweep.dir"):
+        key, argument = "out", f"out={value}"
+    name = key.lstrip("+")
     if name == "severity" and request.command != "prepare":  # There it is one column of codes.
         request.literals[name] = as_list(name, value)
     elif name == "level" and request.command == "prepare":  # Elsewhere it is a number.
         request.literals[name] = _literal(name, value)
+    elif name == "model" and request.command not in TRAINING:  # It can only be a published SPF.
+        request.literals["published"] = value
+    elif name in ("callbacks", "logger") and value == "null":
+        request.overrides.append(f"{name}=none")
+    elif name.startswith("trainer.") and name.removeprefix("trainer.") in PASSED_ON:
+        request.overrides.append(f"++{name}={value}")  # The presets leave these to Lightning.
     elif name not in LITERAL_KEYS or value.startswith("${"):
         request.overrides.append(argument)
     elif request.is_sweep and name == "data.path" and len(paths := path_list(name, value)) > 1:
@@ -100,7 +154,7 @@ def _is_bare_path(argument: str) -> bool:
 
 
 def _is_swept(key: str, value: str) -> bool:
-    if key in ("out", "data.path") or value == ",":
+    if key in ("out", "data.path", "note") or value == ",":
         return False
     return len(items_of(key, value, lenient=key in TEXT_KEYS)) > 1
 

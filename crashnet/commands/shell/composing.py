@@ -2,101 +2,163 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import hydra
-from hydra.core.config_store import ConfigStore
-from hydra.errors import HydraException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
-from crashnet.commands.shell.arguments import Request
-from crashnet.commands.shell.paths import path_list
+from crashnet.commands.shell import own_files
+from crashnet.commands.shell.arguments import TRAINING, Request
 from crashnet.commands.shell.words import QUOTING
-from crashnet.errors import CrashnetError, nearest
-from crashnet.settings import CONF, preset, preset_names, read_yaml
-from crashnet.training.trainer_settings import PASSED_ON, refuse_unworkable
+from crashnet.errors import CrashnetError, nearest, warn
+from crashnet.settings import CONF, escaped, preset, read_yaml
+from crashnet.training.trainer_settings import refuse_unworkable
 
 Config = dict[str, Any]
-TRAINING = ("train", "tune")
-GROUPS = ("data", "model", "split", "trainer", "experiment", "search", "callbacks", "logger")
+# How Hydra's own defaults for hydra.run.dir and hydra.sweep.dir end.
+HYDRAS_FOLDER = "/${now:%Y-%m-%d}/${now:%H-%M-%S}"
 
 
-def hydra_overrides(request: Request) -> list[str]:
-    """Checks the choice of each group, and lets a user's own .yaml file be one."""
-    overrides = []
-    for override in request.overrides:
-        key, _, value = override.partition("=")
-        group = key.lstrip("+")
-        if group == "model" and request.command not in TRAINING:
-            request.literals["published"] = value  # Elsewhere, model= can only be a published SPF.
-        elif group in ("callbacks", "logger") and value == "null":
-            overrides.append(f"{group}=none")
-        elif group in GROUPS and not re.fullmatch(r"\w+\(.*\)", value):  # Such as glob(*).
-            names = path_list(group, value) if request.is_sweep else [value]
-            prefix = "+" if group == "experiment" else ""
-            overrides.append(f"{prefix}{group}={','.join(_option(group, name) for name in names)}")
-        elif group.startswith("trainer.") and group.removeprefix("trainer.") in PASSED_ON:
-            overrides.append(f"++{group}={value}")  # The presets leave these to Lightning.
-        else:
-            overrides.append(override)
-    # A user's file replaces an experiment's table whole, its roles included.
-    keys = {*request.literals, *(override.partition("=")[0] for override in overrides)}
-    if "data.path" in keys and "data" not in keys:
-        overrides.insert(0, "data=file")
-    return overrides
-
-
-def _option(group: str, name: str) -> str:
-    """The name under which Hydra knows a preset, its local form, or the user's own file."""
-    name = name.strip("'\"")
-    if name in preset_names(group):
-        return name
-    option = re.sub(r"\W", "_", Path(name).stem, flags=re.ASCII)
-    values: dict[str, Any]
-    if group == "model" and name.endswith("_local"):
-        values = preset(group, name.removesuffix("_local")) | {"local": True}
-    else:
-        option, values = f"own_{option}", preset(group, name)
-    if group == "data":
-        values = preset("data", "file") | values
-        for table in (values, *values["tables"]):
-            if table.get("path"):  # Relative to the file that names it.
-                table["path"] = str(Path(name).parent / table["path"])
-    package = "_global_" if group == "experiment" else None
-    ConfigStore.instance().store(option, values, group, package)
-    return option
+def hydra_for(request: Request) -> Hydra:
+    """Hydra's public functions take one folder, and its own flags need crashnet's beside it."""
+    version.setbase("1.3")
+    search_path = create_config_search_path(f"file://{(request.config_path or CONF).resolve()}")
+    for folder in (*([CONF] if request.config_path else []), *request.config_dirs):
+        search_path.prepend("crashnet", f"file://{folder.resolve()}", SearchPathQuery("schema"))
+    return Hydra(request.module, ConfigLoaderImpl(search_path))
 
 
 def compose(request: Request) -> Config:
-    return compose_overrides(request, hydra_overrides(request))
+    composed = load(request, own_files.as_options(request))
+    if composed.hydra.mode == RunMode.MULTIRUN:
+        raise CrashnetError("The config asks for a sweep with hydra.mode. Add -m.")
+    return finished(composed, request, composed.hydra.run)
 
 
-def compose_overrides(request: Request, overrides: list[str]) -> Config:
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+def load(request: Request, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:
+    with plain_errors(request, overrides):
+        composed = hydra_for(request).compose_config(request.primary, overrides, mode)
+    HydraConfig.instance().set_config(composed)  # For ${hydra:...}.
+    return composed
+
+
+def finished(composed: DictConfig, request: Request, output: DictConfig | None = None) -> Config:
+    """The plain config, with the request's literal values. `output` is hydra.run or hydra.sweep."""
+    with plain_errors(request, []):
+        as_written = _fill_in(composed, request)
+        folder = output and _unresolved(output)["dir"]
+        if folder and as_written.get("out", "") is None and not folder.endswith(HYDRAS_FOLDER):
+            composed.out = folder
+        for key, value in request.literals.items():
+            _set_literal(composed, key, value, request)
+        config = {key: _resolved(composed, key) for key in as_written}
+    refuse_unworkable(config.get("trainer") or ())
+    return own_files.with_search_path(config)
+
+
+def _fill_in(composed: DictConfig, request: Request) -> Config:
+    """Adds what an older or a user's config lacks, and refuses the keys that nothing reads."""
+    defaults = _defaults(request.module)
+    with open_dict(composed):
+        for key, value in defaults.items():
+            if key not in composed and f"~{key}" not in request.overrides:
+                composed[key] = value
+        if "data" in composed:
+            composed.data = defaults["data"] | _unresolved(composed.data)
+        if request.command == "train" and request.repeats_a_run:  # tune has left its best model.
+            composed.pop("search", None)
+            composed.pop("trials", None)
+    if request.command in TRAINING and not composed.name:
+        chosen = HydraConfig.get().runtime.choices.get("model") or composed.model.get("family")
+        composed.name = (chosen or "model").removeprefix(own_files.PREFIX)
+    as_written = {key: value for key, value in _unresolved(composed).items() if key != "hydra"}
+    texts = repr([as_written, request.literals])
+    for key in _keys(as_written):
+        group, _, rest = key.partition(".")  # A group's own keys are checked by what reads it.
+        is_known = group in defaults and (group != "what_if" or rest in defaults[group])
+        if not is_known and f"${{{key}}}" not in texts:
+            raise CrashnetError(_no_such_key(key, defaults, request))
+    return as_written
+
+
+def _set_literal(composed: DictConfig, key: str, value: Any, request: Request) -> None:
+    """Text may refer to other keys, as in runs/seed${seed}, unless it is the name of a file."""
+    parent, _, last = key.rpartition(".")
+    holder = composed.get(parent, {}) if parent else composed
+    if last not in holder:
+        as_typed = "model" if key == "published" else key
+        raise CrashnetError(_no_such_key(as_typed, _unresolved(composed), request))
+    if isinstance(value, str) and "${" in value and (key == "out" or not Path(value).exists()):
         try:
-            composed = hydra.compose(request.module, overrides, return_hydra_config=True)
-            return finished(composed, composed.hydra.runtime.choices, request)
-        except OverrideParseException as error:
-            raise CrashnetError(f'Hydra cannot read "{error.override}". {QUOTING}') from error
-        except (HydraException, OmegaConfBaseException) as error:
-            raise CrashnetError(advice(error, request, overrides)) from error
+            holder[last] = re.sub(r"(\\+)(?=\$\{)", r"\1\1", value)  # A backslash ends a folder.
+            _resolved(holder, last)
+            return
+        except OmegaConfBaseException:
+            warn(f'{key} is taken as typed, "{value}": its ${{...}} names no key of the config.')
+    holder[last] = escaped(value)
 
 
-def advice(error: Exception, request: Request, overrides: list[str]) -> str:
+def _resolved(node: DictConfig, key: str) -> Any:
+    value = node[key]
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+
+
+def _unresolved(node: DictConfig) -> Any:
+    return OmegaConf.to_container(node)
+
+
+def _defaults(name: str) -> Config:
+    """Those of conf/NAME.yaml and the files that it builds on."""
+    keys = read_yaml(CONF / f"{name}.yaml")
+    for entry in keys.pop("defaults"):
+        if isinstance(entry, dict):
+            keys |= {group: preset(group, option) for group, option in entry.items()}
+        elif entry != "_self_":
+            keys |= _defaults(entry)
+    return keys
+
+
+@contextmanager
+def plain_errors(request: Request, overrides: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except OverrideParseException as error:
+        raise CrashnetError(f'Hydra cannot read "{error.override}". {QUOTING}') from error
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise CrashnetError(_advice(error, request, overrides)) from error
+
+
+def _advice(error: Exception, request: Request, overrides: list[str]) -> str:
     text = str(error)
+    if isinstance(error, MissingConfigException):
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if group == "hydra/launcher":
+            packages = "hydra-joblib-launcher hydra-submitit-launcher"
+            return f"That launcher is not installed. Run: pip install {packages}"
+        options = [option for option in error.options or () if not option.startswith("_")]
+        hint = nearest(name, options) if options else "Check --config-path and --config-dir."
+        return f'There is no {group or "config"} "{name}". {hint}'
     if unknown := re.search(r"Could not override '([^']+)'", text):
-        choices = [o for o in overrides if o.partition("=")[0].lstrip("+") in GROUPS]
-        choices = [o for o in choices if not o.startswith(unknown[1] + "=")]
-        known = OmegaConf.to_container(hydra.compose(request.module, choices))
-        return _no_such_key(unknown[1], known, request)
-    if "Could not find 'hydra/launcher" in text:
-        packages = "hydra-joblib-launcher hydra-submitit-launcher"
-        return f"That launcher is not installed. Run: pip install {packages}"
-
+        if unknown[1] in own_files.GROUPS and request.repeats_a_run:
+            return f"A run's config.yaml fixes its {unknown[1]}. Only single keys can be changed."
+        choices = [o for o in own_files.choices(overrides) if not o.startswith(f"{unknown[1]}=")]
+        known = hydra_for(request).compose_config(request.primary, choices, RunMode.MULTIRUN)
+        return _no_such_key(unknown[1], _unresolved(known), request)
     if "Ambiguous value" in text:
         return f"{text.splitlines()[0]}: write a list as [a,b], or add -m to sweep over the values."
+    if isinstance(error, YAMLError):
+        return f"A config file is not valid YAML: {text}"
     return f"{text.splitlines()[0]} {error.__cause__ or ''}".strip()
 
 
@@ -105,52 +167,13 @@ def _keys(config: Any, prefix: str = "") -> Iterator[str]:
         if isinstance(value, dict) and value:
             yield from _keys(value, f"{prefix}{key}.")
         else:
-            yield prefix + key
+            yield f"{prefix}{key}"
 
 
 def _no_such_key(key: str, config: Any, request: Request) -> str:
     if key.startswith("trainer."):
         refuse_unworkable([key.removeprefix("trainer.")])
-    keys = [*_keys(config), *config]
+    keys = [known for known in (*_keys(config), *config) if not known.startswith("hydra")]
     nested = [known for known in keys if known.endswith(f".{key}")]
     hint = nearest(nested[0], nested) if nested else nearest(key, keys)
     return f'crashnet {request.command} has no key "{key}" here. {hint}'
-
-
-def finished(composed: DictConfig, choices: Any, request: Request) -> Config:
-    """The plain config with the request's literal values, and `name`, the model's."""
-    own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
-    config: Any = OmegaConf.to_container(own, resolve=True)
-    _refuse_unread_keys(config, OmegaConf.to_yaml(own), request)
-    refuse_unworkable(config.get("trainer") or ())
-    for key, value in request.literals.items():
-        parent, _, last = key.rpartition(".")
-        holder = config.get(parent, {}) if parent else config
-        if last not in holder:
-            as_typed = "model" if key == "published" else key
-            raise CrashnetError(_no_such_key(as_typed, config, request))
-        holder[last] = value
-    if request.command in TRAINING:
-        config["name"] = config["name"] or choices["model"].removeprefix("own_")
-    return config
-
-
-def _refuse_unread_keys(config: Config, as_written: str, request: Request) -> None:
-    """Hydra lets + add any key. A group's own keys are checked by whatever reads the group."""
-    known = _own_keys(request.module)
-    for key in _keys(config):
-        first = key.partition(".")[0]
-        is_known = first in known and (first != "what_if" or key.partition(".")[2] in known[first])
-        if not is_known and f"${{{key}}}" not in as_written:
-            raise CrashnetError(_no_such_key(key, known, request))
-
-
-def _own_keys(name: str) -> Config:
-    """Of conf/NAME.yaml and the files that it builds on, each group as one key."""
-    keys = read_yaml(CONF / f"{name}.yaml")
-    for entry in keys.pop("defaults"):
-        if isinstance(entry, dict):
-            keys |= dict.fromkeys(entry)
-        elif entry != "_self_":
-            keys |= _own_keys(entry)
-    return keys

@@ -3,7 +3,7 @@
 import dataclasses
 import importlib.metadata
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,9 +22,7 @@ from crashnet.data.sets.sources import Dataset
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison, verdict
-from crashnet.explain.formula import as_text
 from crashnet.explain.rules import extract_rules, has_rules
-from crashnet.explain.standing_in import self_contained
 from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
@@ -37,7 +35,17 @@ from crashnet.settings import preset, preset_names
 from crashnet.training.attachments import Attachments
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
-ALWAYS_SHOWN = ("lead", "comparison", "severity", "groups", "repeats", "fidelity", "limit", "cut")
+ALWAYS_SHOWN = (
+    "lead",
+    "comparison",
+    "severity",
+    "groups",
+    "repeats",
+    "fidelity",
+    "limit",
+    "cut",
+    "note",
+)
 SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
 SHOWABLE_IN_RUNS = (
     *SHOWABLE,
@@ -95,7 +103,8 @@ class Results:
     @property
     def models(self) -> list[Model]:
         """The saved model and baseline, and the other models as they were scored."""
-        models = {name: outcome.models[0] for name, outcome in self.comparison.outcomes.items()}
+        outcomes = self.comparison.outcomes
+        models = {name: outcome.models[0] for name, outcome in outcomes.items() if outcome.models}
         models[self.comparison.main] = self.model
         if self.baseline:
             models[self.baseline.name] = self.baseline
@@ -139,33 +148,29 @@ def write_run(folder: RunFolder, keys: RunKeys, results: Results) -> None:
             tables = main_tables(results.comparison)
             typeset.write(tables, path / f"comparison{ending}", model.simulated)
         _write_tables(path, results)
-        blocks = _write_report(path, results, headline, keys.seed)
+        blocks = _write_report(path, results, headline, keys)
         _write_metrics(path, results, keys.seed)
         if results.baseline:
             results.baseline.save(path / "baseline", overwrite=True)
         model.save(path / "model", overwrite=True)  # Last: a run that has a model is whole.
-    if "formula" in keys.show and model.family == "custom":
-        blocks.append(Block("Formula", note="A network of your own has none.", key="formula"))
-    elif "formula" in keys.show:
-        for name, member in named_members(model).items():
-            blocks.append(
-                Block(f"Formula of {name}", note=as_text(self_contained(member)), key="formula")
-            )
     show(keys.show, blocks, headline, model.simulated)
     print(f"Run: {folder.final}   Report: {folder.final / 'report.html'}")
 
 
 def _tell_loggers(attachments: Attachments, results: Results, seed: int) -> None:
-    model, parts = results.model, results.comparison.outcomes[results.comparison.main].metrics.parts
+    from crashnet.report.board import validation_measures
+
+    model, metrics = results.model, results.comparison.outcomes[results.comparison.main].metrics
+    parts = metrics.parts
     attachments.warn_if_idle(model.name, model.is_network)
     measures = {
         f"{part}/{name}": float(value) for part in parts for name, value in parts[part].items()
     }
-    settings = {"data": results.dataset.name, "seed": seed, **_hyperparameters(model)}
-    attachments.log_result(settings, measures)
+    settings = hyperparameters(model.name, model.settings, results.dataset.name, seed)
+    attachments.log_result(settings, measures | validation_measures(metrics.validation))
 
 
-def _write_report(path: Path, results: Results, headline: str, seed: int) -> list[Block]:
+def _write_report(path: Path, results: Results, headline: str, keys: RunKeys) -> list[Block]:
     """The page, and the summary in TensorBoard. Returns the page's blocks."""
     from crashnet.report.board import log_results
 
@@ -185,11 +190,15 @@ def _write_report(path: Path, results: Results, headline: str, seed: int) -> lis
             *model_blocks.rule_blocks(model, trained),
         ],
         "Severity": level_blocks.level_blocks(model, trained.sample(EXPLAINED_ROWS)),
-        "The models": described + model_blocks.learning_blocks(results.models),
+        "The models": [
+            *described,
+            *model_blocks.formula_blocks(model, "formula" in keys.show),
+            *model_blocks.learning_blocks(results.models),
+        ],
     }
     title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
     write_page(path / "report.html", title, headline, sections, model.simulated)
-    settings = {"data": results.dataset.name, "seed": seed, **_hyperparameters(model)}
+    settings = hyperparameters(model.name, model.settings, results.dataset.name, keys.seed)
     log_results(path / "tensorboard", comparison, settings, cure.figure)
     return [block for blocks in sections.values() for block in blocks]
 
@@ -208,12 +217,12 @@ def _write_metrics(path: Path, results: Results, seed: int) -> None:
     )
 
 
-def _hyperparameters(model: Model) -> dict[str, Any]:
+def hyperparameters(name: str, settings: Mapping[str, Any], data: str, seed: int) -> dict[str, Any]:
     """TensorBoard first shows the alphabet's first few, so "changed" sums up what differs."""
-    usual = preset("model", model.name) if model.name in preset_names("model") else model.settings
-    changed = " ".join(f"{k}={v}" for k, v in model.settings.items() if v != usual.get(k))
-    own = {f"model.{key}": value for key, value in model.settings.items()}
-    return {"changed": changed, "model": model.name, **own}
+    usual = preset("model", name) if name in preset_names("model") else settings
+    changed = " ".join(f"{k}={v}" for k, v in settings.items() if v != usual.get(k))
+    own = {f"model.{key}": value for key, value in settings.items()}
+    return {"data": data, "seed": seed, "changed": changed, "model": name, **own}
 
 
 def warning_blocks() -> list[Block]:
@@ -243,10 +252,13 @@ def _write_tables(path: Path, results: Results) -> None:
 
 
 def _prediction_columns(comparison: Comparison, usable: np.ndarray) -> dict[str, np.ndarray]:
-    """Each row's part of the split, and each model's prediction: the held-out one if it has one."""
+    """Each row's part and test fold, and each model's prediction: the held-out one, if any."""
     positions = np.flatnonzero(usable)
     split = np.full(len(usable), "excluded", dtype=object)
-    columns = {"split": split}
+    fold = np.full(len(usable), None, dtype=object)
+    if (tested := comparison.outcomes[comparison.main].scores.get("test")) is not None:
+        fold[positions[tested.index]] = tested["fold"].tolist()
+    columns = {"split": split, "fold": fold}
     for name, outcome in comparison.outcomes.items():
         predicted = np.full(len(usable), np.nan)
         for part, scores in outcome.scores.items():

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
-import yaml
 
 from crashnet import disk
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.keys import RunKeys, TrainingKeys
+from crashnet.commands.shell.saved_config import write_config
 from crashnet.errors import CrashnetError
 from crashnet.explain.formats import FORMATS
 from crashnet.training.attachments import attached
@@ -50,7 +50,7 @@ OWN_ENTRIES = (
     *_DERIVED,
 )
 # Keys that may change between an interrupted run and its resumption.
-FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials")
+FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials", "note")
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,14 @@ class RunFolder:
     path: Path
     final: Path
 
-    def context(self, keys: TrainingKeys) -> Context:
+    def context(self, keys: TrainingKeys, main_model: str) -> Context:
         return Context(
             keys.seed,
             trainer_settings(keys.trainer),
             self.path / "tensorboard",
             self.path / CHECKPOINTS,
             attachments=attached(keys.callbacks, keys.logger, self.path / LIGHTNING),
+            main_model=main_model,
         )
 
 
@@ -155,12 +156,6 @@ def _locked(folder: Path) -> Iterator[None]:
         for own in own_folders:
             with suppress(OSError):
                 own.rmdir()  # Only if it is empty.
-
-
-def write_config(folder: Path, config: Config) -> None:
-    disk.write_text(
-        folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-    )
 
 
 def _working_folder(final: Path, identity: str, overwrite: bool) -> Path:

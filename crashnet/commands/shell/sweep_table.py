@@ -12,6 +12,7 @@ from crashnet.data.files.writing import write_table
 from crashnet.evaluation.measures import Difference
 
 JOBS = "jobs"
+VALIDATION, VALIDATION_ROWS = "validation deviance", "validation rows"
 UNFINISHED = "It did not finish: not started, killed or out of time. Run the sweep again to resume."
 
 
@@ -43,6 +44,21 @@ class Summary:
     failed: int
     simulated: bool
 
+    @property
+    def advice(self) -> str:
+        """How to choose among the runs."""
+        flatters = "Choosing a run by its test error flatters it."
+        if VALIDATION not in self.table:
+            return f"{flatters} For a validation error, use split=holdout cross_validate=true."
+        advice = f"{flatters} Choose by the validation deviance, among runs with the same data"
+        finished = self.table[self.table["constant"].notna()] if self.failed else self.table
+        if finished[VALIDATION_ROWS].nunique(dropna=False) > 1:
+            return (
+                f"{advice} and seed. These runs were validated on different rows, and cannot be "
+                "compared by it: cross_validate=true gives all the same rows."
+            )
+        return f"{advice} and seed."
+
 
 def summarise(folder: Path) -> Summary:
     """Writes sweep.csv from the jobs as they stand."""
@@ -69,7 +85,10 @@ def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
     part = "test" if "test" in models[metrics["model"]] else "train"
     own = models[metrics["model"]][part]
     others = {"NB": metrics["baseline"], "constant": "constant"}
-    scores = {f"{part} MAE": own["mae"], f"{part} deviance": own["poisson_deviance"]}
+    scores = {}
+    if validation := models[metrics["model"]].get("validation"):
+        scores = {VALIDATION: validation["poisson_deviance"], VALIDATION_ROWS: validation["rows"]}
+    scores |= {f"{part} MAE": own["mae"], f"{part} deviance": own["poisson_deviance"]}
     scores |= {label: models[n][part]["poisson_deviance"] for label, n in others.items() if n}
     if gap := models[metrics["model"]].get("against_nb"):
         scores["against NB (95% interval)"] = str(Difference(**gap))

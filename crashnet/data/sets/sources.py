@@ -54,6 +54,10 @@ class Dataset:
     def name(self) -> str:
         return self.table.origin.name
 
+    def usable_cells(self, column: str) -> pd.Series:
+        """A column that has no role, in the rows that have exposure."""
+        return cells.column(self.cells, column)[self.table.missing_exposure() == ""]
+
     def sha256(self) -> str:
         """Of the values in use, so that it does not depend on the file's format."""
         return hashlib.sha256(self.table.hashed(self.table.roles.columns).tobytes()).hexdigest()
@@ -91,13 +95,13 @@ def training_table(
     roles: Roles,
     missing_codes: Sequence[object],
     inventory: pd.DataFrame | None,
-) -> tuple[Table, Table]:
+) -> tuple[Dataset, Table]:
     """All of a user's rows, and those that can be trained on. It warns of what looks wrong."""
     if not roles.count or not roles.inputs:
         raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
     codes = convert(missing_codes, tuple[str, ...], "missing_codes")
-    whole = prepare_frame(frame, roles, codes, inventory)[1]
-    usable = whole.usable()
+    whole = Dataset(*prepare_frame(frame, roles, codes, inventory))
+    usable = whole.table.usable()
     for concern in checks.concerns(usable):
         warn(concern)
     return whole, usable

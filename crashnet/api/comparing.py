@@ -1,0 +1,167 @@
+"""Several models on the same folds."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crashnet.api.fitting import recipe_from
+from crashnet.api.keywords import Trainer, roles_among
+from crashnet.data.roles import LengthUnit, Roles
+from crashnet.data.sets.sources import Dataset, training_table
+from crashnet.data.splits import SplitSettings
+from crashnet.errors import CrashnetError, warn
+from crashnet.evaluation import comparison
+from crashnet.evaluation.by_severity import level_measures
+from crashnet.evaluation.comparison import ENOUGH_SITES, Comparison, Entry
+from crashnet.evaluation.entries import entry_named, is_nb, splits_of
+from crashnet.evaluation.estimators import is_estimator
+from crashnet.evaluation.measures import default_top_class
+from crashnet.evaluation.rivals import COLUMN, EstimatorRival, Rival
+from crashnet.models.model import Model
+from crashnet.settings import Count, build, convert, field_names, preset, suggests_keywords
+from crashnet.training.context import plain_context
+
+
+@suggests_keywords
+def compare(
+    frame: pd.DataFrame,
+    models: Mapping[str, Any] | Sequence[str],
+    *,
+    split: str | Mapping[str, Any] = "kfold",
+    count: str | None = None,
+    severity: Sequence[str] = (),
+    volume: str | Sequence[str] = (),
+    length: str | None = None,
+    length_unit: LengthUnit | None = None,
+    length_offset: bool = False,
+    duration: float | str | None = None,
+    site: str | Sequence[str] = (),
+    year: str | None = None,
+    group: str | None = None,
+    route: str | None = None,
+    begin: str | None = None,
+    end: str | None = None,
+    numeric: str | Sequence[str] = (),
+    categorical: str | Sequence[str] = (),
+    context: bool = False,
+    missing_codes: Sequence[object] = (),
+    inventory: pd.DataFrame | None = None,
+    repeats: int = 1,
+    seed: int = 0,
+    trainer: Trainer = "cpu",
+) -> pd.DataFrame:
+    """Fits several models on the same folds, and scores each against NB on the held-out rows.
+
+    Args:
+        frame: One row per site and period.
+        models: The models by name, or a list of presets. Each is a preset such as "spline", a
+            .yaml file, keywords of `fit` such as `{"model": "mlp", "hidden": 8}`, a network of
+            your own, a scikit-learn regressor, or "column:NAME" for predictions made elsewhere.
+        split: "kfold", "blocks", "holdout" or "temporal"; settings such as
+            `{"kind": "kfold", "folds": 10}`; or "column:NAME" for folds of your own.
+        count, severity, volume, length, length_unit, length_offset, duration, site, year, group,
+        route, begin, end, numeric, categorical, context, missing_codes, inventory: As for `fit`.
+        repeats: Fits of each random model with other seeds. The measures are their means.
+        seed: It chooses the folds too. The same seed gives the folds of `crashnet train`.
+        trainer: As for `fit`.
+
+    Returns:
+        A row for "nb" and for each name, with the measures of `evaluate` as columns. `against_nb`
+        is the change in deviance, -0.05 for 5% lower, and `against_nb_low` and `against_nb_high`
+        are its 95% interval. `attrs["seconds"]` has each model's median time for a fit.
+
+    Example:
+        >>> from sklearn.ensemble import HistGradientBoostingRegressor
+        >>> models = {"trees": HistGradientBoostingRegressor(loss="poisson"), "spline": "spline"}
+        >>> roles = {"count": "crashes", "volume": "aadt", "length": "length", "site": "site"}
+        >>> list(crashnet.compare(roads, models, **roles).index)
+        ['nb', 'trees', 'spline']
+    """
+    roles = build(Roles, roles_among(locals()))
+    dataset, table = training_table(frame, roles, missing_codes, inventory)
+    entries = [_entry(name, given, dataset, roles) for name, given in _by_name(models).items()]
+    if not is_nb(entries[0]):
+        raise CrashnetError('The name "nb" is kept for the baseline. Give that model another name.')
+    options = plain_context("compare", seed, trainer)
+    splits = splits_of(dataset, table, _split_settings(split), options.seed)
+    if not len(splits[0].test):
+        raise CrashnetError('A comparison needs held-out rows. Use split="kfold".')
+    top = default_top_class(table.counts[splits[0].train])
+    repeats = convert(repeats, Count, "repeats")
+    found = comparison.compare(entries, table, splits, options, top, repeats, baseline="nb")
+    if found.test_sites < ENOUGH_SITES:
+        warn(f"With only {found.test_sites} test sites, an interval against NB is too narrow.")
+    return _as_frame(found)
+
+
+def _by_name(models: Mapping[str, Any] | Sequence[str]) -> dict[str, Any]:
+    if isinstance(models, Mapping):
+        return {"nb": "nb"} | {str(name): given for name, given in models.items()}
+    names = [models] if isinstance(models, str) else models
+    if not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
+        raise CrashnetError('Give each model a name, as in {"trees": estimator, "mlp": "mlp"}.')
+    return {"nb": "nb"} | {name: name for name in names}
+
+
+def _entry(name: str, given: Any, dataset: Dataset, roles: Roles) -> Entry | Rival:
+    if isinstance(given, str | Path):
+        return entry_named(str(given), dataset, name)
+    if type(given).__name__ == "CrashRegressor":
+        given = _settings_of(name, given, roles)
+    if is_estimator(given):
+        if inspect.isclass(given):
+            raise CrashnetError(f"{name} is a class. Pass an instance: {given.__name__}().")
+        return EstimatorRival(name, given)
+    if callable(given):
+        given = {"network": given}
+    if not isinstance(given, Mapping):
+        fitted = " A fitted model may have seen the test rows." if isinstance(given, Model) else ""
+        raise CrashnetError(
+            f"{name} cannot be a {type(given).__name__}.{fitted} Give a preset's name, a network, "
+            'a scikit-learn regressor, or "column:NAME" for predictions in the table.'
+        )
+    settings = dict(given)
+    model, network = str(settings.pop("model", "hybrid")), settings.pop("network", None)
+    return Entry(recipe_from(model, network, settings).named(name).checked())
+
+
+def _settings_of(name: str, regressor: Any, roles: Roles) -> dict[str, Any]:
+    """A `CrashRegressor` is crashnet's own model, so it is fitted as that, to the same roles."""
+    usual = type(regressor)().get_params()
+    changed = {
+        key: value
+        for key, value in regressor.get_params().items()
+        if key not in usual or repr(value) != repr(usual[key])
+    }
+    named = {role: changed.pop(role) for role in field_names(Roles) if role in changed}
+    if build(Roles, vars(roles) | named) != roles:
+        raise CrashnetError(f"{name} has other roles than the comparison. Leave its roles out.")
+    return changed
+
+
+def _split_settings(split: str | Mapping[str, Any]) -> SplitSettings:
+    if isinstance(split, Mapping):
+        values = preset("split", str(split.get("kind", "kfold"))) | dict(split)
+    elif str(split).startswith(COLUMN):
+        values = {"kind": "column", "column": split.removeprefix(COLUMN)}
+    else:
+        values = preset("split", str(split))
+    return build(SplitSettings, values, "split.")
+
+
+def _as_frame(found: Comparison) -> pd.DataFrame:
+    rows = {}
+    for name, outcome in found.outcomes.items():
+        change = [0.0, 0.0, 0.0] if name == found.baseline else [np.nan] * 3
+        if gap := outcome.metrics.against_nb:
+            change = [gap.relative_difference, gap.relative_low, gap.relative_high]
+        row = dict(zip(("against_nb", "against_nb_low", "against_nb_high"), change, strict=True))
+        rows[name] = row | outcome.metrics.parts["test"] | level_measures(found.levels, name)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    table.attrs["seconds"] = {name: outcome.seconds for name, outcome in found.outcomes.items()}
+    table.attrs["simulated"] = found.table.origin.simulated
+    return table

@@ -1,0 +1,157 @@
+"""Fits a user's scikit-learn estimator to crash counts.
+
+The estimator learns crashes per unit of exposure, with the exposure as each row's weight. Under a
+Poisson loss that is the same as an offset of the log exposure.
+"""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crashnet import own_code
+from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
+from crashnet.data.table import Table
+from crashnet.errors import CrashnetError, optional_import, warn
+from crashnet.settings import read_yaml
+
+# A tree cannot split on a level that has no input of its own.
+ENCODING = EncoderSettings(drop_first=False)
+
+
+def is_estimator(code: Any) -> bool:
+    """Whether a class or an object follows scikit-learn's interface. A torch module may have
+    a `fit` and a `predict` too, and is still a network."""
+    if hasattr(code, "forward"):
+        return False
+    return callable(getattr(code, "fit", None)) and callable(getattr(code, "predict", None))
+
+
+def estimator_in(path: Path) -> Any:
+    """The estimator that a YAML file builds, or None if it names a network or a preset."""
+    spec = read_yaml(path)
+    if not own_code.is_target(spec) or "defaults" in spec:
+        return None
+    own_code.note_folder(spec, path.parent)
+    call = own_code.instantiate(spec | {"_partial_": True})
+    if inspect.isclass(call.func):
+        return own_code.instantiate(spec) if is_estimator(call.func) else None
+    try:  # A function that builds a network still lacks the number of inputs.
+        inspect.signature(call.func).bind(*call.args, **call.keywords)
+    except (TypeError, ValueError):
+        return None
+    built = own_code.instantiate(spec)
+    return built if is_estimator(built) else None
+
+
+def require_regressor(name: str, estimator: Any) -> None:
+    optional_import("sklearn", "sklearn", package="scikit-learn")
+    if hasattr(estimator, "predict_proba"):
+        raise CrashnetError(
+            f"{name} is a classifier, and a rival must predict the expected crashes. "
+            "Use a regressor, with a Poisson loss if it has one."
+        )
+
+
+def open_seeds(estimator: Any) -> list[str]:
+    """The `random_state`s that the user has left open, which take the run's seed."""
+    parameters = estimator.get_params() if hasattr(estimator, "get_params") else {}
+    return [k for k, value in parameters.items() if k.endswith("random_state") and value is None]
+
+
+def fit_keyword(estimator: Any, keyword: str) -> str | None:
+    """The name under which `fit` passes `keyword` on to the regressor, or None if it cannot."""
+    if keyword in inspect.signature(estimator.fit).parameters:
+        return keyword
+    if hasattr(estimator, "steps"):  # A pipeline.
+        step, last = estimator.steps[-1]
+        inner = fit_keyword(last, keyword)
+        return inner and f"{step}__{inner}"
+    if keyword == "groups":  # A search needs them only for folds such as GroupKFold.
+        return keyword if "Group" in type(getattr(estimator, "cv", None)).__name__ else None
+    for attribute in ("estimator", "regressor"):  # A search, or a transformed target.
+        if is_estimator(getattr(estimator, attribute, None)):
+            return fit_keyword(getattr(estimator, attribute), keyword)
+    if hasattr(estimator, "estimators"):  # Voting and stacking.
+        takes_it = all(fit_keyword(each, keyword) == keyword for _, each in estimator.estimators)
+        return keyword if takes_it else None
+    return None
+
+
+def exposure(table: Table) -> np.ndarray:
+    return table.length * table.duration
+
+
+def fit_estimator(
+    name: str, unfitted: Any, table: Table, seed: int
+) -> Callable[[Table], np.ndarray]:
+    """A copy is fitted. Returns the function that gives its expected crashes."""
+    from sklearn.base import clone
+
+    encoder = fit_encoder(table, ENCODING)
+    weight_keyword = fit_keyword(unfitted, "sample_weight")
+    # With weights that average 1, the estimator's penalties do not depend on the length's unit.
+    mean_exposure = exposure(table).mean()
+
+    def weights(rows: Table) -> np.ndarray:
+        return exposure(rows) / mean_exposure if weight_keyword else np.ones(len(rows))
+
+    def inputs(rows: Table) -> pd.DataFrame:
+        frame = pd.DataFrame(encoder.transform(rows), columns=_input_names(encoder))
+        if not weight_keyword:
+            frame.insert(0, "log_exposure", np.log(exposure(rows) / mean_exposure), True)
+        return frame
+
+    keywords = {weight_keyword: weights(table)} if weight_keyword else {}
+    if site_keyword := fit_keyword(unfitted, "groups"):
+        keywords[site_keyword] = table.sites
+    with _running(name):
+        estimator = clone(unfitted, safe=False)
+        if seeds := open_seeds(estimator):
+            estimator.set_params(**dict.fromkeys(seeds, seed))
+        estimator.fit(inputs(table), table.counts / weights(table), **keywords)
+
+    def predict(rows: Table) -> np.ndarray:
+        with _running(name):
+            predicted = np.asarray(estimator.predict(inputs(rows)), dtype=float).ravel()
+        if len(predicted) != len(rows) or not np.isfinite(predicted).all():
+            raise CrashnetError(
+                f"{name} does not predict one finite number for each row. Check its settings."
+            )
+        return predicted * weights(rows)
+
+    return predict
+
+
+def _input_names(encoder: Encoder) -> list[str]:
+    """Such as ln_aadt and terrain_rolling. LightGBM and XGBoost refuse brackets and colons."""
+    names: list[str] = []
+    for feature in encoder.features:
+        name = re.sub(r"\W+", "_", feature.name).strip("_") or "input"
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+@contextmanager
+def _running(name: str) -> Iterator[None]:
+    """Names the rival in its errors and warnings. One that has not converged must not lose
+    without a word."""
+    from sklearn import config_context
+
+    with (
+        own_code.blamed_on(name),
+        config_context(enable_metadata_routing=False),
+        warnings.catch_warnings(record=True) as heard,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for text in dict.fromkeys(str(w.message) for w in heard if issubclass(w.category, UserWarning)):
+        warn(f"{name}: {text.strip().partition(chr(10))[0]}")
