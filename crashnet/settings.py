@@ -221,7 +221,7 @@ def with_network_defaults(model: dict[str, Any], where: str) -> dict[str, Any]:
         return model
     if model.get("family", "custom") != "custom":
         raise CrashnetError(
-            f"{where} has a _target_ of its own, so it cannot build on {model['family']}. Leave "
+            f"{where} has a _target_ of its own, so it cannot build on {model['family']}: leave "
             "out its defaults line, or build on the model custom."
         )
     return preset("model", "custom") | model

@@ -63,8 +63,9 @@ def compare(
             your own, a scikit-learn regressor, or "column:NAME" for predictions made elsewhere.
         split: "kfold", "blocks", "holdout" or "temporal"; settings such as
             `{"kind": "kfold", "folds": 10}`; or "column:NAME" for folds of your own.
-        count, severity, volume, length, length_unit, length_offset, duration, site, year, group,
-        route, begin, end, numeric, categorical, context, missing_codes, inventory: As for `fit`.
+        count, severity, volume, length, length_unit, length_offset, duration: As for `fit`.
+        site, year, group, route, begin, end, numeric, categorical, context: Likewise.
+        missing_codes, inventory: Likewise.
         repeats: Fits of each random model with other seeds. The measures are their means.
         seed: It chooses the folds too. The same seed gives the folds of `crashnet train`.
         trainer: As for `fit`.

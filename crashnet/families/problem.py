@@ -15,7 +15,7 @@ from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.merging import EncodedRows, encode_rows, merge_years
 from crashnet.data.splits import Split, as_one_fold, fold_splits, validation_folds
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.lightning import export
 from crashnet.lightning.data import CrashDataModule
 from crashnet.lightning.ensemble import (
@@ -38,6 +38,8 @@ from crashnet.training.context import Context
 from crashnet.training.settings import Activation, OptimiserSettings, TrainingSettings
 
 MEMBERS = 5
+# A network whose predictions vary by less than this share of their mean has learnt nothing.
+LEAST_VARIATION = 0.05
 # On a large table an ensemble stops once this many rows have not lowered its loss by this share.
 MOST_FLAT_ROWS, LARGE_TABLE_GAIN = 300_000, 5e-4
 
@@ -257,7 +259,20 @@ def fit_networks(problem: Problem, context: Context, train: Train = Problem.trai
     trained = train(problem, context)
     if problem.data.members > 1:
         _scale_to_the_total(trained)
+    elif not problem.settings.log_linear:
+        _warn_if_constant(trained, context.model)
     return dataclasses.replace(trained, hidden_choice=choice)
+
+
+def _warn_if_constant(trained: Trained, name: str) -> None:
+    """A plain network starts as a constant, and early stopping may never let it leave that."""
+    data = trained.problem.data
+    rates = member_means(trained.modules[0], data)[:, 0] / np.exp(data.rows.offset)
+    if rates.std() < LEAST_VARIATION * rates.mean():
+        warn(
+            f"{name} predicts nearly the same rate for every row, so its importances and effects "
+            "mean little. Try more model.epochs, another model.learning_rate, or an ensemble."
+        )
 
 
 def _scale_to_the_total(trained: Trained) -> None:

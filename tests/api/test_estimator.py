@@ -12,6 +12,8 @@ from sklearn.linear_model import PoissonRegressor
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.utils import estimator_checks
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import crashnet
 from crashnet import CrashnetError, CrashRegressor
@@ -19,6 +21,37 @@ from tests.cases import ALONG, PANEL, junction_roads
 
 ROLES = {role: name for role, name in PANEL.items() if role != "count"}
 NUMBERS = ["aadt", "length", "shoulder"]
+
+FRACTIONS = "The check's y has fractions. Crash counts are whole, and a rate for y is refused."
+EXPECTED_FAILURES = {
+    "check_fit_check_is_fitted": FRACTIONS,
+    "check_fit_idempotent": FRACTIONS,
+    "check_n_features_in": FRACTIONS,
+    "check_n_features_in_after_fitting": FRACTIONS,
+    "check_regressor_data_not_an_array": FRACTIONS,
+    "check_regressors_train": FRACTIONS,
+    "check_regressors_no_decision_function": "The check's y is a column of X, which is a leak.",
+}
+
+
+class RoundingRegressor(CrashRegressor):
+    """Takes the checks that are expected to fail past their fractions."""
+
+    def fit(self, X, y):
+        return super().fit(X, np.asarray(y).round())
+
+
+@parametrize_with_checks(
+    [CrashRegressor(model="nb"), CrashRegressor(epochs=1, folds=2, partitions=1)],
+    expected_failed_checks=lambda estimator: EXPECTED_FAILURES,
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("name", EXPECTED_FAILURES)
+def test_the_checks_that_are_expected_to_fail_pass_on_whole_counts(name):
+    getattr(estimator_checks, name)("RoundingRegressor", RoundingRegressor(model="nb"))
 
 
 def test_it_takes_fits_keywords_with_the_same_defaults():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import crashnet
-from tests.cases import PANEL, PLAIN
+from crashnet.settings import preset
+from tests.cases import PANEL, PLAIN, deviance
 
 
 @pytest.mark.parametrize("loss", ["cross_entropy", "squared_error"])
@@ -43,3 +44,25 @@ def test_dbn_has_any_depth_and_logs_pretraining_and_evidence(roads):
 def test_zengs_network_has_no_output_bias():
     network = crashnet.ShallowMLP(inputs=3, hidden=2, start="zeng").network
     assert sum(parameter.numel() for parameter in network.trainable()) == 2 * 4 + 2
+
+
+ABDULHAFEDH = {"count": "crashes", "volume": "aadt", "site": "site", "model": "softmax_abdulhafedh"}
+ABDULHAFEDH["categorical"] = preset("data", "sim_abdulhafedh_classes")["categorical"]
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_abdulhafedhs_network_has_27_inputs_and_follows_the_truth(seed):
+    sections = crashnet.simulate("abdulhafedh", sites=628, seed=seed)
+    model = crashnet.fit(sections, **ABDULHAFEDH, seed=seed)
+    new = crashnet.simulate("abdulhafedh", sites=5000, seed=99)
+    assert model.details["input_nodes"] == 27 + 1
+    assert np.corrcoef(model.predict(new), new["true_mean"])[0, 1] > 0.7
+    constant = deviance(new["crashes"], new["crashes"].mean())
+    assert deviance(new["crashes"], model.predict(new)) < 0.96 * constant
+
+
+def test_a_network_that_has_stayed_a_constant_says_so():
+    sections = crashnet.simulate("abdulhafedh", sites=628, seed=2)
+    stopped_early = {"patience": 100, "regulariser": "none", "learning_rate": 1.0, "seed": 2}
+    with pytest.warns(crashnet.CrashnetWarning, match="nearly the same rate"):
+        crashnet.fit(sections, **ABDULHAFEDH, **stopped_early)

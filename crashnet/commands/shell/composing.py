@@ -87,6 +87,8 @@ def _fill_in(composed: DictConfig, request: Request) -> Config:
     for key in _keys(as_written):
         group, _, rest = key.partition(".")  # A group's own keys are checked by what reads it.
         is_known = group in defaults and (group != "what_if" or rest in defaults[group])
+        if group == "experiment":
+            raise CrashnetError('An experiment must begin with the line "# @package _global_".')
         if not is_known and f"${{{key}}}" not in texts:
             raise CrashnetError(_no_such_key(key, defaults, request))
     return as_written
