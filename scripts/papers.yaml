@@ -20,8 +20,9 @@ Chang (2005):
 
 Abdulhafedh (2016):
   about: |
-    A softmax classifier on one-hot inputs. The paper's "model fit" is read as accuracy, and its way
-    tests on rows drawn at random.
+    A softmax classifier on 27 inputs, [with weight decay](models.md#the-papers-presets). The paper's "model fit" is read as accuracy, and its way
+    tests on rows drawn at random. Its factors describe a crash, such as the driver's age, and it does not say what sections
+    without one were given. Such inputs can give the count away, and those used here cannot.
   way: random_rows
   runs:
     simulated: +experiment=abdulhafedh2016
@@ -31,6 +32,10 @@ Abdulhafedh (2016):
       model: softmax_abdulhafedh
       rival: nb
       measure: wrong class
+    - text: "Implied: that the network has learnt the factors' effects, and so beats a constant."
+      model: softmax_abdulhafedh
+      rival: constant
+      measure: deviance
 
 Cansiz and Easa (2011):
   about: |
@@ -51,7 +56,8 @@ Zeng et al. (2016):
   about: |
     Conjugate gradient, N2PFA pruning and rule extraction, over five folds. The paper's way deals rows
     into folds, so that test rows are other years of training sites, and prunes by the test error. It
-    does not say how it scales its inputs; here they run from 0 to 1.
+    does not say how it scales its inputs; here they run from 0 to 1. The paper's stopping rule leaves the unpruned network
+    undertrained, so some of pruning's gain comes from the training after each removal.
   way: pruned_on_test_rows
   runs:
     simulated: +experiment=zeng2016

@@ -17,6 +17,7 @@ EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 FILE = re.compile(r'```\w+ title="(.*?)"\n(.*?)```', re.DOTALL)
 ON_REAL_DATA = ("guide.md", "city.md")
 LONG = (*ON_REAL_DATA, "README.md", "commands.md", "explaining.md", "research.md", "sweeps.md")
+LONG += ("comparing.md",)
 WITH_EXAMPLES = [
     pytest.param(page, id=page.name, marks=[pytest.mark.slow] if page.name in LONG else [])
     for page in PAGES

@@ -88,7 +88,7 @@ def fit(
             and `end`, and `frame` must be the whole network unless `inventory` is.
         missing_codes: Values that mean missing, such as -99.
         inventory: With context: the whole network, if `frame` is only part of it.
-        model: "hybrid", "nb", "mlp", "softmax", "dbn" or another preset, or your own .yaml file.
+        model: "hybrid", "nb", "spline", "mlp", "softmax", "dbn", another preset, or a .yaml file.
         network: In place of `model`, a function from the number of inputs to your own
             `torch.nn.Module`, which maps (rows, inputs) to (rows, 1), the log of the crash rate.
         seed: The same seed gives the same model.

@@ -22,10 +22,12 @@ COMMANDS = {
         data.path=FILE with its roles: data.count, data.volume, data.length, data.duration,
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
             data.categorical, data.severity, data.context=true; or data=NAME
-        model=hybrid|nb|zinb|random_parameters|mlp|softmax|dbn|rules|...|FILE.yaml with a _target_
-        compare=[nb]   repeats=1   callbacks=early_stopping|FILE.yaml   logger=csv|mlflow|FILE.yaml
-        split=holdout|kfold|blocks|temporal|none   trainer=cpu|gpu|auto|ddp   seed=0
+        model=hybrid|nb|spline|zinb|mlp|softmax|dbn|rules|...|FILE.yaml with a _target_
+        compare=nb,PRESET,ESTIMATOR.yaml,column:NAME   repeats=1
+        callbacks=early_stopping|FILE.yaml   logger=csv|mlflow|FILE.yaml
+        split=holdout|kfold|blocks|temporal|column|none   trainer=cpu|gpu|auto|ddp   seed=0
         refit=true to save a fit to all rows   show=coefficients,...   out=FOLDER   -m to sweep
+        +experiment=NAME|FILE.yaml   --config-dir FOLDER   --config-path RUN to repeat a run
         """,
     ),
     "predict": Usage(
