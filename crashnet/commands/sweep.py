@@ -25,13 +25,14 @@ from crashnet.commands.shell.messages import plain_warnings
 from crashnet.commands.shell.run_folder import new_name
 from crashnet.commands.shell.sweep_table import JOBS, UNFINISHED, Job, summarise
 from crashnet.commands.shell.words import quoted
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.report import terminal, typeset
 from crashnet.report.blocks import SIMULATED, Block
 
 # Each job writes a run folder and nothing else, and reads its files from where the sweep began.
 FIXED = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]
 FIXED += ["hydra.job.chdir=false"]
+STALE = "It was run with other settings, files or data. Choose another out, or add overwrite=true."
 
 
 def run(request: Request) -> None:
@@ -82,6 +83,9 @@ def _checked_jobs(
         Job(str(number), [o for o in each if not o.lstrip("+").startswith("hydra")], UNFINISHED)
         for number, each in enumerate(combinations)
     ]
+    for key in (override.key_or_group for override in parsed if override.is_sweep_override()):
+        if f"${{{key}}}" in str(request.literals.get("out")):
+            warn(f"All runs of a sweep share out. Name each by its {key} with hydra.sweep.subdir.")
     return jobs, Path(str(out or new_name("sweep"))).expanduser()
 
 
@@ -126,15 +130,16 @@ def _job(request: Request, composed: DictConfig) -> None:
     state = HydraConfig.get()
     out = Path(state.runtime.output_dir)
     job = Job(out.name, list(state.overrides.task), error=None)
-    if job.is_recorded(out.parent) and (out / "model").is_dir():
-        return
     try:
         with plain_warnings(), progress.shown(), contextlib.redirect_stdout(io.StringIO()):
             composed.out = None
             config = finished(composed, request) | {"out": str(out)}
             if config["cross_validate"] is None:
                 config["cross_validate"] = "regressions"
-            train.run(config)
+            if config["overwrite"] or not (out / "model").is_dir():
+                train.run(config)
+            elif not train.is_current(config, out):
+                raise CrashnetError(STALE)
     except (CrashnetError, OSError, MemoryError) as error:
         job = dataclasses.replace(job, error=str(error) or "It ran out of memory.")
     job.write(out.parent)

@@ -2,9 +2,11 @@
 
 import dataclasses
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +15,7 @@ from crashnet import progress
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.keys import TrainingKeys
 from crashnet.commands.shell.results import Results, check_show, write_run
-from crashnet.commands.shell.run_folder import RunFolder, claimed
+from crashnet.commands.shell.run_folder import RunFolder, claimed, fingerprint
 from crashnet.data import checks
 from crashnet.data.roles import REGION
 from crashnet.data.sets.pooling import union
@@ -48,6 +50,7 @@ class Keys(TrainingKeys):
     later_groups: tuple[str, ...]
     cross_validate: bool | Literal["regressions"] | None
     note: str | None
+    data_sha256: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +68,11 @@ class Plan:
         return [entry for entry in self.entries if isinstance(entry, Entry)]
 
     def sha256(self) -> str:
-        """Of the rows and of the user's own code: a run resumes only while both stay the same."""
-        code = b"".join(entry.recipe.source for entry in self.own_entries)
-        return self.dataset.sha256() + (hashlib.sha256(code).hexdigest() if code else "")
+        """Of the rows and of what the user's files hold. A run resumes only while they stay."""
+        parts = [entry.source for entry in self.entries]
+        parts += [repr(entry.recipe.values).encode() for entry in self.own_entries]
+        parts += [split.test.tobytes() for split in self.splits]
+        return self.dataset.sha256() + hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +90,20 @@ def run(config: Config) -> None:
         carry_out(plan, keys, folder)
 
 
+def is_current(config: Config, run: Path) -> bool:
+    """Whether the finished `run` is what `config` would give now. Earlier releases kept no note."""
+    then = json.loads((run / "metrics.json").read_bytes()).get("fingerprint")
+    return then in (None, fingerprint(config, planned(build_from(Keys, config)).sha256()))
+
+
 def planned(keys: Keys) -> Plan:
     check_show(keys.show)
     main = Recipe(keys.name, keys.model).checked()
     split = build(SplitSettings, keys.split, "split.")
     with progress.bar("Reading the table"):
         dataset = load_dataset(keys.data)
+    if keys.data_sha256 and keys.data_sha256 != dataset.sha256():
+        warn(f"{dataset.name} has other values than in the run that is repeated.")
     table = dataset.table.usable()
     for concern in checks.concerns(table):
         warn(concern)
@@ -181,7 +194,7 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, tuning: Tuning | None =
         baseline=baseline,
         held_out=held_out,
         lead=[*_note_blocks(keys.note), *([tuning.leaders] if tuning else [])],
-        record={"split": keys.split},
+        record={"split": keys.split, "fingerprint": folder.identity},
         attachments=context.attachments,
     )
     write_run(folder, keys, results)

@@ -34,6 +34,8 @@ from crashnet.training.context import Context
 FEWEST_SITES, ENOUGH_SITES = 10, 50
 # Repeats' seeds lie this far apart, clear of the seeds that one fit derives from its own.
 SEED_STEP = 1000
+# The preset nb, which takes the second name beside a main model that has changed it.
+PLAIN_NB = ("nb", "nb_default")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Entry:
     @property
     def is_random(self) -> bool:
         return self.recipe.is_random
+
+    @property
+    def source(self) -> bytes:
+        """What the user's own code holds."""
+        return self.recipe.source
 
     def fit_to(self, table: Table, context: Context) -> Model:
         return self.fit(self.recipe, table, context)
@@ -92,10 +99,11 @@ class Comparison:
 
     @property
     def baseline(self) -> str | None:
-        """The NB to beat: one beside the main model if there is one."""
+        """The NB to beat: one beside the main model if there is one, and the plain one first."""
         if self.named_baseline:
             return self.named_baseline
         main, *others = self.outcomes
+        others.sort(key=lambda name: name not in PLAIN_NB)
         for name in (*others, main):
             for model in self.outcomes[name].models[:1]:
                 if model.family == "regression" and model.settings.get("distribution") == "nb":
@@ -335,8 +343,9 @@ def verdict(comparison: Comparison) -> str:
     change = f"{abs(gap.relative_difference):.1%} {'lower' if gap.difference < 0 else 'higher'}"
     sites = comparison.test_sites
     doubt = f" With only {sites} test sites that interval is too narrow; split=kfold tests all."
+    which = "" if baseline in PLAIN_NB else f", {baseline}"
     return (
-        f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline: "
+        f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline{which}: "
         f"its error (Poisson deviance) is {change} (95% interval {gap.span})."
         f"{doubt if sites < ENOUGH_SITES else ''}"
     )

@@ -19,7 +19,7 @@ def entry_named(given: str, dataset: Dataset, name: str | None = None) -> Entry 
         column = given.removeprefix(COLUMN)
         return column_rival(name or column, column, dataset)
     if is_yaml(given) and (estimator := estimator_in(Path(given))) is not None:
-        return EstimatorRival(name or Path(given).stem, estimator)
+        return EstimatorRival(name or Path(given).stem, estimator, Path(given).read_bytes())
     recipe = recipe_for(given)
     return Entry(recipe.named(name or recipe.name).checked())
 

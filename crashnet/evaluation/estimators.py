@@ -19,6 +19,7 @@ from crashnet import own_code
 from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, optional_import, warn
+from crashnet.models.context_use import with_useful_context
 from crashnet.settings import read_yaml
 
 # A tree cannot split on a level that has no input of its own.
@@ -28,9 +29,8 @@ ENCODING = EncoderSettings(drop_first=False)
 def is_estimator(code: Any) -> bool:
     """Whether a class or an object follows scikit-learn's interface. A torch module may have
     a `fit` and a `predict` too, and is still a network."""
-    if hasattr(code, "forward"):
-        return False
-    return callable(getattr(code, "fit", None)) and callable(getattr(code, "predict", None))
+    kind = code if inspect.isclass(code) else type(code)
+    return hasattr(kind, "fit") and hasattr(kind, "predict") and not hasattr(kind, "forward")
 
 
 def estimator_in(path: Path) -> Any:
@@ -62,7 +62,32 @@ def require_regressor(name: str, estimator: Any) -> None:
 def open_seeds(estimator: Any) -> list[str]:
     """The `random_state`s that the user has left open, which take the run's seed."""
     parameters = estimator.get_params() if hasattr(estimator, "get_params") else {}
+    if parameters.keys() & {"seed", "random_seed"}:  # The boosters' other names for it.
+        return []
+    if "random_state" in inspect.signature(type(estimator)).parameters:
+        parameters.setdefault("random_state", None)  # CatBoost lists only what has been set.
     return [k for k, value in parameters.items() if k.endswith("random_state") and value is None]
+
+
+def _last_step(estimator: Any) -> Any:
+    """Of a pipeline, or else the estimator itself."""
+    return _last_step(estimator.steps[-1][1]) if hasattr(estimator, "steps") else estimator
+
+
+def _prepare_search(name: str, search: Any, table: Table) -> None:
+    """Gives a search with folds such as GroupKFold the sites as its groups."""
+    if "Group" in type(getattr(search, "cv", None)).__name__:
+        search.cv = list(search.cv.split(table.counts, groups=table.sites))
+    elif hasattr(search, "refit") and table.is_panel:
+        warn(
+            f"{name} searches on folds of rows, where it can learn sites by heart. "
+            "Give it cv=GroupKFold(5)."
+        )
+    if hasattr(search, "refit") and getattr(search, "scoring", "") is None:
+        warn(
+            f"{name} searches by its default score, but is judged by the deviance. "
+            'Give it scoring="neg_mean_poisson_deviance".'
+        )
 
 
 def fit_keyword(estimator: Any, keyword: str) -> str | None:
@@ -73,8 +98,8 @@ def fit_keyword(estimator: Any, keyword: str) -> str | None:
         step, last = estimator.steps[-1]
         inner = fit_keyword(last, keyword)
         return inner and f"{step}__{inner}"
-    if keyword == "groups":  # A search needs them only for folds such as GroupKFold.
-        return keyword if "Group" in type(getattr(estimator, "cv", None)).__name__ else None
+    if keyword != "sample_weight":
+        return None
     for attribute in ("estimator", "regressor"):  # A search, or a transformed target.
         if is_estimator(getattr(estimator, attribute, None)):
             return fit_keyword(getattr(estimator, attribute), keyword)
@@ -94,7 +119,7 @@ def fit_estimator(
     """A copy is fitted. Returns the function that gives its expected crashes."""
     from sklearn.base import clone
 
-    encoder = fit_encoder(table, ENCODING)
+    encoder = fit_encoder(with_useful_context(table), ENCODING)
     weight_keyword = fit_keyword(unfitted, "sample_weight")
     # With weights that average 1, the estimator's penalties do not depend on the length's unit.
     mean_exposure = exposure(table).mean()
@@ -115,6 +140,8 @@ def fit_estimator(
         estimator = clone(unfitted, safe=False)
         if seeds := open_seeds(estimator):
             estimator.set_params(**dict.fromkeys(seeds, seed))
+    _prepare_search(name, _last_step(estimator), table)
+    with _running(name):
         estimator.fit(inputs(table), table.counts / weights(table), **keywords)
 
     def predict(rows: Table) -> np.ndarray:

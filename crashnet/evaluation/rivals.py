@@ -27,6 +27,8 @@ COLUMN = "column:"
 # One crash where none was predicted has an infinite deviance. So a prediction of zero or less is
 # raised to this share of the mean rate, as that of the papers' linear networks is.
 LOWEST_RATE = 0.01
+# A prediction under this share of the mean rate is a zero but for rounding.
+ZERO_RATE = 1e-9
 # An estimator's dispersion comes from this share of the training sites.
 VALIDATION_FRACTION = 0.25
 
@@ -50,14 +52,15 @@ class FittedRival:
         return cls(name, predict, mean_rate, Sample.of(table))
 
     def mean(self, table: Table) -> np.ndarray:
-        mean = self.predict(table)
-        if (mean <= 0).any():
+        mean, usual = self.predict(table), self.mean_rate * estimators.exposure(table)
+        is_zero = mean < ZERO_RATE * usual
+        if is_zero.any():
             warn(
                 f"{self.name} predicts no crashes, or fewer, for some rows. They are scored at "
                 f"{LOWEST_RATE:.0%} of the mean rate, so its deviance depends on that choice. "
                 "A Poisson loss or a log link avoids this."
             )
-        return np.where(mean > 0, mean, LOWEST_RATE * self.mean_rate * estimators.exposure(table))
+        return np.where(is_zero, LOWEST_RATE * usual, mean)
 
     def distribution(self, table: Table) -> NegativeBinomial:
         mean = self.mean(table)
@@ -72,6 +75,7 @@ class FittedRival:
 class EstimatorRival:
     name: str
     estimator: Any
+    source: bytes = b""  # The YAML file that built it.
 
     def __post_init__(self) -> None:
         estimators.require_regressor(self.name, self.estimator)
@@ -123,6 +127,10 @@ class ColumnRival:
     name: str
     values: np.ndarray
     is_random = False
+
+    @property
+    def source(self) -> bytes:
+        return self.values.tobytes()
 
     @property
     def note(self) -> str:

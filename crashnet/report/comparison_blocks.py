@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from crashnet.evaluation.comparison import Comparison
+from crashnet.evaluation.comparison import PLAIN_NB, Comparison
 from crashnet.evaluation.metrics import Metrics
 from crashnet.report.blocks import Block, sentences
 
@@ -63,6 +63,8 @@ def _overview(comparison: Comparison) -> Block:
     note = ""
     if part == "test":
         note = "Lower is better. In brackets: a 95% bootstrap interval over sites."
+        if comparison.baseline not in (None, *PLAIN_NB):
+            note += f" NB here is {comparison.baseline}."
     note = sentences(note, *(outcome.note for outcome in outcomes.values()))
     return Block(f"Errors on {rows:,.0f} {PART_NAMES[part]} rows", table, note, key="comparison")
 

@@ -110,7 +110,9 @@ def _network_text(model: GraphModel) -> str:
         penalty = f"ridge penalty {found.anchor_penalty:g}"
         lines.append(f"{found.members} networks on a regression with {penalty}.")
     if found.hidden_choice:
-        sizes = listed(found.hidden_choice.size, 30)
+        tried = found.hidden_choice.size
+        is_run = len(tried) > 2 and tried == list(range(tried[0], tried[-1] + 1))
+        sizes = f"{tried[0]} to {tried[-1]}" if is_run else listed(tried, 30)
         lines.append(f"The size was chosen on validation rows from {sizes}.")
     if found.pruning:
         units, columns = found.pruning.dropped_units, listed(found.pruning.dropped_columns, 40)

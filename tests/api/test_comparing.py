@@ -7,8 +7,8 @@ import pytest
 import statsmodels.api as sm
 from sklearn.base import BaseEstimator
 from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, StackingRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor, RidgeCV
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -16,7 +16,17 @@ from sklearn.preprocessing import StandardScaler
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from tests.cases import LEVELS, PANEL, PANEL_ARGUMENTS, ROLES, deviance
+from crashnet.evaluation.estimators import open_seeds
+from tests.cases import (
+    ALONG,
+    LEVELS,
+    PANEL,
+    PANEL_ARGUMENTS,
+    POSITION,
+    ROLES,
+    deviance,
+    junction_roads,
+)
 from tests.fixtures.own_networks import small
 
 EXACT = {"alpha": 0, "tol": 1e-10, "max_iter": 2000}
@@ -128,6 +138,8 @@ def test_nb_is_the_baseline_even_beside_another_nb(severe):
     [
         ({"a": LinearRegression()}, {}, "a predicts no crashes, or fewer"),
         ({"a": PoissonRegressor(max_iter=1)}, {}, "a: .*converge"),
+        ({"a": GridSearchCV(DummyRegressor(), {})}, {}, "a searches on folds of rows"),
+        ({"a": GridSearchCV(DummyRegressor(), {})}, {}, "a searches by its default score"),
         ({}, {"split": "column:year"}, "200 sites have rows on both sides"),
         ({}, {"split": "holdout"}, "only 40 test sites"),
     ],
@@ -208,3 +220,36 @@ def test_boosters_come_near_nb(package, content, awkward, cli):
     Path("booster.yaml").write_text(f"_target_: {package}.{content}")
     table = crashnet.compare(awkward, {"booster": "booster.yaml"}, **ROLES)
     assert abs(table.loc["booster", "against_nb"]) < 0.3
+
+
+def test_the_commands_baseline_is_nb_wherever_it_stands(cli):
+    train = ["train", "data=sim_roads", "data.sites=60", "model=poisson"]
+    cli(*train, "compare=[nb_pan,nb]", "out=both")
+    assert cli.metrics("both")["baseline"] == "nb"
+    assert "(NB) baseline, nb_pan:" in cli(*train, "compare=[nb_pan]", "out=other")
+
+
+def test_an_estimator_gets_only_the_context_that_the_others_use(roads):
+    glm = {"glm": PoissonRegressor(alpha=1e-3)}
+    plain, useless = (
+        crashnet.compare(roads, glm, **PANEL, **POSITION, context=c, split="holdout")
+        for c in (False, True)
+    )
+    assert plain.loc["glm", "mae"] == useless.loc["glm", "mae"]
+    junctions = junction_roads()
+    plain, useful = (crashnet.compare(junctions, glm, **ALONG, context=c) for c in (False, True))
+    assert useful.loc["glm", "poisson_deviance"] < 0.9 * plain.loc["glm", "poisson_deviance"]
+
+
+def test_other_kinds_of_estimator_run(roads):
+    models = {
+        "stack": StackingRegressor([("glm", PoissonRegressor(alpha=1e-3))]),
+        "ridge": make_pipeline(StandardScaler(), RidgeCV(cv=GroupKFold(2))),
+    }
+    assert crashnet.compare(roads, models, split="holdout", **PANEL).notna().all(axis=None)
+
+
+def test_catboost_takes_the_seed_unless_it_has_one():
+    catboost = pytest.importorskip("catboost", reason="needs the benchmark extra")
+    assert open_seeds(catboost.CatBoostRegressor()) == ["random_state"]
+    assert open_seeds(catboost.CatBoostRegressor(random_seed=3)) == []

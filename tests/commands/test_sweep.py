@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import crashnet
-from tests.cases import ROOT, SMALL
+from tests.cases import ROOT, SMALL, contents
 
 LAUNCHERS = [pytest.param(name, marks=pytest.mark.slow) for name in ("joblib", "submitit_local")]
 
@@ -73,3 +73,24 @@ def test_a_killed_job_leaves_the_table_and_is_run_again(cli):
     assert "killed or out of time" in table["error"][1]
     cli(*arguments)
     assert pd.read_csv("sweep/sweep.csv")["test MAE"].notna().all()
+
+
+@pytest.mark.parametrize("changed", ["mine.yaml", "rival.yaml", "roads.csv"])
+def test_a_sweep_never_shows_a_run_whose_files_have_changed(changed, cli, roads):
+    files = {
+        "mine.yaml": "defaults: [poisson]\nexposure: separate\n",
+        "rival.yaml": "_target_: sklearn.dummy.DummyRegressor\nstrategy: mean\n",
+        "roads.csv": roads.to_csv(index=False),
+    }
+    for name, text in files.items():
+        Path(name).write_text(text, "utf-8")
+    table = ["data.path=roads.csv", "data.count=crashes", "data.volume=aadt", "data.length=length"]
+    arguments = ["train", "-m", *table, "data.site=site", "model=mine.yaml", "compare=rival.yaml"]
+    arguments.append("out=sweep")
+    assert "rival deviance" in cli(*arguments)
+    before = contents("sweep/0")
+    cli(*arguments)
+    edited = files[changed].replace("separate", "combined").replace(": mean", ": median")
+    Path(changed).write_text(edited.replace("\n200,", "\n201,"), "utf-8")
+    assert "1 of 1 runs failed" in cli.fails(*arguments) and contents("sweep/0") == before
+    assert "other settings, files or data" in pd.read_csv("sweep/sweep.csv")["error"][0]

@@ -1,5 +1,6 @@
 """From a request to a plain dictionary, through Hydra."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -76,9 +77,8 @@ def _fill_in(composed: DictConfig, request: Request) -> Config:
                 composed[key] = value
         if "data" in composed:
             composed.data = defaults["data"] | _unresolved(composed.data)
-        if request.command == "train" and request.repeats_a_run:  # tune has left its best model.
-            composed.pop("search", None)
-            composed.pop("trials", None)
+        if request.command == "train" and request.config_path and request.repeats_a_run:
+            _prepare_repeat(composed, request.config_path)
     if request.command in TRAINING and not composed.name:
         chosen = HydraConfig.get().runtime.choices.get("model") or composed.model.get("family")
         composed.name = (chosen or "model").removeprefix(own_files.PREFIX)
@@ -92,6 +92,15 @@ def _fill_in(composed: DictConfig, request: Request) -> Config:
         if not is_known and f"${{{key}}}" not in texts:
             raise CrashnetError(_no_such_key(key, defaults, request))
     return as_written
+
+
+def _prepare_repeat(composed: DictConfig, run: Path) -> None:
+    if "run" in composed:
+        raise CrashnetError(f"{run} was made by update or calibrate. Repeat it with that command.")
+    composed.pop("search", None)  # tune has left its best model in the config.
+    composed.pop("trials", None)
+    if (run / "metrics.json").is_file():
+        composed.data_sha256 = json.loads((run / "metrics.json").read_bytes())["data"].get("sha256")
 
 
 def _set_literal(composed: DictConfig, key: str, value: Any, request: Request) -> None:

@@ -50,15 +50,16 @@ OWN_ENTRIES = (
     *_DERIVED,
 )
 # Keys that may change between an interrupted run and its resumption.
-FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials", "note")
+FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials", "note", "data_sha256")
 
 
 @dataclass(frozen=True)
 class RunFolder:
-    """Files go into `path`, and end up in `final`."""
+    """Files go into `path`, and end up in `final`. `identity` is the run's fingerprint."""
 
     path: Path
     final: Path
+    identity: str
 
     def context(self, keys: TrainingKeys, main_model: str) -> Context:
         return Context(
@@ -116,7 +117,7 @@ def claimed(keys: RunKeys, config: Config, name: str, data_sha256: str) -> Itera
                 _clear(path)
                 disk.write_text(_mark(path), identity)
             write_config(path, config)
-            yield RunFolder(path, final)
+            yield RunFolder(path, final, identity)
             if path != final:
                 _swap_in(path, final)
             disk.remove(path / CHECKPOINTS)

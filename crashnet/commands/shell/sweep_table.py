@@ -30,9 +30,6 @@ class Job:
     def write(self, folder: Path) -> None:
         disk.write_json(self.note(folder), self)
 
-    def is_recorded(self, folder: Path) -> bool:
-        return self.note(folder).is_file() and _job(self.note(folder)) == self
-
 
 def _job(note: Path) -> Job:
     return Job(**json.loads(note.read_bytes()))
@@ -85,6 +82,8 @@ def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
     part = "test" if "test" in models[metrics["model"]] else "train"
     own = models[metrics["model"]][part]
     others = {"NB": metrics["baseline"], "constant": "constant"}
+    rivals = [name for name in models if name not in (metrics["model"], *others.values())]
+    others |= {f"{name} deviance": name for name in rivals}
     scores = {}
     if validation := models[metrics["model"]].get("validation"):
         scores = {VALIDATION: validation["poisson_deviance"], VALIDATION_ROWS: validation["rows"]}

@@ -110,6 +110,9 @@ def test_a_runs_config_repeats_it_from_another_folder(cli, roads, monkeypatch):
     (again,) = Path("runs").iterdir()
     assert cli.metrics(again)["models"] == cli.metrics(run)["models"]
     assert contents(run) == before
+    table = pd.read_csv("../a, b.csv")
+    table.assign(crashes=table["crashes"] + 1).to_csv("../a, b.csv", index=False)
+    assert "other values than in the run" in cli("train", "-cp", run, "model.epochs=1")
     assert "fixes its model" in cli.fails("train", "-cp", run, "model=nb")
 
 
