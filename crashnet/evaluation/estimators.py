@@ -128,7 +128,7 @@ def fit_estimator(
         return exposure(rows) / mean_exposure if weight_keyword else np.ones(len(rows))
 
     def inputs(rows: Table) -> pd.DataFrame:
-        frame = pd.DataFrame(encoder.transform(rows), columns=_input_names(encoder))
+        frame = _input_frame(encoder, rows, _takes_categories(unfitted))
         if not weight_keyword:
             frame.insert(0, "log_exposure", np.log(exposure(rows) / mean_exposure), True)
         return frame
@@ -156,15 +156,35 @@ def fit_estimator(
     return predict
 
 
-def _input_names(encoder: Encoder) -> list[str]:
-    """Such as ln_aadt and terrain_rolling. LightGBM and XGBoost refuse brackets and colons."""
-    names: list[str] = []
-    for feature in encoder.features:
-        name = re.sub(r"\W+", "_", feature.name).strip("_") or "input"
-        while name in names:
+def _takes_categories(estimator: Any) -> bool:
+    """LightGBM can group a category's levels itself, and is less accurate on indicators."""
+    from sklearn.base import BaseEstimator
+    from sklearn.utils import get_tags
+
+    if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):  # A search.
+        return _takes_categories(estimator.estimator)
+    if type(estimator).__module__.startswith("lightgbm."):
+        return True
+    return isinstance(estimator, BaseEstimator) and get_tags(estimator).input_tags.categorical
+
+
+def _input_frame(encoder: Encoder, rows: Table, as_categories: bool) -> pd.DataFrame:
+    """With names such as ln_aadt. LightGBM and XGBoost refuse brackets and colons."""
+    named: list[tuple[str, Any]] = []
+    for feature, values in zip(encoder.features, encoder.transform(rows).T, strict=True):
+        if not (as_categories and feature.kind == "level"):
+            named.append((feature.name, values))
+    for column in encoder.columns:
+        if as_categories and column.levels:
+            codes = column.match(rows.labels(column.name))
+            named.append((column.name, pd.Categorical.from_codes(codes, range(len(column.levels)))))
+    columns: dict[str, Any] = {}
+    for label, values in named:
+        name = re.sub(r"\W+", "_", label).strip("_") or "input"
+        while name in columns:
             name += "_"
-        names.append(name)
-    return names
+        columns[name] = values
+    return pd.DataFrame(columns, index=range(len(rows)))
 
 
 @contextmanager

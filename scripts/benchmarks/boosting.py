@@ -47,6 +47,11 @@ class StoppedOnFolds(BaseEstimator):
 class TunedLightGBM(StoppedOnFolds):
     """Tries three sizes of tree, and keeps the best size's boosters."""
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = True
+        return tags
+
     def boosters(self, parts: list[Any], is_large: bool) -> list[Any]:
         settings = POISSON | {"bagging_fraction": 0.8, "bagging_freq": 1, "feature_fraction": 0.8}
         settings["learning_rate"] = 0.1 if is_large else 0.05

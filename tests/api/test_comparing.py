@@ -253,3 +253,23 @@ def test_catboost_takes_the_seed_unless_it_has_one():
     catboost = pytest.importorskip("catboost", reason="needs the benchmark extra")
     assert open_seeds(catboost.CatBoostRegressor()) == ["random_state"]
     assert open_seeds(catboost.CatBoostRegressor(random_seed=3)) == []
+
+
+def test_an_estimator_that_takes_categories_gets_them_whole(roads):
+    class ByTerrain(BaseEstimator):
+        def __sklearn_tags__(self):
+            tags = super().__sklearn_tags__()
+            tags.input_tags.categorical = True
+            return tags
+
+        def fit(self, X, y, sample_weight):
+            sums = pd.DataFrame({"y": y * sample_weight, "w": sample_weight}).groupby(X["terrain"])
+            self.rates_ = sums["y"].sum() / sums["w"].sum()
+            return self
+
+        def predict(self, X):
+            return self.rates_[X["terrain"]]
+
+    roles = {"count": "crashes", "site": "site", "categorical": "terrain"}
+    table = crashnet.compare(roads, {"means": ByTerrain(), "poisson": "poisson"}, **roles)
+    assert table.loc["means", "mae"] == pytest.approx(table.loc["poisson", "mae"])
