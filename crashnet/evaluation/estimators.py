@@ -27,8 +27,7 @@ ENCODING = EncoderSettings(drop_first=False)
 
 
 def is_estimator(code: Any) -> bool:
-    """Whether a class or an object follows scikit-learn's interface. A torch module may have
-    a `fit` and a `predict` too, and is still a network."""
+    """Whether a class or an object follows scikit-learn's interface, and is no torch module."""
     kind = code if inspect.isclass(code) else type(code)
     return hasattr(kind, "fit") and hasattr(kind, "predict") and not hasattr(kind, "forward")
 

@@ -12,7 +12,7 @@ from crashnet.commands.shell.arguments import Request
 from crashnet.commands.shell.paths import path_list
 from crashnet.errors import warn
 from crashnet.models.registry import LOCAL
-from crashnet.settings import CONF, is_yaml, preset, read_yaml, with_network_defaults
+from crashnet.settings import CONF, convert, is_yaml, preset, read_yaml, with_network_defaults
 
 GROUPS = ("data", "model", "split", "trainer", "experiment", "search", "callbacks", "logger")
 # What the name begins with under which Hydra knows a file that was named by its path.
@@ -85,8 +85,9 @@ def with_search_path(config: dict[str, Any]) -> dict[str, Any]:
             own_code.note_folder(config.get(group, config), path.parent)
     if "model" in config:
         config["model"] = with_network_defaults(config["model"], "The model")
-    if isinstance(config.get("compare"), list):
-        config["compare"] = [_preset_or_file(str(name)) for name in config["compare"]]
+    if "compare" in config:
+        names = convert(config["compare"], tuple[str, ...], "compare")
+        config["compare"] = [_preset_or_file(name) for name in names]
     return config
 
 
