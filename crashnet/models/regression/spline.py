@@ -17,6 +17,7 @@ from crashnet.data.encoding import Encoder, EncoderSettings, fit_encoder
 from crashnet.data.merging import merge_years
 from crashnet.data.splits import validation_folds
 from crashnet.data.table import Table
+from crashnet.errors import warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.findings import Findings, Spline
 from crashnet.models.graph_model import GraphModel
@@ -109,6 +110,7 @@ def fit(settings: Settings, table: Table, context: Context) -> GraphModel:
         dispersion=Dispersion(alpha),
         findings=Findings(spline=_record(problem, chosen.penalties, whole, encoder, basis)),
     )
+    _warn_of_falling_ends(model, rows.x)
     return model.with_folds(table, folds)
 
 
@@ -153,6 +155,20 @@ def _graph(basis: SplineBasis, whole: np.ndarray, without_each_fold: np.ndarray)
     for name, (intercept, *slopes) in (fits | {"rate": whole}).items():
         layers.append(layer(name, sources, [*slopes, 1.0], intercept, "exp"))
     return Graph(tuple(layers))
+
+
+def _warn_of_falling_ends(model: GraphModel, x: np.ndarray) -> None:
+    """The straight line beyond the range could give a longer or busier road fewer crashes."""
+    for index in np.flatnonzero(model.encoder.is_exposure):
+        points = np.zeros((2, x.shape[1]))
+        points[:, index] = x[:, index].max() + np.array([0, 1])
+        at_the_end, beyond = model.graph.run(points, np.zeros(2), "rate")[0][:, 0]
+        if beyond < at_the_end:
+            column = model.encoder.column(model.encoder.features[index].column)
+            warn(
+                f'Above the training range, the spline gives fewer crashes as "{column.name}" '
+                "grows. Do not use it for such rows, or raise model.smoothing."
+            )
 
 
 def _record(

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import interpolate
 
 import crashnet
+from crashnet.errors import collected_warnings
 from crashnet.models.regression.spline_basis import fit_basis
 from tests.cases import ALONG, LEVELS, PANEL, deviance, junction_roads
 
@@ -97,3 +98,13 @@ def test_the_command_shows_its_shape(cli):
     printed = cli("train", "data=sim_roads", "model=spline", "show=shape", "out=run")
     assert "effective degrees of freedom" in printed
     assert cli.metrics("run")["models"]["spline"]["against_nb"]["relative_difference"] < 0
+
+
+def test_it_warns_only_if_crashes_fall_with_volume_above_the_range(roads):
+    roles = {"count": "crashes", "volume": "aadt", "site": "site", "model": "spline"}
+    with collected_warnings() as heard:
+        crashnet.fit(roads, **roles)
+    assert heard == []
+    congested = roads.assign(crashes=roads["crashes"].where(roads["aadt"] < 12_000, 0))
+    with pytest.warns(crashnet.CrashnetWarning, match='fewer crashes as "aadt" grows'):
+        crashnet.fit(congested, **roles)
