@@ -64,7 +64,7 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
         ),
         (
             "zeng2016",
-            ["split.folds=2", "repeats=1", "compare=[nb]", "model.particles=30"],
+            ["split.folds=2", "repeats=1", "compare=[nb]", "model.epochs=50", "data.sites=211"],
             ["Rule conditions", "Fidelity"],
             ["hidden nodes"],
         ),
