@@ -9,3 +9,6 @@ compare: [nb_pan_local, dbn_pan_local]
 group_is_input: true
 split: {test_years: 2, test_fraction: 0.2}
 repeats: 10
+note: >
+  In the paper the global DBN's MAE is at or below the local NB's for all six road classes. Its
+  test rows are later years of the training sites, which a network can learn by heart.
