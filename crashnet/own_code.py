@@ -23,22 +23,26 @@ def is_target(value: object) -> bool:
     return isinstance(value, Mapping) and TARGET in value
 
 
-def note_folder(values: Any, folder: Path) -> None:
-    """Marks every target among `values` with the folder of the file that they come from."""
+def _targets_among(values: Any) -> Iterator[dict[str, Any]]:
+    """At any depth of mappings and lists."""
     if is_target(values):
-        values.setdefault(FOLDER, str(folder.resolve()))
+        yield values
     if isinstance(values, dict | list):
         for value in values.values() if isinstance(values, dict) else values:
-            note_folder(value, folder)
+            yield from _targets_among(value)
+
+
+def note_folder(values: Any, folder: Path) -> None:
+    """Marks every target among `values` with the folder of the file that they come from."""
+    for target in _targets_among(values):
+        target.setdefault(FOLDER, str(folder.resolve()))
 
 
 def note_found_folders(values: Any) -> None:
     """Marks every target with the folder that its module is found in now, which may be this one."""
-    if is_target(values) and (path := _file_of(values)):
-        values[FOLDER] = str(path.parent)
-    if isinstance(values, dict | list):
-        for value in values.values() if isinstance(values, dict) else values:
-            note_found_folders(value)
+    for target in _targets_among(values):
+        if path := _file_of(target):
+            target[FOLDER] = str(path.parent)
 
 
 def instantiate(spec: Mapping[str, Any], *arguments: Any) -> Any:

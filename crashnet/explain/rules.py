@@ -93,7 +93,8 @@ def _ranges(encoder: Encoder, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         low_and_high = [0.0, 1.0] if feature.is_indicator else [column.low or 0, column.high or 0]
         ends.append(np.log(low_and_high) if feature.kind == "log" else np.array(low_and_high))
     scaled = (np.reshape(ends, (-1, 2)).T - encoder.centers) / encoder.scales
-    return np.vstack([scaled, x]).min(axis=0), np.vstack([scaled, x]).max(axis=0)
+    known = np.vstack([scaled, x])
+    return known.min(axis=0), known.max(axis=0)
 
 
 def _regions(sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

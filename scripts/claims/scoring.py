@@ -56,9 +56,7 @@ class Trial:
         return self.split(Table(frame, self.table.roles).with_roles(site=("row",)))
 
     def fit(self, entry: Entry, rows: np.ndarray) -> Model:
-        return entry.fit(
-            entry.recipe, self.table.take(rows), self.context.within(entry.recipe.name)
-        )
+        return entry.fit_to(self.table.take(rows), self.context.within(entry.name))
 
     def score(self, model: Model, rows: np.ndarray) -> pd.DataFrame:
         return score_rows(model, self.table.take(rows), self.keys.model.get("top_class") or 4)
