@@ -22,6 +22,8 @@ MISSING = {"", "na", "n/a", "nan", "<na>", "null", ".", "#n/a", "#div/0!", "#val
 MISSING |= {"#num!", "#name?", "#null!"}
 DASHES = {"-", "--", "–", "—"}
 FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
+# From here on, a float or a spreadsheet loses digits of a whole number.
+LONG_ID = 10**15
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
@@ -41,7 +43,7 @@ class Origin:
     """Where a frame came from and how its cells are written. Kept in `frame.attrs`.
 
     `codes` has the number behind each label of a labelled column, and `merged` the first row of
-    each column that had merged cells.
+    each column that had merged cells. `text` names the columns that the file declares to be text.
     """
 
     name: str = "the table"
@@ -53,6 +55,7 @@ class Origin:
     mileposts: Notation | None = None
     codes: dict[str, dict[str, float]] = field(default_factory=dict)
     merged: dict[str, int] = field(default_factory=dict)
+    text: tuple[str, ...] = ()
 
     def row(self, label: Any) -> Any:
         return int(label) + self.first_row if isinstance(label, int | np.integer) else label
@@ -163,6 +166,43 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return str(value.tolist())
     return value if pd.api.types.is_scalar(value) else str(value)
+
+
+def without_rounding(values: pd.Series) -> pd.Series:
+    """A column of Python objects or integers in its natural type, but long ids as text."""
+    kind = pd.api.types.infer_dtype(values)
+    if kind == "integer" and (values.dropna().abs() >= LONG_ID).any():
+        return values.astype(object).map(str, na_action="ignore")
+    if values.dtype == object and kind in ("integer", "floating", "mixed-integer-float"):
+        return pd.to_numeric(values)
+    return values.infer_objects()
+
+
+def with_text_declared(frame: pd.DataFrame) -> pd.DataFrame:
+    """Notes the columns of text, for a frame from a source that tells text from numbers."""
+    names = [
+        str(name)
+        for name, values in frame.items()
+        if values.dtype.kind == "O" and pd.api.types.infer_dtype(values) == "string"
+    ]
+    frame = frame.copy(deep=False)
+    frame.attrs["origin"] = frame.attrs.get("origin", {}) | {"text": tuple(names)}
+    return frame
+
+
+def spells_a_number_twice(values: pd.Series) -> bool:
+    """Whether cells such as "1.1" and "1.10" would become one, were they taken for numbers."""
+    if values.dtype.kind != "O":
+        return False
+    texts = {text.removesuffix(".0") for text in distinct(values)[1] if _PLAIN.fullmatch(text)}
+    return len(set(map(float, texts))) < len(texts)
+
+
+def stays_text(values: pd.Series, origin: Origin) -> bool:
+    """Whether a column is written as text, even if all of its cells look like numbers."""
+    return values.dtype.kind == "O" and (
+        values.name in origin.text or spells_a_number_twice(values)
+    )
 
 
 def from_single_precision(values: np.ndarray) -> np.ndarray:
@@ -314,9 +354,11 @@ def typed(values: pd.Series, origin: Origin) -> Any:
     """Numbers as numbers, and ids with leading zeros and all else as text."""
     if values.dtype.kind in "bM":
         return values
+    if values.dtype.kind in "iu":
+        values = without_rounding(values)
     texts = [] if values.dtype.kind in "iuf" else distinct(values)[1]
     is_text = values.name in origin.codes or any(
-        re.fullmatch(r"0\d+|\d{16,}", text) or text.lower() in FLAGS for text in texts
+        re.fullmatch(r"0\d+|-?\d{16,}", text) or text.lower() in FLAGS for text in texts
     )
     try:
         if not is_text:
@@ -325,4 +367,8 @@ def typed(values: pd.Series, origin: Origin) -> Any:
             return numbers.astype(np.int64) if is_whole else numbers
     except CrashnetError:
         pass  # Not a column of numbers; a command that needs them names the cell.
+    return as_text(values, origin)
+
+
+def as_text(values: pd.Series, origin: Origin) -> pd.Series:
     return pd.Series(to_labels(values, origin), values.index).astype(str).replace("", np.nan)

@@ -11,9 +11,14 @@ from crashnet import limits
 from crashnet.data.files import gis
 from crashnet.data.files.choosing import choose
 
-GIS_TABLES = (".dbf", ".gpkg", ".geojson")
+GIS_TABLES = (".dbf", ".gpkg", ".geojson", ".fgb", ".kml", ".gdb")
 OTHER_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".parquet")
-UNPACKED = (*GIS_TABLES, *OTHER_TABLES, ".cpg", ".shp", ".shx", ".prj", ".zip")
+# A KMZ file is a zipped KML file.
+ENDINGS = (".zip", ".kmz")
+# A file geodatabase is a folder of such files, the first of which lists its layers.
+GEODATABASE_PARTS, GEODATABASE_CATALOGUE = (".gdbtable", ".gdbtablx"), "a00000001.gdbtable"
+SHAPEFILE_PARTS = (".cpg", ".shp", ".shx", ".prj")
+UNPACKED = (*GIS_TABLES, *OTHER_TABLES, *SHAPEFILE_PARTS, *GEODATABASE_PARTS, *ENDINGS)
 # A zip of zipped shapefiles is usual; anything deeper is not a table.
 DEEPEST = 2
 
@@ -66,7 +71,7 @@ def _unpack(path: Path, folder: Path, depth: int) -> list[tuple[str, Path]]:
         for member in archive.infolist():
             name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
             ending = name.suffix.lower()
-            if name.name.startswith(".") or ending not in UNPACKED:
+            if member.is_dir() or name.name.startswith(".") or ending not in UNPACKED:
                 continue
             written = sum(file.stat().st_size for file in folder.rglob("*"))
             limits.require(
@@ -79,9 +84,14 @@ def _unpack(path: Path, folder: Path, depth: int) -> list[tuple[str, Path]]:
                 places[name.parent] = folder / str(len(list(folder.iterdir())))
                 places[name.parent].mkdir()
             target = places[name.parent] / name.name
+            if ending in GEODATABASE_PARTS:
+                target = places[name.parent] / "layers.gdb" / name.name
+                target.parent.mkdir(exist_ok=True)
             with archive.open(member) as source, target.open("wb") as file:
                 shutil.copyfileobj(source, file)
-            if ending == ".zip" and depth > 1:
+            if name.name == GEODATABASE_CATALOGUE:
+                tables.append(("/".join(name.parent.parts), target.parent))
+            elif ending in ENDINGS and depth > 1:
                 inner = _unpack(target, folder, depth - 1)
                 tables += [(str(name.with_suffix("") / place), file) for place, file in inner]
             elif ending in (*GIS_TABLES, *OTHER_TABLES):

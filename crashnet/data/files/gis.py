@@ -1,125 +1,133 @@
-"""GIS files: shapefiles and their DBF, GeoJSON and GeoPackage. Geometry is read on request."""
+"""The layers that GDAL reads: GeoPackage, GeoJSON, FlatGeobuf, KML and file geodatabases."""
 
-import codecs
 import re
 import shutil
 import sqlite3
 import tempfile
 import warnings
-from collections.abc import Sequence
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 
+from crashnet.data.cells import LONG_ID
 from crashnet.data.files.choosing import check_shape, choose
-from crashnet.data.files.shapes import read_shapes, with_shapes
-from crashnet.errors import CrashnetError, warn
+from crashnet.data.files.shapes import shapes_from_wkb, with_shapes
 
-LAYERED = (".gpkg", ".geojson", ".json", ".geojsonl")
-
-
-def beside(path: Path, ending: str) -> Path | None:
-    """The file of the same shapefile with this ending, in whatever case."""
-    name = f"{path.stem}{ending}".casefold()
-    return next((own for own in path.parent.iterdir() if own.name.casefold() == name), None)
-
-
-def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
-    from dbfread import DBF
-
-    table = beside(path, ".dbf")
-    if table is None:
-        raise CrashnetError(f"{path} has no .dbf file beside it, which holds a shapefile's table.")
-
-    def opened(encoding: str | None) -> DBF:
-        # Without ignorecase=False the path is taken for a pattern, and brackets break it.
-        return DBF(str(table), encoding=encoding, ignorecase=False, ignore_missing_memofile=True)
-
-    encoding = encoding or _declared_encoding(path)
-    header = opened(encoding or "latin-1")
-    check_shape(path, header.header.numrecords, len(header.field_names))
-    if encoding:
-        return pd.DataFrame(iter(opened(encoding)))
-    try:  # Most writers leave the header's own code page at a default, and write UTF-8.
-        return pd.DataFrame(iter(opened("utf-8")))
-    except UnicodeDecodeError:
-        if header.header.language_driver:
-            return pd.DataFrame(iter(opened(None)))
-    warn(f"{path} names no code page; read as cp1252. If letters look wrong, set data.encoding.")
-    return pd.DataFrame(iter(opened("cp1252")))
-
-
-def with_shapefile(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """`table` with the geometry of the shapefile that it is the DBF of, if there is one."""
-    if beside(path, ".shp") is None:
-        return table
-    if beside(path, ".shx") is None:
-        raise CrashnetError(f"{path.stem}.shp has no .shx file beside it. Copy all of its files.")
-    with tempfile.TemporaryDirectory() as folder:  # Under a name that GDAL cannot mistake.
-        for ending in (".shp", ".shx", ".dbf", ".prj"):
-            if own := beside(path, ending):
-                shutil.copyfile(own, Path(folder, f"layer{ending}"))
-        shapes, crs = read_shapes(Path(folder, "layer.shp"), None)
-    if shapes is not None and len(shapes) != len(table):
-        raise CrashnetError(
-            f"{path.stem}.shp has {len(shapes):,} shapes, but its table has {len(table):,} rows. "
-            "Export the layer again."
-        )
-    return with_shapes(table, shapes, crs)
-
-
-def _declared_encoding(path: Path) -> str | None:
-    """From the .cpg file, as ArcGIS, QGIS and GDAL spell it. None if it names no code page."""
-    declared = beside(path, ".cpg")
-    text = declared.read_bytes().decode("ascii", errors="ignore").strip() if declared else ""
-    text = re.sub(r"^(ANSI|OEM|CP|WINDOWS|ISO)[ _-]*(?=\d)", "", text.upper())
-    if iso := re.fullmatch(r"8859[ _-]?(\d+)", text):
-        text = f"iso8859-{iso[1]}"
-    elif text.isdigit():
-        text = {"65001": "utf-8", "28591": "latin-1", "20127": "ascii"}.get(text, f"cp{text}")
-    try:
-        return codecs.lookup(text).name
-    except (LookupError, ValueError):
-        return None
+LAYERED = (".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gdb")
+# GDAL would refuse large features, and take text such as "10-05-12" for a date.
+GDAL_OPTIONS = {"OGR_GEOJSON_MAX_OBJ_SIZE": "0", "OGR_GEOJSON_DATE_AS_STRING": "YES"}
+# QGIS keeps its styles in a table of that name.
+QGIS_STYLES = "layer_styles"
+# GDAL gives every KML layer these columns, which say how to draw it.
+KML_STYLE = ["altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 
 
 def layer_columns(path: Path) -> dict[str, list[str]]:
     import pyogrio
 
-    with warnings.catch_warnings(action="ignore"):
-        names = [str(name) for name, _ in pyogrio.list_layers(_for_gdal(path))]
-        infos = {name: pyogrio.read_info(_for_gdal(path), layer=name) for name in names}
-    return {name: info["fields"].tolist() for name, info in infos.items()}
+    with _for_gdal(path) as source:
+        names = [str(name) for name, _ in pyogrio.list_layers(source)]
+        names = [name for name in names if name != QGIS_STYLES]
+        return {name: pyogrio.read_info(source, layer=name)["fields"].tolist() for name in names}
+
+
+def has_geometry(path: Path) -> bool:
+    """Whether it is a file of layers, and each of them has shapes."""
+    import pyogrio
+
+    if path.suffix.lower() not in (*LAYERED, ".shp"):
+        return False
+    try:
+        with _for_gdal(path) as source:
+            layers = pyogrio.list_layers(source)
+    except pyogrio.errors.DataSourceError:
+        return False
+    return len(layers) > 0 and all(kind for name, kind in layers if name != QGIS_STYLES)
 
 
 def read_layer(
     path: Path, wanted: Sequence[str], sheet: str | None, geometry: bool
 ) -> pd.DataFrame:
-    import pyogrio
-
     if path.suffix.lower() == ".gpkg":
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(read_only_address(path.resolve()), uri=True)) as database:
             tables = _database_columns(database)
             if "gpkg_contents" not in tables:  # GDAL needs this list of layers; a table does not.
                 name = choose(path, {name: [own] for name, own in tables.items()}, wanted, sheet)
                 return _database_table(path, database, name, len(tables[name]))
-    pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "0"})
-    # QGIS keeps its styles in a table of that name.
-    tops = {name: [own] for name, own in layer_columns(path).items() if name != "layer_styles"}
-    layer, source = choose(path, tops, wanted, sheet), _for_gdal(path)
-    with warnings.catch_warnings(action="ignore"):
-        info = pyogrio.read_info(source, layer=layer)
-        check_shape(path, info["features"], len(info["fields"]))
-        meta, ids, _, columns = pyogrio.raw.read(
-            source, layer=layer, read_geometry=False, return_fids=True, datetime_as_string=True
-        )
+    layer = choose(path, {name: [own] for name, own in layer_columns(path).items()}, wanted, sheet)
+    with _for_gdal(path) as source:
+        frame = _features(path, source, layer, geometry)
+    if path.suffix.lower() == ".kml":
+        empty = [name for name in ("timestamp", "begin", "end") if _is_empty(frame, name)]
+        frame = frame.drop(columns=[*KML_STYLE, *empty], errors="ignore")
+    return frame
+
+
+def _features(path: Path, source: Path | bytes, layer: str, geometry: bool) -> pd.DataFrame:
+    """Columns and shapes come from one query, since two queries may give rows in two orders."""
+    import pyogrio
+
+    info = pyogrio.read_info(source, layer=layer)
+    check_shape(path, info["features"], len(info["fields"]))
+    meta, ids, wkb, columns = pyogrio.raw.read(
+        source, layer=layer, read_geometry=geometry, return_fids=True, datetime_as_string=True
+    )
     table = dict(zip(meta["fields"], columns, strict=True))
+    for name, declared in zip(meta["fields"], meta["dtypes"], strict=True):
+        # A blank turns a column of integers into floats, which cannot hold a long id.
+        is_rounded = declared == "int64" and table[name].dtype.kind == "f"
+        if is_rounded and (np.abs(table[name]) >= LONG_ID).any():
+            table[name] = _as_text(source, layer, name, ids)
     key = info["fid_column"]
     if key and key != "fid" and key not in table:  # A user's own id may be the layer's key.
         table = {key: ids} | table
-    frame = pd.DataFrame(table, index=range(len(ids)))
-    return with_shapes(frame, *read_shapes(source, layer)) if geometry else frame
+    frame = with_shapes(pd.DataFrame(table, index=range(len(ids))), *_shapes(wkb, meta))
+    if path.suffix.lower() == ".gpkg":  # An index on a column may have ordered the rows.
+        frame = frame.iloc[np.argsort(ids, kind="stable")]
+    return frame
+
+
+def _as_text(source: Path | bytes, layer: str, column: str, ids: np.ndarray) -> np.ndarray:
+    import pyogrio
+
+    column, layer = (name.replace("\\", "\\\\").replace('"', '\\"') for name in (column, layer))
+    query = f'SELECT CAST("{column}" AS character(20)) FROM "{layer}"'
+    _, found, _, (texts,) = pyogrio.raw.read(
+        source, sql=query, sql_dialect="OGRSQL", read_geometry=False, return_fids=True
+    )
+    return texts if np.array_equal(found, ids) else pd.Series(texts, found)[ids].to_numpy(object)
+
+
+def read_shapes(path: Path) -> tuple[np.ndarray | None, str | None]:
+    """The shapes of a file's only layer, and their system."""
+    import pyogrio
+
+    with _for_gdal(path) as source:
+        meta, _, wkb, _ = pyogrio.raw.read(source, columns=[])
+    return _shapes(wkb, meta)
+
+
+def _shapes(wkb: np.ndarray | None, meta: dict[str, Any]) -> tuple[np.ndarray | None, str | None]:
+    if wkb is None:
+        return None, None
+    crs = meta["crs"]
+    is_undefined = crs is None or "undefined" in crs[:40].casefold()
+    return shapes_from_wkb(wkb), None if is_undefined else crs
+
+
+def _is_empty(frame: pd.DataFrame, name: str) -> bool:
+    return name in frame and bool(frame[name].isna().all())
+
+
+def read_only_address(path: PurePath) -> str:
+    """SQLite refuses a host in an address, so a network path stays whole: file:////server/share."""
+    place = path.as_posix()
+    return f"file://{'' if place.startswith('/') else '/'}{quote(place, safe='/:')}?mode=ro"
 
 
 def _database_columns(database: sqlite3.Connection) -> dict[str, list[str]]:
@@ -139,6 +147,17 @@ def _database_table(
     return pd.read_sql_query(f"SELECT * FROM {quoted}", database)
 
 
-def _for_gdal(path: Path) -> Path | bytes:
-    """pyogrio takes these marks in a path for parts of an address."""
-    return path.read_bytes() if re.search(r"[!;?#]", str(path.resolve())) else path.resolve()
+@contextmanager
+def _for_gdal(path: Path) -> Iterator[Path | bytes]:
+    """pyogrio takes some marks in a path for parts of an address, so it gets a copy instead."""
+    import pyogrio
+
+    pyogrio.set_gdal_config_options(GDAL_OPTIONS)
+    with warnings.catch_warnings(action="ignore"):
+        if not re.search(r"[!;?#]", str(path.resolve())):
+            yield path.resolve()
+        elif path.is_file():
+            yield path.read_bytes()
+        else:
+            with tempfile.TemporaryDirectory() as folder:
+                yield Path(shutil.copytree(path, Path(folder, "copy.gdb")))

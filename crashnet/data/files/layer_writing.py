@@ -12,7 +12,14 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.data import cells
-from crashnet.data.files.shapes import DEGREES, crs_of, projected, shapes_of, without_shapes
+from crashnet.data.files.shapes import (
+    DEGREES,
+    crs_of,
+    is_on_earth,
+    projected,
+    shapes_of,
+    without_shapes,
+)
 from crashnet.errors import CrashnetError
 
 ENDINGS = (".gpkg", ".geojson")
@@ -27,10 +34,16 @@ def is_layer(path: Path) -> bool:
 
 
 def require_shapes(frame: pd.DataFrame, path: Path) -> None:
+    name = cells.origin_of(frame).name
     if is_layer(path) and shapes_of(frame) is None:
         raise CrashnetError(
-            f"Cannot write {path}: {cells.origin_of(frame).name} has no geometry. Read a "
-            "GeoPackage, GeoJSON or shapefile, or end the output's name in .csv or .xlsx."
+            f"Cannot write {path}: {name} has no geometry. Read a GeoPackage, GeoJSON or "
+            "shapefile, or end the output's name in .csv or .xlsx."
+        )
+    if path.suffix.lower() == ".geojson" and not is_on_earth(crs_of(frame)):
+        raise CrashnetError(
+            f"Cannot write {path}: GeoJSON needs longitude and latitude, but {name} is in a local "
+            "grid or names no coordinate system. End the output's name in .gpkg."
         )
 
 
@@ -59,17 +72,16 @@ def _write(frame: pd.DataFrame, path: Path, name: str) -> None:
     names = _distinct([str(column) for column in table.columns])
     options: dict[str, Any]
     if path.suffix == ".geojson":
-        if crs is None:
-            raise CrashnetError(
-                "The input names no coordinate system, which GeoJSON needs. Write .gpkg."
-            )
         shapes, crs = projected(shapes, crs, DEGREES), DEGREES
-        options = {"layer_options": {"COORDINATE_PRECISION": DEGREE_DECIMALS}}
+        # GDAL would write text such as "[1,2]" as a list.
+        options = {"COORDINATE_PRECISION": DEGREE_DECIMALS, "AUTODETECT_JSON_STRINGS": "NO"}
+        options = {"layer_options": options}
     else:
         key, column = _distinct([*names, "fid", "geom"])[-2:]
         options = {"layer_options": {"FID": key, "GEOMETRY_NAME": column}}
         options["dataset_options"] = {"VERSION": GEOPACKAGE_VERSION}
     kind = _kind(shapes)
+    shapes = _without_unplaced(shapes)
     with warnings.catch_warnings(action="ignore"):
         pyogrio.raw.write(
             path,
@@ -82,6 +94,16 @@ def _write(frame: pd.DataFrame, path: Path, name: str) -> None:
             promote_to_multi=kind.startswith("Multi"),
             **options,
         )
+
+
+def _without_unplaced(shapes: np.ndarray) -> np.ndarray:
+    """A shape with a coordinate that is not a number cannot be written, and becomes None."""
+    import shapely
+
+    xy, rows = shapely.get_coordinates(shapes, return_index=True)
+    shapes = shapes.copy()
+    shapes[rows[~np.isfinite(xy).all(axis=1)]] = None
+    return shapes
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -106,9 +128,11 @@ def _kind(shapes: np.ndarray) -> str:
 
 
 def _field(values: pd.Series, origin: cells.Origin) -> np.ndarray:
+    if values.dtype.kind in "iu":  # Many programs that read GeoJSON hold every number as a float.
+        values = cells.without_rounding(values)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufbM":
         return values.to_numpy()
-    own = pd.Series(cells.typed(values, origin))
+    own = values if cells.stays_text(values, origin) else pd.Series(cells.typed(values, origin))
     if isinstance(own.dtype, np.dtype) and own.dtype.kind in "if" and own.notna().any():
         return own.to_numpy()
     # The cells as they were typed, since `typed` makes one spelling of a level's several.

@@ -1,5 +1,6 @@
 """Parquet files, and those of R, Stata, SAS and SPSS."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from crashnet.data.cells import is_number, text_key
+from crashnet.data.cells import is_number, text_key, without_rounding
 from crashnet.data.files.choosing import check_shape, choose
-from crashnet.errors import optional_import
+from crashnet.data.files.shapes import DEGREES, shapes_from_wkb, system, with_shapes
+from crashnet.errors import CrashnetError, optional_import
 
 
 def read_r(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame:
@@ -23,15 +25,32 @@ def read_r(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame
     return frames[choose(path, tops, wanted, sheet)]
 
 
-def read_parquet(path: Path) -> pd.DataFrame:
+def read_parquet(path: Path, geometry: bool) -> pd.DataFrame:
     optional_import("pyarrow", "formats")
     from pyarrow import parquet
 
     with path.open("rb") as file:  # Given a path, Arrow would read it as an address.
         metadata = parquet.read_metadata(file)
         check_shape(path, metadata.num_rows, metadata.num_columns)
-        frame = pd.read_parquet(file)
-    return frame.reset_index(drop=frame.index.names == [None])
+        frame = parquet.read_table(file).to_pandas(integer_object_nulls=True)
+    frame = frame.reset_index(drop=frame.index.names == [None])
+    for name in frame.columns[frame.dtypes == "object"]:
+        frame[name] = without_rounding(frame[name])
+    description = (metadata.metadata or {}).get(b"geo")
+    return (
+        _with_geometry(frame, json.loads(description), path) if geometry and description else frame
+    )
+
+
+def _with_geometry(frame: pd.DataFrame, description: dict[str, Any], path: Path) -> pd.DataFrame:
+    """GeoParquet is in longitude and latitude unless it names a system, or null for none."""
+    name = description["primary_column"]
+    column = description["columns"][name]
+    if column["encoding"] != "WKB":
+        raise CrashnetError(f"{path} holds its shapes as GeoArrow. Save it with the encoding WKB.")
+    crs = column.get("crs", DEGREES)
+    shapes = shapes_from_wkb(frame[name].to_numpy(object, na_value=None))
+    return with_shapes(frame.drop(columns=name), shapes, crs and system(crs, "crs").to_string())
 
 
 def read_sas_or_spss(path: Path) -> pd.DataFrame:

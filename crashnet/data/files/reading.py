@@ -15,11 +15,17 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Mark, Origin
-from crashnet.data.files import archives, gis, packages, spreadsheets
+from crashnet.data.files import archives, gis, packages, shapefiles, spreadsheets
 from crashnet.data.files.choosing import check_shape
 from crashnet.data.files.delimited import read_delimited
 from crashnet.data.files.layout import drop_totals, trim
-from crashnet.data.files.shapes import crs_of, shapes_of, with_shapes, without_shapes
+from crashnet.data.files.shapes import (
+    crs_of,
+    shapes_of,
+    with_shapes,
+    with_shapes_from_text,
+    without_shapes,
+)
 from crashnet.data.files.writing import EXCEL_CHARACTERS
 from crashnet.data.notation import Notation
 from crashnet.errors import CrashnetError, nearest, warn
@@ -27,6 +33,7 @@ from crashnet.settings import Count, build, suggests_keywords
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000
+ID_WORDS = re.compile(r"(^|[^a-z])(id|no|key)$|code|route|section|site|segment$", re.IGNORECASE)
 _MARKS: dict[str, Mark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -78,8 +85,8 @@ def read_table(
         year_columns: What the columns headed only by a year hold, such as "crashes".
         rename: New names for columns, as {theirs: ours}.
         constants: Columns to add, each with one value.
-        geometry: Whether to add a GIS file's shapes, as the column "geometry". Their coordinate
-            system is then in `attrs["crs"]`.
+        geometry: Whether to add a GIS file's shapes, or those in a column of WKT, as the column
+            "geometry". Their coordinate system is then in `attrs["crs"]`.
 
     Returns:
         The table. Columns of numbers are numbers; ids with leading zeros and other text stay text.
@@ -104,33 +111,59 @@ def read_table(
         "constants": constants or {},
     }
     frame = read_cells(Path(path), columns, build(ReadOptions, options), geometry)
-    return with_shapes(with_types(without_shapes(frame)), shapes_of(frame), crs_of(frame))
+    table = with_types(without_shapes(frame), keep_ids=True)
+    return with_shapes(table, shapes_of(frame), crs_of(frame))
 
 
-def with_types(frame: pd.DataFrame) -> pd.DataFrame:
-    """Numbers as numbers, and all else as text."""
+def with_types(frame: pd.DataFrame, keep_ids: bool = False) -> pd.DataFrame:
+    """Numbers as numbers, and all else as text.
+
+    With `keep_ids`, so is an id or a column of declared text that holds both "1.1" and "1.10".
+    """
     origin = cells.origin_of(frame)
-    return _rebuilt(frame, lambda values: cells.typed(values, origin))
+
+    def typed(values: pd.Series) -> Any:
+        may_be_id = values.name in origin.text or ID_WORDS.search(str(values.name))
+        if keep_ids and may_be_id and cells.spells_a_number_twice(values):
+            return cells.as_text(values, origin)
+        return cells.typed(values, origin)
+
+    return _rebuilt(frame, typed)
+
+
+def layers_in(path: Path) -> list[str]:
+    """The layers, sheets or tables of a file that can hold several; none for any other file."""
+    ending = path.suffix.lower()
+    try:
+        if ending in archives.ENDINGS:
+            with tempfile.TemporaryDirectory() as folder:
+                return list(archives.unpacked(path, Path(folder))[0])
+        if ending in spreadsheets.ENDINGS:
+            return spreadsheets.visible_sheets(path)
+        return list(gis.layer_columns(path)) if ending in gis.LAYERED else []
+    except Exception:  # The reader has the words for each way in which a file can be bad.
+        return []
 
 
 def layers_matching(path: Path, pattern: str) -> list[str]:
-    """The layers of a GIS or zip file whose names match. If none does, the reader will say so."""
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            is_zip = path.suffix.lower() == ".zip"
-            names = list(
-                archives.unpacked(path, Path(folder))[0] if is_zip else gis.layer_columns(path)
-            )
-    except Exception:  # The reader has the words for each way in which a file can be bad.
+    """A name, a pattern, or several parted by commas. The reader will name one that is missing."""
+    names = layers_in(path)
+    if pattern in names:
         return [pattern]
-    return [pattern] if pattern in names else sorted(fnmatch.filter(names, pattern)) or [pattern]
+    found = []
+    for part in pattern.split(","):
+        found += [part] if part in names else sorted(fnmatch.filter(names, part)) or [part]
+    return list(dict.fromkeys(found))
 
 
 def read_cells(
     path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool = False
 ) -> pd.DataFrame:
     """The table with every cell as typed. Its index plus `Origin.first_row` is the file's row."""
-    if not path.is_file():
+    is_geodatabase = path.is_dir() and path.suffix.lower() == ".gdb"
+    if path.is_dir() and not is_geodatabase:
+        raise CrashnetError(f"{path} is a folder. Name a file in it, or a pattern of files.")
+    if not (path.is_file() or is_geodatabase):
         siblings = [item.name for item in path.parent.glob("*") if item.suffix == path.suffix]
         hint = nearest(path.name, siblings) if siblings else "Check the path."
         raise CrashnetError(f"There is no file {path}. {hint}")
@@ -138,6 +171,8 @@ def read_cells(
     raw, header_row, default_mark = _read_format(
         path, [*wanted, *options.rename], options, geometry
     )
+    if geometry and shapes_of(raw) is None:
+        raw = with_shapes_from_text(raw)
     shapes, crs, raw = shapes_of(raw), crs_of(raw), without_shapes(raw)
     found, raw.attrs = cells.origin_of(raw), {}
     frame = _rebuilt(raw, _plain)
@@ -171,7 +206,7 @@ def _rebuilt(frame: pd.DataFrame, change: Callable[[pd.Series], Any]) -> pd.Data
 def _plain(values: pd.Series) -> Any:
     if values.dtype in (np.float32, pd.Float32Dtype()):
         return cells.from_single_precision(values.to_numpy(dtype=np.float32, na_value=np.nan))
-    return cells.hashable(values)
+    return cells.hashable(cells.without_rounding(values) if values.dtype.kind in "iu" else values)
 
 
 def _warn_of_cut_text(frame: pd.DataFrame, origin: Origin) -> None:
@@ -198,7 +233,8 @@ def adapted(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
     frame, origin = frame.rename(columns=names), cells.origin_of(frame)
     codes = {names.get(name, name): own for name, own in origin.codes.items()}
     merged = {names.get(name, name): row for name, row in origin.merged.items()}
-    frame.attrs["origin"] = frame.attrs["origin"] | {"codes": codes, "merged": merged}
+    text = tuple(names.get(name, name) for name in origin.text)
+    frame.attrs["origin"] |= {"codes": codes, "merged": merged, "text": text}
     for name, value in options.constants.items():
         if cells.matching_column(frame, name) is not None:
             raise CrashnetError(
@@ -213,7 +249,7 @@ def _read_format(
 ) -> tuple[pd.DataFrame, int, Mark | None]:
     """The cells, the header's row number, and the decimal mark unless the cells show another."""
     try:
-        if path.suffix.lower() != ".zip":
+        if path.suffix.lower() not in archives.ENDINGS:
             return _read_plain_file(path, wanted, options, geometry)
         with tempfile.TemporaryDirectory() as folder:
             member = archives.unpacked_table(path, Path(folder), wanted, options.sheet)
@@ -241,6 +277,8 @@ def _read_plain_file(
     frame = _read_records(path, wanted, options, geometry)
     if frame is not None:
         check_shape(path, *frame.shape)
+        if path.suffix.lower() != ".kml":  # KML writes its numbers as text too.
+            frame = cells.with_text_declared(frame)
         return frame.reset_index(drop=True), 0, "."
     frame, header_row, delimiter = read_delimited(
         path, wanted, options.encoding, options.delimiter, options.header_row
@@ -256,15 +294,15 @@ def _read_records(
     match path.suffix.lower():
         case ".rda" | ".rdata" | ".rds":
             return packages.read_r(path, wanted, options.sheet)
-        case ".parquet" | ".pq":
-            return packages.read_parquet(path)
+        case ".parquet" | ".pq" | ".geoparquet":
+            return packages.read_parquet(path, geometry)
         case ".sav" | ".zsav" | ".por" | ".sas7bdat" | ".xpt":
             return packages.read_sas_or_spss(path)
         case ".dta":
             return packages.read_stata(path)
         case ".dbf" | ".shp":
-            table = gis.read_dbf(path, options.encoding)
-            return gis.with_shapefile(table, path) if geometry else table
+            table = shapefiles.read_dbf(path, options.encoding)
+            return shapefiles.with_shapefile(table, path) if geometry else table
         case ending if ending in gis.LAYERED:
             return gis.read_layer(path, wanted, options.sheet, geometry)
     return None

@@ -1,8 +1,8 @@
 """Geometry in a frame: shapely objects in the column "geometry", and their system in `attrs`."""
 
+import re
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,11 @@ import pandas as pd
 from crashnet.errors import CrashnetError
 
 GEOMETRY = "geometry"
-DEGREES = "EPSG:4326"
+DEGREES, WEB_MERCATOR = "EPSG:4326", "EPSG:3857"
+_SRID = r"^\s*SRID=(\d+);"
+_WKT = re.compile(
+    rf"(?:{_SRID})?\s*(?:MULTI)?(?:POINT|LINESTRING)[ ZM]*(?:\(|EMPTY)", re.IGNORECASE
+)
 
 
 def shapes_of(frame: pd.DataFrame) -> np.ndarray | None:
@@ -24,11 +28,10 @@ def shapes_of(frame: pd.DataFrame) -> np.ndarray | None:
 
 
 def crs_of(frame: pd.DataFrame) -> str | None:
-    """Also of a GeoDataFrame."""
-    own = frame.attrs.get("crs")
-    if own is None and type(frame) is not pd.DataFrame:
-        own = getattr(frame, "crs", None)
-    return own if own is None or isinstance(own, str) else own.to_wkt()
+    """GeoPandas' own goes first, since its `to_crs` leaves the old system in `attrs`."""
+    column = getattr(frame.get(GEOMETRY), "array", None)
+    own = getattr(column, "crs", None) or frame.attrs.get("crs")
+    return own if own is None or isinstance(own, str) else own.to_string()
 
 
 def with_shapes(frame: pd.DataFrame, shapes: np.ndarray | None, crs: str | None) -> pd.DataFrame:
@@ -51,18 +54,44 @@ def without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
     return plain
 
 
-def read_shapes(source: Path | bytes, layer: str | None) -> tuple[np.ndarray | None, str | None]:
-    """M values are dropped, and a shape that is no valid one is None."""
-    import pyogrio
+def shapes_from_wkb(wkb: np.ndarray) -> np.ndarray:
+    """A shape that is no valid one is None."""
     import shapely
 
-    with warnings.catch_warnings(action="ignore"):
-        meta, _, content, _ = pyogrio.raw.read(source, layer=layer, columns=[])
-    if content is None:
-        return None, None
-    crs = meta["crs"]
-    is_undefined = crs is None or "undefined" in crs[:40].casefold()
-    return shapely.from_wkb(content, on_invalid="ignore"), None if is_undefined else crs
+    with warnings.catch_warnings(action="ignore"):  # Of coordinates that are not numbers.
+        return shapely.from_wkb(wkb, on_invalid="ignore")
+
+
+def with_shapes_from_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the first column of well-known text (WKT) as its geometry, if it has such a column.
+
+    WKT names its system only in PostGIS's form, SRID=4326;POINT(...). Without that, numbers in the
+    range of degrees are taken for longitude and latitude.
+    """
+    import shapely
+
+    for position in range(frame.shape[1]):
+        values = frame.iloc[:, position]
+        if values.dtype.kind != "O":
+            continue
+        filled = list(filter(None, map(str, values.head(1000).dropna())))
+        found = [match for match in map(_WKT.match, filled) if match]
+        if 2 * len(found) <= len(filled):
+            continue
+        texts = values.astype(object).astype(str).str.replace(_SRID, "", regex=True)
+        with warnings.catch_warnings(action="ignore"):
+            shapes = shapely.from_wkt(texts.to_numpy(object, na_value=None), on_invalid="ignore")
+        crs = f"EPSG:{found[0][1]}" if found[0][1] else None
+        in_degrees = np.abs(shapely.get_coordinates(shapes)) <= [180, 90]
+        if crs is None and in_degrees.all(axis=1).sum() > len(in_degrees) / 2:
+            crs = DEGREES
+        return with_shapes(frame.iloc[:, np.arange(frame.shape[1]) != position], shapes, crs)
+    return frame
+
+
+def is_on_earth(crs: str | None) -> bool:
+    """A surveyor's local grid is not: nothing ties it to longitude and latitude."""
+    return crs is not None and system(crs, "crs").geodetic_crs is not None
 
 
 def system(crs: Any, key: str) -> Any:
@@ -100,6 +129,11 @@ def in_one_system(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     for frame in frames:
         shapes, own = shapes_of(frame), crs_of(frame)
         if shapes is not None and own and own != first:
+            if not (is_on_earth(own) and is_on_earth(first)):
+                raise CrashnetError(
+                    "One of the files is in a local grid, and another is not in the same one. "
+                    "Export them in one system."
+                )
             shapes = projected(shapes, own, first)
         same.append(with_shapes(frame, shapes, first))
     return same

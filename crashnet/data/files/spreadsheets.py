@@ -21,6 +21,12 @@ class Merged(NamedTuple):
     columns: range
 
 
+class Workbook(NamedTuple):
+    book: Any
+    visible: list[str]
+    hidden: list[str]
+
+
 def read_workbook(
     path: Path, wanted: Sequence[str], sheet: str | None, header_row: int | None
 ) -> tuple[pd.DataFrame, int]:
@@ -49,8 +55,11 @@ def read_workbook(
     return frame, header + 1
 
 
-def _chosen_sheet(path: Path, wanted: Sequence[str], sheet: str | None) -> Any:
-    """A hidden sheet is read only if it is named, and a chart sheet never."""
+def visible_sheets(path: Path) -> list[str]:
+    return _opened(path).visible
+
+
+def _opened(path: Path) -> Workbook:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
@@ -60,11 +69,18 @@ def _chosen_sheet(path: Path, wanted: Sequence[str], sheet: str | None) -> Any:
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
     tables = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-    if sheet is not None:
-        return book.get_sheet_by_name(choose(path, {own.name: [] for own in tables}, wanted, sheet))
     visible = [own.name for own in tables if own.visible == SheetVisibleEnum.Visible]
+    return Workbook(book, visible, [own.name for own in tables if own.name not in visible])
+
+
+def _chosen_sheet(path: Path, wanted: Sequence[str], sheet: str | None) -> Any:
+    """A hidden sheet is read only if it is named, and a chart sheet never."""
+    book, visible, hidden = _opened(path)
+    if sheet is not None:
+        names: dict[str, list[Any]] = {name: [] for name in visible + hidden}
+        return book.get_sheet_by_name(choose(path, names, wanted, sheet))
     sheets = {name: book.get_sheet_by_name(name) for name in visible}
-    if hidden := [own.name for own in tables if own.name not in visible]:
+    if hidden:
         warn(
             f"{path} has hidden sheets, which are not read: {listed(hidden)}. data.sheet names one."
         )

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk, limits
-from crashnet.data.cells import origin_of, tidy, to_numbers
+from crashnet.data.cells import origin_of, stays_text, tidy, to_numbers, without_rounding
 from crashnet.data.files import layer_writing
 from crashnet.data.files.shapes import without_shapes
 from crashnet.data.files.sheet_rows import with_rows
@@ -135,6 +135,8 @@ def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[floa
     """Each row's place among the distinct values, and those: numbers as numbers, and everything
     else, ids with leading zeros included, as text."""
     values = frame.iloc[:, index]
+    if values.dtype.kind in "iu":
+        values = without_rounding(values)
     if pd.api.types.is_numeric_dtype(values):
         codes, uniques = pd.factorize(values.astype(float), use_na_sentinel=False)
         return codes, [value if math.isfinite(value) else None for value in uniques.tolist()]
@@ -144,7 +146,8 @@ def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[floa
         numbers = to_numbers(pd.Series(uniques.tolist(), dtype=object), origin_of(frame))
     except CrashnetError:
         numbers = np.full(len(texts), np.nan)
-    if any(re.fullmatch(r"0\d+|\d{16,}|\d+ ?\+.*", tidy(text)) for text in texts):
+    has_ids = any(re.fullmatch(r"0\d+|-?\d{16,}|\d+ ?\+.*", tidy(text)) for text in texts)
+    if has_ids or stays_text(values, origin_of(frame)):
         return codes, [text or None for text in texts]
     return codes, [_cell_value(text, number) for text, number in zip(texts, numbers, strict=True)]
 
