@@ -41,9 +41,11 @@ road_class: null
 cut: 0.1mi
 within: 30m
 length_unit: mi
+most_at_point: null  # where more crashes have the same coordinates, they are set aside
 
 intersections: null  # a file for the junctions, as sites of their own
 junction_within: 30m  # crashes this near count at the junction
 junction_merge: 15m  # junctions this near each other are one
 volume: null  # the roads' traffic, for each junction's major and minor volume
+volume_per_side: false  # true: each side of a divided road has only its own direction's traffic
 level: null  # the roads' column that tells a bridge from the ground, if lines are split at bridges

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from crashnet import disk
+from crashnet.data.cells import with_text_declared
 from crashnet.data.files import writing
 from crashnet.data.roads import mileposts
 from crashnet.data.roads.account import Joined
@@ -101,7 +102,9 @@ def join_coordinates(
     junction_within: str = "30m",
     junction_merge: str = "15m",
     volume: str | None = None,
+    volume_per_side: bool = False,
     level: str | None = None,
+    most_at_point: int | None = None,
     years: Sequence[int] = (),
     crash_year: str | None = None,
     date_format: str | None = None,
@@ -125,6 +128,8 @@ def join_coordinates(
         intersections: Whether junctions become sites of their own.
         junction_within, junction_merge: How near a crash counts there, and two junctions are one.
         volume: The roads' traffic, for each junction's major and minor volume.
+        volume_per_side: Whether each side of a divided road has only its own direction's traffic.
+        most_at_point: Where more crashes than this have the same coordinates, they are set aside.
         level: The roads' column that tells a bridge from the ground.
         years, crash_year, date_format, crash_id, severity, severity_levels: As for mileposts.
         crash_filter, segment_filter: The crashes and the lines to keep.
@@ -161,7 +166,7 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = Fals
         'EPSG:32616'
     """
     disk.refuse_existing(Path(path), overwrite)
-    writing.write_table(require_frame(frame), Path(path))
+    writing.write_table(with_text_declared(require_frame(frame)), Path(path))
 
 
 def _frames(tables: Frames) -> list[pd.DataFrame]:

@@ -7,10 +7,14 @@ import pandas as pd
 
 @dataclass
 class Account:
-    """Within the crash list and within the inventory, the lines add up to the rows read."""
+    """Within the crash list and within the inventory, the lines add up to the rows read.
+
+    `severity` has the levels for data.severity, if their order is known.
+    """
 
     lines: list[tuple[str, str, int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    severity: list[str] = field(default_factory=list)
 
     def add(self, table: str, outcome: str, rows: int, always: bool = False) -> None:
         if rows or always:
@@ -24,15 +28,18 @@ class Joined(tuple[pd.DataFrame, pd.DataFrame]):
     """The counted inventory and the unmatched crashes.
 
     `account` says what became of every input row, and `notes` how the columns were taken.
-    `intersections` are the sites at junctions, where those were asked for.
+    `intersections` are the sites at junctions, where those were asked for. `severity` has
+    the levels to give `fit`, most severe first, if their order is known.
     """
 
     account: pd.DataFrame
     notes: list[str]
+    severity: list[str]
     intersections: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, sites: pd.DataFrame, unmatched: pd.DataFrame, account: Account) -> "Joined":
         joined = cls((sites, unmatched))
         joined.account, joined.notes = account.table(), account.notes
+        joined.severity = account.severity
         return joined

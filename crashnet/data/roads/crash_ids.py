@@ -14,7 +14,9 @@ from crashnet.errors import CrashnetError, warn
 ID_NAME = re.compile(
     r"^(crash|acc(ident)?|collision|case|incident|report|st_case)[ _.-]*"
     r"(ref(erence)?|record|report|case)?[ _.-]*(id|no|nbr|num(ber)?|key|index|#)$"
-    r"|^(st_)?case$|^crn$",
+    r"|^(st_)?case$|^crn$|^master[ _.-]*file([ _.-]*(no|num(ber)?))?$"
+    r"|^(accident[ _.-]*)?ref(erence)?[ _.-]*(no|num(ber)?)$"
+    r"|^(accident|collision)[ _.-]*reference$",
     re.IGNORECASE,
 )
 
@@ -85,7 +87,7 @@ def _warn_of_repeated_ids(frame: pd.DataFrame, places: Places) -> None:
 
 def worst_levels(frame: pd.DataFrame, crashes: Crashes, severity: Severity) -> np.ndarray:
     """Each crash's level: the worst among its rows."""
-    order = np.lexsort((severity.rank, crashes.number))
+    order = np.lexsort((severity.level, severity.rank, crashes.number))
     worst = severity.level[order[np.unique(crashes.number[order], return_index=True)[1]]]
     differs = severity.level != worst[crashes.number]
     if differs.any() and not severity.is_ordered:
@@ -94,5 +96,17 @@ def worst_levels(frame: pd.DataFrame, crashes: Crashes, severity: Severity) -> n
             f"{origin.name}, row {origin.row(frame.index[differs.argmax()])}: the rows of one "
             "crash differ in severity, and nothing says which code is the worse. List the codes, "
             'most severe first, as in "severity_levels={1:k,2:a,3:b,4:c,5:o}".'
+        )
+    is_tied = differs & (severity.rank == np.array(severity.ranks)[worst[crashes.number]])
+    if is_tied.any():
+        origin, row = cells.origin_of(frame), int(is_tied.argmax())
+        taken, other = (
+            severity.names[own] for own in (worst[crashes.number[row]], severity.level[row])
+        )
+        warn(
+            f'{origin.name}, row {origin.row(frame.index[row])}: one crash has both "{taken}" and '
+            f'"{other}", and the names do not say which is the worse. It counts as "{taken}" '
+            f"({len(np.unique(crashes.number[is_tied])):,} such crashes). List the levels in "
+            "severity_levels, most severe first."
         )
     return worst

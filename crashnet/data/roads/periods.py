@@ -51,8 +51,9 @@ def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     whole.index = pd.Index(labels, dtype=object)
     decimals = {origin.decimal for origin in origins}
     decimal = decimals.pop() if len(decimals) == 1 else None
+    text = tuple(name for name in origins[0].text if all(name in own.text for own in origins))
     whole.attrs["origin"] = dataclasses.asdict(
-        dataclasses.replace(origins[0], name="The files", decimal=decimal)
+        dataclasses.replace(origins[0], name="The files", decimal=decimal, text=text)
     )
     if crs := next(filter(None, map(crs_of, frames)), None):
         whole.attrs["crs"] = crs

@@ -11,20 +11,25 @@ from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.encoding import Column
 from crashnet.data.roads.filters import labels_with_codes
+from crashnet.data.roles import MOST_SEVERITIES, PLUS
 from crashnet.errors import CrashnetError, listed, warn
 
 UNKNOWN = "unknown"
 COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
-# The usual names of the KABCO scale's steps. They are tried in this order, since "non-fatal"
-# holds "fatal" and "no injury" holds "injury".
+# The KABCO scale, with a step for injuries whose severity is not known.
+FATAL, SERIOUS, MINOR, POSSIBLE, INJURED, NO_INJURY, NOT_KNOWN = range(7)
+_NOT = r"(non|not|no|less)[ _-]?"
+# The usual names of its steps. They are tried in this order, since "non-serious" holds "serious"
+# and "no injury" holds "injury".
 WORDS = (
-    (r"unk|not (stated|reported|known)", 9),
-    (r"^(o|n|pd)$|pdo|no.?(apparent.)?injur|not.injur|non.?injur|uninjur|damage|^none$", 4),
-    (r"^c$|possib|complaint", 3),
-    (r"^bc?o?$|minor|slight|non.?incap|evident|moderate", 2),
-    (r"^ka?b?c?$|^fs?i$|^ksi$|(?<!non.)(?<!non)fatal|kill|death", 0),
-    (r"^ab?c?$|serious|severe|incap|disabl", 1),
-    (r"injur", 2),
+    (r"^injur(ed|y)\W+(severity|extent).*unk", INJURED),
+    (r"^u$|unk|not (stated|reported|known)", NOT_KNOWN),
+    (rf"^(o|n|pd|none)$|pdo|{_NOT}(apparent.|visible.)?injur|uninjur|damage", NO_INJURY),
+    (r"^c$|possib|complaint|non.?(evident|visible)", POSSIBLE),
+    (rf"^bc?o?$|minor|slight|evident|moderate|{_NOT}(incap|serious|severe|disabl)", MINOR),
+    (r"^ka?b?c?$|^fs?i$|^ksi$|(?<!no[nt].)(?<!non)(?<!no.)fatal|kill|death", FATAL),
+    (r"^ab?c?$|serious|severe|incap|disabl|major", SERIOUS),
+    (rf"injur|{_NOT}fatal", MINOR),
 )
 
 
@@ -32,13 +37,39 @@ WORDS = (
 class Severity:
     """`level` is each row's position in `names`, and `rank` how mild it is.
 
-    Unless `is_ordered`, nothing says which level is the worse.
+    Unless `is_ordered`, nothing says which level is the worse. `ranks` has each level's rank.
     """
 
     names: list[str]
     level: np.ndarray
-    rank: np.ndarray
+    ranks: list[int]
     is_ordered: bool
+
+    @property
+    def rank(self) -> np.ndarray:
+        return np.array(self.ranks)[self.level]
+
+    def as_roles(self) -> list[str]:
+        """What data.severity should name, if the order is known.
+
+        Levels of one rank are summed. Crashes of unknown severity count with the mildest, as do
+        the levels beyond the most that a model takes.
+        """
+        if not self.is_ordered:
+            return []
+        groups: dict[int, list[str]] = {}
+        unknown = []
+        for rank, name in sorted(zip(self.ranks, self.names, strict=True)):
+            if kabco_steps([name]) == [NOT_KNOWN]:
+                unknown.append(f"crashes_{name}")
+            else:
+                groups.setdefault(rank, []).append(f"crashes_{name}")
+        if len(groups) < 2:
+            return []
+        levels = list(groups.values())
+        last = min(len(levels), MOST_SEVERITIES) - 1
+        mildest = [name for level in levels[last:] for name in level] + unknown
+        return [PLUS.join(level) for level in (*levels[:last], mildest)]
 
 
 def severity_of(crashes: pd.DataFrame, column: str, levels: Mapping[str, str]) -> Severity:
@@ -48,11 +79,12 @@ def severity_of(crashes: pd.DataFrame, column: str, levels: Mapping[str, str]) -
     limits.require(
         len(labels.categories), limits.LEVELS, f'Levels of "{column}"', "Check severity."
     )
-    names = [label or UNKNOWN for label in labels.categories]
+    blank = next((label for label in labels.categories if label.casefold() == UNKNOWN), UNKNOWN)
+    names = [label or blank for label in labels.categories]
     distinct = list(dict.fromkeys(names))
     level = np.array([distinct.index(name) for name in names])[labels.codes]
     steps = kabco_steps(distinct)
-    return Severity(distinct, level, np.array(steps or range(len(distinct)))[level], bool(steps))
+    return Severity(distinct, level, steps or list(range(len(distinct))), bool(steps))
 
 
 def _mapped(
@@ -80,7 +112,7 @@ def _mapped(
         names += [] if UNKNOWN in names else [UNKNOWN]
     of_code = [names.index(name) for name in levels.values()]
     level = np.array([*of_code, names.index(UNKNOWN) if unlisted.any() else -1])[code]
-    return Severity(names, level, level, is_ordered=True)
+    return Severity(names, level, list(range(len(names))), is_ordered=True)
 
 
 def kabco_steps(names: list[str]) -> list[int] | None:
@@ -95,6 +127,6 @@ def kabco_steps(names: list[str]) -> list[int] | None:
 
 
 def level_name(column: str) -> str:
-    """The column's name without a word for crashes: "ka" for "crashes_ka"."""
-    words = re.findall(r"[^\W_]+", column.casefold())
+    """The name without a word for crashes: "ka" for "crashes_ka". A sum takes its first name."""
+    words = re.findall(r"[^\W_]+", column.partition(PLUS)[0].casefold())
     return " ".join(w for w in words if not re.fullmatch(COUNT_WORDS, w)) or column.casefold()

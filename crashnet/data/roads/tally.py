@@ -67,6 +67,13 @@ def counts_of(
     worst = worst_levels(frame, crashes, severity)
     for level, name in enumerate(severity.names):
         counts[f"crashes_{name}"] = np.bincount(site[counted & (worst == level)], minlength=size)
-    if columns.severity_levels:
-        account.notes.append(f"The levels, most severe first: {listed(severity.names, 20)}.")
+    account.severity = severity.as_roles()
+    if severity.is_ordered:
+        names = [name for _, name in sorted(zip(severity.ranks, severity.names, strict=True))]
+        account.notes.append(f"The levels, most severe first: {listed(names, 20)}.")
+    else:
+        account.notes.append(
+            f'Nothing says which of the levels in "{columns.severity}" is the worse, so a model '
+            'cannot use them. List them, most severe first, as in "severity_levels={1:k,2:a,3:o}".'
+        )
     return counts

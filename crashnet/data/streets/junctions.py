@@ -7,59 +7,139 @@ import pandas as pd
 import shapely
 from scipy import spatial
 
-from crashnet.data.streets.pieces import MEETING, Pieces
-from crashnet.data.streets.portions import clusters
+from crashnet.data import cells
+from crashnet.data.streets.pieces import Pieces
+from crashnet.data.streets.portions import MEETING, clusters, linked_groups
 from crashnet.data.streets.road_lines import RoadLines
 from crashnet.data.streets.street_keys import StreetKeys
+from crashnet.data.streets.wide_junctions import (
+    WIDEST_MEDIAN,
+    across_medians,
+    degrees_between,
+    roundabout_nodes,
+)
+from crashnet.errors import CrashnetError
 
 # Vertices this many metres above each other are on different roads.
 HEADROOM = 3.0
-# The junctions that a crash is tried against, the nearest first.
+# The points that a crash is tried against, the nearest first.
 TRIED = 4
+# Legs of one street that part by fewer degrees than this are its two sides, as at an island.
+ONE_ARM = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Junctions:
-    """`legs` has a row for each, with its `junction`, `line` and `route`."""
+    """`legs` has a row for each line that leaves a junction: its `junction`, `line` and `arm`.
+
+    The two sides of a divided road share an arm. `points` has the `x` and `y` from which a crash's
+    distance to each `junction` is measured, and `routes` each `route` that passes through one.
+    """
 
     xy: np.ndarray
     legs: pd.DataFrame
+    points: pd.DataFrame
+    routes: pd.DataFrame
 
     def __len__(self) -> int:
         return len(self.xy)
 
     def of_crashes(self, xy: np.ndarray, route: np.ndarray, reach: float) -> np.ndarray:
-        """The nearest junction within `reach` that the crash's own route is a leg of, or -1."""
-        near = spatial.KDTree(self.xy).query(xy, TRIED, distance_upper_bound=reach)[1]
-        size = max(self.legs["route"].max(), route.max(initial=0)) + 1
-        known = self.legs["junction"].to_numpy() * size + self.legs["route"].to_numpy()
+        """The nearest junction within `reach` that the crash's own route passes through, or -1."""
+        tree = spatial.KDTree(self.points[["x", "y"]])
+        point = tree.query(xy, TRIED, distance_upper_bound=reach)[1]
+        near = np.r_[self.points["junction"], len(self)][point]
+        size = max(self.routes["route"].max(), route.max(initial=0)) + 1
+        known = self.routes["junction"].to_numpy() * size + self.routes["route"].to_numpy()
         is_leg = np.isin(near * size + route[:, None], known)
         return np.where(is_leg.any(axis=1), near[np.arange(len(xy)), is_leg.argmax(axis=1)], -1)
 
 
 def junctions_of(roads: RoadLines, pieces: Pieces, keys: StreetKeys) -> Junctions:
-    points = _vertices(roads)
-    points["node"] = _nodes(points, roads, keys)
-    # A leg leads from a vertex to the one before or after it on its line.
-    ahead = points.assign(to=points["node"].shift(-1), to_line=points["line"].shift(-1))
-    behind = points.assign(to=points["node"].shift(1), to_line=points["line"].shift(1))
-    legs = pd.concat([ahead, behind]).query("line == to_line and node != to")
-    legs = legs.drop_duplicates(["node", "to"]).astype({"to": int})
-    is_junction = np.bincount(legs["node"], minlength=points["node"].max() + 1) >= 3
-    places = points[is_junction[points["node"]]].groupby("node")[["x", "y", "z"]].mean()
-    if places.empty:
-        return Junctions(np.zeros((0, 2)), pd.DataFrame(columns=["junction", "line", "route"]))
+    vertices = _vertices(roads)
+    vertices["node"] = _nodes(vertices, roads, keys)
+    nodes = vertices.groupby("node")[["x", "y", "z"]].mean()
+    legs = _legs(vertices, nodes, roads, pieces, keys)
+    rings = roundabout_nodes(legs, nodes[["x", "y"]].to_numpy())
+    is_fork = np.bincount(legs["node"], minlength=len(nodes)) >= 3
+    if not is_fork.any():
+        raise _no_junction(roads)
+    reach = keys.metres("junction_merge")
+    junction, points = _merged(nodes, is_fork, legs, rings, reach)
 
-    reach, junction = keys.metres("junction_merge"), np.full(len(is_junction), -1)
-    heights = places["z"].fillna(0) * reach / HEADROOM
-    junction[places.index] = clusters(np.c_[places[["x", "y"]], heights], reach)
-    xy = places[["x", "y"]].groupby(junction[places.index]).mean().to_numpy()
-    legs = legs[is_junction[legs["node"]]].assign(junction=lambda own: junction[own["node"]])
-    legs = legs[~_is_inside(legs, points, junction, 2 * reach)]
-    legs = legs.assign(route=pieces.route_of_line[legs["line"]])[["junction", "line", "route"]]
-    legs = legs[legs.groupby("junction")["line"].transform("size") >= 3]
-    kept, number = np.unique(legs["junction"], return_inverse=True)
-    return Junctions(xy[kept], legs.assign(junction=number).reset_index(drop=True))
+    legs = legs.assign(junction=junction[legs["node"]]).query("junction >= 0")
+    routes = legs[["junction", "route"]].drop_duplicates()
+    is_ring = legs["node"].isin(rings["node"]) & (junction[legs["to"]] == legs["junction"])
+    longest_link = max(2 * reach, WIDEST_MEDIAN + MEETING)
+    legs = legs[~(is_ring | _is_inside(legs, vertices, junction, longest_link))]
+    legs = legs.assign(arm=_arms(legs))
+    legs = legs[legs.groupby("junction")["arm"].transform("nunique") >= 3]
+    if legs.empty:
+        raise _no_junction(roads)
+    kept = np.unique(legs["junction"])
+
+    def renumbered(table: pd.DataFrame) -> pd.DataFrame:
+        table = table[table["junction"].isin(kept)].reset_index(drop=True)
+        return table.assign(junction=np.searchsorted(kept, table["junction"]))
+
+    points = renumbered(points)
+    xy = points.groupby("junction")[["x", "y"]].mean().to_numpy()
+    return Junctions(xy, renumbered(legs), points, renumbered(routes))
+
+
+def _no_junction(roads: RoadLines) -> CrashnetError:
+    return CrashnetError(
+        f"{cells.origin_of(roads.frame).name} has no junction. Lines that cross without a shared "
+        "point are taken for a bridge: split them where they meet, or leave out intersections."
+    )
+
+
+def _legs(
+    vertices: pd.DataFrame, nodes: pd.DataFrame, roads: RoadLines, pieces: Pieces, keys: StreetKeys
+) -> pd.DataFrame:
+    """A leg leads from a vertex's `node` `to` the one before or after it on its line."""
+    own = vertices[["node", "line"]]
+    ahead = own.assign(to=own["node"].shift(-1), to_line=own["line"].shift(-1))
+    behind = own.assign(to=own["node"].shift(1), to_line=own["line"].shift(1))
+    legs = pd.concat([ahead, behind], ignore_index=True).query("line == to_line and node != to")
+    legs = legs.drop_duplicates(["node", "to"]).astype({"to": int})
+    xy, line = nodes[["x", "y"]].to_numpy(), legs["line"].to_numpy()
+    legs["heading"] = np.arctan2(*(xy[legs["to"]] - xy[legs["node"]]).T)
+    legs["route"] = pieces.route_of_line[line]
+    legs["street"] = np.asarray(roads.labels(keys.street), dtype=object)[line]
+    legs["class"] = np.asarray(roads.labels(keys.road_class), dtype=object)[line]
+    return legs
+
+
+def _merged(
+    nodes: pd.DataFrame, is_fork: np.ndarray, legs: pd.DataFrame, rings: pd.DataFrame, reach: float
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each node's junction or -1, and each junction's points.
+
+    Forks within `reach` are one point. Points are one junction across a median or round a ring.
+    """
+    forks, point = nodes[is_fork], np.full(len(nodes), -1)
+    heights = forks["z"].fillna(0) * reach / HEADROOM
+    point[is_fork] = clusters(np.c_[forks[["x", "y"]], heights], reach)
+    between_forks = np.setdiff1d(rings["node"], forks.index)
+    point[between_forks] = point.max() + 1 + np.arange(len(between_forks))
+    points = nodes[point >= 0].groupby(point[point >= 0])[["x", "y"]].mean()
+
+    at_forks = legs[is_fork[legs["node"]]]
+    medians = across_medians(at_forks.assign(junction=point[at_forks["node"]]), points.to_numpy())
+    first_on_ring = rings.groupby("ring")["node"].transform("first")
+    on_rings = np.column_stack([point[rings["node"]], point[first_on_ring]])
+    points["junction"] = linked_groups(np.r_[medians, on_rings].astype(int), len(points))
+    return np.r_[points["junction"], -1][point], points
+
+
+def _arms(legs: pd.DataFrame) -> np.ndarray:
+    """A number for each leg, shared by those of one street that leave a junction side by side."""
+    own = legs[["junction", "street", "heading"]].reset_index(drop=True).reset_index(names="leg")
+    named = own[own["street"] != ""]
+    pairs = named.merge(named, on=["junction", "street"], suffixes=("", "_other"))
+    pairs = pairs[degrees_between(pairs["heading"], pairs["heading_other"]) < ONE_ARM]
+    return linked_groups(pairs[["leg", "leg_other"]].to_numpy(), len(own))
 
 
 def _vertices(roads: RoadLines) -> pd.DataFrame:
@@ -112,38 +192,3 @@ def _is_inside(
     starts, ends = first.index[is_link], second.index[is_link]
     links = np.r_[np.c_[node[starts], node[starts + 1]], np.c_[node[ends], node[ends - 1]]]
     return np.isin(legs["node"] * len(junction) + legs["to"], links @ [len(junction), 1])
-
-
-def described(
-    junctions: Junctions, roads: RoadLines, pieces: Pieces, keys: StreetKeys
-) -> pd.DataFrame:
-    """Each junction's name and legs, and its major and minor road's class and volume."""
-    legs, line = junctions.legs.copy(), junctions.legs["line"].to_numpy()
-    classes = roads.labels(keys.road_class)
-    legs["street"] = np.asarray(roads.labels(keys.street), dtype=object)[line]
-    legs["class"] = np.asarray(classes, dtype=object)[line]
-    legs["volume"] = roads.numbers(keys.volume)[line] if keys.volume else np.nan
-    # Nothing says which class is the higher, but the higher ones run on for longer.
-    lengths = pd.Series(pieces.route_lengths[pieces.route_of_line])
-    legs["standing"] = lengths.groupby(classes.codes).transform("mean").to_numpy()[line]
-    legs["length"] = lengths.to_numpy()[line]
-    # A road is a street's legs, or a route's where names do not tell them apart.
-    has_names = legs.groupby("junction")["street"].transform("nunique").gt(1) & legs["street"].ne(
-        ""
-    )
-    legs["road"] = legs["street"].where(has_names, legs["route"].astype(str) + " ")
-    legs["volume"] = legs.groupby(["junction", "road"])["volume"].transform("mean")
-    order = ["volume", "standing", "length"]
-    each = legs.sort_values(order, ascending=False).drop_duplicates(["junction", "road"])
-    place = each.groupby("junction").cumcount()
-    major, minor = (
-        each[place == n].set_index("junction").reindex(range(len(junctions))) for n in (0, 1)
-    )
-    names = [road["street"].fillna("").replace("", "unnamed road") for road in (major, minor)]
-    table = pd.DataFrame(
-        {"name": names[0] + " & " + names[1], "legs": np.bincount(legs["junction"])}
-    )
-    for key, column in (("class", keys.road_class), ("volume", keys.volume)):
-        if column:
-            table[f"major_{key}"], table[f"minor_{key}"] = major[key], minor[key]
-    return table

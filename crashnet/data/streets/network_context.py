@@ -4,31 +4,29 @@ import re
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from crashnet.data.roles import NETWORK_CONTEXT
-from crashnet.data.streets.pieces import MEETING, Pieces
+from crashnet.data.streets.pieces import Pieces
 
 NEARBY_METRES, CELL_METRES = 500, 50
 # The rarer classes beyond these count together.
 MOST_CLASSES = 10
 
 
-def piece_context(pieces: Pieces, classes: pd.Categorical, unit: float) -> dict[str, np.ndarray]:
+def piece_context(
+    pieces: Pieces, meetings: pd.DataFrame, classes: pd.Categorical, unit: float
+) -> dict[str, np.ndarray]:
     """`classes` are the lines', and `unit` is the metres in a unit of length."""
     names, of_line = class_names(classes)
     of_route = np.zeros(len(pieces.route_names), dtype=int)
     of_route[pieces.route_of_line] = of_line
-    piece, other = shapely.STRtree(pieces.shapes).query(pieces.shapes, "dwithin", MEETING)
-    apart = pieces.route[piece] != pieces.route[other]
-    piece, route = np.divmod(
-        np.unique(piece[apart] * len(of_route) + pieces.route[other[apart]]), len(of_route)
-    )
+    touching = meetings[["piece"]].assign(route=pieces.route[meetings["other"]]).drop_duplicates()
+    piece, route = touching.to_numpy().T
     context = {
         f"touching_{name}": np.bincount(piece[of_route[route] == number], minlength=len(pieces))
         for number, name in enumerate(names)
     }
-    context["log_road_nearby"] = log_road_nearby(pieces, middles(pieces), unit)
+    context["log_road_nearby"] = log_road_nearby(pieces, pieces.middles, unit)
     context["log_route_length"] = np.log(pieces.route_lengths[pieces.route] / unit).round(4)
     return {NETWORK_CONTEXT + name: values for name, values in context.items()}
 
@@ -44,13 +42,9 @@ def class_names(classes: pd.Categorical) -> tuple[list[str], np.ndarray]:
     return list(names), position
 
 
-def middles(pieces: Pieces) -> np.ndarray:
-    return shapely.get_coordinates(shapely.centroid(pieces.shapes))
-
-
 def log_road_nearby(pieces: Pieces, places: np.ndarray, unit: float) -> np.ndarray:
     """Of the pieces whose middles lie within 500 m of each place, summed on a grid."""
-    reach, own = NEARBY_METRES // CELL_METRES, middles(pieces)
+    reach, own = NEARBY_METRES // CELL_METRES, pieces.middles
     corner = np.minimum(own.min(axis=0), places.min(axis=0))
     cells, wanted = (((xy - corner) // CELL_METRES).astype(np.int64) for xy in (own, places))
     width = max(cells[:, 0].max(), wanted[:, 0].max()) + 2 * reach + 1

@@ -1,18 +1,17 @@
 """Lines joined end to end into routes, and the routes cut into pieces."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from crashnet import limits
-from crashnet.data.streets.portions import clusters, portions, runs
+from crashnet.data.streets.portions import MEETING, clusters, portions, runs
 from crashnet.data.streets.road_lines import RoadLines
 from crashnet.data.streets.street_keys import StreetKeys
 
-# Ends this close are taken to meet, in metres.
-MEETING = 1.0
 # The most that a route turns, in degrees: where one street's two lines meet, and at a fork.
 SHARPEST_BEND, SHARPEST_FORK = 120, 45
 # A line's direction at its end is taken over this many metres.
@@ -40,6 +39,10 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.shapes)
+
+    @cached_property
+    def middles(self) -> np.ndarray:
+        return shapely.get_coordinates(shapely.centroid(self.shapes))
 
 
 def pieces_of(roads: RoadLines, keys: StreetKeys) -> Pieces:
@@ -75,11 +78,11 @@ def _partners(lines: np.ndarray, group: np.ndarray, is_named: np.ndarray) -> np.
     """For each end (2 * line, and 1 more for its last), the end that it goes on into, or -1."""
     reach = np.minimum(shapely.length(lines), HEADING_METRES)
 
-    def at(first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return shapely.get_coordinates(np.column_stack([first, last]).ravel())
-
-    ends = at(shapely.get_point(lines, 0), shapely.get_point(lines, -1))
-    inner = at(*(shapely.line_interpolate_point(lines, sign * reach) for sign in (1, -1)))
+    sizes = shapely.get_num_coordinates(lines)
+    last = np.cumsum(sizes) - 1
+    ends = shapely.get_coordinates(lines)[np.column_stack([last - sizes + 1, last]).ravel()]
+    distances = np.column_stack([reach, -reach]).ravel()
+    inner = shapely.get_coordinates(shapely.line_interpolate_point(lines.repeat(2), distances))
     heading = np.arctan2(*(inner - ends).T)
     table = pd.DataFrame({"node": clusters(ends, MEETING), "group": group.repeat(2)})
     table["ends"] = table.groupby(["node", "group"])["node"].transform("size")

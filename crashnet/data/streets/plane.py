@@ -1,5 +1,6 @@
 """A flat plane in metres, on which lengths around the roads are true."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,18 @@ def plane_for(xy: np.ndarray, crs: str | None, name: str) -> Plane:
     if (error := _distortion(flat, 1.0, degrees)) > WORTH_A_WARNING:
         warn(f"{name} is so wide that lengths are up to {error:.0%} off. Prepare it by region.")
     return Plane(crs, own, flat, 1.0)
+
+
+def projections_at(longitude: float, latitude: float) -> dict[str, np.ndarray]:
+    """The code of each projection that is meant for that place, and about where it puts it."""
+    area = pyproj.aoi.AreaOfInterest(longitude, latitude, longitude, latitude)
+    places = {}
+    for info in pyproj.database.query_crs_info("EPSG", pyproj.enums.PJType.PROJECTED_CRS, area):
+        # The projection alone is quick, and tells which are worth a true transformation.
+        with contextlib.suppress(pyproj.exceptions.ProjError):
+            code = f"EPSG:{info.code}"
+            places[code] = np.array(pyproj.Proj(code)(longitude, latitude))
+    return places
 
 
 def _require_plausible(xy: np.ndarray, own: Any, looks_like_degrees: bool, name: str) -> None:

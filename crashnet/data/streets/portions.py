@@ -3,6 +3,9 @@
 import numpy as np
 import shapely
 
+# Ends this close are taken to meet, in metres.
+MEETING = 1.0
+
 
 def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For that many entries of each owner: every entry's owner, and its number within that."""
@@ -42,10 +45,15 @@ def line_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def clusters(points: np.ndarray, reach: float) -> np.ndarray:
     """A number for each point, shared by those that are linked by steps of at most `reach`."""
-    from scipy import sparse, spatial
+    from scipy import spatial
 
-    first, second = (
-        spatial.KDTree(points, balanced_tree=False).query_pairs(reach, output_type="ndarray").T
-    )
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(len(points),) * 2)
+    tree = spatial.KDTree(points, balanced_tree=False)
+    return linked_groups(tree.query_pairs(reach, output_type="ndarray"), len(points))
+
+
+def linked_groups(pairs: np.ndarray, size: int) -> np.ndarray:
+    """A number for each of `size` things, shared by those that a chain of `pairs` links."""
+    from scipy import sparse
+
+    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(size, size))
     return sparse.csgraph.connected_components(links, directed=False)[1]

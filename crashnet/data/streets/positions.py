@@ -11,9 +11,9 @@ import pyproj
 import shapely
 
 from crashnet.data import cells
-from crashnet.data.files.shapes import DEGREES, crs_of, moved, shapes_of, system
+from crashnet.data.files.shapes import DEGREES, WEB_MERCATOR, crs_of, moved, shapes_of, system
 from crashnet.data.roles import METRES
-from crashnet.data.streets.road_lines import RoadLines
+from crashnet.data.streets.plane import Plane, projections_at
 from crashnet.data.streets.street_keys import StreetKeys
 from crashnet.errors import CrashnetError
 
@@ -29,6 +29,8 @@ SLIPS = {
     "x and y have the wrong sign": [[-1, 0], [0, -1]],
     "x and y are swapped, and the longitude has the wrong sign": [[0, 1], [-1, 0]],
 }
+# A shapefile marks an empty point with the lowest number that there is.
+NO_DATA = 1e30
 NO_POSITION, AT_ZERO = "no position", "at 0, 0"
 
 
@@ -43,15 +45,18 @@ class Positions:
 
 @dataclass(frozen=True, eq=False)
 class Locator:
-    roads: RoadLines
-    keys: StreetKeys
+    """`lines` lie on the `plane`, and a crash `within` so many metres of one is near it."""
+
+    lines: np.ndarray
+    plane: Plane
+    within: float
 
     @cached_property
     def tree(self) -> shapely.STRtree:
-        return shapely.STRtree(np.r_[self.roads.lines, self.roads.filtered])
+        return shapely.STRtree(self.lines)
 
-    def positions(self, frame: pd.DataFrame) -> Positions:
-        name, written = cells.origin_of(frame).name, self._written(frame)
+    def positions(self, frame: pd.DataFrame, keys: StreetKeys) -> Positions:
+        name, written = cells.origin_of(frame).name, written_positions(frame, keys.x, keys.y)
         faults = np.full(len(frame), "", dtype=object)
         faults[(written == 0).all(axis=1)] = AT_ZERO
         faults[~np.isfinite(written).all(axis=1)] = NO_POSITION
@@ -59,48 +64,39 @@ class Locator:
         if not len(known):
             raise CrashnetError(f"{name}: no crash has a position. Check x and y.")
         sample = known[:: max(1, len(known) // SAMPLE)]
-        crs = self.keys.crs or crs_of(frame)
+        crs = keys.crs or crs_of(frame)
         if crs is None:
             raise CrashnetError(f"{name} names no coordinate system. {self._advice(sample)}")
         source = system(crs, "crs")
-        self._require_near(sample, source, name)
-        xy = self.roads.plane.place(written, source)
+        self._require_near(sample, source, name, keys)
+        xy = self.plane.place(written, source)
         self._mark_slips(written, xy, source, faults)
         faults[(faults == "") & ~np.isfinite(xy).all(axis=1)] = "outside its coordinate system"
         return Positions(np.where((faults == "")[:, None], xy, np.nan), written, faults)
 
-    def _written(self, frame: pd.DataFrame) -> np.ndarray:
-        if self.keys.x and self.keys.y:
-            return np.column_stack([_signed(frame, name) for name in (self.keys.x, self.keys.y)])
-        name, shapes = cells.origin_of(frame).name, shapes_of(frame)
-        if shapes is None:
-            raise CrashnetError(
-                f"{name} has no geometry. Name its columns in x= and y=, with crs=."
-            )
-        if (shapely.get_dimensions(shapes) > 0).mean() > ENOUGH:
-            raise CrashnetError(f"{name} has no points. Choose the crashes with crash_layer=NAME.")
-        points, rows = shapely.get_coordinates(shapes, return_index=True)
-        written = np.full((len(frame), 2), np.nan)
-        is_point = shapely.get_num_coordinates(shapes)[rows] == 1
-        written[rows[is_point]] = points[is_point]
-        return written
+    def nearest(self, written: np.ndarray, source: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Each position's nearest line within reach and the metres to it, or else -1 and NaN."""
+        xy = self.plane.place(written, source)
+        rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
+        (point, found), away = self.tree.query_nearest(
+            shapely.points(xy[rows]), self.within, return_distance=True, all_matches=False
+        )
+        line, metres = np.full(len(xy), -1), np.full(len(xy), np.nan)
+        line[rows[point]], metres[rows[point]] = found, away
+        return line, metres
 
     def _is_near(self, written: np.ndarray, source: Any) -> np.ndarray:
-        xy = self.roads.plane.place(written, source)
-        rows, near = np.flatnonzero(np.isfinite(xy).all(axis=1)), np.zeros(len(xy), dtype=bool)
-        found = self.tree.query(shapely.points(xy[rows]), "dwithin", self.keys.metres("within"))
-        near[rows[found[0]]] = True
-        return near
+        return self.nearest(written, source)[0] >= 0
 
-    def _require_near(self, sample: np.ndarray, source: Any, name: str) -> None:
+    def _require_near(self, sample: np.ndarray, source: Any, name: str, keys: StreetKeys) -> None:
         share = self._is_near(sample, source).mean()
         if share >= ENOUGH:
             return
         least = max(ENOUGH, 2 * share)
         for slip, mend in SLIPS.items():
             if self._is_near(sample @ mend, source).mean() >= least:
-                raise CrashnetError(f"{name}: {slip}. {self._mended(mend)}")
-        for other in self._other_systems(sample, source):
+                raise CrashnetError(f"{name}: {slip}. {_advice_on_slip(mend, keys)}")
+        for other in self.likely_systems(sample):
             if self._is_near(sample, other).mean() >= least:
                 raise CrashnetError(
                     f"{name} is not in {source.name}, where only {share:.0%} of its crashes are "
@@ -112,43 +108,30 @@ class Locator:
                 f"{np.abs(sample).max():,.0f}. Name its projected system with crs=EPSG:CODE."
             )
 
-    def _mended(self, mend: list[list[int]]) -> str:
-        if not (self.keys.x and self.keys.y):
-            return "Mend the layer, or give its coordinates as columns, in x= and y=."
-        names = []
-        for weights in np.transpose(mend):
-            name = (self.keys.x, self.keys.y)[int(np.abs(weights).argmax())]
-            names.append(f"-{name}".removeprefix("--") if weights.sum() < 0 else name)
-        return f"Use x={names[0]} y={names[1]}."
-
     def _advice(self, sample: np.ndarray) -> str:
-        for other in self._other_systems(sample, None):
+        for other in self.likely_systems(sample):
             if self._is_near(sample, other).mean() >= ENOUGH:
                 return f"Its crashes fit {_described(other)}"
         return f"Add crs=EPSG:CODE, such as crs={DEGREES} for longitude and latitude."
 
-    def _other_systems(self, sample: np.ndarray, source: Any) -> Iterator[Any]:
-        """The usual ones, then every projection that is meant for the roads' area."""
-        plane = self.roads.plane
+    def likely_systems(self, sample: np.ndarray) -> Iterator[Any]:
+        """The usual ones, then each projection for the roads' area that has such numbers there."""
+        plane = self.plane
         if plane.own.geodetic_crs is None:
             yield plane.own
             return
-        yield from (pyproj.CRS(DEGREES), plane.own, pyproj.CRS("EPSG:3857"))
+        yield from (pyproj.CRS(DEGREES), plane.own, pyproj.CRS(WEB_MERCATOR))
         if np.median(np.abs(sample)) <= 360:
             return
-        x, y = moved(
-            plane.back(shapely.get_coordinates(self.roads.lines[0])[:1]), plane.own, DEGREES
-        )[0]
-        area = pyproj.aoi.AreaOfInterest(x, y, x, y)
-        found = pyproj.database.query_crs_info("EPSG", pyproj.enums.PJType.PROJECTED_CRS, area)
-        target = np.median(sample, axis=0)
-        for info in found:
-            try:  # The projection alone is quick, and tells which are worth a true transformation.
-                there = pyproj.Proj(f"EPSG:{info.code}")(x, y)
-            except pyproj.exceptions.ProjError:
-                continue
-            if np.abs(there - target).max() < 4 * np.ptp(self._extent, axis=0).max():
-                yield pyproj.CRS(f"EPSG:{info.code}")
+        reach = 4 * np.ptp(self._extent, axis=0).max()
+        for code, there in self._projections.items():
+            if np.abs(there - np.median(sample, axis=0)).max() < reach:
+                yield pyproj.CRS(code)
+
+    @cached_property
+    def _projections(self) -> dict[str, np.ndarray]:
+        start = self.plane.back(shapely.get_coordinates(self.lines[0])[:1])
+        return projections_at(*moved(start, self.plane.own, DEGREES)[0])
 
     @cached_property
     def _extent(self) -> np.ndarray:
@@ -164,6 +147,39 @@ class Locator:
         for slip, mend in SLIPS.items():
             rows = np.flatnonzero(is_outside & (faults == ""))
             faults[rows[self._is_near(written[rows] @ mend, source)]] = slip
+
+
+def written_positions(frame: pd.DataFrame, x: str | None, y: str | None) -> np.ndarray:
+    """(rows, 2) as the file has them, in the columns `x` and `y` or else as points."""
+    if x and y:
+        return np.column_stack([_signed(frame, name) for name in (x, y)])
+    name, shapes = cells.origin_of(frame).name, shapes_of(frame)
+    if shapes is None:
+        raise CrashnetError(f"{name} has no geometry. Name its columns in x= and y=, with crs=.")
+    if (shapely.get_dimensions(shapes) > 0).mean() > ENOUGH:
+        raise CrashnetError(f"{name} has no points. Choose the crashes with crash_layer=NAME.")
+    points, rows = shapely.get_coordinates(shapes, return_index=True)
+    written = np.full((len(frame), 2), np.nan)
+    is_point = shapely.get_num_coordinates(shapes)[rows] == 1
+    written[rows[is_point]] = points[is_point]
+    written[~(np.abs(written) < NO_DATA)] = np.nan
+    return written
+
+
+def mended_columns(mend: list[list[int]], x: str, y: str) -> tuple[str, str]:
+    """The keys x and y that undo a slip."""
+    names = []
+    for weights in np.transpose(mend):
+        name = (x, y)[int(np.abs(weights).argmax())]
+        names.append(f"-{name}".removeprefix("--") if weights.sum() < 0 else name)
+    return names[0], names[1]
+
+
+def _advice_on_slip(mend: list[list[int]], keys: StreetKeys) -> str:
+    if not (keys.x and keys.y):
+        return "Mend the layer, or give its coordinates as columns, in x= and y=."
+    x, y = mended_columns(mend, keys.x, keys.y)
+    return f"Use x={x} y={y}."
 
 
 def _signed(frame: pd.DataFrame, name: str) -> np.ndarray:

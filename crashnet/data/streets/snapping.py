@@ -1,11 +1,14 @@
 """Which piece of road each crash belongs to."""
 
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
 from crashnet import progress
 from crashnet.data.roads.tally import ON_FILTERED_SEGMENT, UNMATCHED
-from crashnet.data.streets.pieces import Pieces
 from crashnet.data.streets.street_names import names_agree
 
 # This near its centre line, in metres, a crash is on a road's own pavement.
@@ -17,19 +20,67 @@ RULE = (
 )
 
 
+class Choice(NamedTuple):
+    """For each crash: its line or UNMATCHED, the distance, and how strong that line's claim is."""
+
+    line: np.ndarray
+    distance: np.ndarray
+    claim: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Lines that may take a crash that lies `within` so many metres. `names` are street codes."""
+
+    shapes: np.ndarray
+    route_length: np.ndarray
+    is_footway: np.ndarray
+    names: np.ndarray
+    within: float
+
+    @cached_property
+    def boxes(self) -> shapely.STRtree:
+        reach = self.within * np.array([-1, -1, 1, 1])
+        return shapely.STRtree(shapely.box(*(shapely.bounds(self.shapes) + reach).T))
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+    def best(self, points: np.ndarray, names: np.ndarray) -> Choice:
+        """The street that a crash names has the strongest claim, and a footway the weakest."""
+        crash, line = self.boxes.query(points)
+        away = shapely.distance(points[crash], self.shapes[line]).round(3)
+        crash, line, away = (values[away <= self.within] for values in (crash, line, away))
+        claim = 1 + 2 * ~self.is_footway[line] + names_agree(names[crash], self.names[line])
+        preferences = (-claim, np.maximum(away, ON_THE_ROAD), -self.route_length[line], away, line)
+        best = _lowest_of_each(crash, preferences)
+        size = len(points)
+        choice = Choice(np.full(size, UNMATCHED), np.full(size, np.nan), np.zeros(size, int))
+        choice.line[crash[best]] = line[best]
+        choice.distance[crash[best]] = away[best]
+        choice.claim[crash[best]] = claim[best]
+        return choice
+
+
+def _lowest_of_each(crash: np.ndarray, preferences: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Each crash's entry with the lowest first preference; the later ones break ties."""
+    left = np.arange(len(crash))
+    for values in preferences:
+        lowest = np.full(crash.max(initial=0) + 1, np.inf)
+        np.minimum.at(lowest, crash[left], values[left].astype(float))
+        left = left[values[left] == lowest[crash[left]]]
+    return left
+
+
 def snap(
-    xy: np.ndarray,
-    pieces: Pieces,
-    filtered: np.ndarray,
-    within: float,
-    names: tuple[np.ndarray, np.ndarray] | None,
+    xy: np.ndarray, names: np.ndarray, pieces: Candidates, filtered: Candidates
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each crash's piece, and its distance to that or else to the nearest.
 
-    `names` are the crashes' and the pieces' street codes. A filter moves no crash: one that is
-    clearly nearer to a `filtered` line belongs to that.
+    A filter moves no crash: one belongs to a `filtered` line that has the stronger claim, or an
+    equal claim and is clearly nearer.
     """
-    tree, others = shapely.STRtree(pieces.shapes), shapely.STRtree(filtered)
     piece, distance = np.full(len(xy), UNMATCHED), np.full(len(xy), np.nan)
     placed = np.flatnonzero(np.isfinite(xy).all(axis=1))
     # Crashes that lie together find the same part of the tree in the processor's cache.
@@ -38,45 +89,13 @@ def snap(
         for start in range(0, len(placed), BLOCK_CRASHES):
             rows = placed[start : start + BLOCK_CRASHES]
             points = shapely.points(xy[rows])
-            own_names = None if names is None else (names[0][rows], names[1])
-            found, away, is_named = _best(points, tree, pieces, within, own_names)
-            lost = found == UNMATCHED
-            away[lost] = tree.query_nearest(points[lost], return_distance=True, all_matches=False)[
-                1
-            ]
-            (crash, _), nearest = others.query_nearest(points, within, True, all_matches=False)
-            is_others = lost[crash] | ((nearest + ON_THE_ROAD < away[crash]) & ~is_named[crash])
-            found[crash[is_others]] = ON_FILTERED_SEGMENT
-            piece[rows], distance[rows] = found, away
+            kept, other = pieces.best(points, names[rows]), filtered.best(points, names[rows])
+            is_nearer = other.distance + ON_THE_ROAD < kept.distance
+            is_filtered = (other.claim > kept.claim) | ((other.claim == kept.claim) & is_nearer)
+            piece[rows] = np.where(is_filtered, ON_FILTERED_SEGMENT, kept.line)
+            distance[rows] = kept.distance
+            if (lost := piece[rows] == UNMATCHED).any():
+                nearest = pieces.tree.query_nearest(points[lost], None, True, all_matches=False)
+                distance[rows[lost]] = nearest[1]
             update(start + len(rows))
     return piece, distance
-
-
-def _best(
-    points: np.ndarray,
-    tree: shapely.STRtree,
-    pieces: Pieces,
-    within: float,
-    names: tuple[np.ndarray, np.ndarray] | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's piece, its distance, and whether their names agree."""
-    x, y = shapely.get_coordinates(points).T
-    crash, piece = tree.query(shapely.box(x - within, y - within, x + within, y + within))
-    away = shapely.distance(points[crash], pieces.shapes[piece]).round(3)
-    crash, piece, away = (values[away <= within] for values in (crash, piece, away))
-    agrees = (
-        np.zeros(len(crash), bool)
-        if names is None
-        else names_agree(names[0][crash], names[1][piece])
-    )
-    longer = -pieces.route_lengths[pieces.route[piece]]
-    order = np.lexsort((piece, away, longer, np.maximum(away, ON_THE_ROAD), ~agrees, crash))
-    best = order[np.unique(crash[order], return_index=True)[1]]
-    found, distance = np.full(len(points), UNMATCHED), np.full(len(points), np.nan)
-    is_named = np.zeros(len(points), dtype=bool)
-    found[crash[best]], distance[crash[best]], is_named[crash[best]] = (
-        piece[best],
-        away[best],
-        agrees[best],
-    )
-    return found, distance, is_named

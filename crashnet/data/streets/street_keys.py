@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from crashnet.data.roads.columns import CrashColumns
 from crashnet.data.roles import LengthUnit, in_unit
 from crashnet.errors import CrashnetError
+from crashnet.settings import Count
 
 # Farther than this, a crash's position says nothing about its road.
 MOST_WITHIN, LEAST_CUT = 1000.0, 5.0
@@ -20,7 +21,9 @@ class StreetKeys(CrashColumns):
     crash_street: str | None
     road_class: str | None
     volume: str | None
+    volume_per_side: bool
     level: str | None
+    most_at_point: Count | None
     cut: str
     within: str
     junction_within: str

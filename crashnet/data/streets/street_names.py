@@ -10,14 +10,21 @@ KINDS |= {"drive": "dr", "lane": "ln", "court": "ct", "place": "pl", "highway": 
 KINDS |= {"parkway": "pkwy", "circle": "cir", "terrace": "ter", "trail": "trl", "way": "wy"}
 SIDES = {"north": "n", "south": "s", "east": "e", "west": "w"}
 SIDES |= {"northeast": "ne", "northwest": "nw", "southeast": "se", "southwest": "sw"}
+# "Interstate 5", "I-5 NB" and "I5" are one road, as are "US Highway 20" and "US20".
+SPELLINGS = (
+    (r"\binterstate\b", "i"),
+    (r"\bstate (route|road|highway|hwy)\b", "sr"),
+    (r"\b(i|ih|us|sr)[ -]?0*(?=\d)", r"\1 "),
+    (r"\b([nsew]b|(north|south|east|west)bound)\b", ""),
+)
 
 
 def _parts(name: str) -> tuple[str, str, str]:
     """The name proper, its kind and its side, each in one spelling."""
-    words = [
-        KINDS.get(w) or SIDES.get(w) or w
-        for w in re.findall(r"\w+", name.casefold().replace(".", ""))
-    ]
+    spelled = name.casefold().replace(".", "")
+    for pattern, replacement in SPELLINGS:
+        spelled = re.sub(pattern, replacement, spelled)
+    words = [KINDS.get(w) or SIDES.get(w) or w for w in re.findall(r"\w+", spelled)]
     kinds = [word for word in words if word in KINDS.values()]
     sides = [word for word in words if word in SIDES.values()]
     proper = [word for word in words if word not in (*kinds, *sides)]
@@ -35,7 +42,7 @@ def name_codes(*columns: pd.Categorical) -> list[np.ndarray]:
             [numbers.setdefault(part, len(numbers)) for part in _parts(n)]
             for n in labels.categories
         ]
-        coded.append(np.array(own, dtype=np.int32)[labels.codes])
+        coded.append(np.array(own, dtype=np.int32).reshape(-1, 3)[labels.codes])
     return coded
 
 

@@ -30,7 +30,7 @@ def test_legs(paths, legs):
 
 def test_a_bridge_with_a_shared_point_is_told_by_its_height_or_level():
     flat = [f"LINESTRING({path})" for path in TEE]
-    high = ["LINESTRING Z (0 0 0, 100 0 0, 200 0 0)", "LINESTRING Z (100 -99 7, 100 0 7, 100 99 7)"]
+    high = ["LINESTRING Z (0 0 1, 100 0 1, 200 0 1)", "LINESTRING Z (100 -99 7, 100 0 7, 100 99 7)"]
     assert junctions(layer([*flat, *high]))["legs"].tolist() == [3]
     roads = lines(
         *TEE,
