@@ -22,6 +22,8 @@ MOST_AGREE = 0.8
 FEWEST_ZEROS = 7
 # No road feature follows the count this closely; fewer rows than that might by chance.
 LEAKING_CORRELATION, FEWEST_ROWS = 0.97, 20
+# Lengths this many times apart are alike. Logs of lengths that spread less than that tell nothing.
+ALIKE, LEAST_SPREAD = 1.25, 0.05
 
 
 def concerns(table: Table) -> list[str]:
@@ -31,6 +33,7 @@ def concerns(table: Table) -> list[str]:
         _repeats(table),
         lost_zeros(table),
         _length_against_position(table),
+        _length_hardly_varies(table),
         _parts_text(parts),
         _order_of_levels(table),
     ]
@@ -95,6 +98,31 @@ def _length_against_position(table: Table) -> str | None:
     return (
         f'column "{roles.length}" is not "{roles.end}" minus "{roles.begin}" in {1 - share:.0%} of '
         "the rows. Check that it is each segment's own length, and not that of its route."
+    )
+
+
+def is_cut_alike(length: np.ndarray) -> bool:
+    """Whether the middle half of the road is in segments of nearly one length.
+
+    Little then tells the effect of length, and the few short segments differ in other ways too.
+    """
+    length = length[length > 0]
+    if not len(length):
+        return False
+    low, high = np.quantile(length, [0.25, 0.75], weights=length, method="inverted_cdf")
+    return bool(high <= ALIKE * low)
+
+
+def _length_hardly_varies(table: Table) -> str | None:
+    roles = table.roles
+    if not roles.length or roles.length_offset or np.ptp(table.length) == 0:
+        return None
+    if np.log(table.length).std() >= LEAST_SPREAD:
+        return None
+    return (
+        f'column "{roles.length}" hardly varies '
+        f"({table.length.min():g} to {table.length.max():g}), "
+        "so its fitted effect is chance, and may be huge. Add data.length_offset=true."
     )
 
 

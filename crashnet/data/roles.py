@@ -13,6 +13,8 @@ LengthUnit = Literal["mi", "km", "m", "ft"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
 MOST_SEVERITIES = 5
+# A severity level may be a sum of columns, and the length the difference of two.
+PLUS, MINUS = " + ", " - "
 # The column of a simulated table that holds each row's expected count.
 TRUE_MEAN = "true_mean"
 # The column that marks the simulated town, whose lines are not sites and so have no true mean.
@@ -25,6 +27,14 @@ REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 CONTEXT = "context: "
 # Likewise those that a join by coordinates writes.
 NETWORK_CONTEXT = "context_"
+# Its other columns: the streets at a piece's two ends, the crashes on a piece that count at a
+# junction instead, and a doubt about where a site's crashes happened.
+CROSS_STREETS = ("begin_street", "end_street")
+AT_JUNCTIONS, LOCATION_FLAG = "counted_at_junctions", "location_flag"
+NOT_MILEPOSTS = (
+    "begin and end are distances along each route from one of its ends, as crashnet joined its "
+    "lines. They are not the agency's mileposts."
+)
 # How agencies usually name the columns of a position.
 _POST = r"(m(ile)?[ _]?(p|post|point|pt)|meas(ure)?|km|mi|sta(tion)?|chainage|ref_?(point|post))"
 NAME_PATTERNS = {

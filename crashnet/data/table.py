@@ -13,6 +13,7 @@ import pandas as pd
 from crashnet import limits
 from crashnet.data import cells
 from crashnet.data.cells import Origin
+from crashnet.data.derived import with_derived_columns
 from crashnet.data.roles import CONTEXT, SIMULATED_MARK, TRUE_MEAN, Roles, named
 from crashnet.errors import CrashnetError, listed, warn
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 # Twelve months of 0.084, or 53 weeks, are still one year.
 FULL_YEAR = 1.025
+# The rows with crashes that a sample should hold, if a model is to be fitted to it.
+SAMPLED_CRASHES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,10 @@ class Table:
             return self
         rows = np.random.default_rng(seed).choice(len(self), most, replace=False)
         return self.take(np.sort(rows))
+
+    def sample_with_crashes(self, most: int) -> "Table":
+        """A sample to fit to, which is larger than `most` where crashes are rare."""
+        return self.sample(sample_size(self.counts, most))
 
     def with_values(self, column: str, values: object, same_sites: bool = False) -> "Table":
         """Without ids a row is known by its inputs; with `same_sites` it stays the site it was."""
@@ -235,6 +242,12 @@ class Table:
             )
 
 
+def sample_size(counts: np.ndarray, usual: int) -> int:
+    """The `usual` number of rows, or as many more as it takes to hold some crashes."""
+    with_crashes = max(int(np.count_nonzero(counts)), 1)
+    return max(usual, SAMPLED_CRASHES * len(counts) // with_crashes)
+
+
 def require_frame(frame: object) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         raise CrashnetError("Pass a pandas DataFrame; crashnet.read_table(path) reads one.")
@@ -255,6 +268,7 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
         simulated=is_simulated(frame),
     )
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
+    frame = with_derived_columns(frame, roles)
     found = {name: cells.column(frame, name) for name in roles.columns}
     amounts = named(roles.count, *roles.levels, *roles.exposure, roles.duration_column)
     numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}

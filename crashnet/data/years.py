@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
+from crashnet.data.derived import with_derived_columns
 from crashnet.data.files.layout import split_year
 from crashnet.data.roles import Roles
 from crashnet.errors import CrashnetError, listed, warn
@@ -24,6 +25,7 @@ def require_ids(roles: Roles) -> None:
 
 def stack_years(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
     """Where a named column exists only as NAME_2019, NAME_2020, ..., stacks those years."""
+    frame = with_derived_columns(frame, roles)
     origin, stems = cells.origin_of(frame), _columns_by_year(frame, roles)
     if not stems:
         return frame, roles

@@ -12,7 +12,7 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import in_years, prepare_frame
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
-from crashnet.errors import CrashnetError, collected_warnings
+from crashnet.errors import CrashnetError, collected_warnings, listed
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.settings import build, preset
 from crashnet.training.context import plain_context
@@ -28,10 +28,14 @@ FACTORS = ("numeric", "categorical")
 
 @dataclass
 class Rehearsal:
-    """`arguments` are what train needs besides the roles. With an `obstacle`, nothing would run."""
+    """`arguments` are what train needs besides the roles. With an `obstacle`, nothing would run.
+
+    `left_out` says which guessed factors went, and why.
+    """
 
     roles: dict[str, Any]
     concerns: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
     arguments: list[str] = field(default_factory=list)
     obstacle: str | None = None
 
@@ -58,6 +62,8 @@ def rehearse(
             found.roles[role] = [
                 n for n in roles[role] if n not in parts and not checks.leak(sample, n)
             ]
+            if leaks := [name for name in roles[role] if name not in found.roles[role]]:
+                found.left_out.append(f"{listed(leaks)} may leak the count, and are no factors.")
         found.roles = {role: value for role, value in found.roles.items() if value}
         _try_fitting(found, table, guessed)
     except CrashnetError as error:
@@ -72,7 +78,7 @@ def _table(frame: pd.DataFrame, roles: dict[str, Any], years: tuple[int, ...]) -
 
 def _leave_out(found: Rehearsal, guessed: list[str], reason: str) -> None:
     found.roles = {role: value for role, value in found.roles.items() if role not in guessed}
-    found.concerns.append(f"The command names no factors, so choose a few yourself: {reason}")
+    found.left_out.append(f"No factors are named, so choose a few yourself: {reason}")
 
 
 def _try_fitting(found: Rehearsal, table: Table, guessed: list[str]) -> None:
@@ -101,4 +107,4 @@ def _fit(found: Rehearsal, table: Table) -> None:
             site_holdout(table, preset("split", "holdout")["test_fraction"], 0).train
         )
     with collected_warnings():
-        fit_model(recipe_for("nb"), table.sample(MOST_ROWS), plain_context("nb"))
+        fit_model(recipe_for("nb"), table.sample_with_crashes(MOST_ROWS), plain_context("nb"))

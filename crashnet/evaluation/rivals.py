@@ -114,8 +114,12 @@ class EstimatorRival:
         try:
             with collected_warnings():
                 split = site_holdout(table, VALIDATION_FRACTION, seed + 1)
-                smaller = self._fitted(table.take(split.train).sample(MOST_ROWS), seed)
-                return smaller.dispersion_on(table.take(split.test).sample(MOST_ROWS))
+                train, test = (
+                    table.take(rows).sample_with_crashes(MOST_ROWS)
+                    for rows in (split.train, split.test)
+                )
+                train.require_crashes()
+                return self._fitted(train, seed).dispersion_on(test)
         except CrashnetError:
             return None
 

@@ -90,6 +90,8 @@ def what_if(
     try:
         if not table.roles.count:
             raise CrashnetError("the rows have no crash counts")
+        if not table.counts.any():
+            raise CrashnetError("the rows have no such crashes")
         with collected_warnings():
             return _estimated(answer, model, table, change, refits, context)
     except CrashnetError as error:

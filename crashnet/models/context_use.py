@@ -37,7 +37,7 @@ def telling_columns(table: Table) -> list[str]:
     Each gets a score test of its value and square, beside a regression with the squares of the
     table's own inputs. A site's years count as one.
     """
-    rows = table.sample(MOST_ROWS)
+    rows = table.sample_with_crashes(MOST_ROWS)
     with collected_warnings():
         encoder = fit_encoder(rows.keeping_context([]), EncoderSettings())
     own = encoder.transform(rows).clip(-REACH, REACH)

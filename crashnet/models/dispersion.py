@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crashnet.data.table import sample_size
 from crashnet.models.distributions import nb_log_pmf
 
 ALPHA_MEANING = "variance = mu + alpha * mu^2; alpha is the HSM's k and 1/theta in R"
@@ -56,8 +57,8 @@ def fit_dispersion(
     """Fits all three parameters. The powers shrink to 0 where there are few rows to tell them."""
     from scipy import optimize
 
-    if len(y) > MOST_ROWS:
-        rows = np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False)
+    if len(y) > (size := sample_size(y, MOST_ROWS)):
+        rows = np.random.default_rng(0).choice(len(y), size, replace=False)
         y, mean, rate, length = y[rows], mean[rows], rate[rows], length[rows]
     scale = fit_scale(y, mean)
     if scale == 0:

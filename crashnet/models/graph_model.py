@@ -120,7 +120,7 @@ class GraphModel(Model):
 
     def with_unseen_dispersion(self, table: Table) -> Self:
         """Fitted to each training row's prediction, out of fold where there are folds."""
-        rows = table.sample(MOST_ROWS)
+        rows = table.sample_with_crashes(MOST_ROWS)
         mean = self.mean_unseen(rows)
         fitted = fit_dispersion(rows.counts, mean, mean / rows.duration, rows.length)
         return dataclasses.replace(self, dispersion=fitted)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crashnet.data.table import Table
+from crashnet.data.table import Table, sample_size
 from crashnet.models.dispersion import Dispersion, fit_dispersion
 from crashnet.models.distributions import nb_log_pmf
 from crashnet.models.local import parts_of
@@ -134,7 +134,7 @@ def _trials(table: Table, mean: np.ndarray) -> list[Trial]:
         years = direction * table.years
         targets = np.unique(years)[1:][-TARGET_YEARS:]
         rows = np.flatnonzero(np.isin(years, targets))
-        rows = np.sort(rng.permutation(rows)[: TARGET_ROWS // 2])
+        rows = np.sort(rng.permutation(rows)[: sample_size(table.counts[rows], TARGET_ROWS // 2)])
         history = gather(table.take(rows), mean[rows], table, mean)
         history = dataclasses.replace(history, years=direction * history.years)
         for year in targets:

@@ -26,7 +26,10 @@ from crashnet.settings import Count, Seed, build_from, convert, field_names, pre
 
 @dataclass(frozen=True)
 class Source:
-    """Where the rows are. `path` goes before the others, so that a file can replace a preset."""
+    """Where the rows are. `path` goes before the others, so that a file can replace a preset.
+
+    `refit` is the default of train's key of that name.
+    """
 
     path: Path | None = None
     public: str | None = None
@@ -37,6 +40,7 @@ class Source:
     tables: tuple[dict[str, Any], ...] = ()
     region: str | None = None
     road_class: str | None = None
+    refit: bool = False
 
     @property
     def is_preset(self) -> bool:

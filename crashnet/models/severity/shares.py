@@ -51,6 +51,7 @@ def with_shares(
     """Without `fit_networks`, the shares are logistic regressions alone."""
     if not table.roles.levels:
         return model
+    table.require_crashes()
     totals = table.level_counts.sum(axis=0)
     _warn_of_handfuls(table, totals)
     folds = model.folds_of(table)
