@@ -17,6 +17,7 @@ step: null  # null: a third of the window
 top: 20
 route: null  # the first in the strip plot; null is the top site's
 label: null  # the column that names a site; null: one such as "name" or "street", else the route
-tiles: https://tile.openstreetmap.org/{z}/{x}/{y}.png  # fetched only if the page's reader ticks its box
+tiles: null  # a background map's address, with {z}, {x} and {y}; fetched if the reader ticks its box
+tiles_credit: null  # the attribution that its provider asks for
 report: null  # null: beside the output
 inventory: null  # for a model with context: the whole network, if the rows are only part of it

@@ -1,40 +1,40 @@
 """A whole screening of a user's frame: the list with its names and geometry, and its back-test."""
 
-import re
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from crashnet.api.frames import observed_table
+from crashnet.api.site_names import SiteNames, labels_of, site_names
 from crashnet.data import cells
 from crashnet.data.files.shapes import crs_of, shapes_of, with_shapes
-from crashnet.data.roads.routes import Stretches
+from crashnet.data.roads.routes import Line, Stretches
+from crashnet.data.roles import AT_JUNCTIONS, LOCATION_FLAG, NETWORK_CONTEXT
 from crashnet.data.table import Table, require_frame
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.model import Model
 from crashnet.safety.backtest import Backtest, NetworkShares, backtest, network_shares
 from crashnet.safety.screening import Screening, ScreenSettings, screen
-
-NAME_COLUMN = re.compile(
-    r"((street|road|st|full|site|intersection)[ _]?)?name|street", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
     """`listed` is the list to hand over, and `names` says what each of its rows is called.
 
-    `site_shapes` are those of the screening's sites.
+    `site_shapes` are those of the screening's sites. Unless it `has_mileposts`, the table's
+    positions were measured by a join by coordinates.
     """
 
     table: Table
     screening: Screening
     listed: pd.DataFrame
-    names: np.ndarray
+    names: SiteNames
     site_shapes: np.ndarray | None
     test: Backtest | None
     network: NetworkShares | None
+    has_mileposts: bool
 
 
 def rank(
@@ -51,16 +51,16 @@ def rank(
     table = observed_table(model, frame).usable()
     model.warn_of_held_out()
     screening = screen(model, table, settings)
-    rows, shapes = frame.index.get_indexer(screening.sites.frame.index), shapes_of(frame)
-    shapes = None if shapes is None else shapes[rows]
-    names, listed = _names(screening, frame.iloc[rows], label), screening.ranked.copy()
-    if label or settings.corridors or shapes is not None:
-        key = "corridor" if settings.corridors else "name"
-        listed.insert(0, key + "_" * (key in listed), names)
+    _warn_of_junction_crashes(frame, table, settings)
+    rows = frame.loc[screening.sites.frame.index]
+    screening, shapes = _with_location_flags(screening, rows), shapes_of(rows)
+    names = site_names(screening, rows, label)
+    listed = _listed(screening, rows, names, settings)
     listed = with_shapes(listed, _listed_shapes(screening, shapes), crs_of(frame))
     test = _tested(model, table, settings, years, trained)
     network = network_shares(screening, settings, test) if settings.corridors else None
-    return Ranking(table, screening, listed, names, shapes, test, network)
+    has_mileposts = f"{NETWORK_CONTEXT}log_route_length" not in frame
+    return Ranking(table, screening, listed, names, shapes, test, network, has_mileposts)
 
 
 def _tested(
@@ -79,37 +79,55 @@ def _tested(
         return None
 
 
-def _names(screening: Screening, rows: pd.DataFrame, label: str | None) -> np.ndarray:
-    """From `label` or a column that is named like one, or else the route or the site's id."""
-    sites, spans, roles = screening.sites, screening.spans, screening.sites.roles
-    label = label or next((c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(c)), None)
-    usual = roles.route or next(reversed(roles.site), None)
-    if usual:
-        names = np.asarray(sites.labels(usual), dtype=object)
-    else:
-        names = np.array(
-            [f"row {sites.origin.row(row)}" for row in sites.frame.index], dtype=object
+def _listed(
+    screening: Screening, rows: pd.DataFrame, names: SiteNames, settings: ScreenSettings
+) -> pd.DataFrame:
+    """The ranked rows with their names. `rows` are the input's, one for each site."""
+    listed = screening.ranked.copy()
+    if names.between is not None:
+        listed["location" + "_" * ("location" in listed)] = names.locations
+    if names.is_given or settings.corridors or shapes_of(rows) is not None:
+        key = "corridor" if settings.corridors else "name"
+        listed.insert(0, key + "_" * (key in listed), names.names)
+    of_input = cells.origin_of(rows).text
+    text = (*(name for name in of_input if name in listed), "name", "corridor")
+    listed.attrs["origin"] = {"text": text}
+    return listed
+
+
+def _with_location_flags(screening: Screening, rows: pd.DataFrame) -> Screening:
+    """A doubt about where a site's crashes happened goes to each listed row that holds the site."""
+    if cells.absent(rows, [LOCATION_FLAG]):
+        return screening
+    flags, ranked = labels_of(rows, LOCATION_FLAG), screening.ranked
+    if screening.spans:
+        line = Line(Stretches.of(screening.sites), (flags != "")[:, None] * 1.0)
+        holds_one = line.sums(screening.spans.stretches)[:, 0] > 1e-3
+        flags = np.where(holds_one, "many crashes share coordinates that may be a default", "")
+    flags = flags[screening.order]
+    if (flags != "").any():
+        warn(
+            f"Rank {listed(ranked['rank'][flags != ''])}: many crashes have exactly the same "
+            "coordinates, which may be a geocoder's default. Check them before trusting that "
+            "rank; prepare sets such points aside with most_at_point."
         )
-    if label:
-        own = np.asarray(
-            cells.to_labels(cells.column(rows, label), cells.origin_of(rows)), dtype=object
+    others = ranked.get("flag", [""] * len(ranked))
+    joined = ["; ".join(filter(None, both)) for both in zip(flags, others, strict=True)]
+    return dataclasses.replace(screening, ranked=ranked.assign(flag=joined))
+
+
+def _warn_of_junction_crashes(frame: pd.DataFrame, table: Table, settings: ScreenSettings) -> None:
+    """Corridors and windows stand for whole stretches of road, junctions included."""
+    if not (settings.corridors or settings.window) or cells.absent(frame, [AT_JUNCTIONS]):
+        return
+    moved = np.nansum(cells.to_numbers(cells.column(frame, AT_JUNCTIONS), cells.origin_of(frame)))
+    if moved:
+        things = "corridors" if settings.corridors else "windows"
+        warn(
+            f"These {things} lack the {moved:,.0f} crashes at junctions, "
+            f"{moved / (moved + table.counts.sum()):.0%} of all, since {table.origin.name} was "
+            f"prepared with intersections. For {things}, prepare and train again without that key."
         )
-        names = np.where(own != "", own, names)
-    if spans is None:
-        return names[screening.order]
-    middle = (spans.stretches.begin + spans.stretches.end) / 2
-    segments = Stretches.of(sites)
-    there = pd.merge_asof(
-        pd.DataFrame({"route": spans.stretches.route, "at": middle})
-        .reset_index()
-        .sort_values("at"),
-        pd.DataFrame({"route": segments.route, "at": segments.begin, "name": names}).sort_values(
-            "at"
-        ),
-        on="at",
-        by="route",
-    )
-    return there.sort_values("index")["name"].to_numpy(dtype=object)[screening.order]
 
 
 def _listed_shapes(screening: Screening, shapes: np.ndarray | None) -> np.ndarray | None:

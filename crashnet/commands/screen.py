@@ -14,14 +14,14 @@ from crashnet.data.files.writing import check_format, write_table
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
 from crashnet.report import terminal
-from crashnet.report.blocks import sentences
+from crashnet.report.blocks import Block, sentences
 from crashnet.report.page import write_page
 from crashnet.report.ranked.backtest_blocks import (
     backtest_blocks,
     backtest_finding,
     network_sentence,
 )
-from crashnet.report.ranked.charts import explorer_block
+from crashnet.report.ranked.charts import Tiles, explorer_block
 from crashnet.report.ranked.content import explorer_content
 from crashnet.report.ranked.screening_blocks import chart_blocks, top_block
 from crashnet.safety.screening import ScreenSettings
@@ -40,6 +40,7 @@ class Keys(ModelKeys):
     backtest: Count | None
     label: str | None
     tiles: str | None
+    tiles_credit: str | None
 
 
 def run(config: Config) -> None:
@@ -56,13 +57,22 @@ def run(config: Config) -> None:
     tested = backtest_blocks(found.test) if found.test else []
     with progress.bar("Writing the list and the page"):
         content = explorer_content(
-            screening, settings, table, found.listed, found.names, found.site_shapes, keys.route
+            screening,
+            settings,
+            table,
+            found.listed,
+            found.names.names,
+            found.names.between,
+            found.site_shapes,
+            keys.route,
         )
+        tiles = keys.tiles and Tiles(keys.tiles, keys.tiles_credit)
+        explorer = explorer_block(content, tiles or None, found.has_mileposts)
         sections = {
-            "Where to look first": [explorer_block(content, keys.tiles), *warning_blocks()],
+            "Where to look first": [explorer, *warning_blocks()],
             "Would it have worked?": tested,
             "The list and the model": [
-                top_block(screening, keys.top),
+                _top_block(found, keys.top),
                 *chart_blocks(model, screening, settings, keys.top),
             ],
         }
@@ -70,9 +80,15 @@ def run(config: Config) -> None:
         title = f"Network screening: {Path(table.origin.name).name}"
         write_page(report, title, lead, sections, simulated)
     shown = tested[:1] if keys.backtest else []
-    terminal.show([top_block(screening, min(keys.top, SHOWN_IN_TERMINAL)), *shown])
+    terminal.show([_top_block(found, min(keys.top, SHOWN_IN_TERMINAL)), *shown])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
+
+
+def _top_block(found: Ranking, top: int) -> Block:
+    has_names = found.names.is_given or found.names.between is not None
+    locations = found.names.locations if has_names else None
+    return top_block(found.screening, top, locations, found.has_mileposts)
 
 
 def _report_path(keys: Keys, output: Path) -> Path:

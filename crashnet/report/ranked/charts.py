@@ -1,10 +1,14 @@
 """The map and the strip plot in Bokeh, and the markup that holds them with the list."""
 
+import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roles import NOT_MILEPOSTS
+from crashnet.errors import warn
 from crashnet.report.blocks import Block
 from crashnet.report.page import template
 from crashnet.report.plots import BLUE, ORANGE
@@ -17,11 +21,33 @@ BEHIND, CHOSEN = "#cfd6de", "#00a3e0"
 MAP_SIZE, STRIP_SIZE = (1000, 600), (920, 170)
 NOTE = (
     "Click a road or a row for its record, and a heading to sort. Drag to move, and use the wheel "
-    "to zoom. The page needs no network, unless you ask for the background map."
+    "to zoom."
 )
+# The deepest zoom level that OpenStreetMap and most other providers serve.
+DEEPEST_TILES = 19
 
 
-def explorer_block(content: Content, tiles: str | None) -> Block:
+@dataclass(frozen=True)
+class Tiles:
+    """A background map, and the attribution that its provider asks for."""
+
+    address: str
+    credit: str | None
+
+    @property
+    def is_openstreetmap(self) -> bool:
+        """Its own servers require a Referer, which a page that is opened from disk cannot send."""
+        return bool(re.match(r"https?://([\w.{}-]+\.)?(openstreetmap|osm)\.org/", self.address))
+
+
+def explorer_block(content: Content, tiles: Tiles | None, has_mileposts: bool) -> Block:
+    if tiles and tiles.is_openstreetmap:
+        warn(
+            "OpenStreetMap's tile policy forbids requests from a page that is opened from disk, so "
+            "its background map shows only once the page is on a web server."
+        )
+    elif tiles and not tiles.credit:
+        warn("Most providers of tiles require an attribution. Give it in tiles_credit=TEXT.")
     charts, scripts = {}, ""
     if content.drawing or content.data["strip"]:
         from bokeh.embed import json_item
@@ -30,14 +56,16 @@ def explorer_block(content: Content, tiles: str | None) -> Block:
         if content.drawing:
             charts["map"] = json_item(_map(content.drawing, content.classes))
         if content.data["strip"]:
-            charts["strip"] = json_item(_strip(content.data["unit"]))
+            charts["strip"] = json_item(_strip(content.data["unit"], has_mileposts))
         scripts = Resources("inline", components=["bokeh"], log_level="warn").render_js()
     is_placed = bool(content.drawing and content.drawing.is_placed)
     html = template("explorer.html").render(
         scripts=scripts,
-        data=content.data | {"charts": charts, "tiles": tiles, "placed": is_placed},
+        data=content.data
+        | {"charts": charts, "tiles": tiles and tiles.address, "placed": is_placed},
         legend=zip(content.legend, STYLES, strict=False),
-        has_tiles=is_placed and tiles,
+        tiles=tiles if is_placed else None,
+        position_note=None if has_mileposts else NOT_MILEPOSTS,
     )
     has_map = "map" in charts
     note = NOTE if has_map else "Click a row for its record, and a heading to sort."
@@ -70,7 +98,7 @@ def _map(drawing: Drawing, classes: list[int]) -> Any:
     plot.update(min_border=0, background_fill_color="#fbfcfd")
     plot.js_on_event("rangesupdate", models.CustomJS(code="crashnet.showScale()"))
     # It has no address until the reader asks, so nothing can be fetched before.
-    tiles = models.WMTSTileSource(url="", name="tile source")
+    tiles = models.WMTSTileSource(url="", max_zoom=DEEPEST_TILES, name="tile source")
     plot.renderers.append(
         models.TileRenderer(tile_source=tiles, visible=False, alpha=0.6, name="tiles")
     )
@@ -97,7 +125,7 @@ def _map(drawing: Drawing, classes: list[int]) -> Any:
     return plot
 
 
-def _strip(unit: str) -> Any:
+def _strip(unit: str, has_mileposts: bool) -> Any:
     from bokeh import models
 
     plot = _plot(STRIP_SIZE, "strip", "width")
@@ -122,8 +150,9 @@ def _strip(unit: str) -> Any:
         source,
         models.Scatter(x="middle", y="observed", size=4, fill_color="black", line_color=None),
     )
+    position = "milepost" if has_mileposts else f"distance along the route ({unit})"
     plot.add_layout(
-        models.LinearAxis(axis_label="milepost", axis_label_text_font_style="normal"), "below"
+        models.LinearAxis(axis_label=position, axis_label_text_font_style="normal"), "below"
     )
     numbers = models.NumeralTickFormatter(format="0.[00]a")
     plot.add_layout(

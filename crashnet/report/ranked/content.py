@@ -37,6 +37,7 @@ def explorer_content(
     table: Table,
     listed: pd.DataFrame,
     names: np.ndarray,
+    between: np.ndarray | None,
     site_shapes: np.ndarray | None,
     route: str | None,
 ) -> Content:
@@ -49,13 +50,14 @@ def explorer_content(
     score = ranked["score"].to_numpy()
     data = {
         "names": names.tolist(),
+        "between": None if between is None else between.tolist(),
         "columns": _columns(screening),
         "levels": {name: _numbers(ranked[f"expected_{name}"]) for name in roles.levels},
         "interval": _interval(ranked),
         "record": [_numbers(own) for own in _record(screening, table)],
         "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
         "span": _numbers(ranked["years"]),
-        "flags": [SPAN_CAVEAT] * len(ranked) if screening.spans else ranked["flag"].tolist(),
+        "flags": _flags(screening),
         "words": words,
         "present": settings.method == "forecast",
         "score": _score_words(settings, words, roles.length_unit),
@@ -69,6 +71,12 @@ def explorer_content(
     if len(legend) > 1 and not settings.corridors:
         legend[-1] = "the rest"
     return Content(data, drawing, classes, legend)
+
+
+def _flags(screening: Screening) -> list[str]:
+    flags = screening.ranked.get("flag", [""] * len(screening.ranked))
+    caveat = SPAN_CAVEAT if screening.spans else ""
+    return ["; ".join(filter(None, (flag, caveat))) for flag in flags]
 
 
 def _decimals(value: float) -> int:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from crashnet.data.files.shapes import projected
+from crashnet.data.files.shapes import WEB_MERCATOR, is_on_earth, projected
 from crashnet.errors import warn
 
-WEB_MERCATOR = "EPSG:3857"
 # Finer bends than this, in metres, do not show.
 DETAIL = 2.0
 
@@ -26,9 +25,7 @@ class Drawing:
 
 
 def drawing_of(shapes: np.ndarray, behind: np.ndarray | None, crs: str | None) -> Drawing | None:
-    import pyproj
-
-    is_placed = bool(crs and pyproj.CRS(crs).geodetic_crs)
+    is_placed = is_on_earth(crs)
     tables = [
         _strokes(own, crs if is_placed else None)
         for own in (shapes, shapes[:0] if behind is None else behind)

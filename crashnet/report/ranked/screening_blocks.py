@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roles import NOT_MILEPOSTS
 from crashnet.data.table import Table
 from crashnet.models.graphs.chain import Division
 from crashnet.models.local import parts_of
@@ -18,15 +19,21 @@ TOP_NOTE = (
 )
 
 
-def top_block(screening: Screening, top: int) -> Block:
+def top_block(
+    screening: Screening, top: int, locations: np.ndarray | None, has_mileposts: bool
+) -> Block:
+    """`locations` say in words where each row is. They replace positions that are no mileposts."""
     ranked, roles = screening.ranked, screening.sites.roles
-    places = [name for name in ("input_row", *roles.site, *roles.position) if name in ranked]
+    position = roles.position if has_mileposts or locations is None else ()
+    places = [name for name in ("input_row", *roles.site, *position) if name in ranked]
     table = ranked.head(top)[["rank", *dict.fromkeys(places), "years", "observed"]].astype(object)
     for name in set(places):
         table[name] = [
             f"{round(value, 3):.10g}" if isinstance(value, float) else str(value)
             for value in table[name]
         ]
+    if locations is not None:
+        table.insert(1, "location" + "_" * ("location" in table), locations[:top])
     for name in ("years", "observed"):  # Where boundaries have moved, these are not whole.
         table[name] = [f"{value:,.1f}".removesuffix(".0") for value in table[name]]
     form = "{:,.0f}" if ranked["expected"].head(top).max() >= 10_000 else "{:.2f}"
@@ -41,6 +48,8 @@ def top_block(screening: Screening, top: int) -> Block:
         if set(measure.weights) - {0, 1}:
             costs = zip(roles.severity, measure.weights, strict=True)
             note += f" A crash counts: {', '.join(f'{name} {cost:,.1f}' for name, cost in costs)}."
+    if position and not has_mileposts:
+        note += f" {NOT_MILEPOSTS}"
     return Block(title, table, note)
 
 

@@ -10,6 +10,7 @@ window.crashnet = (() => {
   const columns = [
     { title: "rank", values: allRows.map((row) => row + 1), whole: true },
     { title: "name", texts: data.names },
+    ...(data.between ? [{ title: "cross streets", texts: data.between }] : []),
     ...data.columns.filter((own) => !own.texts || own.texts.some((text, row) => text !== data.names[row])),
   ];
   let rows = allRows, page = 0, chosen = 0, sorting = { column: columns[0], sign: 1 }, strokes = [];
@@ -78,7 +79,7 @@ window.crashnet = (() => {
     const box = element("record"), [low, high] = data.interval.map((ends) => written(ends[chosen]));
     const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
     box.replaceChildren();
-    add(box, "b", `${written(chosen + 1, true)}. ${data.names[chosen]}`);
+    add(box, "b", `${written(chosen + 1, true)}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(", ")}`);
     const period = `${written(data.span[chosen], true)} year(s)${data.present ? " at the present risk" : ""}`;
     add(box, "p", `Expected ${data.words} in ${period}: ${value("expected")} ` +
       `(90% interval ${low} to ${high}). Like sites have ${value("predicted")}.`);
@@ -184,7 +185,18 @@ window.crashnet = (() => {
     element("zoom-out").onclick = () => zoom(2);
     element("whole").onclick();
     markOnMap(false);
-    element("tiles")?.addEventListener("change", (event) => {
+    if (element("tiles")) startTiles();
+  }
+
+  function startTiles() {
+    // Only a page that comes from a web server sends a Referer.
+    if (element("tiles").dataset.needsReferer && !location.protocol.startsWith("http")) {
+      element("tiles").disabled = true;
+      element("tiles-text").textContent = "background map (needs this page on a web server)";
+    }
+    // Bokeh would fetch the next zoom level ahead, which providers forbid, and past their last.
+    models.tiles.tile_source.children_by_tile_xyz = () => [];
+    element("tiles").addEventListener("change", (event) => {
       models.tiles.tile_source.url = data.tiles.replace(/\{[xyz]\}/g, (part) => part.toUpperCase());
       models.tiles.visible = event.target.checked;
       if (element("credit")) element("credit").hidden = !event.target.checked;

@@ -1,0 +1,82 @@
+"""What each row of a ranked list is called, and where it is."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data import cells
+from crashnet.data.roads.routes import Stretches
+from crashnet.data.roles import CROSS_STREETS
+from crashnet.safety.screening import Screening
+
+NAME_COLUMN = re.compile(
+    r"((street|road|st|full|site|intersection)[ _]?)?name|street", re.IGNORECASE
+)
+# Just inside a window's or corridor's end, in the unit of its mileposts.
+INSIDE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class SiteNames:
+    """For each row of the list. `between` is such as "from Oak Ave to Elm Ave", or blank.
+
+    `is_given` says whether the names come from a column of names, and not from routes or ids.
+    """
+
+    names: np.ndarray
+    between: np.ndarray | None
+    is_given: bool
+
+    @property
+    def locations(self) -> np.ndarray:
+        if self.between is None:
+            return self.names
+        return np.where(self.between == "", self.names, self.names + ", " + self.between)
+
+
+def site_names(screening: Screening, rows: pd.DataFrame, label: str | None) -> SiteNames:
+    """`rows` are the input's, one for each site. `label` is the column of names."""
+    label = label or next((c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(c)), None)
+    names = _routes_or_ids(screening)
+    if label:
+        own = labels_of(rows, label)
+        names = np.where(own != "", own, names)
+    between = None
+    if not cells.absent(rows, CROSS_STREETS):
+        begin, end = (labels_of(rows, name) for name in CROSS_STREETS)
+        first, last = _sites_at(screening, 0), _sites_at(screening, 1)
+        between = np.array(list(map(_between, begin[first], end[last])), dtype=object)
+    return SiteNames(names[_sites_at(screening, 0.5)], between, bool(label))
+
+
+def labels_of(rows: pd.DataFrame, column: str) -> np.ndarray:
+    labels = cells.to_labels(cells.column(rows, column), cells.origin_of(rows))
+    return np.asarray(labels, dtype=object)
+
+
+def _routes_or_ids(screening: Screening) -> np.ndarray:
+    sites = screening.sites
+    if column := sites.roles.route or next(reversed(sites.roles.site), None):
+        return np.asarray(sites.labels(column), dtype=object)
+    return np.array([f"row {sites.origin.row(row)}" for row in sites.frame.index], dtype=object)
+
+
+def _between(begin: str, end: str) -> str:
+    if begin and end:
+        return f"at {begin}" if begin == end else f"from {begin} to {end}"
+    return f"from {begin or end} towards its end" if begin or end else ""
+
+
+def _sites_at(screening: Screening, share: float) -> np.ndarray:
+    """For each row of the list, the site that lies at that share of its length."""
+    if screening.spans is None:
+        return screening.order
+    spans, segments = screening.spans.stretches, Stretches.of(screening.sites)
+    at = spans.begin + INSIDE + share * (spans.end - spans.begin - 2 * INSIDE)
+    wanted = pd.DataFrame({"route": spans.route, "at": at}).sort_values("at")
+    starts = pd.DataFrame({"route": segments.route, "at": segments.begin})
+    starts = starts.reset_index(names="site").sort_values("at")
+    found = pd.merge_asof(wanted, starts, on="at", by="route")["site"]
+    return found.set_axis(wanted.index).sort_index().to_numpy(int)[screening.order]
