@@ -1,5 +1,5 @@
 defaults: [data: file, _self_]
 input: null
-other: null  # with an inventory, its crash list, or the other way round
+other: null  # with the roads, their crash list, or the other way round; files or patterns
 output: null
 overwrite: false

@@ -10,7 +10,7 @@ defaults:
 compare: [nb]  # scored on the same splits: presets, NAME_local, .yaml files or column:NAME
 seed: 0
 repeats: 1  # fits of each network with other seeds
-refit: false  # true: after scoring, fit again to all rows and save that model
+refit: ${data.refit}  # true: after scoring, fit again to all rows and save that model
 name: null  # the model's name in tables; null is its preset's
 group_is_input: false  # whether data.group is also a factor
 later_groups: []  # groups that arrive after a first fit, which is then fine-tuned; or [last]

@@ -17,6 +17,7 @@ numeric: []
 categorical: []
 context: false  # true: also use each segment's surroundings; needs route, begin and end
 years: []
+refit: false  # the default of train's refit, which is true for a table that is to be ranked
 
 # How the file is written; null is detected.
 encoding: null

@@ -10,15 +10,18 @@ from crashnet import progress
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.keys import DataKeys
 from crashnet.commands.shell.paths import matching_files
-from crashnet.commands.shell.words import as_list, command_line, setting
+from crashnet.commands.shell.roles_file import roles_path, write_roles
+from crashnet.commands.shell.words import as_list
 from crashnet.data import cells
 from crashnet.data.files.layer_writing import is_layer, require_shapes
 from crashnet.data.files.reading import ReadOptions, layers_matching, read_cells
 from crashnet.data.files.writing import check_format, write_table
+from crashnet.data.inspection import site_roles
+from crashnet.data.inspection.survey import Guesses
 from crashnet.data.roads.account import Joined
 from crashnet.data.roads.columns import CrashColumns, JoinColumns
 from crashnet.data.roads.mileposts import BOUNDARY_RULE, join_mileposts
-from crashnet.data.roles import MOST_SEVERITIES, named
+from crashnet.data.roles import named
 from crashnet.data.streets.street_keys import StreetKeys
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.report import terminal
@@ -45,7 +48,8 @@ class Keys(DataKeys):
 def run(config: Config) -> None:
     keys = build_from(Keys, config)
     output, unmatched_path = _outputs(keys)
-    sites, unmatched = found = joined(keys, config)
+    found, told = joined(keys, config)
+    sites, unmatched = found
     tables = {output: sites}
     if keys.intersections and found.intersections is not None:
         tables[keys.intersections] = found.intersections
@@ -58,20 +62,31 @@ def run(config: Config) -> None:
     for path, table in tables.items():
         print(f"Wrote {len(table):,} rows with {table['crashes'].sum():,} crashes to {path}.")
     print(f"Wrote {len(unmatched):,} unmatched crashes to {unmatched_path}.")
-    if _has_mileposts(config):
-        print(f"Next: {command_line('inspect', str(output))}")
-        return
-    for path, table in tables.items():
-        print(f"\nNext: {_training_command(path, table, config)}")
-    if not is_layer(output):
+    if not (_has_mileposts(config) or is_layer(output)):
         warn(f"{output} holds no geometry. For a map, end the output's name in .gpkg.")
+    written: list[Path] = []
+    for (path, table), roles in zip(tables.items(), _roles(found, told), strict=True):
+        written.append(roles_path(path, keys.overwrite, written))
+        write_roles(written[-1], path, table, roles, keys, guessed=_has_mileposts(config))
+
+
+def _roles(found: Joined, told: JoinColumns | StreetKeys) -> list[Guesses]:
+    """Those of the sites, and of the junctions if there are any."""
+    sites, junctions = found[0], found.intersections
+    if isinstance(told, JoinColumns):
+        return [site_roles.segment_roles(sites, told, found.severity)]
+    roles = [site_roles.piece_roles(sites, told, found.severity)]
+    if junctions is not None:
+        roles.append(site_roles.junction_roles(junctions, told, found.severity))
+    return roles
 
 
 def _has_mileposts(config: Config) -> bool:
     return any(config[key] for key in POSITION)
 
 
-def joined(keys: Keys, config: Config) -> Joined:
+def joined(keys: Keys, config: Config) -> tuple[Joined, JoinColumns | StreetKeys]:
+    """The join, and the columns that it was told."""
     if not (keys.inventory and keys.crashes):
         key = "crashes" if keys.inventory else "inventory"
         raise CrashnetError(f"{key} is not set. Add {key}=FILE; --help shows an example.")
@@ -93,7 +108,7 @@ def _refuse_the_other_joins_keys(config: Config) -> None:
         )
 
 
-def _by_mileposts(keys: Keys, config: Config) -> Joined:
+def _by_mileposts(keys: Keys, config: Config) -> tuple[Joined, JoinColumns]:
     ends, keeps_shapes = named(config["begin"], config["end"]), is_layer(keys.output or Path())
     inventories = _read("inventory", keys.inventory, ends, keys.options, keys.layer, keeps_shapes)
     for inventory in inventories:
@@ -104,10 +119,11 @@ def _by_mileposts(keys: Keys, config: Config) -> Joined:
     layers = _read("layers", keys.layers, ends, keys.options)
     frames = [*inventories, *lists, *layers]
     names = {key: _column_names(key, config[key], frames) for key in LISTS_OF_COLUMNS}
-    return join_mileposts(inventories, lists, build_from(JoinColumns, config | names), layers)
+    told = build_from(JoinColumns, config | names)
+    return join_mileposts(inventories, lists, told, layers), told
 
 
-def _by_coordinates(keys: Keys, config: Config) -> Joined:
+def _by_coordinates(keys: Keys, config: Config) -> tuple[Joined, StreetKeys]:
     from crashnet.data.streets.coordinates import join_coordinates
 
     own = build_from(StreetKeys, config)
@@ -118,26 +134,12 @@ def _by_coordinates(keys: Keys, config: Config) -> Joined:
     of_crashes = named(own.x, own.y, own.crash_year, own.severity, own.crash_street)
     lists = _read("crashes", keys.crashes, of_crashes, options, keys.crash_layer, not own.x)
     ids = {"crash_id": _column_names("crash_id", config["crash_id"], lists)}
-    return join_coordinates(
-        roads, lists, build_from(StreetKeys, config | ids), bool(keys.intersections)
-    )
-
-
-def _training_command(path: Path, table: pd.DataFrame, config: Config) -> str:
-    levels = [name for name in table if name.startswith("crashes_") and not name.endswith("_input")]
-    has_levels = config["severity_levels"] and 2 <= len(levels) <= MOST_SEVERITIES
-    roles = {"path": path, "count": "crashes", "severity": has_levels and levels, "site": "site"}
-    roles["year"] = "year" in table and "year"
-    if "legs" in table and "route" not in table:
-        roles["volume"] = [name for name in ("major_volume", "minor_volume") if name in table]
-        roles["numeric"] = ["legs", "context_log_road_nearby"]
-        roles["categorical"] = [name for name in ("major_class", "minor_class") if name in table]
-    else:
-        roles |= {name: name for name in ("route", "begin", "end", "length")}
-        roles |= {"length_unit": config["length_unit"], "volume": config["volume"]}
-        roles |= {"categorical": config["road_class"] and [config["road_class"]], "context": True}
-    arguments = [setting(f"data.{role}", value) for role, value in roles.items() if value]
-    return command_line("train", *arguments, "refit=true")
+    told = build_from(StreetKeys, config | ids)
+    found = join_coordinates(roads, lists, told, bool(keys.intersections))
+    require_shapes(found[0], keys.output or Path())
+    if found.intersections is not None:  # Before any file is written.
+        require_shapes(found.intersections, keys.intersections or Path())
+    return found, told
 
 
 def _column_names(key: str, value: object, frames: list[pd.DataFrame]) -> object:

@@ -14,6 +14,7 @@ import numpy as np
 from crashnet import progress
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.keys import TrainingKeys
+from crashnet.commands.shell.next_screen import screen_command
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import RunFolder, claimed, fingerprint
 from crashnet.data import checks
@@ -198,6 +199,8 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, tuning: Tuning | None =
         attachments=context.attachments,
     )
     write_run(folder, keys, results)
+    if command := screen_command(folder.final, keys, results.model, table):
+        print(f"Next: {command}")
 
 
 def _cross_validates(plan: Plan, keys: Keys, main: Outcome) -> bool:

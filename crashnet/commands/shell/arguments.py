@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from crashnet.commands.shell.paths import path_list
+from crashnet.commands.shell.paths import matching_files, path_list
 from crashnet.commands.shell.words import QUOTING, as_list, as_mapping, items_of, unquoted
 from crashnet.errors import CrashnetError
 from crashnet.training.trainer_settings import PASSED_ON
 
 TRAINING = ("train", "tune")
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
-_FILES = "run input other output out history before after reference report unmatched network costs"
+_FILES = "run input output out history before after reference report unmatched network costs"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
 _LAYERS = "layer_route layer_begin layer_end layer_levels date_format"
 _STREETS = (
@@ -24,12 +24,12 @@ _STREETS = (
 )
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
-TEXT_KEYS |= {*f"{_STREETS} label tiles split.column note".split()}
+TEXT_KEYS |= {*f"{_STREETS} label tiles tiles_credit split.column note".split()}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
 LIST_KEYS |= {"data.severity"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
 LIST_KEYS |= {"compare", "later_groups", "show"}
-PATH_LIST_KEYS = {"inventory", "crashes", "layers"}
+PATH_LIST_KEYS = {"inventory", "crashes", "layers", "other"}
 MAPPING_KEYS = {
     "data.rename",
     "data.constants",
@@ -37,6 +37,7 @@ MAPPING_KEYS = {
     "crash_filter",
     "segment_filter",
 }
+NUMBER_LIST_KEYS = {"years", "data.years", "percentiles"}
 LITERAL_KEYS = TEXT_KEYS | LIST_KEYS | PATH_LIST_KEYS | MAPPING_KEYS
 
 
@@ -83,8 +84,8 @@ def parse(command: str, arguments: list[str]) -> Request:
     if request.repeats_a_run:  # The repeat must not take the place of the run itself.
         request.overrides += ["out=null", "overwrite=false"]
     for argument in settings:
-        if command == "inspect" and "other" not in request.literals and _is_bare_path(argument):
-            request.literals["other" if "input" in request.literals else "input"] = argument
+        if command == "inspect" and _is_bare_path(argument):
+            _add_file(request, argument)
         else:
             _add_setting(request, argument)
     # A user's file replaces an experiment's table whole, its roles included.
@@ -114,6 +115,14 @@ def _folder(name: str) -> Path:
     return folder
 
 
+def _add_file(request: Request, name: str) -> None:
+    """There may be many, since bash spells out a pattern that has no quotes around it."""
+    if "input" in request.literals:
+        request.literals.setdefault("other", []).append(name)
+    else:
+        request.literals["input"] = name
+
+
 def _add_setting(request: Request, argument: str) -> None:
     key, has_value, value = argument.partition("=")
     is_deletion = argument.startswith("~")
@@ -132,6 +141,8 @@ def _add_setting(request: Request, argument: str) -> None:
         request.overrides.append(f"{name}=none")
     elif name.startswith("trainer.") and name.removeprefix("trainer.") in PASSED_ON:
         request.overrides.append(f"++{name}={value}")  # The presets leave these to Lightning.
+    elif name in NUMBER_LIST_KEYS and value[:1].isdigit() and not request.is_sweep:
+        request.overrides.append(f"{key}=[{value}]")
     elif name not in LITERAL_KEYS or value.startswith("${"):
         request.overrides.append(argument)
     elif request.is_sweep and name == "data.path" and len(paths := path_list(name, value)) > 1:
@@ -150,7 +161,10 @@ def for_hydra(text: str) -> str:
 def _is_bare_path(argument: str) -> bool:
     key, has_value, _ = argument.lstrip("+").partition("=")
     is_key = key.startswith("data.") or key in ("data", "input", "other", "output", "overwrite")
-    return not has_value or not (is_key or argument.startswith("+"))
+    if not has_value:
+        return True
+    # Any other key=value is a slip, which gets its own error, unless a file has that name.
+    return not (is_key or argument.startswith("+")) and bool(matching_files(argument))
 
 
 def _is_swept(key: str, value: str) -> bool:

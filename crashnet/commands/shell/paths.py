@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from crashnet.commands.shell.words import as_list
@@ -35,6 +36,15 @@ def path_list(key: str, text: str) -> list[str]:
         paths.append(joined[count - 1])
         pieces = pieces[count:]
     return paths
+
+
+def unused_path(stem: str, ending: str, beside: Sequence[str] = ()) -> Path:
+    """A name for a new file, numbered if need be. `beside` are the endings of its companions."""
+    name, number = stem, 1
+    while any(Path(name + own).exists() for own in (ending, *beside)):
+        number += 1
+        name = f"{stem}{number}"
+    return Path(name + ending)
 
 
 def seen_from(folder: Path, path: Path) -> str:

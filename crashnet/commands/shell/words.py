@@ -77,13 +77,19 @@ def unquoted(text: str) -> str:
 def setting(key: str, value: Any) -> str:
     """One argument, before any quoting for the shell."""
     if isinstance(value, dict):
-        value = "{" + ",".join(f"{_item(name)}:{_item(own)}" for name, own in value.items()) + "}"
+        value = "{" + ",".join(f"{_item(name)}:{_entry(own)}" for name, own in value.items()) + "}"
     elif isinstance(value, list | tuple):
         items = [_item(own) for own in value]
         value = ",".join(items) if all(map(_PLAIN.fullmatch, items)) else f"[{','.join(items)}]"
     elif isinstance(value, bool):
         value = str(value).lower()
     return f"{key}={value}"
+
+
+def _entry(value: Any) -> str:
+    if not isinstance(value, list):
+        return _item(value)
+    return _item(value[0]) if len(value) == 1 else f"[{','.join(map(_item, value))}]"
 
 
 def _item(name: object) -> str:

@@ -1,12 +1,13 @@
 """The roles of a table of sites, guessed from names and checked against the values."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from crashnet.data import checks
 from crashnet.data.inspection.survey import Guesses, Survey
-from crashnet.data.roles import NAME_PATTERNS
+from crashnet.data.roles import AT_JUNCTIONS, CROSS_STREETS, LOCATION_FLAG, NAME_PATTERNS
 from crashnet.errors import listed
 
 MOST_FACTOR_LEVELS = 100
@@ -24,6 +25,7 @@ DURATION = (
 SITE = r"(^|[^a-z])id$|^(site|seg(ment)?|section|int(ersection)?|link|object)[ _]?(id|no|number)?$"
 PLAIN_COUNT = r"^(total|tot|count|n|y|obs(erved)?)$"
 NO_COUNT = r"date|year$|yr$|month|hour|time|day|sever|type|code|rate|flag|ind$|(^|[^a-z])(id|key)$"
+SCORE = r"score|epdo|hot.?spot|(^|[^a-z])(hin|ksi|rank(ing)?|risk|priority|safety)([^a-z]|$)"
 # Logs and products of the exposure, and the true mean of a simulated table.
 DERIVED = (
     r"^(ln|log)[ _(]?(avg_?)?(a?adt|len|seg|traffic|vol)|vmt|driven|adtlane|^true_mean$|^avg_?aadt"
@@ -69,6 +71,8 @@ def guess_roles(survey: Survey, count: str | None) -> Guesses:
         for key in ("route", "begin", "end"):
             del guesses.keys[key]
     _guess_length(survey, guesses)
+    if length := guesses.keys.get("length"):
+        guesses.set("length_offset", checks.is_cut_alike(survey.known(length).to_numpy(float)))
     _guess_volume(survey, guesses)
     _guess_site(survey, guesses)
     _guess_period(survey, guesses)
@@ -76,6 +80,17 @@ def guess_roles(survey: Survey, count: str | None) -> Guesses:
     order = ("count", "volume", "length", "duration", "year", "site", "route", "begin", "end")
     guesses.keys = {key: guesses.keys[key] for key in order if key in guesses.keys} | guesses.keys
     return guesses
+
+
+def guess_inputs(survey: Survey, guesses: Guesses, but: Collection[str]) -> None:
+    """Adds the volume and the factors to roles that are known, leaving out some columns."""
+    _guess_volume(survey, guesses)
+    _guess_factors(survey, guesses, but)
+
+
+def leaking_columns(survey: Survey) -> list[str]:
+    """Those of a road layer that are named like old crash counts, or scores made from them."""
+    return survey.named(f"{checks.CRASH_WORDS.pattern}|{SCORE}")
 
 
 def _guess_count(survey: Survey, guesses: Guesses, given: str | None) -> None:
@@ -121,16 +136,25 @@ def _guess_length(survey: Survey, guesses: Guesses) -> None:
         guesses.set("length", None, "no column holds it; add one that is end minus begin")
 
 
-def _guess_volume(survey: Survey, guesses: Guesses) -> None:
+def _named_like_volume(survey: Survey, guesses: Guesses) -> list[str]:
     taken = {*guesses.roles, *survey.named(DERIVED), *survey.named(checks.CRASH_WORDS.pattern)}
-    names = [name for name in survey.named(VOLUME, numbers=True) if name not in taken]
-    refused = {name: why for name in names if (why := survey.why_no_volume(name))}
-    names = [name for name in names if name not in refused]
+    return [name for name in survey.named(VOLUME, numbers=True) if name not in taken]
+
+
+def volume_candidates(survey: Survey, guesses: Guesses) -> list[str]:
+    """The whole traffic comes before any part of it."""
+    names = [n for n in _named_like_volume(survey, guesses) if not survey.why_no_volume(n)]
     names.sort(
         key=lambda n: (bool(re.search(PART_OF_VOLUME, n, re.IGNORECASE)), -survey.known(n).median())
     )
+    return names
+
+
+def _guess_volume(survey: Survey, guesses: Guesses) -> None:
+    names = volume_candidates(survey, guesses)
     if not names:
-        reasons = listed(f"{name} {why}" for name, why in refused.items())
+        refused = _named_like_volume(survey, guesses)
+        reasons = listed(f"{name} {survey.why_no_volume(name)}" for name in refused)
         guesses.set("volume", None, reasons or "no column is named like daily traffic")
         return
     whole = [name for name in names[1:] if not re.search(PART_OF_VOLUME, name, re.IGNORECASE)]
@@ -197,9 +221,10 @@ def _guess_period(survey: Survey, guesses: Guesses) -> None:
         )
 
 
-def _guess_factors(survey: Survey, guesses: Guesses) -> None:
+def _guess_factors(survey: Survey, guesses: Guesses, but: Collection[str] = ()) -> None:
     """The columns left over, but no ids, positions, dates or other forms of the exposure."""
     taken = {*guesses.roles, *survey.named(f"{SITE}|{DERIVED}|date|^geom|wkt")}
+    taken |= {*but, *CROSS_STREETS, AT_JUNCTIONS, LOCATION_FLAG}
     taken |= {name for pattern in NAME_PATTERNS.values() for name in survey.named(pattern)}
     taken |= {name for name in survey.named(VOLUME, numbers=True) if survey.is_year(name)}
     if "length" in guesses.keys:

@@ -3,12 +3,11 @@
 import re
 from typing import Literal
 
+from crashnet.data.inspection.crash_lists import guess_crash_columns
 from crashnet.data.inspection.guesses import YEAR, count_candidates, guess_position
 from crashnet.data.inspection.survey import Guesses, Survey
 from crashnet.data.roads.crash_ids import ID_NAME
-from crashnet.data.roads.dates import years_of
 from crashnet.data.roles import NAME_PATTERNS
-from crashnet.errors import CrashnetError
 
 Kind = Literal["sites", "crash list", "inventory"]
 SEVERITY = r"sever|^sev$|kabco|injury.?(level|class|type)"
@@ -47,37 +46,10 @@ def guess_inventory(survey: Survey) -> Guesses:
     return guesses
 
 
-def guess_crash_list(survey: Survey, inventory: Survey | None, routes: list[str]) -> Guesses:
-    """`routes` are the inventory's columns; the crash list's are those that hold their values."""
+def guess_crash_list(survey: Survey) -> Guesses:
+    """By names alone, since there are no roads to try them on."""
     guesses = Guesses()
-    if inventory is None:
+    if guesses.choose("milepost", survey.named(NAME_PATTERNS["milepost"], numbers=True)):
         guesses.choose("crash_route", survey.named(NAME_PATTERNS["route"]))
-    else:
-        guesses.set("crash_route", [_sharing_values(survey, inventory, name) for name in routes])
-    guesses.choose("milepost", survey.named(NAME_PATTERNS["milepost"], numbers=True))
-    dates = [
-        name for name in survey.named(YEAR) + survey.named("date") if _holds_years(survey, name)
-    ]
-    guesses.set("crash_year", next(iter(dates), None))
-    guesses.choose("crash_id", survey.named(ID_NAME.pattern))
-    severities = survey.named(SEVERITY)
-    guesses.choose("severity", [name for name in severities if survey.known(name).nunique() <= 12])
-    return guesses
-
-
-def _sharing_values(crashes: Survey, inventory: Survey, column: str) -> str:
-    routes = set(inventory.known(column).astype(str).str.casefold())
-    like_routes = crashes.named(NAME_PATTERNS["route"])
-
-    def merit(name: str) -> tuple[bool, int, bool]:
-        shared = routes & set(map(str.casefold, crashes.known(name).drop_duplicates().astype(str)))
-        return name.casefold() == column.casefold(), len(shared), name in like_routes
-
-    return max(crashes.values, key=merit)
-
-
-def _holds_years(survey: Survey, name: str) -> bool:
-    try:
-        return name in survey.frame and bool(years_of(survey.frame, name).any())
-    except CrashnetError:
-        return False
+    others = guess_crash_columns(survey, place=None)
+    return Guesses(guesses.keys | others.keys, guesses.doubts | others.doubts)

@@ -1,19 +1,25 @@
 """A file's columns, and the tests that a guess about one has to pass."""
 
+import contextlib
+import dataclasses
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crashnet.data import cells
+from crashnet.data.cells import header_key
 from crashnet.data.files.layout import split_year
 from crashnet.data.files.reading import with_types
 from crashnet.data.roads.dates import YEARS
-from crashnet.errors import listed
+from crashnet.errors import CrashnetError, listed
 
 # No road carries more, and a volume that never passes the second number is a logarithm or a code.
 MOST_VOLUME, LEAST_TOP_VOLUME = 1e6, 20
+MOST_STRAY_WORDS = 3
 
 
 @dataclass
@@ -36,12 +42,23 @@ class Guesses:
         self.set(key, next(iter(candidates), None), doubt if candidates else None)
         return self.keys.get(key)
 
+    def give(self, given: dict[str, Any]) -> None:
+        """Takes the user's own keys, and drops each guess of a column that those name."""
+        taken = {header_key(name) for value in given.values() for name in _as_list(value)}
+        guessed, self.keys = self.keys, {}
+        for key, value in guessed.items():
+            left = [name for name in _as_list(value) if header_key(name) not in taken]
+            if left or not isinstance(value, str | list):
+                self.keys[key] = left if isinstance(value, list) else value
+        self.keys |= given
+        self.doubts = {key: doubt for key, doubt in self.doubts.items() if key not in given}
+
     @property
     def roles(self) -> dict[str, str]:
         """Each column's key."""
         roles: dict[str, str] = {}
         for key, value in self.keys.items():
-            roles |= dict.fromkeys(value if isinstance(value, list) else [value], key)
+            roles |= dict.fromkeys(_as_list(value), key)
         return roles
 
 
@@ -68,6 +85,41 @@ class Survey:
 
     def known(self, name: str) -> pd.Series:
         return self.values[name].dropna()
+
+    def stray_words(self, name: str) -> list[str]:
+        """Such as "Unknown", in a column that holds digits in most of its rows."""
+        if name in self.numbers or self.values[name].dtype.kind != "O":
+            return []
+        rows = self.known(name).astype(str).value_counts()
+        words = rows[~rows.index.str.contains(r"\d")]
+        is_stray = len(words) <= MOST_STRAY_WORDS and words.sum() < rows.sum() / 2
+        return sorted(words.index) if is_stray else []
+
+    def without_stray_words(self, name: str, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The frame, or some `rows` of it, with that column's stray words as missing codes."""
+        frame = (self.frame if rows is None else rows).copy(deep=False)
+        origin = cells.origin_of(frame)
+        codes = (*origin.missing_codes, *(self.stray_words(name) if name in self.values else ()))
+        frame.attrs["origin"] = dataclasses.asdict(dataclasses.replace(origin, missing_codes=codes))
+        return frame
+
+    def numbers_in(self, name: str) -> np.ndarray:
+        if name in self.numbers:
+            return self.values[name].to_numpy(float)
+        frame = self.without_stray_words(name)
+        return cells.to_numbers(frame[name], cells.origin_of(frame))
+
+    @cached_property
+    def numbers_but_for_words(self) -> list[str]:
+        """The columns of numbers, and those that would be but for their stray words."""
+        found = []
+        for name in self.values:
+            with contextlib.suppress(CrashnetError):
+                if name in self.numbers or (
+                    self.stray_words(name) and np.isfinite(self.numbers_in(name)).any()
+                ):
+                    found.append(name)
+        return found
 
     def is_whole(self, name: str) -> bool:
         return _is_number(self.values[name]) and bool((self.known(name) % 1 == 0).all())
@@ -118,6 +170,13 @@ class Survey:
             "missing": len(self) - len(known),
             "values": re.sub(r" and \d+ more$", ", ...", held)[:60],
         }
+
+
+def _as_list(value: Any) -> list[str]:
+    """The columns that a key's value names."""
+    if isinstance(value, list):
+        return [name for name in value if isinstance(name, str)]
+    return [value] if isinstance(value, str) else []
 
 
 def _is_number(values: pd.Series) -> bool:

@@ -1,0 +1,103 @@
+"""crashnet inspect, for roads and a crash list: finds the join, runs it and prints its command."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from crashnet import disk
+from crashnet.commands import prepare
+from crashnet.commands.shell.arguments import parse
+from crashnet.commands.shell.columns import show_columns
+from crashnet.commands.shell.composing import compose
+from crashnet.commands.shell.keys import DataKeys
+from crashnet.commands.shell.paths import matching_files, unused_path
+from crashnet.commands.shell.words import command_line, is_portable, quoted, setting
+from crashnet.data.inspection.inputs import Input
+from crashnet.data.inspection.pairs import Pair, find_pair
+from crashnet.data.roads.account import Joined
+from crashnet.errors import CrashnetError, listed
+from crashnet.settings import as_yaml, build_from
+
+BESIDE_SITES = ("_unmatched.csv", ".yaml")
+
+
+def suggest_join(tables: list[Input], keys: DataKeys, output: Path | None) -> None:
+    pair = find_pair(tables)
+    trial = pair.trial
+    show_columns(trial.roads.name, trial.roads.survey, trial.of_roads)
+    show_columns(trial.crashes.name, trial.crashes.survey, pair.of_crashes)
+    values = _keys_of_prepare(pair, keys)
+    arguments = [setting(key, value) for key, value in values.items()]
+    if output:
+        disk.write_text(output, as_yaml(_nested(values)))
+    print()
+    for remark in pair.remarks:
+        print(remark)
+    try:
+        config = compose(parse("prepare", arguments))
+        joined, _ = prepare.joined(build_from(prepare.Keys, config), config)
+    except CrashnetError as error:
+        print(f"These files cannot be joined yet. {error}")
+        print(f"The keys of prepare that were found: {' '.join(map(quoted, arguments))}")
+        return
+    print(f"Joined by {trial.kind}, {_how_many(joined)} {trial.evidence}".strip())
+    print("\nCheck the roles above, and any guess that is unsure. Then run:\n")
+    if os.name != "nt" or all(map(is_portable, arguments)):
+        print(command_line("prepare", *arguments))
+    elif not output:
+        print(
+            "crashnet inspect again with output=join.yaml, since no shell would pass these names."
+        )
+    if output:
+        flags = ["--config-path", str(output.parent), "--config-name", output.name]
+        print(f"\nor: {command_line('prepare', *flags)}")
+
+
+def _keys_of_prepare(pair: Pair, keys: DataKeys) -> dict[str, Any]:
+    roads, crashes = pair.trial.roads, pair.trial.crashes
+    values = {"inventory": _files(roads), "layer": roads.layer_pattern, **pair.trial.of_roads.keys}
+    values |= {"crashes": _files(crashes), "crash_layer": crashes.layer_pattern}
+    values |= pair.of_crashes.keys
+    if values.get("crash_route") == values.get("route"):
+        values.pop("crash_route", None)
+    given = {key: own for key, own in keys.changed_data.items() if key not in ("path", "sheet")}
+    given["missing_codes"] = [*given.get("missing_codes", []), *pair.missing_codes]
+    values |= {f"data.{key}": value for key, value in given.items()}
+    ending = ".gpkg" if roads.shape == "lines" else ".csv"
+    values["output"] = str(unused_path("sites", ending, BESIDE_SITES))
+    return {key: value for key, value in values.items() if value}
+
+
+def _files(table: Input) -> str | list[str]:
+    """One name, or a pattern if that takes these files in this order and no others."""
+    names = list(map(str, table.paths))
+    if len(names) == 1:
+        return names[0]
+    start = os.path.commonprefix(names).rstrip("0123456789")
+    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]
+    pattern = f"{start}*{end.lstrip('0123456789')}"
+    return pattern if matching_files(pattern) == table.paths else names
+
+
+def _nested(values: dict[str, Any]) -> dict[str, Any]:
+    """As a config file has them."""
+    data = {
+        key.removeprefix("data."): own for key, own in values.items() if key.startswith("data.")
+    }
+    return {key: own for key, own in values.items() if "." not in key} | {"data": data}
+
+
+def _how_many(joined: Joined) -> str:
+    rows = joined.account.query("table == 'crashes'").set_index("outcome")["rows"]
+    merged = rows[rows.index.str.startswith("merged")].sum()
+    crashes, counted = rows.sum() - merged, rows["counted"]
+    text = f"{counted:,} of {crashes:,} crashes ({counted / crashes:.0%}) are counted on a road"
+    others = [
+        f"{count:,} {outcome}"
+        for outcome, count in rows.items()
+        if outcome != "counted" and not outcome.startswith("merged")
+    ]
+    text += f" ({listed(others)})." if others else "."
+    return text + (
+        f" Their list has {rows.sum():,} rows, since it has several for a crash." if merged else ""
+    )

@@ -1,0 +1,78 @@
+"""The YAML file of roles that `prepare` writes beside a table, for `crashnet train data=FILE`."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crashnet import disk
+from crashnet.commands.shell.keys import DataKeys
+from crashnet.commands.shell.words import command_line, setting
+from crashnet.data import cells
+from crashnet.data.files.shapes import without_shapes
+from crashnet.data.inspection.survey import Guesses
+from crashnet.errors import collected_warnings
+from crashnet.evaluation.rehearsal import FACTORS, MOST_ROWS, Rehearsal, rehearse
+from crashnet.settings import as_yaml
+
+HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."
+
+
+def roles_path(table: Path, overwrite: bool, taken: Collection[Path]) -> Path:
+    """sites.yaml for sites.gpkg. A file that `prepare` did not write is never replaced."""
+    path, number = table.with_suffix(".yaml"), 1
+    while path in taken or (path.exists() and not (overwrite and _is_ours(path))):
+        number += 1
+        path = table.with_name(f"{table.stem}_{number}.yaml")
+    return path
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(HEADING.encode())
+
+
+def write_roles(
+    path: Path, table_path: Path, table: pd.DataFrame, roles: Guesses, keys: DataKeys, guessed: bool
+) -> None:
+    """Also prints the command that trains on them. `guessed` says whether the factors are."""
+    given = keys.changed_roles
+    roles.give(given)
+    trial = _tried(without_shapes(table), roles.keys, given if guessed else FACTORS)
+    values = {"path": table_path.name} | trial.roles | _read_options(table, keys) | {"refit": True}
+    doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
+    comments = [HEADING, *(f"# {doubt}" for doubt in doubts)]
+    disk.write_text(path, "\n".join([*comments, as_yaml(values)]))
+    print(f"\nWrote the roles of the columns of {table_path} to {path}.")
+    if guessed:
+        print("Its volume and factors are guesses from names and values: check them.")
+    for line in (*doubts, *trial.left_out):
+        print(line)
+    if trial.obstacle:
+        print(f"{table_path} cannot be trained on yet. {trial.obstacle}")
+    else:
+        print(f"Next: {command_line('train', setting('data', path), *trial.arguments)}")
+
+
+def _tried(table: pd.DataFrame, roles: dict[str, Any], fixed: Collection[str]) -> Rehearsal:
+    """A large table is tried only if its factors are guesses, and then on a sample of its rows."""
+    has_guesses = any(role in roles and role not in fixed for role in FACTORS)
+    is_large = (table["crashes"] > 0).sum() > MOST_ROWS / 10
+    if is_large and not has_guesses:
+        return Rehearsal(roles)
+    if is_large and len(table) > MOST_ROWS:
+        table = table.sample(MOST_ROWS, random_state=0).sort_index()
+    with collected_warnings():  # train will give them.
+        trial = rehearse(table, roles | {"context": False}, fixed, years=())
+    trial.roles.pop("context", None)
+    trial.roles |= {key: value for key, value in roles.items() if key == "context"}
+    return trial
+
+
+def _read_options(table: pd.DataFrame, keys: DataKeys) -> dict[str, Any]:
+    """What the table's cells still need, since they are written as they were typed."""
+    options = {
+        "missing_codes": list(keys.options.missing_codes),
+        "mileposts": cells.origin_of(table).mileposts,
+    }
+    return {key: value for key, value in options.items() if value}
