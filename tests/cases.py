@@ -1,5 +1,6 @@
 """Tables and settings that several test modules share."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,12 @@ def plain_trainer(**settings):
 
 def weights_of(module):
     return parameters_to_vector(module.parameters()).detach()
+
+
+def printed_commands(printed):
+    """The arguments of each command that crashnet has printed for the user to paste."""
+    lines = [line for line in printed.splitlines() if line.startswith(("crashnet ", "Next: "))]
+    return [shlex.split(line.partition("crashnet ")[2].replace("\\", "/")) for line in lines]
 
 
 def contents(folder):

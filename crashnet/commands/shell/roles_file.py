@@ -38,7 +38,9 @@ def write_roles(
     """Also prints the command that trains on them. `guessed` says whether the factors are."""
     given = keys.changed_roles
     roles.give(given)
-    trial = _tried(without_shapes(table), roles.keys, given if guessed else FACTORS)
+    columns = without_shapes(table).copy(deep=False)
+    columns.attrs["origin"] = columns.attrs.get("origin", {}) | {"name": str(table_path)}
+    trial = _tried(columns, roles.keys, given if guessed else FACTORS)
     values = {"path": table_path.name} | trial.roles | _read_options(table, keys) | {"refit": True}
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
     comments = [HEADING, *(f"# {doubt}" for doubt in doubts)]
@@ -49,7 +51,7 @@ def write_roles(
     for line in (*doubts, *trial.left_out):
         print(line)
     if trial.obstacle:
-        print(f"{table_path} cannot be trained on yet. {trial.obstacle}")
+        print(f"It cannot be trained on yet. {trial.obstacle}")
     else:
         print(f"Next: {command_line('train', setting('data', path), *trial.arguments)}")
 

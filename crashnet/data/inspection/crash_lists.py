@@ -16,12 +16,13 @@ from crashnet.errors import CrashnetError, listed
 
 DATE = r"date|year|yr|time|(^|[^a-z])dt($|[^a-z])|^when$|occur|datum|fecha|jahr"
 OF_THE_CRASH = r"crash|acc|coll|occur|incid|event"
-# The dates of the record, and of the people and vehicles in it.
-OF_OTHER_THINGS = (
+PLAIN_YEAR = r"^(calendar|cal)?[ _.]?(year|yr|jahr)$"
+# The office's dates lie near the crash's, and will do if the list has no other.
+OF_THE_RECORD = (
     r"modif|updat|edit|creat|ent(er|ry)|load|export|extract|report|receiv|approv|process|submit"
-    r"|proc[ _]|notif|arriv|clear|clos|chang|refresh|birth|dob|model|veh|built|expir|licen|death"
-    r"|fiscal|aadt"
+    r"|proc[ _]|notif|arriv|clear|clos|chang|refresh|death|fiscal"
 )
+OF_OTHER_THINGS = r"birth|dob|model|make|veh|built|expir|licen|aadt"
 SHORT_DATES = ["dd/mm/yy", "mm/dd/yy", "yy/mm/dd", "dd-mm-yy", "mm-dd-yy", "yy-mm-dd", "dd.mm.yy"]
 SHORT_DATES += ["yymmdd", "ddmmyy", "mmddyy"]
 ID = r"id$|[ _.-](no|nbr|num|key|ref)$|number|case|file|ref|index|record|report|#"
@@ -60,18 +61,30 @@ def guess_crash_columns(survey: Survey, place: np.ndarray | None) -> Guesses:
 
 def date_columns(survey: Survey) -> list[Dates]:
     """The likeliest first: the crash's own date comes before any that the office adds."""
-    names = [name for name in survey.values if name in survey.frame]
-    named = set(survey.named(DATE))
-    found = [_dates(survey, name) for name in names if name in named or _looks_dated(survey, name)]
+    named_so, others = survey.named(DATE), survey.named(OF_OTHER_THINGS)
+    names = [name for name in survey.values if name in survey.frame and name not in others]
+    tried = [_dates(survey, n) for n in names if n in named_so or _looks_dated(survey, n)]
+    found = [dates for dates in tried if dates]
+    of_crash, of_record = survey.named(f"{OF_THE_CRASH}|{PLAIN_YEAR}"), survey.named(OF_THE_RECORD)
+
+    def is_another_year(dates: Dates) -> bool:
+        """A column of years, such as a car's, that is far from every column of dates."""
+        if dates.name in of_crash or not survey.is_year(dates.name):
+            return False
+        days = [own.years for own in found if not survey.is_year(own.name)]
+        return bool(days) and all(np.mean(np.abs(own - dates.years) > 2) > 0.2 for own in days)
 
     def doubt(dates: Dates) -> tuple[bool, bool, bool, float, int]:
-        is_other = bool(re.search(OF_OTHER_THINGS, dates.name, re.IGNORECASE))
-        is_own = bool(re.search(OF_THE_CRASH, dates.name, re.IGNORECASE))
         mean = float(np.nanmean(dates.years)) if np.isfinite(dates.years).any() else 0.0
-        is_sparse = survey.values[dates.name].isna().mean() > 0.2
-        return is_other, is_sparse, not is_own, round(mean, 2), -survey.known(dates.name).nunique()
+        return (
+            dates.name in of_record,
+            survey.values[dates.name].isna().mean() > 0.2,
+            dates.name not in of_crash,
+            round(mean, 2),
+            -survey.known(dates.name).nunique(),
+        )
 
-    return sorted(filter(None, found), key=doubt)
+    return sorted((dates for dates in found if not is_another_year(dates)), key=doubt)
 
 
 def _looks_dated(survey: Survey, name: str) -> bool:
@@ -112,14 +125,10 @@ def _guess_date(survey: Survey, guesses: Guesses) -> list[Dates]:
         return []
     first = found[0]
     same = [own for own in found if own is first or np.mean(own.years == first.years) > 0.99]
-    rivals = [
-        own.name
-        for own in found
-        if not any(own is other for other in same)
-        and not re.search(OF_OTHER_THINGS, own.name, re.IGNORECASE)
-    ]
-    is_other = re.search(OF_OTHER_THINGS, first.name, re.IGNORECASE)
-    doubt = "it may be the record's date, and not the crash's" if is_other else None
+    certain = [*(own.name for own in same), *survey.named(OF_THE_RECORD)]
+    rivals = [own.name for own in found if own.name not in certain]
+    is_of_record = first.name in survey.named(OF_THE_RECORD)
+    doubt = "it may be the record's date, and not the crash's" if is_of_record else None
     guesses.choose("crash_year", [first.name, *rivals], doubt)
     if first.date_format:
         guesses.set("date_format", first.date_format, "the dates do not show where the year stands")

@@ -48,7 +48,7 @@ def top_block(
         if set(measure.weights) - {0, 1}:
             costs = zip(roles.severity, measure.weights, strict=True)
             note += f" A crash counts: {', '.join(f'{name} {cost:,.1f}' for name, cost in costs)}."
-    if position and not has_mileposts:
+    if roles.position and not has_mileposts:
         note += f" {NOT_MILEPOSTS}"
     return Block(title, table, note)
 
