@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import crashnet
-from tests.cases import RAW
+from tests.cases import RAW, printed_commands
 
 
 def test_inspect_prints_a_command_that_runs(cli, roads):
@@ -23,8 +23,7 @@ def test_inspect_prints_a_command_that_runs(cli, roads):
 
 
 def command_in(printed):
-    line = next(line for line in printed.splitlines() if line.startswith("crashnet "))
-    return shlex.split(line.replace("\\", "/"))[1:]
+    return printed_commands(printed)[0]
 
 
 @pytest.mark.parametrize(

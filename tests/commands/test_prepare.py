@@ -1,9 +1,11 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 
-def test_prepare_joins_each_year_to_its_own_inventory(cli):
+@pytest.mark.parametrize("years", ["years=[2020,2021]", "years=2020,2021"])
+def test_prepare_joins_each_year_to_its_own_inventory(years, cli):
     Path("road1.csv").write_text("route,from,to\n01,0,1\n01,1,2\n")
     Path("road2.csv").write_text("TO,From,Route\n2,0,01\n")
     Path("crashes.csv").write_text("rte,mp,yr\n01,1,2020\n01,1,2021\n01,0.5,2021\n01,9,2021\n")
@@ -19,7 +21,7 @@ def test_prepare_joins_each_year_to_its_own_inventory(cli):
         "prepare",
         "inventory=road?.csv",
         "crashes=crashes.csv",
-        "years=[2020,2021]",
+        years,
         *columns,
         "output=s.csv",
     )

@@ -90,7 +90,7 @@ def trim(frame: pd.DataFrame) -> pd.DataFrame:
         codes, texts = distinct(frame.iloc[:, index])
         filled[:, index] = np.array([text not in ("", "\x1a") for text in texts], bool)[codes]
         repeats_header &= np.array([text == header for text in texts], bool)[codes]
-    used = filled.any(axis=0) | np.array([bool(tidy(name)) for name in frame.columns])
+    used = filled.any(axis=0) | np.array([bool(tidy(name)) for name in frame.columns], bool)
     keep = filled.any(axis=1) & ~repeats_header
     if len(frame) > 3 and keep[0] and _is_units_row(frame):
         warn(f"{_row_name(frame, 0)} is taken for a row of units and left out.")

@@ -190,6 +190,8 @@ def read_cells(
     frame.attrs["origin"] = dataclasses.asdict(origin)
     # A feature is never a footer or a row of totals, and may have nothing but its shape.
     frame = drop_totals(trim(frame)) if shapes is None else with_shapes(frame, shapes, crs)
+    if len(raw) and frame.columns.empty and path.suffix.lower() in gis.LAYERED:
+        raise CrashnetError(f"{path} has shapes, but no columns. Export it with its table.")
     if frame.empty:
         raise CrashnetError(f"{path} has no rows under its header. Check the file.")
     return adapted(frame, options)

@@ -10,6 +10,7 @@ from crashnet.data.roads.crash_ids import Crashes, worst_levels
 from crashnet.data.roads.dates import years_of
 from crashnet.data.roads.filters import passes
 from crashnet.data.roads.severity import severity_of
+from crashnet.data.roles import PLUS
 from crashnet.errors import listed
 
 # What a crash has in place of a site's position.
@@ -71,6 +72,11 @@ def counts_of(
     if severity.is_ordered:
         names = [name for _, name in sorted(zip(severity.ranks, severity.names, strict=True))]
         account.notes.append(f"The levels, most severe first: {listed(names, 20)}.")
+        if sums := [level for level in account.severity if PLUS in level]:
+            account.notes.append(
+                f"A model takes {listed(sums)} as one level. Set severity_levels to group them "
+                "otherwise."
+            )
     else:
         account.notes.append(
             f'Nothing says which of the levels in "{columns.severity}" is the worse, so a model '

@@ -1,4 +1,3 @@
-import shlex
 import zipfile
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.data.files.shapes import moved, projected, with_shapes
 from crashnet.data.streets.portions import portions
-from tests.streets import CORNER, TOWN, TOWN_LEVELS, UTM, joined, layer, lines, points
+from tests.streets import CORNER, TOWN, UTM, joined, layer, lines, points
 
 FEET = "EPSG:2913"  # Oregon North.
 
@@ -221,26 +220,6 @@ def test_every_kind_of_file_gives_the_same_sites(cli, town):
     assert "has no lines" in cli.fails(
         "prepare", "inventory=c.geojson", "crashes=c.geojson", "output=t.gpkg"
     )
-
-
-def last_commands(printed):
-    return [
-        shlex.split(line.partition("crashnet ")[2])
-        for line in printed.splitlines()
-        if line.startswith(("crashnet ", "Next: "))
-    ]
-
-
-def test_the_printed_commands_work_and_say_that_the_town_is_simulated(cli):
-    cli("simulate", "town=true", "data.sites=9", "output=town")
-    (prepare,) = last_commands(cli("inspect", "town/roads.gpkg", "town/crashes.csv"))
-    assert {"crash_street=on_street", "x=lon", "crs=EPSG:4326"} <= set(prepare)
-    assert "Only a join by mileposts takes year" in cli.fails(*prepare, "year=date")
-    printed = cli(*prepare, TOWN_LEVELS, "intersections=junctions.gpkg", "volume=aadt")
-    for number, train in enumerate(last_commands(printed)):
-        assert "simulated" in cli(*train, "model=nb", f"out=run{number}")
-    assert "context_log_road_nearby" in crashnet.load("run0").roles.numeric
-    assert crashnet.load("run1").roles.volume == ("major_volume", "minor_volume")
 
 
 def test_albany_matches_the_known_count(data_folder):

@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import crashnet
-from crashnet import CrashnetError
-from tests.streets import TOWN, joined, layer, lines, points
+from crashnet import CrashnetError, CrashnetWarning
+from tests.streets import TOWN, case, joined, layer, lines, points
 
 TEE = "0 900, 200 900", "100 900.5, 100 1000"
 
@@ -75,3 +78,45 @@ def test_a_grid_has_its_junctions_and_no_crash_counts_twice():
         4: 16,
     }
     assert found[0]["crashes"].sum() + found.intersections["crashes"].sum() == len(crashes)
+
+
+def summary(found):
+    return found.intersections[["name", "legs", "crashes"]].values.tolist()
+
+
+def test_a_roundabout_is_one_junction():
+    assert summary(case("roundabout", intersections=True)) == [["Main St & Oak Ave", 4, 8]]
+
+
+@given(st.integers(3, 6), st.floats(12, 45), st.floats(0, 6))
+def test_a_roundabout_of_any_size_has_a_leg_for_each_road(legs, radius, turn):
+    angles = turn + np.linspace(0, 2 * np.pi, 4 * legs + 1)
+    ring = np.column_stack([np.sin(angles), np.cos(angles)])
+    spokes = [[radius * ring[4 * n], 300 * ring[4 * n]] for n in range(legs)]
+    paths = [", ".join(f"{x} {y}" for x, y in path) for path in (radius * ring, *spokes)]
+    crashes = points(*(f"{x} {y}" for x, y in radius * ring))
+    found = joined(lines(*paths), crashes, intersections=True).intersections
+    assert found[["legs", "crashes"]].values.tolist() == [[legs, len(crashes)]]
+
+
+def test_a_small_block_is_no_roundabout():
+    streets = ["-99 0, 0 0, 48 0, 150 0", "-99 48, 0 48, 48 48, 150 48"]
+    avenues = ["0 -99, 0 0, 0 48, 0 150", "48 -99, 48 0, 48 48, 48 150"]
+    roads = lines(*streets, *avenues, name=["1st", "2nd", "Ash", "Elm"])
+    found = joined(roads, points("0 0"), street="name", intersections=True).intersections
+    assert found["legs"].tolist() == [4, 4, 4, 4]
+
+
+def test_a_divided_road_has_one_junction_and_says_how_its_volume_is_taken():
+    with pytest.warns(CrashnetWarning, match="taken for the whole road's traffic"):
+        found = case("divided", intersections=True, volume="aadt")
+    assert summary(found) == [["Grand Blvd & Oak Ave", 4, 4]]
+    added = case("divided", intersections=True, volume="aadt", volume_per_side=True)
+    for own, major in ((found, 10_000), (added, 20_000)):
+        assert own.intersections[["major_volume", "minor_volume"]].values.tolist() == [
+            [major, 2000]
+        ]
+
+
+def test_a_line_whose_heights_are_all_zero_has_none():
+    assert ["Main St & Oak Ave", 4, 2] in summary(case("mixed_heights", intersections=True))

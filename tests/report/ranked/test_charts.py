@@ -96,11 +96,14 @@ def test_the_list_and_the_map_follow_each_other(browser, cli, town):
     page.find("#list th:last-child button").click()
     assert page.column(1)[0] == str(len(ranked))
     page.find("#search").send_keys("o'neil")
-    assert set(page.column(2)) == {NAME}
+    assert all(
+        NAME in name + between for name, between in zip(*map(page.column, (2, 3)), strict=True)
+    )
     wide, rank = page.width("map"), int(page.column(1)[2])
     page.find("#list tbody tr:nth-child(3)").click()
     record = town.query(f"site == {ranked['site'][rank - 1]}")["crashes"]
-    assert page.find("#record b").text == f"{rank}. {NAME}" and page.width("map") < wide
+    assert page.find("#record b").text == f"{rank}. {ranked['location'][rank - 1]}"
+    assert page.width("map") < wide
     assert page.find("#record tr:last-child").text.split()[1:] == record.astype(str).tolist()
     assert "90% interval" in page.find("#record").text
 
@@ -131,6 +134,7 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
             "input=sites.gpkg",
             "corridors=0.2",
             f"tiles={address}",
+            "tiles_credit=<b>Town</b> GIS",
             "output=r.gpkg",
         )
         page = Page(browser, "r.html")
@@ -143,12 +147,27 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
         assert not asked and not [own for own in requests if '"url":"http' in own]
         page.find("#tiles").click()
         page.wait(lambda: asked)
+        assert page.find("#credit").text == "<b>Town</b> GIS"
+        for _ in range(8):
+            page.find("#zoom-in").click()
+        page.wait(lambda: any(path.startswith("/19/") for path in asked))
         server.shutdown()
+    assert page.width("map") < 50 and max(int(path.split("/")[1]) for path in asked) == 19
     zoom, x, _ = asked[0].strip("/").split("/")
     assert int(x) == pytest.approx(
         (180 - 87.05) / 360 * 2 ** int(zoom), abs=0.001 * 2 ** int(zoom) + 1
     )
     assert "of the road length" in printed and "Back-tested" in page.find(".lead").text
+
+
+def test_a_page_on_disk_has_no_tiles_unless_their_provider_allows_it(browser, cli, town):
+    cli("screen", "run=run", "input=sites.gpkg", "output=plain.gpkg")
+    assert not Page(browser, "plain.html").run("document.getElementById('tiles')")
+    tiles = "tiles=https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+    assert "tile policy" in cli("screen", "run=run", "input=sites.gpkg", tiles, "output=r.gpkg")
+    page = Page(browser, "r.html")
+    assert not page.find("#tiles").is_enabled()
+    assert page.find("#credit a").get_attribute("href").endswith("openstreetmap.org/copyright")
 
 
 def test_without_geometry_the_list_and_a_strip_plot_that_zooms_remain(browser, cli, town):
