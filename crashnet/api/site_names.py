@@ -47,7 +47,8 @@ def site_names(screening: Screening, rows: pd.DataFrame, label: str | None) -> S
     if not cells.absent(rows, CROSS_STREETS):
         begin, end = (labels_of(rows, name) for name in CROSS_STREETS)
         first, last = _sites_at(screening, 0), _sites_at(screening, 1)
-        between = np.array(list(map(_between, begin[first], end[last])), dtype=object)
+        streets = zip(begin[first], end[first], begin[last], end[last], strict=True)
+        between = np.array([_between(*own) for own in streets], dtype=object)
     return SiteNames(names[_sites_at(screening, 0.5)], between, bool(label))
 
 
@@ -63,7 +64,12 @@ def _routes_or_ids(screening: Screening) -> np.ndarray:
     return np.array([f"row {sites.origin.row(row)}" for row in sites.frame.index], dtype=object)
 
 
-def _between(begin: str, end: str) -> str:
+def _between(begin: str, first_inside: str, last_inside: str, end: str) -> str:
+    """Where a road ends at no cross street, a corridor is told by the outermost that it passes."""
+    if not begin and first_inside not in ("", end):
+        begin = f"before {first_inside}"
+    if not end and last_inside not in ("", begin, begin.removeprefix("before ")):
+        end = f"past {last_inside}"
     if begin and end:
         return f"at {begin}" if begin == end else f"from {begin} to {end}"
     return f"from {begin or end} towards its end" if begin or end else ""

@@ -95,6 +95,17 @@ def test_pieces_lie_between_their_cross_streets():
     assert main["begin_street"].tolist() == ["", "Oak Ave", "Oak Ave", "Elm Ave", "Elm Ave"]
     assert main["end_street"].tolist() == ["Oak Ave", "Elm Ave", "Elm Ave", "", ""]
 
+    sites["crashes"] = np.where(sites["route"] == "Main St", 9, 0)
+    roles = {"route": "route", "begin": "begin", "end": "end", "length": "length"}
+    model = crashnet.fit(sites, count="crashes", **roles, length_offset=True, model="nb")
+    assert set(crashnet.screen(model, sites).query("route == 'Main St'")["location"]) == {
+        "Main St, from Oak Ave towards its end",
+        "Main St, from Oak Ave to Elm Ave",
+        "Main St, from Elm Ave towards its end",
+    }
+    whole = crashnet.screen(model, sites, window=500, by="expected")["location"].iloc[0]
+    assert whole == "Main St, from before Oak Ave to past Elm Ave"
+
 
 def test_coordinates_that_are_not_numbers_leave_their_rows_out(tmp_path):
     roads = lines("0 0, 100 0", "0 50, 100 50")
