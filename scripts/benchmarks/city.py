@@ -20,8 +20,8 @@ from scripts.benchmarks.sets import deviance, timed
 from scripts.pages import ROOT
 
 SHARES, FIRST_LATER_YEAR = (0.05, 0.1, 0.25), 2019
-LEVELS = ["crashes_ka", "crashes_b", "crashes_c", "crashes_o"]
-KAB = LEVELS[:2]
+LEVELS = [f"crashes_{level}" for level in "KABCO"]
+KAB = LEVELS[:3]
 PLAIN: dict[str, Any] = {
     "count": "crashes",
     "length": "length",
@@ -29,7 +29,9 @@ PLAIN: dict[str, Any] = {
     "site": "site",
 }
 PLAIN |= {"year": "year", "categorical": "functional_class"}
-POSITION: dict[str, Any] = {"route": "route", "begin": "begin", "end": "end"}
+# What the guide's roles file adds to those.
+GUIDE: dict[str, Any] = {"route": "route", "begin": "begin", "end": "end"}
+GUIDE |= {"length_offset": True, "context": True}
 WINDOW_PIECES, WINDOW_REACH = 5, 50 * METRES["ft"]
 WINDOW_WEIGHTS = {"K": 3, "A": 3, "B": 1, "C": 0, "O": 0}
 MANY_STREETS, MANY_CRASHES = 317, 1_000_000
@@ -38,9 +40,9 @@ MANY_STREETS, MANY_CRASHES = 317, 1_000_000
 def measure() -> dict[str, Any]:
     sites, crashes = albany()
     past, later = (sites[(sites["year"] >= FIRST_LATER_YEAR) == own] for own in (False, True))
-    model = crashnet.fit(past, **PLAIN, **POSITION, severity=LEVELS, context=True, model="nb")
+    model = crashnet.fit(past, **PLAIN, **GUIDE, severity=LEVELS, model="nb")
     plain = crashnet.forecast(crashnet.fit(past, **PLAIN, model="nb"), later, past, method="eb")
-    hybrid = crashnet.fit(past, **PLAIN, **POSITION, context=True)
+    hybrid = crashnet.fit(past, **PLAIN, **GUIDE)
     ours = [crashnet.forecast(own, later, past) for own in (model, hybrid)]
     # In a process of its own, so that the peak memory is its own.
     scale = subprocess.check_output([sys.executable, "-m", "scripts.benchmarks.city"], cwd=ROOT)
@@ -69,7 +71,6 @@ def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
         segment_filter={"functional_class": "!=Omit From Analysis"},
         crash_year="year",
         severity="severity",
-        severity_levels={"K": "ka", "A": "ka", "B": "b", "C": "c", "O": "o"},
     )
     crashes = pd.concat(lists, ignore_index=True)
     points = projected(crashes["geometry"].to_numpy(), DEGREES, sites.attrs["crs"])

@@ -14,6 +14,7 @@ COMMANDS = {
     "train": Usage(
         "Fit a model beside its NB baseline and write a run folder.",
         """
+        crashnet train data=sites.yaml
         crashnet train data.path=roads.csv data.count=crashes data.volume=aadt data.length=miles
         crashnet train +experiment=quickstart
         crashnet train -m data=sim_roads model=mlp model.hidden=8,32
@@ -21,7 +22,7 @@ COMMANDS = {
         """
         data.path=FILE with its roles: data.count, data.volume, data.length, data.duration,
             data.site, data.year, data.group, data.route, data.begin, data.end, data.numeric,
-            data.categorical, data.severity, data.context=true; or data=NAME
+            data.categorical, data.severity, data.context=true; or data=NAME|sites.yaml
         model=hybrid|nb|spline|zinb|mlp|softmax|dbn|rules|...|FILE.yaml with a _target_
         compare=nb,PRESET,ESTIMATOR.yaml,column:NAME   repeats=1
         callbacks=early_stopping|FILE.yaml   logger=csv|mlflow|FILE.yaml
@@ -46,6 +47,7 @@ COMMANDS = {
         method=eb|forecast   percentiles=[20,80]   window=LENGTH step=LENGTH
         severity=LEVELS   costs=fhwa2025|fhwa2025_epdo|FILE.yaml   backtest=YEARS
         corridors=SHARE min_length=0.5mi   label=COLUMN   top=20   route=NAME   report=FILE.html
+        tiles=ADDRESS tiles_credit=TEXT for a background map
         """,
     ),
     "evaluate": Usage(
@@ -101,19 +103,26 @@ COMMANDS = {
         """
         inventory, crashes, layers (lists or patterns)   output   unmatched=FILE
         route, begin, end, milepost, crash_route   crash_year=COLUMN of years or dates
-        year=COLUMN of the inventory, or "years=[one per file]"   crash_id=COLUMN
+        year=COLUMN of the inventory, or years=2021,2022 for each file   crash_id=COLUMN
         severity=COLUMN "severity_levels={2:ka,5:ka,6:bc,7:bc,1:o}"
         "crash_filter={type:[34,35]}"   "segment_filter={lanes:>=4}"
         layer_route, layer_begin, layer_end   layer_levels=COLUMNS that hold codes
         By coordinates, in place of route, begin, end and milepost:
         layer, crash_layer   x, y, crs=EPSG:4326 for a table   street, crash_street, road_class
-        cut=0.1mi within=30m   intersections=FILE volume=COLUMN   output=FILE.gpkg
+        cut=0.1mi within=30m   most_at_point=CRASHES   output=FILE.gpkg
+        intersections=FILE volume=COLUMN volume_per_side=false
         """,
     ),
     "inspect": Usage(
-        "Show a file's columns, suggest their roles and print a ready command.",
-        "crashnet inspect roads.csv",
-        "FILE, or an inventory and its crash list   output=roads.yaml to save the roles for data=",
+        "Find a table's roles, or the join of roads and crashes, and print a ready command.",
+        """
+        crashnet inspect roads.gpkg crashes.csv
+        crashnet inspect sites.csv
+        """,
+        """
+        a table of sites; or the roads and the crash list, as files or patterns in any order
+        output=FILE.yaml to save the keys that were found
+        """,
     ),
     "simulate": Usage(
         "Write a simulated table, with each row's true mean.",

@@ -7,7 +7,13 @@ import numpy as np
 
 from crashnet.data import checks
 from crashnet.data.inspection.survey import Guesses, Survey
-from crashnet.data.roles import AT_JUNCTIONS, CROSS_STREETS, LOCATION_FLAG, NAME_PATTERNS
+from crashnet.data.roles import (
+    AT_JUNCTIONS,
+    CROSS_STREETS,
+    LOCATION_FLAG,
+    NAME_PATTERNS,
+    SIMULATED_MARK,
+)
 from crashnet.errors import listed
 
 MOST_FACTOR_LEVELS = 100
@@ -90,7 +96,8 @@ def guess_inputs(survey: Survey, guesses: Guesses, but: Collection[str]) -> None
 
 def leaking_columns(survey: Survey) -> list[str]:
     """Those of a road layer that are named like old crash counts, or scores made from them."""
-    return survey.named(f"{checks.CRASH_WORDS.pattern}|{SCORE}")
+    named_so = survey.named(f"{checks.CRASH_WORDS.pattern}|{SCORE}")
+    return [name for name in named_so if name != SIMULATED_MARK]
 
 
 def _guess_count(survey: Survey, guesses: Guesses, given: str | None) -> None:
