@@ -216,7 +216,8 @@ def _warn_of_cut_text(frame: pd.DataFrame, origin: Origin) -> None:
         texts = values.cat.categories if values.dtype == "category" else values
         if texts.dtype.kind != "O":
             continue
-        cut = [text for text in texts if isinstance(text, str) and len(text) == EXCEL_CHARACTERS]
+        plain = texts.tolist()  # Far quicker to walk than a column.
+        cut = [text for text in plain if isinstance(text, str) and len(text) == EXCEL_CHARACTERS]
         if cut:
             warn(
                 f"{origin.cell(values.index[values.isin(cut).argmax()], name)}: the text is "
