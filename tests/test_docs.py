@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from tests.cases import ROOT
+from tests.cases import ROOT, printed_commands
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
@@ -16,6 +16,8 @@ EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 
 FILE = re.compile(r'```\w+ title="(.*?)"\n(.*?)```', re.DOTALL)
 ON_REAL_DATA = ("guide.md", "city.md")
+# These pages say that a command is the one that crashnet has just printed.
+PASTED = (*ON_REAL_DATA, "README.md")
 LONG = (*ON_REAL_DATA, "README.md", "commands.md", "explaining.md", "research.md", "sweeps.md")
 LONG += ("comparing.md",)
 WITH_EXAMPLES = [
@@ -31,13 +33,17 @@ def test_examples_run(page, cli, request):
         request.getfixturevalue("data_folder")
     for name, content in FILE.findall(page.read_text("utf-8")):
         Path(name).write_text(content, "utf-8")
+    printed = ""
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, {})
             continue
         for line in code.replace("python train.py", "crashnet train").splitlines():
             program, *arguments = shlex.split(line)
-            assert program == "crashnet" and cli(*arguments)
+            if page.name in PASTED and arguments[0] in ("prepare", "screen"):
+                assert all(set(own) <= set(arguments) for own in printed_commands(printed))
+            printed = cli(*arguments)
+            assert program == "crashnet" and printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

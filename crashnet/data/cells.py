@@ -25,6 +25,7 @@ FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "fals
 # From here on, a float or a spreadsheet loses digits of a whole number.
 LONG_ID = 10**15
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
+_WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _NUMBER = {
@@ -331,13 +332,14 @@ def to_labels(values: pd.Series, origin: Origin) -> pd.Categorical:
     """A column as text levels: spellings that differ in case or spaces are one, missing is ""."""
     codes, texts = distinct(values)
     missing = set(Missing(origin.missing_codes).texts)
-    texts = [re.sub(r"^(-?\d+)\.0$", r"\1", text) for text in texts]
+    texts = [text[:-2] if _WHOLE_WITH_POINT.fullmatch(text) else text for text in texts]
     texts = ["" if text.casefold() in missing else text for text in texts]
+    keys = [text.casefold() for text in texts]
     spelling: dict[str, str] = {}
-    for index in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable"):
-        spelling.setdefault(texts[index].casefold(), texts[index])
+    for index in np.argsort(-np.bincount(codes, minlength=len(texts)), kind="stable").tolist():
+        spelling.setdefault(keys[index], texts[index])
     rank = {key: index for index, key in enumerate(sorted(spelling, key=level_order))}
-    recoded = np.array([rank[text.casefold()] for text in texts], dtype=np.int32)[codes]
+    recoded = np.array([rank[key] for key in keys], dtype=np.int32)[codes]
     return pd.Categorical.from_codes(
         recoded, pd.Index([spelling[key] for key in rank], dtype=object)
     )
