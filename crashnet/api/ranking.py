@@ -103,13 +103,13 @@ def _with_location_flags(screening: Screening, rows: pd.DataFrame) -> Screening:
     if screening.spans:
         line = Line(Stretches.of(screening.sites), (flags != "")[:, None] * 1.0)
         holds_one = line.sums(screening.spans.stretches)[:, 0] > 1e-3
-        flags = np.where(holds_one, "many crashes share coordinates that may be a default", "")
+        flags = np.where(holds_one, "many crashes share a position that may be a default", "")
     flags = flags[screening.order]
     if (flags != "").any():
         warn(
             f"Rank {listed(ranked['rank'][flags != ''])}: many crashes have exactly the same "
-            "coordinates, which may be a geocoder's default. Check them before trusting that "
-            "rank; prepare sets such points aside with most_at_point."
+            "position, which may be a default for crashes that could not be placed. Check them "
+            "before trusting that rank; the warning of prepare says how to set them aside."
         )
     others = ranked.get("flag", [""] * len(ranked))
     joined = ["; ".join(filter(None, both)) for both in zip(flags, others, strict=True)]

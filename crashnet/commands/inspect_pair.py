@@ -69,14 +69,15 @@ def _keys_of_prepare(pair: Pair, keys: DataKeys) -> dict[str, Any]:
 
 
 def _files(table: Input) -> str | list[str]:
-    """One name, or a pattern if that takes these files in this order and no others."""
+    """One name, or a pattern if that takes just these files, in this order, now and later."""
     names = list(map(str, table.paths))
     if len(names) == 1:
         return names[0]
     start = os.path.commonprefix(names).rstrip("0123456789")
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]
     pattern = f"{start}*{end.lstrip('0123456789')}"
-    return pattern if matching_files(pattern) == table.paths else names
+    takes_outputs = Path("sites_unmatched.csv").match(pattern) or start in ("", "sites")
+    return pattern if matching_files(pattern) == table.paths and not takes_outputs else names
 
 
 def _nested(values: dict[str, Any]) -> dict[str, Any]:

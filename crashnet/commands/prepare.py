@@ -160,6 +160,13 @@ def _outputs(keys: Keys) -> tuple[Path, Path]:
         raise CrashnetError("Two of output, unmatched and intersections name the same file.")
     if is_layer(paths[1]):
         raise CrashnetError("The unmatched crashes are a table: end that name in .csv or .xlsx.")
+    names = (*keys.inventory, *keys.crashes, *keys.layers)
+    inputs = {path.resolve() for name in names for path in matching_files(name)}
+    if paths[1].resolve() in inputs:
+        raise CrashnetError(
+            f"{paths[1]} is both read and written, so its crashes would count twice. Narrow the "
+            "pattern of the inputs, or write to another folder."
+        )
     for path in paths:
         check_format(path)
     return paths[0], paths[1]

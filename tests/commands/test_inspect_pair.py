@@ -4,12 +4,14 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
 import crashnet
 from tests.cases import RAW, printed_commands
+from tests.streets import CORNER, lines
 from tests.untidy import untidy_pair
 
 QUICK_DRAWS, ALL_DRAWS = 6, 40
@@ -68,6 +70,81 @@ def test_misleading_columns_are_passed_over(roads, crashes, date, cli, pairs):
     assert {f"inventory={roads}", "x=lon", "y=lat", f"crash_year={date}"} <= set(command)
     assert "Joined by coordinates" in printed and "(100%)" in printed
     assert ("would leak the answer" in printed) == ("old_count" in roads)
+
+
+@pytest.fixture
+def highway(cli):
+    """Writes ten kilometres of road, and returns 300 simulated crashes on it."""
+    posts, rng = np.arange(10), np.random.default_rng(0)
+    paths = [f"{1000 * n} 0, {1000 * n + 1000} 0" for n in posts]
+    roads = lines(*paths, route="A", begin_km=posts, end_km=posts + 1, YEAR=2019 + posts % 3)
+    volumes = {f"AADT_{year}": rng.integers(900, 9000, 10) for year in (2019, 2022, 2095)}
+    crashnet.write_table(roads.assign(**volumes), "roads.gpkg")
+    along = rng.uniform(0, 10, 300).round(3)
+    dates = pd.Timestamp(2020, 1, 1) + pd.to_timedelta(rng.integers(1090, size=300), "D")
+    return pd.DataFrame({"date": dates, "east": CORNER[0] + 1000 * along, "north": CORNER[1]})
+
+
+def inspected(cli, crashes):
+    crashes.to_csv("crashes.csv", index=False)
+    printed = cli("inspect", "roads.gpkg", "crashes.csv")
+    return printed, printed_commands(printed)[0]
+
+
+def with_mileposts(crashes):
+    return crashes.assign(route="A", milepost=(crashes["east"] - CORNER[0]) / 1000)
+
+
+def test_mileposts_are_checked_against_the_coordinates(cli, highway):
+    crashes = with_mileposts(highway)
+    printed, command = inspected(cli, crashes)
+    assert "Joined by mileposts, 300 of 300" in printed and "year=YEAR" not in command
+    printed, command = inspected(cli, crashes.assign(milepost=crashes["milepost"] / 1.609))
+    assert "one of the two is wrong" in printed and {"x=east", "volume=AADT_2022"} <= set(command)
+
+
+def test_a_default_milepost_is_flagged_and_can_be_set_aside(cli, highway):
+    crashes = with_mileposts(highway).drop(columns=["east", "north"])
+    crashes.loc[:39, "milepost"] = 0
+    printed, command = inspected(cli, crashes)
+    assert "40 crashes (13%) are at milepost 0" in printed
+    assert "AADT_2022 is taken for every year" in cli(*command)
+    assert set(crashnet.read_table("sites.gpkg").dropna(subset="location_flag")["begin_km"]) == {0}
+    remedy = re.search(r'"(crash_filter=.*?)"', printed)[1]
+    assert "with 260 crashes" in cli(*command, remedy, "overwrite=true")
+
+
+def test_people_are_merged_where_some_years_have_no_id(cli, highway):
+    crashes = highway.assign(ACCNUM=(highway.index + 9000.0).where(highway["date"] >= "2021"))
+    people = pd.concat([crashes] * 3)
+    assert "300 of 300 crashes" in inspected(cli, people)[0]
+    by_year = people.dropna().assign(date=lambda own: own["date"].dt.year)
+    command = inspected(cli, by_year.rename(columns={"date": "year", "ACCNUM": "Doc"}))[1]
+    assert "crash_id=Doc" in command
+    junction = highway["east"] // 1000
+    at_junctions = highway.assign(date=highway["date"].dt.year, east=junction * 1000, key=junction)
+    assert "300 of 300" in inspected(cli, at_junctions.rename(columns={"date": "year"}))[0]
+
+
+def test_a_reports_date_goes_before_another_but_is_doubted(cli, highway):
+    other = highway["date"] - pd.Timedelta(days=500)
+    crashes = highway.rename(columns={"date": "REPORT_DATE"}).assign(ZONE_DATE=other)
+    printed, command = inspected(cli, crashes)
+    assert "crash_year=REPORT_DATE" in command and "could also be ZONE_DATE" in printed
+
+
+def test_yearly_files_are_neither_lost_nor_joined_by_crashnets_own_output(cli, highway):
+    for year, crashes in highway.assign(severity="O").groupby(highway["date"].dt.year):
+        if year == 2020:
+            crashes = crashes.rename(columns={"east": "x_coord", "north": "y_coord"})
+        crashes.to_csv(f"{year}.csv", index=False)
+    printed = cli("inspect", "roads.gpkg", "*.csv")
+    assert "the crashes of 2020, which are not counted" in printed
+    Path("2020.csv").unlink()
+    (command,) = printed_commands(cli("inspect", "roads.gpkg", "*.csv"))
+    assert "crashes=2021.csv,2022.csv" in command
+    cli(*command)
+    assert "both read and written" in cli.fails(*command, "crashes=*.csv", "overwrite=true")
 
 
 def test_files_of_different_areas_are_refused_with_what_is_needed(cli, pairs):

@@ -82,14 +82,14 @@ def coordinate_trial(roads: Input, crashes: Input) -> Trial | None:
         doubt = f"the roads' own is missing or wrong, and the crashes fit {name}"
         of_roads.set("inventory_crs", placed.crs, doubt)
     _set_position(of_crashes, best, fits, crs_of(crashes.frame))
+    nearest = np.where(best.line >= 0, placed.rows[best.line], -1)
     if street := of_roads.keys.get("street"):
-        nearest = np.where(best.line >= 0, placed.rows[best.line], -1)
         _guess_street(of_crashes, crashes.survey, rows, roads.survey, street, nearest)
     evidence = f"They lie typically {best.metres:.0f} m from its centre line."
     if best.metres > SUSPICIOUS_METRES:
         evidence += " That is far, and may be chance: check the coordinate systems on a map."
     place = _places(crashes, best.reading)
-    return Trial("coordinates", roads, crashes, of_roads, of_crashes, best.share, place, evidence)
+    return Trial("coordinates", roads, crashes, of_roads, of_crashes, nearest, place, evidence)
 
 
 def _readings(crashes: Input, rows: np.ndarray) -> list[Reading]:

@@ -39,24 +39,36 @@ class Columns(NamedTuple):
 class Tried(NamedTuple):
     columns: Columns
     routes: np.ndarray
-    matched: np.ndarray
+    segment: np.ndarray
+
+    @property
+    def matched(self) -> np.ndarray:
+        return self.segment >= 0
 
 
 def milepost_trial(roads: Input, crashes: Input) -> Trial | None:
     """Raises the reason if the tables have such columns, but no choice of them can be joined."""
-    of_roads, of_crashes = Guesses(), Guesses()
-    inventory = _one_year(roads, crashes, of_roads)
     sample = crashes.survey.frame.iloc[sample_rows(len(crashes.survey))]
-    tried, errors = [], []
-    for columns in _candidates(roads.survey, inventory, crashes.survey, sample):
-        try:
-            tried.append(_try(columns, inventory, sample, crashes.survey))
-        except CrashnetError as error:
-            errors.append(error)
-    if not tried:
-        if errors:
-            raise errors[0]
-        return None
+    errors = []
+    for rows, of_roads in _inventories(roads):
+        inventory, tried = roads.survey.frame.iloc[rows], []
+        for columns in _candidates(roads.survey, inventory, crashes.survey, sample):
+            try:
+                tried.append(_try(columns, inventory, sample, crashes.survey))
+            except CrashnetError as error:
+                errors.append(error)
+        if tried:
+            return _best_trial(roads, crashes, rows, of_roads, tried)
+    if errors:
+        raise errors[0]
+    return None
+
+
+def _best_trial(
+    roads: Input, crashes: Input, rows: np.ndarray, of_roads: Guesses, tried: list[Tried]
+) -> Trial:
+    """`rows` are those of the roads that were tried."""
+    of_crashes = Guesses()
     best = _best(tried, of_crashes)
     columns = best.columns
     doubt = "its mileposts repeat, so a second column is taken to be part of it"
@@ -68,23 +80,30 @@ def milepost_trial(roads: Input, crashes: Input) -> Trial | None:
     names = [*columns.crash_route, columns.milepost]
     place = pd.DataFrame({name: crashes.survey.values[name] for name in names})
     number = place.groupby(names).ngroup().fillna(-1).to_numpy(int)
-    share = float(best.matched.mean())
-    return Trial("mileposts", roads, crashes, of_roads, of_crashes, share, number)
+    road = np.where(best.matched, rows[best.segment], -1)
+    return Trial("mileposts", roads, crashes, of_roads, of_crashes, road, number)
 
 
-def _one_year(roads: Input, crashes: Input, guesses: Guesses) -> pd.DataFrame:
-    """The latest year's segments, since those of different years overlap."""
+def _inventories(roads: Input) -> Iterator[tuple[np.ndarray, Guesses]]:
+    """The rows to try in turn, with their keys. Segments of different years overlap.
+
+    A column of years may only say when each segment was counted, so all rows are tried first.
+    """
     survey = roads.survey
     years = [name for name in survey.named(YEAR) if survey.is_year(name) and name in survey.frame]
-    if years and survey.known(years[0]).nunique() > 1:
+    has_years = bool(years) and survey.known(years[0]).nunique() > 1
+    of_parts, guesses = roads.years_in_names(), Guesses()
+    # Points, such as junctions, would not overlap even if they stood once for each year.
+    are_points = any((survey.values[a] == survey.values[b]).mean() > 0.5 for a, b in _spans(survey))
+    if not (of_parts or (has_years and are_points)):
+        yield np.arange(len(survey)), Guesses()
+    if has_years:
         guesses.choose("year", years)
-        return survey.frame[(survey.values[years[0]] == survey.known(years[0]).max()).to_numpy()]
-    of_parts = roads.years_in_names()
-    if not of_parts:
-        return survey.frame
-    guesses.set("years", of_parts, "each inventory's year is read from its name")
-    sizes = [len(part.frame) for part in roads.parts]
-    return survey.frame[np.repeat(of_parts, sizes) == max(of_parts)]
+        yield np.flatnonzero(survey.values[years[0]] == survey.known(years[0]).max()), guesses
+    elif of_parts:
+        guesses.set("years", of_parts, "each inventory's year is read from its name")
+        sizes = [len(part.frame) for part in roads.parts]
+        yield np.flatnonzero(np.repeat(of_parts, sizes) == max(of_parts)), guesses
 
 
 def _candidates(
@@ -184,7 +203,7 @@ def _try(columns: Columns, inventory: pd.DataFrame, sample: pd.DataFrame, crashe
     segments = _places(inventory, columns.route, columns.begin, columns.end)
     lines.refuse_overlaps(inventory, segments)
     points = _places(sample, columns.crash_route, columns.milepost, columns.milepost)
-    return Tried(columns, points.route, lines.locate(segments, points)[0] >= 0)
+    return Tried(columns, points.route, lines.locate(segments, points)[0])
 
 
 def _places(frame: pd.DataFrame, route: tuple[str, ...], begin: str, end: str) -> Places:

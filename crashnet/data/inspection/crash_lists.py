@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,20 @@ from crashnet.errors import CrashnetError, listed
 
 DATE = r"date|year|yr|time|(^|[^a-z])dt($|[^a-z])|^when$|occur|datum|fecha|jahr"
 OF_THE_CRASH = r"crash|acc|coll|occur|incid|event"
-PLAIN_YEAR = r"^(calendar|cal)?[ _.]?(year|yr|jahr)$"
+PLAIN_DATE = r"^(cal(endar)?|date|time(stamp)?|year|yr|dt|when|datum|fecha|jahr|and|[ _./&-])+$"
 # The office's dates lie near the crash's, and will do if the list has no other.
 OF_THE_RECORD = (
-    r"modif|updat|edit|creat|ent(er|ry)|load|export|extract|report|receiv|approv|process|submit"
+    r"modif|updat|edit|creat|ent(er|ry)|load|export|extract|receiv|approv|process|submit"
     r"|proc[ _]|notif|arriv|clear|clos|chang|refresh|death|fiscal"
 )
+# What a date's name says it is, the likeliest to be the crash's first.
+CRASH, REPORT, UNTOLD, RECORD = range(4)
 OF_OTHER_THINGS = r"birth|dob|model|make|veh|built|expir|licen|aadt"
 SHORT_DATES = ["dd/mm/yy", "mm/dd/yy", "yy/mm/dd", "dd-mm-yy", "mm-dd-yy", "yy-mm-dd", "dd.mm.yy"]
 SHORT_DATES += ["yymmdd", "ddmmyy", "mmddyy"]
-ID = r"id$|[ _.-](no|nbr|num|key|ref)$|number|case|file|ref|index|record|report|#"
+MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+WRITTEN_DATE = rf"\d{{1,4}}[-/. ](\d\d?|{MONTH})[-/. ]\d{{2,4}}\b|{MONTH}\W+(\d\d?\W+)?\d{{4}}\b"
+ID = r"(id|[ _.-]no|nbr|num|key)$|number|case|file|ref|index|record|report|#"
 NO_CRASH_ID = (
     r"node|link|seg|inter|loc|street|road|route|addr|zip|tract|block|officer|badge|date|time"
     r"|east|north|coord|^[xy]$|lat|lon|mile"
@@ -47,14 +52,20 @@ class Dates(NamedTuple):
     date_format: str | None = None
 
 
-def guess_crash_columns(survey: Survey, place: np.ndarray | None) -> Guesses:
-    """`place` is a number for each row's position, or -1, if it is known where the crashes are."""
+def guess_crash_columns(
+    survey: Survey, place: np.ndarray | None = None, position: Sequence[str] = ()
+) -> Guesses:
+    """If it is known where the crashes are, `place` has a number for each row's position, or -1.
+
+    `position` are the columns that hold it.
+    """
     guesses = Guesses()
     dates = _guess_date(survey, guesses)
     if place is None:
         guesses.choose("crash_id", survey.named(ID_NAME.pattern))
     else:
         _guess_id(survey, guesses, place, dates)
+        _mend_missing_ids(survey, guesses, place, dates, position)
     _guess_severity(survey, guesses)
     return guesses
 
@@ -65,21 +76,19 @@ def date_columns(survey: Survey) -> list[Dates]:
     names = [name for name in survey.values if name in survey.frame and name not in others]
     tried = [_dates(survey, n) for n in names if n in named_so or _looks_dated(survey, n)]
     found = [dates for dates in tried if dates]
-    of_crash, of_record = survey.named(f"{OF_THE_CRASH}|{PLAIN_YEAR}"), survey.named(OF_THE_RECORD)
 
     def is_another_year(dates: Dates) -> bool:
         """A column of years, such as a car's, that is far from every column of dates."""
-        if dates.name in of_crash or not survey.is_year(dates.name):
+        if _kind_of_date(dates.name) == CRASH or not survey.is_year(dates.name):
             return False
         days = [own.years for own in found if not survey.is_year(own.name)]
         return bool(days) and all(np.mean(np.abs(own - dates.years) > 2) > 0.2 for own in days)
 
-    def doubt(dates: Dates) -> tuple[bool, bool, bool, float, int]:
+    def doubt(dates: Dates) -> tuple[bool, int, float, int]:
         mean = float(np.nanmean(dates.years)) if np.isfinite(dates.years).any() else 0.0
         return (
-            dates.name in of_record,
-            survey.values[dates.name].isna().mean() > 0.2,
-            dates.name not in of_crash,
+            survey.values[dates.name].isna().mean() > 0.5,
+            _kind_of_date(dates.name),
             round(mean, 2),
             -survey.known(dates.name).nunique(),
         )
@@ -87,11 +96,22 @@ def date_columns(survey: Survey) -> list[Dates]:
     return sorted((dates for dates in found if not is_another_year(dates)), key=doubt)
 
 
+def _kind_of_date(name: str) -> int:
+    for kind, words in (
+        (RECORD, OF_THE_RECORD),
+        (REPORT, "report"),
+        (CRASH, f"{OF_THE_CRASH}|{PLAIN_DATE}"),
+    ):
+        if re.search(words, name.strip(), re.IGNORECASE):
+            return kind
+    return UNTOLD
+
+
 def _looks_dated(survey: Survey, name: str) -> bool:
     if name in survey.numbers:
         return False
     texts = survey.known(name).head(200).astype(str)
-    return bool(texts.str.match(r"\d{1,4}[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{2,4}\b").mean() > 0.8)
+    return bool(texts.str.match(WRITTEN_DATE, case=False).mean() > 0.8)
 
 
 def _dates(survey: Survey, name: str) -> Dates | None:
@@ -125,11 +145,16 @@ def _guess_date(survey: Survey, guesses: Guesses) -> list[Dates]:
         return []
     first = found[0]
     same = [own for own in found if own is first or np.mean(own.years == first.years) > 0.99]
-    certain = [*(own.name for own in same), *survey.named(OF_THE_RECORD)]
-    rivals = [own.name for own in found if own.name not in certain]
-    is_of_record = first.name in survey.named(OF_THE_RECORD)
-    doubt = "it may be the record's date, and not the crash's" if is_of_record else None
-    guesses.choose("crash_year", [first.name, *rivals], doubt)
+    kinds = {own.name: _kind_of_date(own.name) for own in found}
+    agreeing = [own.name for own in same]
+    if CRASH in (kinds[name] for name in agreeing):
+        rivals = [name for name in kinds if kinds[name] == CRASH and name not in agreeing]
+        guesses.choose("crash_year", [first.name, *rivals])
+    else:
+        rivals = [name for name in kinds if name not in agreeing]
+        doubt = "its name does not say that it is the crash's date"
+        doubt += f", and it could also be {listed(rivals, 4)}" if rivals else ""
+        guesses.set("crash_year", first.name, doubt)
     if first.date_format:
         guesses.set("date_format", first.date_format, "the dates do not show where the year stands")
     return same
@@ -137,14 +162,10 @@ def _guess_date(survey: Survey, guesses: Guesses) -> list[Dates]:
 
 def _guess_id(survey: Survey, guesses: Guesses, place: np.ndarray, dates: list[Dates]) -> None:
     """An id of the crash repeats only in rows of one place and day. That of a junction recurs."""
-    year = np.nan_to_num(dates[0].years) if dates else np.zeros(len(survey))
-    days = [pd.factorize(survey.values[own.name])[0] for own in dates]
-    day = max(days, key=np.max, default=year)
-    has_days = len(np.unique(day)) > 3 * len(np.unique(year))
-    rows = pd.DataFrame({"year": year, "day": day, "place": place})
+    rows = _places_and_days(survey, place, dates)
     named_so = survey.named(ID_NAME.pattern)
     others = [name for name in survey.named(ID) if name not in named_so]
-    if has_days:  # Then the values are proof enough.
+    if rows["day"].nunique() > 1:  # Then a junction's id recurs, and the values are proof enough.
         others += [name for name in survey.values if name not in (*named_so, *others)]
     others = [name for name in others if _may_be_id(survey, name, dates)]
 
@@ -160,17 +181,49 @@ def _guess_id(survey: Survey, guesses: Guesses, place: np.ndarray, dates: list[D
         guesses.set("crash_id", key, doubt)
         return
     unique = [name for name in named_so if not _repeats(survey, [name], rows)]
-    twins = rows[place >= 0].duplicated().mean()
     if unique:
         guesses.set("crash_id", unique[:1])
     elif named_so:
         doubt = f"{listed(named_so)} repeats at different places, so each row counts as a crash"
         guesses.set("crash_id", None, doubt)
-    if has_days and twins > 5 * MANY_REPEATS:
-        guesses.doubts["crash_id"] = (
-            f"{twins:.0%} of the rows have an earlier row's place and date, but no column ties "
-            "them together. If they are people or vehicles, name the date and position as crash_id"
-        )
+
+
+def _day_column(survey: Survey, dates: list[Dates]) -> str | None:
+    """The one that tells the time most finely."""
+    return max((own.name for own in dates), key=lambda n: survey.known(n).nunique(), default=None)
+
+
+def _places_and_days(survey: Survey, place: np.ndarray, dates: list[Dates]) -> pd.DataFrame:
+    rows = pd.DataFrame({"year": 0, "day": 0, "place": place})
+    if name := _day_column(survey, dates):
+        rows["year"] = np.nan_to_num(dates[0].years)
+        rows["day"] = pd.factorize(survey.values[name])[0]
+    return rows
+
+
+def _mend_missing_ids(
+    survey: Survey, guesses: Guesses, place: np.ndarray, dates: list[Dates], position: Sequence[str]
+) -> None:
+    """Rows without an id that share a place and a day are probably the people of one crash."""
+    rows, key = _places_and_days(survey, place, dates), guesses.keys.get("crash_id", [])
+    ids = _codes(survey, key) if key else np.full(len(rows), -1)
+    twins = rows[(ids < 0) & (place >= 0)].duplicated()
+    day = _day_column(survey, dates)
+    has_days = rows["day"].nunique() > 12 * rows["year"].nunique()
+    if not (day and has_days and twins.mean() > 5 * MANY_REPEATS):
+        return
+    wider = [*key, day, *position]
+    splits_no_crash = (
+        key
+        and position
+        and _repeats(survey, key, rows) == _repeats(survey, [day, *position, *key], rows)
+    )
+    found = f"{twins.sum():,} rows have no id, but an earlier row's place and date"
+    if splits_no_crash:
+        guesses.set("crash_id", wider, f"{found}, and are taken for people in its crash")
+    else:
+        remedy = f"crash_id={','.join(wider)}" if position else "a column that ties them together"
+        guesses.doubts["crash_id"] = f"{found}. If they are people or vehicles, add {remedy}"
 
 
 def _may_be_id(survey: Survey, name: str, dates: list[Dates]) -> bool:
@@ -203,7 +256,8 @@ def _key_of_crashes(
         repeats = own.duplicated(["id", "year"]).sum()
         if repeats <= least_repeats * len(own):
             break
-        agreeing = own.duplicated().sum() / max(repeats, own.duplicated(["id", "place"]).sum())
+        recurring = own.drop_duplicates().duplicated(["id", "place"]).mean()
+        agreeing = min(own.duplicated().sum() / repeats, 1 - recurring)
         if agreeing > best:
             found, best = key, agreeing
         if agreeing == 1:

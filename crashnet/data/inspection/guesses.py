@@ -19,7 +19,7 @@ from crashnet.errors import listed
 MOST_FACTOR_LEVELS = 100
 # The most years that one row plausibly covers.
 LONGEST_DURATION = 30
-VOLUME = r"aadt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$"
+VOLUME = r"aadt|awdt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$"
 PART_OF_VOLUME = r"truck|heavy|comm|pct|percent|share|%|factor|future|lane|peak|hour|ped|bike|type"
 SECOND_ROAD = r"min(or)?([^a-z]|$)|cross|side|2$"
 LENGTH = r"length|(^|[^a-z])(len|lng|lnt|miles|km)([^a-z]|$)|seglen"

@@ -19,6 +19,7 @@ from crashnet.data.files.layout import four_digit_year
 from crashnet.data.files.reading import ReadOptions, layers_in, read_cells
 from crashnet.data.files.shapes import shapes_of, without_shapes
 from crashnet.data.inspection.survey import Survey
+from crashnet.data.roads.crash_ids import ROW_NUMBER
 from crashnet.data.roads.periods import stacked
 from crashnet.errors import CrashnetError, collected_warnings, warn
 
@@ -88,11 +89,15 @@ class Input:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """With the columns that every part has."""
+        left_out = self.uneven_columns
+        return stacked([part.frame.drop(columns=left_out, errors="ignore") for part in self.parts])
+
+    @cached_property
+    def uneven_columns(self) -> list[str]:
+        """Those that some part lacks."""
         shared = set.intersection(*(part.columns for part in self.parts))
-        frames = [part.frame for part in self.parts]
-        return stacked(
-            [f.loc[:, [cells.header_key(c) in shared for c in f.columns]] for f in frames]
-        )
+        names = dict.fromkeys(name for part in self.parts for name in part.frame.columns)
+        return [name for name in names if cells.header_key(name) not in shared]
 
     @cached_property
     def survey(self) -> Survey:
@@ -194,7 +199,7 @@ def _comparable(table: Input) -> list[np.ndarray]:
     import shapely
 
     survey, shapes = table.survey, shapes_of(table.frame)
-    numbering = survey.named(r"^(o?gc_)?(fid|oid|objectid(_1)?|id|x)$")
+    numbering = survey.named(f"{ROW_NUMBER.pattern}|^(id|x)$")
     columns = [
         pd.factorize(values)[0]
         for name, values in survey.values.items()

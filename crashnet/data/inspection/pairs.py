@@ -5,7 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import shapely
+
 from crashnet.data import checks
+from crashnet.data.files.shapes import shapes_of
 from crashnet.data.inspection.by_coordinates import coordinate_trial
 from crashnet.data.inspection.by_mileposts import CLOSE, milepost_trial
 from crashnet.data.inspection.crash_lists import date_columns, guess_crash_columns
@@ -13,10 +17,13 @@ from crashnet.data.inspection.guesses import leaking_columns
 from crashnet.data.inspection.inputs import Input
 from crashnet.data.inspection.survey import Guesses
 from crashnet.data.inspection.trial import Trial
-from crashnet.errors import CrashnetError, collected_warnings, listed
+from crashnet.data.roles import named
+from crashnet.errors import CrashnetError, collected_warnings, listed, warn
 
 # Under this share of a sample, crashes lie on roads by chance, or the files are of different areas.
 LEAST_SHARE = 0.1
+# Mileposts and coordinates disagree on a few crashes in any real list.
+MOST_DIFFERING = 0.1
 LIKE_ROADS = r"road|street|cent(er|re).?line|network|edges|segment|inventory|highway"
 LIKE_RESULTS = r"result|score|window|model|hin($|[^a-z])|rail|bike|bus|transit|trail|walk"
 
@@ -37,20 +44,18 @@ def find_pair(tables: list[Input]) -> Pair:
     usable = [trial for trial in trials if trial.share >= LEAST_SHARE]
     if not usable:
         raise CrashnetError(_why_not(tables, trials, errors))
-    best = _best(usable)
+    best = _checked_against_coordinates(_best(usable), usable)
+    _warn_of_unused_years(best, usable)
     survey = best.crashes.survey
-    guesses = guess_crash_columns(survey, best.place)
+    guesses = guess_crash_columns(survey, best.place, best.position)
     guesses = Guesses(best.of_crashes.keys | guesses.keys, best.of_crashes.doubts | guesses.doubts)
     if "crash_year" not in guesses.keys and (years := best.crashes.years_in_names()):
         del guesses.doubts["crash_year"]
         if best.of_roads.keys.get("years") in (None, years):
             guesses.set("years", years, "each crash list's year is read from its name")
-    numbers = [
-        guesses.keys.get(key, "").removeprefix("-") for key in ("x", "y", "milepost", "crash_year")
-    ]
-    codes = sorted(
-        {word for name in numbers if name in survey.frame for word in survey.stray_words(name)}
-    )
+    numbers = [name for name in best.position if name not in guesses.keys.get("crash_route", ())]
+    numbers += named(guesses.keys.get("crash_year"))
+    codes = sorted({word for name in numbers for word in survey.stray_words(name)})
     return Pair(best, guesses, codes, _remarks(best, trials, tables, codes))
 
 
@@ -78,16 +83,12 @@ def _best(trials: list[Trial]) -> Trial:
 
     def merit_of_crashes(trial: Trial) -> tuple[bool, bool, bool, bool, float]:
         crashes = trial.crashes
-        is_named_so = checks.CRASH_WORDS.search(crashes.title) or crashes.survey.named(
-            checks.CRASH_WORDS.pattern + "|sever"
-        )
-        is_dated = bool(date_columns(crashes.survey) or crashes.years_in_names())
         # Someone who names two files means the crashes of the other one.
         is_apart = not set(crashes.paths) & set(trial.roads.paths)
         return (
             trial.share >= 0.5,
-            is_dated,
-            bool(is_named_so),
+            bool(_years(crashes)),
+            _is_named_like_crashes(crashes),
             is_apart,
             trial.share * len(crashes.frame),
         )
@@ -109,6 +110,52 @@ def _best(trials: list[Trial]) -> Trial:
     return min((trial for trial in trials if trial.share >= most - CLOSE), key=doubt_of_roads)
 
 
+def _checked_against_coordinates(best: Trial, trials: list[Trial]) -> Trial:
+    """Any small number lies on a long route, so mileposts can all match and still be wrong."""
+    others = [own for own in trials if (own.roads, own.crashes) == (best.roads, best.crashes)]
+    placed = next((own for own in others if own.kind == "coordinates"), None)
+    if placed is None or placed is best or placed.share < 0.5:
+        return best
+    lines, both = shapes_of(best.roads.frame), (best.road >= 0) & (placed.road >= 0)
+    assert lines is not None
+    apart = shapely.distance(lines[best.road[both]], lines[placed.road[both]])
+    # A crash near a segment's end may well be put on the next one.
+    differing = np.mean(apart > 0.1 * np.nanmedian(shapely.length(lines))) if both.any() else 0
+    if differing <= MOST_DIFFERING:
+        return best
+    taken = placed if placed.share >= best.share - differing else best
+    warn(
+        f"The mileposts put {differing:.0%} of a sample of the crashes on other roads than their "
+        f"coordinates do, so one of the two is wrong. The {taken.kind} are used. Check the "
+        "mileposts' unit, and whether 0 stands for unknown."
+    )
+    return taken
+
+
+def _warn_of_unused_years(best: Trial, trials: list[Trial]) -> None:
+    """Yearly files whose headers have changed look like different tables."""
+    others = {own.crashes for own in trials if own.roads is best.roads and own.share >= 0.5}
+    for crashes in sorted(others - {best.crashes}, key=lambda table: table.name):
+        years = _years(crashes) - _years(best.crashes)
+        if years and _is_named_like_crashes(crashes):
+            warn(
+                f"{crashes.name} seems to hold the crashes of {listed(sorted(years))}, which are "
+                f"not counted, since its columns differ from those of {best.crashes.name}. Give "
+                "the files the same headers, and inspect them again."
+            )
+
+
+def _years(crashes: Input) -> set[int]:
+    if dates := date_columns(crashes.survey):
+        return {int(year) for year in np.unique(dates[0].years) if np.isfinite(year)}
+    return set(crashes.years_in_names())
+
+
+def _is_named_like_crashes(table: Input) -> bool:
+    words = checks.CRASH_WORDS
+    return bool(words.search(table.title) or table.survey.named(f"{words.pattern}|sever"))
+
+
 def _remarks(best: Trial, trials: list[Trial], tables: list[Input], codes: list[str]) -> list[str]:
     remarks = []
     for other in trials:
@@ -122,6 +169,12 @@ def _remarks(best: Trial, trials: list[Trial], tables: list[Input], codes: list[
             f"The roads' {listed(leaks)} may come from past crashes, and would leak the answer "
             "into a model. The crashes are counted anew, and no such column is made a factor."
         )
+    for table in (best.roads, best.crashes):
+        if table.uneven_columns:
+            remarks.append(
+                f"{listed(table.uneven_columns)} are not in every part of {table.name}, so they "
+                "get no role. If a column was renamed, give it one name in all the files."
+            )
     if codes:
         remarks.append(f"In a position or date, {listed(codes)} is taken to mean missing.")
     for part in (*best.roads.extracts, *best.crashes.extracts):
@@ -132,9 +185,13 @@ def _remarks(best: Trial, trials: list[Trial], tables: list[Input], codes: list[
 
 
 def _why_not(tables: list[Input], trials: list[Trial], errors: list[str]) -> str:
-    names = listed(table.name for table in tables)
+    shapes = {"none": "a table", "lines": "lines", "points": "points", "areas": "areas"}
+    names = listed(f"{table.name} ({shapes[table.shape]})" for table in tables)
     if errors:
-        return f"Found no way to join {names}. {errors[0]}"
+        return (
+            f"Found no way to join {names}. {errors[0]} Such keys go to crashnet prepare, whose "
+            "--help shows the rest of the command."
+        )
     if len(tables) == 1:
         return (
             f"{listed(part.name for part in tables[0].parts)} have the same columns, so they are "

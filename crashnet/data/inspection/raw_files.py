@@ -51,5 +51,5 @@ def guess_crash_list(survey: Survey) -> Guesses:
     guesses = Guesses()
     if guesses.choose("milepost", survey.named(NAME_PATTERNS["milepost"], numbers=True)):
         guesses.choose("crash_route", survey.named(NAME_PATTERNS["route"]))
-    others = guess_crash_columns(survey, place=None)
+    others = guess_crash_columns(survey)
     return Guesses(guesses.keys | others.keys, guesses.doubts | others.doubts)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from crashnet.data.inspection.guesses import PART_OF_VOLUME, leaking_columns, volume_candidates
 from crashnet.data.inspection.survey import Guesses, Survey
+from crashnet.data.roles import NAME_PATTERNS
 from crashnet.data.streets.footways import FOOTWAY
 from crashnet.data.streets.street_names import KINDS
 from crashnet.errors import listed
@@ -19,6 +20,7 @@ LIKE_A_STREET = r"name|street|label|road|route"
 OTHER_STREET = (
     r"(^|[ _.])(from|to|f|t|l|r|begin|end)[ _.]|^(from|to)|cross|left|right|alt|old|former"
 )
+BLOCK = r" between | from .* to |&|\d+ block"
 ROAD_CLASS = r"class|^highway$|^f_?system$|^road[ _]?(type|cat\w*)$|funct?|^(n?fc|mtfcc)$|hierarchy"
 MOST_CLASSES = 40
 NO_ROAD = re.compile(
@@ -30,12 +32,13 @@ NEARLY_ALL = 0.99
 
 def guess_road_columns(survey: Survey) -> Guesses:
     guesses, leaks = Guesses(), leaking_columns(survey)
-    guesses.choose("street", street_columns(survey, leaks))
+    guesses.choose("street", street_columns(survey, leaks) or survey.named(NAME_PATTERNS["route"]))
     classes = [
         name
         for name in survey.named(ROAD_CLASS)
         if name not in (*leaks, *guesses.roles)
         and 0 < _plain_values(survey, name).nunique() <= MOST_CLASSES
+        and not _holds_suffixes(survey, name)
     ]
     classes.sort(key=lambda name: not re.search(r"func|^(highway|f?class)$", name, re.IGNORECASE))
     guesses.choose("road_class", classes)
@@ -48,6 +51,12 @@ def _plain_values(survey: Survey, name: str) -> pd.Series:
     """Without the lists that OSMnx writes."""
     texts = survey.known(name).astype(str)
     return texts[~texts.str.startswith("[")]
+
+
+def _holds_suffixes(survey: Survey, name: str) -> bool:
+    """Such as St, Ave and Trail, which are parts of names and not classes."""
+    values = _plain_values(survey, name).str.casefold().str.strip(" .")
+    return bool(values.isin([*KINDS, *KINDS.values()]).mean() > 0.5)
 
 
 def street_columns(survey: Survey, but: list[str]) -> list[str]:
@@ -70,7 +79,8 @@ def street_columns(survey: Survey, but: list[str]) -> list[str]:
         if is_named_so or (
             not is_class and (is_whole or (is_varied and name in survey.named(LIKE_A_STREET)))
         ):
-            doubts[name] = (not is_whole, not is_named_so, -len(survey.known(name)))
+            is_block = names.str.contains(BLOCK, case=False).mean() > 0.5
+            doubts[name] = (is_block, not is_whole, not is_named_so, -len(survey.known(name)))
     return sorted(doubts, key=doubts.__getitem__)
 
 
@@ -95,8 +105,8 @@ def _guess_volume(survey: Survey, guesses: Guesses, is_road: np.ndarray) -> None
         for name in volume_candidates(survey, guesses)
         if not re.search(PART_OF_VOLUME, name, re.IGNORECASE)
     ]
-    # One road layer serves every year, so of a column for each year the latest is taken.
-    names = [max(survey.by_year.get(name, [name])) for name in whole_traffic]
+    # One road layer serves every year, so the latest year that is no forecast goes first.
+    names = [own for name in whole_traffic for own in survey.past_years_of(name)]
     filled = {name: np.mean(survey.numbers_in(name)[is_road] > 0) for name in names}
     if whole := [name for name in names if filled[name] >= NEARLY_ALL]:
         guesses.choose("volume", whole)

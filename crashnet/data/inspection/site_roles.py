@@ -92,11 +92,23 @@ def segment_roles(table: pd.DataFrame, columns: JoinColumns, severity: list[str]
     _set_site(roles, table, survey)
     _set_length(roles, table, survey)
     leaks = leaking_columns(survey)
-    guess_inputs(survey, roles, but=[*leaks, *(_name(table, name) for name in columns.route)])
+    routes = [_name(table, name) for name in columns.route]
+    guess_inputs(survey, roles, but=[*leaks, *routes, *survey.named(f"^{YEAR}$")])
+    _take_latest_years(roles, survey)
     _set_volume(roles, table, roles.keys.get("volume", []))
     if own := [name for name in leaks if not re.fullmatch(r"crashes(_(?!input).+)?", name)]:
         roles.doubts["leaks"] = f"{listed(own)} may come from past crashes, and are no factors"
     return roles
+
+
+def _take_latest_years(roles: Guesses, survey: Survey) -> None:
+    """The sites have a row for each year already, so columns for each year cannot be stacked."""
+    for role in ("volume", "numeric", "categorical"):
+        names = roles.keys.pop(role, [])
+        latest = [own for name in names for own in survey.past_years_of(name)[:1]]
+        of_one_year = [name for name in latest if name not in names]
+        doubt = f"{listed(of_one_year)} is taken for every year" if of_one_year else None
+        roles.set(role, latest, doubt)
 
 
 def _name(table: pd.DataFrame, name: str) -> str:

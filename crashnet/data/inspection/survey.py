@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import re
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +86,12 @@ class Survey:
 
     def known(self, name: str) -> pd.Series:
         return self.values[name].dropna()
+
+    def past_years_of(self, name: str) -> list[str]:
+        """The column, or those that it has for each year, the latest first. No forecasts."""
+        years = {own: split_year(own) for own in self.by_year.get(name, [name])}
+        past = [own for own, found in years.items() if not found or found[1] <= date.today().year]
+        return sorted(past, reverse=True)
 
     def stray_words(self, name: str) -> list[str]:
         """Such as "Unknown", in a column that holds digits in most of its rows."""

@@ -13,7 +13,7 @@ SAMPLE_ROWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`share` of the sample found a road, and `evidence` says more in a sentence.
+    """`road` is each sampled crash's row of the roads, or -1. `evidence` is a sentence on the fit.
 
     `place` is a number for each row of the crash list, shared by rows at one position; -1 for none.
     """
@@ -23,9 +23,22 @@ class Trial:
     crashes: Input
     of_roads: Guesses
     of_crashes: Guesses
-    share: float
+    road: np.ndarray
     place: np.ndarray
     evidence: str = ""
+
+    @property
+    def share(self) -> float:
+        return float(np.mean(self.road >= 0))
+
+    @property
+    def position(self) -> list[str]:
+        """The crash list's columns that say where a crash is. A layer of points needs none."""
+        keys = self.of_crashes.keys
+        if self.kind == "mileposts":
+            return [*keys["crash_route"], keys["milepost"]]
+        names = [keys[key] for key in ("x", "y") if key in keys]
+        return [name if name in self.crashes.frame else name.removeprefix("-") for name in names]
 
 
 def sample_rows(rows: int) -> np.ndarray:

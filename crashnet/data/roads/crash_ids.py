@@ -19,6 +19,8 @@ ID_NAME = re.compile(
     r"|^(accident|collision)[ _.-]*reference$",
     re.IGNORECASE,
 )
+# Each export from a GIS numbers its rows anew.
+ROW_NUMBER = re.compile(r"^(o?gc_)?(fid_?|oid_?|objectid(_1)?)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,22 @@ def crashes_of(frame: pd.DataFrame, id_columns: tuple[str, ...], places: Places)
     order = np.lexsort((rows, ~places.is_known, number))
     crashes = Crashes(number, order[np.unique(number[order], return_index=True)[1]])
     _warn_of_two_places(frame, id_columns, places, crashes)
+    _warn_of_blank_ids(frame, id_columns, places, ids == "")
     return crashes
+
+
+def _warn_of_blank_ids(
+    frame: pd.DataFrame, id_columns: tuple[str, ...], places: Places, is_blank: np.ndarray
+) -> None:
+    rows = np.flatnonzero(is_blank & places.is_known)
+    again = pd.DataFrame(vars(places.take(rows))).duplicated()
+    if again.any():
+        where = cells.origin_of(frame).cell(frame.index[rows[again.argmax()]], id_columns[-1])
+        warn(
+            f"{where}: {is_blank.sum():,} rows have no id, so each counts as a crash, though "
+            f"{again.sum():,} of them have another's place and year. If they are people or "
+            "vehicles, add the columns of the date and the position to crash_id."
+        )
 
 
 def _warn_of_two_places(
@@ -77,11 +94,13 @@ def _warn_of_repeated_ids(frame: pd.DataFrame, places: Places) -> None:
             )
         return
     # Two crashes often share a place and a year, but seldom six columns or more.
-    again = frame.duplicated() if frame.shape[1] >= 6 else pd.Series(False)
+    own = frame.loc[:, [not ROW_NUMBER.search(str(name)) for name in frame.columns]]
+    again = own.duplicated() if frame.shape[1] >= 6 else pd.Series(False)
     if again.any():
         warn(
             f"{origin.name}: {again.sum():,} rows, first row {origin.row(again.idxmax())}, repeat "
-            f"another exactly, {advice}. If they are one crash, name its id with crash_id=COLUMN."
+            f"another exactly, {advice}. If they are one crash, or two files overlap, name the "
+            "columns that tell crashes apart in crash_id."
         )
 
 

@@ -14,11 +14,13 @@ from crashnet.data.roads.account import Account, Joined
 from crashnet.data.roads.columns import JoinColumns
 from crashnet.data.roads.crash_ids import Crashes, crashes_of
 from crashnet.data.roads.dates import years_of
+from crashnet.data.roads.default_milepost import flag_segments
 from crashnet.data.roads.filters import passes
 from crashnet.data.roads.layers import overlay
 from crashnet.data.roads.lines import Places
 from crashnet.data.roads.match_rate import reasons_of, warn_of_unmatched
 from crashnet.data.roads.tally import ON_FILTERED_SEGMENT, UNMATCHED
+from crashnet.data.roles import LOCATION_FLAG
 from crashnet.errors import CrashnetError, listed, warn
 
 BOUNDARY_RULE = (
@@ -70,6 +72,9 @@ def join_mileposts(
     )
     periods.warn_of_thin_years(kept.places.year, added["crashes"])
     added = overlay(layers, kept.places, columns, account) | added
+    flags = flag_segments(leaders.places.begin, segment, len(kept.frame), columns.milepost)
+    if flags is not None:
+        added[LOCATION_FLAG] = flags
     if len(columns.route) > 1:
         added = {ROUTE_KEY: np.asarray(lines.joined_key(kept.frame, columns.route)), **added}
         account.notes.append(f"{ROUTE_KEY} joins {listed(columns.route)}: use it as data.route.")

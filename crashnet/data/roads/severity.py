@@ -18,18 +18,19 @@ UNKNOWN = "unknown"
 COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
 # The KABCO scale, with a step for injuries whose severity is not known.
 FATAL, SERIOUS, MINOR, POSSIBLE, INJURED, NO_INJURY, NOT_KNOWN = range(7)
-_NOT = r"(non|not|no|less)[ _-]?"
+_NOT = r"(?<![a-z])(non|not|no|less|without)[ _-]*"
+_SIGN = r"((apparent|visible|bodily|personal|reported|(indication|sign|evidence).of).)?"
 # The usual names of its steps. They are tried in this order, since "non-serious" holds "serious"
-# and "no injury" holds "injury".
+# and "no injury" holds "injury". A name with any other denial in it is not guessed at.
 WORDS = (
     (r"^injur(ed|y)\W+(severity|extent).*unk", INJURED),
-    (r"^u$|unk|not (stated|reported|known)", NOT_KNOWN),
-    (rf"^(o|n|pd|none)$|pdo|{_NOT}(apparent.|visible.)?injur|uninjur|damage", NO_INJURY),
-    (r"^c$|possib|complaint|non.?(evident|visible)", POSSIBLE),
+    (r"^u$|^(?!fatal).*(unk|not (stated|reported|known))", NOT_KNOWN),
+    (rf"^(o|n|pd|none)$|pdo|{_NOT}{_SIGN}injur|uninjur|^(?!.*(injur|fatal)).*damage", NO_INJURY),
+    (rf"^c$|possib|complaint|{_NOT}(evident|visible)", POSSIBLE),
     (rf"^bc?o?$|minor|slight|evident|moderate|{_NOT}(incap|serious|severe|disabl)", MINOR),
-    (r"^ka?b?c?$|^fs?i$|^ksi$|(?<!no[nt].)(?<!non)(?<!no.)fatal|kill|death", FATAL),
+    (rf"^ka?b?c?$|^fs?i$|^ksi$|^(?!.*{_NOT}fatal).*fatal|kill|death", FATAL),
     (r"^ab?c?$|serious|severe|incap|disabl|major", SERIOUS),
-    (rf"injur|{_NOT}fatal", MINOR),
+    (rf"{_NOT}fatal|^(?!.*\b(no|not|non|without)\b).*injur", MINOR),
 )
 
 

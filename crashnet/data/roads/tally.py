@@ -11,7 +11,7 @@ from crashnet.data.roads.dates import years_of
 from crashnet.data.roads.filters import passes
 from crashnet.data.roads.severity import severity_of
 from crashnet.data.roles import PLUS
-from crashnet.errors import listed
+from crashnet.errors import listed, warn
 
 # What a crash has in place of a site's position.
 UNMATCHED, ON_FILTERED_SEGMENT = -1, -2
@@ -73,9 +73,9 @@ def counts_of(
         names = [name for _, name in sorted(zip(severity.ranks, severity.names, strict=True))]
         account.notes.append(f"The levels, most severe first: {listed(names, 20)}.")
         if sums := [level for level in account.severity if PLUS in level]:
-            account.notes.append(
-                f"A model takes {listed(sums)} as one level. Set severity_levels to group them "
-                "otherwise."
+            warn(
+                f"A model will take {listed(sums)} as one level. If that is wrong, list the levels "
+                "in severity_levels, most severe first."
             )
     else:
         account.notes.append(

@@ -8,15 +8,16 @@ import pandas as pd
 
 from crashnet.data import cells
 
-# OpenStreetMap's values, and the usual words of agencies' own classes.
+# OpenStreetMap's values, the usual words of agencies' own classes, and the US Census's codes.
 FOOTWAY = re.compile(
     r"(?<![a-z])(foot ?(way|path|bridge)|cycle ?(way|path|track)|bike ?(way|path)|bridle ?way"
     r"|side ?walk|walkway|crosswalk|greenway|path(way)?|pedestrian|steps|stair(s|ways?)|trail"
-    r"|platform|rail(way|road)?|tram(way)?)s?(?![a-z])",
+    r"|platform|rail(way|road)?|tram(way)?"
+    r"|S1710|S1720|S1820|S1830|R1011)s?(?![a-z])",
     re.IGNORECASE,
 )
-# Where OpenStreetMap's exports keep a way's class.
-USUAL_COLUMNS = ("highway", "fclass")
+# Where OpenStreetMap's exports and the Census's TIGER files keep a line's class.
+USUAL_COLUMNS = ("highway", "fclass", "mtfcc")
 
 
 def footways_in(table: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:

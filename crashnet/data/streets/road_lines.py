@@ -169,7 +169,8 @@ def _warn_of_repeats(
     if len(repeated_rows):
         warn(
             f"{name}: {len(repeated_rows):,} rows draw a line again, and only its first row is "
-            "used. If they are of other years, choose one with segment_filter."
+            "used. If they are of other years, choose one with segment_filter. If they are the "
+            "other direction, the volume is that of one direction only."
         )
     if (shared := shapely.length(lines).sum() - shapely.length(trimmed).sum()) > SHORTEST:
         warn(

@@ -21,6 +21,13 @@ def test_non_serious_is_milder_than_serious():
         ["Fatal", "Serious", "Slight"],
         ["Killed", "Non-fatal injury", "Not injured"],
         ["Incapacitating injury", "Non-incapacitating injury", "Possible injury", "No injury"],
+        ["Fatal - Unknown cause", "Injury and Property Damage", "No Bodily Injury"],
+        [
+            "Incapacitating",
+            "Non - Incapacitating",
+            "Reported, not evident",
+            "No indication of injury",
+        ],
         ["Fatal", "Major injury", "Minor injury", "Property damage only"],
     ],
 )
@@ -39,10 +46,14 @@ def test_codes_have_no_order_until_they_are_listed():
     assert listed.severity == ["crashes_k", "crashes_a", "crashes_o"]
 
 
-def test_unknown_severity_counts_with_the_mildest_level_and_the_account_says_so():
-    found = levels("K", "O", None)
+def test_a_label_with_an_unknown_denial_is_not_guessed_at():
+    assert levels("Fatal", "No one had an injury").severity == []
+
+
+def test_unknown_severity_counts_with_the_mildest_level_and_a_warning_says_so():
+    with pytest.warns(CrashnetWarning, match=r"crashes_O \+ crashes_unknown as one level"):
+        found = levels("K", "O", None)
     assert found.severity == ["crashes_K", "crashes_O + crashes_unknown"]
-    assert "takes crashes_O + crashes_unknown as one level" in " ".join(found.notes)
 
 
 def test_a_level_may_be_a_sum_and_the_length_a_difference(severe):

@@ -26,6 +26,18 @@ def test_a_footway_takes_no_crash_from_the_road_beside_it(keys):
     assert sites.loc[sites["class"] != "footway", "crashes"].sum() == 4
 
 
+def test_tigers_code_for_a_walkway_is_known():
+    roads = lines("0 0, 100 0", "0 5, 100 5", MTFCC=["S1400", "S1710"])
+    sites, _ = joined(roads, points("50 4"))
+    assert sites.query("crashes > 0")["MTFCC"].tolist() == ["S1400"]
+
+
+def test_people_without_an_id_are_not_counted_as_crashes_silently():
+    crashes = points("5 0", "5 0", "9 0", "9 0", case=["7", "7", None, None])
+    with pytest.warns(CrashnetWarning, match="2 rows have no id.*1 of them"):
+        joined(lines("0 0, 100 0"), crashes, crash_id="case")
+
+
 def test_a_path_far_from_any_road_keeps_its_crash():
     roads = lines("0 0, 100 0", "0 90, 100 90", name=["Main", "River"], kind=["local", "cycleway"])
     sites, _ = joined(roads, points("50 1", "50 89"), street="name", road_class="kind")
