@@ -12,7 +12,8 @@ from crashnet.data import checks
 from crashnet.data.files.shapes import shapes_of
 from crashnet.data.inspection.by_coordinates import coordinate_trial
 from crashnet.data.inspection.by_mileposts import CLOSE, milepost_trial
-from crashnet.data.inspection.crash_lists import date_columns, guess_crash_columns
+from crashnet.data.inspection.crash_lists import guess_crash_columns
+from crashnet.data.inspection.date_columns import date_columns
 from crashnet.data.inspection.guesses import leaking_columns
 from crashnet.data.inspection.inputs import Input
 from crashnet.data.inspection.survey import Guesses
