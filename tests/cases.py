@@ -112,7 +112,7 @@ def weights_of(module):
 
 def printed_commands(printed):
     """The arguments of each command that crashnet has printed for the user to paste."""
-    lines = [line for line in printed.splitlines() if line.startswith(("crashnet ", "Next: "))]
+    lines = [line for line in printed.splitlines() if line.startswith("crashnet ")]
     return [shlex.split(line.partition("crashnet ")[2].replace("\\", "/")) for line in lines]
 
 

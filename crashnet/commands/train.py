@@ -200,7 +200,7 @@ def carry_out(plan: Plan, keys: Keys, folder: RunFolder, tuning: Tuning | None =
     )
     write_run(folder, keys, results)
     if command := screen_command(folder.final, keys, results.model, table):
-        print(f"Next: {command}")
+        print(f"To rank the sites, run:\n\n{command}")
 
 
 def _cross_validates(plan: Plan, keys: Keys, main: Outcome) -> bool:

@@ -53,7 +53,7 @@ def write_roles(
     if trial.obstacle:
         print(f"It cannot be trained on yet. {trial.obstacle}")
     else:
-        print(f"Next: {command_line('train', setting('data', path), *trial.arguments)}")
+        print(f"Next, run:\n\n{command_line('train', setting('data', path), *trial.arguments)}")
 
 
 def _tried(table: pd.DataFrame, roles: dict[str, Any], fixed: Collection[str]) -> Rehearsal:
