@@ -15,7 +15,6 @@ COMMANDS = {
         "Fit a model beside its NB baseline and write a run folder.",
         """
         crashnet train data=sites.yaml
-        crashnet train data.path=roads.csv data.count=crashes data.volume=aadt data.length=miles
         crashnet train +experiment=quickstart
         crashnet train -m data=sim_roads model=mlp model.hidden=8,32
         """,
