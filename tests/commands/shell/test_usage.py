@@ -1,6 +1,7 @@
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +10,7 @@ from crashnet.commands.shell.usage import COMMANDS
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_is_short_and_its_examples_are_valid(command, cli):
+    Path("sites.yaml").write_text("path: sites.csv\ncount: crashes\n")
     text = cli(command, "--help")
     assert len(text.splitlines()) < 22
     for example in COMMANDS[command].example.replace("\\\n", "").strip().splitlines():
