@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from crashnet import disk
-from crashnet.data.cells import with_text_declared
+from crashnet.data.column_types import with_text_declared
 from crashnet.data.files import writing
 from crashnet.data.roads import mileposts
 from crashnet.data.roads.account import Joined

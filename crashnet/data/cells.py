@@ -22,11 +22,9 @@ MISSING = {"", "na", "n/a", "nan", "<na>", "null", ".", "#n/a", "#div/0!", "#val
 MISSING |= {"#num!", "#name?", "#null!"}
 DASHES = {"-", "--", "–", "—"}
 FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
-# From here on, a float or a spreadsheet loses digits of a whole number.
-LONG_ID = 10**15
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
 _WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
-_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _NUMBER = {
     mark: re.compile(
@@ -117,7 +115,7 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def parse_number(text: str, decimal: str) -> float | None:
     """`text` as a number with the given decimal mark, or None."""
-    if decimal == "." and _PLAIN.fullmatch(text):
+    if decimal == "." and PLAIN_NUMBER.fullmatch(text):
         return float(text)
     text = text.translate(_WIDE_AND_MINUS).lower()
     if text.startswith("(") and text.endswith(")"):
@@ -167,43 +165,6 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return str(value.tolist())
     return value if pd.api.types.is_scalar(value) else str(value)
-
-
-def without_rounding(values: pd.Series) -> pd.Series:
-    """A column of Python objects or integers in its natural type, but long ids as text."""
-    kind = pd.api.types.infer_dtype(values)
-    if kind == "integer" and (values.dropna().abs() >= LONG_ID).any():
-        return values.astype(object).map(str, na_action="ignore")
-    if values.dtype == object and kind in ("integer", "floating", "mixed-integer-float"):
-        return pd.to_numeric(values)
-    return values.infer_objects()
-
-
-def with_text_declared(frame: pd.DataFrame) -> pd.DataFrame:
-    """Notes the columns of text, for a frame from a source that tells text from numbers."""
-    names = [
-        str(name)
-        for name, values in frame.items()
-        if values.dtype.kind == "O" and pd.api.types.infer_dtype(values) == "string"
-    ]
-    frame = frame.copy(deep=False)
-    frame.attrs["origin"] = frame.attrs.get("origin", {}) | {"text": tuple(names)}
-    return frame
-
-
-def spells_a_number_twice(values: pd.Series) -> bool:
-    """Whether cells such as "1.1" and "1.10" would become one, were they taken for numbers."""
-    if values.dtype.kind != "O":
-        return False
-    texts = {text.removesuffix(".0") for text in distinct(values)[1] if _PLAIN.fullmatch(text)}
-    return len(set(map(float, texts))) < len(texts)
-
-
-def stays_text(values: pd.Series, origin: Origin) -> bool:
-    """Whether a column is written as text, even if all of its cells look like numbers."""
-    return values.dtype.kind == "O" and (
-        values.name in origin.text or spells_a_number_twice(values)
-    )
 
 
 def from_single_precision(values: np.ndarray) -> np.ndarray:
@@ -275,7 +236,7 @@ def _parse_column(values: pd.Series, origin: Origin) -> np.ndarray:
     if not origin.decimal_is_set:
         decimal = mark_shown_by(decimal_evidence(texts), default=decimal)
     is_plain = decimal == "." and not origin.missing_codes and values.name not in origin.codes
-    if is_plain and all(map(_PLAIN.fullmatch, filter(None, texts))):
+    if is_plain and all(map(PLAIN_NUMBER.fullmatch, filter(None, texts))):
         return np.array([float(text or "nan") for text in texts])[codes]
     words = _words_for_numbers(texts, missing, origin.codes.get(str(values.name)))
     notation = origin.mileposts or notation_of(texts)
@@ -350,27 +311,3 @@ def level_order(label: str) -> tuple[int, float, str]:
     if label.isascii() and label.isdigit():
         return 0, float(label), label
     return 1 if label else 2, 0.0, label.casefold()
-
-
-def typed(values: pd.Series, origin: Origin) -> Any:
-    """Numbers as numbers, and ids with leading zeros and all else as text."""
-    if values.dtype.kind in "bM":
-        return values
-    if values.dtype.kind in "iu":
-        values = without_rounding(values)
-    texts = [] if values.dtype.kind in "iuf" else distinct(values)[1]
-    is_text = values.name in origin.codes or any(
-        re.fullmatch(r"0\d+|-?\d{16,}", text) or text.lower() in FLAGS for text in texts
-    )
-    try:
-        if not is_text:
-            numbers = to_numbers(values, origin)
-            is_whole = np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53))
-            return numbers.astype(np.int64) if is_whole else numbers
-    except CrashnetError:
-        pass  # Not a column of numbers; a command that needs them names the cell.
-    return as_text(values, origin)
-
-
-def as_text(values: pd.Series, origin: Origin) -> pd.Series:
-    return pd.Series(to_labels(values, origin), values.index).astype(str).replace("", np.nan)

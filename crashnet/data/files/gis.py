@@ -14,7 +14,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from crashnet.data.cells import LONG_ID
+from crashnet.data.column_types import LONG_ID
 from crashnet.data.files.choosing import check_shape, choose
 from crashnet.data.files.shapes import shapes_from_wkb, with_shapes
 

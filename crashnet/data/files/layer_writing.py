@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk
-from crashnet.data import cells
+from crashnet.data import cells, column_types
 from crashnet.data.files.shapes import (
     DEGREES,
     crs_of,
@@ -129,10 +129,14 @@ def _kind(shapes: np.ndarray) -> str:
 
 def _field(values: pd.Series, origin: cells.Origin) -> np.ndarray:
     if values.dtype.kind in "iu":  # Many programs that read GeoJSON hold every number as a float.
-        values = cells.without_rounding(values)
+        values = column_types.without_rounding(values)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufbM":
         return values.to_numpy()
-    own = values if cells.stays_text(values, origin) else pd.Series(cells.typed(values, origin))
+    own = (
+        values
+        if column_types.stays_text(values, origin)
+        else pd.Series(column_types.typed(values, origin))
+    )
     if isinstance(own.dtype, np.dtype) and own.dtype.kind in "if" and own.notna().any():
         return own.to_numpy()
     # The cells as they were typed, since `typed` makes one spelling of a level's several.

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from crashnet.data.cells import is_number, text_key, without_rounding
+from crashnet.data.cells import is_number, text_key
+from crashnet.data.column_types import without_rounding
 from crashnet.data.files.choosing import check_shape, choose
 from crashnet.data.files.shapes import DEGREES, shapes_from_wkb, system, with_shapes
 from crashnet.errors import CrashnetError, optional_import

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import limits
-from crashnet.data import cells
+from crashnet.data import cells, column_types
 from crashnet.data.cells import Mark, Origin
 from crashnet.data.files import archives, gis, packages, shapefiles, spreadsheets
 from crashnet.data.files.choosing import check_shape
@@ -124,9 +124,9 @@ def with_types(frame: pd.DataFrame, keep_ids: bool = False) -> pd.DataFrame:
 
     def typed(values: pd.Series) -> Any:
         may_be_id = values.name in origin.text or ID_WORDS.search(str(values.name))
-        if keep_ids and may_be_id and cells.spells_a_number_twice(values):
-            return cells.as_text(values, origin)
-        return cells.typed(values, origin)
+        if keep_ids and may_be_id and column_types.spells_a_number_twice(values):
+            return column_types.as_text(values, origin)
+        return column_types.typed(values, origin)
 
     return _rebuilt(frame, typed)
 
@@ -208,7 +208,9 @@ def _rebuilt(frame: pd.DataFrame, change: Callable[[pd.Series], Any]) -> pd.Data
 def _plain(values: pd.Series) -> Any:
     if values.dtype in (np.float32, pd.Float32Dtype()):
         return cells.from_single_precision(values.to_numpy(dtype=np.float32, na_value=np.nan))
-    return cells.hashable(cells.without_rounding(values) if values.dtype.kind in "iu" else values)
+    return cells.hashable(
+        column_types.without_rounding(values) if values.dtype.kind in "iu" else values
+    )
 
 
 def _warn_of_cut_text(frame: pd.DataFrame, origin: Origin) -> None:
@@ -281,7 +283,7 @@ def _read_plain_file(
     if frame is not None:
         check_shape(path, *frame.shape)
         if path.suffix.lower() != ".kml":  # KML writes its numbers as text too.
-            frame = cells.with_text_declared(frame)
+            frame = column_types.with_text_declared(frame)
         return frame.reset_index(drop=True), 0, "."
     frame, header_row, delimiter = read_delimited(
         path, wanted, options.encoding, options.delimiter, options.header_row

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from crashnet.data.cells import without_rounding
+from crashnet.data.column_types import without_rounding
 from crashnet.data.files.choosing import check_shape
 from crashnet.data.files.gis import read_shapes
 from crashnet.data.files.shapes import with_shapes

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk, limits
-from crashnet.data.cells import origin_of, stays_text, tidy, to_numbers, without_rounding
+from crashnet.data.cells import origin_of, tidy, to_numbers
+from crashnet.data.column_types import stays_text, without_rounding
 from crashnet.data.files import layer_writing
 from crashnet.data.files.shapes import without_shapes
 from crashnet.data.files.sheet_rows import with_rows

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
-from crashnet.data.cells import typed
+from crashnet.data.column_types import typed
 from crashnet.data.roads import periods
 from crashnet.data.roads.account import Account
 from crashnet.data.roads.columns import JoinColumns
