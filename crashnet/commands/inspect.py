@@ -16,7 +16,7 @@ from crashnet.data import cells
 from crashnet.data.files.reading import layers_in
 from crashnet.data.inspection.guesses import count_candidates, guess_roles
 from crashnet.data.inspection.inputs import Input, Part, read_inputs, read_with_shapes
-from crashnet.data.inspection.pairs import find_pair
+from crashnet.data.inspection.pairs import Pair, find_pair
 from crashnet.data.inspection.raw_files import guess_crash_list, guess_inventory, kind_of
 from crashnet.data.inspection.road_columns import guess_road_columns
 from crashnet.data.inspection.survey import Survey
@@ -41,8 +41,11 @@ def run(config: Config) -> None:
     names = [str(required("input", keys.source.path or keys.input)), *(keys.other or ())]
     paths = list(dict.fromkeys(p for name in names for p in matching_files(name) or [Path(name)]))
     output = keys.output and keys.writable("output", keys.output)
-    if len(paths) > 1 or _holds_a_pair(paths[0], keys):
-        suggest_join(read_inputs(paths, keys.options), keys, output)
+    if len(paths) > 1:
+        suggest_join(find_pair(read_inputs(paths, keys.options)), keys, output)
+        return
+    if pair := _pair_in(paths[0], keys):
+        suggest_join(pair, keys, output)
         return
     table = Input([Part(paths[0], None, [], read_with_shapes(paths[0], keys.options))], [])
     survey = table.survey
@@ -55,16 +58,18 @@ def run(config: Config) -> None:
         warn(f"{output} is not written, since this file alone has no roles to save.")
 
 
-def _holds_a_pair(path: Path, keys: Keys) -> bool:
-    """Whether one file has both the roads and the crashes, as layers or sheets."""
+def _pair_in(path: Path, keys: Keys) -> Pair | None:
+    """The roads and the crashes, if one file has both as layers or sheets."""
     if keys.options.sheet or "count" in keys.changed_roles or len(layers_in(path)) < 2:
-        return False
+        return None
     try:
-        with collected_warnings():
-            find_pair(read_inputs([path], keys.options))
+        with collected_warnings() as messages:
+            pair = find_pair(read_inputs([path], keys.options))
     except CrashnetError:
-        return False
-    return True
+        return None
+    for message in messages:
+        warn(message)
+    return pair
 
 
 def _suggest_training(keys: Keys, path: Path, survey: Survey, output: Path | None) -> None:

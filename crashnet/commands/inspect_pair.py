@@ -13,7 +13,7 @@ from crashnet.commands.shell.keys import DataKeys
 from crashnet.commands.shell.paths import matching_files, unused_path
 from crashnet.commands.shell.words import command_line, is_portable, quoted, setting
 from crashnet.data.inspection.inputs import Input
-from crashnet.data.inspection.pairs import Pair, find_pair
+from crashnet.data.inspection.pairs import Pair
 from crashnet.data.roads.account import Joined
 from crashnet.errors import CrashnetError, listed
 from crashnet.settings import as_yaml, build_from
@@ -21,8 +21,7 @@ from crashnet.settings import as_yaml, build_from
 BESIDE_SITES = ("_unmatched.csv", ".yaml")
 
 
-def suggest_join(tables: list[Input], keys: DataKeys, output: Path | None) -> None:
-    pair = find_pair(tables)
+def suggest_join(pair: Pair, keys: DataKeys, output: Path | None) -> None:
     trial = pair.trial
     show_columns(trial.roads.name, trial.roads.survey, trial.of_roads)
     show_columns(trial.crashes.name, trial.crashes.survey, pair.of_crashes)

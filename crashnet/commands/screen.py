@@ -66,8 +66,8 @@ def run(config: Config) -> None:
             found.site_shapes,
             keys.route,
         )
-        tiles = keys.tiles and Tiles(keys.tiles, keys.tiles_credit)
-        explorer = explorer_block(content, tiles or None, found.has_mileposts)
+        tiles = Tiles(keys.tiles, keys.tiles_credit) if keys.tiles else None
+        explorer = explorer_block(content, tiles, found.has_mileposts)
         sections = {
             "Where to look first": [explorer, *warning_blocks()],
             "Would it have worked?": tested,

@@ -147,6 +147,19 @@ def test_yearly_files_are_neither_lost_nor_joined_by_crashnets_own_output(cli, h
     assert "both read and written" in cli.fails(*command, "crashes=*.csv", "overwrite=true")
 
 
+def test_one_workbook_may_hold_both_and_keeps_the_warnings_of_the_search(cli, highway):
+    crashes = with_mileposts(highway)[["date", "route", "milepost"]]
+    renamed = crashes[crashes["date"] < "2021"].rename(columns={"date": "day", "milepost": "mp"})
+    with pd.ExcelWriter("both.xlsx") as book:
+        crashnet.read_table("roads.gpkg").to_excel(book, sheet_name="roads", index=False)
+        crashes[crashes["date"] >= "2021"].to_excel(book, sheet_name="crashes", index=False)
+        renamed.to_excel(book, sheet_name="old crashes", index=False)
+    printed = cli("inspect", "both.xlsx")
+    (command,) = printed_commands(printed)
+    assert {"layer=roads", "crash_layer=crashes"} <= set(command)
+    assert "the crashes of 2020, which are not counted" in printed
+
+
 def test_files_of_different_areas_are_refused_with_what_is_needed(cli, pairs):
     crashes = pd.read_csv("crashes.csv")
     crashes.assign(lat=crashes["lat"] - 10).to_csv("elsewhere.csv", index=False)
@@ -180,6 +193,7 @@ def test_three_pasted_commands_rank_the_town_and_its_junctions(cli):
     assert {"method=forecast", "per_length=true", "min_length=0.1mi"} <= set(screen)
     roles = crashnet.load("pieces").roles
     assert roles.levels == tuple(f"crashes_{level}" for level in "KABCO") and roles.length_offset
+    assert "context_log_road_nearby" in roles.numeric
     assert "simulated" in printed and "not the agency's mileposts" in cli(*screen)
     between = crashnet.read_table("sites_ranked.gpkg")["location"]
     assert between.str.fullmatch(r"\w+ \w+, from \w+ \w+ to \w+ \w+").all()
@@ -187,7 +201,9 @@ def test_three_pasted_commands_rank_the_town_and_its_junctions(cli):
     assert re.search(r"corridors lack the [\d,]+ crashes at junctions, \d\d% of all", printed)
     assert pd.read_csv("corridors.csv")["location"].str.contains(", from ").all()
 
-    (screen,) = printed_commands(cli(*of_junctions, "model=nb", "out=junctions"))
+    printed = cli(*of_junctions, "model=nb", "out=junctions")
+    (screen,) = printed_commands(printed)
+    assert "simulated" in printed
     assert crashnet.load("junctions").roles.volume == ("major_volume", "minor_volume")
     assert "per_length=true" not in screen and " & " in cli(*screen)
     assert crashnet.read_table("junctions_ranked.gpkg")["name"].str.contains(" & ").all()

@@ -74,8 +74,8 @@ def _write(frame: pd.DataFrame, path: Path, name: str) -> None:
     if path.suffix == ".geojson":
         shapes, crs = projected(shapes, crs, DEGREES), DEGREES
         # GDAL would write text such as "[1,2]" as a list.
-        options = {"COORDINATE_PRECISION": DEGREE_DECIMALS, "AUTODETECT_JSON_STRINGS": "NO"}
-        options = {"layer_options": options}
+        of_layer = {"COORDINATE_PRECISION": DEGREE_DECIMALS, "AUTODETECT_JSON_STRINGS": "NO"}
+        options = {"layer_options": of_layer}
     else:
         key, column = _distinct([*names, "fid", "geom"])[-2:]
         options = {"layer_options": {"FID": key, "GEOMETRY_NAME": column}}

@@ -81,7 +81,7 @@ def coordinate_trial(roads: Input, crashes: Input) -> Trial | None:
         name = system(placed.crs, "crs").name
         doubt = f"the roads' own is missing or wrong, and the crashes fit {name}"
         of_roads.set("inventory_crs", placed.crs, doubt)
-    _set_position(of_crashes, best, fits, crs_of(crashes.frame))
+    _set_position(of_crashes, best, crs_of(crashes.frame))
     nearest = np.where(best.line >= 0, placed.rows[best.line], -1)
     if street := of_roads.keys.get("street"):
         _guess_street(of_crashes, crashes.survey, rows, roads.survey, street, nearest)
@@ -122,8 +122,12 @@ def _may_be_coordinate(values: np.ndarray) -> bool:
     return bool(np.median(np.abs(known)) > 10_000 or np.mean(known.round(3) != known) > 0.5)
 
 
+def _is_known(written: np.ndarray) -> np.ndarray:
+    return np.isfinite(written).all(axis=1) & (written != 0).any(axis=1)
+
+
 def _known(written: np.ndarray) -> np.ndarray:
-    return written[np.isfinite(written).all(axis=1) & (written != 0).any(axis=1)]
+    return written[_is_known(written)]
 
 
 def _best_placing(
@@ -213,7 +217,7 @@ def _best(fits: list[Fit]) -> Fit:
     return next(fit for fit in matching if fit.metres <= closest + CLOSE_METRES)
 
 
-def _set_position(guesses: Guesses, best: Fit, fits: list[Fit], file_crs: str | None) -> None:
+def _set_position(guesses: Guesses, best: Fit, file_crs: str | None) -> None:
     x, y, _ = best.reading
     if x and y:
         is_named_so = re.search(X, x, re.IGNORECASE) and re.search(Y, y, re.IGNORECASE)
@@ -258,5 +262,4 @@ def _places(crashes: Input, reading: Reading) -> np.ndarray:
         written = np.column_stack([crashes.survey.numbers_in(name) for name in names])
     else:
         written = written_positions(crashes.frame, None, None)
-    is_known = np.isfinite(written).all(axis=1) & (written != 0).any(axis=1)
-    return np.where(is_known, pd.factorize(np.nan_to_num(written) @ [1, 1j])[0], -1)
+    return np.where(_is_known(written), pd.factorize(np.nan_to_num(written) @ [1, 1j])[0], -1)

@@ -18,6 +18,7 @@ from crashnet.data import cells
 from crashnet.data.files.layout import four_digit_year
 from crashnet.data.files.reading import ReadOptions, layers_in, read_cells
 from crashnet.data.files.shapes import shapes_of, without_shapes
+from crashnet.data.inspection.date_columns import date_columns
 from crashnet.data.inspection.survey import Survey
 from crashnet.data.roads.crash_ids import ROW_NUMBER
 from crashnet.data.roads.periods import stacked
@@ -102,6 +103,13 @@ class Input:
     @cached_property
     def survey(self) -> Survey:
         return Survey(without_shapes(self.frame))
+
+    @cached_property
+    def crash_years(self) -> set[int]:
+        """Those of its likeliest column of dates, or else of its parts' names."""
+        if dates := date_columns(self.survey):
+            return {int(year) for year in np.unique(dates[0].years) if np.isfinite(year)}
+        return set(self.years_in_names())
 
     @property
     def layer_pattern(self) -> str | None:

@@ -13,7 +13,6 @@ from crashnet.data.files.shapes import shapes_of
 from crashnet.data.inspection.by_coordinates import coordinate_trial
 from crashnet.data.inspection.by_mileposts import CLOSE, milepost_trial
 from crashnet.data.inspection.crash_lists import guess_crash_columns
-from crashnet.data.inspection.date_columns import date_columns
 from crashnet.data.inspection.guesses import leaking_columns
 from crashnet.data.inspection.inputs import Input
 from crashnet.data.inspection.survey import Guesses
@@ -88,7 +87,7 @@ def _best(trials: list[Trial]) -> Trial:
         is_apart = not set(crashes.paths) & set(trial.roads.paths)
         return (
             trial.share >= 0.5,
-            bool(_years(crashes)),
+            bool(crashes.crash_years),
             _is_named_like_crashes(crashes),
             is_apart,
             trial.share * len(crashes.frame),
@@ -137,19 +136,13 @@ def _warn_of_unused_years(best: Trial, trials: list[Trial]) -> None:
     """Yearly files whose headers have changed look like different tables."""
     others = {own.crashes for own in trials if own.roads is best.roads and own.share >= 0.5}
     for crashes in sorted(others - {best.crashes}, key=lambda table: table.name):
-        years = _years(crashes) - _years(best.crashes)
+        years = crashes.crash_years - best.crashes.crash_years
         if years and _is_named_like_crashes(crashes):
             warn(
                 f"{crashes.name} seems to hold the crashes of {listed(sorted(years))}, which are "
                 f"not counted, since its columns differ from those of {best.crashes.name}. Give "
                 "the files the same headers, and inspect them again."
             )
-
-
-def _years(crashes: Input) -> set[int]:
-    if dates := date_columns(crashes.survey):
-        return {int(year) for year in np.unique(dates[0].years) if np.isfinite(year)}
-    return set(crashes.years_in_names())
 
 
 def _is_named_like_crashes(table: Input) -> bool:

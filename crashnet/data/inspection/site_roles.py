@@ -60,7 +60,7 @@ def _as_written(table: pd.DataFrame, name: str | None) -> list[str]:
     """A column of the roads, which is renamed if the sites have one of that name themselves."""
     if not name:
         return []
-    return [cells.matching_column(table, f"{name}_input") or str(cells.column(table, name).name)]
+    return [cells.matching_column(table, f"{name}_input") or _name(table, name)]
 
 
 def _set_volume(roles: Guesses, table: pd.DataFrame, names: list[str]) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from crashnet.data.roles import LOCATION_FLAG
 from crashnet.errors import warn
 
 # A milepost stands out, on all routes together, if it has so many crashes, this share of all of
@@ -24,8 +25,8 @@ def flag_segments(
     warn(
         f"{most:,} crashes ({most / is_counted.sum():.0%}) are at milepost {milepost:g} exactly. "
         "That may be a real junction, or stand for unknown, and would then lead the ranking. Those "
-        "segments are marked in the column location_flag. If the crashes did not happen there, add "
-        f'"crash_filter={{{column}:!={milepost:g}}}" to set them aside.'
+        f"segments are marked in the column {LOCATION_FLAG}. If the crashes did not happen there, "
+        f'add "crash_filter={{{column}:!={milepost:g}}}" to set them aside.'
     )
     there = np.bincount(segment[is_counted & (mileposts == milepost)], minlength=segments)
     flags = np.full(segments, "", dtype=object)
