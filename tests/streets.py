@@ -11,14 +11,13 @@ from tests.cases import RAW
 UTM, CORNER = "EPSG:32610", np.array([490_000.0, 4_940_000.0])
 TOWN = {"x": "lon", "y": "lat", "crs": "EPSG:4326", "street": "name", "road_class": "class"}
 TOWN |= {"crash_year": "date"}
-TOWN_LEVELS = "severity_levels={K:ka,A:ka,B:bc,C:bc,O:o}"
 
 
 def case(folder, roads="roads.geojson", **keys):
     """The join of one of the made-up pairs of files."""
-    lines = crashnet.read_table(RAW / folder / roads, geometry=True)
+    network = crashnet.read_table(RAW / folder / roads, geometry=True)
     return crashnet.join_coordinates(
-        lines, crashnet.read_table(RAW / folder / "crashes.csv"), **TOWN | keys
+        network, crashnet.read_table(RAW / folder / "crashes.csv"), **TOWN | keys
     )
 
 

@@ -33,7 +33,7 @@ def test_examples_run(page, cli, request):
         request.getfixturevalue("data_folder")
     for name, content in FILE.findall(page.read_text("utf-8")):
         Path(name).write_text(content, "utf-8")
-    printed = ""
+    printed, pasted = "", set()
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
             exec(code, {})
@@ -42,8 +42,10 @@ def test_examples_run(page, cli, request):
             program, *arguments = shlex.split(line)
             if page.name in PASTED and arguments[0] in ("prepare", "screen"):
                 assert all(set(own) <= set(arguments) for own in printed_commands(printed))
+                pasted |= {own[0] for own in printed_commands(printed)}
             printed = cli(*arguments)
             assert program == "crashnet" and printed
+    assert page.name not in PASTED or pasted == {"prepare", "screen"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
