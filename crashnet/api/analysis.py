@@ -106,8 +106,10 @@ def _with_forecasts(
         low, high = found.interval(interval)
         own = {"": found.expected, "_sd": found.sd, "_low": low, "_high": high}
         added |= {f"expected{ending}{key}": spread(values, usable) for key, values in own.items()}
-        # Equal to the last digit.
-        added[f"expected{ending}"][new] = predictions[f"predicted{ending}"].to_numpy()[new]
+        # Without a history or a yearly level, the two are equal to the last digit.
+        expected, predicted = added[f"expected{ending}"], predictions[f"predicted{ending}"]
+        is_same = np.isclose(expected, predicted, rtol=1e-12, atol=0)
+        expected[is_same] = predicted[is_same]
     flags = predictions.pop("flag").to_numpy(dtype=object, copy=True)
     flags[new] = np.where(flags[new] == "", "", flags[new] + "; ") + "no history"
     return with_columns(predictions, added | {"flag": flags})

@@ -18,6 +18,8 @@ from crashnet.errors import listed, warn
 
 Scaling = Literal["standard", "unit", "symmetric"]
 NO_CONTEXT = "surroundings unknown"
+# A factor's effect goes on beyond its training range for this share of the range, and is then held.
+MARGIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,21 @@ class Encoder:
         """The features that are the logarithm of a volume or a length."""
         return np.array([feature.kind == "log" for feature in self.features], dtype=bool)
 
+    def limits(self, feature: Feature) -> tuple[float, float] | None:
+        """Where a number is held, so that a code such as 999 cannot make a prediction run away.
+
+        The logarithm of an exposure is not held, and a published SPF has no training range.
+        """
+        column = self.column(feature.column)
+        if feature.kind != "number" or column.low is None or column.high is None:
+            return None
+        margin = MARGIN * (column.high - column.low)
+        return min(column.low - margin, feature.fill), max(column.high + margin, feature.fill)
+
+    def limits_of_column(self, name: str) -> tuple[float, float] | None:
+        numbers = [f for f in self.features if f.column == name and f.kind == "number"]
+        return self.limits(numbers[0]) if numbers else None
+
     def lacks_context(self, table: Table) -> np.ndarray:
         """The rows whose surroundings are not known."""
         name = next((column.name for column in self.columns if column.is_context), None)
@@ -137,6 +154,8 @@ class Encoder:
                 values = lookup[matched[feature.column]]
             else:
                 values = _number_values(feature, table.numbers(feature.column))
+            if held_at := self.limits(feature):
+                values = values.clip(*held_at)
             inputs[:, index] = (values - feature.center) / feature.scale
         return inputs
 
@@ -160,8 +179,6 @@ class Encoder:
 
         mark(self.lacks_context(table), NO_CONTEXT)
         for column in self.columns:
-            if column.is_context:
-                continue
             if column.levels:
                 labels = table.labels(column.name)
                 unseen = column.match(labels) < 0
@@ -169,15 +186,28 @@ class Encoder:
                 mark(unseen, f'unseen level in {column.name}: "' + shown + '"')
                 continue
             values = table.numbers(column.name)
-            if column.low is not None and column.high is not None:
-                slack = 1e-9 * max(abs(column.low), abs(column.high))
-                mark(
-                    (values < column.low - slack) | (values > column.high + slack),
-                    f"{column.name} outside the training range {column.low:g} to {column.high:g}",
-                )
-            if not column.had_missing:
+            for rows, text in self._range_flags(column, values):
+                mark(rows, text)
+            if not (column.had_missing or column.is_context):
                 mark(np.isnan(values), f"{column.name} is missing and was filled in")
         return flags
+
+    def _range_flags(self, column: Column, values: np.ndarray) -> list[tuple[np.ndarray, str]]:
+        """Pairs of rows and their flag. A context column is flagged only where it is held."""
+        if column.low is None or column.high is None:
+            return []
+        outside = f"{column.name} outside the training range {column.low:g} to {column.high:g}"
+        low, high = self.limits_of_column(column.name) or (-np.inf, np.inf)
+        slack = 1e-9 * max(abs(column.low), abs(column.high))
+        is_below, is_above = values < low - slack, values > high + slack
+        found = [
+            (is_below, f"{outside} and held at {low:g}"),
+            (is_above, f"{outside} and held at {high:g}"),
+        ]
+        if column.is_context:
+            return found
+        is_outside = (values < column.low - slack) | (values > column.high + slack)
+        return [*found, (is_outside & ~is_below & ~is_above, outside)]
 
     def keeping(self, positions: Sequence[int]) -> "Encoder":
         """Only these features, and only the columns that they and the offsets need."""
@@ -200,7 +230,8 @@ class Encoder:
         def feature(old: Feature) -> Feature:
             if old.kind == "log":
                 return dataclasses.replace(old, center=old.center + math.log(factor))
-            return dataclasses.replace(old, center=old.center * factor, scale=old.scale * factor)
+            center, scale, fill = (own * factor for own in (old.center, old.scale, old.fill))
+            return dataclasses.replace(old, center=center, scale=scale, fill=fill)
 
         def column(old: Column) -> Column:
             low, high = (end and end * factor for end in (old.low, old.high))

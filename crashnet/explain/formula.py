@@ -134,7 +134,11 @@ def _value(model: GraphModel, feature: Feature, n: Notation) -> str:
             [own, n.number(blank) + n.times + n.call("is_one_of", column, *map(n.text, codes))]
         )
     if feature.kind == "number":
-        return n.call("or_if_missing", column, n.number(feature.fill))
+        value = n.call("or_if_missing", column, n.number(feature.fill))
+        if held_at := model.encoder.limits(feature):
+            low, high = map(n.number, held_at)
+            value = n.call("min", n.call("max", value, low), high)
+        return value
     return n.call("ln" if feature.kind == "log" else "is_missing", column)
 
 

@@ -141,6 +141,9 @@ class _Builder:
         else:
             blank, filled = (feature.fill, name) if feature.kind == "number" else (1.0, 0.0)
             value = self.op("Where", self._is_missing(name), blank, filled)
+        if held_at := self.model.encoder.limits(feature):
+            low, high = held_at
+            value = self.op("Min", self.op("Max", value, float(low)), float(high))
         return self.op("Div", self.op("Sub", value, feature.center), feature.scale)
 
     def _layer(self, item: Layer, tensors: dict[str, str]) -> str:

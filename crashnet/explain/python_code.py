@@ -24,6 +24,7 @@ def as_python(model: GraphModel) -> str:
             (f.column, f.kind, f.center, f.scale, f.fill, [level.casefold() for level in f.levels])
             for f in encoder.features
         ],
+        "LIMITS": {f.column: encoder.limits(f) for f in encoder.features if encoder.limits(f)},
         "LEVELS": {
             c.name: [level.casefold() for level in c.levels] for c in encoder.columns if c.levels
         },

@@ -123,7 +123,7 @@ def _outcome(model: GraphModel) -> str:
     if calibration := model.findings.calibration:
         text += f", before its calibration to {calibration.a:.4g} * rate^{calibration.b:.4g}"
     return (
-        f"{text}. [Brackets] are 1 where true, else 0. The conditions hold while each column lies "
+        f"{text}. [Brackets] are 1 where true, else 0. The rules hold while each column lies "
         "within its training range."
     )
 

@@ -119,6 +119,10 @@ class _Writer:
         if column.low is not None and column.high is not None:
             self.site.write_row(row, 3, [column.low, column.high])
             check = f'IF(OR({cell}<D{row + 1},{cell}>E{row + 1}),"Outside the training range","")'
+        if held_at := self.model.encoder.limits_of_column(column.name):
+            low, high = held_at
+            is_held = f"OR({cell}<{low!r},{cell}>{high!r})"
+            check = f'IF({is_held},"Far outside the range: its effect is held",{check})'
         if column.name in (*roles.exposure, roles.duration_column):
             is_usable = f"AND(N({cell})>0,NOT({self._is_missing(cell)}))"
             return f'IF({is_usable},{check},"Fix: needs a number above 0")'
@@ -151,6 +155,9 @@ class _Writer:
         if feature.kind == "log":
             return f"LN({cell})"
         blank, filled = (feature.fill, cell) if feature.kind == "number" else (1, "0")
+        if held_at := self.model.encoder.limits(feature):
+            low, high = held_at
+            filled = f"MIN(MAX({cell},{low!r}),{high!r})"
         return f"IF({self._is_missing(cell)},{blank!r},{filled})"
 
     def _row(self, name: str, row: int, formulas: list[str]) -> None:

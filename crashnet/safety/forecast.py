@@ -48,7 +48,7 @@ class Forecast:
 def forecast(
     model: Model, target: Table, history: Table, method: Method, noise: float | None = None
 ) -> Forecast:
-    """A row whose site has no history gets the model's own prediction.
+    """A row whose site has no history gets the model's own prediction, at the yearly level.
 
     `noise` takes the place of the year-to-year noise that the model has learned.
     """
@@ -75,12 +75,14 @@ def forecast(
         )
         warn(
             f"{target.origin.name}: {new.sum():,} of {len(target):,} rows have no earlier history "
-            f"in {history.origin.name} and get the model's prediction.{hint}"
+            f"in {history.origin.name} and get the prediction for like sites.{hint}"
         )
         rows = target.take(new)
-        mean = found.expected[new] = model.mean(rows)
+        mean = model.mean(rows)
         found.alpha[new] = model.alpha(rows, mean)
-        found.sd[new] = mean * np.sqrt(found.alpha[new])
+        if is_learned and model.memory:
+            mean = mean * level_of(model.memory, rows)
+        found.expected[new], found.sd[new] = mean, mean * np.sqrt(found.alpha[new])
     if not model.roles.severity:
         return found
     if not history.roles.levels:

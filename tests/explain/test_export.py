@@ -45,11 +45,12 @@ def model_named(fitted):
 
 @pytest.fixture
 def rows(awkward):
-    """Every level, a missing number, and a value far outside the training range."""
+    """Every level, a missing number, and values so far outside the range that they are held."""
     chosen = pd.concat(
         [awkward.drop_duplicates(TERRAIN), awkward[awkward[SHOULDER].isna()].head(1)]
     )
-    return pd.concat([chosen, chosen.head(1).assign(curvature=30.0)], ignore_index=True)
+    far = chosen.head(1).assign(**{"curvature": 9999.0, SHOULDER: -99.0})
+    return pd.concat([chosen, far], ignore_index=True)
 
 
 def run_text(text, site):

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import crashnet
+from scripts.intervals.roads import LEVELS, ROLES, Network, with_levels
 from tests.cases import PANEL, POSITION, deviance
 
 
@@ -39,7 +41,21 @@ def test_a_moved_boundary_keeps_its_history(roads):
     moved = row.assign(end=row["end"] - 0.05, length=row["length"] - 0.05)
     result = crashnet.forecast(model, pd.concat([moved, row.assign(route="999")]), past)
     assert result["expected"].iloc[0] > 3 * result["predicted"].iloc[0]
-    assert (
-        result["expected"].iloc[1] == result["predicted"].iloc[1]
-        and result["flag"].iloc[1] == "no history"
-    )
+    assert result["flag"].iloc[1] == "no history"
+
+
+@pytest.mark.parametrize("levels", [(), LEVELS])
+def test_rows_without_history_take_the_yearly_level(levels):
+    rng = np.random.default_rng(0)
+    rows = with_levels(Network(3000, 5, trend=-0.12).draw(rng), rng, unreported=0.5)
+    is_last, is_known = rows["year"] == rows["year"].max(), rows["site"] < 1500
+    model = crashnet.fit(rows[is_known], **ROLES, severity=levels, model="nb")
+    new, past = rows[is_last & ~is_known], rows[is_known & ~is_last]
+    found = crashnet.forecast(model, new, past)
+    assert found["predicted"].sum() > 1.4 * new["crashes"].sum()
+    for name in levels:
+        truth = new[f"truth_{name}"].sum()
+        assert found[f"expected_{name}"].sum() == pytest.approx(truth, rel=0.12)
+    assert found["expected"].sum() == pytest.approx(new["crashes"].sum(), rel=0.08)
+    textbook = crashnet.forecast(model, new, past, method="eb")
+    assert (textbook["expected"] == textbook["predicted"]).all()

@@ -83,7 +83,10 @@ class Rate(nn.Module):
             return values.new_tensor(lookup[np.append(found, -1)])[values.long()]
         if feature.kind == "missing":
             return values.isnan().to(values.dtype)
-        return values.log() if feature.kind == "log" else values.nan_to_num(feature.fill)
+        if feature.kind == "log":
+            return values.log()
+        values, held_at = values.nan_to_num(feature.fill), self.encoder.limits(feature)
+        return values.clamp(*held_at) if held_at else values
 
     def _with_usual_context(
         self, x: Tensor, columns: Values, stand_in: StandIn

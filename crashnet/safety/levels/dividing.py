@@ -49,19 +49,25 @@ class Divider:
 
 
 def trended_logits(model: Model, borrowing: Borrowing, table: Table) -> np.ndarray:
-    """With the shift of each row's year, or else that of the years to come."""
+    return model.share_logits(table, unseen=True) + yearly_shifts_of(borrowing, table)
+
+
+def yearly_shifts_of(borrowing: Borrowing, table: Table) -> np.ndarray:
+    """The shift of each row's year, or else that of the years to come."""
     years, position = np.unique(table.years, return_inverse=True)
     shifts = [borrowing.shifts.get(f"{year:g}", borrowing.future_shift) for year in years]
-    return model.share_logits(table, unseen=True) + np.array(shifts)[position]
+    return np.array(shifts)[position]
 
 
 def forecast_division(
-    model: Model, target: Table, history: Table, has_history: np.ndarray, only_earlier: bool
+    model: Model, target: Table, history: Table, has_history: np.ndarray, is_learned: bool
 ) -> Division:
-    """A row without history keeps the model's own shares."""
+    """A row without history keeps the model's own shares, with the yearly shift if learned."""
     divider, logits = Divider.of(model, history), model.share_logits(target)
+    if is_learned:
+        logits += yearly_shifts_of(divider.borrowing, target)
     variance = divider.borrowing.variance(0 * logits, 1)
-    limits = target.years if only_earlier and target.roles.year else np.full(len(target), np.inf)
+    limits = target.years if is_learned and target.roles.year else np.full(len(target), np.inf)
     for limit in np.unique(limits[has_history]):
         chosen = has_history & (limits == limit)
         rows = target.take(chosen)
