@@ -6,11 +6,13 @@ import numpy as np
 from scipy import stats
 
 from scripts.benchmarks import boosting
+from scripts.benchmarks.ridge_splines import RIDGE_SPLINES, ridge_splines
 from scripts.benchmarks.sets import compared, fitted, folds_of, load
 
 SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
 OWN = ("constant", "nb", "random_parameters", "spline", "hybrid", "mlp", "dbn", "softmax")
 MODELS = {name: name for name in OWN} | {
+    RIDGE_SPLINES: ridge_splines(),
     "LightGBM, default": boosting.default_lightgbm(),
     "LightGBM, tuned": boosting.TunedLightGBM(),
     "CatBoost": boosting.CatBoost(),

@@ -1,48 +1,48 @@
-"""What data.context gains on held-out sites, on held-out blocks of road, and in a forecast."""
+"""What data.context gains on held-out routes, on held-out sites, and in a forecast."""
 
 from typing import Any
 
 import numpy as np
 
-from crashnet.data.splits import block_folds
 from crashnet.data.table import Table
 from crashnet.safety.forecast import forecast
 from scripts.benchmarks.boosting import TunedLightGBM
-from scripts.benchmarks.sets import compared, deviance, fitted, folds_of, load
+from scripts.benchmarks.sets import (
+    compared,
+    deviance,
+    fitted,
+    folds_of,
+    load,
+    with_speeds_carried_forward,
+)
 
 
 def measure() -> dict[str, Any]:
     hsis = load("wa_hsis", context=True)
     cases = {
+        "`wa_hsis`, by whole route": _case("wa_hsis", range(5), _route_folds(hsis)),
         "`wa_hsis`, by site": _case("wa_hsis", range(1)),
-        "`wa_hsis`, by 5-mile block": _case("wa_hsis", range(1), block_folds(hsis, 5, 5, seed=0)),
         "`montana_segments`, by site": _case("montana_segments", range(5)),
         "simulated, with nothing in the context": _case("sim_roads", range(5)),
     }
+    hsis = with_speeds_carried_forward(hsis)
     past, later = hsis.take(hsis.years < 2010), hsis.take(hsis.years >= 2010)
     expected = forecast(fitted("hybrid", past), later, past, "forecast").expected
-    return {
-        "cases": cases,
-        "forecast": deviance(later.counts, expected),
-        "blocks": _each_block_fold(hsis),
-    }
+    return {"cases": cases, "forecast": deviance(later.counts, expected)}
 
 
-def _each_block_fold(table: Table) -> list[list[float]]:
-    """The hybrid's summed deviance with context and without, since one fold of blocks is noisy."""
-    folds, sums = block_folds(table, 5, 5, seed=0), []
-    for fold in range(5):
-        train, test = table.take(folds != fold), table.take(folds == fold)
-        models = [fitted("hybrid", own) for own in (train, train.keeping_context([]))]
-        sums.append([len(test) * deviance(test.counts, model.mean(test)) for model in models])
-    return sums
+def _route_folds(table: Table) -> np.ndarray:
+    """The routes are dealt into five folds in the order of their rows, the most first."""
+    routes = table.labels(table.roles.route).codes
+    place = np.argsort(np.argsort(-np.bincount(routes), kind="stable"))
+    return place[routes] % 5
 
 
 def _case(name: str, tested: range, folds: np.ndarray | None = None) -> dict[str, Any]:
     table = load(name, context=True)
     folds = folds_of(table) if folds is None else folds
     without = compared(name, {"hybrid": "hybrid"}, folds, tested)["poisson_deviance"]
-    models = {"hybrid": "hybrid", "LightGBM": TunedLightGBM()}
+    models = {"hybrid": "hybrid", "spline": "spline", "LightGBM": TunedLightGBM()}
     with_context = compared(name, models, folds, tested, context=True)["poisson_deviance"]
     scores = without.to_dict() | with_context.add_suffix(", context").to_dict()
     return {"deviance": scores | {"fallback": _fallback(table, folds, tested)}}

@@ -10,7 +10,7 @@ from crashnet.data.table import Table
 from crashnet.models.model import Model
 from crashnet.safety.forecast import Method, forecast
 from crashnet.safety.screening import ScreenSettings, screen
-from scripts.benchmarks.sets import deviance, fitted, load
+from scripts.benchmarks.sets import deviance, fitted, load, with_speeds_carried_forward
 from scripts.intervals.counts import by_size
 
 SHARES = (0.01, 0.05, 0.1)
@@ -24,7 +24,7 @@ def measure() -> dict[str, Any]:
         I90 | {"path": fetch("wa_hsis/crash_data_final_90.csv"), "numeric": I90_FACTORS}
     )
     panels = {
-        "`wa_hsis`, 2010-11 from 2006-09": (load("wa_hsis"), 2010),
+        "`wa_hsis`, 2010-11 from 2006-09": (with_speeds_carried_forward(load("wa_hsis")), 2010),
         "`washington_roads`, 2018 from 2016-17": (load("washington_roads"), 2018),
         "Interstate 90 freeway, 2011 from 2009-10": (i90.table.usable(), 2011),
         "simulated intersections, 2023 from 2019-22": (load("sim_intersections"), 2023),
@@ -33,7 +33,7 @@ def measure() -> dict[str, Any]:
     for label, (table, first) in panels.items():
         later = table.numbers(table.roles.year) >= first
         past, future = table.take(~later), table.take(later)
-        models = {name: fitted(name, past) for name in ("nb", "hybrid")}
+        models = {name: fitted(name, past) for name in ("nb", "spline", "hybrid")}
         results["forecasts"][label] = _forecasts(models, past, future)
         if table.roles.position:
             known = future.take(np.isin(future.site_keys, past.site_keys))
@@ -53,7 +53,9 @@ def _forecasts(models: dict[str, Model], past: Table, future: Table) -> dict[str
             found = forecast(model, future, past, method)
             scores[f"{name} {method}"] = deviance(y, found.expected)
             low, high = found.interval(0.9)
-            coverage[f"{name}, `{method}`"] = by_size(found.expected, (low <= y) & (y <= high))
+            if name != "spline":
+                held = (low <= y) & (y <= high)
+                coverage[f"{name}, `{method}`"] = by_size(found.expected, held)
     return scores | {"coverage": coverage}
 
 

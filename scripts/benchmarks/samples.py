@@ -1,4 +1,4 @@
-"""The three plain networks against NB, trained on small samples of the public sets."""
+"""The spline and the three plain networks against NB, trained on small samples of the public sets."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from crashnet.data.table import Table
 from scripts.benchmarks.accuracy import SETS
 from scripts.benchmarks.sets import deviance, fitted, load
 
-NETWORKS = ("mlp", "dbn", "softmax")
+MODELS = ("spline", "mlp", "dbn", "softmax")
 SIZES, DRAWS, MOST_TEST_ROWS = (300, 1500), 3, 20_000
 
 
@@ -23,12 +23,12 @@ def measure() -> list[dict[str, Any]]:
 
 def _ratios(table: Table, rows: int) -> dict[str, list[float]]:
     """Whole sites are drawn, and the others test."""
-    ratios: dict[str, list[float]] = {name: [] for name in NETWORKS}
+    ratios: dict[str, list[float]] = {name: [] for name in MODELS}
     for draw in range(DRAWS):
         place = np.random.default_rng(100 + draw).permutation(table.sites.max() + 1)[table.sites]
         is_drawn = place < np.sort(place)[rows]
         train, test = table.take(is_drawn), table.take(~is_drawn).sample(MOST_TEST_ROWS)
         nb = deviance(test.counts, fitted("nb", train).mean(test))
-        for name in NETWORKS:
+        for name in MODELS:
             ratios[name].append(deviance(test.counts, fitted(name, train).mean(test)) / nb)
     return ratios

@@ -11,6 +11,7 @@ import pandas as pd
 
 import crashnet
 from crashnet.data.cells import distinct
+from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.table import Table
 from crashnet.models.distributions import poisson_deviance
@@ -34,6 +35,22 @@ def dataset(name: str, context: bool = False) -> Dataset:
 @cache
 def load(name: str, context: bool = False) -> Table:
     return dataset(name, context).table.usable()
+
+
+def with_speeds_carried_forward(table: Table) -> Table:
+    """`wa_hsis` has no speed limit in 40% of the rows of 2011, which hurts NB most.
+
+    Each blank takes the limit that its place had the year before.
+    """
+    stretches, speeds = Stretches.of(table), table.numbers("spd_limt").copy()
+    for year in np.unique(table.years)[1:]:
+        known = np.flatnonzero((table.years == year - 1) & ~np.isnan(speeds))
+        blank = np.flatnonzero((table.years == year) & np.isnan(speeds))
+        span = (stretches.end - stretches.begin)[known]
+        line = Line(stretches.take(known), np.column_stack([speeds[known] * span, span]))
+        total, covered = line.sums(stretches.take(blank)).T
+        speeds[blank] = (total / np.where(covered > 0, covered, np.nan)).round()
+    return table.with_values("spd_limt", speeds)
 
 
 def compared(

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import crashnet
 from crashnet.data.roles import Roles
@@ -13,10 +14,13 @@ from crashnet.models.distributions import poisson_deviance
 from crashnet.safety.backtest import taken
 from crashnet.safety.forecast import Method, forecast
 from crashnet.settings import preset
-from scripts.benchmarks.sets import deviance, fitted
+from scripts.benchmarks.sets import deviance, fitted, with_speeds_carried_forward
 from scripts.intervals.roads import FIRST_YEAR, LEVELS, with_levels
 
-SHARES, SAMPLES, DRAWS = (0.01, 0.05), 500, 10
+SAMPLES, DRAWS = 500, 10
+# Each list's share of the length, and the least length in miles that a segment is scored at.
+LISTS = ((0.01, 0.0), (0.01, 0.1), (0.05, 0.1))
+RAW, GAIN = "the raw count of all crashes", "its gain over the raw count"
 PLAIN, RIVAL, OURS = (
     "NB with EB on K and A alone",
     "NB with EB on all crashes, times a modelled share",
@@ -28,6 +32,7 @@ def measure() -> dict[str, Any]:
     table = load_dataset(
         preset("data", "wa_hsis") | {"context": True, "severity": LEVELS}
     ).table.usable()
+    table = with_speeds_carried_forward(table)
     past = table.take(table.years < 2010)
     future = table.take((table.years >= 2010) & (np.bincount(table.sites)[table.sites] == 6))
     joint, alone = _joint_and_alone(past, future)
@@ -45,9 +50,15 @@ def measure() -> dict[str, Any]:
     return {
         "crashes": future.numbers(LEVELS[0]).sum(),
         "sites": future.sites.max() + 1,
-        "methods": _with_intervals(forecasts, future),
+        "methods": _with_intervals(forecasts, future, _raw_counts(past, future)),
         "levels": {"`wa_hsis`": _ratios(future, joint, alone), **_intersections()},
     }
+
+
+def _raw_counts(past: Table, future: Table) -> np.ndarray:
+    """The earlier crashes of each later site."""
+    totals = pd.Series(past.counts).groupby(past.site_keys).sum()
+    return totals.loc[np.unique(future.site_keys)].to_numpy()
 
 
 def _only(table: Table, name: str) -> Table:
@@ -100,28 +111,34 @@ def _intersections() -> dict[str, list[float]]:
     }
 
 
-def _with_intervals(forecasts: dict[str, np.ndarray], future: Table) -> dict[str, Any]:
-    """The deviance, its ratio to the first's, and the shares found; over samples of the sites."""
+def _with_intervals(
+    forecasts: dict[str, np.ndarray], future: Table, raw_counts: np.ndarray
+) -> dict[str, Any]:
+    """The deviance against the simple rival's, and the shares found; over samples of the sites."""
     y, sites = future.numbers(LEVELS[0]), future.sites
-    crashes, length = np.bincount(sites, y), np.bincount(sites, future.length)
+    crashes = np.bincount(sites, y)
+    length = np.bincount(sites, future.length) / np.bincount(sites)
     rng = np.random.default_rng(0)
     drawn = np.vstack([np.ones(len(length)), rng.poisson(1.0, (SAMPLES, len(length)))])
-    figures: dict[str, list[np.ndarray]] = defaultdict(list)
     losses = {
         n: drawn @ np.bincount(sites, poisson_deviance(y, own)) for n, own in forecasts.items()
     }
-    for name, own in forecasts.items():
-        figures[name].append(losses[name] / losses[PLAIN])
-        for share in SHARES:
-            top = taken(np.bincount(sites, own) / length, length, share)
-            figures[name].append(drawn @ (top * crashes) / (drawn @ crashes))
-    figures["its gain over the third"] = [
-        a - b for a, b in zip(figures[OURS], figures[RIVAL], strict=True)
-    ]
+    scores = {name: np.bincount(sites, own) for name, own in forecasts.items()}
+    found: dict[str, list[np.ndarray]] = defaultdict(list)
+    for name, score in {RAW: raw_counts, **scores}.items():
+        for share, least in LISTS:
+            top = taken((score / np.maximum(length, least)).round(9), length, share)
+            found[name].append(drawn @ (top * crashes) / (drawn @ crashes))
+    found[GAIN] = [ours - raw for ours, raw in zip(found[OURS], found[RAW], strict=True)]
     return {
         name: {
-            "deviance": deviance(y, forecasts[name]) if name in forecasts else None,
-            "figures": [[own[0], *np.quantile(own[1:], [0.025, 0.975])] for own in columns],
+            "deviance": _with_ends(losses[name] / losses[RIVAL]) if name in losses else None,
+            "found": [_with_ends(own) for own in shares],
         }
-        for name, columns in figures.items()
+        for name, shares in found.items()
     }
+
+
+def _with_ends(draws: np.ndarray) -> list[float]:
+    """The first draw is the sites as they are."""
+    return [draws[0], *np.quantile(draws[1:], [0.025, 0.975])]
