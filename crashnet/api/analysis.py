@@ -13,6 +13,7 @@ from crashnet.api.frames import observed_table, present_roles
 from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit, roles_among
 from crashnet.api.ranking import rank
 from crashnet.data.files.writing import with_columns
+from crashnet.data.year_checks import warn_of_blanks_since
 from crashnet.data.years import require_ids
 from crashnet.models.model import INTERVAL, Model, spread
 from crashnet.safety import calibration, screening, treatment
@@ -83,6 +84,7 @@ def forecast(
     roles = present_roles(frame, roles)
     past = past.with_roles(route=roles.route, begin=roles.begin, end=roles.end)
     target = model.table(frame, roles)
+    warn_of_blanks_since(past, target)
     usable = target.missing_exposure() == ""
     method = convert(method, forecasting.Method, "method")
     noise = convert(yearly_noise, NonNegative | None, "yearly_noise")

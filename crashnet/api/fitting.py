@@ -24,6 +24,7 @@ from crashnet.data.roles import LengthUnit, Roles
 from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import prepare_frame, training_table
 from crashnet.data.table import make_table
+from crashnet.data.year_checks import warn_of_flawed_years
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.by_severity import FIXED, Judged, level_measures, level_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
@@ -170,6 +171,7 @@ def update(
         categorical=union([model.roles.categorical, added.categorical]),
     )
     _, table = prepare_frame(frame, roles, model.missing_codes)
+    warn_of_flawed_years(table)
     table = table.usable()
     recipe = recipe_of(model, network).changed(**settings)
     context = plain_context(recipe.name, seed, trainer, attached(callbacks, logger))

@@ -9,13 +9,17 @@ from crashnet.data import cells
 from crashnet.data.roles import Roles, named
 from crashnet.data.sets.sources import tidied
 from crashnet.data.table import Table, require_frame
+from crashnet.data.year_checks import warn_of_blank_years, warn_of_flawed_years
 from crashnet.errors import warn
 from crashnet.models.model import Model
 
 
 def exposed_table(model: Model, frame: pd.DataFrame) -> Table:
     """The rows that have exposure, with the model's inputs only."""
-    return model.table(model.stacked(frame), model.input_roles()).usable()
+    frame = model.stacked(frame)
+    table = model.table(frame, model.input_roles())
+    warn_of_blank_years(table, frame, model.roles.year)
+    return table.usable()
 
 
 def scored_table(model: Model, frame: pd.DataFrame) -> Table:
@@ -39,6 +43,7 @@ def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Tab
     exposed = table.take(table.missing_exposure() == "")
     model.warn_of_flags(exposed)
     model.warn_of_cut(exposed)
+    warn_of_flawed_years(table)
     return table
 
 
@@ -56,7 +61,9 @@ def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
     needed = set(model.input_roles(counts=counts).columns) - set(roles.levels)
     absent = cells.absent(frame, roles.columns) - needed
     count = None if roles.count in absent else roles.count
-    table = model.table(frame, dataclasses.replace(roles.without(absent), count=count)).usable()
+    table = model.table(frame, dataclasses.replace(roles.without(absent), count=count))
+    warn_of_flawed_years(table)
+    table = table.usable()
     model.warn_of_flags(table)
     model.warn_of_cut(table)
     return table

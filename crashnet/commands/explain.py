@@ -13,6 +13,7 @@ from crashnet.commands.shell.inputs import open_baseline, open_model, read_input
 from crashnet.commands.shell.keys import ModelKeys
 from crashnet.data.files.writing import write_table
 from crashnet.data.table import Table
+from crashnet.data.year_checks import warn_of_flawed_years
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
 from crashnet.explain.rules import extract_rules, has_rules
@@ -109,6 +110,8 @@ def _folder(keys: Keys) -> Path:
 def _rows(keys: Keys, model: Model) -> Table:
     stored = None if keys.input or keys.changed_data else training_rows(keys)
     needs_counts = bool(keys.change) and keys.refits > 1
+    if stored:
+        warn_of_flawed_years(stored)
     return stored or fullest_table(model, read_input(keys, keys.input, model), needs_counts)
 
 

@@ -23,6 +23,7 @@ from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import Dataset, load_dataset
 from crashnet.data.splits import Split, SplitSettings
 from crashnet.data.table import Table
+from crashnet.data.year_checks import warn_of_flawed_years
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.evaluation.comparison import Entry, Outcome, compare
 from crashnet.evaluation.entries import entry_named, is_nb, splits_of
@@ -108,6 +109,7 @@ def planned(keys: Keys) -> Plan:
     table = dataset.table.usable()
     for concern in checks.concerns(table):
         warn(concern)
+    warn_of_flawed_years(dataset.table)
     roles = table.roles
     if keys.group_is_input and roles.group and REGION not in roles.categorical:
         table = table.with_roles(categorical=union([roles.categorical, [roles.group]]))

@@ -23,6 +23,7 @@ from crashnet.data.sets.pooling import union
 from crashnet.data.sets.sources import Dataset, prepare_frame
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
+from crashnet.data.year_checks import warn_of_flawed_years
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import default_top_class
@@ -54,6 +55,7 @@ def run(config: Config) -> None:
     old = load(required("run", keys.run), network=keys.network)
     grown = _grown(keys, old)
     table, recipe = grown.table, recipe_of(old).changed(**keys.settings)
+    warn_of_flawed_years(table)
     dataset = Dataset(table.frame, table)
     entries = [Entry(recipe, partial(update_model, old))]
     entries += [Entry(recipe_for(name)) for name in ("nb", "constant") if name != recipe.name]

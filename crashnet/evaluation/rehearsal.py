@@ -12,6 +12,7 @@ from crashnet.data.roles import Roles
 from crashnet.data.sets.sources import in_years, prepare_frame
 from crashnet.data.splits import site_holdout
 from crashnet.data.table import Table
+from crashnet.data.year_checks import year_concerns
 from crashnet.errors import CrashnetError, collected_warnings, listed
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.settings import build, preset
@@ -55,7 +56,7 @@ def rehearse(
         _leave_out(found, guessed, f"there are over {MOST_FACTORS}")
     try:
         table = _table(frame, found.roles, years)
-        found.concerns += checks.concerns(table)
+        found.concerns += checks.concerns(table) + year_concerns(table)
         sample = table.sample(checks.SAMPLE_ROWS)
         parts = checks.parts_of_count(sample)
         for role in (role for role in guessed if role in found.roles):

@@ -20,6 +20,7 @@ from crashnet.data.encoding import NO_CONTEXT, Column
 from crashnet.data.files.writing import with_columns
 from crashnet.data.roles import METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.data.table import Table, make_table, require_frame
+from crashnet.data.year_checks import warn_of_blank_years
 from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.models.dispersion import Dispersion
@@ -479,6 +480,7 @@ class Model(ABC):
     def _checked(self, frame: pd.DataFrame) -> tuple[Table, np.ndarray, np.ndarray]:
         """The rows that have exposure, which of `frame`'s rows they are, and every row's flag."""
         table = self.table(frame, self.input_roles())
+        warn_of_blank_years(table, frame, self.roles.year)
         flags = table.missing_exposure()
         usable = flags == ""
         if not usable.all():

@@ -1,4 +1,4 @@
-"""The spline and the three plain networks against NB, trained on small samples of the public sets."""
+"""The spline and three networks against NB, trained on small samples of the public sets."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The year of a date, however an agency writes it."""
+"""The year and the month of a date, however an agency writes it."""
 
 import re
 from datetime import date, datetime, timedelta
@@ -40,6 +40,18 @@ def years_of(frame: pd.DataFrame, name: str, date_format: str | None = None) -> 
             )
         years[index] = year
     return years[codes]
+
+
+def months_of(texts: list[str]) -> np.ndarray:
+    """From 1 to 12, and NaN for a date that is a plain number or has a year of two digits."""
+    days = pd.Series([_TIME.sub("", text) for text in texts], dtype=object)
+    year_first = days.str.extract(r"^(?:19|20)\d\d[-/.]?(\d\d|\d(?=[-/.]))[-/.]?\d\d?$")
+    months = year_first[0].astype(float)
+    year_last = days.str.extract(r"^(\d\d?)[-/.](\d\d?)[-/.]\d{4}$").astype(float)
+    could_be_months = year_last.columns[year_last.max() <= 12]
+    if len(could_be_months) == 1:
+        months = months.fillna(year_last[could_be_months[0]])
+    return months.where(months.between(1, 12)).to_numpy()
 
 
 def _by_format(text: str, date_format: str) -> int | None:

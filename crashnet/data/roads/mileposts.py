@@ -70,7 +70,7 @@ def join_mileposts(
     added = tally.counts_of(
         listed_crashes.frame, crashes, segment, len(kept.frame), columns, account
     )
-    periods.warn_of_thin_years(kept.places.year, added["crashes"])
+    periods.warn_of_flawed_years(kept.places.year, added)
     added = overlay(layers, kept.places, columns, account) | added
     flags = flag_segments(leaders.places.begin, segment, len(kept.frame), columns.milepost)
     if flags is not None:

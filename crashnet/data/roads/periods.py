@@ -1,5 +1,6 @@
 """Several files as one table, and the years that an inventory stands for."""
 
+import calendar
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,12 +11,18 @@ import pandas as pd
 from crashnet.data import cells
 from crashnet.data.files.shapes import crs_of, in_one_system
 from crashnet.data.files.writing import with_columns
+from crashnet.data.roads.dates import months_of
+from crashnet.data.year_checks import count_texts
+from crashnet.data.year_jumps import YearlyCounts
 from crashnet.errors import CrashnetError, listed, warn
 
 YEAR = "year"
-# A year with under this share of the usual crashes is probably incomplete, and under the second
-# share it is a typing error. Neither shows with fewer crashes a year than the last.
-PARTIAL_YEAR, STRAY_YEAR, TELLING_CRASHES = 0.7, 0.03, 100
+# A year with under this share of the usual crashes is a typing error, if those are this many.
+STRAY_YEAR, TELLING_CRASHES = 0.03, 100
+# Enough dates to show every month. With fewer distinct months, the dates are placeholders.
+SAMPLED_DATES, FEWEST_MONTHS = 5000, 3
+# Months without crashes are a gap in the list if they are less likely than this by chance.
+CHANCE_GAP = 1e-3
 
 
 def dated(frames: Sequence[pd.DataFrame], years: Sequence[int], key: str) -> list[pd.DataFrame]:
@@ -83,16 +90,37 @@ def years_covered(crash_years: np.ndarray) -> list[int]:
     return years
 
 
-def warn_of_thin_years(years: np.ndarray, crashes: np.ndarray) -> None:
-    """`years` and `crashes` are those of the segments."""
-    totals, advice = pd.Series(crashes).groupby(years).sum(), "Check the routes and years"
-    usual = totals.median()
-    for year, total in totals.items():
-        when = f" in {year:g}" if year else ""
-        if total == 0:
-            warn(f"No crash matched{when}. {advice} before trusting those zeros.")
-        elif total < PARTIAL_YEAR * usual and usual >= TELLING_CRASHES:
+def warn_of_partial_years(dates: pd.Series, years: np.ndarray, wanted: Sequence[int]) -> None:
+    """Whether the list begins or ends within a year. Few crashes show that only by their dates."""
+    rows = np.flatnonzero(np.isin(years, wanted) if wanted else ~np.isnan(years))
+    rows = np.random.default_rng(0).permutation(rows)[:SAMPLED_DATES]
+    months = months_of([cells.cell_text(value) for value in dates.iloc[rows]])
+    if len(np.unique(months)) < FEWEST_MONTHS or np.isnan(months).any():
+        return
+    years = years[rows]
+    for verb, year, outermost in (("begins", years.min(), np.min), ("ends", years.max(), np.max)):
+        own = months[years == year]
+        month = int(outermost(own))
+        # Where other years have the same gap, as on a road that closes in winter, it is no flaw.
+        usual = months[years != year] if np.ptp(years) else np.arange(1, 13)
+        share_covered = np.mean(usual >= month if verb == "begins" else usual <= month)
+        if share_covered ** len(own) < CHANCE_GAP:
             warn(
-                f"Only {total:,} crashes matched{when}, against about {usual:,.0f} in other years. "
-                "If the list covers only part of that year, leave it out with years=."
+                f"The crash list {verb} in {calendar.month_name[month]} {year:g}. A part of a year "
+                "that counts as a whole one lowers forecasts and distorts CMFs. Leave that year "
+                "out with years=."
             )
+
+
+def warn_of_flawed_years(years: np.ndarray, counts: dict[str, np.ndarray]) -> None:
+    """`years` and `counts` are those of the segments: "crashes", and any severity levels."""
+    totals = pd.DataFrame(counts).groupby(years).sum()
+    for year in totals.index[totals["crashes"] == 0]:
+        when = f" in {year:g}" if year else ""
+        warn(f"No crash matched{when}. Check the routes and years before trusting those zeros.")
+    totals = totals[totals["crashes"] > 0]
+    crashes, network = totals.pop("crashes").to_numpy(), np.zeros(len(totals), dtype=int)
+    rows = YearlyCounts(totals.index.to_numpy(), network, crashes, np.ones(len(totals)))
+    levels = {name: own.to_numpy() for name, own in totals.items()}
+    for text in count_texts(rows, levels, "leave that year out with years="):
+        warn(f"Among the matched crashes, {text}")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from crashnet.data import cells
 from crashnet.data.roads import periods
 from crashnet.data.roads.account import Account
 from crashnet.data.roads.columns import CrashColumns
@@ -27,7 +28,9 @@ def dated_crashes(
     if not year:
         return frame, np.zeros(len(frame))
     # File by file, since each may write its dates in its own way.
-    return frame, np.concatenate([years_of(own, year, columns.date_format) for own in lists])
+    years = np.concatenate([years_of(own, year, columns.date_format) for own in lists])
+    periods.warn_of_partial_years(cells.column(frame, year), years, columns.years)
+    return frame, years
 
 
 def wanted_crashes(

@@ -19,6 +19,7 @@ from crashnet.data.sets.downloads import load_public
 from crashnet.data.sets.pooling import Region, pool
 from crashnet.data.sets.simulation import simulate
 from crashnet.data.table import Table, make_table, require_frame
+from crashnet.data.year_checks import warn_of_flawed_years
 from crashnet.data.years import stack_years
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.settings import Count, Seed, build_from, convert, field_names, preset
@@ -108,6 +109,7 @@ def training_table(
     usable = whole.table.usable()
     for concern in checks.concerns(usable):
         warn(concern)
+    warn_of_flawed_years(whole.table)
     return whole, usable
 
 

@@ -70,7 +70,7 @@ def join_coordinates(
     first_of_year = np.searchsorted(covered, years[leader]) * len(network)
     row = np.where(site >= 0, first_of_year + site, site)
     counts = tally.counts_of(frame, crashes, row, size, keys, account)
-    periods.warn_of_thin_years(np.repeat(covered, len(network)), counts["crashes"])
+    periods.warn_of_flawed_years(np.repeat(covered, len(network)), counts)
     at_junctions = np.bincount((first_of_year + piece)[site != piece], minlength=size)
     counted = Counted(
         counts={name: values.reshape(len(covered), -1) for name, values in counts.items()},

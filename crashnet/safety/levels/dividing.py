@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crashnet.data.table import Table
-from crashnet.models.graphs.chain import Division
+from crashnet.models.graphs.chain import Division, logits_of, shares_of
 from crashnet.models.model import Model
 from crashnet.models.recall import Borrowing
 from crashnet.safety.history import level_of
@@ -59,6 +59,17 @@ def yearly_shifts_of(borrowing: Borrowing, table: Table) -> np.ndarray:
     return np.array(shifts)[position]
 
 
+def _logits_over_history(
+    model: Model, borrowing: Borrowing, rows: Table, history: Table
+) -> np.ndarray:
+    """The textbook's total is an average over the history's years, so its shares must be too."""
+    _, first, year = np.unique(history.years, return_index=True, return_inverse=True)
+    shifts = yearly_shifts_of(borrowing, history.take(first))
+    crashes, logits = np.bincount(year, history.counts) + 0.5, model.share_logits(rows, unseen=True)
+    shares = [shares_of(logits + shift) for shift in shifts]
+    return logits_of(np.average(shares, axis=0, weights=crashes))
+
+
 def forecast_division(
     model: Model, target: Table, history: Table, has_history: np.ndarray, is_learned: bool
 ) -> Division:
@@ -71,7 +82,10 @@ def forecast_division(
     for limit in np.unique(limits[has_history]):
         chosen = has_history & (limits == limit)
         rows = target.take(chosen)
-        like = trended_logits(model, divider.borrowing, rows)
+        if is_learned:
+            like = trended_logits(model, divider.borrowing, rows)
+        else:
+            like = _logits_over_history(model, divider.borrowing, rows, history)
         found = divider.division(rows, divider.record(rows, limit), like, rows.duration)
         logits[chosen], variance[chosen] = found.logits, found.variance
     return Division(logits, variance, divider.borrowing.drift)

@@ -7,6 +7,7 @@ from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, listed
 from crashnet.models.graphs.chain import Division, logits_of, shares_of
 from crashnet.models.model import Model
+from crashnet.safety.history import level_of
 from crashnet.safety.levels.dividing import Divider, trended_logits
 
 PER_LEVEL = ("observed", "predicted", "expected")
@@ -35,9 +36,8 @@ def by_level(
     if is_present:
         like, observed = trended_logits(model, borrowing, table.take(rows)), record.level_counts
     else:
-        means = model.mean_unseen(table)[:, None] * shares_of(
-            trended_logits(model, borrowing, table)
-        )
+        mean = model.mean_unseen(table) * (level_of(model.memory, table) if model.memory else 1)
+        means = mean[:, None] * shares_of(trended_logits(model, borrowing, table))
         like, observed = logits_of(_by_site(table, means)), _by_site(table, table.level_counts)
     own = divider.division(table.take(rows), record, like, years)
     usual = Division(like, borrowing.variance(0 * like, np.maximum(years, 1)), borrowing.drift)
