@@ -8,4 +8,4 @@ inflation_columns: []  # the logit of a structural zero is linear in these input
 exposure: separate  # or combined: ln(volume * length * 365 / 10^6)
 drop_correlated: false  # drop a factor with |r| > 0.6 against an earlier input
 backward: null  # a significance level, such as 0.05, for backward selection
-standard_errors: clustered  # by site, where sites repeat; or independent, as in R's glm
+standard_errors: clustered  # by stretch of road, or else by site; or by_site; or independent, as in R's glm

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk
-from crashnet.api.frames import observed_table, present_roles
+from crashnet.api.frames import lasting, observed_table, present_roles
 from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit, roles_among
 from crashnet.api.ranking import rank
+from crashnet.api.studies import carry_out_study
 from crashnet.data.files.writing import with_columns
 from crashnet.data.year_checks import warn_of_blanks_since
 from crashnet.data.years import require_ids
 from crashnet.models.model import INTERVAL, Model, spread
-from crashnet.safety import calibration, screening, treatment
+from crashnet.safety import calibration, screening
 from crashnet.safety import forecast as forecasting
 from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
 
@@ -78,7 +79,7 @@ def forecast(
     model = model.reading(**roles_among(locals())).within(inventory)
     frame, model = model.stacked(frame), model.within(history, is_whole=False)
     predictions = model.predict_table(frame, interval=interval)
-    past = observed_table(_lasting(model, history_duration), history).usable()
+    past = observed_table(lasting(model, history_duration), history).usable()
     require_ids(past.roles)
     roles = dataclasses.replace(past.roles, count=None, duration=model.roles.duration)
     roles = present_roles(frame, roles)
@@ -257,8 +258,9 @@ def calibrate(
 def before_after(
     model: Model,
     before: pd.DataFrame,
-    after: pd.DataFrame,
+    after: pd.DataFrame | None = None,
     *,
+    installed: str | None = None,
     reference: pd.DataFrame | None = None,
     level: float = 0.95,
     severity: str | Sequence[str] = (),
@@ -285,7 +287,10 @@ def before_after(
 
     Args:
         model: A model fitted to untreated reference sites.
-        before, after: The treated sites' rows in each period, with their counts.
+        before, after: The treated sites' rows in each period, with their counts. With `installed`,
+            the first has all their years and the second is left out.
+        installed: The column with each site's year or date of installation. That year belongs to
+            neither period. A site where it is blank is untreated.
         reference: Untreated sites over both periods, for the general trend. By default the
             model's training sites.
         level: The confidence of the interval.
@@ -299,25 +304,21 @@ def before_after(
 
     Returns:
         Three estimates, each with `cmf`, `std_error`, `low` and `high`. "empirical_bayes" is the
-        one to quote. "naive" is the plain ratio, and "textbook" leaves out the trend and the
-        model's own uncertainty.
+        one to quote, if its `quotable` is 1; `attrs["do_not_quote"]` says why not. "naive" is the
+        plain ratio, and "textbook" leaves out the trend and the model's own uncertainty.
+        `attrs["by_year"]` has each year's observed and expected crashes, as rows for a DataFrame.
 
     Example:
         >>> untreated = crashnet.simulate("roads", sites=100, seed=1).eval("site = site + 1000")
-        >>> before, after = untreated.query("year < 2021"), untreated.query("year > 2021")
-        >>> estimate = crashnet.before_after(model, before, after).loc["empirical_bayes"]
+        >>> study = crashnet.before_after(model, untreated.assign(built=2021), installed="built")
+        >>> estimate = study.loc["empirical_bayes"]
         >>> bool(estimate["low"] < 1 < estimate["high"])
         True
     """
     model = model.reading(**roles_among(locals(), but="severity")).within(inventory)
-    then = observed_table(_lasting(model, before_duration), before)
-    now = observed_table(_lasting(model, after_duration), after)
-    untreated = None if reference is None else observed_table(model, reference).usable()
-    chosen = convert(severity, tuple[str, ...], "severity")
-    return treatment.before_after(
-        model, then, now, convert(level, Share, "level"), untreated, chosen
-    )
-
-
-def _lasting(model: Model, duration: float | str | None) -> Model:
-    return model if duration is None else model.reading(duration=duration)
+    level, chosen = convert(level, Share, "level"), convert(severity, tuple[str, ...], "severity")
+    durations = before_duration, after_duration
+    study = carry_out_study(model, before, after, installed, reference, level, chosen, durations)
+    study.estimates.attrs["by_year"] = study.by_year.to_dict("records")
+    study.estimates.attrs["do_not_quote"] = study.faults
+    return study.estimates

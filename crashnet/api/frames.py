@@ -31,7 +31,13 @@ def scored_table(model: Model, frame: pd.DataFrame) -> Table:
     return observed_table(model, frame, has_sites).usable()
 
 
-def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Table:
+def lasting(model: Model, duration: float | str | None) -> Model:
+    return model if duration is None else model.reading(duration=duration)
+
+
+def observed_table(
+    model: Model, frame: pd.DataFrame, sites: bool = True, checks_years: bool = True
+) -> Table:
     """The rows of `frame` with their counts, those without exposure among them."""
     frame, roles = tidied(frame, model.input_roles(counts=True, sites=sites))
     table = model.table(frame, present_roles(frame, roles))
@@ -43,7 +49,8 @@ def observed_table(model: Model, frame: pd.DataFrame, sites: bool = True) -> Tab
     exposed = table.take(table.missing_exposure() == "")
     model.warn_of_flags(exposed)
     model.warn_of_cut(exposed)
-    warn_of_flawed_years(table)
+    if checks_years:
+        warn_of_flawed_years(table)
     return table
 
 

@@ -48,7 +48,7 @@ class ModelSettings(TypedDict, total=False):
     exposure: Literal["separate", "combined"]
     drop_correlated: bool
     backward: float | None
-    standard_errors: Literal["clustered", "independent"]
+    standard_errors: Literal["clustered", "by_site", "independent"]
 
     # Random parameters
     random_columns: str | Sequence[str]

@@ -3,32 +3,28 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
-from crashnet import api, disk
+from crashnet import disk
+from crashnet.api.studies import carry_out_study
 from crashnet.commands.shell.composing import Config
-from crashnet.commands.shell.inputs import open_model, read_file
+from crashnet.commands.shell.inputs import open_model, read_file, read_input
 from crashnet.commands.shell.keys import ModelKeys, required
+from crashnet.commands.shell.results import warning_blocks
 from crashnet.data.files.writing import write_table
 from crashnet.data.table import is_simulated
 from crashnet.errors import CrashnetError
 from crashnet.report import terminal
-from crashnet.report.blocks import Block
-from crashnet.safety.treatment import TREND_COUNTS
+from crashnet.report.page import write_page
+from crashnet.report.study_blocks import by_year_blocks, estimate_block, finding
+from crashnet.safety.study_checks import BeforeAfter
 from crashnet.settings import Share, build_from
-
-HEADINGS = {
-    "cmf": "CMF",
-    "std_error": "std. error",
-    "low": "low",
-    "high": "high",
-    "expected_without": "expected untreated",
-    "observed_after": "observed",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Keys(ModelKeys):
+    input: Path | None
+    installed: str | None
     before: Path | None
     after: Path | None
     reference: Path | None
@@ -37,70 +33,52 @@ class Keys(ModelKeys):
     level: Share
     severity: tuple[str, ...]
     output: Path | None
+    report: Path | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if bool(self.input or self.installed) == bool(self.before or self.after):
+            raise CrashnetError("Give input=FILE with installed=COLUMN, or else before and after.")
+        if self.before and self.source.years:
+            raise CrashnetError(
+                "data.years cannot tell before from after. Give each file its own years."
+            )
 
 
 def run(config: Config) -> None:
     keys = build_from(Keys, config)
     output = keys.output and keys.writable("output", keys.output)
-    if keys.source.years:
-        raise CrashnetError(
-            "data.years cannot tell before from after. Give each file its own years."
-        )
+    report = keys.page_path(keys.report, output) if keys.report or output else None
     model = open_model(keys)
-    before = read_file(keys, required("before", keys.before), model)
-    after = read_file(keys, required("after", keys.after), model)
-    result = api.before_after(
-        model,
-        before,
-        after,
-        reference=None if keys.reference is None else read_file(keys, keys.reference, model),
-        level=keys.level,
-        severity=keys.severity,
-        before_duration=keys.before_duration,
-        after_duration=keys.after_duration,
-    )
-    if output and output.suffix == ".json":
-        disk.write_json(output, result.to_dict("index"))
-    elif output:
-        write_table(result.reset_index(), output)
-    terminal.show([_block(result)])
-    terminal.conclude(
-        _finding(result.loc["empirical_bayes"], keys.level, " + ".join(keys.severity) or "crashes"),
-        model.simulated or is_simulated(before),
-    )
-
-
-def _block(result: pd.DataFrame) -> Block:
-    estimate = result.loc["empirical_bayes"]
-    table = result[list(HEADINGS)].round(5).rename(columns=HEADINGS)
-    note = (
-        f"A site covers {estimate.years_before:.3g} year(s) before and "
-        f"{estimate.years_after:.3g} after, on average. "
-        "The naive estimate ignores regression to the mean and changes in traffic. "
-        "The textbook's ignores the general trend and the model's own uncertainty."
-    )
-    return Block(
-        f"Crash modification factor, {estimate.sites:,.0f} sites", table.reset_index(), note
-    )
-
-
-def _finding(estimate: pd.Series, level: float, crashes: str) -> str:
-    figure = (
-        f"CMF {estimate.cmf:.3f} ({level:.0%} interval {estimate.low:.3f} to {estimate.high:.3f})"
-    )
-    if estimate.years_covered < 1:
-        return (
-            f"Empirical Bayes gives {figure}, but that is no finding: "
-            f"no reference sites span both periods. {TREND_COUNTS}"
-        )
-    if estimate.high < 1:
-        change = "fewer"
-    elif estimate.low > 1:
-        change = "more"
+    if keys.before or keys.after:
+        before = read_file(keys, required("before", keys.before), model)
+        after = read_file(keys, required("after", keys.after), model)
     else:
-        change = "no clear change in"
-    return (
-        f"Empirical Bayes finds {change} {crashes} after treatment: {figure}. "
-        f"That allows for the reference sites' own change, {estimate.trend - 1:+.1%} "
-        "beyond what the model predicts."
+        before, after = read_input(keys, keys.input, model), None
+    reference = read_input(keys, keys.reference, model) if keys.reference else None
+    durations = keys.before_duration, keys.after_duration
+    study = carry_out_study(
+        model, before, after, keys.installed, reference, keys.level, keys.severity, durations
     )
+    lead = finding(study, keys.level, " + ".join(keys.severity) or "crashes")
+    blocks = [estimate_block(study), *by_year_blocks(study)]
+    simulated = model.simulated or is_simulated(before)
+    if output:
+        _write_estimates(study, output)
+    if report:
+        sections = {"The treatment's effect": [*blocks, *warning_blocks()]}
+        write_page(report, "Before-after study", lead, sections, simulated)
+    terminal.show(blocks)
+    terminal.conclude(lead, simulated)
+    print(f"Report: {report}" if report else "For a page with the plot, add report=FILE.html.")
+
+
+def _write_estimates(study: BeforeAfter, output: Path) -> None:
+    """With the reasons for doubt, so that they travel with the numbers."""
+    is_best = study.estimates.index.str.startswith("empirical_bayes")
+    doubts = " ".join([*study.faults, *study.cautions])
+    estimates = study.estimates.assign(flag=np.where(is_best, doubts, ""))
+    if output.suffix == ".json":
+        disk.write_json(output, estimates.to_dict("index"))
+    else:
+        write_table(estimates.reset_index(), output)

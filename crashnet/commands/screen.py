@@ -11,7 +11,6 @@ from crashnet.commands.shell.keys import ModelKeys
 from crashnet.commands.shell.results import warning_blocks
 from crashnet.data.files.layer_writing import require_shapes
 from crashnet.data.files.writing import check_format, write_table
-from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
 from crashnet.report import terminal
 from crashnet.report.blocks import Block, sentences
@@ -47,7 +46,7 @@ def run(config: Config) -> None:
     keys, settings = build_from(Keys, config), build_from(ScreenSettings, config)
     output = keys.writable("output", keys.output)
     check_format(output)
-    report, model = _report_path(keys, output), open_model(keys)
+    report, model = keys.page_path(keys.report, output), open_model(keys)
     frame = read_input(keys, keys.input, model, geometry=True)
     require_shapes(frame, output)
     trained = training_rows(keys) if keys.backtest or settings.corridors else None
@@ -89,16 +88,6 @@ def _top_block(found: Ranking, top: int) -> Block:
     has_names = found.names.is_given or found.names.between is not None
     locations = found.names.locations if has_names else None
     return top_block(found.screening, top, locations, found.has_mileposts)
-
-
-def _report_path(keys: Keys, output: Path) -> Path:
-    beside = output.with_suffix(".html")
-    if beside.exists() and not keys.overwrite:  # As when ranked.xlsx follows ranked.csv.
-        beside = output.with_name(f"{output.name}.html")
-    report = keys.writable("report", keys.report or beside)
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise CrashnetError("The report is a web page: end its name in .html.")
-    return report
 
 
 def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:

@@ -162,9 +162,9 @@ def _blank_texts(
         if len(shares):
             where = listed(f"{share:.0%} of the rows of {year:g}" for year, share in shares.items())
             texts.append(
-                f'column "{name}" is blank in {where}, against {fullest["mean"]:.0%} in its fullest '
-                "year. The results for those rows are distorted. Fill the blanks, as from the year "
-                "before, or leave out the column or the year."
+                f'column "{name}" is blank in {where}, against {fullest["mean"]:.0%} in its '
+                "fullest year. That distorts the results for those rows. Fill the blanks, as from "
+                "the year before, or leave out the column or the year."
             )
     return texts
 

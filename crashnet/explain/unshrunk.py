@@ -17,6 +17,7 @@ from crashnet.data.encoding import Column, EncoderSettings, fit_encoder
 from crashnet.data.splits import site_folds
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError
+from crashnet.models.regression.clusters import clusters_of
 from crashnet.models.regression.estimate import Estimate
 
 # A number's effect is a cubic spline with this many knots, or more where sites are many.
@@ -75,7 +76,7 @@ def refitted_effect(table: Table, change: Change, log_rate: np.ndarray | None) -
         "alpha": Predictor(design[:, :1]),
     }
     fit = CountFitter(table.counts, parts).fit("nb")
-    uncertainty = Uncertainty(fit, table.site_numbers)
+    uncertainty = Uncertainty(fit, clusters_of(table))
     return uncertainty.estimate(np.pad(wanted[kept], (0, len(fit.params) - len(kept))))
 
 

@@ -9,19 +9,24 @@ import pandas as pd
 from crashnet import progress
 from crashnet.data import cells
 from crashnet.data.sets.pooling import union
-from crashnet.data.splits import fold_splits, site_holdout
+from crashnet.data.splits import fold_splits
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.explain.unshrunk import Change, known_rows, refitted_effect
-from crashnet.models.local import LocalModel
+from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.registry import code_of, fit_model, recipe_of
+from crashnet.models.regression.clusters import Clusters, clusters_of
 from crashnet.models.regression.estimate import Estimate
 from crashnet.training.context import Context
 
 CAVEAT = (
     "This is an association, not a causal effect: sites that differ in this column may also "
     "differ in ways that the table does not hold."
+)
+INDEPENDENT = (
+    "The sites are taken as independent, since the table has no positions or too little road. "
+    "If neighbours share this column's value, the interval is too narrow."
 )
 # Enough rows for a ratio of two totals over the same rows.
 MOST_ROWS = 5000
@@ -113,6 +118,9 @@ def _estimated(
         rows = rows.with_roles(
             categorical=union([rows.roles.categorical, [model.roles.group or ""]])
         )
+    change, clusters = _held(model, change), clusters_of(table)
+    if clusters.miles is None:
+        answer = dataclasses.replace(answer, caveat=f"{CAVEAT} {INDEPENDENT}")
     nb = refitted_effect(rows, change, log_rate=None)
     nb_low, nb_high = np.exp(nb.interval()).tolist()
     answer = dataclasses.replace(
@@ -125,13 +133,27 @@ def _estimated(
         found = refitted_effect(rows, change, log_rate)
         answer = dataclasses.replace(answer, ratio=float(np.exp(found.value)))
     elif refits > 1:
-        found = _from_halves(model, table, change, refits, context)
+        found = _from_halves(model, table, clusters, change, refits, context)
         if found.std_error == 0:  # The regression has dropped the column from every half.
             return answer
+        # Halves cannot show the error of a few stretches, which one half or the other lacks.
+        if clusters.miles and np.ptp(nb.interval()) > np.ptp(found.interval()):
+            found = dataclasses.replace(nb, value=found.value)
     if refits <= 1:
         return answer
     low, high = np.exp(found.interval()).tolist()
     return dataclasses.replace(answer, low=low, high=high)
+
+
+def _held(model: Model, change: Change) -> Change:
+    """Far outside the training range, a refit stops where the model's predictions do."""
+    limits = [
+        own.encoder.limits_of_column(change.column.name) for own in named_members(model).values()
+    ]
+    if not (known := [pair for pair in limits if pair]):
+        return change
+    before, after = np.clip([change.before, change.after], np.min(known), np.max(known)).tolist()
+    return Change(change.column, before, after)
 
 
 def _log_ratio(model: Model, rows: Table, change: Change) -> float:
@@ -146,13 +168,14 @@ def _refitted(model: Model, rows: Table, context: Context, number: int) -> Model
 
 
 def _from_halves(
-    model: Model, table: Table, change: Change, refits: int, context: Context
+    model: Model, table: Table, clusters: Clusters, change: Change, refits: int, context: Context
 ) -> Estimate:
-    """A statistic of a random half of the sites varies around the whole's as the whole's does
+    """A statistic of a random half of the clusters varies around the whole's as the whole's does
     around the truth, and unlike a bootstrap sample a half holds no site twice."""
     sample, draws = table.sample(MOST_ROWS), []
     for number in progress.track(range(refits), "Refitting for the interval"):
-        half = table.take(site_holdout(table, 0.5, context.seed + number).train)
+        order = np.random.default_rng(context.seed + number).permutation(clusters.count)
+        half = table.take(order[clusters.numbers] >= round(clusters.count / 2))
         draws.append(_log_ratio(_refitted(model, half, context, number), sample, change))
     return Estimate(_log_ratio(model, sample, change), float(np.std(draws, ddof=1)), refits - 1)
 

@@ -155,6 +155,9 @@ class Findings:
     variance_inflation: dict[str, float] | None = None
     notes: list[str] | None = None
     clustered_sites: int | None = None
+    # Where errors are clustered along routes. Stretches without a length are whole routes.
+    clustered_stretches: int | None = None
+    stretch_miles: float | None = None
     random_sites: int | None = None
     spline: Spline | None = None
 

@@ -239,6 +239,8 @@ class GraphModel(Model):
         if self.reference:
             numbers = dataclasses.asdict(self.reference)
             arrays[f"{prefix}reference_covariance"] = numbers.pop("covariance")
+            if spatial := numbers.pop("spatial"):
+                own["spatial_covariance"] = spatial
             own["reference"] = numbers
         if self.stand_in:
             arrays[f"{prefix}stand_in"] = self.stand_in.weight

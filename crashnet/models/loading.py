@@ -20,7 +20,7 @@ from crashnet.models.graphs.own_network import PASS_IT, OwnNetwork
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.network_record import code_from
-from crashnet.models.recall import Borrowing, Memory, Reference, Sample
+from crashnet.models.recall import Borrowing, Memory, Reference, Sample, SpatialCovariance
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 
@@ -86,7 +86,10 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
     shared |= {name: arrays[prefix + name] for name in SITE_ARRAYS}
     if "reference" in content:
         covariance = arrays[f"{prefix}reference_covariance"]
-        shared["reference"] = Reference(covariance=covariance, **content["reference"])
+        spatial = convert(content.get("spatial_covariance"), SpatialCovariance | None, "")
+        shared["reference"] = Reference(
+            covariance=covariance, spatial=spatial, **content["reference"]
+        )
     if "stand_in" in content:
         shared["stand_in"] = StandIn(arrays[f"{prefix}stand_in"], **content["stand_in"])
     return GraphModel(

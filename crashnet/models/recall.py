@@ -61,6 +61,19 @@ class Memory:
     future_level: float = 1.0
 
 
+@dataclass(frozen=True)
+class SpatialCovariance:
+    """How far neighbours change together between two periods that lie `years_apart`.
+
+    `variances` belong to the reaches in safety/spatial.py. `of_reference` is what they add to the
+    relative variance of the reference sites' own change.
+    """
+
+    variances: tuple[float, ...]
+    years_apart: float
+    of_reference: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     """What the training sites, taken as untreated, tell a before-after study.
@@ -82,6 +95,7 @@ class Reference:
     noise: float
     noise_error: float
     site_years: float
+    spatial: SpatialCovariance | None = None
 
 
 @dataclass(frozen=True)

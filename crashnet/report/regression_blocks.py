@@ -9,6 +9,10 @@ from crashnet.report.blocks import Block, sentences, written
 # Longer lists than these are folded away, or cut to their most serious entries.
 UNFOLDED_TERMS, MOST_CORRELATIONS, MOST_INFLATIONS = 30, 20, 10
 INDEPENDENT = "These statistics and tests treat rows as independent, also a site's years."
+NEIGHBOURS = (
+    "The sites are taken as independent. If they lie along roads, name data.route, data.begin and "
+    "data.end, or the errors of a factor that neighbours share are too small."
+)
 
 
 def regression_blocks(name: str, found: Findings, folded: bool) -> list[Block]:
@@ -34,16 +38,24 @@ def _error_note(found: Findings) -> str:
         return (
             f"Random terms vary over {found.random_sites:,} sites, and ln mean is that of a median "
             "site. Predictions are the mean over sites. A deviation's p and interval are rough "
-            "near 0: compare the AIC with and without it."
+            "near 0: compare the AIC with and without it. The sites are taken as independent, "
+            "so the errors of a factor that neighbours share are too small."
+        )
+    if found.clustered_stretches:
+        miles = found.stretch_miles
+        things = f"stretches of {miles:g} mile(s)" if miles else "whole routes"
+        return (
+            f"Standard errors are clustered by road ({found.clustered_stretches:,} {things}). "
+            "p and the interval also allow for how few of those decide each term."
         )
     if found.clustered_sites:
         return (
             f"Standard errors are clustered by site ({found.clustered_sites:,} sites). "
-            "p and the interval also allow for how few sites decide each term."
+            f"p and the interval also allow for how few sites decide each term. {NEIGHBOURS}"
         )
     return (
         "Standard errors treat rows as independent. If a site has several rows they are too small: "
-        "name data.site, with model.standard_errors=clustered."
+        f"name data.site, with model.standard_errors=clustered. {NEIGHBOURS}"
     )
 
 

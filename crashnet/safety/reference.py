@@ -4,14 +4,18 @@ Whatever the family, the SPF's error is taken to be a level for each year and a 
 feature. Their covariance comes from how much the sites disagree about them.
 """
 
+import dataclasses
+
 import numpy as np
 from scipy import sparse
 
 from crashnet.data.table import Table
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.recall import Reference
+from crashnet.models.recall import Reference, SpatialCovariance
 from crashnet.safety.bayes import SiteTotals, site_totals
 from crashnet.safety.noise import noise_within_sites, years_in_totals
+from crashnet.safety.spatial import fit_spatial_covariance
+from crashnet.safety.untreated import error_terms, period_of, site_forecasts
 
 # The covariance is worked out on this many sites at most, and scaled to all.
 MOST_SITES = 5000
@@ -27,13 +31,13 @@ def learn_reference(model: GraphModel, table: Table, mean: np.ndarray, fitted: b
     years, year = np.unique(table.years, return_inverse=True)
     totals = site_totals(model, table, mean)
     levels = _levels(table, year, mean, totals)
-    mean = mean * levels[year]
+    plain, mean = mean, mean * levels[year]
     noise, noise_error = noise_within_sites(table, mean) or (0.0, 0.0)
     # In the normal approximation, each site's information about alpha is half this squared.
     information = np.sum((totals.predicted * totals.weight) ** 2) / 2
     site_years = years_in_totals(table.site_numbers, mean, table.duration)
     factor = NETWORK_FACTOR if fitted and not model.findings.distribution else 1.0
-    return Reference(
+    reference = Reference(
         sites=len(totals.alpha),
         years=tuple(years.tolist()),
         levels=tuple(levels.tolist()),
@@ -45,6 +49,26 @@ def learn_reference(model: GraphModel, table: Table, mean: np.ndarray, fitted: b
         noise_error=noise_error,
         site_years=float(np.average(site_years, weights=totals.predicted)),
     )
+    return dataclasses.replace(reference, spatial=_spatial(model, reference, table, plain))
+
+
+def _spatial(
+    model: GraphModel, reference: Reference, table: Table, mean: np.ndarray
+) -> SpatialCovariance | None:
+    """From a placebo study: the later half of the years, as the earlier half predicts it."""
+    if not (table.roles.position and table.is_panel):
+        return None
+    is_after = table.years >= reference.years[len(reference.years) // 2]
+    has_both = np.bincount(table.sites, is_after) * np.bincount(table.sites, ~is_after) > 0
+    if not has_both.any():
+        return None
+    before, after = (
+        period_of(reference, table.take(rows), mean[rows], by_year=True)
+        for rows in (has_both[table.sites] & ~is_after, has_both[table.sites] & is_after)
+    )
+    expected, variance = site_forecasts(model, reference, before, after)
+    years_apart = float(after.table.years.mean() - before.table.years.mean())
+    return fit_spatial_covariance(after.table, expected, variance, years_apart)
 
 
 def _extra_alpha(model: GraphModel, totals: SiteTotals) -> float:
@@ -75,13 +99,6 @@ def _levels(table: Table, year: np.ndarray, mean: np.ndarray, totals: SiteTotals
         if np.abs(step - 1).max() < 1e-6:
             break
     return levels
-
-
-def error_terms(model: GraphModel | None, table: Table, of_years: np.ndarray) -> np.ndarray:
-    """(rows, terms) in the covariance's order. `of_years` is each row's share of each level."""
-    if model is None:
-        return of_years
-    return np.hstack([of_years, model.encoder.transform(table)])
 
 
 def _covariance(

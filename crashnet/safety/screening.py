@@ -13,8 +13,9 @@ from crashnet.data.roads.routes import Stretches
 from crashnet.data.roles import METRES, in_unit, named
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
-from crashnet.models.local import parts_of
+from crashnet.models.local import named_members, parts_of
 from crashnet.models.model import Model
+from crashnet.models.recall import SpatialCovariance
 from crashnet.safety.bayes import latest_rows, refuse_repeats, site_totals
 from crashnet.safety.corridors import corridors_of
 from crashnet.safety.forecast import Method
@@ -22,6 +23,7 @@ from crashnet.safety.history import gather, level_of, posterior
 from crashnet.safety.levels.costs import Measure, measure_of
 from crashnet.safety.levels.estimates import PER_LEVEL, by_level, require_level_counts
 from crashnet.safety.noise import noise_within_sites
+from crashnet.safety.spatial import USUAL, fitted_covariance
 from crashnet.safety.windows import Spans, sliding_windows, summed
 from crashnet.settings import NonNegative, Positive, Share
 
@@ -87,13 +89,14 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     measure = measure_of(model, severity, settings.costs)
     sites, estimates = _estimates(model, table, settings, measure)
     spans, corridor = None, None
+    spatial = fitted_covariance(part.reference for part in named_members(model).values()) or USUAL
     if settings.corridors:
         sites, estimates = _present(sites, estimates)
         corridor = choose_corridors(sites, estimates["expected"] / estimates["years"], settings)
-        spans, places, columns = _corridors(sites, estimates, corridor, settings)
+        spans, places, columns = _corridors(sites, estimates, corridor, settings, spatial)
     elif settings.window:
         step = settings.step or settings.window / STEPS_A_WINDOW
-        spans, values = sliding_windows(sites, estimates, settings.window, step)
+        spans, values = sliding_windows(sites, estimates, settings.window, step, spatial)
         length = at_least(spans.stretches.end - spans.stretches.begin, table, settings)
         places, columns = spans.places(sites), _ranked_columns(values, length, settings)
     else:
@@ -143,7 +146,11 @@ def choose_corridors(sites: Table, value: pd.Series, settings: ScreenSettings) -
 
 
 def _corridors(
-    sites: Table, estimates: pd.DataFrame, corridor: np.ndarray, settings: ScreenSettings
+    sites: Table,
+    estimates: pd.DataFrame,
+    corridor: np.ndarray,
+    settings: ScreenSettings,
+    spatial: SpatialCovariance,
 ) -> tuple[Spans, pd.DataFrame, dict[str, np.ndarray]]:
     """They are listed by their expected crashes per length and year."""
     segments, inside = Stretches.of(sites), np.flatnonzero(corridor >= 0)
@@ -160,7 +167,7 @@ def _corridors(
     places, length = spans.places(sites), ends["length"].to_numpy().round(6)
     places[sites.roles.length] = length
     by_density = dataclasses.replace(settings, by="expected", per_length=True, per_year=True)
-    values = summed(segments, estimates, spans.stretches)
+    values = summed(sites, estimates, spans.stretches, spatial)
     return spans, places, _ranked_columns(values, length, by_density)
 
 

@@ -3,25 +3,24 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from crashnet.data.table import Table
-from crashnet.data.years import require_ids
-from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.chain import shares_of
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
-from crashnet.models.recall import Reference, Sample
-from crashnet.safety.bayes import SiteTotals, refuse_repeats, site_totals
+from crashnet.models.recall import Reference, SpatialCovariance
+from crashnet.safety.bayes import SiteTotals, site_totals
 from crashnet.safety.levels.treated import UntreatedShares, untreated_shares
 from crashnet.safety.reference import learn_reference
-from crashnet.safety.untreated import covered, untreated
-
-TREND_COUNTS = "Any general rise or fall in crashes is counted as the treatment's effect."
+from crashnet.safety.spatial import DEGREES_OF_FREEDOM, USUAL, fitted_covariance, shared_variance
+from crashnet.safety.study_periods import Periods
+from crashnet.safety.untreated import Untreated, covered, untreated
 
 
 @dataclass(frozen=True)
@@ -36,43 +35,90 @@ class Cmf:
     expected_variance: float
 
 
-def before_after(
-    model: Model,
-    before: Table,
-    after: Table,
-    level: float,
-    reference: Table | None = None,
-    severity: Sequence[str] = (),
-) -> pd.DataFrame:
-    """The rows "empirical_bayes", "naive" and "textbook", then the first for each severity level.
-
-    The untreated sites are those of `reference`, or else those that `model` was fitted to.
-    """
-    _warn_if_treated_are_reference(model, before, reference)
-    before, after = _paired(before, after)
-    groups = _groups(model, before, after, reference)
-    shares = None
-    if severity or (before.roles.levels and after.roles.levels):
-        model.require_levels("severity")
-        shares = untreated_shares(model, before, after, reference)
-    study = Study(model, before, after, groups, shares, _year_coverage(groups, before, after))
-    if severity:
-        return study.estimates(level, model.weights_for(severity))
-    tables = [study.estimates(level, None)]
-    for name in model.roles.severity if shares else ():
-        own = study.estimates(level, model.weights_for(name)).head(1)
-        tables.append(own.rename(index={"empirical_bayes": f"empirical_bayes_{name}"}))
-    return pd.concat(tables)
-
-
 @dataclass(frozen=True, eq=False)
 class Study:
+    """The untreated sites are in `groups`, which is empty if nothing is known of any."""
+
     model: Model
-    before: Table
-    after: Table
+    periods: Periods
     groups: list["Group"]
     shares: UntreatedShares | None
-    coverage: float
+
+    @classmethod
+    def of(
+        cls, model: Model, periods: Periods, reference: Table | None, needs_levels: bool
+    ) -> "Study":
+        """The untreated sites are those of `reference`, or else the model's training sites."""
+        before, after, shares = periods.before, periods.after, None
+        if needs_levels or (before.roles.levels and after.roles.levels):
+            model.require_levels("severity")
+            shares = untreated_shares(model, before, after, reference)
+        return cls(model, periods, _groups(model, before, after, reference), shares)
+
+    @property
+    def before(self) -> Table:
+        return self.periods.before
+
+    @property
+    def after(self) -> Table:
+        return self.periods.after
+
+    @cached_property
+    def spatial(self) -> SpatialCovariance | None:
+        return fitted_covariance(group.reference for group in self.groups)
+
+    def shared_variance(self, expected: np.ndarray) -> float:
+        """What neighbours add to the variance of the rows' `expected` crashes after."""
+        covariance = self.spatial or USUAL
+        # Neighbours drift, so periods that lie further apart than the placebos' differ by more.
+        growth = max(self.periods.years_apart / covariance.years_apart, 1)
+        return growth * shared_variance(covariance, self.after, expected)
+
+    @cached_property
+    def expected_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """All the crashes that each row before and after would have had, untreated."""
+        if not self.groups:
+            totals = site_totals(self.model, self.before)
+            multiple = totals.expected / totals.predicted
+            return (
+                self.model.mean_unseen(self.before) * multiple[self.before.sites],
+                self.model.mean_unseen(self.after) * multiple[self.after.sites],
+            )
+        before, after = np.zeros(len(self.before)), np.zeros(len(self.after))
+        for group, part in zip(self.groups, self._untreated(np.ones(len(after))), strict=True):
+            before[group.earlier], after[group.later] = part.before_by_row, part.by_row
+        return before, after
+
+    def _untreated(self, share: np.ndarray) -> list[Untreated]:
+        return [
+            untreated(
+                group.model,
+                group.reference,
+                self.before.take(group.earlier),
+                self.after.take(group.later),
+                share[group.later],
+            )
+            for group in self.groups
+        ]
+
+    def table(self, level: float, severity: Sequence[str]) -> pd.DataFrame:
+        """The rows "empirical_bayes", "naive" and "textbook", then the first for each level."""
+        if severity:
+            return self.estimates(level, self.model.weights_for(severity))
+        tables = [self.estimates(level, None)]
+        for name in self.model.roles.severity if self.shares else ():
+            own = self.estimates(level, self.model.weights_for(name)).head(1)
+            tables.append(own.rename(index={"empirical_bayes": f"empirical_bayes_{name}"}))
+        return pd.concat(tables)
+
+    @cached_property
+    def has_level(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether the reference sites give a level for the year of each row, before and after."""
+        before, after = np.zeros(len(self.before), bool), np.zeros(len(self.after), bool)
+        for group in self.groups:
+            before[group.earlier] = covered(group.reference, self.before.take(group.earlier))
+            after[group.later] = covered(group.reference, self.after.take(group.later))
+        return before, after
 
     def estimates(self, level: float, weights: np.ndarray | None) -> pd.DataFrame:
         """For the sum of the severity levels that have a weight, or for all crashes."""
@@ -90,7 +136,7 @@ class Study:
             years_before=then.years.mean(),
             years_after=now.years.mean(),
             trend=[trend, np.nan, np.nan],
-            years_covered=[self.coverage, 0.0, 0.0],
+            years_covered=[np.concatenate(self.has_level).mean(), 0.0, 0.0],
         )
 
     def _totals(self, table: Table, weights: np.ndarray | None) -> SiteTotals:
@@ -106,25 +152,21 @@ class Study:
 
     def _best(self, crashes: float, level: float, weights: np.ndarray | None) -> tuple[Cmf, float]:
         """The estimate with the yearly levels and every uncertainty, and the trend allowed for."""
-        shares, expected, parts = self.shares, np.zeros(len(self.after)), []
+        shares, expected = self.shares, np.zeros(len(self.after))
         share = np.ones(len(self.after))
         if shares and weights is not None:
             share = shares.division.share(weights)
-        for group in self.groups:
-            after = self.after.take(group.later)
-            parts.append(
-                untreated(group.model, group.reference, group.before, after, share[group.later])
-            )
-            expected[group.later] = parts[-1].by_row
+        parts = self._untreated(share)
+        for group, part in zip(self.groups, parts, strict=True):
+            expected[group.later] = part.by_row
         without, of_risks = expected.sum(), sum(part.of_risks for part in parts)
         trend = without / sum(part.expected / part.trend for part in parts)
         variance = of_risks + sum(part.of_model + part.of_noise for part in parts)
         if shares and weights is not None:
             variance += shares.variance(weights, expected)
         sites = sum(group.reference.sites for group in self.groups)
-        return _widened(
-            _textbook(crashes, without, of_risks, level), variance, crashes, sites, level
-        ), trend
+        plain, shared = _textbook(crashes, without, of_risks, level), self.shared_variance(expected)
+        return _widened(plain, variance + shared, shared, crashes, sites, level), trend
 
 
 def _textbook(
@@ -145,11 +187,11 @@ def _textbook(
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The treated sites of one model, or of one local model. `later` marks their rows after."""
+    """The treated sites of one model or local model, with their rows `earlier` and `later`."""
 
     model: GraphModel
     reference: Reference
-    before: Table
+    earlier: np.ndarray
     later: np.ndarray
 
 
@@ -166,102 +208,25 @@ def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> li
         known, later = references[id(part.model)], np.isin(after.site_keys, part.table.site_keys)
         if known is None:
             return []
-        groups.append(Group(part.model, known, part.table, later))
+        groups.append(Group(part.model, known, part.rows, later))
     return groups
 
 
-def _widened(plain: Cmf, variance: float, crashes: float, sites: int, level: float) -> Cmf:
-    """With the whole `variance` of the untreated crashes, which rests on that many sites."""
+def _widened(
+    plain: Cmf, variance: float, shared: float, crashes: float, sites: int, level: float
+) -> Cmf:
+    """With the whole `variance` of the untreated crashes, which rests on that many sites.
+
+    `shared` is the part of it that comes from neighbours.
+    """
     without, cmf = plain.expected_without, plain.cmf
     if crashes == 0:
         high = plain.high * np.exp(np.sqrt(variance) / without)
         return dataclasses.replace(plain, high=high, expected_variance=variance)
     # A ratio's error is nearer to normal on the log scale.
     log_error = np.sqrt(1 / crashes + variance / without**2)
-    reach = np.exp(special.stdtrit(max(sites - 1, 1), (1 + level) / 2) * log_error)
+    # Satterthwaite's degrees of freedom for a sum of variances.
+    of_neighbours = shared / (without * log_error) ** 2
+    freedom = 1 / (1 / max(sites - 1, 1) + of_neighbours**2 / DEGREES_OF_FREEDOM)
+    reach = np.exp(special.stdtrit(freedom, (1 + level) / 2) * log_error)
     return Cmf(cmf, cmf * log_error, cmf / reach, cmf * reach, without, variance)
-
-
-def _year_coverage(groups: list[Group], before: Table, after: Table) -> float:
-    """The share of the rows whose year has a reference level. Anything less gets a warning."""
-    if not groups:
-        warn(
-            "The model holds no record of untreated sites, so the interval leaves out its own "
-            f"uncertainty. {TREND_COUNTS} Give untreated sites over both periods as reference=."
-        )
-        return 0.0
-    lacking, rows = set(), 0
-    for group in groups:
-        for table in (group.before, after.take(group.later)):
-            has_level = covered(group.reference, table)
-            lacking |= set(table.years[~has_level])
-            rows += has_level.sum()
-    if not (before.roles.year and after.roles.year):
-        warn(
-            f"The treated rows have no year. {TREND_COUNTS} "
-            "Give a row per site and year, with data.year."
-        )
-    elif lacking:
-        years = listed(f"{year:g}" for year in sorted(lacking))
-        warn(
-            f"The reference sites do not span both periods: they give no level for {years}. "
-            "Any general rise or fall in crashes in those years is counted as the treatment's "
-            "effect. Train on untreated sites with a row for each year, or give them as reference=."
-        )
-    return rows / (len(before) + len(after))
-
-
-def _warn_if_treated_are_reference(model: Model, before: Table, reference: Table | None) -> None:
-    samples = [sample for sample in (model.sample, reference and Sample.of(reference)) if sample]
-    seen = np.any([sample.has_sites(before) for sample in samples], axis=0)
-    if seen.any():
-        first = before.origin.row(before.frame.index[seen.argmax()])
-        sites = len(np.unique(before.site_keys[seen]))
-        warn(
-            f"{before.origin.name}: {sites:,} treated sites, first row {first}, "
-            "were in the model's training rows or the reference, going by their ids. "
-            "Their crashes then shape what they are compared with, which biases the CMF. "
-            "Train on untreated sites only."
-        )
-
-
-def _paired(before: Table, after: Table) -> tuple[Table, Table]:
-    """The usable rows of the sites that both tables have."""
-    require_ids(before.roles)
-    if not before.roles.site_columns:
-        if len(before) != len(after):
-            raise CrashnetError(
-                f"{before.origin.name} has {len(before):,} rows and {after.origin.name} has "
-                f"{len(after):,}. Name the column that pairs them with data.site=COLUMN."
-            )
-        warn("No data.site is named, so the two tables' rows are paired in order.")
-        before, after = _numbered(before), _numbered(after)
-    before, after = before.usable(), after.usable()
-    shared = np.intersect1d(before.site_keys, after.site_keys)
-    if not len(shared):
-        raise CrashnetError(
-            f"{before.origin.name} and {after.origin.name} have no site in common. "
-            "Check data.site, and that ids are spelled alike."
-        )
-    tables = []
-    for table in (before, after):
-        refuse_repeats(table)
-        paired = np.isin(table.site_keys, shared)
-        if not paired.all():
-            rows = listed(table.origin.row(label) for label in table.frame.index[~paired])
-            warn(f"{table.origin.name}: rows {rows} have no partner in the other period; left out.")
-        tables.append(table.take(paired))
-    if before.roles.year and after.roles.year:
-        last = pd.Series(tables[0].years).groupby(tables[0].sites).max()
-        if (pd.Series(tables[1].years).groupby(tables[1].sites).min() <= last).any():
-            raise CrashnetError(
-                f"Some years of {after.origin.name} are not after the same site's years in "
-                f"{before.origin.name}. Check that before= and after= are the right way round."
-            )
-    return tables[0], tables[1]
-
-
-def _numbered(table: Table) -> Table:
-    """With each row's position as its site id, in a column that no user's can be named like."""
-    frame = table.frame.assign(**{" pair": np.arange(len(table), dtype=float)})
-    return Table(frame, table.roles, table.origin).with_roles(site=(" pair",))

@@ -9,13 +9,13 @@ from crashnet.models.graph_model import GraphModel
 from crashnet.models.recall import Reference
 from crashnet.safety.bayes import site_totals
 from crashnet.safety.noise import years_in_totals
-from crashnet.safety.reference import error_terms
 
 
 @dataclass(frozen=True, eq=False)
 class Untreated:
     """`expected` has three variances: of the sites' own risks, of the model and its levels, and
-    of the noise in the years after. `trend` is the factor that the levels have put into it."""
+    of the noise in the years after. `trend` is the factor that the levels have put into it.
+    `by_row` divides it among the rows after, and `before_by_row` is the same for those before."""
 
     expected: float
     of_risks: float
@@ -23,6 +23,14 @@ class Untreated:
     of_noise: float
     trend: float
     by_row: np.ndarray
+    before_by_row: np.ndarray
+
+
+def error_terms(model: GraphModel | None, table: Table, of_years: np.ndarray) -> np.ndarray:
+    """(rows, terms) in the covariance's order. `of_years` is each row's share of each level."""
+    if model is None:
+        return of_years
+    return np.hstack([of_years, model.encoder.transform(table)])
 
 
 def covered(reference: Reference | None, table: Table) -> np.ndarray:
@@ -50,14 +58,13 @@ class Period:
         return years_in_totals(self.table.sites, self.mean, self.table.duration)
 
 
-def _period(model: GraphModel, reference: Reference, table: Table, by_year: bool) -> Period:
+def period_of(reference: Reference, table: Table, plain: np.ndarray, by_year: bool) -> Period:
     """A year without a level takes the nearest one's. Unless `by_year`, all take their mean."""
     years = np.array(reference.years)
     if by_year:
         of_years = np.eye(len(years))[np.abs(table.years[:, None] - years).argmin(axis=1)]
     else:
         of_years = np.full((len(table), len(years)), 1 / len(years))
-    plain = model.mean_unseen(table)
     return Period(table, plain, plain * (of_years @ reference.levels), of_years)
 
 
@@ -83,14 +90,41 @@ def _risks(before: Period, of_totals: np.ndarray, noise: float, site_years: floa
     return Risks(multiple, alpha * multiple * (1 - own_weight), own_weight)
 
 
+def _alpha(model: GraphModel, reference: Reference, before: Period) -> np.ndarray:
+    return site_totals(model, before.table, before.plain).alpha + reference.extra_alpha
+
+
+def site_forecasts(
+    model: GraphModel, reference: Reference, before: Period, after: Period
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's expected crashes after, and their variance from its own risk and noise."""
+    risks = _risks(before, _alpha(model, reference, before), reference.noise, reference.site_years)
+    expected = after.predicted * risks.multiple
+    of_noise = reference.noise * expected**2 / after.years
+    return expected, after.predicted**2 * risks.variance + of_noise
+
+
+def variance_of_contrast(
+    model: GraphModel, reference: Reference, table: Table, weights: np.ndarray
+) -> float:
+    """Of the sum of the rows' log means times `weights`, from the noise and the model's error."""
+    fitted = model if len(reference.covariance) > len(reference.years) else None
+    of_years = period_of(reference, table, weights, by_year=True).of_years
+    slope = weights @ error_terms(fitted, table, of_years)
+    of_noise = reference.noise * np.sum(weights**2 / table.duration)
+    return float(slope @ reference.covariance @ slope + of_noise)
+
+
 def untreated(
     model: GraphModel, reference: Reference, before: Table, after: Table, share: np.ndarray
 ) -> Untreated:
     """`share` is the part of each row's crashes after that is counted: 1 for all levels."""
     by_year = bool(covered(reference, before).any() and covered(reference, after).any())
-    then, now = (_period(model, reference, table, by_year) for table in (before, after))
+    then, now = (
+        period_of(reference, table, model.mean_unseen(table), by_year) for table in (before, after)
+    )
     now = Period(after, now.plain * share, now.mean * share, now.of_years)
-    alpha = site_totals(model, before, then.plain).alpha + reference.extra_alpha
+    alpha = _alpha(model, reference, then)
     risks = _risks(then, alpha, reference.noise, reference.site_years)
     expected = now.predicted * risks.multiple
 
@@ -120,4 +154,5 @@ def untreated(
         of_noise=reference.noise * np.sum(expected**2 / now.years),
         trend=trend if by_year else np.nan,
         by_row=raising,
+        before_by_row=then.mean * risks.multiple[before.sites],
     )

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from crashnet import limits
+from crashnet.data.context.network import miles_a_unit
 from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.table import Table
+from crashnet.models.recall import SpatialCovariance
+from crashnet.safety.spatial import mean_covariance
 
 
 class Spans(NamedTuple):
@@ -23,12 +26,12 @@ class Spans(NamedTuple):
 
 
 def sliding_windows(
-    sites: Table, estimates: pd.DataFrame, window: float, step: float
+    sites: Table, estimates: pd.DataFrame, window: float, step: float, spatial: SpatialCovariance
 ) -> tuple[Spans, pd.DataFrame]:
     """Each window's place and estimates. Windows never cross a gap in the route."""
     unbroken, first_segment = Stretches.of(sites).unbroken()
     windows, stretch = _slide(unbroken, window, step)
-    return Spans(windows, first_segment[stretch]), summed(Stretches.of(sites), estimates, windows)
+    return Spans(windows, first_segment[stretch]), summed(sites, estimates, windows, spatial)
 
 
 def _slide(unbroken: Stretches, window: float, step: float) -> tuple[Stretches, np.ndarray]:
@@ -43,16 +46,26 @@ def _slide(unbroken: Stretches, window: float, step: float) -> tuple[Stretches, 
     return Stretches(on.route, np.maximum(end - window, on.begin).round(6), end), stretch
 
 
-def summed(segments: Stretches, estimates: pd.DataFrame, windows: Stretches) -> pd.DataFrame:
-    """Crashes add up. Years, weight and alpha do not, so they are summed as weighted totals."""
+def summed(
+    sites: Table, estimates: pd.DataFrame, windows: Stretches, spatial: SpatialCovariance
+) -> pd.DataFrame:
+    """Crashes add up. Years, weight and alpha do not, so they are summed as weighted totals.
+
+    The variance has the covariance of each pair of sites besides their own variances.
+    """
+    segments = Stretches.of(sites)
     totals = estimates.assign(
+        squares=estimates["expected"] ** 2,
         years=estimates["years"] * (segments.end - segments.begin),
         weight=estimates["weight"] * estimates["predicted"],
         alpha=estimates["alpha"] * estimates["predicted"] ** 2,
     )
     sums = pd.DataFrame(Line(segments, totals.to_numpy()).sums(windows), columns=totals.columns)
     predicted = sums["predicted"].clip(lower=1e-12)
+    of_pairs = (sums["expected"] ** 2 - sums.pop("squares")).clip(lower=0)
+    miles = (windows.end - windows.begin) * miles_a_unit(sites)
     return sums.assign(
+        variance=sums["variance"] + of_pairs * mean_covariance(spatial, miles),
         years=sums["years"] / (windows.end - windows.begin),
         weight=sums["weight"] / predicted,
         alpha=sums["alpha"] / predicted**2,

@@ -49,6 +49,17 @@ class DataKeys:
         disk.refuse_existing(path, self.overwrite)
         return path
 
+    def page_path(self, report: Path | None, output: Path | None) -> Path:
+        """The page that may be written: `report`, or else one beside `output`."""
+        if report is None and output is not None:
+            report = output.with_suffix(".html")
+            if report.exists() and not self.overwrite:  # As when ranked.xlsx follows ranked.csv.
+                report = output.with_name(f"{output.name}.html")
+        report = self.writable("report", report)
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise CrashnetError("The report is a web page: end its name in .html.")
+        return report
+
     def writable_folder(self, out: Path | None, names: tuple[str, ...]) -> Path:
         """The folder `out`, if none of the files `names` in it is in the way."""
         folder = required("out", out)

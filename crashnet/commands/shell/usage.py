@@ -89,10 +89,15 @@ COMMANDS = {
     ),
     "before-after": Usage(
         "Estimate a treatment's crash modification factor.",
-        "crashnet before-after run=runs/reference before=before.csv after=after.csv",
         """
-        run, before, after   before_duration, after_duration   level=0.95   severity=LEVELS
-        reference=FILE of untreated sites (default: the run's)   output=FILE (.csv, .xlsx or .json)
+        crashnet before-after run=runs/reference input=treated.csv installed=built output=cmf.xlsx
+        crashnet before-after run=runs/reference before=before.csv after=after.csv
+        """,
+        """
+        run   input=FILE installed=COLUMN of each site's year, which is left out
+        or before=FILE after=FILE   before_duration, after_duration
+        reference=FILE of untreated sites (default: the run's)   level=0.95   severity=LEVELS
+        output=FILE (.csv, .xlsx or .json)   report=FILE.html
         """,
     ),
     "prepare": Usage(

@@ -16,12 +16,17 @@ YEARS = range(1900, 2100)
 EXCEL_START, EXCEL_DAYS = date(1899, 12, 30), range(29_221, 58_441)
 # Times since 1970, as GIS services give them: 10 digits are seconds and 13 milliseconds.
 TICKS_A_SECOND = {10: 1, 12: 1000, 13: 1000}
+NAME_FORMAT = (
+    "Fix the cell, or say how dates are written, as in date_format=dd/mm/yy or date_format=yymmdd."
+)
 _TIME = re.compile(r"[T ,:_]+\d{1,2}:\d\d.*$")
 _SHORT = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ](\d\d?)")
 _NAMED_MONTH = re.compile(r"(?:\d\d?\W*[^\W\d]{3,}|[^\W\d]{3,}\W+\d\d?(?:st|nd|rd|th)?\W)\W*(\d\d)")
 
 
-def years_of(frame: pd.DataFrame, name: str, date_format: str | None = None) -> np.ndarray:
+def years_of(
+    frame: pd.DataFrame, name: str, date_format: str | None = None, remedy: str = NAME_FORMAT
+) -> np.ndarray:
     """Each row's year from a column of years or dates; NaN where it is blank."""
     values, origin = cells.column(frame, name), cells.origin_of(frame)
     codes, texts = cells.distinct(values)
@@ -34,10 +39,7 @@ def years_of(frame: pd.DataFrame, name: str, date_format: str | None = None) -> 
         year = _by_format(text, date_format) if date_format else _year(text, short_place)
         if year not in YEARS:
             where = origin.cell(values.index[np.argmax(codes == index)], values.name)
-            raise CrashnetError(
-                f'{where}: cannot tell the year of "{text[:40]}". Fix the cell, or say how dates '
-                "are written, as in date_format=dd/mm/yy or date_format=yymmdd."
-            )
+            raise CrashnetError(f'{where}: cannot tell the year of "{text[:40]}". {remedy}')
         years[index] = year
     return years[codes]
 

@@ -15,6 +15,7 @@ from crashnet.models.findings import Coefficient, Findings
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, layer
 from crashnet.models.regression import diagnostics
+from crashnet.models.regression.clusters import Clusters, clusters_of, site_clusters
 from crashnet.models.regression.fitter import PARTS, WEAK_PENALTY, CountFit, CountFitter
 from crashnet.models.regression.likelihood import Predictor
 from crashnet.models.regression.terms import (
@@ -39,21 +40,18 @@ class Settings:
     exposure: Literal["separate", "combined"]
     drop_correlated: bool
     backward: Share | None
-    standard_errors: Literal["clustered", "independent"]
+    standard_errors: Literal["clustered", "by_site", "independent"]
     min_level_rows: Count
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """One fit. `terms` are by part of the likelihood: "mean", "alpha" and "inflation".
-
-    `clusters` has each row's site, if standard errors are clustered.
-    """
+    """One fit. `terms` are by part of the likelihood: "mean", "alpha" and "inflation"."""
 
     terms: dict[str, Terms]
     fitter: CountFitter
     family: str
-    clusters: np.ndarray | None
+    clusters: Clusters | None
 
     @property
     def result(self) -> CountFit:
@@ -135,13 +133,15 @@ def _fit_terms(
     fitter = CountFitter(table.counts, parts)
     is_chosen = settings.distribution == "best"
     family = diagnostics.choose_family(fitter) if is_chosen else settings.distribution
-    clusters = clusters_of(table) if settings.standard_errors == "clustered" else None
-    return Regression(terms, fitter, family, clusters)
+    return Regression(terms, fitter, family, _clusters(settings, table))
 
 
-def clusters_of(table: Table) -> np.ndarray | None:
-    """Each row's site, if there are several sites and they repeat."""
-    return table.sites if table.is_panel and table.sites.any() else None
+def _clusters(settings: Settings, table: Table) -> Clusters | None:
+    """None where the rows are taken as independent, as they are if each is a cluster."""
+    if settings.standard_errors == "independent":
+        return None
+    clusters = site_clusters(table) if settings.standard_errors == "by_site" else clusters_of(table)
+    return clusters if 1 < clusters.count < len(table) else None
 
 
 def weak_penalties(design: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -191,6 +191,7 @@ def _findings(regression: Regression, settings: Settings) -> Findings:
     aic_by_family = None
     if settings.distribution == "best":
         aic_by_family = {name: diagnostics.aic(fitter, name) for name in PARTS}
+    clusters = regression.clusters
     return Findings(
         distribution=regression.family,
         coefficients=[row for part in result.slices for row in _coefficients(regression, part)],
@@ -198,7 +199,9 @@ def _findings(regression: Regression, settings: Settings) -> Findings:
         overdispersion=diagnostics.overdispersion_tests(fitter),
         vuong=[diagnostics.vuong(fitter, *pair) for pair in pairs],
         aic_by_family=aic_by_family,
-        clustered_sites=None if regression.clusters is None else int(regression.clusters.max()) + 1,
+        clustered_sites=clusters.sites if clusters else None,
+        clustered_stretches=clusters.count if clusters and clusters.miles else None,
+        stretch_miles=clusters.miles if clusters and clusters.miles != np.inf else None,
     )
 
 

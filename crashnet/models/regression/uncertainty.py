@@ -1,4 +1,4 @@
-"""The uncertainty of a regression's coefficients, clustered by site where sites repeat.
+"""The uncertainty of a regression's coefficients, clustered by site or by stretch of road.
 
 A site's years share whatever the inputs miss about it, so they are not independent evidence.
 """
@@ -6,13 +6,16 @@ A site's years share whatever the inputs miss about it, so they are not independ
 import numpy as np
 from scipy import linalg, sparse, special
 
+from crashnet.models.regression.clusters import Clusters, effective_number, stretch_numbers
 from crashnet.models.regression.estimate import Estimate
 from crashnet.models.regression.fitter import CountFit
 from crashnet.models.regression.likelihood import CountLikelihood, weighted_product
 
-# A sandwich takes its variance from the sites' residuals, and a few sites that decide a coefficient
-# have next to none. Under this many, the ordinary variance is its floor.
-FEWEST_SITES = 10
+# A sandwich takes its variance from the clusters' residuals, and a few clusters that decide a
+# coefficient have next to none. Under this many, the ordinary variance is its floor.
+FEWEST_CLUSTERS = 10
+# Under this many, one stretch decides it. Stretches differ as under a t with this freedom.
+ONE_CLUSTER, DEGREES_OF_FREEDOM = 1.5, 6
 
 
 def small_sample_factor(sites: int, terms: int) -> float:
@@ -24,17 +27,17 @@ def small_sample_factor(sites: int, terms: int) -> float:
 
 
 class Uncertainty:
-    """Without `sites`, the rows are independent. With them it is R's vcovCL(type = "HC0")."""
+    """Without `clusters`, the rows are independent. With them it is R's vcovCL(type = "HC0")."""
 
-    def __init__(self, fit: CountFit, sites: np.ndarray | None) -> None:
-        self.fit, self.sites, self._factor = fit, sites, 1.0
-        if sites is None:
+    def __init__(self, fit: CountFit, clusters: Clusters | None) -> None:
+        self.fit, self.clusters, self._factor = fit, clusters, 1.0
+        if clusters is None:
             return
-        self._factor = max(small_sample_factor(sites.max() + 1, len(fit.params)), 1.0)
-        likelihood, rows = fit.likelihood, np.arange(len(sites))
-        self._summing = sparse.csr_array((np.ones(len(sites)), (sites, rows)))
+        self._factor = max(small_sample_factor(clusters.sites, len(fit.params)), 1.0)
+        likelihood, rows = fit.likelihood, np.arange(len(clusters.numbers))
+        self._summing = sparse.csr_array((np.ones(len(rows)), (clusters.numbers, rows)))
         self._weights, self._bread = _weights_and_bread(fit)
-        slopes = likelihood.slopes(fit.params)
+        self._slopes = slopes = likelihood.slopes(fit.params)
         self._scores = np.hstack(
             [
                 self._summing.multiply(slopes[name]) @ part.design
@@ -45,7 +48,10 @@ class Uncertainty:
     def estimate(self, contrast: np.ndarray) -> Estimate:
         """Of the sum of the parameters, each times its entry in `contrast`."""
         covariance, df = self._covariance(contrast[None])
-        error = np.sqrt(covariance[0, 0])
+        variance = covariance[0, 0]
+        if df <= 1 and (of_stretch := self._variance_of_one_stretch(contrast)) is not None:
+            variance, df = variance + of_stretch, DEGREES_OF_FREEDOM
+        error = np.sqrt(variance)
         return Estimate(contrast @ self.fit.params, error, df, widening=np.sqrt(self._factor))
 
     def joint_p(self, positions: list[int]) -> float:
@@ -61,27 +67,53 @@ class Uncertainty:
 
     def _covariance(self, contrasts: np.ndarray) -> tuple[np.ndarray, float]:
         ordinary = contrasts @ self.fit.covariance @ contrasts.T
-        if self.sites is None:
+        if self.clusters is None:
             return ordinary, np.inf
         directions = self._bread @ contrasts.T
         influence = self._scores @ directions
-        sites = len(influence)
-        covariance = influence.T @ influence * sites / (sites - 1)
-        deciding = np.array([self._deciding_sites(direction) for direction in directions.T])
+        clusters = len(influence)
+        covariance = influence.T @ influence * clusters / (clusters - 1)
+        # The effective number behind each estimate (Carter, Schnepel and Steigerwald).
+        by_cluster = [self._summing @ self._row_variances(own) for own in directions.T]
+        deciding = np.array([effective_number(variances) for variances in by_cluster])
         shortfall = np.maximum(np.diag(ordinary) - np.diag(covariance), 0)
-        covariance += np.diag(np.where(deciding < FEWEST_SITES, shortfall, 0))
-        df = min(deciding.sum(), sites) - 1 if len(deciding) > 1 else deciding[0] - 1
+        covariance += np.diag(np.where(deciding < FEWEST_CLUSTERS, shortfall, 0))
+        df = min(deciding.sum(), clusters) - 1 if len(deciding) > 1 else deciding[0] - 1
         return covariance, max(df, 1.0)
 
-    def _deciding_sites(self, direction: np.ndarray) -> float:
-        """The effective number of sites behind an estimate (Carter, Schnepel and Steigerwald)."""
+    def _row_variances(self, direction: np.ndarray) -> np.ndarray:
+        """Each row's part in the ordinary variance of an estimate."""
         likelihood = self.fit.likelihood
-        variance = sum(
+        parts = [
             self._weights[name] * (part.design @ direction[likelihood.slices[name]]) ** 2
             for name, part in likelihood.parts.items()
-        )
-        by_site = self._summing @ variance
-        return by_site.sum() ** 2 / np.sum(by_site**2)
+        ]
+        return np.sum(parts, axis=0)
+
+    def _variance_of_one_stretch(self, contrast: np.ndarray) -> float | None:
+        """What the estimate's variance lacks if a single stretch decides it, or else None.
+
+        That stretch has no residual of its own, so other stretches of its length stand in for it.
+        """
+        if self.clusters is None or (places := self.clusters.places) is None:
+            return None
+        direction = self._bread @ contrast
+        row_variances = self._row_variances(direction)
+        by_cluster = self._summing @ row_variances
+        if effective_number(by_cluster) > ONE_CLUSTER:
+            return None
+        weights = row_variances * (self.clusters.numbers == by_cluster.argmax())
+        centre = np.average(places.middle, weights=weights)
+        squares = 12 * (places.middle - centre) ** 2 + (places.high - places.low) ** 2
+        miles = np.sqrt(np.average(squares, weights=weights))  # As if it were evenly filled.
+        stretches = stretch_numbers(places.route, places.middle, max(miles, 1e-3))
+        information = np.bincount(stretches, self._weights["mean"])
+        scores = np.bincount(stretches, self._slopes["mean"])
+        worth = information / (1 + information)  # A stretch with hardly a crash says little.
+        beyond_chance = np.average((scores**2 - information) / information**2, weights=worth**2)
+        design = self.fit.likelihood.parts["mean"].design
+        pull = self._weights["mean"] * (design @ direction[self.fit.slices["mean"]])
+        return max(float(beyond_chance), 0.0) * pull[weights > 0].sum() ** 2
 
 
 def _weights_and_bread(fit: CountFit) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -18,7 +18,6 @@ from crashnet.safety.screening import Screening, ScreenSettings
 # The top shares of the list that get a colour of their own. Corridors are all worth one.
 OF_SITES, OF_CORRIDORS = (0.01, 0.05, 0.1, 0.25, 1.0), (0.1, 0.3, 0.6, 1.0)
 INTERVAL = 0.9
-SPAN_CAVEAT = "its sites' errors are taken as independent, so the interval is too narrow"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ def explorer_content(
         "record": [_numbers(own) for own in _record(screening, table)],
         "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
         "span": _numbers(ranked["years"]),
-        "flags": _flags(screening),
+        "flags": list(ranked.get("flag", [""] * len(ranked))),
         "words": words,
         "present": settings.method == "forecast",
         "score": _score_words(settings, words, roles.length_unit),
@@ -71,12 +70,6 @@ def explorer_content(
     if len(legend) > 1 and not settings.corridors:
         legend[-1] = "the rest"
     return Content(data, drawing, classes, legend)
-
-
-def _flags(screening: Screening) -> list[str]:
-    flags = screening.ranked.get("flag", [""] * len(screening.ranked))
-    caveat = SPAN_CAVEAT if screening.spans else ""
-    return ["; ".join(filter(None, (flag, caveat))) for flag in flags]
 
 
 def _decimals(value: float) -> int:

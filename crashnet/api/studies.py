@@ -1,0 +1,93 @@
+"""A before-after study of a user's frames."""
+
+import numpy as np
+import pandas as pd
+
+from crashnet.api.frames import lasting, observed_table
+from crashnet.data import cells
+from crashnet.data.roads.dates import years_of
+from crashnet.data.sets.sources import tidied
+from crashnet.data.table import Table
+from crashnet.data.year_checks import warn_of_blanks_since, warn_of_flawed_years
+from crashnet.errors import CrashnetError, warn
+from crashnet.models.model import Model
+from crashnet.safety.study_checks import BeforeAfter, before_after
+from crashnet.safety.study_periods import (
+    Periods,
+    around_installation,
+    from_two_tables,
+    installation_of_rows,
+)
+
+Durations = tuple[float | str | None, float | str | None]
+
+
+def carry_out_study(
+    model: Model,
+    before: pd.DataFrame,
+    after: pd.DataFrame | None,
+    installed: str | None,
+    reference: pd.DataFrame | None,
+    level: float,
+    severity: tuple[str, ...],
+    durations: Durations,
+) -> BeforeAfter:
+    """Of two frames, or of `before` alone with its column `installed`."""
+    if installed is not None and after is None:
+        if any(durations):
+            raise CrashnetError("With installed, leave out before_duration and after_duration.")
+        table, years = _with_installation(model, before, installed)
+        periods = around_installation(table, years, installed)
+        if reference is None:
+            _warn_of_untreated_sites(table, years, installed)
+    elif installed is None and after is not None:
+        then, now = (
+            observed_table(lasting(model, duration), frame, checks_years=False)
+            for frame, duration in zip((before, after), durations, strict=True)
+        )
+        periods = from_two_tables(then, now)
+    else:
+        raise CrashnetError(
+            "Give one table, and in installed=COLUMN each site's year of installation. "
+            "Or else give a table before and a table after."
+        )
+    _warn_of_flawed_periods(periods)
+    untreated = None if reference is None else _reference_table(model, reference, installed)
+    return before_after(model, periods, level, untreated, severity)
+
+
+def _warn_of_flawed_periods(periods: Periods) -> None:
+    """Each period by itself, since a fall from one to the other is what the study looks for."""
+    for table, other in ((periods.before, periods.after), (periods.after, periods.before)):
+        warn_of_flawed_years(table)
+        warn_of_blanks_since(other, table)
+
+
+def _warn_of_untreated_sites(table: Table, years: np.ndarray, installed: str) -> None:
+    if sites := len(np.unique(table.sites[np.isnan(years)])):
+        warn(
+            f'{table.origin.name}: {sites:,} sites have no year in "{installed}" and are left out. '
+            "To compare the treated sites with them, give the same table as reference= too."
+        )
+
+
+def _reference_table(model: Model, frame: pd.DataFrame, installed: str | None) -> Table:
+    """If the frame has the column `installed`, only its sites without a year are untreated."""
+    if installed is None or cells.absent(frame, [installed]):
+        return observed_table(model, frame).usable()
+    table, years = _with_installation(model, frame, installed)
+    if not np.isnan(years).any():
+        raise CrashnetError(
+            f'{table.origin.name}: every site has a year in "{installed}", so none can be a '
+            "reference. Leave that cell blank for an untreated site."
+        )
+    untreated = table.take(np.isnan(years))
+    warn_of_flawed_years(untreated)
+    return untreated.usable()
+
+
+def _with_installation(model: Model, frame: pd.DataFrame, column: str) -> tuple[Table, np.ndarray]:
+    frame, _ = tidied(frame, model.input_roles(counts=True, sites=True))
+    table = observed_table(model, frame, checks_years=False)
+    typed = years_of(frame, column, remedy="Give a year such as 2019, or a blank if untreated.")
+    return table, installation_of_rows(table, typed, column)

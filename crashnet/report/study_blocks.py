@@ -1,0 +1,111 @@
+"""A before-after study's tables, plot and finding."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy import special
+
+from crashnet.report.blocks import Block, sentences
+from crashnet.report.plots import BLUE, GREY, ORANGE, panels, style
+from crashnet.safety.study_checks import BeforeAfter
+
+HEADINGS = {
+    "cmf": "CMF",
+    "std_error": "std. error",
+    "low": "low",
+    "high": "high",
+    "expected_without": "expected untreated",
+    "observed_after": "observed",
+}
+BY_YEAR_NOTE = (
+    "Expected crashes are those without the treatment. The years before should lie level. They lie "
+    "above 1 where sites were chosen for their crashes, which the estimate allows for. "
+    "They must include the years that the sites were chosen on."
+)
+
+
+def estimate_block(study: BeforeAfter) -> Block:
+    estimate = study.estimates.loc["empirical_bayes"]
+    table = study.estimates[list(HEADINGS)].round(5).rename(columns=HEADINGS)
+    note = (
+        f"A site covers {estimate.years_before:.3g} year(s) before and "
+        f"{estimate.years_after:.3g} after, on average. "
+        "The naive estimate ignores regression to the mean and changes in traffic. "
+        "The textbook's ignores the general trend, the model's own uncertainty, and that "
+        "neighbours change together."
+    )
+    title = f"Crash modification factor, {estimate.sites:,.0f} sites"
+    return Block(title, table.reset_index(), note)
+
+
+def by_year_blocks(study: BeforeAfter) -> list[Block]:
+    """None if the rows have no years."""
+    years = study.by_year.rename(columns=lambda name: name.replace("_", " "))
+    when = years.columns[1]
+    if years[when].isna().any():
+        return []
+    table = years.assign(**{when: years[when].map("{:g}".format)}).round(2)
+    title = "All crashes by year, observed over expected"
+    return [Block(title, table, BY_YEAR_NOTE, _by_year_plot(years, when))]
+
+
+@style()
+def _by_year_plot(years: pd.DataFrame, when: str) -> Figure:
+    figure, (axis,) = panels(1, height=3.4)
+    for period, colour in (("before", BLUE), ("after", ORANGE)):
+        own = years[years["period"] == period]
+        low = special.gammaincinv(np.maximum(own["observed"], 1e-9), 0.025) / own["expected"]
+        high = special.gammaincinv(own["observed"] + 1, 0.975) / own["expected"]
+        bars = np.maximum([own["ratio"] - low, high - own["ratio"]], 0)
+        axis.errorbar(own[when], own["ratio"], bars, fmt="o-", color=colour, label=period)
+    axis.axhline(1, color=GREY, lw=1, zorder=0)
+    axis.set(xlabel=when, ylabel="observed / expected without treatment", ylim=(0, None))
+    axis.set_title("Bars are 95% intervals of each count, from Poisson chance alone")
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axis.legend(loc="lower left")
+    return figure
+
+
+def finding(study: BeforeAfter, level: float, crashes: str) -> str:
+    estimate = study.estimates.loc["empirical_bayes"]
+    figure = (
+        f"CMF {estimate.cmf:.3f} ({level:.0%} interval {estimate.low:.3f} to {estimate.high:.3f})"
+    )
+    checks = sentences("Check this too:", *study.cautions) if study.cautions else None
+    if estimate.high < 1:
+        change = "fewer"
+    elif estimate.low > 1:
+        change = "more"
+    else:
+        change = "no clear change in"
+    if study.faults:
+        return sentences(
+            f"Do not quote this result. Empirical Bayes gives {figure}, which would mean {change} "
+            f"{crashes}, but that is no finding.",
+            *study.faults,
+            checks,
+        )
+    return sentences(
+        f"Empirical Bayes finds {change} {crashes} after treatment: {figure}.",
+        f"That allows for the reference sites' own change, {estimate.trend - 1:+.1%} "
+        "beyond what the model predicts.",
+        _on_trend(study),
+        checks,
+    )
+
+
+def _on_trend(study: BeforeAfter) -> str:
+    """A test that finds nothing may be too weak to, so this says what it leaves open."""
+    if study.trend is None:
+        return (
+            "A trend of the treated sites' own would count as the treatment's effect, and it takes "
+            "two years before with crashes to test for one."
+        )
+    low, high = study.trend.interval()
+    least, most = np.exp(np.array([low, high]) * study.years_apart)
+    return (
+        f"The years before show no clear trend of the treated sites' own: {np.expm1(low):+.1%} to "
+        f"{np.expm1(high):+.1%} a year. A trend in that range would by itself give a CMF of "
+        f"{least:.2f} to {most:.2f}."
+    )

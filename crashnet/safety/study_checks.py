@@ -1,0 +1,192 @@
+"""A whole before-after study: its estimates, and whether they should be quoted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from crashnet.data.table import Table
+from crashnet.data.year_checks import TOTAL_FACTOR, TOTAL_Z
+from crashnet.data.year_jumps import YearlyCounts, jumps
+from crashnet.errors import listed, warn
+from crashnet.models.model import Model
+from crashnet.models.recall import Sample
+from crashnet.models.regression.estimate import Estimate
+from crashnet.safety.pre_trend import YearlyShares
+from crashnet.safety.spatial import USUAL, shared_variance
+from crashnet.safety.study_periods import Periods, cautions_on_gap
+from crashnet.safety.treatment import Study
+from crashnet.safety.untreated import variance_of_contrast
+
+SIGNIFICANCE = 0.05
+# Treated sites that are a smaller share of the reference sites hardly move the CMF.
+MOST_TREATED = 0.05
+TREND_COUNTS = "Any general rise or fall in crashes is counted as the treatment's effect."
+
+
+@dataclass(frozen=True, eq=False)
+class BeforeAfter:
+    """`trend` is the treated sites' own yearly change in the log of their crashes before.
+
+    `faults` are reasons not to quote the result, and `cautions` what its reader should check.
+    """
+
+    estimates: pd.DataFrame
+    by_year: pd.DataFrame
+    trend: Estimate | None
+    years_apart: float
+    faults: list[str]
+    cautions: list[str]
+
+
+def before_after(
+    model: Model,
+    periods: Periods,
+    level: float,
+    reference: Table | None = None,
+    severity: Sequence[str] = (),
+) -> BeforeAfter:
+    study = Study.of(model, periods, reference, needs_levels=bool(severity))
+    trend = _trend_before(study)
+    overlap, is_large = _treated_among_reference(model, periods.before, reference)
+    faults = [
+        *(overlap if is_large else []),
+        *_years_without_reference(study),
+        *_own_trend(trend),
+        *_jumps_of_their_own(study),
+    ]
+    cautions = [*cautions_on_gap(periods), *_on_neighbours(study), *([] if is_large else overlap)]
+    for text in (*faults, *cautions):
+        warn(text)
+    estimates = study.table(level, severity)
+    is_best = estimates.index.str.startswith("empirical_bayes")
+    estimates = estimates.assign(
+        trend_before=np.where(is_best, np.expm1(trend.value) if trend else np.nan, np.nan),
+        trend_before_p=np.where(is_best, trend.p if trend else np.nan, np.nan),
+        quotable=(is_best & (not faults)).astype(int),
+    )
+    return BeforeAfter(estimates, _by_year(study), trend, periods.years_apart, faults, cautions)
+
+
+def _trend_before(study: Study) -> Estimate | None:
+    """None unless a site has crashes and two years before, whose levels the reference gives."""
+    if not study.has_level[0].all():
+        return None
+    before, (expected, _) = study.before, study.expected_rows
+    shares = YearlyShares.of(before, expected)
+    weights = shares.crashes * shares.time
+    variance = sum(
+        variance_of_contrast(
+            own.model, own.reference, before.take(own.earlier), weights[own.earlier]
+        )
+        for own in study.groups
+    )
+    # The score sets the later years against the earlier, as a small before-after study would.
+    variance += shared_variance(study.spatial or USUAL, before, np.maximum(weights, 0))
+    return shares.trend(variance)
+
+
+def _own_trend(trend: Estimate | None) -> list[str]:
+    if trend is None or trend.p >= SIGNIFICANCE:
+        return []
+    return [
+        f"Before the treatment, the treated sites' crashes already changed by "
+        f"{np.expm1(trend.value):+.1%} a year against the reference sites' (p = {trend.p:.2g}). "
+        "If that went on, the CMF counts it as the treatment's effect. Find reference sites that "
+        "share the trend, or start the period before earlier."
+    ]
+
+
+def _jumps_of_their_own(study: Study) -> list[str]:
+    """Within each period. A fall that the reference sites share is allowed for, and is no fault."""
+    if not study.periods.has_years:
+        return []
+    faults = []
+    for table, expected in zip((study.before, study.after), study.expected_rows, strict=True):
+        rows = YearlyCounts(table.years, table.sites, table.counts, expected)
+        for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z):
+            others = listed(f"{year:g}" for year in change.others)
+            faults.append(
+                f"In {change.year:g} the treated sites have {change.ratio:.0%} of the crashes that "
+                f"their record of {others} and the reference sites suggest. If a year is partly "
+                "entered in either table, or had road works, leave it out."
+            )
+    return faults
+
+
+def _years_without_reference(study: Study) -> list[str]:
+    if not study.groups:
+        return [
+            "The model holds no record of untreated sites, so the interval leaves out its own "
+            f"uncertainty. {TREND_COUNTS} Give untreated sites over both periods as reference=."
+        ]
+    if not study.periods.has_years:
+        return [
+            f"The treated rows have no year. {TREND_COUNTS} "
+            "Give a row per site and year, with data.year."
+        ]
+    years = np.r_[study.before.years, study.after.years]
+    lacking = np.unique(years[~np.concatenate(study.has_level)])
+    if not len(lacking):
+        return []
+    return [
+        "The reference sites do not span both periods: they give no level for "
+        f"{listed(f'{year:g}' for year in lacking)}. "
+        "Any general rise or fall in crashes in those years is counted as the treatment's "
+        "effect. Train on untreated sites with a row for each year, or give them as reference=."
+    ]
+
+
+def _treated_among_reference(
+    model: Model, before: Table, reference: Table | None
+) -> tuple[list[str], bool]:
+    """What to say of it, if anything, and whether they are enough to shape the comparison."""
+    samples = [sample for sample in (model.sample, reference and Sample.of(reference)) if sample]
+    seen = np.any([sample.has_sites(before) for sample in samples], axis=0)
+    if not seen.any():
+        return [], False
+    shares = [np.isin(sample.site_keys, before.site_keys).mean() for sample in samples]
+    first = before.origin.row(before.frame.index[seen.argmax()])
+    sites = len(np.unique(before.site_keys[seen]))
+    return [
+        f"{before.origin.name}: {sites:,} treated sites, first row {first}, "
+        "were in the model's training rows or the reference, going by their ids. "
+        "Their crashes then shape what they are compared with, which biases the CMF. "
+        "Train on untreated sites only."
+    ], max(shares) > MOST_TREATED
+
+
+def _on_neighbours(study: Study) -> list[str]:
+    if not study.after.roles.position:
+        return [
+            "The rows have no positions, so the sites are taken as independent. If several lie "
+            "along one road, the interval is too narrow: name data.route, data.begin and data.end."
+        ]
+    if study.groups and study.spatial is None:
+        return [
+            "The model holds no record of how neighbours change together, so a usual amount is "
+            "assumed. Give untreated sites with positions and several years as reference=."
+        ]
+    return []
+
+
+def _by_year(study: Study) -> pd.DataFrame:
+    """All crashes by calendar year, or by years since installation where those differ."""
+    periods, parts = study.periods, []
+    installed = periods.installed
+    is_staggered = installed is not None and np.ptp(installed) > 0
+    when = "years_since_installation" if is_staggered else "year"
+    tables = {"before": study.before, "after": study.after}
+    for (period, table), expected in zip(tables.items(), study.expected_rows, strict=True):
+        time = table.years if periods.has_years else np.full(len(table), np.nan)
+        if installed is not None and is_staggered:
+            time = time - installed[table.sites]
+        rows = pd.DataFrame({"period": period, when: time, "site": table.sites})
+        parts.append(rows.assign(observed=table.counts, expected=expected))
+    years = pd.concat(parts).groupby(["period", when], dropna=False, as_index=False)
+    table = years.agg(
+        sites=("site", "nunique"), observed=("observed", "sum"), expected=("expected", "sum")
+    )
+    table = table.sort_values(["period", when], ascending=[False, True], ignore_index=True)
+    return table.assign(ratio=table["observed"] / table["expected"])
