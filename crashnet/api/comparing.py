@@ -13,7 +13,7 @@ from crashnet.api.keywords import Trainer, roles_among
 from crashnet.data.roles import LengthUnit, Roles
 from crashnet.data.sets.sources import Dataset, training_table
 from crashnet.data.splits import SplitSettings
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation import comparison
 from crashnet.evaluation.by_severity import level_measures
 from crashnet.evaluation.comparison import ENOUGH_SITES, Comparison, Entry
@@ -21,6 +21,7 @@ from crashnet.evaluation.entries import entry_named, is_nb, splits_of
 from crashnet.evaluation.estimators import is_estimator
 from crashnet.evaluation.measures import default_top_class
 from crashnet.evaluation.rivals import COLUMN, EstimatorRival, Rival
+from crashnet.evaluation.verdict import on_known_sites
 from crashnet.models.model import Model
 from crashnet.settings import Count, build, convert, field_names, preset, suggests_keywords
 from crashnet.training.context import plain_context
@@ -74,6 +75,8 @@ def compare(
         A row for "nb" and for each name, with the measures of `evaluate` as columns. `against_nb`
         is the change in deviance, -0.05 for 5% lower, and `against_nb_low` and `against_nb_high`
         are its 95% interval. `attrs["seconds"]` has each model's median time for a fit.
+        If the test rows are of training sites, `attrs["with_eb"]` has the deviance of the fair
+        rival, NB with empirical Bayes.
 
     Example:
         >>> from sklearn.ensemble import HistGradientBoostingRegressor
@@ -96,7 +99,14 @@ def compare(
     found = comparison.compare(entries, table, splits, options, top, repeats, baseline="nb")
     if found.test_sites < ENOUGH_SITES:
         warn(f"With only {found.test_sites} test sites, an interval against NB is too narrow.")
-    return _as_frame(found)
+    table = _as_frame(found)
+    names = [entry.name for entry in entries]
+    if found.known_share:
+        with_eb = table["poisson_deviance"].drop(names)
+        table.attrs["with_eb"] = with_eb.to_dict()
+        deviances = listed(f"{name} has {value:.4f}" for name, value in with_eb.items())
+        warn(f"{on_known_sites(found)} Set the other deviances against these: {deviances}.")
+    return table.loc[names]
 
 
 def _by_name(models: Mapping[str, Any] | Sequence[str]) -> dict[str, Any]:

@@ -225,6 +225,7 @@ def evaluate(
     """
     model = model.reading(**roles_among(locals())).within(inventory)
     table = scored_table(model, frame)
+    model.warn_of_site_effects(frame)
     found = measures(score_rows(model, table, default_top_class(table.counts)))
     if not table.roles.levels:
         return found

@@ -1,5 +1,6 @@
 """crashnet evaluate"""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,9 @@ from crashnet.commands.shell.inputs import open_baseline, open_model, read_input
 from crashnet.commands.shell.keys import ModelKeys
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
-from crashnet.evaluation.comparison import Comparison, evaluate_models, verdict
+from crashnet.evaluation.comparison import Comparison, evaluate_models
 from crashnet.evaluation.measures import default_top_class
+from crashnet.evaluation.verdict import verdict
 from crashnet.models.registry import fit_model, recipe_for
 from crashnet.report import typeset
 from crashnet.report.comparison_blocks import comparison_blocks, main_tables
@@ -74,7 +76,7 @@ def _headline(comparison: Comparison, trained: Table | None) -> str:
     if seen <= CHANCE_SHARE:
         return verdict(comparison)
     warn(f"{seen:.0%} of these rows look like the model's training rows, so the errors flatter it.")
-    return verdict(comparison).replace("On held-out rows", "On these rows, partly training rows")
+    return re.sub("(the )?held-out rows", "these rows, partly training rows", verdict(comparison))
 
 
 def _share_seen(table: Table, trained: Table) -> float:

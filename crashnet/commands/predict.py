@@ -46,6 +46,7 @@ def run(config: Config) -> None:
             yearly_noise=keys.yearly_noise,
         )
     else:
+        model.warn_of_site_effects(frame)
         result = model.predict_table(frame, interval=keys.interval, with_context=keys.with_context)
     write_table(result, output)
     total = result["predicted"].sum()

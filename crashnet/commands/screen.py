@@ -8,6 +8,7 @@ from crashnet.api.ranking import Ranking, rank
 from crashnet.commands.shell.composing import Config
 from crashnet.commands.shell.inputs import open_model, read_input, training_rows
 from crashnet.commands.shell.keys import ModelKeys
+from crashnet.commands.shell.next_screen import per_length_command
 from crashnet.commands.shell.results import warning_blocks
 from crashnet.data.files.layer_writing import require_shapes
 from crashnet.data.files.writing import check_format, write_table
@@ -23,7 +24,7 @@ from crashnet.report.ranked.backtest_blocks import (
 from crashnet.report.ranked.charts import Tiles, explorer_block
 from crashnet.report.ranked.content import explorer_content
 from crashnet.report.ranked.screening_blocks import chart_blocks, top_block
-from crashnet.safety.screening import ScreenSettings
+from crashnet.safety.screening import ScreenSettings, length_caveat
 from crashnet.settings import Count, build_from
 
 SHOWN_IN_TERMINAL = 10
@@ -82,6 +83,9 @@ def run(config: Config) -> None:
     terminal.show([_top_block(found, min(keys.top, SHOWN_IN_TERMINAL)), *shown])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
+    if length_caveat(screening.sites, settings):
+        command = per_length_command(config, keys, output, screening.sites)
+        print(f"To rank by length, run:\n\n{command}")
 
 
 def _top_block(found: Ranking, top: int) -> Block:
@@ -103,4 +107,5 @@ def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
         f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}.",
         f"{worst:,} are at level 4, where treatment has the most to gain.",
         backtest_finding(found.test) if found.test else None,
+        length_caveat(found.screening.sites, settings),
     )

@@ -13,8 +13,10 @@ from crashnet import progress, threads
 from crashnet.data.splits import Split
 from crashnet.data.table import Table
 from crashnet.evaluation.by_severity import Judged, LevelScore, level_scores
+from crashnet.evaluation.known_sites import MANY_KNOWN, WITH_EB, WithRecord
 from crashnet.evaluation.measures import (
     Difference,
+    Scored,
     class_table,
     difference,
     measures,
@@ -85,13 +87,18 @@ class Outcome:
 
 @dataclass(eq=False)
 class Comparison:
-    """`outcomes` begins with the main model."""
+    """`outcomes` begins with the main model.
+
+    `known_share` is that of the test rows whose sites training has seen, or 0 if they are few.
+    """
 
     table: Table
     outcomes: dict[str, Outcome]
     top: int
     levels: list[LevelScore] = dataclasses.field(default_factory=list)
     named_baseline: str | None = None
+    known_share: float = 0.0
+    against_nb_with_eb: dict[str, Difference] = dataclasses.field(default_factory=dict)
 
     @property
     def main(self) -> str:
@@ -140,7 +147,45 @@ def compare(
             contexts.append(reseeded.within(f"repeat {number + 1}"))
         outcomes[entry.name] = _outcome(entry, table, splits, contexts, top)
     comparison = Comparison(table, outcomes, top, named_baseline=baseline)
+    comparison = _with_known_sites(comparison, splits, context.seed)
     return with_levels(with_differences(comparison, context.seed), splits)
+
+
+def _with_known_sites(
+    comparison: Comparison, splits: Sequence[Split], seed: int, trained: Table | None = None
+) -> Comparison:
+    """Adds NB with EB if many test sites are training sites. `trained` is as for `with_levels`."""
+    table, outcomes = comparison.table, comparison.outcomes
+    if comparison.part != "test" or not (trained or len(splits[0].train)):
+        return comparison
+    keys = table.site_keys
+    is_known = [
+        np.isin(keys[s.test], trained.site_keys if trained else keys[s.train]) for s in splits
+    ]
+    share = float(np.concatenate(is_known).mean())
+    if share < MANY_KNOWN:
+        return comparison
+    comparison.known_share = share
+    for name, outcome in list(outcomes.items()):
+        # A random intercept stands for a site's own effect, which only its record can tell.
+        has_site_effects = any(model.family == "random_parameters" for model in outcome.models)
+        if (name == comparison.baseline or has_site_effects) and name + WITH_EB not in outcomes:
+            models = [
+                WithRecord.of(model, trained or table.take(split.train))
+                for model, split in zip(outcome.models, splits, strict=True)
+            ]
+            outcomes[name + WITH_EB] = scored(models, table, splits, comparison.top)
+            outcomes[
+                name + WITH_EB
+            ].note = f"{name}{WITH_EB} is {name} with each site's own effect, by empirical Bayes."
+    rival = outcomes.get(f"{comparison.baseline}{WITH_EB}")
+    if rival and comparison.test_sites >= FEWEST_SITES:
+        sites, base = table.sites[rival.deviance.index], rival.deviance.to_numpy()
+        for name in {comparison.main, comparison.main + WITH_EB} & set(outcomes):
+            losses = outcomes[name].deviance.to_numpy()
+            if outcomes[name] is not rival:
+                comparison.against_nb_with_eb[name] = difference(losses, base, sites, seed)
+    return comparison
 
 
 def _outcome(
@@ -218,9 +263,7 @@ def _fit_all(
     return [models[start : start + len(splits)] for start in starts], seconds
 
 
-def scored(
-    models: Sequence[Model | FittedRival], table: Table, splits: Sequence[Split], top: int
-) -> Outcome:
+def scored(models: Sequence[Scored], table: Table, splits: Sequence[Split], top: int) -> Outcome:
     """Under k folds, test measures pool the out-of-fold rows and training measures are means."""
     folds = [_scores(model, table, split, top) for model, split in zip(models, splits, strict=True)]
     scores = dict(folds[0])
@@ -244,9 +287,7 @@ def scored(
     return Outcome([own for own in models if isinstance(own, Model)], scores, deviance, metrics)
 
 
-def _scores(
-    model: Model | FittedRival, table: Table, split: Split, top: int
-) -> dict[str, pd.DataFrame]:
+def _scores(model: Scored, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:
     return {
         part: score_rows(model, table.take(rows), top).set_axis(rows)
         for part, rows in (("train", split.train), ("test", split.test))
@@ -270,7 +311,7 @@ def _by_group(scores: dict[str, pd.DataFrame], table: Table) -> dict[str, Metric
 
 
 def _fidelity(
-    models: Sequence[Model | FittedRival],
+    models: Sequence[Scored],
     table: Table,
     splits: Sequence[Split],
     judged: pd.DataFrame,
@@ -319,33 +360,9 @@ def evaluate_models(
     """Fitted models scored on `table`, all of it as test rows."""
     split = Split(np.arange(0), np.arange(len(table)))
     outcomes = {model.name: scored([model], table, [split], top) for model in models}
-    return with_levels(with_differences(Comparison(table, outcomes, top), seed), [split], trained)
-
-
-def verdict(comparison: Comparison) -> str:
-    """The main model against NB, in a sentence."""
-    name, baseline = comparison.main, comparison.baseline
-    if comparison.part != "test":
-        return f"No rows were held out, so these errors cannot show how well {name} predicts."
-    if baseline is None:
-        return f"{name} has no negative binomial (NB) baseline beside it to be judged against."
-    if baseline == name:
-        return f"{name} is the negative binomial (NB) baseline that other models have to beat."
-    gap = comparison.outcomes[name].metrics.against_nb
-    if gap is None:
-        return f"There are too few test sites to tell {name} from NB; try split=kfold."
-    if gap.high < 0:
-        judgement = "more accurate than"
-    elif gap.low > 0:
-        judgement = "less accurate than"
-    else:
-        judgement = "not clearly different from"
-    change = f"{abs(gap.relative_difference):.1%} {'lower' if gap.difference < 0 else 'higher'}"
-    sites = comparison.test_sites
-    doubt = f" With only {sites} test sites that interval is too narrow; split=kfold tests all."
-    which = "" if baseline in PLAIN_NB else f", {baseline}"
-    return (
-        f"On held-out rows, {name} is {judgement} the negative binomial (NB) baseline{which}: "
-        f"its error (Poisson deviance) is {change} (95% interval {gap.span})."
-        f"{doubt if sites < ENOUGH_SITES else ''}"
-    )
+    comparison = Comparison(table, outcomes, top)
+    # The training rows can be predicted again only by a model that reads them as it was trained to.
+    is_read_alike = trained and trained.roles == table.roles and table.roles.site_columns
+    if trained and is_read_alike and table.years.min() > trained.years.max():
+        comparison = _with_known_sites(comparison, [split], seed, trained)
+    return with_levels(with_differences(comparison, seed), [split], trained)

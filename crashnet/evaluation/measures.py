@@ -8,6 +8,7 @@ from scipy import special
 
 from crashnet.data.table import Table
 from crashnet.evaluation.cure import cure_of
+from crashnet.evaluation.known_sites import WithRecord
 from crashnet.evaluation.rivals import FittedRival
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.graphs.chain import shares_of
@@ -18,12 +19,14 @@ BOOTSTRAP_SAMPLES = 1000
 # A table of classes with more rows than this is no longer read.
 HIGHEST_TABLE_CLASS = 10
 
+Scored = Model | FittedRival | WithRecord
+
 
 def default_top_class(counts: np.ndarray) -> int:
     return int(np.clip(np.ceil(np.quantile(counts, 0.99)), 1, HIGHEST_TABLE_CLASS))
 
 
-def score_rows(model: Model | FittedRival, table: Table, top: int) -> pd.DataFrame:
+def score_rows(model: Scored, table: Table, top: int) -> pd.DataFrame:
     """Everything the measures need. Columns 0 to `top` are the class probabilities."""
     y, distribution = table.counts, model.distribution(table)
     log_p, up_to = distribution.log_pmf(y), distribution.cdf(y)
@@ -47,7 +50,7 @@ def score_rows(model: Model | FittedRival, table: Table, top: int) -> pd.DataFra
     )
 
 
-def _own_error(model: Model | FittedRival, table: Table) -> float:
+def _own_error(model: Scored, table: Table) -> float:
     """The variance that the fit adds to sums of these residuals, as a multiple of their own.
 
     NaN for the rows that it was fitted to, and 0 where nothing is known of those.
@@ -137,6 +140,12 @@ def difference(
     absolute, relative = _bootstrap_ratios(change, np.array([rows, base]), seed)
     mean, low, high = absolute
     share, least, most = np.maximum(relative, -1)
+    # Both intervals test the same thing. If either allows for no difference, so does the other.
+    usual = baseline.mean()
+    if low <= 0 <= high and not least <= 0 <= most:
+        least, most = max(min(least, low / usual), -1), max(most, high / usual)
+    elif least <= 0 <= most and not low <= 0 <= high:
+        low, high = min(low, least * usual), max(high, most * usual)
     return Difference(mean, low, high, share, least, most, sites=len(change))
 
 

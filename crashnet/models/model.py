@@ -28,6 +28,7 @@ from crashnet.models.distributions import CountDistribution, NegativeBinomial
 from crashnet.models.findings import Findings
 from crashnet.models.graphs.chain import Division, shares_of
 from crashnet.models.recall import Borrowing, Memory, Sample
+from crashnet.models.site_effects import warn_of_site_effects
 from crashnet.models.storage import Stored, write_model
 from crashnet.settings import Count, Share, build, convert
 
@@ -175,6 +176,10 @@ class Model(ABC):
         if self.findings.held_out:
             warn(str(self.findings.held_out))
 
+    def warn_of_site_effects(self, frame: pd.DataFrame) -> None:
+        if self.family == "random_parameters" and self.sample:
+            warn_of_site_effects(frame, self.roles, self.sample)
+
     def recut(self, table: Table, factor: float) -> float:
         """By what the predicted total is multiplied if the same roads come in segments that are
         `factor` times as long."""
@@ -205,6 +210,7 @@ class Model(ABC):
         """
         frame = self.stacked(frame)
         table, usable, _ = self.within(inventory)._checked(frame)
+        self.warn_of_site_effects(frame)
         values = spread(self.mean(table), usable)
         return pd.Series(values, index=frame.index, name="predicted")
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from crashnet.data.files.writing import with_columns
 from crashnet.data.roads.routes import Stretches
-from crashnet.data.roles import METRES, in_unit, named
+from crashnet.data.roles import in_unit, named
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.local import named_members, parts_of
@@ -20,6 +20,7 @@ from crashnet.safety.bayes import latest_rows, refuse_repeats, site_totals
 from crashnet.safety.corridors import corridors_of
 from crashnet.safety.forecast import Method
 from crashnet.safety.history import gather, level_of, posterior
+from crashnet.safety.lengths import uneven_lengths_note, warn_of_short_sites
 from crashnet.safety.levels.costs import Measure, measure_of
 from crashnet.safety.levels.estimates import PER_LEVEL, by_level, require_level_counts
 from crashnet.safety.noise import noise_within_sites
@@ -29,12 +30,8 @@ from crashnet.settings import NonNegative, Positive, Share
 
 # Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
 STEPS_A_WINDOW = 3
-# Crashes are seldom placed more exactly than this, 0.05 mile, so a shorter site's rate is chance.
-SHORT_METRES = 80.5
 # Totals this many times apart, of at least so many crashes, point to a wrong duration or unit.
 MISFIT, ENOUGH_CRASHES = 2, 100
-# The head of the list that is looked at, and the share of short sites in it that is worth a word.
-TOP_SITES, MANY_SHORT = 100, 0.25
 # As long as the usual sliding window of a high injury network.
 CORRIDOR_LENGTH = "0.5mi"
 
@@ -103,10 +100,17 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         places, length = _places(sites), at_least(sites.length, table, settings)
         columns = _ranked_columns(estimates, length, settings) | {"flag": model.flags(sites)}
         if settings.per_length and not settings.min_length:
-            _warn_of_short_sites(sites, columns["rank"])
+            warn_of_short_sites(sites, columns["rank"])
+        if note := length_caveat(sites, settings):
+            warn(note)
     order = np.argsort(columns["rank"])
     ranked = with_columns(places, columns).iloc[order].reset_index(drop=True)
     return Screening(sites, estimates, ranked, measure, order, spans, corridor)
+
+
+def length_caveat(sites: Table, settings: ScreenSettings) -> str | None:
+    is_whole = not (settings.per_length or settings.window or settings.corridors)
+    return uneven_lengths_note(sites) if is_whole else None
 
 
 def _estimates(
@@ -199,19 +203,6 @@ def _noise(model: Model, table: Table, sites: Table) -> np.ndarray:
     return noise
 
 
-def _warn_of_short_sites(sites: Table, rank: np.ndarray) -> None:
-    unit = sites.roles.length_unit
-    short = max(SHORT_METRES / METRES[unit or "mi"], np.median(sites.length) / 3)
-    top = sites.length[rank <= min(TOP_SITES, max(len(rank) // 5, 1))]
-    if np.mean(top <= short) >= MANY_SHORT:
-        lengths = f"{top[top <= short].max():.2g} {unit or ''}".strip()
-        warn(
-            f"{np.sum(top <= short)} of the top {len(top)} sites are {lengths} long or shorter, "
-            "where a crash or two make a huge rate per length. "
-            f"Add min_length={2 * short:.1g} to score each as at least that long, or rank windows."
-        )
-
-
 def _check(table: Table, settings: ScreenSettings) -> None:
     roles = table.roles
     refuse_repeats(table)
@@ -282,6 +273,7 @@ def _ranked_columns(
         warn("Sites cover different numbers of years and rank by their totals; see per_year=true.")
     rank = np.empty(len(score), dtype=int)
     rank[np.argsort(-score, kind="stable")] = np.arange(1, len(score) + 1)
+    present = {"present_rate": expected / np.maximum(years, 1e-9)}
     of_levels = tuple(f"{kind}_" for kind in PER_LEVEL)
     return {
         "years": years,
@@ -295,6 +287,7 @@ def _ranked_columns(
         "loss_level": loss_level(expected, predicted, alpha, settings.percentiles),
         "score": score,
         "rank": rank,
+        **(present if settings.method == "forecast" else {}),
         **{name: values[name].to_numpy() for name in values if name.startswith(of_levels)},
     }
 

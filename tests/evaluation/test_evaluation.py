@@ -10,10 +10,11 @@ from statsmodels.tools import eval_measures
 import crashnet
 from crashnet.data.splits import site_holdout
 from crashnet.evaluation import search as searching
-from crashnet.evaluation.comparison import Entry, compare, verdict
+from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.cure import cure
 from crashnet.evaluation.measures import difference
 from crashnet.evaluation.search import Range, Search, search
+from crashnet.evaluation.verdict import verdict
 from crashnet.models.registry import recipe_for
 from crashnet.settings import build, preset, preset_names
 from crashnet.training.context import plain_context

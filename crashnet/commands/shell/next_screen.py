@@ -1,21 +1,20 @@
-"""The `screen` command that suits the table which a model was trained on."""
+"""The `screen` command that suits a table."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from crashnet.commands.shell.keys import DataKeys
+from crashnet.commands.shell.composing import Config
+from crashnet.commands.shell.keys import DataKeys, ModelKeys
 from crashnet.commands.shell.paths import unused_path
 from crashnet.commands.shell.words import command_line, setting
 from crashnet.data.files.gis import has_geometry
 from crashnet.data.files.reading import ReadOptions
 from crashnet.data.table import Table
 from crashnet.models.model import Model
-from crashnet.settings import field_names
-
-# About as exactly as crashes are placed. On a shorter site, a crash or two make a huge rate.
-LEAST_LENGTH = {"mi": 0.1, "ft": 500, "km": 0.15, "m": 150}
+from crashnet.safety.lengths import least_length
+from crashnet.settings import CONF, field_names, read_yaml
 
 
 def screen_command(run: Path, keys: DataKeys, model: Model, table: Table) -> str | None:
@@ -30,7 +29,7 @@ def screen_command(run: Path, keys: DataKeys, model: Model, table: Table) -> str
     if model.memory and roles.site_columns and len(np.unique(table.years)) > 1:
         values["method"] = "forecast"
     if roles.length:
-        values |= {"per_length": True, "min_length": _least_length(table)}
+        values |= {"per_length": True, "min_length": least_length(table)}
     if roles.year or roles.duration:
         values["per_year"] = True
     ending = ".gpkg" if has_geometry(path) else ".xlsx"
@@ -38,13 +37,15 @@ def screen_command(run: Path, keys: DataKeys, model: Model, table: Table) -> str
     return command_line("screen", *(setting(key, value) for key, value in values.items()))
 
 
-def _least_length(table: Table) -> str:
-    """Never above the length of most sites, or it would undo the ranking per length."""
-    unit = table.roles.length_unit
-    if unit is None:
-        return _rounded(np.median(table.length))
-    return _rounded(min(LEAST_LENGTH[unit], np.quantile(table.length, 0.9))) + unit
-
-
-def _rounded(length: float) -> str:
-    return np.format_float_positional(length, 2, fractional=False, trim="-")
+def per_length_command(config: Config, keys: ModelKeys, output: Path, table: Table) -> str:
+    """The screening of `config` once more, by length, and into another file."""
+    values: dict[str, Any] = {"model": keys.published} if keys.published else {"run": keys.run}
+    values["network"] = keys.network
+    values |= {f"data.{key}": own for key, own in keys.changed_data.items()}
+    defaults = read_yaml(CONF / "screen.yaml")
+    values |= {k: config[k] for k in defaults if k in config and config[k] != defaults[k]}
+    values |= {"per_length": True, "min_length": least_length(table), "report": None}
+    stem = str(output.with_name(f"{output.stem}_per_length"))
+    values["output"] = unused_path(stem, output.suffix, beside=[".html"])
+    given = {key: value for key, value in values.items() if value is not None}
+    return command_line("screen", *(setting(key, value) for key, value in given.items()))

@@ -21,7 +21,8 @@ from crashnet.data.files.writing import with_columns, write_table
 from crashnet.data.sets.sources import Dataset
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
-from crashnet.evaluation.comparison import Comparison, verdict
+from crashnet.evaluation.comparison import Comparison
+from crashnet.evaluation.verdict import verdict
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.findings import HeldOut
 from crashnet.models.local import named_members

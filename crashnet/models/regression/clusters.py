@@ -13,8 +13,8 @@ from crashnet.data.table import Table
 
 # Whole routes, or else the longest of these stretches that gives enough clusters.
 STRETCH_MILES = (np.inf, 80.0, 40.0, 20.0, 10.0, 5.0, 2.5, 1.0, 0.5)
-# Counted as clusters of equal size. Student's t is then at most an eighth wider than the normal.
-ENOUGH_CLUSTERS = 12
+# Counted as clusters of equal size. Student's t is then at most a sixth wider than the normal.
+ENOUGH_CLUSTERS = 10
 
 
 @dataclass(frozen=True, eq=False)

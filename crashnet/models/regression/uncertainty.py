@@ -16,9 +16,11 @@ from crashnet.models.regression.likelihood import CountLikelihood, weighted_prod
 FEWEST_CLUSTERS = 10
 # Under this many, one stretch decides it. Stretches differ as under a t with this freedom.
 ONE_CLUSTER, DEGREES_OF_FREEDOM = 1.5, 6
+# The terms that take up most of what sets a stretch apart: the intercept, the volume and one more.
+TERMS_OF_STRETCHES = 3
 
 
-def small_sample_factor(sites: int, terms: int) -> float:
+def small_sample_factor(sites: float, terms: int) -> float:
     """Fitting shrinks the residuals that a sandwich's variance comes from, by about this factor.
 
     Terms that vary within sites cost less, hence the limit.
@@ -34,6 +36,9 @@ class Uncertainty:
         if clusters is None:
             return
         self._factor = max(small_sample_factor(clusters.sites, len(fit.params)), 1.0)
+        if clusters.miles:
+            stretches = effective_number(np.bincount(clusters.numbers))
+            self._factor = max(self._factor, small_sample_factor(stretches, TERMS_OF_STRETCHES))
         likelihood, rows = fit.likelihood, np.arange(len(clusters.numbers))
         self._summing = sparse.csr_array((np.ones(len(rows)), (clusters.numbers, rows)))
         self._weights, self._bread = _weights_and_bread(fit)

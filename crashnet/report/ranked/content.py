@@ -12,6 +12,7 @@ from crashnet.data.roads.routes import Line, Stretches
 from crashnet.data.table import Table
 from crashnet.errors import CrashnetError, nearest
 from crashnet.report.ranked.drawing import Drawing, drawing_of
+from crashnet.report.ranked.screening_blocks import shown_figures
 from crashnet.safety.backtest import yearly_record
 from crashnet.safety.screening import Screening, ScreenSettings
 
@@ -51,7 +52,7 @@ def explorer_content(
         "names": names.tolist(),
         "between": None if between is None else between.tolist(),
         "columns": _columns(screening),
-        "levels": {name: _numbers(ranked[f"expected_{name}"]) for name in roles.levels},
+        "levels": {name: _shown(ranked, f"expected_{name}") for name in roles.levels},
         "interval": _interval(ranked),
         "record": [_numbers(own) for own in _record(screening, table)],
         "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
@@ -93,15 +94,20 @@ def _numbers(values: Any) -> list[float | None]:
 def _columns(screening: Screening) -> list[dict[str, Any]]:
     ranked, roles = screening.ranked, screening.sites.roles
     texts = [name for name in dict.fromkeys((*roles.site, roles.route)) if name in ranked]
-    numbers = [*roles.position[1:], "observed", "predicted", "expected", "score"]
+    figures = shown_figures(ranked, ["observed", "predicted", "expected"])
+    numbers = pd.concat([ranked[list(roles.position[1:])], figures, ranked["score"]], axis=1)
     columns = [{"title": name, "texts": ranked[name].astype(str).tolist()} for name in texts]
-    return columns + [{"title": name, "values": _numbers(ranked[name])} for name in numbers]
+    return columns + [{"title": name, "values": _numbers(own)} for name, own in numbers.items()]
+
+
+def _shown(ranked: pd.DataFrame, name: str) -> list[float | None]:
+    return _numbers(shown_figures(ranked, [name]).squeeze(axis=1))
 
 
 def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
     """Of the true mean, from a gamma distribution."""
-    mean = np.maximum(ranked["expected"].to_numpy(), 1e-12)
-    shape = np.minimum((mean / np.maximum(ranked["expected_sd"].to_numpy(), 1e-12)) ** 2, 1e8)
+    mean, sd = shown_figures(ranked, ["expected", "expected_sd"]).clip(lower=1e-12).to_numpy().T
+    shape = np.minimum((mean / sd) ** 2, 1e8)
     tails = (1 - INTERVAL) / 2, (1 + INTERVAL) / 2
     return [_numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
 

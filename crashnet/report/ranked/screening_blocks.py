@@ -1,5 +1,7 @@
 """The top of a ranked list, and the SPF chart."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -14,9 +16,38 @@ from crashnet.safety.screening import Screening, ScreenSettings, at_least, like_
 
 TOP_NOTE = (
     "Predicted: the model's crashes for like sites. Expected: that combined with the site's own "
-    "record. Excess: expected minus predicted. All are totals over the years shown. Level of "
-    "service of safety runs from 1, little to gain, to 4, much to gain."
+    "record. Excess: expected minus predicted. All are totals over the years shown."
 )
+PRESENT_NOTE = (
+    "All figures are for one year. Observed: the mean of the site's record. Like sites: what the "
+    "model predicts for them now. Present rate: the site's own crashes a year as things now stand. "
+    "It weighs recent years most, and follows the neighbours and the general trend, so it can lie "
+    "outside the other two. Excess: the present rate minus that of like sites."
+)
+FIGURES = ("observed", "predicted", "expected", "expected_sd", "excess")
+YEARLY_NAMES = {
+    "observed": "observed a year",
+    "predicted": "like sites",
+    "expected": "present rate",
+}
+LEVEL_NOTE = "Level of service of safety runs from 1, little to gain, to 4, much to gain."
+
+
+def is_present(ranked: pd.DataFrame) -> bool:
+    return "present_rate" in ranked
+
+
+def shown_figures(ranked: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """A forecast's `expected` is a present rate times the years, so it is shown by the year."""
+    if not is_present(ranked):
+        return ranked[list(names)]
+    yearly = ranked[list(names)].div(ranked["years"].clip(lower=1e-9), axis=0)
+    return yearly.rename(columns=YEARLY_NAMES)
+
+
+def _whole_if_it_is(value: float) -> str:
+    """Where boundaries have moved, years and counts are not whole."""
+    return f"{value:,.1f}".removesuffix(".0")
 
 
 def top_block(
@@ -26,7 +57,7 @@ def top_block(
     ranked, roles = screening.ranked, screening.sites.roles
     position = roles.position if has_mileposts or locations is None else ()
     places = [name for name in ("input_row", *roles.site, *position) if name in ranked]
-    table = ranked.head(top)[["rank", *dict.fromkeys(places), "years", "observed"]].astype(object)
+    table = ranked.head(top)[["rank", *dict.fromkeys(places), "years"]].astype(object)
     for name in set(places):
         table[name] = [
             f"{round(value, 3):.10g}" if isinstance(value, float) else str(value)
@@ -34,15 +65,17 @@ def top_block(
         ]
     if locations is not None:
         table.insert(1, "location" + "_" * ("location" in table), locations[:top])
-    for name in ("years", "observed"):  # Where boundaries have moved, these are not whole.
-        table[name] = [f"{value:,.1f}".removesuffix(".0") for value in table[name]]
-    form = "{:,.0f}" if ranked["expected"].head(top).max() >= 10_000 else "{:.2f}"
-    if form != "{:.2f}":
-        table["observed"] = ranked["observed"].head(top).map(form.format)
-    for name in ("predicted", "expected", "expected_sd", "excess"):
-        table[name.replace("expected_", "")] = ranked[name].head(top).map(form.format)
+    table["years"] = table["years"].map(_whole_if_it_is)
+    figures = shown_figures(ranked.head(top), FIGURES)
+    form = "{:,.0f}" if figures.max(axis=None) >= 10_000 else "{:.2f}"
+    for name, values in figures.items():
+        is_count = name == "observed" and form == "{:.2f}"
+        table[name.replace("expected_", "")] = values.map(
+            _whole_if_it_is if is_count else form.format
+        )
     table["level"] = ranked["loss_level"]
-    title, note, measure = f"Top {len(table)} of {len(ranked):,}", TOP_NOTE, screening.measure
+    title, measure = f"Top {len(table)} of {len(ranked):,}", screening.measure
+    note = f"{PRESENT_NOTE if is_present(ranked) else TOP_NOTE} {LEVEL_NOTE}"
     if measure.weights is not None and not measure.is_total:
         title += f", in {measure.name}"
         if set(measure.weights) - {0, 1}:

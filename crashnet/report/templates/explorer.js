@@ -80,9 +80,11 @@ window.crashnet = (() => {
     const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
     box.replaceChildren();
     add(box, "b", `${written(chosen + 1, true)}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(", ")}`);
-    const period = `${written(data.span[chosen], true)} year(s)${data.present ? " at the present risk" : ""}`;
-    add(box, "p", `Expected ${data.words} in ${period}: ${value("expected")} ` +
-      `(90% interval ${low} to ${high}). Like sites have ${value("predicted")}.`);
+    const interval = `(90% interval ${low} to ${high})`;
+    add(box, "p", data.present
+      ? `Present rate: ${value("present rate")} ${data.words} a year ${interval}. Like sites now have ${value("like sites")}.`
+      : `Expected ${data.words} in ${written(data.span[chosen], true)} year(s): ${value("expected")} ${interval}. ` +
+        `Like sites have ${value("predicted")}.`);
     const table = add(add(box, "div", undefined, "scroll"), "table");
     const years = add(table, "tr"), counts = add(table, "tr");
     add(years, "th", "year");
@@ -91,8 +93,12 @@ window.crashnet = (() => {
       add(years, "th", year, "number");
       add(counts, "td", written(data.record[number][chosen], true), "number");
     });
+    if (data.present) {
+      add(years, "th", "present rate", "number");
+      add(counts, "td", value("present rate"), "number");
+    }
     const levels = Object.entries(data.levels).map(([name, values]) => `${name} ${written(values[chosen])}`);
-    if (levels.length) add(box, "p", `Expected by level: ${levels.join(", ")}.`, "note");
+    if (levels.length) add(box, "p", `${data.present ? "Present rate" : "Expected"} by level: ${levels.join(", ")}.`, "note");
     if (data.flags[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
   }
 
