@@ -1,8 +1,8 @@
-"""Regenerates docs/intervals.md: how often each kind of interval holds the truth in simulations.
+"""Regenerates docs/intervals.md: how often each kind of interval holds the truth.
 
-    python scripts/coverage.py [--reuse] [--severity]
+    python scripts/coverage.py [--reuse]
 
-With --reuse, results in runs/coverage/ are not measured again. --severity measures that table only.
+Needs the public set wa_hsis. With --reuse, results in runs/coverage/ are not measured again.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import itertools
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,31 +19,16 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from crashnet import disk
 from crashnet.data.splits import SplitSettings
-from scripts.intervals import checks, counts, effects, levels
+from scripts.intervals import checks, counts, effects, levels, placebos, studies
 from scripts.intervals.roads import Network
 from scripts.pages import ROOT, kept, markdown_table
 
-INTRODUCTION = """\
-# Do the intervals hold?
-
-`python scripts/coverage.py` writes this page. Each row is a seeded simulation with a known truth.
-[Benchmarks](benchmarks.md#forecasts-from-history) has the coverage of counts on real roads.
-
-The simulated sites have six inputs, which go together in part, and a lasting risk of their own
-(alpha 0.3). A trend is 4% fewer crashes each year. Noise is a new risk each year, with a variance
-of 0.05. Treated sites are the worst third of a pool, and their true CMF is 0.8. The what-if's true
-ratio is 0.70; on a bent table, the changed column follows a bend in volume that NB cannot see.
-
-With 200 runs a coverage of 95% is measured to about 3 points either way, and with 50 to about 6.
-Where there are five figures, they are for under 1, 1 to 5, 5 to 10, 10 to 20 and over 20 crashes
-expected a year. Counts are whole numbers, so the intervals of small ones cover more than they must.
-"""
-SEVERITY_HEADING = "## By severity\n"
-SEVERITY = """\
-The same sites with three levels, fitted by NB. About 7% of crashes are of the first, whose share
-has a lasting and a yearly part of each site's own. In the before-after studies, a third of the
-damage-only crashes stop being reported.
-"""
+PLACEBO_HEADER = (
+    *("interval", "stretches", "runs", "covers"),
+    *("as independent sites", "width against that", "beside it"),
+)
+SPAN_HEADER = ("list", "`eb`", "`eb`, busy", "`forecast`", "`forecast`, busy")
+STUDY_HEADER = ("flaw", "treated sites", "runs", "mean CMF", "covers", "the output objects")
 HEADER = ("interval", "should cover", "simulation", "runs", "covers", "beside it")
 SPLITS = {
     "training rows": SplitSettings("none"),
@@ -194,14 +179,64 @@ def level_rows(measure: Measure) -> Iterator[Row]:
         )
 
 
+def study_rows(measure: Measure) -> Iterator[Sequence[object]]:
+    flaws = ("", "works left in", "years chosen on left out", "own trend")
+    for flaw, sites in itertools.product(flaws, (30, 100)):
+        found = measure(studies.staggered, sites, 100, flaw)
+        shares = (f"{found[key]:.0%}" for key in ("coverage", "warned"))
+        yield flaw or "none", sites, 100, f"{found['cmf']:.2f}", *shares
+
+
+def stretches(miles: float, count: int | None) -> str:
+    if miles == placebos.SCATTERED:
+        return f"{count or 'a third of the'} scattered segments"
+    return f"{count or 'a third'} of {miles:g} miles"
+
+
+def placebo_rows(measure: Measure) -> Iterator[Sequence[object]]:
+    def figures(found: dict[str, float]) -> list[str]:
+        shares = [f"{found[key]:.0%}" for key in ("coverage", "independent")]
+        return [*shares, f"{found['width']:.2f}"]
+
+    cases = [(1, 1), (1, 25), (5, 1), (5, 5), (5, 25), (20, 1), (20, 5), (placebos.SCATTERED, 100)]
+    for miles, count, is_worst in [(*case, False) for case in cases] + [(5, 1, True), (5, 5, True)]:
+        found = measure(placebos.before_after, miles, count, is_worst, 10, 30)
+        where = stretches(miles, count) + ", of the worst third" * is_worst
+        beside = (
+            f"{found['benefit']:.0%} find a benefit; {found['refused']:.0%} are not to be quoted"
+        )
+        yield "before-after", where, 300, *figures(found), beside
+    factors = [(m, n, 200, None) for m, n in itertools.product((1, 5, 20), (1, 5, None))]
+    factors += [(placebos.SCATTERED, None, 200, None)]
+    factors += [(5, 1, 100, "nb"), (5, None, 100, "nb"), (5, None, 50, "hybrid")]
+    for miles, some, runs, model in factors:
+        found = measure(placebos.factor, miles, some, runs, model)
+        name = f"what-if, {model}" if model else "NB's coefficient"
+        yield name, stretches(miles, some), runs, *figures(found), ""
+
+
+def span_rows(measure: Measure) -> Iterator[Sequence[object]]:
+    lists = [{}, {"window": 0.3}, {"window": 1}, {"window": 5}, {"window": 20}]
+    for options in [*lists, {"corridors": 0.02}, {"corridors": 0.1}]:
+        shares = []
+        for method in ("eb", "forecast"):
+            found = measure(placebos.later_counts, method, **options)
+            shares += [f"{found[key]:.0%}" for key in ("coverage", "busy")]
+        keys = " ".join(f"`{key}={value}`" for key, value in options.items())
+        yield keys or "single segments", *shares
+
+
+def simulation_rows(measure: Measure) -> Iterator[Row]:
+    for part in (count_rows, effect_rows, treatment_rows, check_rows):
+        yield from part(measure)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--reuse", action="store_true")
-    parser.add_argument("--severity", action="store_true")
-    arguments = parser.parse_args()
-    fresh, page = not arguments.reuse, ROOT / "docs" / "intervals.md"
+    fresh = not parser.parse_args().reuse
     warnings.simplefilter("ignore")
 
     def measure(simulation: Measure, *arguments: Any, **options: Any) -> Any:
@@ -209,14 +244,15 @@ def main() -> None:
         path = ROOT / "runs" / "coverage" / f"{name}.json"
         return kept(path, partial(simulation, *arguments, **options), fresh)
 
-    if arguments.severity:
-        first = page.read_text("utf-8").partition(SEVERITY_HEADING)[0].rstrip()
-    else:
-        parts = (count_rows, effect_rows, treatment_rows, check_rows)
-        rows = [row for part in parts for row in part(measure)]
-        first = f"{INTRODUCTION}\n{markdown_table(HEADER, rows)}"
-    second = markdown_table(HEADER, list(level_rows(measure)))
-    disk.write_text(page, f"{first}\n\n{SEVERITY_HEADING}\n{SEVERITY}\n{second}\n")
+    tables = {
+        "placebos": markdown_table(PLACEBO_HEADER, placebo_rows(measure)),
+        "spans": markdown_table(SPAN_HEADER, span_rows(measure)),
+        "simulations": markdown_table(HEADER, simulation_rows(measure)),
+        "studies": markdown_table(STUDY_HEADER, study_rows(measure)),
+        "levels": markdown_table(HEADER, level_rows(measure)),
+    }
+    page = (ROOT / "scripts" / "intervals.md.in").read_text("utf-8").format(**tables)
+    disk.write_text(ROOT / "docs" / "intervals.md", page)
 
 
 if __name__ == "__main__":

@@ -147,22 +147,23 @@ def _blank_texts(
     tables: Sequence[Table], years: np.ndarray, only: np.ndarray | None = None
 ) -> list[str]:
     """`years` are those of all the tables' rows. If given, `only` those years are reported."""
+    is_dated = ~np.isnan(years)
+    distinct, year, rows = np.unique(years[is_dated], return_inverse=True, return_counts=True)
+    if len(distinct) < 2:
+        return []
+    is_reported = np.isin(distinct, distinct if only is None else only)
     texts = []
     for name in tables[-1].roles.inputs:
-        is_blank = pd.Series(np.concatenate([_is_blank(table, name) for table in tables]))
-        by_year = is_blank.groupby(years).agg(["mean", "size"])
-        if len(by_year) < 2:
-            return []
-        fullest = by_year.loc[by_year["mean"].idxmin()]
-        rise, middle = by_year["mean"] - fullest["mean"], (by_year["mean"] + fullest["mean"]) / 2
-        error = np.sqrt(middle * (1 - middle) * (1 / by_year["size"] + 1 / fullest["size"]))
-        shares = by_year["mean"][(rise > MORE_BLANK) & (rise > BLANK_Z * error)]
-        if only is not None:
-            shares = shares[shares.index.isin(only)]
-        if len(shares):
-            where = listed(f"{share:.0%} of the rows of {year:g}" for year, share in shares.items())
+        is_blank = np.concatenate([_is_blank(table, name) for table in tables])
+        shares = np.bincount(year, is_blank[is_dated]) / rows
+        fullest = shares.argmin()
+        rise, middle = shares - shares[fullest], (shares + shares[fullest]) / 2
+        error = np.sqrt(middle * (1 - middle) * (1 / rows + 1 / rows[fullest]))
+        flawed = np.flatnonzero(is_reported & (rise > MORE_BLANK) & (rise > BLANK_Z * error))
+        if len(flawed):
+            where = listed(f"{shares[at]:.0%} of the rows of {distinct[at]:g}" for at in flawed)
             texts.append(
-                f'column "{name}" is blank in {where}, against {fullest["mean"]:.0%} in its '
+                f'column "{name}" is blank in {where}, against {shares[fullest]:.0%} in its '
                 "fullest year. That distorts the results for those rows. Fill the blanks, as from "
                 "the year before, or leave out the column or the year."
             )

@@ -105,7 +105,7 @@ def _on_trend(study: BeforeAfter) -> str:
     low, high = study.trend.interval()
     least, most = np.exp(np.array([low, high]) * study.years_apart)
     return (
-        f"The years before show no clear trend of the treated sites' own: {np.expm1(low):+.1%} to "
-        f"{np.expm1(high):+.1%} a year. A trend in that range would by itself give a CMF of "
-        f"{least:.2f} to {most:.2f}."
+        f"Against the reference sites, the treated sites' trend in the years before was "
+        f"{np.expm1(low):+.1%} to {np.expm1(high):+.1%} a year (95% interval). If it went on, it "
+        f"alone would give a CMF of {least:.2f} to {most:.2f}."
     )

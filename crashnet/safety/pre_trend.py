@@ -8,42 +8,65 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crashnet.data.table import Table
 from crashnet.models.regression.estimate import Estimate
+from crashnet.safety.spatial import USUAL, shared_variance
+from crashnet.safety.treatment import Study
+from crashnet.safety.untreated import variance_of_contrast
+
+SIGNIFICANCE = 0.05
+# Sites are usually chosen on their last few years, which then look like a rise over earlier ones.
+YEARS_CHOSEN_ON = 3
 
 
-@dataclass(frozen=True, eq=False)
-class YearlyShares:
-    """The rows before. Each has its `share` of its site's crashes, as the model and the reference
-    sites predict it, and its `time` in years from the middle of its site's period."""
+@dataclass(frozen=True)
+class PreTrend:
+    """The yearly change in the log of the crashes: over the `whole` period before, and `within`
+    its last years and its earlier years, where the choice of sites cannot imitate it."""
 
-    table: Table
-    share: np.ndarray
-    time: np.ndarray
-
-    @classmethod
-    def of(cls, table: Table, expected: np.ndarray) -> "YearlyShares":
-        share = expected / np.bincount(table.sites, expected)[table.sites]
-        middle = np.bincount(table.sites, share * table.years)[table.sites]
-        return cls(table, share, (table.years - middle).round(9))
-
-    @property
-    def crashes(self) -> np.ndarray:
-        """What each row would have without a trend, given its site's total.
-
-        So it does not matter that sites were chosen for a high total.
-        """
-        return self.share * np.bincount(self.table.sites, self.table.counts)[self.table.sites]
+    whole: Estimate
+    within: Estimate
 
     @property
-    def information(self) -> float:
-        return float(self.crashes @ self.time**2)
+    def clear(self) -> Estimate | None:
+        """A fall by either test, or a rise by both."""
+        found = [own for own in (self.whole, self.within) if own.p < SIGNIFICANCE]
+        falls = [own for own in found if own.value < 0]
+        if falls:
+            return falls[0]
+        return self.whole if len(found) == 2 else None
 
-    def trend(self, extra_variance: float) -> Estimate | None:
-        """The yearly change in the log of the crashes, by the score test of a Poisson regression
-        with an intercept for each site. `extra_variance` is the score's beyond the Poisson's."""
-        if self.information == 0:
-            return None
-        score = self.table.counts @ self.time
-        error = np.sqrt(self.information + extra_variance) / self.information
-        return Estimate(float(score / self.information), float(error))
+    @property
+    def reported(self) -> Estimate:
+        return self.clear or self.whole
+
+
+def pre_trend(study: Study) -> PreTrend | None:
+    """None unless a site has crashes and two years before, whose levels the reference gives."""
+    before = study.before
+    whole = _score_test(study, before.sites) if study.has_level[0].all() else None
+    if whole is None:
+        return None
+    is_recent = before.years > study.periods.last_before[before.sites] - YEARS_CHOSEN_ON
+    blocks = np.unique(2 * before.sites + is_recent, return_inverse=True)[1]
+    return PreTrend(whole, _score_test(study, blocks) or whole)
+
+
+def _score_test(study: Study, blocks: np.ndarray) -> Estimate | None:
+    """Of a slope in the year, in a Poisson regression with an intercept for each block of rows.
+
+    It takes each block's total as given, so it does not matter that sites were chosen for theirs.
+    """
+    before, (expected, _) = study.before, study.expected_rows
+    share = expected / np.bincount(blocks, expected)[blocks]
+    time = (before.years - np.bincount(blocks, share * before.years)[blocks]).round(9)
+    weights = share * np.bincount(blocks, before.counts)[blocks] * time
+    information = float(weights @ time)
+    if information == 0:
+        return None
+    variance = information
+    for group in study.groups:
+        rows = before.take(group.earlier)
+        variance += variance_of_contrast(group.model, group.reference, rows, weights[group.earlier])
+    # The score sets the later years against the earlier, as a small before-after study would.
+    variance += shared_variance(study.spatial or USUAL, before, np.maximum(weights, 0))
+    return Estimate(float(before.counts @ time / information), np.sqrt(variance) / information)

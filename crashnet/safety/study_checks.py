@@ -13,13 +13,10 @@ from crashnet.errors import listed, warn
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
 from crashnet.models.regression.estimate import Estimate
-from crashnet.safety.pre_trend import YearlyShares
-from crashnet.safety.spatial import USUAL, shared_variance
+from crashnet.safety.pre_trend import SIGNIFICANCE, PreTrend, pre_trend
 from crashnet.safety.study_periods import Periods, cautions_on_gap
 from crashnet.safety.treatment import Study
-from crashnet.safety.untreated import variance_of_contrast
 
-SIGNIFICANCE = 0.05
 # Treated sites that are a smaller share of the reference sites hardly move the CMF.
 MOST_TREATED = 0.05
 TREND_COUNTS = "Any general rise or fall in crashes is counted as the treatment's effect."
@@ -48,71 +45,65 @@ def before_after(
     severity: Sequence[str] = (),
 ) -> BeforeAfter:
     study = Study.of(model, periods, reference, needs_levels=bool(severity))
-    trend = _trend_before(study)
+    trend = pre_trend(study)
     overlap, is_large = _treated_among_reference(model, periods.before, reference)
     faults = [
         *(overlap if is_large else []),
         *_years_without_reference(study),
         *_own_trend(trend),
-        *_jumps_of_their_own(study),
+        *_jumps_after(study),
     ]
-    cautions = [*cautions_on_gap(periods), *_on_neighbours(study), *([] if is_large else overlap)]
+    cautions = [
+        *cautions_on_gap(periods),
+        *_rise_by_choice(trend),
+        *_on_neighbours(study),
+        *([] if is_large else overlap),
+    ]
     for text in (*faults, *cautions):
         warn(text)
     estimates = study.table(level, severity)
+    slope = trend.reported if trend else None
     is_best = estimates.index.str.startswith("empirical_bayes")
     estimates = estimates.assign(
-        trend_before=np.where(is_best, np.expm1(trend.value) if trend else np.nan, np.nan),
-        trend_before_p=np.where(is_best, trend.p if trend else np.nan, np.nan),
+        trend_before=np.where(is_best, np.expm1(slope.value) if slope else np.nan, np.nan),
+        trend_before_p=np.where(is_best, slope.p if slope else np.nan, np.nan),
         quotable=(is_best & (not faults)).astype(int),
     )
-    return BeforeAfter(estimates, _by_year(study), trend, periods.years_apart, faults, cautions)
+    return BeforeAfter(estimates, _by_year(study), slope, periods.years_apart, faults, cautions)
 
 
-def _trend_before(study: Study) -> Estimate | None:
-    """None unless a site has crashes and two years before, whose levels the reference gives."""
-    if not study.has_level[0].all():
-        return None
-    before, (expected, _) = study.before, study.expected_rows
-    shares = YearlyShares.of(before, expected)
-    weights = shares.crashes * shares.time
-    variance = sum(
-        variance_of_contrast(
-            own.model, own.reference, before.take(own.earlier), weights[own.earlier]
-        )
-        for own in study.groups
-    )
-    # The score sets the later years against the earlier, as a small before-after study would.
-    variance += shared_variance(study.spatial or USUAL, before, np.maximum(weights, 0))
-    return shares.trend(variance)
-
-
-def _own_trend(trend: Estimate | None) -> list[str]:
-    if trend is None or trend.p >= SIGNIFICANCE:
+def _own_trend(trend: PreTrend | None) -> list[str]:
+    if trend is None or trend.clear is None:
         return []
     return [
-        f"Before the treatment, the treated sites' crashes already changed by "
-        f"{np.expm1(trend.value):+.1%} a year against the reference sites' (p = {trend.p:.2g}). "
-        "If that went on, the CMF counts it as the treatment's effect. Find reference sites that "
-        "share the trend, or start the period before earlier."
+        "The treated sites had a trend of their own before the treatment: their crashes changed "
+        f"by {np.expm1(trend.clear.value):+.1%} a year against the reference sites' "
+        f"(p = {trend.clear.p:.2g}). If that went on, the CMF counts it as the treatment's effect. "
+        "Find reference sites that share the trend."
     ]
 
 
-def _jumps_of_their_own(study: Study) -> list[str]:
-    """Within each period. A fall that the reference sites share is allowed for, and is no fault."""
-    if not study.periods.has_years:
+def _rise_by_choice(trend: PreTrend | None) -> list[str]:
+    if trend is None or trend.clear or trend.whole.p >= SIGNIFICANCE:
         return []
-    faults = []
-    for table, expected in zip((study.before, study.after), study.expected_rows, strict=True):
-        rows = YearlyCounts(table.years, table.sites, table.counts, expected)
-        for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z):
-            others = listed(f"{year:g}" for year in change.others)
-            faults.append(
-                f"In {change.year:g} the treated sites have {change.ratio:.0%} of the crashes that "
-                f"their record of {others} and the reference sites suggest. If a year is partly "
-                "entered in either table, or had road works, leave it out."
-            )
-    return faults
+    rise = np.expm1(trend.whole.value)
+    return [
+        f"Before the treatment, the treated sites' crashes rose by {rise:.1%} a year against the "
+        "reference sites'. That is to be expected if they were chosen on their last years. "
+        "Otherwise it is a trend of their own, and the CMF is too high."
+    ]
+
+
+def _jumps_after(study: Study) -> list[str]:
+    """A fall that the reference sites share is allowed for, and is no fault."""
+    after, (_, expected) = study.after, study.expected_rows
+    rows = YearlyCounts(after.years, after.sites, after.counts, expected)
+    return [
+        f"In {change.year:g} the treated sites have {change.ratio:.0%} of the crashes that their "
+        f"record of {listed(f'{year:g}' for year in change.others)} and the reference sites "
+        "suggest. If a year is partly entered in either table, or had road works, leave it out."
+        for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z)
+    ]
 
 
 def _years_without_reference(study: Study) -> list[str]:

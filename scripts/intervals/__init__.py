@@ -1,4 +1,4 @@
-"""Simulations with a known truth, at users' sizes, that measure how often each interval holds it.
+"""Simulations and placebos with a known truth, that measure how often each interval holds it.
 
 The tests run them with fewer repeats.
 """
