@@ -116,11 +116,11 @@ def treatment_rows(measure: Measure) -> Iterator[Row]:
     hard = Network(50, 6, trend=-0.04, noise=0.05)
     cases += [(hard, 100, "nb", 200, 1), (Network(50, 3, trend=-0.04), 30, "nb", 200, 1)]
     cases += [(hard, 100, model, 50, 2) for model in ("hybrid", "mlp", "dbn", "softmax")]
-    for network, treated, model, runs, studies in cases:
-        found = measure(effects.before_after, network, treated, runs, model, studies)
+    for network, treated, model, runs, each in cases:
+        found = measure(effects.before_after, network, treated, runs, model, each)
         simulation, covers = f"{described(network)}, {treated} treated", f"{found['coverage']:.0%}"
         beside = f"CMF {found['cmf']:.2f}; the textbook's covers {found['textbook']:.0%}"
-        yield f"before-after, {model}", "95%", simulation, runs * studies, covers, beside
+        yield f"before-after, {model}", "95%", simulation, runs * each, covers, beside
 
 
 def check_rows(measure: Measure) -> Iterator[Row]:

@@ -18,7 +18,7 @@ def ridge_splines() -> Any:
     terms = ColumnTransformer(
         [
             ("lines", "passthrough", slice(None)),
-            ("curves", SplineTransformer(n_knots=6), _numbers),
+            ("curves", SplineTransformer(n_knots=5, knots="quantile"), _numbers),
         ]
     )
     search = GridSearchCV(

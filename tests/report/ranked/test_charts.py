@@ -116,6 +116,18 @@ def test_the_list_and_the_map_follow_each_other(browser, cli, town):
     assert browser.title.startswith("Network screening") and not page.errors()
 
 
+def test_a_forecasts_page_shows_the_present_rate_beside_the_yearly_record(browser, cli, town):
+    printed = cli("screen", "run=run", "input=sites.gpkg", "method=forecast", "output=r.csv")
+    page, first = Page(browser, "r.html"), crashnet.read_table("r.csv").iloc[0]
+    rate = f"{first['expected'] / first['years']:.2f}"
+    assert f"{first['present_rate']:.2f}" == rate and rate in printed
+    assert f"Present rate: {rate} crashes a year" in page.find("#record").text
+    assert page.find("#record tr:first-child").text.endswith("present rate")
+    assert page.find("#record tr:last-child").text.split()[-1] == rate
+    assert "expected" not in page.find("#list thead").text
+    assert "combined with" not in printed + page.find("body").text and not page.errors()
+
+
 def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
     asked = []
 
