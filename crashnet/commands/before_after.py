@@ -16,7 +16,7 @@ from crashnet.data.table import is_simulated
 from crashnet.errors import CrashnetError
 from crashnet.report import terminal
 from crashnet.report.page import write_page
-from crashnet.report.study_blocks import by_year_blocks, estimate_block, finding
+from crashnet.report.study_blocks import by_year_blocks, caution_blocks, estimate_block, finding
 from crashnet.safety.study_checks import BeforeAfter
 from crashnet.settings import Share, build_from
 
@@ -61,7 +61,7 @@ def run(config: Config) -> None:
         model, before, after, keys.installed, reference, keys.level, keys.severity, durations
     )
     lead = finding(study, keys.level, " + ".join(keys.severity) or "crashes")
-    blocks = [estimate_block(study), *by_year_blocks(study)]
+    blocks = [estimate_block(study), *by_year_blocks(study), *caution_blocks(study)]
     simulated = model.simulated or is_simulated(before)
     if output:
         _write_estimates(study, output)

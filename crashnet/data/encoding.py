@@ -82,12 +82,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Encoder:
-    """The logs of the `offsets` columns, plus `offset_shift`, enter with a coefficient of 1."""
+    """The logs of the `offsets` columns, plus `offset_shift`, enter with a coefficient of 1.
+
+    `exposure` names the volumes and the length, as the model's roles do. It is not saved.
+    """
 
     features: tuple[Feature, ...]
     columns: tuple[Column, ...]
     offsets: tuple[str, ...] = ()
     offset_shift: float = 0.0
+    exposure: tuple[str, ...] = ()
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -121,10 +125,13 @@ class Encoder:
     def limits(self, feature: Feature) -> tuple[float, float] | None:
         """Where a number is held, so that a code such as 999 cannot make a prediction run away.
 
-        The logarithm of an exposure is not held, and a published SPF has no training range.
+        More traffic or road does mean more crashes, so exposure is not held. A published SPF has
+        no training range.
         """
+        if feature.kind != "number" or feature.column in self.exposure:
+            return None
         column = self.column(feature.column)
-        if feature.kind != "number" or column.low is None or column.high is None:
+        if column.low is None or column.high is None:
             return None
         margin = MARGIN * (column.high - column.low)
         return min(column.low - margin, feature.fill), max(column.high + margin, feature.fill)
@@ -221,8 +228,9 @@ class Encoder:
             dataclasses.replace(f, column=names.get(f.column, f.column)) for f in self.features
         ]
         columns = [dataclasses.replace(c, name=names.get(c.name, c.name)) for c in self.columns]
-        offsets = [names.get(name, name) for name in self.offsets]
-        return Encoder(tuple(features), tuple(columns), tuple(offsets), self.offset_shift)
+        offsets = tuple(names.get(name, name) for name in self.offsets)
+        exposure = tuple(names.get(name, name) for name in self.exposure)
+        return Encoder(tuple(features), tuple(columns), offsets, self.offset_shift, exposure)
 
     def rescaled(self, name: str, factor: float) -> "Encoder":
         """The same encoding of a column whose numbers are now `factor` times as large."""
@@ -230,8 +238,7 @@ class Encoder:
         def feature(old: Feature) -> Feature:
             if old.kind == "log":
                 return dataclasses.replace(old, center=old.center + math.log(factor))
-            center, scale, fill = (own * factor for own in (old.center, old.scale, old.fill))
-            return dataclasses.replace(old, center=center, scale=scale, fill=fill)
+            return dataclasses.replace(old, center=old.center * factor, scale=old.scale * factor)
 
         def column(old: Column) -> Column:
             low, high = (end and end * factor for end in (old.low, old.high))
@@ -242,6 +249,7 @@ class Encoder:
             tuple(column(c) if c.name == name else c for c in self.columns),
             self.offsets,
             self.offset_shift - math.log(factor) if name in self.offsets else self.offset_shift,
+            self.exposure,
         )
 
 
@@ -289,7 +297,8 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
     for name in table.context:
         columns.append(describe_numbers(name, table.numbers(name)))
         features.append(Feature(name, "number", fill=float(columns[-1].typical)))
-    return scaled(Encoder(tuple(features), tuple(columns), tuple(offsets)), table, settings.scaling)
+    encoder = Encoder(tuple(features), tuple(columns), tuple(offsets), exposure=roles.exposure)
+    return scaled(encoder, table, settings.scaling)
 
 
 def describe_numbers(name: str, numbers: np.ndarray) -> Column:

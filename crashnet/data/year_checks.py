@@ -16,7 +16,7 @@ from crashnet.data.year_jumps import Change, YearlyCounts, change_in, jumps
 from crashnet.errors import listed, warn
 
 # Weather and trends move a network's crashes, and a level's share of them, by less than this factor
-# from one year to the next. A change must also be this many standard errors.
+# from one year to the next. A change must also be this many standard deviations.
 TOTAL_FACTOR, TOTAL_Z = 1 / 0.85, 3.4
 SHARE_FACTOR, SHARE_Z = 1.2, 3.4
 # A column has gone blank if it lacks this much more of the rows than in its fullest year.

@@ -6,6 +6,8 @@ import numpy as np
 
 # A year is compared with this many ordinary years before it, at most.
 EARLIER_YEARS = 3
+# Besides chance, weather and trends move a year's crashes by about this share.
+USUAL_CHANGE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,13 @@ class Change:
     def exceeds(self, factor: float) -> bool:
         return not 1 / factor < self.ratio < factor
 
+    @property
+    def unusual_z(self) -> float:
+        """In standard deviations of chance and of the usual change together."""
+        if self.ratio in (0, 1):
+            return abs(self.z)
+        return abs(self.z) / np.hypot(1, USUAL_CHANGE * self.z / np.log(self.ratio))
+
 
 def jumps(rows: YearlyCounts, least_factor: float, least_z: float) -> list[Change]:
     """A jump differs both from the year before and from the ordinary years before.
@@ -40,7 +49,7 @@ def jumps(rows: YearlyCounts, least_factor: float, least_z: float) -> list[Chang
     ordinary, found = years[:1], []
     for previous, year in zip(years, years[1:], strict=False):
         change = change_in(rows, year, tuple(ordinary[-EARLIER_YEARS:]))
-        is_jump = change.exceeds(least_factor) and abs(change.z) > least_z
+        is_jump = change.exceeds(least_factor) and change.unusual_z > least_z
         if is_jump and change_in(rows, year, (previous,)).exceeds(least_factor):
             found.append(change)
         elif is_jump and previous not in ordinary:  # The last jump has lasted.

@@ -235,7 +235,8 @@ class GraphModel(Model):
                 arrays |= item.network.arrays(f"{prefix}{item.name}.network.")
             if item.bounds is not None:
                 arrays[f"{prefix}{item.name}.bounds"] = item.bounds
-        own = {"dispersion": self.dispersion, "encoder": self.encoder, "layers": layers}
+        encoder = {key: value for key, value in vars(self.encoder).items() if key != "exposure"}
+        own = {"dispersion": self.dispersion, "encoder": encoder, "layers": layers}
         if self.reference:
             numbers = dataclasses.asdict(self.reference)
             arrays[f"{prefix}reference_covariance"] = numbers.pop("covariance")

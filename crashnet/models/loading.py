@@ -82,7 +82,7 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
             for number, member in enumerate(content["members"])
         }
         return LocalModel(members=members, **shared)
-    encoder = build(Encoder, content["encoder"])
+    encoder = build(Encoder, content["encoder"] | {"exposure": shared["roles"].exposure})
     shared |= {name: arrays[prefix + name] for name in SITE_ARRAYS}
     if "reference" in content:
         covariance = arrays[f"{prefix}reference_covariance"]

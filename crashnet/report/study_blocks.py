@@ -19,9 +19,9 @@ HEADINGS = {
     "observed_after": "observed",
 }
 BY_YEAR_NOTE = (
-    "Expected crashes are those without the treatment. The years before should lie level. They lie "
-    "above 1 where sites were chosen for their crashes, which the estimate allows for. "
-    "They must include the years that the sites were chosen on."
+    "Expected crashes are those without the treatment. The years that the sites were chosen on "
+    "lie above 1, which the estimate allows for; they must be among the years before. Apart from "
+    "that, the years before should lie level."
 )
 
 
@@ -37,6 +37,10 @@ def estimate_block(study: BeforeAfter) -> Block:
     )
     title = f"Crash modification factor, {estimate.sites:,.0f} sites"
     return Block(title, table.reset_index(), note)
+
+
+def caution_blocks(study: BeforeAfter) -> list[Block]:
+    return [Block("Before you quote it", note="\n".join(study.cautions))] if study.cautions else []
 
 
 def by_year_blocks(study: BeforeAfter) -> list[Block]:
@@ -72,7 +76,7 @@ def finding(study: BeforeAfter, level: float, crashes: str) -> str:
     figure = (
         f"CMF {estimate.cmf:.3f} ({level:.0%} interval {estimate.low:.3f} to {estimate.high:.3f})"
     )
-    checks = sentences("Check this too:", *study.cautions) if study.cautions else None
+    checks = 'See "Before you quote it" too.' if study.cautions else None
     if estimate.high < 1:
         change = "fewer"
     elif estimate.low > 1:

@@ -59,8 +59,8 @@ def test_a_length_that_never_varied_is_still_exposure(roads):
 
 
 def test_overflow_is_an_error_not_a_number(fitted, awkward):
-    with pytest.raises(CrashnetError, match="row 2: the prediction overflows.*curvature"):
-        fitted("poisson").predict(awkward.assign(curvature=1e6))
+    with pytest.raises(CrashnetError, match="row 2: the prediction overflows.*AADT"):
+        fitted("poisson").predict(awkward.assign(**{VOLUME: 1e14, "length": 1e14}))
 
 
 def test_mistakes_get_the_nearest_name(fitted, awkward, roads):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import crashnet
 from crashnet import CrashnetWarning
-from tests.cases import FAMILIES, PLAIN, RAW, SHOULDER
+from tests.cases import FAMILIES, PLAIN, RAW, SHOULDER, VOLUME
 
 ROLES = PLAIN | {"site": "site", "year": "year", "numeric": ["speed", "median"]}
 
@@ -45,6 +45,13 @@ def test_exposure_is_not_held(model):
     found = model.predict_table(row)
     np.testing.assert_allclose(found["predicted"], by_the_coefficients(model, row))
     assert "aadt outside" in found["flag"][0] and "held" not in found["flag"][0]
+
+
+def test_nor_is_it_where_a_papers_network_takes_it_without_a_logarithm(fitted, awkward, tmp_path):
+    fitted("mlp_linear").save(tmp_path / "m")
+    for model in (fitted("mlp_linear"), crashnet.load(tmp_path / "m")):
+        (flag,) = model.predict_table(awkward.head(1).assign(**{VOLUME: 1e6}))["flag"]
+        assert "outside the training range" in flag and "held" not in flag
 
 
 @pytest.mark.parametrize("name", FAMILIES)

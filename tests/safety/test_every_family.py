@@ -14,7 +14,8 @@ def test_every_family_forecasts_screens_and_calibrates(name, fitted, awkward):
     )
     result = crashnet.forecast(model, later, past[past["site"] > 10])
     new = result["site"] <= 10
-    assert result["expected"][new].equals(result["predicted"][new])
+    at_the_level = result["predicted"][new] * model.memory.year_levels["2023"]
+    np.testing.assert_allclose(result["expected"][new], at_the_level)
     assert deviance(later["crashes"], result["expected"]) < deviance(
         later["crashes"], result["predicted"]
     )

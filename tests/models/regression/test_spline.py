@@ -63,13 +63,13 @@ def test_the_smoothing_follows_the_truth():
     assert np.abs(np.log(bent.predict(new) / new["truth"])).mean() < 0.07
 
 
-def test_it_goes_on_straight_beyond_the_training_range():
+def test_it_goes_on_straight_beyond_the_training_range_until_it_is_held():
     frame = curved(1500)
     model = crashnet.fit(frame, **ROLES)
     for end, outwards in ((frame["x"].max(), 1), (frame["x"].min(), -1)):
-        x = end + outwards * np.array([-1e-4, 0, 1, 3, 10])
+        x = end + outwards * np.ptp(frame["x"]) * np.array([-1e-5, 0, 0.2, 0.5, 0.7, 10])
         slopes = np.diff(np.log(model.predict(pd.DataFrame({"x": x})))) / np.diff(x)
-        np.testing.assert_allclose(slopes, slopes[1], rtol=1e-3)
+        np.testing.assert_allclose(slopes, slopes[1] * np.array([1, 1, 1, 0, 0]), 1e-3, 1e-9)
 
 
 def test_a_table_without_a_curve_fits_and_exports(roads, tmp_path):
