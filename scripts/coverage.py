@@ -206,7 +206,8 @@ def placebo_rows(measure: Measure) -> Iterator[Sequence[object]]:
             f"{found['benefit']:.0%} find a benefit; {found['refused']:.0%} are not to be quoted"
         )
         yield "before-after", where, 300, *figures(found), beside
-    factors = [(m, n, 200, None) for m, n in itertools.product((1, 5, 20), (1, 5, None))]
+    factors: list[tuple[float, int | None, int, str | None]] = []
+    factors += [(m, n, 200, None) for m, n in itertools.product((1, 5, 20), (1, 5, None))]
     factors += [(placebos.SCATTERED, None, 200, None)]
     factors += [(5, 1, 100, "nb"), (5, None, 100, "nb"), (5, None, 50, "hybrid")]
     for miles, some, runs, model in factors:
@@ -216,8 +217,15 @@ def placebo_rows(measure: Measure) -> Iterator[Sequence[object]]:
 
 
 def span_rows(measure: Measure) -> Iterator[Sequence[object]]:
-    lists = [{}, {"window": 0.3}, {"window": 1}, {"window": 5}, {"window": 20}]
-    for options in [*lists, {"corridors": 0.02}, {"corridors": 0.1}]:
+    lists: list[dict[str, float]] = [
+        {},
+        {"window": 0.3},
+        {"window": 1},
+        {"window": 5},
+        {"window": 20},
+    ]
+    lists += [{"corridors": 0.02}, {"corridors": 0.1}]
+    for options in lists:
         shares = []
         for method in ("eb", "forecast"):
             found = measure(placebos.later_counts, method, **options)
