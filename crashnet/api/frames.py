@@ -3,13 +3,14 @@
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from crashnet.data import cells
 from crashnet.data.roles import Roles, named
 from crashnet.data.sets.sources import tidied
 from crashnet.data.table import Table, require_frame
-from crashnet.data.year_checks import warn_of_blank_years, warn_of_flawed_years
+from crashnet.data.year_checks import warn_of_blank_years, warn_of_flawed_years, warn_of_thin_year
 from crashnet.errors import warn
 from crashnet.models.model import Model
 
@@ -50,8 +51,19 @@ def observed_table(
     model.warn_of_flags(exposed)
     model.warn_of_cut(exposed)
     if checks_years:
-        warn_of_flawed_years(table)
+        _check_years(model, table)
     return table
+
+
+def _check_years(model: Model, table: Table) -> None:
+    warn_of_flawed_years(table)
+    if not (table.roles.year and table.roles.count and model.sample):
+        return
+    rows = table.take((table.missing_exposure() == "") & ~np.isnan(table.counts))
+    is_new_year = len(np.unique(rows.years)) == 1 and rows.years[0] not in model.sample.years
+    if is_new_year and model.sample.has_sites(rows).mean() > 0.5:
+        mean = model.mean(rows)
+        warn_of_thin_year(rows, mean, model.alpha(rows, mean))
 
 
 def present_roles(frame: pd.DataFrame, roles: Roles) -> Roles:
@@ -69,7 +81,7 @@ def fullest_table(model: Model, frame: pd.DataFrame, counts: bool) -> Table:
     absent = cells.absent(frame, roles.columns) - needed
     count = None if roles.count in absent else roles.count
     table = model.table(frame, dataclasses.replace(roles.without(absent), count=count))
-    warn_of_flawed_years(table)
+    _check_years(model, table)
     table = table.usable()
     model.warn_of_flags(table)
     model.warn_of_cut(table)

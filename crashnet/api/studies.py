@@ -6,6 +6,7 @@ import pandas as pd
 from crashnet.api.frames import lasting, observed_table
 from crashnet.data import cells
 from crashnet.data.roads.dates import years_of
+from crashnet.data.roads.routes import SHORTEST, Line, Stretches
 from crashnet.data.sets.sources import tidied
 from crashnet.data.table import Table
 from crashnet.data.year_checks import warn_of_blanks_since, warn_of_flawed_years
@@ -13,12 +14,12 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.models.model import Model
 from crashnet.safety.study_checks import BeforeAfter, before_after
 from crashnet.safety.study_periods import (
-    Periods,
     around_installation,
     from_two_tables,
     installation_of_rows,
 )
 
+GIVE_YEAR = "Give a year such as 2019, or a blank if untreated."
 Durations = tuple[float | str | None, float | str | None]
 
 
@@ -51,16 +52,10 @@ def carry_out_study(
             "Give one table, and in installed=COLUMN each site's year of installation. "
             "Or else give a table before and a table after."
         )
-    _warn_of_flawed_periods(periods)
+    warn_of_blanks_since(periods.before, periods.after)
+    warn_of_blanks_since(periods.after, periods.before)
     untreated = None if reference is None else _reference_table(model, reference, installed)
     return before_after(model, periods, level, untreated, severity)
-
-
-def _warn_of_flawed_periods(periods: Periods) -> None:
-    """Each period by itself, since a fall from one to the other is what the study looks for."""
-    for table, other in ((periods.before, periods.after), (periods.after, periods.before)):
-        warn_of_flawed_years(table)
-        warn_of_blanks_since(other, table)
 
 
 def _warn_of_untreated_sites(table: Table, years: np.ndarray, installed: str) -> None:
@@ -81,13 +76,35 @@ def _reference_table(model: Model, frame: pd.DataFrame, installed: str | None) -
             f'{table.origin.name}: every site has a year in "{installed}", so none can be a '
             "reference. Leave that cell blank for an untreated site."
         )
-    untreated = table.take(np.isnan(years))
+    untreated = table.take(np.isnan(years) & ~_on_treated_road(table, ~np.isnan(years)))
     warn_of_flawed_years(untreated)
     return untreated.usable()
+
+
+def _on_treated_road(table: Table, is_treated: np.ndarray) -> np.ndarray:
+    """Where boundaries have moved, a treated segment's other versions may lack its year."""
+    if not (table.roles.position and is_treated.any()):
+        return np.zeros(len(table), dtype=bool)
+    stretches = Stretches.of(table)
+    treated = stretches.take(is_treated)
+    line = Line(treated, (treated.end - treated.begin)[:, None])
+    overlaps = (line.sums(stretches)[:, 0] > SHORTEST / 2) & ~is_treated
+    if overlaps.any():
+        first = table.origin.row(table.frame.index[overlaps.argmax()])
+        warn(
+            f"{table.origin.name}: {overlaps.sum():,} rows, first row {first}, have no year of "
+            "installation but lie on treated road. They count neither as treated nor as reference."
+        )
+    return overlaps
 
 
 def _with_installation(model: Model, frame: pd.DataFrame, column: str) -> tuple[Table, np.ndarray]:
     frame, _ = tidied(frame, model.input_roles(counts=True, sites=True))
     table = observed_table(model, frame, checks_years=False)
-    typed = years_of(frame, column, remedy="Give a year such as 2019, or a blank if untreated.")
+    values = cells.column(frame, column)
+    is_flag = pd.to_numeric(values.astype(object), errors="coerce").isin([0, 1]).to_numpy()
+    if is_flag.any():
+        where = table.origin.cell(values.index[is_flag.argmax()], column)
+        raise CrashnetError(f"{where}: a 0 or 1 is no year of installation. {GIVE_YEAR}")
+    typed = years_of(frame, column, remedy=GIVE_YEAR)
     return table, installation_of_rows(table, typed, column)

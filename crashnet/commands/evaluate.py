@@ -1,6 +1,5 @@
 """crashnet evaluate"""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,7 +75,7 @@ def _headline(comparison: Comparison, trained: Table | None) -> str:
     if seen <= CHANCE_SHARE:
         return verdict(comparison)
     warn(f"{seen:.0%} of these rows look like the model's training rows, so the errors flatter it.")
-    return re.sub("(the )?held-out rows", "these rows, partly training rows", verdict(comparison))
+    return verdict(comparison, "given rows, partly training rows")
 
 
 def _share_seen(table: Table, trained: Table) -> float:

@@ -20,6 +20,8 @@ Scaling = Literal["standard", "unit", "symmetric"]
 NO_CONTEXT = "surroundings unknown"
 # A factor's effect goes on beyond its training range for this share of the range, and is then held.
 MARGIN = 0.5
+# Where no range is known, these values are flagged.
+CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
 
 
 @dataclass(frozen=True)
@@ -201,8 +203,9 @@ class Encoder:
 
     def _range_flags(self, column: Column, values: np.ndarray) -> list[tuple[np.ndarray, str]]:
         """Pairs of rows and their flag. A context column is flagged only where it is held."""
-        if column.low is None or column.high is None:
-            return []
+        if column.low is None or column.high is None:  # As in a published SPF.
+            is_code = np.isin(values, CODES) & (column.name not in self.exposure)
+            return [(is_code, f"{column.name} may be a code for missing, and is taken as it is")]
         outside = f"{column.name} outside the training range {column.low:g} to {column.high:g}"
         low, high = self.limits_of_column(column.name) or (-np.inf, np.inf)
         slack = 1e-9 * max(abs(column.low), abs(column.high))

@@ -12,7 +12,7 @@ import pandas as pd
 from crashnet.data import cells
 from crashnet.data.roles import REGION
 from crashnet.data.table import Table
-from crashnet.data.year_jumps import Change, YearlyCounts, change_in, jumps
+from crashnet.data.year_jumps import USUAL_CHANGE, Change, YearlyCounts, change_in, jumps
 from crashnet.errors import listed, warn
 
 # Weather and trends move a network's crashes, and a level's share of them, by less than this factor
@@ -53,6 +53,19 @@ def warn_of_blank_years(table: Table, frame: pd.DataFrame, year: str | None) -> 
         for name, rows in _regions(table):
             for text in _blank_texts([table.take(rows)], years.to_numpy(float)[rows]):
                 warn(f"{name}: {text}")
+
+
+def warn_of_thin_year(table: Table, mean: np.ndarray, alpha: np.ndarray) -> None:
+    """For a single year of a model's training sites, which has only `mean` to be compared with."""
+    observed, predicted = table.counts.sum(), mean.sum()
+    deviation = np.sqrt(np.sum(mean + alpha * mean**2) + (USUAL_CHANGE * predicted) ** 2)
+    if predicted > TOTAL_FACTOR * observed and predicted - observed > TOTAL_Z * deviation:
+        warn(
+            f"{table.origin.name}: {table.years[0]:g} has {observed / predicted:.0%} of the "
+            "crashes that the training years suggest. If that year is only partly entered, wait "
+            "for the rest, or give the part in data.duration. If crashes truly fell, the results "
+            "follow them."
+        )
 
 
 def warn_of_blanks_since(history: Table, target: Table) -> None:
@@ -123,6 +136,12 @@ def _against(change: Change) -> str:
 
 def _total_text(change: Change, leave_out: str) -> str:
     found = f"{change.year:g} has {change.ratio:.0%} of the yearly crashes of {_against(change)}."
+    if change.until:
+        return (
+            f"{found} That lasts until {change.until:g}. If reporting has changed, or some years "
+            "are only partly entered, use the years on one side of the change: for each other "
+            f"year, {leave_out}. If the change is true, the results follow it."
+        )
     if change.ratio < 1:
         return (
             f"{found} If that year is only partly entered, {leave_out}, since it lowers forecasts "

@@ -1,6 +1,6 @@
 """Finds the years whose crashes differ from those before by more than chance or a trend would."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,12 +22,16 @@ class YearlyCounts:
 
 @dataclass(frozen=True)
 class Change:
-    """A year's crashes per exposure as a `ratio` to the `others`', and in standard errors."""
+    """A year's crashes per exposure as a `ratio` to the `others`', and in standard errors.
+
+    A step that later years have kept lasts `until` one of those.
+    """
 
     year: float
     others: tuple[float, ...]
     ratio: float = 1.0
     z: float = 0.0
+    until: float | None = None
 
     def exceeds(self, factor: float) -> bool:
         return not 1 / factor < self.ratio < factor
@@ -46,16 +50,19 @@ def jumps(rows: YearlyCounts, least_factor: float, least_z: float) -> list[Chang
     So a steady trend is none, a lasting step counts once, and so does a dip with its rebound.
     """
     years = np.unique(rows.years).tolist()
-    ordinary, found = years[:1], []
+    ordinary, found, is_in_step = years[:1], [], False
     for previous, year in zip(years, years[1:], strict=False):
         change = change_in(rows, year, tuple(ordinary[-EARLIER_YEARS:]))
         is_jump = change.exceeds(least_factor) and change.unusual_z > least_z
         if is_jump and change_in(rows, year, (previous,)).exceeds(least_factor):
             found.append(change)
-        elif is_jump and previous not in ordinary:  # The last jump has lasted.
-            ordinary = [previous, year]
-        else:
-            ordinary.append(year)
+            is_in_step = False
+            continue
+        if is_jump and previous not in ordinary:  # The last jump has lasted, and is the new normal.
+            ordinary, is_in_step = [previous], True
+        if is_in_step:
+            found[-1] = replace(found[-1], until=year)
+        ordinary.append(year)
     return found
 
 

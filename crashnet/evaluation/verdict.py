@@ -12,10 +12,10 @@ from crashnet.evaluation.measures import Difference
 USUAL_OUTSIDE, FAR_OUTSIDE = 0.05, 0.3
 
 
-def verdict(comparison: Comparison) -> str:
+def verdict(comparison: Comparison, test_rows: str = "held-out rows") -> str:
     """The main model against NB. Without an NB beside it, whether the model fits."""
     name, baseline = comparison.main, comparison.baseline
-    parts = [_fit(comparison)] if baseline in (name, None) else []
+    parts = [_fit(comparison, test_rows)] if baseline in (name, None) else []
     if comparison.part != "test":
         parts.append(
             f"No rows were held out, so these errors cannot show how well {name} predicts."
@@ -23,13 +23,15 @@ def verdict(comparison: Comparison) -> str:
     elif baseline is None:
         parts.append("It has no negative binomial (NB) baseline beside it to be judged against.")
     elif baseline != name:
-        parts.append(_against_nb(comparison))
-    if comparison.known_share:
+        parts.append(_against_nb(comparison, test_rows))
+    if comparison.known_share and baseline == name:
+        parts.append(f"Training has seen the test sites; {name}{WITH_EB} adds their own records.")
+    elif comparison.known_share:
         parts.append(on_known_sites(comparison))
     return " ".join(parts)
 
 
-def _fit(comparison: Comparison) -> str:
+def _fit(comparison: Comparison, test_rows: str) -> str:
     """By the worse of the CURE plots along the prediction and along the volume."""
     name, roles = comparison.main, comparison.table.roles
     scores = comparison.outcomes[name].judged
@@ -38,7 +40,7 @@ def _fit(comparison: Comparison) -> str:
         curves[roles.volume[0]] = cure_of(scores, scores["volume"].to_numpy())
     along = max(curves, key=lambda key: curves[key]["outside"].mean())
     outside, observed = curves[along]["outside"].mean(), scores["observed"].sum()
-    rows = "the held-out rows" if comparison.part == "test" else "its training rows"
+    rows = f"the {test_rows}" if comparison.part == "test" else "its training rows"
     evidence = (
         f"it predicts {scores['predicted'].sum():,.0f} crashes where {observed:,.0f} occurred, and "
         f"{outside:.1%} of its cumulative residuals (CURE) along {along} lie outside their band, "
@@ -46,22 +48,22 @@ def _fit(comparison: Comparison) -> str:
     )
     if outside <= USUAL_OUTSIDE:
         return f"{name} fits {rows}: {evidence}"
-    swing = np.ptp(np.r_[0, curves[along]["sum"]]) / max(observed, 1)
-    size = f"Over one range of {along} it is off by {swing:.1%} of all the crashes."
+    swing = np.ptp(np.r_[0, curves[along]["sum"]])
+    size = f"Over one range of {along} it is off by {swing:,.0f} crashes."
     if outside <= FAR_OUTSIDE:
         return f"{name} fits {rows} only roughly: {evidence} {size} That can be chance."
     remedy = "" if comparison.baseline is None else " Add factors, or try model=spline or hybrid."
     return f"{name} does not fit {rows} well: {evidence} {size}{remedy}"
 
 
-def _against_nb(comparison: Comparison) -> str:
+def _against_nb(comparison: Comparison, test_rows: str) -> str:
     name, baseline = comparison.main, comparison.baseline
     gap = comparison.outcomes[name].metrics.against_nb
     if gap is None:
         return f"There are too few test sites to tell {name} from NB; try split=kfold."
     which = "" if baseline in PLAIN_NB else f", {baseline}"
     text = (
-        f"On held-out rows, {name} is {_judgement(gap)} the negative binomial (NB) "
+        f"On {test_rows}, {name} is {_judgement(gap)} the negative binomial (NB) "
         f"baseline{which}: its error (Poisson deviance) is {_change(gap)}."
     )
     if (sites := comparison.test_sites) < ENOUGH_SITES:

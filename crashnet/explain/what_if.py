@@ -84,7 +84,10 @@ def what_if(
     context: Context,
 ) -> WhatIf:
     """`table` should be the training rows. Without their counts, only the model's own ratio."""
-    change, table = _checked(model, column, before, after), table.with_roles(severity=())
+    change, table = (
+        _held(model, _checked(model, column, before, after)),
+        table.with_roles(severity=()),
+    )
     name, sample = change.column.name, table.sample(MOST_ROWS)
     for value in (change.before, change.after):
         model.warn_of_flags(sample.take(slice(1)).with_values(name, value))
@@ -118,7 +121,7 @@ def _estimated(
         rows = rows.with_roles(
             categorical=union([rows.roles.categorical, [model.roles.group or ""]])
         )
-    change, clusters = _held(model, change), clusters_of(table)
+    clusters = clusters_of(table)
     if clusters.miles is None:
         answer = dataclasses.replace(answer, caveat=f"{CAVEAT} {INDEPENDENT}")
     nb = refitted_effect(rows, change, log_rate=None)
@@ -146,13 +149,18 @@ def _estimated(
 
 
 def _held(model: Model, change: Change) -> Change:
-    """Far outside the training range, a refit stops where the model's predictions do."""
+    """Far outside the training range, the change stops where the model's predictions do."""
     limits = [
         own.encoder.limits_of_column(change.column.name) for own in named_members(model).values()
     ]
     if not (known := [pair for pair in limits if pair]):
         return change
     before, after = np.clip([change.before, change.after], np.min(known), np.max(known)).tolist()
+    if (before, after) != (change.before, change.after):
+        where = f'"{change.column.name}" is held between {np.min(known):g} and {np.max(known):g}'
+        if before == after:
+            raise CrashnetError(f"{where}, and both values lie beyond. Choose two within.")
+        warn(f"{where}, so the what-if goes from {before:g} to {after:g}.")
     return Change(change.column, before, after)
 
 

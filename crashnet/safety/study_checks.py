@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from crashnet.data.table import Table
-from crashnet.data.year_checks import TOTAL_FACTOR, TOTAL_Z
-from crashnet.data.year_jumps import YearlyCounts, jumps
+from crashnet.data.year_checks import year_concerns
 from crashnet.errors import listed, warn
 from crashnet.models.model import Model
 from crashnet.models.recall import Sample
 from crashnet.models.regression.estimate import Estimate
+from crashnet.safety import study_flaws
 from crashnet.safety.pre_trend import SIGNIFICANCE, PreTrend, pre_trend
 from crashnet.safety.study_periods import Periods, cautions_on_gap
 from crashnet.safety.treatment import Study
@@ -45,31 +45,51 @@ def before_after(
     severity: Sequence[str] = (),
 ) -> BeforeAfter:
     study = Study.of(model, periods, reference, needs_levels=bool(severity))
-    trend = pre_trend(study)
-    overlap, is_large = _treated_among_reference(model, periods.before, reference)
-    faults = [
-        *(overlap if is_large else []),
-        *_years_without_reference(study),
-        *_own_trend(trend),
-        *_jumps_after(study),
-    ]
-    cautions = [
-        *cautions_on_gap(periods),
-        *_rise_by_choice(trend),
-        *_on_neighbours(study),
-        *([] if is_large else overlap),
-    ]
+    trend, estimates = pre_trend(study), study.table(level, severity)
+    faults, cautions = _doubts(study, trend, reference, list(severity))
+    is_best = estimates.index.str.startswith("empirical_bayes")
+    is_quotable = is_best & (not faults)
+    for name in model.roles.severity if study.shares and not (severity or faults) else ():
+        if found := study_flaws.level_jumps(study, [name]):
+            is_quotable[estimates.index == f"empirical_bayes_{name}"] = False
+            cautions += [f"Do not quote the CMF of {name}. {text}" for text in found]
     for text in (*faults, *cautions):
         warn(text)
-    estimates = study.table(level, severity)
     slope = trend.reported if trend else None
-    is_best = estimates.index.str.startswith("empirical_bayes")
     estimates = estimates.assign(
         trend_before=np.where(is_best, np.expm1(slope.value) if slope else np.nan, np.nan),
         trend_before_p=np.where(is_best, slope.p if slope else np.nan, np.nan),
-        quotable=(is_best & (not faults)).astype(int),
+        quotable=is_quotable.astype(int),
     )
     return BeforeAfter(estimates, _by_year(study), slope, periods.years_apart, faults, cautions)
+
+
+def _doubts(
+    study: Study, trend: PreTrend | None, reference: Table | None, severity: list[str]
+) -> tuple[list[str], list[str]]:
+    """The faults, and the cautions."""
+    faults = [
+        *_years_without_reference(study),
+        *study_flaws.no_crashes(study),
+        *study_flaws.treated_factors(study),
+        *_own_trend(trend),
+        *study_flaws.own_jumps(study),
+        *(study_flaws.level_jumps(study, severity) if severity else []),
+    ]
+    cautions = [
+        *cautions_on_gap(study.periods),
+        *study_flaws.single_year_after(study),
+        *_rise_by_choice(trend),
+        *_on_neighbours(study),
+        # Each period by itself, since a fall from one to the other is what the study looks for.
+        *year_concerns(study.before),
+        *year_concerns(study.after),
+    ]
+    overlap, is_large = _treated_among_reference(study.model, study.before, reference)
+    (faults if is_large else cautions).extend(overlap)
+    for text, can_be_checked in study_flaws.reference_jumps(study):
+        (cautions if can_be_checked else faults).append(text)
+    return faults, cautions
 
 
 def _own_trend(trend: PreTrend | None) -> list[str]:
@@ -91,18 +111,6 @@ def _rise_by_choice(trend: PreTrend | None) -> list[str]:
         f"Before the treatment, the treated sites' crashes rose by {rise:.1%} a year against the "
         "reference sites'. That is to be expected if they were chosen on their last years. "
         "Otherwise it is a trend of their own, and the CMF is too high."
-    ]
-
-
-def _jumps_after(study: Study) -> list[str]:
-    """A fall that the reference sites share is allowed for, and is no fault."""
-    after, (_, expected) = study.after, study.expected_rows
-    rows = YearlyCounts(after.years, after.sites, after.counts, expected)
-    return [
-        f"In {change.year:g} the treated sites have {change.ratio:.0%} of the crashes that their "
-        f"record of {listed(f'{year:g}' for year in change.others)} and the reference sites "
-        "suggest. If a year is partly entered in either table, or had road works, leave it out."
-        for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z)
     ]
 
 

@@ -91,8 +91,7 @@ def installation_of_rows(table: Table, typed: np.ndarray, column: str) -> np.nda
         row = int(differs.argmax())
         raise CrashnetError(
             f"{table.origin.cell(table.frame.index[row], column)}: {typed[row]:g}, but another row "
-            f"of this site has {of_site[row]:g}. Give a site the one year in which it was treated, "
-            "and not a 0 or 1 for each year."
+            f"of this site has {of_site[row]:g}. Give a site the one year in which it was treated."
         )
     return of_site
 

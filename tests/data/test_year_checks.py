@@ -97,6 +97,27 @@ def test_a_dip_or_a_step_is_named_once(kept, named):
     assert [int(text.split(": ")[1][:4]) for text in found] == named
 
 
+def test_a_lasting_step_is_told_from_one_odd_year():
+    (step,) = concerns(thinned(network(), {2018: 0.6, 2019: 0.6, 2020: 0.6}))
+    assert "lasts until 2020" in step and "one side of the change" in step
+
+
+def test_a_thin_year_in_a_file_of_its_own_is_set_against_the_model():
+    rows = network(sites=600)
+    model = crashnet.fit(rows.query("year < 2019"), **ROLES, model="nb")
+    later, thin = rows.query("year == 2020"), thinned(rows, {2019: 0.45}).query("year == 2019")
+    for call in (
+        crashnet.evaluate,
+        crashnet.calibrate,
+        lambda m, h: crashnet.forecast(m, later, h),
+    ):
+        with pytest.warns(CrashnetWarning, match="2019 has 4.% .* partly entered"):
+            call(model, thin)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        crashnet.evaluate(model, rows.query("year == 2019"))
+    assert not [w for w in caught if "partly entered" in str(w.message)]
+
+
 def test_years_are_compared_on_like_sites_and_durations():
     rows = network()
     quiet_sites = rows.groupby("site")["aadt"].transform("mean") < 5000

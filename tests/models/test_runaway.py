@@ -40,6 +40,22 @@ def test_any_value_is_the_regressions_own_up_to_the_margin(model, median):
     np.testing.assert_allclose(model.predict(row), wanted)
 
 
+def test_a_what_if_names_the_values_that_it_used(model):
+    rows = pd.read_csv(RAW / "runaway/sites.csv")
+    with pytest.warns(CrashnetWarning, match="goes from 4 to 24"):
+        answer = crashnet.what_if(model, rows, "median", 4, 999, refits=0)
+    assert answer.after == 24 and answer.ratio == pytest.approx(answer.nb_ratio, rel=1e-3)
+    with pytest.raises(crashnet.CrashnetError, match="both values lie beyond"):
+        crashnet.what_if(model, rows, "median", 30, 40)
+
+
+def test_a_published_spf_has_no_range_but_flags_a_code():
+    rows = pd.read_csv(RAW / "runaway/new.csv").assign(median=[8, 18, 999])
+    roles = {"volume": "aadt", "length": "length", "length_unit": "mi", "numeric": "median"}
+    spf = crashnet.fit(rows, **roles, model="hsm_rural_two_lane", coefficients={"median": 0.01})
+    assert [bool(flag) for flag in spf.predict_table(rows)["flag"]] == [False, False, True]
+
+
 def test_exposure_is_not_held(model):
     row = pd.DataFrame({"aadt": [300_000], "length": 40, "speed": 55, "median": 8})
     found = model.predict_table(row)

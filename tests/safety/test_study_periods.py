@@ -9,8 +9,9 @@ import statsmodels.api as sm
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from scripts.intervals.roads import ROLES, Network
+from scripts.intervals.roads import LEVELS, ROLES, Network, with_levels
 from scripts.intervals.studies import REFERENCE, treated_rows
+from tests.cases import PANEL, POSITION
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +66,8 @@ def test_faulty_years_of_installation(model, rows):
         return crashnet.before_after(model, rows.assign(built=built), installed="built", **keywords)
 
     faults = {
-        "another row of this site": (rows["year"] > rows["built"]).astype(int),
+        "a 0 or 1 is no year": (rows["year"] > rows["built"]).astype(int),
+        "another row of this site": rows["year"],
         "no site has rows both before and after": 2030,
         'cannot tell the year of "soon". Give a year': "soon",
     }
@@ -123,9 +125,59 @@ def test_a_partial_last_year_is_a_fault_unless_the_reference_shares_it(model, ro
     assert result["quotable"].iloc[0] and result["cmf"].iloc[0] == pytest.approx(0.8, abs=0.06)
 
 
+def test_a_partial_year_before_or_in_the_reference_alone_is_a_fault(model, rows, reference):
+    def thinned(table, year):
+        kept = np.where(table["year"] == year, 0.4, 1)
+        return table.assign(crashes=np.random.default_rng(0).binomial(table["crashes"], kept))
+
+    result = crashnet.before_after(model, thinned(rows, 2017), installed="built")
+    assert any("In 2017 the treated" in text for text in result.attrs["do_not_quote"])
+    partial = crashnet.fit(thinned(reference, 2024), **ROLES, model="nb")
+    with pytest.warns(CrashnetWarning, match="2024 is the only year after"):
+        result = crashnet.before_after(partial, rows.assign(built=2023), installed="built")
+    assert any("In 2024 the reference" in text for text in result.attrs["do_not_quote"])
+    result = crashnet.before_after(model, rows.assign(crashes=0), installed="built")
+    assert "no crashes in either period" in result.attrs["do_not_quote"][0]
+
+
+@pytest.mark.parametrize("column", ["shoulder", "district"])
+def test_a_treatment_that_the_model_sees_in_a_factor_is_a_fault(column, rows, reference):
+    north = reference["crashes"] * np.where(reference["district"] == "N", 2, 1)
+    model = crashnet.fit(reference.assign(crashes=north), **ROLES, model="nb")
+    new = rows["shoulder"] + 4 if column == "shoulder" else "N"
+    rebuilt = rows.assign(**{column: rows[column].mask(rows["year"] > rows["built"], new)})
+    faults = crashnet.before_after(model, rebuilt, installed="built").attrs["do_not_quote"]
+    assert f'"{column}" changes between the periods' in faults[0]
+    wetter = rows.assign(shoulder=rows["shoulder"] + (rows["year"] - 2020) / 3)
+    faults = crashnet.before_after(model, wetter, installed="built").attrs["do_not_quote"]
+    assert not [text for text in faults if "changes between" in text]
+
+
+def test_a_level_whose_reporting_changes_after_the_treatment_is_not_to_be_quoted(reference):
+    rng = np.random.default_rng(0)
+    model = crashnet.fit(with_levels(reference, rng), **ROLES, severity=LEVELS, model="nb")
+    rows = with_levels(Network(400, 10, trend=-0.04).draw(rng), rng).assign(built=2019)
+    moved = rng.binomial(rows["crashes_bc"], 0.5 * (rows["year"] >= 2023))
+    rows = rows.assign(crashes_bc=rows["crashes_bc"] - moved, crashes_o=rows["crashes_o"] + moved)
+    quotable = crashnet.before_after(model, rows, installed="built")["quotable"]
+    assert quotable["empirical_bayes"] and not quotable["empirical_bayes_crashes_bc"]
+    alone = crashnet.before_after(model, rows, installed="built", severity="crashes_bc")
+    assert not alone["quotable"].any()
+
+
+def test_other_versions_of_a_treated_segment_are_no_reference(roads):
+    roles = {key: value for key, value in PANEL.items() if key != "site"} | POSITION
+    model = crashnet.fit(roads.query("site > 100"), **roles, model="nb")
+    is_recut = (roads["site"] <= 20) & (roads["year"] == 2023)
+    table = roads.assign(end=roads["end"] - 0.01 * is_recut)
+    table["built"] = np.where((roads["site"] <= 20) & ~is_recut, 2020, np.nan)
+    with pytest.warns(CrashnetWarning, match="20 rows.*lie on treated road"):
+        crashnet.before_after(model, table, installed="built", reference=table)
+
+
 def test_the_command_plots_the_years_and_says_when_not_to_quote(cli, model, rows):
     model.save("spf")
-    rows.to_csv("sound.csv", index=False)
+    rows.astype({"built": float}).to_csv("sound.csv", index=False)
     treated_rows(np.random.default_rng(1), 150, own_trend=-0.08).to_csv("falling.csv", index=False)
     study = "before-after", "run=spf", "installed=built"
     printed = cli(*study, "input=sound.csv", "output=cmf.json")

@@ -64,7 +64,7 @@ def bind(settings: Settings, roles: Roles) -> GraphModel:
     slopes = [slope for item in inputs for slope in item.slopes.values()]
     return GraphModel(
         roles=roles,
-        encoder=Encoder(features, tuple(item.column for item in inputs)),
+        encoder=Encoder(features, tuple(item.column for item in inputs), exposure=roles.exposure),
         graph=Graph((layer("rate", "x", slopes, intercept, "exp"),)),
         dispersion=dispersion,
     )
