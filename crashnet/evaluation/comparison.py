@@ -174,10 +174,9 @@ def _with_known_sites(
                 WithRecord.of(model, trained or table.take(split.train))
                 for model, split in zip(outcome.models, splits, strict=True)
             ]
-            outcomes[name + WITH_EB] = scored(models, table, splits, comparison.top)
-            outcomes[
-                name + WITH_EB
-            ].note = f"{name}{WITH_EB} is {name} with each site's own effect, by empirical Bayes."
+            note = f"{name}{WITH_EB} is {name} with each site's own effect, by empirical Bayes."
+            with_eb = scored(models, table, splits, comparison.top)
+            outcomes[name + WITH_EB] = dataclasses.replace(with_eb, note=note)
     rival = outcomes.get(f"{comparison.baseline}{WITH_EB}")
     if rival and comparison.test_sites >= FEWEST_SITES:
         sites, base = table.sites[rival.deviance.index], rival.deviance.to_numpy()

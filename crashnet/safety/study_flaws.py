@@ -11,8 +11,9 @@ from crashnet.errors import listed
 from crashnet.safety.bayes import latest_rows
 from crashnet.safety.treatment import Study
 
-# A factor's change at the installation matters if it moves the expected crashes by this share.
-MATTERS = 0.02
+# A factor's change may be the treatment if it comes at over this share of the sites. It matters if
+# it moves the expected crashes by the second share.
+MANY_SITES, MATTERS = 1 / 3, 0.02
 
 
 def no_crashes(study: Study) -> list[str]:
@@ -98,7 +99,8 @@ def treated_factors(study: Study) -> list[str]:
         has_changed = (now != then) & pd.notna(then) & pd.notna(now)
         sites = len(np.unique(after.sites[has_changed]))
         # A factor such as rainfall changes within the periods too.
-        if sites <= 2 * max(_varying_sites(table, column) for table in (before, after)):
+        varying = max(_varying_sites(table, column) for table in (before, after))
+        if sites <= max(2 * varying, MANY_SITES * (after.sites.max() + 1)):
             continue
         unchanged = after.with_values(
             column.name, np.where(has_changed, then, now), same_sites=True
