@@ -190,7 +190,7 @@ def study_rows(measure: Measure) -> Iterator[Sequence[object]]:
 def stretches(miles: float, count: int | None) -> str:
     if miles == placebos.SCATTERED:
         return f"{count or 'a third of the'} scattered segments"
-    return f"{count or 'a third'} of {miles:g} miles"
+    return f"{count or 'a third of all'}, each {miles:g} mi"
 
 
 def placebo_rows(measure: Measure) -> Iterator[Sequence[object]]:
