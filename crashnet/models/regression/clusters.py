@@ -1,7 +1,7 @@
 """The groups of rows that standard errors take as independent: sites, or stretches of road.
 
 Neighbours share whatever the inputs miss about their road, and a factor often holds for miles.
-The usual advice is the largest clusters of which there are enough (Cameron and Miller, 2015).
+So the clusters are the largest of which there are enough.
 """
 
 from dataclasses import dataclass
