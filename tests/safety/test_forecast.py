@@ -41,6 +41,8 @@ def test_a_moved_boundary_keeps_its_history(roads):
     moved = row.assign(end=row["end"] - 0.05, length=row["length"] - 0.05)
     result = crashnet.forecast(model, pd.concat([moved, row.assign(route="999")]), past)
     assert result["expected"].iloc[0] > 3 * result["predicted"].iloc[0]
+    at_the_level = result["predicted"].iloc[1] * model.memory.future_level
+    assert result["expected"].iloc[1] == pytest.approx(at_the_level, rel=1e-12)
     assert result["flag"].iloc[1] == "no history"
 
 
