@@ -27,5 +27,8 @@ before_duration: null
 after_duration: null
 # The file of the whole network, if the model uses context and the input is only a part of it.
 inventory: null
-# The severity levels whose sum is studied. By default all crashes are studied, and then each level.
+# The severity levels whose sum is studied. By default all crashes are studied, and then each level
+# and each type.
 severity: []
+# One crash type that is studied, in place of severity levels.
+types: []

@@ -22,3 +22,5 @@ seed: 0
 inventory: null
 # The severity levels whose sum is explained. By default all crashes are explained.
 severity: []
+# One crash type that is explained, in place of severity levels.
+types: []

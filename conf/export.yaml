@@ -12,3 +12,5 @@ output: null
 group: null
 # The severity levels whose sum is predicted. By default it is all crashes.
 severity: []
+# One crash type that is predicted, in place of severity levels.
+types: []

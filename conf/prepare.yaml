@@ -35,6 +35,9 @@ crash_id: null
 severity: null
 # The level of each severity code, most severe first, as in "severity_levels={2:ka,5:ka,6:bc,1:o}".
 severity_levels: {}
+# A filter for each type of crash that gets a count of its own, as in
+# "crash_types={wet:{surface:2},dark:{light:[4,5]}}". Types may overlap.
+crash_types: {}
 # The crashes to keep, as in "crash_filter={type:[34,35]}".
 crash_filter: {}
 # The roads to keep, as in "segment_filter={lanes:>=4}".

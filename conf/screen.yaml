@@ -15,6 +15,8 @@ method: eb
 by: excess
 # The severity levels whose sum is ranked. By default all crashes are ranked.
 severity: []
+# One crash type that is ranked, in place of severity levels.
+types: []
 # Ranks by crash costs: fhwa2025, fhwa2025_epdo or your own .yaml file.
 costs: null
 # Also ranks without this many last years, and shows how many of their crashes that list finds.

@@ -3,8 +3,7 @@
 #   crashnet simulate data=sim_zeng output=zeng.csv
 
 defaults:
-  # The table to simulate, such as sim_severity, sim_intersections or sim_zeng. data.sites sets its
-  # size.
+  # The table to simulate, such as sim_severity, sim_types or sim_zeng. data.sites sets its size.
   - data: sim_roads
   - _self_
 

@@ -2,6 +2,7 @@
 path: null  # the file
 count: null  # the column of crash counts
 severity: []  # columns of counts that add up to the count, most severe first
+types: []  # columns of counts that are each a part of the count, and may overlap
 volume: []  # the column of traffic volume; for intersections, the major and the minor volume
 length: null  # the column of segment lengths
 length_offset: false  # true makes crashes proportional to length

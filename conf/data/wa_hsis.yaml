@@ -13,3 +13,4 @@ numeric: [lshldwid, rshldwid, medwid, no_lanes, lanewid, spd_limt]
 categorical: [lshl_typ, rshl_typ, med_type, surf_typ]
 # It offers crashes_k, _a, _b, _c and _o, and their sums _ka, _bc, _kab, _kabc, _co and _bco:
 # data.severity=crashes_ka,crashes_bc,crashes_o
+# It also offers three types: data.types=crashes_dark,crashes_wet,crashes_icy

@@ -5,7 +5,9 @@ regression fitted to it.
 """
 
 from crashnet.api.analysis import before_after, calibrate, forecast, screen
+from crashnet.api.appraising import appraise
 from crashnet.api.comparing import compare
+from crashnet.api.diagnosing import diagnose
 from crashnet.api.explaining import elasticities, export, importance, rules, what_if
 from crashnet.api.fitting import evaluate, fit, update
 from crashnet.api.preparing import join_coordinates, join_mileposts, write_table

@@ -10,7 +10,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.api.frames import present_roles, rows_with_counts, with_arguments, with_duration
-from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit
+from crashnet.api.keywords import CHOICES, SAME, Duration, Name, Names, Same, Unit
 from crashnet.api.ranking import rank
 from crashnet.api.studies import run_study
 from crashnet.files.writing import with_columns
@@ -18,7 +18,7 @@ from crashnet.history import forecast as forecasting
 from crashnet.models.input_checks import checked_rows
 from crashnet.models.inputs import model_table, with_inventory, with_years_stacked
 from crashnet.models.model import INTERVAL, Model, prediction_table, with_nan_elsewhere
-from crashnet.models.severity_levels import level_weights
+from crashnet.models.subtotals import chosen_names
 from crashnet.safety import calibration
 from crashnet.safety.screening import ranking
 from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
@@ -53,6 +53,7 @@ def forecast(
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
     severity: Names = SAME,
+    types: Names = SAME,
 ) -> pd.DataFrame:
     """Predicts crashes from each site's own past as well as from the model.
 
@@ -68,11 +69,11 @@ def forecast(
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
-        numeric, categorical, length_offset, context, severity: Training has fixed these roles.
+        numeric, categorical, length_offset, context, severity, types: Training has fixed these.
 
     Returns:
         `model.predict_table(frame)` plus `expected`, its uncertainty `expected_sd`, and
-        `expected_low` and `expected_high`, which bound the count itself. Each severity level has
+        `expected_low` and `expected_high`, which bound the count itself. Each level and type has
         the same four, as `expected_COLUMN`, `expected_COLUMN_sd` and so on.
 
     Examples:
@@ -96,8 +97,8 @@ def forecast(
     noise = convert(yearly_noise, NonNegative | None, "yearly_noise")
     found = forecasting.forecast(model, target.take(usable), past, method, noise)
     forecasts = {"": found}
-    for name in model.roles.severity:
-        forecasts[f"_{name}"] = found.weighted(level_weights(model, name))
+    for name in model.subtotals.names:
+        forecasts[f"_{name}"] = found.weighted(model.subtotals.weights(name))
     return _with_forecasts(predictions, forecasts, usable, interval)
 
 
@@ -134,6 +135,7 @@ def screen(
     method: forecasting.Method = "eb",
     by: Literal["excess", "expected"] = "excess",
     severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
     costs: str | Path | Mapping[str, float] | None = None,
     backtest: int | None = None,
     per_length: bool = False,
@@ -171,6 +173,7 @@ def screen(
             follows boundaries that have moved.
         by: Whether to rank by the "expected" crashes, or by their "excess" over similar sites.
         severity: The levels whose sum is ranked. By default all crashes.
+        types: One crash type to rank, in place of `severity`.
         costs: The cost of each level, or "fhwa2025", "fhwa2025_epdo" or a .yaml file of costs.
         backtest: Also ranks without this many last years. The result's `attrs["backtest"]` then
             has the share of their crashes that each ranking found, as rows for a DataFrame.
@@ -199,7 +202,7 @@ def screen(
         ([1, 2, 3], True)
     """
     arguments = dict(locals())
-    model = with_arguments(model, arguments, excluded="severity")
+    model = with_arguments(model, arguments, excluded=CHOICES)
     settings = build_from(ranking.ScreenSettings, arguments)
     found = rank(model, frame, settings, label, convert(backtest, Count | None, "backtest"))
     if found.test:
@@ -233,6 +236,7 @@ def calibrate(
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
     severity: Names = SAME,
+    types: Names = SAME,
 ) -> Model:
     """Scales a model, or a published SPF, to local crashes.
 
@@ -244,11 +248,11 @@ def calibrate(
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
-        numeric, categorical, length_offset, context, severity: Training has fixed these roles.
+        numeric, categorical, length_offset, context, severity, types: Training has fixed these.
 
     Returns:
         A new model. Its `details["calibration"]` has the factor and its variation, and
-        `details["level_factors"]` each severity level's own.
+        `details["level_factors"]` that of each level and type.
 
     Examples:
         >>> local = crashnet.calibrate(model, roads.assign(crashes=2 * roads["crashes"]))
@@ -272,6 +276,7 @@ def before_after(
     reference: pd.DataFrame | None = None,
     level: float = 0.95,
     severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
     before_duration: float | str | None = None,
     after_duration: float | str | None = None,
     inventory: pd.DataFrame | None = None,
@@ -303,7 +308,8 @@ def before_after(
             model's training sites.
         level: The confidence of the interval.
         severity: The levels whose sum is studied. By default all crashes, with a further row,
-            "empirical_bayes_COLUMN", for each level.
+            "empirical_bayes_COLUMN", for each level and type.
+        types: One crash type to study, in place of `severity`.
         before_duration, after_duration: The years that a row covers, where that differs.
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
@@ -323,8 +329,8 @@ def before_after(
         >>> bool(estimate["low"] < 1 < estimate["high"])
         True
     """
-    model = with_arguments(model, locals(), excluded="severity")
-    level, chosen = convert(level, Share, "level"), convert(severity, tuple[str, ...], "severity")
+    model = with_arguments(model, locals(), excluded=CHOICES)
+    level, chosen = convert(level, Share, "level"), chosen_names(severity, types)
     durations = before_duration, after_duration
     study = run_study(
         model,
@@ -333,7 +339,7 @@ def before_after(
         installed=installed,
         reference=reference,
         level=level,
-        severity=chosen,
+        chosen=chosen,
         durations=durations,
     )
     study.estimates.attrs["by_year"] = study.by_year.to_dict("records")

@@ -12,7 +12,7 @@ from crashnet.api.fitting import spec_from
 from crashnet.api.keywords import Trainer, roles_among
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation import comparison
-from crashnet.evaluation.by_severity import level_measures
+from crashnet.evaluation.by_subtotal import subtotal_measures
 from crashnet.evaluation.comparison import Comparison, Entry
 from crashnet.evaluation.entries import entry_named, is_nb, splits_of
 from crashnet.evaluation.external_models import COLUMN, ExternalEstimator, ExternalModel
@@ -35,6 +35,7 @@ def compare(
     split: str | Mapping[str, Any] = "kfold",
     count: str | None = None,
     severity: Sequence[str] = (),
+    types: str | Sequence[str] = (),
     volume: str | Sequence[str] = (),
     length: str | None = None,
     length_unit: LengthUnit | None = None,
@@ -64,7 +65,7 @@ def compare(
             your own, a scikit-learn regressor, or "column:NAME" for predictions made elsewhere.
         split: "kfold", "blocks", "holdout" or "temporal"; settings such as
             `{"kind": "kfold", "folds": 10}`; or "column:NAME" for folds of your own.
-        count, severity, volume, length, length_unit, length_offset, duration: As for `fit`.
+        count, severity, types, volume, length, length_unit, length_offset, duration: As for `fit`.
         site, year, group, route, begin, end, numeric, categorical, context: As for `fit`.
         missing_codes, inventory: As for `fit`.
         repeats: How often each network is fitted, with other seeds. The measures are the means.
@@ -172,7 +173,7 @@ def _as_frame(found: Comparison) -> pd.DataFrame:
         if gap := outcome.metrics.against_nb:
             change = [gap.relative_difference, gap.relative_low, gap.relative_high]
         row = dict(zip(("against_nb", "against_nb_low", "against_nb_high"), change, strict=True))
-        rows[name] = row | outcome.metrics.parts["test"] | level_measures(found.levels, name)
+        rows[name] = row | outcome.metrics.parts["test"] | subtotal_measures(found.subtotals, name)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table.attrs["seconds"] = {name: outcome.seconds for name, outcome in found.outcomes.items()}
     table.attrs["simulated"] = found.table.origin.simulated

@@ -19,7 +19,8 @@ except ImportError:  # `from crashnet import *` must work without it.
     BaseEstimator, RegressorMixin = type("Base", (), {}), type("Mixin", (), {})
 
 INPUT_ROLES = ("volume", "length", "numeric", "categorical")
-OTHER_ROLES = ("count", "severity", "duration", "site", "year", "group", "route", "begin", "end")
+OTHER_ROLES: tuple[str, ...] = ("count", "severity", "types", "duration", "site", "year", "group")
+OTHER_ROLES += ("route", "begin", "end")
 
 
 class CrashRegressor(RegressorMixin, BaseEstimator):
@@ -45,6 +46,7 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         *,
         count: str | None = None,
         severity: Sequence[str] = (),
+        types: str | Sequence[str] = (),
         volume: str | Sequence[str] = (),
         length: str | None = None,
         length_unit: LengthUnit | None = None,

@@ -6,18 +6,23 @@ from pathlib import Path
 import pandas as pd
 
 from crashnet import disk
-from crashnet.api.frames import for_levels, rows_to_predict, rows_with_all_roles
+from crashnet.api.frames import for_subtotals, rows_to_predict, rows_with_all_roles
 from crashnet.explain import effects, formats
 from crashnet.explain import what_if as changes
 from crashnet.explain.rules import Rules, extract_rules
 from crashnet.models.model import Model
-from crashnet.models.severity_levels import model_of_levels
+from crashnet.models.subtotal_predictions import model_of_subtotals
+from crashnet.models.subtotals import chosen_names
 from crashnet.settings import CONF, read_yaml
 from crashnet.training.options import default_options
 
 
 def elasticities(
-    model: Model, frame: pd.DataFrame, *, severity: str | Sequence[str] = ()
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """How much the prediction responds to each column.
 
@@ -25,6 +30,7 @@ def elasticities(
         model: A fitted model.
         frame: The rows to average over.
         severity: The levels whose sum to explain. By default all crashes.
+        types: One crash type, in place of `severity`.
 
     Returns:
         A row per number, with the % change in crashes for a 1% rise, and per level or indicator,
@@ -34,11 +40,16 @@ def elasticities(
         >>> crashnet.elasticities(model, roads).set_index("column")["value"].gt(0).to_dict()
         {'aadt': True, 'length': True, 'shoulder': False}
     """
-    return effects.elasticities(model_of_levels(model, severity), rows_to_predict(model, frame))
+    chosen = model_of_subtotals(model, chosen_names(severity, types))
+    return effects.elasticities(chosen, rows_to_predict(model, frame))
 
 
 def importance(
-    model: Model, frame: pd.DataFrame, *, severity: str | Sequence[str] = ()
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """How far the predictions move when each column is shuffled.
 
@@ -46,6 +57,7 @@ def importance(
         model: A fitted model.
         frame: The rows to shuffle.
         severity: The levels whose sum to explain. By default all crashes.
+        types: One crash type, in place of `severity`.
 
     Returns:
         Each `column` with its `percent` of the whole, the largest first.
@@ -54,7 +66,8 @@ def importance(
         >>> crashnet.importance(model, roads)["column"].tolist()
         ['aadt', 'length', 'shoulder']
     """
-    return effects.importance(model_of_levels(model, severity), rows_to_predict(model, frame))
+    chosen = model_of_subtotals(model, chosen_names(severity, types))
+    return effects.importance(chosen, rows_to_predict(model, frame))
 
 
 def what_if(
@@ -66,6 +79,7 @@ def what_if(
     *,
     refits: int | None = None,
     severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
 ) -> changes.WhatIf:
     """The ratio of crashes when one column changes. It is an association, not a causal effect.
 
@@ -76,6 +90,7 @@ def what_if(
         before, after: The two values of that column.
         refits: How often the model may be fitted again; 0 gives no interval.
         severity: The levels whose sum to compare. By default all crashes.
+        types: One crash type, in place of `severity`.
 
     Returns:
         The `ratio`, with `low` and `high` for its 95% interval, and the same from plain NB as
@@ -88,7 +103,8 @@ def what_if(
     """
     if refits is None:
         refits = read_yaml(CONF / "explain.yaml")["refits"]
-    model, table = for_levels(model, rows_with_all_roles(model, frame, counts=refits > 1), severity)
+    table = rows_with_all_roles(model, frame, counts=refits > 1)
+    model, table = for_subtotals(model, table, chosen_names(severity, types))
     return changes.what_if(model, table, column, before, after, refits, default_options(model.name))
 
 
@@ -118,6 +134,7 @@ def export(
     format: str | None = None,
     group: str | None = None,
     severity: str | Sequence[str] = (),
+    types: str | Sequence[str] = (),
     overwrite: bool = False,
 ) -> None:
     """Writes a model in a form that predicts without crashnet.
@@ -128,6 +145,7 @@ def export(
         format: "text", "latex", "python", "excel" or "onnx". By default the path's ending decides.
         group: The group whose model to write, if there is one model per group.
         severity: The levels whose sum to write. By default all crashes.
+        types: One crash type, in place of `severity`.
         overwrite: Whether a file that is there may be replaced.
 
     Examples:
@@ -138,4 +156,4 @@ def export(
     path = Path(path)
     chosen = formats.format_named(format or path.suffix)
     disk.refuse_existing(path, overwrite)
-    formats.export(model_of_levels(model, severity), path, chosen, group)
+    formats.export(model_of_subtotals(model, chosen_names(severity, types)), path, chosen, group)

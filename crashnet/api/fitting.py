@@ -20,7 +20,7 @@ from crashnet.api.keywords import (
     roles_among,
 )
 from crashnet.errors import CrashnetError
-from crashnet.evaluation.by_severity import FIXED, ScoredRows, level_measures, level_scores
+from crashnet.evaluation.by_subtotal import FIXED, ScoredRows, subtotal_measures, subtotal_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.families.registry import ModelSpec, fit_model, spec_for, spec_of
 from crashnet.families.updating import update_model
@@ -43,6 +43,7 @@ def fit(
     *,
     count: str | None = None,
     severity: Sequence[str] = (),
+    types: str | Sequence[str] = (),
     volume: str | Sequence[str] = (),
     length: str | None = None,
     length_unit: LengthUnit | None = None,
@@ -73,6 +74,7 @@ def fit(
         frame: One row per site and period.
         count: The column of crash counts.
         severity: Two to five columns of counts that add up to `count`, most severe first.
+        types: Columns of counts that are each a part of `count`. They may overlap.
         volume: The column of traffic volume; for intersections, the major and the minor.
         length: The column of segment lengths.
         length_unit: The unit of the lengths. A published SPF and any conversion need it.
@@ -202,6 +204,7 @@ def evaluate(
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
     severity: Names = SAME,
+    types: Names = SAME,
 ) -> dict[str, float]:
     """Measures a model's errors.
 
@@ -211,11 +214,11 @@ def evaluate(
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
-        numeric, categorical, length_offset, context, severity: Training has fixed these roles.
+        numeric, categorical, length_offset, context, severity, types: Training has fixed these.
 
     Returns:
         The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
-        others in docs/methods/evaluation.md. Each severity level adds "poisson_deviance_COLUMN",
+        others in docs/methods/evaluation.md. Each level and type adds "poisson_deviance_COLUMN",
         and the same measure for a fixed share of the total.
 
     Examples:
@@ -228,7 +231,11 @@ def evaluate(
     table = rows_to_score(model, frame)
     warn_of_site_effects(model, frame)
     found = measures(score_rows(model, table, default_top_class(table.counts)))
-    if not table.roles.levels:
+    if not table.roles.subtotals:
         return found
-    scores = level_scores([ScoredRows(table, {"model": model}, None)], is_test=False)
-    return found | level_measures(scores, "model") | level_measures(scores, FIXED, "_fixed_share")
+    scores = subtotal_scores([ScoredRows(table, {"model": model}, None)], is_test=False)
+    return (
+        found
+        | subtotal_measures(scores, "model")
+        | subtotal_measures(scores, FIXED, "_fixed_share")
+    )

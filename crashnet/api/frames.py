@@ -19,7 +19,7 @@ from crashnet.models.inputs import (
     with_years_stacked,
 )
 from crashnet.models.model import Model
-from crashnet.models.severity_levels import level_weights, model_of_levels
+from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.tables.make_table import require_frame
 from crashnet.tables.preparation import tidy_rows
 from crashnet.tables.roles import Roles, named
@@ -31,7 +31,9 @@ from crashnet.tables.year_checks import (
 )
 
 
-def with_arguments(model: Model, arguments: Mapping[str, Any], excluded: str = "") -> Model:
+def with_arguments(
+    model: Model, arguments: Mapping[str, Any], excluded: Sequence[str] = ()
+) -> Model:
     """The model for the roles and the inventory among a public function's `arguments`."""
     return with_inventory(
         with_roles(model, **roles_among(arguments, excluded)), arguments["inventory"]
@@ -93,9 +95,9 @@ def _check_years(model: Model, table: Table) -> None:
 
 
 def present_roles(frame: pd.DataFrame, roles: Roles) -> Roles:
-    """Without the levels, the year and the position, where the table lacks them and can do so."""
+    """Without the subtotals, the year and the position, if the table lacks them and may."""
     optional = named(roles.year, roles.route, *roles.position) if roles.site else named(roles.year)
-    optional += roles.levels
+    optional += roles.subtotals
     return roles.without(cells.absent(frame, set(optional) - {*roles.inputs, *roles.site}))
 
 
@@ -103,7 +105,7 @@ def rows_with_all_roles(model: Model, frame: pd.DataFrame, counts: bool) -> Tabl
     """The usable rows with every role that `frame` can fill; the count only if `counts` insists."""
     frame, stacked = tidy_rows(frame, input_roles(model, counts=bool(model.roles.count)))
     roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
-    needed = set(input_roles(model, counts=counts).columns) - set(roles.levels)
+    needed = set(input_roles(model, counts=counts).columns) - set(roles.subtotals)
     absent = cells.absent(frame, roles.columns) - needed
     count = None if roles.count in absent else roles.count
     table = model_table(model, frame, dataclasses.replace(roles.without(absent), count=count))
@@ -114,12 +116,12 @@ def rows_with_all_roles(model: Model, frame: pd.DataFrame, counts: bool) -> Tabl
     return table
 
 
-def for_levels(model: Model, table: Table, names: str | Sequence[str]) -> tuple[Model, Table]:
-    """The model of those levels' sum, and the rows with that sum as their count if they have it."""
+def for_subtotals(model: Model, table: Table, names: str | Sequence[str]) -> tuple[Model, Table]:
+    """The model of those subtotals' sum, and the rows with that sum, if any, as their count."""
     if not names:
         return model, table
-    of_levels = model_of_levels(model, names)
-    if not table.roles.levels:
-        return of_levels, table.with_roles(count=None, severity=())
-    counts = table.level_counts @ level_weights(model, names)
-    return of_levels, table.with_count(of_levels.roles.count or "", counts)
+    of_sum = model_of_subtotals(model, names)
+    if not table.roles.subtotals:
+        return of_sum, table.with_roles(count=None, severity=(), types=())
+    counts = table.subtotal_counts @ model.subtotals.weights(names)
+    return of_sum, table.with_count(of_sum.roles.count or "", counts)

@@ -36,9 +36,13 @@ Network: TypeAlias = Callable[..., Any] | str | Path | None
 Trainer: TypeAlias = str | Mapping[str, Any]
 
 
-def roles_among(arguments: Mapping[str, Any], excluded: str = "") -> dict[str, Any]:
+# Where a function chooses among the subtotals, as `screen` does, these keywords are no roles.
+CHOICES = ("severity", "types")
+
+
+def roles_among(arguments: Mapping[str, Any], excluded: Sequence[str] = ()) -> dict[str, Any]:
     """The roles that a caller has set, from the `locals()` at a function's start."""
-    names = [name for name in field_names(Roles) if name != excluded]
+    names = [name for name in field_names(Roles) if name not in excluded]
     return {name: arguments[name] for name in names if arguments[name] is not SAME}
 
 

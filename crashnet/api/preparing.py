@@ -36,6 +36,7 @@ def join_mileposts(
     crash_id: str | Sequence[str] | None = None,
     severity: str | None = None,
     severity_levels: Mapping[Any, str] | None = None,
+    crash_types: Mapping[str, Mapping[str, Any]] | None = None,
     crash_filter: Mapping[str, Any] | None = None,
     segment_filter: Mapping[str, Any] | None = None,
     layers: Frames = (),
@@ -58,6 +59,8 @@ def join_mileposts(
         crash_id: The columns that identify a crash. It then counts once, at its worst severity.
         severity: A column of the crash list, to count each of its levels too.
         severity_levels: Each code's level, most severe first, such as {2: "ka", 5: "ka", 1: "o"}.
+        crash_types: A filter for each type, such as {"dark": {"light": [4, 5]}}. That gives the
+            column `crashes_dark`. A crash has a type if any of its rows passes the filter.
         crash_filter, segment_filter: The rows to keep, such as {"type": [34, 35], "lanes": ">=4"}.
         layers: Tables with mileposts of their own, such as traffic or curves, to lay over it.
         layer_route, layer_begin, layer_end: The layers' position columns, if their names differ.
@@ -109,6 +112,7 @@ def join_coordinates(
     crash_id: str | Sequence[str] | None = None,
     severity: str | None = None,
     severity_levels: Mapping[Any, str] | None = None,
+    crash_types: Mapping[str, Mapping[str, Any]] | None = None,
     crash_filter: Mapping[str, Any] | None = None,
     segment_filter: Mapping[str, Any] | None = None,
 ) -> JoinResult:
@@ -131,6 +135,7 @@ def join_coordinates(
         most_at_point: Where more crashes than this have the same coordinates, they are set aside.
         level: The roads' column that tells a bridge from the ground.
         years, crash_year, date_format, crash_id, severity, severity_levels: See `join_mileposts`.
+        crash_types: A filter for each type of crash that is counted too.
         crash_filter, segment_filter: The crashes and the lines to keep.
 
     Returns:

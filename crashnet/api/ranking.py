@@ -10,14 +10,15 @@ from crashnet.api.frames import rows_with_counts
 from crashnet.api.site_names import SiteNames, labels_of, site_names
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
-from crashnet.files.geometry import crs_of, shapes_of, with_shapes
+from crashnet.files.geometry import crs_of, shapes_of, with_shapes, without_shapes
+from crashnet.files.writing import with_columns
 from crashnet.models.input_checks import warn_of_held_out
 from crashnet.models.model import Model
 from crashnet.safety.screening.backtest import Backtest, NetworkShares, backtest, network_shares
-from crashnet.safety.screening.ranking import Screening, screen
+from crashnet.safety.screening.ranking import Screening, screen, warn_of_lengths
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.tables.make_table import require_frame
-from crashnet.tables.roles import AT_JUNCTIONS, LOCATION_FLAG, NETWORK_CONTEXT
+from crashnet.tables.roles import AT_JUNCTIONS, LOCATION_FLAG, MAY_BE_DEFAULT, NETWORK_CONTEXT
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
@@ -26,18 +27,19 @@ from crashnet.tables.table import Table
 class Ranking:
     """`listed` is the list to hand over, and `names` says what each of its rows is called.
 
-    `site_shapes` are those of the screening's sites. Unless it `has_mileposts`, the table's
-    positions were measured by a join by coordinates.
+    `rows` are the input's and `site_shapes` their geometry, one for each of the screening's sites.
+    Unless it `has_mileposts`, the table's positions were measured by a join by coordinates.
     """
 
     table: Table
     screening: Screening
     listed: pd.DataFrame
     names: SiteNames
+    rows: pd.DataFrame
     site_shapes: np.ndarray | None
-    test: Backtest | None
-    corridor_shares: NetworkShares | None
     has_mileposts: bool
+    test: Backtest | None = None
+    corridor_shares: NetworkShares | None = None
 
 
 def rank(
@@ -48,7 +50,19 @@ def rank(
     backtest_years: int | None,
     trained: Table | None = None,
 ) -> Ranking:
-    """`years` are those of a back-test, and `trained` the model's own rows, if they are at hand."""
+    """`trained` are the model's own rows, if they are at hand, for the back-test."""
+    found = named_screening(model, frame, settings, label)
+    warn_of_lengths(found.screening, settings)
+    _warn_of_default_locations(found.listed)
+    test = _backtest_if_wanted(model, found.table, settings, backtest_years, trained)
+    shares = network_shares(found.screening, settings, test) if settings.corridors else None
+    return dataclasses.replace(found, test=test, corridor_shares=shares)
+
+
+def named_screening(
+    model: Model, frame: pd.DataFrame, settings: ScreenSettings, label: str | None
+) -> Ranking:
+    """The list alone, from which a diagnosis and an appraisal start too."""
     if not require_frame(frame).index.is_unique:
         frame = frame.reset_index(drop=True)
     table = rows_with_counts(model, frame).usable()
@@ -60,10 +74,17 @@ def rank(
     names = site_names(screening, rows, label)
     listed = _with_names(screening, rows, names, settings)
     listed = with_shapes(listed, _listed_shapes(screening, shapes), crs_of(frame))
-    test = _backtest_if_wanted(model, table, settings, backtest_years, trained)
-    shares = network_shares(screening, settings, test) if settings.corridors else None
     has_mileposts = f"{NETWORK_CONTEXT}log_route_length" not in frame
-    return Ranking(table, screening, listed, names, shapes, test, shares, has_mileposts)
+    return Ranking(table, screening, listed, names, rows, shapes, has_mileposts)
+
+
+def with_places(found: Ranking, rows: np.ndarray, columns: pd.DataFrame) -> pd.DataFrame:
+    """Those `rows` of the list with their names, ids and geometry, but with other results."""
+    places = found.listed.drop(columns=found.screening.figures).iloc[rows].reset_index(drop=True)
+    shapes, places = shapes_of(places), without_shapes(places)
+    last = {"flag": places.pop("flag")} if "flag" in places else {}
+    table = with_columns(places, dict(columns.items()) | last)
+    return with_shapes(table, shapes, crs_of(found.listed))
 
 
 def _backtest_if_wanted(
@@ -106,17 +127,23 @@ def _with_location_flags(screening: Screening, rows: pd.DataFrame) -> Screening:
     if screening.spans:
         axis, is_flagged = Axis(screening.sites.segments()), (flags != "")[:, None]
         holds_one = axis.sums(is_flagged, screening.spans.stretches)[:, 0] > 1e-3
-        flags = np.where(holds_one, "many crashes share a position that may be a default", "")
+        flags = np.where(holds_one, f"many crashes share a position that {MAY_BE_DEFAULT}", "")
     flags = flags[screening.order]
-    if (flags != "").any():
-        warn(
-            f"Rank {listed(ranked['rank'][flags != ''])}: many crashes have exactly the same "
-            "position, which may be a default for crashes that could not be placed. Check them "
-            "before trusting that rank; the warning of prepare says how to set them aside."
-        )
     others = ranked.get("flag", [""] * len(ranked))
     joined = ["; ".join(filter(None, both)) for both in zip(flags, others, strict=True)]
     return dataclasses.replace(screening, ranked=ranked.assign(flag=joined))
+
+
+def _warn_of_default_locations(listed_rows: pd.DataFrame) -> None:
+    if (
+        "flag" in listed_rows
+        and (doubtful := listed_rows["flag"].str.contains(MAY_BE_DEFAULT)).any()
+    ):
+        warn(
+            f"Rank {listed(listed_rows['rank'][doubtful])}: many crashes have exactly the same "
+            "position, which may be a default for crashes that could not be placed. Check them "
+            "before trusting that rank; the warning of prepare says how to set them aside."
+        )
 
 
 def _warn_of_junction_crashes(frame: pd.DataFrame, table: Table, settings: ScreenSettings) -> None:

@@ -32,7 +32,7 @@ def run_study(
     installed: str | None,
     reference: pd.DataFrame | None,
     level: float,
-    severity: tuple[str, ...],
+    chosen: tuple[str, ...],
     durations: Durations,
 ) -> BeforeAfter:
     """Of two frames, or of `before` alone with its column `installed`."""
@@ -57,7 +57,7 @@ def run_study(
     warn_of_blanks_since(periods.before, periods.after)
     warn_of_blanks_since(periods.after, periods.before)
     untreated = None if reference is None else _reference_table(model, reference, installed)
-    return before_after(model, periods, level, untreated, severity)
+    return before_after(model, periods, level, untreated, chosen)
 
 
 def _warn_of_untreated_sites(table: Table, years: np.ndarray, installed: str) -> None:

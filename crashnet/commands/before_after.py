@@ -8,7 +8,7 @@ import numpy as np
 from crashnet import disk
 from crashnet.api.studies import run_study
 from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import ModelConfig, required
+from crashnet.commands.shell.configs import SubtotalConfig, required
 from crashnet.commands.shell.inputs import open_model, read_file, read_input
 from crashnet.commands.shell.results import warning_blocks
 from crashnet.errors import CrashnetError
@@ -16,14 +16,14 @@ from crashnet.files.writing import write_table
 from crashnet.report import terminal
 from crashnet.report.blocks import Block
 from crashnet.report.page import write_page
-from crashnet.report.study_blocks import by_year_blocks, estimate_block, finding
+from crashnet.report.study_blocks import by_year_blocks, estimate_block, finding, treatment_keys
 from crashnet.safety.before_after.study import BeforeAfter
 from crashnet.settings import Share, build_from
 from crashnet.tables.make_table import is_simulated
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config(ModelConfig):
+class Config(SubtotalConfig):
     input: Path | None
     installed: str | None
     before: Path | None
@@ -32,7 +32,6 @@ class Config(ModelConfig):
     before_duration: float | str | None
     after_duration: float | str | None
     level: Share
-    severity: tuple[str, ...]
     output: Path | None
     report: Path | None
 
@@ -65,10 +64,10 @@ def run(raw: RawConfig) -> None:
         installed=cfg.installed,
         reference=reference,
         level=cfg.level,
-        severity=cfg.severity,
+        chosen=cfg.chosen,
         durations=durations,
     )
-    lead = finding(study, cfg.level, " + ".join(cfg.severity) or "crashes")
+    lead = finding(study, cfg.level, " + ".join(cfg.chosen) or "crashes")
     blocks = [estimate_block(study), *by_year_blocks(study)]
     if study.cautions:
         blocks.append(Block("Before you quote it", note="\n".join(study.cautions)))
@@ -80,6 +79,8 @@ def run(raw: RawConfig) -> None:
         write_page(report, "Before-after study", lead, sections, simulated)
     terminal.show(blocks)
     terminal.conclude(lead, simulated)
+    if not study.faults:
+        print(treatment_keys(study, {"severity": cfg.severity, "types": cfg.types}))
     print(f"Report: {report}" if report else "For a page with the plot, add report=FILE.html.")
 
 

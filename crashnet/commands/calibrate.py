@@ -14,7 +14,7 @@ from crashnet.commands.shell.inputs import open_model, read_input
 from crashnet.commands.shell.results import Results, check_show, write_run
 from crashnet.commands.shell.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, warn
-from crashnet.evaluation.comparison import Comparison, with_levels
+from crashnet.evaluation.comparison import Comparison, with_subtotals
 from crashnet.evaluation.measures import default_top_class
 from crashnet.evaluation.outcomes import scored
 from crashnet.families.registry import fit_preset
@@ -83,7 +83,7 @@ def _local_models(table: Table) -> dict[str, Model]:
 def _compared(models: list[Model], table: Table) -> Comparison:
     splits, top = [Split(np.arange(len(table)), np.arange(0))], default_top_class(table.counts)
     outcomes = {model.name: scored([model], table, splits, top) for model in models}
-    return with_levels(Comparison(table, outcomes, top), splits)
+    return with_subtotals(Comparison(table, outcomes, top), splits)
 
 
 def _headline(found: Calibration, model: Model, table: Table) -> str:
@@ -109,5 +109,6 @@ def _summary(found: Calibration, before: Model, after: Model) -> Block:
     table = pd.DataFrame(rows, columns=["calibration", "CURE outside its band", "dispersion"])
     note = f"Dispersion: {ALPHA_MEANING}."
     if factors := after.fit_details.level_factors:
-        note += f"\nFactors by level: {', '.join(f'{k} {v:.4f}' for k, v in factors.items())}."
+        kinds = " and ".join(after.subtotals.kinds)
+        note += f"\nFactors by {kinds}: {', '.join(f'{k} {v:.4f}' for k, v in factors.items())}."
     return Block("Calibration", table, note, key="lead")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from crashnet.api.frames import for_levels, rows_with_all_roles
+from crashnet.api.frames import for_subtotals, rows_with_all_roles
 from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import ModelConfig
+from crashnet.commands.shell.configs import SubtotalConfig
 from crashnet.commands.shell.inputs import open_baseline, open_model, read_input, training_rows
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
@@ -17,10 +17,10 @@ from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.explain.what_if import WhatIf, what_if
 from crashnet.files.writing import write_table
 from crashnet.models.model import Model
-from crashnet.models.severity_levels import model_of_levels
+from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.report import model_blocks, terminal
 from crashnet.report.blocks import SIMULATED, Block
-from crashnet.report.model_blocks import level_blocks
+from crashnet.report.model_blocks import subtotal_blocks
 from crashnet.report.page import write_page
 from crashnet.settings import Count, Seed, Whole, build_from
 from crashnet.tables.table import Table
@@ -41,14 +41,13 @@ MOST_CURVES = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config(ModelConfig):
+class Config(SubtotalConfig):
     input: Path | None
     out: Path | None
     what_if: dict[str, str | None]
     refits: Whole
     rows: Count
     seed: Seed
-    severity: tuple[str, ...]
 
     @property
     def change(self) -> tuple[str, str, str] | None:
@@ -66,14 +65,14 @@ def run(raw: RawConfig) -> None:
     model, folder = open_model(cfg), _folder(cfg)
     table = _rows(cfg, model)
     baseline = open_baseline(cfg, table)
-    if cfg.severity:
-        baseline = baseline and model_of_levels(baseline, cfg.severity)
-        model, table = for_levels(model, table, cfg.severity)
+    if cfg.chosen:
+        baseline = baseline and model_of_subtotals(baseline, cfg.chosen)
+        model, table = for_subtotals(model, table, cfg.chosen)
     answer = _what_if(cfg, model, table)
     sample = table.sample(cfg.rows)
     top = default_top_class(table.counts if table.roles.count else model.mean(table))
     effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES)
-    effects += level_blocks(model, sample)
+    effects += subtotal_blocks(model, sample)
     rules = model_blocks.rule_blocks(model, table)
 
     tables = {block.key: block.table for block in effects if block.table is not None}
@@ -101,8 +100,8 @@ def run(raw: RawConfig) -> None:
 def _folder(cfg: Config) -> Path:
     """The run's own explanation folder holds nothing but what this command derives from the run."""
     if cfg.run and not cfg.out:
-        levels = re.sub(r"\W+", "_", " ".join(cfg.severity))
-        return cfg.run / "explanation" / levels
+        subfolder = re.sub(r"\W+", "_", " ".join(cfg.chosen))
+        return cfg.run / "explanation" / subfolder
     return cfg.writable_folder(cfg.out, (PAGE, *TABLES))
 
 

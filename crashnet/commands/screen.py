@@ -6,12 +6,11 @@ from pathlib import Path
 from crashnet import progress
 from crashnet.api.ranking import Ranking, rank
 from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import ModelConfig
-from crashnet.commands.shell.inputs import open_model, read_input, training_rows
+from crashnet.commands.shell.inputs import training_rows
+from crashnet.commands.shell.map_pages import MapConfig, listed_sites
 from crashnet.commands.shell.next_screen import per_length_command
 from crashnet.commands.shell.results import warning_blocks
-from crashnet.files.gis_writing import require_shapes
-from crashnet.files.writing import check_format, write_table
+from crashnet.files.writing import write_table
 from crashnet.models.model import Model
 from crashnet.report import terminal
 from crashnet.report.blocks import Block, sentences
@@ -21,10 +20,10 @@ from crashnet.report.screening.backtest_blocks import (
     backtest_finding,
     network_sentence,
 )
-from crashnet.report.screening.charts import Tiles, explorer_block
 from crashnet.report.screening.content import explorer_content
 from crashnet.report.screening.spf_chart import spf_block
 from crashnet.report.screening.top_sites import top_block
+from crashnet.safety.diagnosis.patterns import diagnose
 from crashnet.safety.screening.ranking import length_caveat
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import Count, build_from
@@ -33,43 +32,25 @@ SHOWN_IN_TERMINAL = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config(ModelConfig):
-    input: Path | None
-    output: Path | None
-    report: Path | None
+class Config(MapConfig):
     top: Count
     route: str | None
     backtest: Count | None
-    label: str | None
-    tiles: str | None
-    tiles_credit: str | None
 
 
 def run(raw: RawConfig) -> None:
     cfg, settings = build_from(Config, raw), build_from(ScreenSettings, raw)
-    output = cfg.writable("output", cfg.output)
-    check_format(output)
-    report, model = cfg.page_path(cfg.report, output), open_model(cfg)
-    frame = read_input(cfg, cfg.input, model, geometry=True)
-    require_shapes(frame, output)
+    output, report = cfg.paths()
+    model, frame = cfg.opened()
     trained = training_rows(cfg) if cfg.backtest or settings.corridors else None
     found = rank(model, frame, settings, cfg.label, cfg.backtest, trained)
     screening, table = found.screening, found.table
     lead, simulated = _lead(found, settings, model), model.involves_simulation(table)
     tested = backtest_blocks(found.test) if found.test else []
     with progress.bar("Writing the list and the page"):
-        content = explorer_content(
-            screening,
-            settings,
-            table,
-            found.listed,
-            found.names.names,
-            found.names.between,
-            found.site_shapes,
-            cfg.route,
-        )
-        tiles = Tiles(cfg.tiles, cfg.tiles_credit) if cfg.tiles else None
-        explorer = explorer_block(content, tiles, found.has_mileposts)
+        diagnosis = diagnose(model, screening) if table.roles.types else None
+        content = explorer_content(listed_sites(found), settings, table, cfg.route, diagnosis)
+        explorer = cfg.map_block(content, found)
         spf = [spf_block(model, screening, settings, cfg.top)] if table.roles.volume else []
         sections = {
             "Where to look first": [explorer, *warning_blocks()],

@@ -31,6 +31,7 @@ class Design:
     mean: float | None = None
     has_site_effects: bool = True
     has_severities: bool = False
+    has_types: bool = False
 
 
 def _roads(rng: Rng, sites: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -245,6 +246,9 @@ _SIX_YEARS = range(2006, 2012)
 DESIGNS = {
     "roads": Design(_roads, 800, range(2019, 2024), alpha=0.25, mean=1.8),
     "severity": Design(_roads, 800, range(2019, 2024), alpha=0.25, mean=3.0, has_severities=True),
+    "types": Design(
+        _roads, 800, range(2019, 2024), alpha=0.25, mean=3.0, has_severities=True, has_types=True
+    ),
     "intersections": Design(_intersections, 500, range(2019, 2024), alpha=0.35, mean=2.5),
     "chang": Design(_chang, 1992, [1997], alpha=0.22, mean=0.67),
     "abdulhafedh": Design(_abdulhafedh, 897, [2012], alpha=0.45, mean=0.77),

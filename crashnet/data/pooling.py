@@ -62,6 +62,7 @@ def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
     return Roles(
         count="crashes",
         severity=_shared_levels(roles),
+        types=_shared_types(roles),
         volume=tuple(f"volume_{n + 1}" if n else "volume" for n in range(len(first.volume))),
         length="length" if first.length else None,
         length_unit=unit or first.length_unit,
@@ -78,6 +79,14 @@ def _shared_levels(roles: Sequence[Roles]) -> tuple[str, ...]:
     if len({len(of_region.severity) for of_region in roles}) > 1:
         raise CrashnetError("Pooled tables need the same number of levels in their severity.")
     return roles[0].severity
+
+
+def _shared_types(roles: Sequence[Roles]) -> tuple[str, ...]:
+    if len({frozenset(of_region.types) for of_region in roles}) > 1:
+        raise CrashnetError(
+            "Pooled tables need the same names in their types. Map other names with rename."
+        )
+    return roles[0].types
 
 
 def _require_units(table: Table) -> None:
@@ -107,6 +116,7 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
     pairs += [(source.year, target.year), (source.route, target.route)]
     pairs += [(source.begin, target.begin), (source.end, target.end)]
     pairs += zip(source.severity, target.severity, strict=False)
+    pairs += [(name, name) for name in target.types if name in source.types]
     columns: dict[str, object] = {new: table.frame[old].array for old, new in pairs if old and new}
     if target.length and source.length_unit and target.length_unit:
         factor = METRES[source.length_unit] / METRES[target.length_unit]

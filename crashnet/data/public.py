@@ -23,6 +23,11 @@ HSIS_YEARS = range(2006, 2012)
 # As we recall the HSIS guidebook. 0, not stated, goes with no injury.
 HSIS_SEVERITY = {"2": "k", "3": "k", "4": "k", "5": "a", "6": "b", "7": "c", "1": "o", "0": "o"}
 HSIS_SUMS = ("ka", "bc", "kab", "kabc", "co", "bco")
+HSIS_TYPES: dict[str, dict[str, tuple[str, ...]]] = {
+    "dark": {"light": ("4", "5", "6")},
+    "wet": {"rdsurf": ("2",)},
+    "icy": {"rdsurf": ("3", "4")},
+}
 
 
 def _registry() -> dict[str, tuple[str, str]]:
@@ -97,7 +102,9 @@ def public_files(name: str, *, pattern: str = "*") -> list[Path]:
 def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.DataFrame:
     """A public file, or the set "wa_hsis", with the columns that its preset names."""
     if name == "wa_hsis":
-        return _joined_hsis(any(column.startswith("crashes_") for column in wanted))
+        return _joined_hsis(
+            {name.removeprefix("crashes_") for name in wanted if "crashes_" in name}
+        )
     frame = read_cells(fetch(name), wanted, options)
     frame.attrs["origin"]["name"] = name  # A report should not show where the cache is.
     if name.startswith("michigan_segments/"):
@@ -105,9 +112,12 @@ def load_public(name: str, wanted: Sequence[str], options: ReadOptions) -> pd.Da
     return frame
 
 
-def _joined_hsis(by_severity: bool) -> pd.DataFrame:
+def _joined_hsis(subtotals: set[str]) -> pd.DataFrame:
+    """With the types among the `subtotals`, and with all levels if any other is among them."""
+    types = {name: codes for name, codes in HSIS_TYPES.items() if name in subtotals}
+    by_severity = bool(subtotals - set(types))
     settings = MilepostSettings(
-        ("road_inv",), "begmp", "endmp", "milepost", crash_route=("rd_inv",)
+        ("road_inv",), "begmp", "endmp", "milepost", crash_route=("rd_inv",), crash_types=types
     )
     if by_severity:
         settings = dataclasses.replace(settings, severity="severity", severity_levels=HSIS_SEVERITY)

@@ -18,8 +18,8 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
     """A simulated crash table, for trying things where the truth is known.
 
     Args:
-        name: "roads", "severity", "intersections", or a table like one paper's: "chang",
-            "cansiz1", "zeng", "pan_ontario" and the others in docs/reference/data-sets.md.
+        name: "roads", "severity", "types", "intersections", or a table like one paper's:
+            "chang", "cansiz1", "zeng", "pan_ontario" and the others in docs/reference/data-sets.md.
             "town_roads" and "town_crashes" are the raw files of a town, for `join_coordinates`.
         sites: The number of sites, or of a town's streets each way. By default the design's own.
         seed: The same seed gives the same table.
@@ -57,6 +57,8 @@ def simulate(name: str, *, sites: int | None = None, seed: int = 0) -> pd.DataFr
     frame["crashes"] = rng.poisson(mean * risk)
     if design.has_severities:
         frame = frame.assign(**_by_severity(frame, site, rng))
+    if design.has_types:
+        frame = frame.assign(**_by_type(frame, site, rng))
     frame[TRUE_MEAN] = mean
     frame.attrs["origin"] = {"name": f"simulated {name}", "first_row": 2}
     return frame
@@ -72,6 +74,18 @@ def _by_severity(
     severe = rng.binomial(injuries, special.expit(-1.8 + worse + severe_effect))
     unhurt = frame["crashes"].to_numpy() - injuries
     return {"crashes_ka": severe, "crashes_bc": injuries - severe, "crashes_o": unhurt}
+
+
+def _by_type(
+    frame: pd.DataFrame, site: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Winding roads have more wet crashes, and quiet ones more in the dark. At a tenth of the sites
+    for each type, its odds are four times as high as at similar sites."""
+    wet_effect, dark_effect = np.log(4) * (rng.random((2, site.max() + 1)) < 0.1)[:, site]
+    wet = special.expit(-1.6 + 0.08 * frame["curvature"] + wet_effect)
+    dark = special.expit(-1.0 - 0.3 * np.log(frame["aadt"] / 5000) + dark_effect)
+    shares = {"crashes_wet": wet, "crashes_dark": dark}
+    return {name: rng.binomial(frame["crashes"], share) for name, share in shares.items()}
 
 
 def _risks(design: Design, size: int, rng: np.random.Generator) -> np.ndarray:

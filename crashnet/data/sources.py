@@ -53,8 +53,8 @@ def load_dataset(values: Mapping[str, Any]) -> Dataset:
                 "A pool of tables has no positions, which data.context needs. Train on one region, "
                 "and add the others with crashnet update."
             )
-        if roles.severity:
-            raise CrashnetError("In a pool, give each of data.tables its own severity.")
+        if roles.severity or roles.types:
+            raise CrashnetError("In a pool, give each of data.tables its own severity and types.")
         regions = [_load_region(source, number) for number in range(len(source.tables))]
         table = pool(regions, roles.length_unit)
         return Dataset(table.frame, table)

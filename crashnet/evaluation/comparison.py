@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import progress, threads
-from crashnet.evaluation.by_severity import LevelScore, ScoredRows, level_scores
+from crashnet.evaluation.by_subtotal import ScoredRows, SubtotalScore, subtotal_scores
 from crashnet.evaluation.external_models import ExternalModel, FittedExternal
 from crashnet.evaluation.known_sites import MANY_KNOWN, WITH_EB, WithEmpiricalBayes
 from crashnet.evaluation.measures import (
@@ -67,10 +67,14 @@ class Comparison:
     table: Table
     outcomes: dict[str, Outcome]
     top: int
-    levels: list[LevelScore] = dataclasses.field(default_factory=list)
+    subtotals: list[SubtotalScore] = dataclasses.field(default_factory=list)
     named_baseline: str | None = None
     known_share: float = 0.0
     against_nb_with_eb: dict[str, Difference] = dataclasses.field(default_factory=dict)
+
+    def scores_of(self, names: Sequence[str]) -> list[SubtotalScore]:
+        """Of those severity levels or crash types."""
+        return [score for score in self.subtotals if score.level in names]
 
     @property
     def main(self) -> str:
@@ -120,13 +124,13 @@ def compare(
         outcomes[entry.name] = _outcome(entry, table, splits, of_repeats, top)
     comparison = Comparison(table, outcomes, top, named_baseline=baseline)
     comparison = _with_known_sites(comparison, splits, options.seed)
-    return with_levels(with_differences(comparison, options.seed), splits)
+    return with_subtotals(with_differences(comparison, options.seed), splits)
 
 
 def _with_known_sites(
     comparison: Comparison, splits: Sequence[Split], seed: int, trained: Table | None = None
 ) -> Comparison:
-    """Adds NB with EB if many test sites are training sites. `trained` is as for `with_levels`."""
+    """Adds NB with EB if many test sites are training sites. `trained`: see `with_subtotals`."""
     table, outcomes = comparison.table, comparison.outcomes
     if comparison.part != "test" or not (trained or len(splits[0].train)):
         return comparison
@@ -187,12 +191,12 @@ def _outcome(
     return outcome
 
 
-def with_levels(
+def with_subtotals(
     comparison: Comparison, splits: Sequence[Split], trained: Table | None = None
 ) -> Comparison:
-    """Adds the errors by severity. `trained` stands in where the splits have no training rows."""
+    """Adds the errors by level and type. `trained` serves where a split has no training rows."""
     table, parts = comparison.table, []
-    if not table.roles.levels:
+    if not table.roles.subtotals:
         return comparison
     for number, split in enumerate(splits):
         models = {
@@ -202,8 +206,8 @@ def with_levels(
         }
         rows = table.take(split.test if len(split.test) else split.train)
         parts.append(ScoredRows(rows, models, table.take(split.train) or trained))
-    with progress.bar("Fitting an NB to each level"):
-        comparison.levels = level_scores(parts, comparison.part == "test")
+    with progress.bar("Fitting an NB to each level and type"):
+        comparison.subtotals = subtotal_scores(parts, comparison.part == "test")
     return comparison
 
 
@@ -272,4 +276,4 @@ def evaluate_models(
     is_read_alike = trained and trained.roles == table.roles and table.roles.site_columns
     if trained and is_read_alike and table.years.min() > trained.years.max():
         comparison = _with_known_sites(comparison, [split], 0, trained)
-    return with_levels(with_differences(comparison, seed=0), [split], trained)
+    return with_subtotals(with_differences(comparison, seed=0), [split], trained)

@@ -10,7 +10,6 @@ from crashnet.evaluation.cure import cure_of
 from crashnet.evaluation.external_models import FittedExternal
 from crashnet.evaluation.known_sites import WithEmpiricalBayes
 from crashnet.models.distributions import poisson_deviance
-from crashnet.models.graphs.continuation_ratio import shares_of
 from crashnet.models.model import INTERVAL, Model
 from crashnet.tables.table import Table
 
@@ -36,9 +35,9 @@ def score_rows(model: Scored, table: Table, top: int) -> pd.DataFrame:
     scores = pd.DataFrame(distribution.class_probabilities(top).astype(np.float32))
     if table.roles.site_columns:
         scores["site"] = table.site_keys
-    if table.roles.levels and isinstance(model, Model):
-        shares = shares_of(model.share_logits(table))
-        for name, share in zip(table.roles.levels, shares.T, strict=True):
+    if table.roles.subtotals and isinstance(model, Model):
+        shares = model.subtotals.shares_of(model.share_logits(table))
+        for name, share in zip(table.roles.subtotals, shares.T, strict=True):
             scores[f"predicted_{name}"] = distribution.mean * share
     return scores.assign(
         most_likely=scores[list(range(top + 1))].to_numpy().argmax(axis=1),

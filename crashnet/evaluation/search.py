@@ -102,7 +102,7 @@ def search(
     """
     for name, span in settings.space.items():
         spec.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
-    table = table.with_roles(severity=())  # The settings are those of the total's model.
+    table = table.with_roles(severity=(), types=())  # The settings are those of the total's model.
     split = site_holdout(table, VALIDATION_FRACTION, options.seed + 2)
     fitted, judged = table.take(split.train), table.take(split.test)
     quiet = dataclasses.replace(options.without_logs(), checkpoints=None, path=(spec.name,))

@@ -54,6 +54,8 @@ def export(model: Model, path: Path, format: Format, group: str | None) -> None:
     warn_of_held_out(model)
     if model.roles.severity:
         warn(f"This export gives all crashes. For a level, add severity={model.roles.severity[0]}.")
+    elif model.roles.types:
+        warn(f"This export gives all crashes. For a type, add types={model.roles.types[0]}.")
     if model.known_roads:
         warn(
             'The export reads the columns "context: ...", which predict adds with '

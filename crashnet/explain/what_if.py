@@ -86,7 +86,7 @@ def what_if(
 ) -> WhatIf:
     """`table` should be the training rows. Without their counts, only the model's own ratio."""
     change = _held(model, _checked(model, column, before, after))
-    table = table.with_roles(severity=())
+    table = table.with_roles(severity=(), types=())
     name, sample = change.column.name, table.sample(MOST_ROWS)
     for value in (change.before, change.after):
         warn_of_flags(model, sample.take(slice(1)).with_values(name, value))
@@ -108,7 +108,7 @@ def what_if(
 
 
 def _shrinks(model: Model) -> bool:
-    """The shares of severity levels are penalised in every family."""
+    """The shares of levels and types are penalised in every family."""
     return model.shrinks_effects or bool(model.fit_details.chosen_levels)
 
 

@@ -27,7 +27,7 @@ from crashnet.models.provenance import (
     with_network_arguments,
     with_provenance,
 )
-from crashnet.models.severity.shares import fit_share_regressions, with_shares
+from crashnet.models.shares.regressions import fit_share_regressions, with_shares
 from crashnet.settings import build, convert, preset, refuse_unknown
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions, default_options
@@ -179,13 +179,13 @@ def _fit_one(spec: ModelSpec, table: Table, options: FitOptions) -> GraphModel:
 def with_imputer_and_shares(
     model: GraphModel, table: Table, is_network: bool, options: FitOptions
 ) -> GraphModel:
-    """With what every family gets: an imputer for unknown context, and the severity shares."""
+    """With what every family gets: an imputer for unknown context, and the subtotals' shares."""
     model = model.with_imputer(table)
-    if not table.roles.levels:
+    if not table.roles.subtotals:
         return model
     if not is_network:
         return with_shares(model, fit_share_regressions(model, table, options.seed))
-    from crashnet.lightning.severity import with_share_networks  # Only networks wait for torch.
+    from crashnet.lightning.shares import with_share_networks  # Only networks wait for torch.
 
     return with_share_networks(model, table, options)
 

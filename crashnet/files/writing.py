@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ FORMATS = (".csv", ".tsv", ".txt", ".xlsx", *gis_writing.ENDINGS)
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
 _SIGNED_NUMBER = re.compile(r"\s*[+-][\d.,]*\d([eE][+-]?\d+)?\s*")
+# Further sheets by name, each with lines of a subject and a text.
+Notes = Mapping[str, Sequence[tuple[str, str]]]
 
 
 def check_format(path: Path) -> None:
@@ -49,14 +51,15 @@ def with_columns(frame: pd.DataFrame, added: Mapping[str, Any]) -> pd.DataFrame:
     return result
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
+def write_table(frame: pd.DataFrame, path: Path, notes: Notes | None = None) -> None:
+    """Only a workbook has room for the `notes`."""
     check_format(path)
     if gis_writing.is_layer(path):
         gis_writing.write_layers({path.stem: frame}, path)
         return
     frame = without_shapes(frame)
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(frame, path)
+        _write_workbook(frame, path, notes or {})
         return
     _write_text(frame, path, "\t" if path.suffix.lower() == ".tsv" else ",")
 
@@ -103,7 +106,7 @@ def _safe_text(value: Any) -> str:
     return text
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+def _write_workbook(frame: pd.DataFrame, path: Path, notes: Notes) -> None:
     import xlsxwriter
 
     limits.require(len(frame), EXCEL_ROWS, f"{path}, rows", "Write a .csv file instead.")
@@ -115,6 +118,12 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
             sheet.set_column(index, index, max(11, len(str(name)) + 4))
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+        for title, lines in notes.items():
+            sheet, wrapped = book.add_worksheet(title), {"text_wrap": True, "valign": "top"}
+            sheet.set_column(0, 0, 30, book.add_format(wrapped | {"bold": True}))
+            sheet.set_column(1, 1, 110, book.add_format(wrapped))
+            for row, line in enumerate(lines):
+                sheet.write_row(row, 0, line)
     columns = []
     cut: dict[str, int] = {}
     for index, name in enumerate(frame.columns):

@@ -11,7 +11,7 @@ from crashnet.history.empirical_bayes import fit_site_dispersion, site_totals
 from crashnet.history.noise import fit_log_noise, noise_of_textbook_forecasts
 from crashnet.history.priors import LOG_NOISE, Prior
 from crashnet.history.reference_group import fit_reference_group
-from crashnet.history.severity_fitting import fit_severity_history
+from crashnet.history.share_fitting import fit_share_history
 from crashnet.history.site_history import (
     LEVEL_DISCOUNT,
     Posterior,
@@ -82,11 +82,11 @@ def fit_history(model: Model, table: Table, calibrated: bool = False) -> Model:
         model.forecast_parameters = dataclasses.replace(
             parameters, textbook_noise=noise or parameters.noise
         )
-    if table.roles.levels:
+    if table.roles.subtotals:
         trend = (
             yearly_levels(model.forecast_parameters, table) if model.forecast_parameters else 1.0
         )
-        model.severity_history = fit_severity_history(model, table, mean * trend)
+        model.share_history = fit_share_history(model, table, mean * trend)
     return model
 
 

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.history.empirical_bayes import refuse_repeats, site_totals
 from crashnet.history.noise import noise_of_textbook_forecasts
-from crashnet.history.severity_prediction import forecast_shares
+from crashnet.history.share_prediction import forecast_shares
 from crashnet.history.site_history import (
     PREDICTED,
     posterior,
@@ -18,9 +18,9 @@ from crashnet.history.site_history import (
     yearly_levels,
 )
 from crashnet.models.distributions import NegativeBinomial
-from crashnet.models.graphs.continuation_ratio import SeverityShares
 from crashnet.models.history_parameters import ForecastParameters
 from crashnet.models.model import Model
+from crashnet.models.subtotals import Shares
 from crashnet.tables.table import Table
 
 Method = Literal["forecast", "eb"]
@@ -38,13 +38,13 @@ class Forecast:
     sd: np.ndarray
     alpha: np.ndarray
     has_history: np.ndarray
-    severity_shares: SeverityShares | None = None
+    shares: Shares | None = None
 
     def weighted(self, weights: np.ndarray) -> "Forecast":
-        """Of the severity levels' sum, with these weights."""
-        assert self.severity_shares is not None
-        expected = self.expected * self.severity_shares.share(weights)
-        alpha = self.severity_shares.relative_variance(weights, self.alpha)
+        """Of the subtotals' sum, with these weights."""
+        assert self.shares is not None
+        expected = self.expected * self.shares.share(weights)
+        alpha = self.shares.relative_variance(weights, self.alpha)
         return Forecast(expected, expected * np.sqrt(alpha), alpha, self.has_history)
 
     def interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -89,12 +89,13 @@ def forecast(
         if is_learned and model.forecast_parameters:
             mean = mean * yearly_levels(model.forecast_parameters, rows)
         found.expected[new], found.sd[new] = mean, mean * np.sqrt(found.alpha[new])
-    if not model.roles.severity:
+    if not model.subtotals.names:
         return found
-    if not history.roles.levels:
-        warn(f"{history.origin.name} lacks the severity columns, so only its totals count.")
-    severity_shares = forecast_shares(model, target, history, found.has_history, is_learned)
-    return dataclasses.replace(found, severity_shares=severity_shares)
+    if not history.roles.subtotals:
+        names = listed(model.subtotals.names, 30)
+        warn(f"{history.origin.name} lacks some of {names}, so only its totals count.")
+    shares = forecast_shares(model, target, history, found.has_history, is_learned)
+    return dataclasses.replace(found, shares=shares)
 
 
 def _textbook(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:

@@ -48,6 +48,7 @@ def junction_roles(
 def _counted_roles(severity: list[str], settings: CoordinateSettings) -> Guesses:
     roles = Guesses({"count": "crashes", "site": ["site"]})
     roles.set("severity", severity)
+    roles.set("types", settings.type_columns)
     _set_year(roles, YEAR if settings.years or settings.crash_year else None)
     return roles
 
@@ -87,6 +88,7 @@ def segment_roles(table: pd.DataFrame, settings: MilepostSettings, severity: lis
     table = without_shapes(table)
     profile, roles = ColumnProfile(table), Guesses({"count": "crashes"})
     roles.set("severity", severity)
+    roles.set("types", settings.type_columns)
     is_dated = settings.year or settings.years or settings.crash_year
     _set_year(roles, _name(table, settings.year or YEAR) if is_dated else None)
     roles.set("route", ROUTE_KEY if len(settings.route) > 1 else _name(table, settings.route[0]))

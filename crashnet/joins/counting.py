@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import listed, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.stacking import stack_frames
 from crashnet.joins import periods
 from crashnet.joins.crash_ids import CrashRows, worst_levels
 from crashnet.joins.dates import years_of
-from crashnet.joins.filters import passes
+from crashnet.joins.filters import Filter, passes
 from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import JoinSettings
 from crashnet.joins.severity import severity_of
@@ -39,10 +39,14 @@ def dated_crashes(
 def wanted_crashes(
     frame: pd.DataFrame, years: np.ndarray, crashes: CrashRows, settings: JoinSettings
 ) -> np.ndarray:
-    """A crash passes the filter if any of its rows does, as when one person was on foot."""
-    wanted = np.bincount(crashes.number, passes(frame, settings.crash_filter, "crash_filter")) > 0
+    wanted = _passing(frame, crashes, settings.crash_filter, "crash_filter")
     years = years[crashes.first_row]
     return wanted & (np.isin(years, settings.years) | np.isnan(years)) if settings.years else wanted
+
+
+def _passing(frame: pd.DataFrame, crashes: CrashRows, conditions: Filter, key: str) -> np.ndarray:
+    """A crash passes a filter if any of its rows does, as when one person was on foot."""
+    return np.bincount(crashes.number, passes(frame, conditions, key)) > 0
 
 
 def account_for(
@@ -70,14 +74,37 @@ def counts_of(
     settings: JoinSettings,
     account: RowAccount,
 ) -> dict[str, np.ndarray]:
-    counted = site >= 0
-    counts = {"crashes": np.bincount(site[counted], minlength=size)}
-    if not settings.severity:
-        return counts
+    """All crashes on each of `size` rows, and those of each severity level and each type."""
+    kinds = {"crashes": np.ones(len(site), dtype=bool)}
+    if settings.severity:
+        kinds |= _levels_of(frame, crashes, settings, account)
+    for column, (name, conditions) in zip(
+        settings.type_columns, settings.crash_types.items(), strict=True
+    ):
+        if cells.header_key(column) in map(cells.header_key, kinds):
+            raise CrashnetError(
+                f'crash_types: "{column}" is the column of a severity level or of another type '
+                "already. Give this type another name."
+            )
+        kinds[column] = _passing(frame, crashes, conditions, f"crash_types.{name}")
+    account.types = settings.type_columns
+    counts = {
+        column: np.bincount(site[is_of_kind & (site >= 0)], minlength=size)
+        for column, is_of_kind in kinds.items()
+    }
+    if account.types:
+        totals = (f"{column} {counts[column].sum():,}" for column in account.types)
+        account.notes.append(f"The counted crashes of each type: {listed(totals, 30)}.")
+    return counts
+
+
+def _levels_of(
+    frame: pd.DataFrame, crashes: CrashRows, settings: JoinSettings, account: RowAccount
+) -> dict[str, np.ndarray]:
+    """For each level's column, which crashes have that level."""
+    assert settings.severity
     severity = severity_of(frame, settings.severity, settings.severity_levels)
     worst = worst_levels(frame, crashes, severity)
-    for level, name in enumerate(severity.names):
-        counts[f"crashes_{name}"] = np.bincount(site[counted & (worst == level)], minlength=size)
     account.severity = severity.as_roles()
     if severity.is_ordered:
         names = [name for _, name in sorted(zip(severity.ranks, severity.names, strict=True))]
@@ -92,4 +119,4 @@ def counts_of(
             f'Nothing says which of the levels in "{settings.severity}" is the worse, so a model '
             'cannot use them. List them, most severe first, as in "severity_levels={1:k,2:a,3:o}".'
         )
-    return counts
+    return {f"crashes_{name}": worst == level for level, name in enumerate(severity.names)}

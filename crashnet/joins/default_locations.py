@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import warn
-from crashnet.tables.roles import LOCATION_FLAG
+from crashnet.tables.roles import LOCATION_FLAG, MAY_BE_DEFAULT
 
 # Many agencies place every crash at its junction, so busy points are usual. One stands out if it
 # has so many crashes, and so many times as many as the point of that rank.
@@ -68,7 +68,7 @@ def flag_sites(
     at_points = np.bincount(site[counted[is_suspect]], minlength=sites)
     flags = np.full(sites, "", dtype=object)
     for number in np.flatnonzero(at_points):
-        flags[number] = f"{at_points[number]:,} crashes share coordinates that may be a default"
+        flags[number] = f"{at_points[number]:,} crashes share coordinates that {MAY_BE_DEFAULT}"
     return flags
 
 
@@ -92,5 +92,5 @@ def flag_segments(
     there = np.bincount(segment[is_counted & (mileposts == milepost)], minlength=segments)
     flags = np.full(segments, "", dtype=object)
     for row in np.flatnonzero(there):
-        flags[row] = f"{there[row]:,} crashes share a milepost that may be a default"
+        flags[row] = f"{there[row]:,} crashes share a milepost that {MAY_BE_DEFAULT}"
     return flags

@@ -10,7 +10,7 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.writing import with_columns
 from crashnet.joins.dates import months_of
-from crashnet.tables.year_checks import count_warnings
+from crashnet.tables.year_checks import count_warnings, type_warnings
 from crashnet.tables.year_jumps import YearlyCounts
 
 YEAR = "year"
@@ -82,8 +82,10 @@ def warn_of_partial_years(dates: pd.Series, years: np.ndarray, wanted: Sequence[
             )
 
 
-def warn_of_uneven_years(years: np.ndarray, counts: dict[str, np.ndarray]) -> None:
-    """`years` and `counts` are those of the segments: "crashes", and any severity levels."""
+def warn_of_uneven_years(
+    years: np.ndarray, counts: dict[str, np.ndarray], types: list[str]
+) -> None:
+    """`years` and `counts` are those of the segments: "crashes", any levels, and the `types`."""
     totals = pd.DataFrame(counts).groupby(years).sum()
     for year in totals.index[totals["crashes"] == 0]:
         when = f" in {year:g}" if year else ""
@@ -91,6 +93,8 @@ def warn_of_uneven_years(years: np.ndarray, counts: dict[str, np.ndarray]) -> No
     totals = totals[totals["crashes"] > 0]
     crashes, network = totals.pop("crashes").to_numpy(), np.zeros(len(totals), dtype=int)
     rows = YearlyCounts(totals.index.to_numpy(), network, crashes, np.ones(len(totals)))
+    of_types = {name: totals.pop(name).to_numpy() for name in types}
     levels = {name: column.to_numpy() for name, column in totals.items()}
-    for text in count_warnings(rows, levels, "leave that year out with years="):
+    leave_out = "leave that year out with years="
+    for text in count_warnings(rows, levels, leave_out) + type_warnings(rows, of_types, leave_out):
         warn(f"Among the matched crashes, {text}")

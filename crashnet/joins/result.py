@@ -16,12 +16,14 @@ class AccountLine(NamedTuple):
 class RowAccount:
     """Within the crash list and within the inventory, the lines add up to the rows read.
 
-    `severity` has the levels for data.severity, if their order is known.
+    `severity` has the levels for data.severity, if their order is known, and `types` the columns
+    for data.types.
     """
 
     lines: list[AccountLine] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     severity: list[str] = field(default_factory=list)
+    types: list[str] = field(default_factory=list)
 
     def add(self, table: str, outcome: str, rows: int, always: bool = False) -> None:
         if rows or always:
@@ -36,17 +38,18 @@ class JoinResult(tuple[pd.DataFrame, pd.DataFrame]):
 
     `account` says what became of every input row, and `notes` how the columns were taken.
     `intersections` are the sites at junctions, where those were asked for. `severity` has
-    the levels to give `fit`, most severe first, if their order is known.
+    the levels to give `fit`, most severe first, if their order is known, and `types` the types.
     """
 
     account: pd.DataFrame
     notes: list[str]
     severity: list[str]
+    types: list[str]
     intersections: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, sites: pd.DataFrame, unmatched: pd.DataFrame, account: RowAccount) -> "JoinResult":
         joined = cls((sites, unmatched))
         joined.account, joined.notes = account.table(), account.notes
-        joined.severity = account.severity
+        joined.severity, joined.types = account.severity, account.types
         return joined

@@ -19,12 +19,23 @@ class JoinSettings:
     crash_id: Names = ()
     severity: str | None = None
     severity_levels: dict[str, str] = field(default_factory=dict)
+    crash_types: dict[str, dict[str, Names]] = field(default_factory=dict)
     crash_filter: dict[str, Names] = field(default_factory=dict)
     segment_filter: dict[str, Names] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.severity_levels and not self.severity:
             raise CrashnetError("severity_levels needs severity=COLUMN, the column of codes.")
+        for name, conditions in self.crash_types.items():
+            if not (name.strip() and conditions and all(conditions.values())):
+                raise CrashnetError(
+                    f'crash_types: "{name}" needs a name and a filter with values, as in '
+                    '"crash_types={dark:{light:[4,5]}}".'
+                )
+
+    @property
+    def type_columns(self) -> list[str]:
+        return [f"crashes_{name}" for name in self.crash_types]
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,8 @@ class CrashDataModule(pl.LightningDataModule):
 
     Args:
         frame: One row per site and period.
-        count, severity, volume, length, length_unit, length_offset, duration: The crashes and the
-            exposure, as for `crashnet.fit`.
+        count, severity, types, volume, length, length_unit, length_offset, duration: The crashes
+            and the exposure, as for `crashnet.fit`.
         site, year, group, route, begin, end: Where and when a row is, as for `crashnet.fit`.
         numeric, categorical, context, missing_codes, inventory: The factors, as for `crashnet.fit`.
         batch_size: The rows of a training step. "auto" grows with the table, and None is all rows.
@@ -94,6 +94,7 @@ class CrashDataModule(pl.LightningDataModule):
         *,
         count: str | None = None,
         severity: Sequence[str] = (),
+        types: str | Sequence[str] = (),
         volume: str | Sequence[str] = (),
         length: str | None = None,
         length_unit: LengthUnit | None = None,

@@ -39,7 +39,7 @@ SUSPECT_DEVIANCE = 1.1
 
 
 def full_model(module: "CountModule", data: CrashDataModule) -> Model:
-    """With all that `crashnet.fit` adds to a network: severity shares, and the forecast's fit."""
+    """With all that `crashnet.fit` adds to a network: the shares, and the forecast's fit."""
     module, table = on_the_cpu(module), data.table
     model = graph_model(module.graph(data), data, module.fit_details(data))
     require_same_predictions([module], model, data)
@@ -53,8 +53,8 @@ def full_model(module: "CountModule", data: CrashDataModule) -> Model:
     values |= dataclasses.asdict(data.encoding) | {"members": 1, "batch_size": data.batch_size}
     settings |= {key: value for key, value in values.items() if key in settings}
     name, model = settings["family"], model.with_imputer(table)
-    if table.roles.levels:
-        from crashnet.lightning.severity import with_share_networks
+    if table.roles.subtotals:
+        from crashnet.lightning.shares import with_share_networks
 
         model = with_share_networks(model, table, default_options(name, data.seed))
     if data.test is not None:

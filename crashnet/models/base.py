@@ -9,7 +9,8 @@ import numpy as np
 from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
-from crashnet.models.history_parameters import ForecastParameters, SeverityHistory, TrainingSample
+from crashnet.models.history_parameters import ForecastParameters, ShareHistory, TrainingSample
+from crashnet.models.subtotals import Subtotals
 from crashnet.tables.context.columns import Inventory
 from crashnet.tables.encoder import Column
 from crashnet.tables.network import KnownRoads
@@ -32,7 +33,7 @@ class BaseModel(ABC):
     # The dispersion of a site's total over its years, where a site had several rows.
     site_dispersion: Dispersion | None = None
     forecast_parameters: ForecastParameters | None = None
-    severity_history: SeverityHistory | None = None
+    share_history: ShareHistory | None = None
     # A published SPF has none, and nor has a model saved in format 1.
     training_sample: TrainingSample | None = None
     # Only a model that uses context has these. The inventory is a caller's, and is never saved.
@@ -42,6 +43,10 @@ class BaseModel(ABC):
     @property
     def family(self) -> str | None:
         return self.settings.get("family")
+
+    @property
+    def subtotals(self) -> Subtotals:
+        return Subtotals.of(self.roles)
 
     @property
     def is_network(self) -> bool:
@@ -86,11 +91,11 @@ class BaseModel(ABC):
 
     @abstractmethod
     def share_logits(self, table: Table, out_of_fold: bool = False) -> np.ndarray:
-        """(rows, steps) of the chain of severity levels; `out_of_fold` as in `mean_out_of_fold`."""
+        """(rows, steps) of the subtotals' shares; `out_of_fold` as in `mean_out_of_fold`."""
 
     @abstractmethod
-    def with_level_weights(self, weights: np.ndarray) -> Self:
-        """The model of the levels' sum, with these weights."""
+    def with_subtotal_weights(self, weights: np.ndarray) -> Self:
+        """The model of the subtotals' sum, with these weights."""
 
     @abstractmethod
     def for_exposure_columns(self, names: dict[str, str], length: str, factor: float) -> Self:

@@ -105,13 +105,21 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Severity:
-    """Each level's training crashes. Without `networks`, `log_odds` has each term's slopes."""
+class ShareFit:
+    """Each subtotal's training crashes. Without `networks`, `log_odds` has each term's slopes."""
 
     crashes: dict[str, float]
     networks: int
     penalties: list[float]
     log_odds: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
+class TypeShareFit(ShareFit):
+    """Types do not add up to `all_crashes`. The `fixed` ones have the same share at every site."""
+
+    all_crashes: float
+    fixed: list[str]
 
 
 @dataclass(frozen=True)
@@ -183,8 +191,9 @@ class Details:
     class_alpha: float | None = None
     log_exposure: float | None = None
 
-    severity: Severity | None = None
-    # The levels that a model of only some levels predicts.
+    severity: ShareFit | None = None
+    types: TypeShareFit | None = None
+    # The levels or the type that a model of only those predicts.
     chosen_levels: list[str] | None = None
     level_factors: dict[str, float] | None = None
     calibration: Calibration | None = None
@@ -224,7 +233,8 @@ _RECORDS: dict[str, type] = {
     "rule_limit": RuleLimit,
     "calibration": Calibration,
     "held_out": HeldOut,
-    "severity": Severity,
+    "severity": ShareFit,
+    "types": TypeShareFit,
 }
 
 

@@ -15,12 +15,12 @@ from crashnet.models.distributions import (
     NegativeBinomial,
     WideClassCounts,
 )
-from crashnet.models.graphs.continuation_ratio import LOGITS, weighted_graph
 from crashnet.models.graphs.graph import Graph
 from crashnet.models.history_parameters import ReferenceGroup
 from crashnet.models.input_checks import recut_ratio
 from crashnet.models.model import Model
 from crashnet.models.storage import Stored
+from crashnet.models.subtotals import LOGITS, weighted_graph
 from crashnet.tables.encoder import Column, Encoder
 from crashnet.tables.table import Table
 
@@ -151,8 +151,9 @@ class GraphModel(Model):
                 logits[folds == fold] = self.output(table.take(folds == fold), name)
         return logits
 
-    def with_level_weights(self, weights: np.ndarray) -> Self:
-        return dataclasses.replace(self, graph=weighted_graph(self.graph, weights), reference=None)
+    def with_subtotal_weights(self, weights: np.ndarray) -> Self:
+        graph = weighted_graph(self.graph, self.subtotals, weights)
+        return dataclasses.replace(self, graph=graph, reference=None)
 
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
         dispersion = self.dispersion

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crashnet.models.dispersion import Dispersion
-from crashnet.models.graphs.continuation_ratio import SeverityShares
+from crashnet.models.subtotals import Shares, Subtotals
 from crashnet.tables.table import Table
 
 # The terms that a share's ridge regression and its weights amount to, roughly.
@@ -102,12 +102,13 @@ class ReferenceGroup:
 
 
 @dataclass(frozen=True)
-class SeverityHistory:
-    """How past crashes of every level move a site's shares. Each entry is one step of the chain.
+class ShareHistory:
+    """How past crashes of every kind move a site's shares. Each entry is one step's.
 
-    `weights` belong to the features in history/severity_features.py. `lasting` and `yearly` are
+    `weights` belong to the features in history/share_features.py. `lasting` and `yearly` are
     variances of a site's logit. `shifts` are added to the logits in each training year, and
-    `information` is one over the variance of that year's overall logit.
+    `information` is one over the variance of that year's overall logit. A fixed share has weights
+    of 0.
     """
 
     weights: tuple[tuple[float, ...], ...]
@@ -128,10 +129,11 @@ class SeverityHistory:
 
     def variance(self, information: np.ndarray, years: np.ndarray | float) -> np.ndarray:
         """Of each row's logits over that many years, given its own record's `information`."""
-        lasting = 1 / (1 / np.array(self.lasting) + information)
+        uses_record = np.any(self.weights, axis=1)
+        lasting = 1 / (1 / np.array(self.lasting) + information * uses_record)
         of_fitting = FITTED_TERMS / self.all_information
         return lasting + of_fitting + np.array(self.yearly) / np.reshape(years, (-1, 1))
 
-    def shares(self, logits: np.ndarray, years: np.ndarray | float) -> SeverityShares:
+    def shares(self, subtotals: Subtotals, logits: np.ndarray, years: np.ndarray | float) -> Shares:
         """The shares over that many years of sites that have no record of their own."""
-        return SeverityShares(logits, self.variance(0 * logits, years), self.drift)
+        return Shares(subtotals, logits, self.variance(0 * logits, years), self.drift)

@@ -145,6 +145,11 @@ def _require_same_inputs(old: Roles, new: Roles) -> None:
             f"Training has fixed the model's levels: {listed(old.severity) or 'none'}. "
             'Choose with severity=, and map other names with "data.rename={yours:theirs}".'
         )
+    if new.types != old.types:
+        raise CrashnetError(
+            f"Training has fixed the model's types: {listed(old.types) or 'none'}. "
+            'Choose with types=, and map other names with "data.rename={yours:theirs}".'
+        )
     if new.context != old.context:
         raise CrashnetError("Only training decides whether a model has context. Leave it out here.")
     same_factors = (new.numeric, new.categorical) == (old.numeric, old.categorical)

@@ -17,7 +17,7 @@ from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork
 from crashnet.models.history_parameters import (
     ForecastParameters,
     ReferenceGroup,
-    SeverityHistory,
+    ShareHistory,
     SpatialCovariance,
     TrainingSample,
 )
@@ -76,7 +76,7 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         "roles": build(Roles, content["roles"]),
         "site_dispersion": convert(content.get("site_dispersion"), Dispersion | None, ""),
         "forecast_parameters": convert(content.get("memory"), ForecastParameters | None, ""),
-        "severity_history": convert(content.get("borrowing"), SeverityHistory | None, ""),
+        "share_history": convert(content.get("borrowing"), ShareHistory | None, ""),
     }
     if "sample" in content:  # Format 1 has neither this nor "reference".
         years, rows = tuple(content["sample"]["years"]), content["sample"]["rows"]

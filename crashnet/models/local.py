@@ -69,14 +69,14 @@ class LocalModel(Model):
         return self._each(table, lambda part: part.model.mean_out_of_fold(part.table))
 
     def share_logits(self, table: Table, out_of_fold: bool = False) -> np.ndarray:
-        logits = np.empty((len(table), len(self.roles.severity) - 1))
+        logits = np.empty((len(table), self.subtotals.steps))
         for part in self.parts(table):
             logits[part.rows] = part.model.share_logits(part.table, out_of_fold)
         return logits
 
-    def with_level_weights(self, weights: np.ndarray) -> Self:
+    def with_subtotal_weights(self, weights: np.ndarray) -> Self:
         members = {
-            group: member.with_level_weights(weights) for group, member in self.members.items()
+            group: member.with_subtotal_weights(weights) for group, member in self.members.items()
         }
         return dataclasses.replace(self, members=members)
 

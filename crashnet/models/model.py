@@ -16,8 +16,8 @@ from crashnet.models.base import BaseModel
 from crashnet.models.distributions import CountDistribution
 from crashnet.models.input_checks import CheckedRows, checked_rows, warn_of_site_effects
 from crashnet.models.inputs import with_inventory, with_years_stacked
-from crashnet.models.severity_levels import level_columns
 from crashnet.models.storage import Stored, write_model
+from crashnet.models.subtotal_predictions import subtotal_columns
 from crashnet.settings import Count, Share, convert
 
 if TYPE_CHECKING:
@@ -92,8 +92,8 @@ class Model(BaseModel):
 
         Returns:
             `frame` plus `predicted`, `predicted_low`, `predicted_high` and `flag`. A classifier
-            adds its class probabilities and `most_likely`, and a model with severity levels
-            `predicted_COLUMN` for each, with its own `_low` and `_high`.
+            adds its class probabilities and `most_likely`, and a model with severity levels or
+            crash types `predicted_COLUMN` for each, with its own `_low` and `_high`.
 
         Examples:
             >>> list(model.predict_table(roads).columns[-4:])
@@ -189,8 +189,8 @@ class Model(BaseModel):
             content["site_dispersion"] = self.site_dispersion
         if self.forecast_parameters:
             content["memory"] = self.forecast_parameters
-        if self.severity_history:
-            content["borrowing"] = self.severity_history
+        if self.share_history:
+            content["borrowing"] = self.share_history
         arrays = {}
         if self.training_sample:
             content["sample"] = {
@@ -213,8 +213,8 @@ def prediction_table(
     added = {"predicted": distribution.mean, "predicted_low": low, "predicted_high": high}
     if model.fit_details.top_class:
         added |= _class_columns(distribution, model.fit_details.top_class)
-    if model.roles.severity:
-        added |= level_columns(model, table, distribution.mean, interval)
+    if model.subtotals.names:
+        added |= subtotal_columns(model, table, distribution.mean, interval)
     if with_context:
         added |= {c.name: table.numbers(c.name) for c in model.columns if c.is_context}
     columns = {name: with_nan_elsewhere(values, usable) for name, values in added.items()}

@@ -15,7 +15,7 @@ import crashnet
 from crashnet import disk
 from crashnet.errors import CrashnetError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 
 

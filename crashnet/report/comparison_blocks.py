@@ -74,7 +74,7 @@ def _brief(name: str, metrics: Metrics, part: str) -> dict[str, Any]:
 
 
 def main_tables(comparison: Comparison) -> list[Block]:
-    return [_overview(comparison), *([_by_severity(comparison)] if comparison.levels else [])]
+    return [_overview(comparison), *_by_subtotal(comparison)]
 
 
 def _overview(comparison: Comparison) -> Block:
@@ -95,19 +95,26 @@ def _overview(comparison: Comparison) -> Block:
     return Block(f"Errors on {rows:,.0f} {PART_NAMES[part]} rows", table, note, key="comparison")
 
 
-def _by_severity(comparison: Comparison) -> Block:
+def _by_subtotal(comparison: Comparison) -> list[Block]:
+    roles = comparison.table.roles
+    kinds = (("severity", "level", roles.levels), ("crash type", "type", roles.types))
+    return [_of_kind(comparison, *kind) for kind in kinds if comparison.subtotals and kind[2]]
+
+
+def _of_kind(comparison: Comparison, kind: str, noun: str, names: tuple[str, ...]) -> Block:
     rows = []
-    for score in comparison.levels:
-        row = {"level": score.level, "crashes": score.crashes, "model": score.model}
+    for score in comparison.scores_of(names):
+        row = {noun: score.level, "crashes": score.crashes, "model": score.model}
         row |= {"deviance": score.poisson_deviance, "obs / pred": score.observed_over_predicted}
         if comparison.part == "test":
             row["deviance against separate NB"] = str(score.against_separate_nb or "")
         rows.append(row)
     note = (
-        "The separate NB is fitted to that level alone, and is blank where it cannot be. The fixed "
-        f"share is the total of {comparison.main} times the level's share of the training crashes."
+        f"The separate NB is fitted to that {noun} alone, and is blank where it cannot be. The "
+        f"fixed share is the total of {comparison.main} times the {noun}'s share of the training "
+        "crashes."
     )
-    title = f"By severity, on {PART_NAMES[comparison.part]} rows"
+    title = f"By {kind}, on {PART_NAMES[comparison.part]} rows"
     return Block(title, pd.DataFrame(rows), note, key="severity")
 
 

@@ -17,7 +17,7 @@ from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
 from crashnet.models.graph_model import NOTABLE_CHANGE, GraphModel
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
-from crashnet.models.severity_levels import model_of_levels
+from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.report import plots
 from crashnet.report.blocks import Block, sentences, written
 from crashnet.report.regression_blocks import regression_blocks
@@ -43,15 +43,15 @@ SHRUNK_NOTE = (
     "This model's effects are shrunk towards zero, by half or more on a small table. For an "
     "estimate that is not shrunk, use the what-if of crashnet explain."
 )
-LEVEL_EFFECTS_NOTE = (
-    "These are the elasticities of each severity level. Their differences from those of all "
-    "crashes are shrunk towards zero, most of all for a rare level. To draw the curves of one "
-    "level, run crashnet explain severity=LEVEL."
+SUBTOTAL_EFFECTS_NOTE = (
+    "The differences from the elasticities of all crashes are shrunk towards zero, most of all for "
+    "a rare level or type. To draw the curves of one, run crashnet explain with severity=LEVEL or "
+    "types=TYPE."
 )
 ODDS_NOTE = (
-    "Each number is a term's effect on the log odds that a crash belongs to the more severe "
-    "levels. The numbers come from ridge regressions, so they are shrunk towards zero and have no "
-    "standard errors."
+    "Each number is a term's effect on the log odds that a crash belongs to the first of the "
+    "two groups. The numbers come from ridge regressions, so they are shrunk towards zero and have "
+    "no standard errors."
 )
 
 
@@ -250,22 +250,24 @@ def rule_blocks(model: Model, table: Table) -> list[Block]:
     ]
 
 
-def level_blocks(model: Model, table: Table) -> list[Block]:
-    levels = model.roles.severity
-    if not levels:
+def subtotal_blocks(model: Model, table: Table) -> list[Block]:
+    subtotals = model.subtotals
+    if not subtotals.names:
         return []
     found = effects.elasticities(model, table).rename(columns={"value": "all crashes"})
-    for name in levels:
-        found[name] = effects.elasticities(model_of_levels(model, name), table)["value"]
-    blocks = (
-        [Block("Elasticities by level", found, LEVEL_EFFECTS_NOTE, key="levels")]
-        if len(found)
-        else []
-    )
+    for name in subtotals.names:
+        found[name] = effects.elasticities(model_of_subtotals(model, name), table)["value"]
+    blocks = []
+    if len(found):
+        title = f"Elasticities by {' and '.join(subtotals.kinds)}"
+        blocks.append(Block(title, found, SUBTOTAL_EFFECTS_NOTE, key="levels"))
+    levels = subtotals.levels
     steps = [f"{' + '.join(levels[:n])} against {levels[n]}" for n in range(1, len(levels))]
+    steps += [f"{name} against the rest" for name in subtotals.types]
     for name, member in named_members(model).items():
-        if member.fit_details.severity and member.fit_details.severity.log_odds:
-            odds = pd.DataFrame(member.fit_details.severity.log_odds, index=steps).T
-            odds = odds.reset_index(names="term")
+        fits = filter(None, (member.fit_details.severity, member.fit_details.types))
+        odds = pd.concat([pd.DataFrame(fit.log_odds) for fit in fits])
+        if not odds.empty:
+            odds = odds.set_axis(steps).T.reset_index(names="term")
             blocks.append(Block(f"Shares of {name}", odds, ODDS_NOTE, key="shares", folded=True))
     return blocks

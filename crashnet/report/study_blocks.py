@@ -1,5 +1,9 @@
 """A before-after study's tables, plot and finding."""
 
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -93,6 +97,15 @@ def finding(study: BeforeAfter, level: float, crashes: str) -> str:
         _on_trend(study),
         checks,
     )
+
+
+def treatment_keys(study: BeforeAfter, chosen: Mapping[str, Sequence[str]]) -> str:
+    """The estimate as lines of a treatments file. `chosen` has the study's severity and types."""
+    estimate = study.estimates.loc["empirical_bayes"]
+    keys: dict[str, Any] = {key: round(float(estimate[key]), 3) for key in ("cmf", "std_error")}
+    keys |= {key: list(names) for key, names in chosen.items() if names}
+    lines = [f"  {key}: {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
+    return "\n".join(["To appraise this treatment, paste this under its name:", *lines])
 
 
 def _on_trend(study: BeforeAfter) -> str:

@@ -5,21 +5,20 @@ from typing import Literal
 
 import numpy as np
 
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.cure import share_outside
 from crashnet.history.empirical_bayes import fit_site_dispersion, site_totals
 from crashnet.history.fitting import fit_history
 from crashnet.models.details import Calibration
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.continuation_ratio import LOGITS, shares_of, steps_of
 from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.local import LocalModel, named_members, parts_of
 from crashnet.models.model import Model
-from crashnet.models.severity.logistic import BinomialRows
-from crashnet.models.severity.shares import FEW_CRASHES
-from crashnet.models.severity_levels import level_means
+from crashnet.models.shares.logistic import BinomialRows
+from crashnet.models.subtotal_predictions import subtotal_means
+from crashnet.models.subtotals import FEW_CRASHES, LOGITS
 from crashnet.tables.table import Table
 
 Form = Literal["factor", "function"]
@@ -76,32 +75,33 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
 
 
 def _calibrate_shares(old: Model, new: Model, table: Table) -> dict[str, float] | None:
-    """Shifts `new`'s logits until each level has its local total. Returns the levels' factors."""
-    if not old.roles.severity:
+    """Shifts `new`'s logits until each subtotal has its local total. Returns their factors."""
+    subtotals = old.subtotals
+    if not subtotals.names:
         return None
-    if not table.roles.levels:
-        warn(f"{table.origin.name} lacks the severity columns, so the shares stay as they were.")
+    if not table.roles.subtotals:
+        names = listed(subtotals.names, 30)
+        warn(f"{table.origin.name} lacks some of {names}, so the shares stay as they were.")
         return None
-    observed = table.level_counts.sum(axis=0)
+    observed = table.subtotal_counts.sum(axis=0)
     mean = new.mean(table)
     logits = new.share_logits(table)
-    (severe,), (crashes,) = steps_of(observed[None])
+    (successes,), (crashes,) = subtotals.steps_of(table.counts.sum(keepdims=True), observed[None])
     shifts = np.zeros(logits.shape[1])
     for step in reversed(range(len(shifts))):
         # As if every row had its predicted crashes, so that the predicted totals come right.
-        shares = shares_of(logits + shifts)[:, : step + 2].sum(axis=1) * mean
-        shares /= shares.sum()
-        rows = BinomialRows(
-            np.ones((len(mean), 1)), severe[step] * shares, crashes[step] * shares, logits[:, step]
-        )
+        means = mean[:, None] * subtotals.shares_of(logits + shifts)
+        trials = subtotals.steps_of(mean, means)[1][:, step]
+        shares, ones = trials / trials.sum(), np.ones((len(mean), 1))
+        rows = BinomialRows(ones, successes[step] * shares, crashes[step] * shares, logits[:, step])
         shifts[step] = rows.fit(np.zeros(1), np.full(1, SHIFT_PENALTY))[0]
     for member in named_members(new).values():
         member.graph = Graph(tuple(_shifted(item, shifts) for item in member.graph.layers))
-    factors = level_means(new, table).sum(axis=0) / level_means(old, table).sum(axis=0)
-    for name, total in zip(table.roles.levels, observed, strict=True):
+    factors = subtotal_means(new, table).sum(axis=0) / subtotal_means(old, table).sum(axis=0)
+    for name, total in zip(subtotals.names, observed, strict=True):
         if total < FEW_CRASHES:
             warn(f'"{name}" has {total:.0f} crashes here, so its calibration factor is rough.')
-    return dict(zip(table.roles.levels, factors.tolist(), strict=True))
+    return dict(zip(subtotals.names, factors.tolist(), strict=True))
 
 
 def _shifted(item: Layer, shifts: np.ndarray) -> Layer:

@@ -130,7 +130,7 @@ def _order_of_levels(table: Table) -> str | None:
     if not table.roles.levels:
         return None
     steps = kabco_steps([level_name(name) for name in table.roles.levels])
-    first, *_, last = table.level_counts.sum(axis=0)
+    first, *_, last = (table.numbers(name).sum() for name in table.roles.levels)
     if (steps != sorted(steps)) if steps else first > 2 * last:
         return (
             f"data.severity should begin with the most severe, but is {listed(table.roles.levels)}."

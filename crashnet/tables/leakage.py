@@ -39,8 +39,8 @@ def parts_warning(parts: list[str]) -> str | None:
         return None
     return (
         f"the columns {listed(parts, 20)} add up to the count, so they leak the answer and make "
-        "the model look better than it is. Leave them out, or if they are severities, "
-        "name them in data.severity."
+        "the model look better than it is. Leave them out, or name them in data.severity "
+        "or data.types."
     )
 
 

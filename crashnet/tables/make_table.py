@@ -35,7 +35,7 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
     frame = with_derived_columns(frame, roles)
     found = {name: cells.column(frame, name) for name in roles.columns}
-    amounts = named(roles.count, *roles.levels, *roles.exposure, roles.duration_column)
+    amounts = named(roles.count, *roles.subtotals, *roles.exposure, roles.duration_column)
     numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}
     columns = {}
     for name, values in found.items():
@@ -45,11 +45,13 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     for name in amounts:
         remedy = "Fix the cell, or if it means missing, add the value to data.missing_codes"
         _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
-    for name in named(roles.count, *roles.levels):
+    for name in named(roles.count, *roles.subtotals):
         _check_counts(table, name)
         table.frame[name] = table.numbers(name).round()
     if roles.levels:
         _check_levels(table)
+    for name in roles.types if roles.count else ():
+        _check_type(table, name)
     _check_keys(table)
     return table
 
@@ -71,7 +73,7 @@ def _check_counts(table: Table, column: str) -> None:
 
 
 def _check_levels(table: Table) -> None:
-    levels, counts = table.level_counts, table.counts
+    levels, counts = table.subtotal_counts[:, : len(table.roles.levels)], table.counts
     wrong = (levels.sum(axis=1) != counts) & ~np.isnan(counts)
     if not wrong.any():
         return
@@ -83,6 +85,17 @@ def _check_levels(table: Table) -> None:
         "rows). The levels must add up to it: name each crash's level once, those of unknown "
         "severity too, and enter 0 for a blank."
     )
+
+
+def _check_type(table: Table, column: str) -> None:
+    of_type, counts = table.numbers(column), table.counts
+    is_blank = np.isnan(of_type) & ~np.isnan(counts)
+    _refuse(table, column, is_blank, "is empty. Enter 0 if the row has no such crash")
+    complaint = (
+        f'is more than the row has in "{table.roles.count}". A type must be a part of data.count: '
+        "count its crashes, and not its people or vehicles"
+    )
+    _refuse(table, column, of_type > counts, complaint)
 
 
 def _check_keys(table: Table) -> None:

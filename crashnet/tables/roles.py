@@ -12,7 +12,7 @@ from crashnet.settings import Positive
 LengthUnit = Literal["mi", "km", "m", "ft"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
-MOST_SEVERITY_LEVELS = 5
+MOST_SEVERITY_LEVELS, MOST_TYPES = 5, 20
 # A severity level may be a sum of columns, and the length the difference of two.
 PLUS, MINUS = " + ", " - "
 # The column of a simulated table that holds each row's expected count.
@@ -31,6 +31,7 @@ NETWORK_CONTEXT = "context_"
 # junction instead, and a doubt about where a site's crashes happened.
 CROSS_STREETS = ("begin_street", "end_street")
 AT_JUNCTIONS, LOCATION_FLAG = "counted_at_junctions", "location_flag"
+MAY_BE_DEFAULT = "may be a default"
 NOT_MILEPOSTS = (
     "begin and end are distances along each route from one of its ends, as crashnet joined its "
     "lines. They are not the agency's mileposts."
@@ -66,6 +67,8 @@ class Roles:
     context: bool = False
     # Counts that add up to `count`, most severe first.
     severity: tuple[str, ...] = ()
+    # Counts that are each a part of `count`. They may overlap.
+    types: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
@@ -78,11 +81,16 @@ class Roles:
                 f"data.severity takes 2 to {MOST_SEVERITY_LEVELS} columns of counts that add up to "
                 "data.count, most severe first."
             )
-        for name in filter(None, (*names, *self.severity)):
+        if len(self.types) > MOST_TYPES:
+            raise CrashnetError(
+                f"data.types takes at most {MOST_TYPES} columns. Merge some, or leave some out."
+            )
+        for name in filter(None, (*names, *self.severity, *self.types)):
             if text_key(name) in seen:
                 raise CrashnetError(
                     f'Column "{name}" is named twice among data.count, data.volume, data.length, '
-                    "data.numeric, data.categorical and data.severity. Give it one role."
+                    "data.numeric, data.categorical, data.severity and data.types. "
+                    "Give it one role."
                 )
             if name.startswith(CONTEXT):
                 raise CrashnetError(f'Rename the column "{name}": data.context uses such names.')
@@ -123,12 +131,20 @@ class Roles:
     @property
     def columns(self) -> tuple[str, ...]:
         keys = (*self.site, self.year, self.group, self.route, self.begin, self.end)
-        return named(*keys, self.count, *self.inputs, self.duration_column, *self.levels)
+        return named(*keys, self.count, *self.inputs, self.duration_column, *self.subtotals)
 
     @property
     def levels(self) -> tuple[str, ...]:
         """The severity columns that a table with these roles holds: none without the count."""
         return self.severity if self.count else ()
+
+    @property
+    def subtotals(self) -> tuple[str, ...]:
+        """Likewise the severity columns and then the columns of the crash types."""
+        return (*self.severity, *self.types) if self.count else ()
+
+    def without_subtotals(self) -> "Roles":
+        return replace(self, severity=(), types=())
 
     def with_factors(self, other: "Roles") -> "Roles":
         numeric = union([self.numeric, other.numeric])
@@ -136,14 +152,14 @@ class Roles:
         return replace(self, numeric=numeric, categorical=categorical)
 
     def without(self, columns: Collection[str]) -> "Roles":
-        """Without these factors and keys. A site id or a position goes whole or not at all."""
+        """Without these factors and keys. A site id, a position or the subtotals go as a whole."""
         changes: dict[str, Any] = {
             "numeric": tuple(name for name in self.numeric if name not in columns),
             "categorical": tuple(name for name in self.categorical if name not in columns),
         }
         changes |= {role: None for role in ("year", "group") if getattr(self, role) in columns}
-        if set(self.severity) & set(columns):
-            changes["severity"] = ()
+        if {*self.severity, *self.types} & set(columns):
+            changes |= {"severity": (), "types": ()}
         if set(self.site) & set(columns):
             changes["site"] = ()
         if {self.route, self.begin, self.end} & set(columns):

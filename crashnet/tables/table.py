@@ -101,13 +101,13 @@ class Table:
         return self.numbers(self.roles.count)
 
     @property
-    def level_counts(self) -> np.ndarray:
-        """(rows, levels), most severe first."""
-        return np.column_stack([self.numbers(name) for name in self.roles.levels])
+    def subtotal_counts(self) -> np.ndarray:
+        """(rows, subtotals): the levels, most severe first, and then the types."""
+        return np.column_stack([self.numbers(name) for name in self.roles.subtotals])
 
     def with_count(self, name: str, counts: np.ndarray) -> "Table":
-        """The same sites with another count, and without levels."""
-        roles = dataclasses.replace(self.roles, count=name, severity=())
+        """The same sites with another count, and without subtotals."""
+        roles = dataclasses.replace(self.roles.without_subtotals(), count=name)
         return dataclasses.replace(self, frame=self.frame.assign(**{name: counts}), roles=roles)
 
     @property

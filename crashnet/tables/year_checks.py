@@ -19,6 +19,8 @@ from crashnet.tables.year_jumps import USUAL_CHANGE, Change, YearlyCounts, chang
 # from one year to the next. A change must also be this many standard deviations.
 TOTAL_FACTOR, TOTAL_Z = 1 / 0.85, 3.4
 SHARE_FACTOR, SHARE_Z = 1.2, 3.4
+# A hard winter can move a crash type's share by up to this factor.
+TYPE_FACTOR = 2.0
 # A column has gone blank if it lacks this much more of the rows than in its fullest year.
 MORE_BLANK, BLANK_Z = 0.1, 4.0
 LEAVE_OUT = "leave that year out (data.years, or drop its rows)"
@@ -41,7 +43,9 @@ def year_warnings(table: Table) -> list[str]:
             counted = part.take(part.has_exposure & ~np.isnan(part.counts))
             rows = _yearly_counts(counted)
             levels = {level: counted.numbers(level) for level in part.roles.levels}
+            types = {name: counted.numbers(name) for name in part.roles.types}
             messages += count_warnings(rows, levels, LEAVE_OUT)
+            messages += type_warnings(rows, types, LEAVE_OUT)
         found += [f"{name}: {text}" for text in messages]
     return found
 
@@ -108,6 +112,20 @@ def count_warnings(rows: YearlyCounts, levels: dict[str, np.ndarray], leave_out:
             # More likely, the records begin within the first year.
             change = change_in(rows, rows.years.min(), (change.year,))
         messages.append(_total_warning(change, leave_out))
+    return messages
+
+
+def type_warnings(rows: YearlyCounts, types: dict[str, np.ndarray], leave_out: str) -> list[str]:
+    """On each year in which a crash type's share jumps."""
+    messages, every_row = [], np.arange(len(rows.counts))
+    for name, counts in types.items():
+        shares = YearlyCounts(rows.years, every_row, counts, exposure=rows.counts)
+        for change in jumps(shares, TYPE_FACTOR, SHARE_Z):
+            messages.append(
+                f'in {change.year:g}, the share of "{name}" is {change.ratio:.0%} of its share in '
+                f"{_against(change)}. If its codes have changed, add the new ones to the type's "
+                f"filter, or {leave_out}. If the change is true, the results follow it."
+            )
     return messages
 
 

@@ -79,6 +79,7 @@ def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
         segment_filter={"functional_class": "!=Omit From Analysis"},
         crash_year="year",
         severity="severity",
+        crash_types={"walk_or_bike": {"mode": ["ped", "bike"]}},
     )
     crashes = pd.concat(lists, ignore_index=True)
     points = transform_shapes(crashes["geometry"].to_numpy(), DEGREES, sites.attrs["crs"])
@@ -110,11 +111,11 @@ def _found(
         for name, score in scores.items()
     }
     networks = [crashnet.screen(model, past, corridors=share, **options) for share in SHARES]
-    parts = {"crashnet's corridors": [_inside(pieces, network) for network in networks], **parts}
+    parts = {"crashnet's corridors": [inside(pieces, network) for network in networks], **parts}
     return {name: [part @ found / found.sum() for part in tops] for name, tops in parts.items()}
 
 
-def _inside(pieces: pd.DataFrame, corridors: pd.DataFrame) -> np.ndarray:
+def inside(pieces: pd.DataFrame, corridors: pd.DataFrame) -> np.ndarray:
     pairs = pieces.reset_index().merge(
         corridors[["route", "begin", "end"]], on="route", suffixes=("", "_of")
     )

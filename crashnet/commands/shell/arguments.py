@@ -17,6 +17,7 @@ from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS
 TRAINING = ("train", "tune")
 _DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
 _FILES = "run input output out history before after reference report unmatched network costs"
+_FILES += " treatments"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
 _LAYERS = "layer_route layer_begin layer_end layer_levels date_format"
 _STREETS = (
@@ -26,7 +27,7 @@ TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_colu
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
 TEXT_KEYS |= {*f"{_STREETS} label tiles tiles_credit split.column note".split()}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
-LIST_KEYS |= {"data.severity"}
+LIST_KEYS |= {"data.severity", "data.types", "types"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
 LIST_KEYS |= {"compare", "later_groups", "show"}
 PATH_LIST_KEYS = {"inventory", "crashes", "layers", "other"}
@@ -34,6 +35,7 @@ MAPPING_KEYS = {
     "data.rename",
     "data.constants",
     "severity_levels",
+    "crash_types",
     "crash_filter",
     "segment_filter",
 }

@@ -83,6 +83,18 @@ class ModelConfig(DataConfig):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SubtotalConfig(ModelConfig):
+    """Of the commands that can work on some severity levels, or on one crash type."""
+
+    severity: tuple[str, ...]
+    types: tuple[str, ...]
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        return (*self.severity, *self.types)
+
+
+@dataclass(frozen=True, kw_only=True)
 class RunConfig(DataConfig):
     """Of the commands that write a run."""
 

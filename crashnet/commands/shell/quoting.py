@@ -41,11 +41,22 @@ def as_mapping(key: str, text: str) -> dict[str, Any]:
         name = unquoted(name)
         if name in mapping:
             raise CrashnetError(f'{key} names "{name}" twice. Give several values as {name}:[a,b].')
-        if key.endswith("_filter") and value.startswith("["):
+        if key == "crash_types":
+            mapping[name] = _type_filter(name, value)
+        elif (key.endswith("_filter") or key.startswith("crash_types.")) and value.startswith("["):
             mapping[name] = as_list(key, value)
         else:
             mapping[name] = None if value == "null" else unquoted(value)
     return mapping
+
+
+def _type_filter(name: str, text: str) -> dict[str, Any]:
+    if not text.startswith("{"):
+        raise CrashnetError(
+            f'crash_types needs a filter in braces for "{name}", as in '
+            '"crash_types={wet:{surface:2},dark:{light:[4,5]}}".'
+        )
+    return as_mapping(f"crash_types.{name}", text)
 
 
 def items_of(key: str, text: str, separator: str = ",", lenient: bool = False) -> list[str]:

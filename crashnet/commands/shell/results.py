@@ -122,6 +122,10 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
     table = comparison.table
     versions = {"crashnet": crashnet.__version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in PACKAGES}
+    by_subtotal = {
+        "severity": comparison.scores_of(table.roles.levels),
+        "types": comparison.scores_of(table.roles.types),
+    }
     return {
         "model": comparison.main,
         "baseline": comparison.baseline,
@@ -135,7 +139,7 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
         "models": {
             name: outcome.metrics.as_json() for name, outcome in comparison.outcomes.items()
         },
-        **({"severity": disk.plain(comparison.levels)} if comparison.levels else {}),
+        **{key: disk.plain(scores) for key, scores in by_subtotal.items() if scores},
         "warnings": warnings_so_far(),
         "versions": versions,
     }
@@ -192,7 +196,9 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
             *explained,
             *model_blocks.rule_blocks(model, trained),
         ],
-        "Severity": model_blocks.level_blocks(model, trained.sample(EXPLAINED_ROWS)),
+        "Severity levels and crash types": model_blocks.subtotal_blocks(
+            model, trained.sample(EXPLAINED_ROWS)
+        ),
         "The models": [
             *described,
             *model_blocks.formula_blocks(model, "formula" in cfg.show),
@@ -268,9 +274,8 @@ def _prediction_columns(comparison: Comparison, usable: np.ndarray) -> dict[str,
             split[positions[scores.index]] = part
             predicted[positions[scores.index]] = scores["predicted"]
         columns["predicted" if name == comparison.main else f"predicted_{name}"] = predicted
-    levels = comparison.table.roles.levels
-    for level in levels:
-        columns[f"predicted_{level}"] = np.full(len(usable), np.nan)
+    for key in (f"predicted_{name}" for name in comparison.table.roles.subtotals):
+        columns[key] = np.full(len(usable), np.nan)
         for scores in comparison.outcomes[comparison.main].scores.values():
-            columns[f"predicted_{level}"][positions[scores.index]] = scores[f"predicted_{level}"]
+            columns[key][positions[scores.index]] = scores[key]
     return columns

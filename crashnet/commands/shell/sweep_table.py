@@ -91,7 +91,7 @@ def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
     scores |= {label: models[n][part]["poisson_deviance"] for label, n in others.items() if n}
     if gap := models[metrics["model"]].get("against_nb"):
         scores["against NB (95% interval)"] = str(Difference(**gap))
-    for row in metrics.get("severity", ()):
+    for row in (*metrics.get("severity", ()), *metrics.get("types", ())):
         if row["model"] in (metrics["model"], "separate NB", "fixed share"):
             label = "deviance" if row["model"] == metrics["model"] else row["model"]
             scores[f"{row['level']} {label}"] = row["poisson_deviance"]

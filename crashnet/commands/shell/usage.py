@@ -16,6 +16,8 @@ COMMANDS = {
     "prepare": "Count a crash list onto road segments.",
     "train": "Fit a model, and compare it with a negative binomial regression.",
     "screen": "Rank sites or corridors, and map them.",
+    "diagnose": "Find the crash types that are over-represented at each site.",
+    "appraise": "Weigh treatments' benefits against their costs, within a budget.",
     "predict": "Add the predicted crashes to the rows of a file.",
     "evaluate": "Measure the errors of a saved run on another file.",
     "explain": "Show how the predictions depend on each column.",

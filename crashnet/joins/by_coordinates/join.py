@@ -80,7 +80,7 @@ def join_coordinates(
     first_of_year = np.searchsorted(covered, years[first_row]) * len(network)
     row = np.where(site >= 0, first_of_year + site, site)
     counts = counting.counts_of(frame, crashes, row, size, settings, account)
-    periods.warn_of_uneven_years(np.repeat(covered, len(network)), counts)
+    periods.warn_of_uneven_years(np.repeat(covered, len(network)), counts, account.types)
     at_junctions = np.bincount((first_of_year + piece)[site != piece], minlength=size)
     counted = SiteCounts(
         counts={name: values.reshape(len(covered), -1) for name, values in counts.items()},

@@ -69,7 +69,7 @@ def join_mileposts(
     added = counting.counts_of(
         crash_list.frame, crashes, segment, len(kept.frame), settings, account
     )
-    periods.warn_of_uneven_years(kept.locations.year, added)
+    periods.warn_of_uneven_years(kept.locations.year, added, account.types)
     added = overlay(layers, kept.locations, settings, account) | added
     flags = flag_segments(first_rows.locations.begin, segment, len(kept.frame), settings.milepost)
     if flags is not None:

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from crashnet.errors import warn
@@ -15,8 +14,6 @@ from crashnet.report.screening.content import Content
 from crashnet.report.screening.drawing import Drawing
 from crashnet.tables.roles import NOT_MILEPOSTS
 
-# From the worst class to the mildest: its colour and its width. They also differ in darkness.
-STYLES = (("#67000d", 5.0), ("#d7301f", 4.0), ("#fc8d59", 3.0), ("#f2c14e", 2.2), ("#b6bfca", 1.2))
 BEHIND, CHOSEN = "#cfd6de", "#00a3e0"
 MAP_SIZE, STRIP_SIZE = (1000, 600), (920, 170)
 NOTE = (
@@ -54,7 +51,7 @@ def explorer_block(content: Content, tiles: Tiles | None, has_mileposts: bool) -
         from bokeh.resources import Resources
 
         if content.drawing:
-            charts["map"] = json_item(_map(content.drawing, content.classes))
+            charts["map"] = json_item(_map(content.drawing, content))
         if content.data["strip"]:
             charts["strip"] = json_item(_strip(content.data["unit"], has_mileposts))
         scripts = Resources("inline", components=["bokeh"], log_level="warn").render_js()
@@ -63,7 +60,7 @@ def explorer_block(content: Content, tiles: Tiles | None, has_mileposts: bool) -
         scripts=scripts,
         data=content.data
         | {"charts": charts, "tiles": tiles and tiles.address, "placed": is_placed},
-        legend=zip(content.legend, STYLES, strict=False),
+        legend=content.legend,
         tiles=tiles if is_placed else None,
         position_note=None if has_mileposts else NOT_MILEPOSTS,
     )
@@ -92,7 +89,7 @@ def _source(table: pd.DataFrame, name: str) -> Any:
     return ColumnDataSource({key: values.to_numpy() for key, values in table.items()}, name=name)
 
 
-def _map(drawing: Drawing, classes: list[int]) -> Any:
+def _map(drawing: Drawing, content: Content) -> Any:
     from bokeh import models
 
     plot, strokes = _plot(MAP_SIZE, "map", "both"), drawing.strokes
@@ -120,9 +117,9 @@ def _map(drawing: Drawing, classes: list[int]) -> Any:
 
     draw(drawing.behind, "behind", BEHIND, 1.0)
     draw(strokes.head(0), "chosen", CHOSEN, 12.0)
-    class_of_stroke = np.searchsorted(classes, strokes["row"], "right")
-    for number in reversed(range(len(classes))):
-        draw(strokes[class_of_stroke == number], f"class {number}", *STYLES[number])
+    class_of_stroke = content.classes[strokes["row"]]
+    for number, entry in reversed(list(enumerate(content.legend))):
+        draw(strokes[class_of_stroke == number], f"class {number}", entry.colour, entry.width)
     return plot
 
 

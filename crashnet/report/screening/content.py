@@ -1,7 +1,7 @@
 """What the screening page's script is given, as plain lists."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from crashnet.errors import CrashnetError, nearest
 from crashnet.files.geometry import crs_of, shapes_of
 from crashnet.models.model import INTERVAL
 from crashnet.report.screening.drawing import Drawing, drawing_of
+from crashnet.report.screening.script_data import list_columns, numbers, type_details
 from crashnet.report.screening.top_sites import shown_totals
+from crashnet.safety.diagnosis.patterns import Diagnosis
 from crashnet.safety.screening.backtest import yearly_record
 from crashnet.safety.screening.ranking import Screening
 from crashnet.safety.screening.settings import ScreenSettings
@@ -20,44 +22,65 @@ from crashnet.tables.table import Table
 
 # The top shares of the list that get a colour of their own. Corridors are all worth one.
 OF_SITES, OF_CORRIDORS = (0.01, 0.05, 0.1, 0.25, 1.0), (0.1, 0.3, 0.6, 1.0)
+# From the worst class to the mildest: its colour and its width. They also differ in darkness.
+STYLES = (("#67000d", 5.0), ("#d7301f", 4.0), ("#fc8d59", 3.0), ("#f2c14e", 2.2), ("#b6bfca", 1.2))
+
+
+class LegendEntry(NamedTuple):
+    text: str
+    colour: str
+    width: float
 
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """`classes` has each colour's last rank, and `data` is for the script."""
+    """`classes` has each row's place in the `legend`, and `data` is for the script."""
 
     data: dict[str, Any]
     drawing: Drawing | None
-    classes: list[int]
-    legend: list[str]
+    classes: np.ndarray
+    legend: list[LegendEntry]
+
+
+@dataclass(frozen=True, eq=False)
+class ListedSites:
+    """A screening's list with its geometry, each row's name and cross streets, and the network."""
+
+    screening: Screening
+    listed: pd.DataFrame
+    names: np.ndarray
+    between: np.ndarray | None
+    site_shapes: np.ndarray | None
 
 
 def explorer_content(
-    screening: Screening,
+    sites: ListedSites,
     settings: ScreenSettings,
     table: Table,
-    listed: pd.DataFrame,
-    names: np.ndarray,
-    between: np.ndarray | None,
-    site_shapes: np.ndarray | None,
     route: str | None,
+    diagnosis: Diagnosis | None,
 ) -> Content:
+    screening, listed, between = sites.screening, sites.listed, sites.between
     ranked, roles, words = screening.ranked, table.roles, screening.measure.words
     shapes, drawing = shapes_of(listed), None
     if shapes is not None:
-        drawing = drawing_of(shapes, site_shapes if screening.spans else None, crs_of(listed))
+        drawing = drawing_of(shapes, sites.site_shapes if screening.spans else None, crs_of(listed))
     shares = OF_CORRIDORS if settings.corridors else OF_SITES
     classes = sorted({max(int(share * len(ranked)), 1) for share in shares})
     score = ranked["score"].to_numpy()
+    figures = shown_totals(ranked, ["observed", "predicted", "expected"])
     data = {
-        "names": names.tolist(),
+        "names": sites.names.tolist(),
         "between": None if between is None else between.tolist(),
-        "columns": _columns(screening),
+        "columns": list_columns(
+            pd.concat([id_columns(screening), figures, ranked["score"]], axis=1)
+        ),
+        "details": diagnosis and type_details(diagnosis),
         "levels": {name: _shown(ranked, f"expected_{name}") for name in roles.levels},
         "interval": _interval(ranked),
-        "record": [_numbers(values) for values in _record(screening, table)],
+        "record": [numbers(values) for values in _record(screening, table)],
         "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
-        "span": _numbers(ranked["years"]),
+        "span": numbers(ranked["years"]),
         "flags": list(ranked.get("flag", [""] * len(ranked))),
         "words": words,
         "present": settings.method == "forecast",
@@ -71,7 +94,10 @@ def explorer_content(
     ]
     if len(legend) > 1 and not settings.corridors:
         legend[-1] = "the rest"
-    return Content(data, drawing, classes, legend)
+    entries = [LegendEntry(text, *style) for text, style in zip(legend, STYLES, strict=False)]
+    return Content(
+        data, drawing, np.searchsorted(classes, np.arange(len(ranked)), "right"), entries
+    )
 
 
 def _decimals(value: float) -> int:
@@ -86,25 +112,15 @@ def _score_words(settings: ScreenSettings, words: str, unit: str | None) -> str:
     return f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
 
 
-def _numbers(values: Any) -> list[float | None]:
-    """Rounded, which keeps the page small. JSON has no NaN."""
-    rounded = np.asarray(values, dtype=float).round(4)
-    return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
-
-
-def _columns(screening: Screening) -> list[dict[str, Any]]:
+def id_columns(screening: Screening) -> pd.DataFrame:
+    """The ids and the position of each row of the list."""
     ranked, roles = screening.ranked, screening.sites.roles
     texts = [name for name in dict.fromkeys((*roles.site, roles.route)) if name in ranked]
-    figures = shown_totals(ranked, ["observed", "predicted", "expected"])
-    numbers = pd.concat([ranked[list(roles.position[1:])], figures, ranked["score"]], axis=1)
-    columns = [{"title": name, "texts": ranked[name].astype(str).tolist()} for name in texts]
-    return columns + [
-        {"title": name, "values": _numbers(values)} for name, values in numbers.items()
-    ]
+    return pd.concat([ranked[texts].astype(str), ranked[list(roles.position[1:])]], axis=1)
 
 
 def _shown(ranked: pd.DataFrame, name: str) -> list[float | None]:
-    return _numbers(shown_totals(ranked, [name]).squeeze(axis=1))
+    return numbers(shown_totals(ranked, [name]).squeeze(axis=1))
 
 
 def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
@@ -112,7 +128,7 @@ def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
     mean, sd = shown_totals(ranked, ["expected", "expected_sd"]).clip(lower=1e-12).to_numpy().T
     shape = np.minimum((mean / sd) ** 2, 1e8)
     tails = (1 - INTERVAL) / 2, (1 + INTERVAL) / 2
-    return [_numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
+    return [numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
 
 
 def _record(screening: Screening, table: Table) -> np.ndarray:
@@ -147,8 +163,8 @@ def _strip(screening: Screening, route: str | None) -> dict[str, Any]:
         "routes": routes.tolist(),
         "first": int(routes.get_loc(route) if route else of_rows[0]),
         "route": labels.codes.tolist(),
-        "begin": _numbers(stretches.begin),
-        "end": _numbers(stretches.end),
-        **{name: _numbers(rates[name]) for name in ("observed", "predicted", "expected")},
-        "rows": [of_rows.tolist(), _numbers(ranked[roles.begin]), _numbers(ranked[roles.end])],
+        "begin": numbers(stretches.begin),
+        "end": numbers(stretches.end),
+        **{name: numbers(rates[name]) for name in ("observed", "predicted", "expected")},
+        "rows": [of_rows.tolist(), numbers(ranked[roles.begin]), numbers(ranked[roles.end])],
     }

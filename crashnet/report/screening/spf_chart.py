@@ -49,9 +49,9 @@ def spf_block(model: Model, screening: Screening, settings: ScreenSettings, top:
     typical = _typical_site(model, sites, len(grid)).with_values(roles.volume[0], grid)
     mean = model.mean(typical)
     alpha = model.alpha(typical, mean, of_sites=True)
-    if screening.measure.weights is not None and model.severity_history:
+    if screening.measure.weights is not None and model.share_history:
         weights = screening.measure.weights
-        shares = model.severity_history.shares(model.share_logits(typical), years=np.inf)
+        shares = model.share_history.shares(model.subtotals, model.share_logits(typical), np.inf)
         mean, alpha = mean * shares.share(weights), shares.relative_variance(weights, alpha)
     rate = mean / typical.duration / typical.length
     lower, upper = settings.percentiles

@@ -74,10 +74,11 @@ def top_block(
     table["level"] = ranked["loss_level"]
     title, measure = f"Top {len(table)} of {len(ranked):,}", screening.measure
     note = f"{PRESENT_NOTE if is_present(ranked) else TOP_NOTE} {LEVEL_NOTE}"
-    if measure.weights is not None and not measure.is_total:
+    if measure.weights is not None:
         title += f", in {measure.name}"
         if set(measure.weights) - {0, 1}:
-            costs = zip(roles.severity, measure.weights, strict=True)
+            pairs = zip(roles.subtotals, measure.weights, strict=True)
+            costs = [(name, cost) for name, cost in pairs if cost or name in roles.levels]
             note += f" A crash counts: {', '.join(f'{name} {cost:,.1f}' for name, cost in costs)}."
     if roles.position and not has_mileposts:
         note += f" {NOT_MILEPOSTS}"

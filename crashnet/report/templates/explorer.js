@@ -76,10 +76,40 @@ window.crashnet = (() => {
   }
 
   function showRecord() {
-    const box = element("record"), [low, high] = data.interval.map((ends) => written(ends[chosen]));
-    const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
+    const box = element("record");
     box.replaceChildren();
     add(box, "b", `${written(chosen + 1, true)}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(", ")}`);
+    if (data.record) showYears(box);
+    if (data.details) showDetails(box);
+    if (data.flags?.[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
+  }
+
+  // The site's crash types, or the treatments that suit it.
+  function showDetails(box) {
+    const { titles, forms, lines, note } = data.details;
+    const writers = {
+      count: (value) => written(value, true),
+      money: (value) => written(value, true),
+      number: (value) => written(value),
+      percent: (value) => (value > 0.995 && value < 1 ? ">99%" : `${(100 * value).toFixed(value > 0 && value < 0.1 ? 1 : 0)}%`),
+      yes: (value) => (value ? "yes" : ""),
+    };
+    const table = add(add(box, "div", undefined, "scroll"), "table"), head = add(table, "tr");
+    table.id = "details";
+    titles.forEach((title, number) => add(head, "th", title, number ? "number" : ""));
+    for (const { label, values } of lines) {
+      const cells = values.map((column) => column[chosen]);
+      if (cells[0] === null) continue;
+      const line = add(table, "tr", undefined, cells.at(-1) ? "marked" : "");
+      add(line, "td", label);
+      cells.forEach((value, number) => add(line, "td", value === null ? "" : writers[forms[number]](value), "number"));
+    }
+    if (note) add(box, "p", note, "note");
+  }
+
+  function showYears(box) {
+    const [low, high] = data.interval.map((ends) => written(ends[chosen]));
+    const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
     const interval = `(90% interval ${low} to ${high})`;
     add(box, "p", data.present
       ? `Present rate: ${value("present rate")} ${data.words} a year ${interval}. Similar sites now have ${value("similar sites")}.`
@@ -99,7 +129,6 @@ window.crashnet = (() => {
     }
     const levels = Object.entries(data.levels).map(([name, values]) => `${name} ${written(values[chosen])}`);
     if (levels.length) add(box, "p", `${data.present ? "Present rate" : "Expected"} by level: ${levels.join(", ")}.`, "note");
-    if (data.flags[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
   }
 
   function choose(row, moveMap) {

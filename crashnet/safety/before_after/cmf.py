@@ -15,13 +15,11 @@ from crashnet.history.reference_group import fit_reference_group
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance, shared_variance
 from crashnet.history.untreated import Untreated, covered, untreated
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.continuation_ratio import shares_of
 from crashnet.models.history_parameters import ReferenceGroup, SpatialCovariance
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.models.regression.clusters import DEGREES_OF_FREEDOM
-from crashnet.models.severity_levels import level_weights, require_levels
-from crashnet.safety.before_after.by_severity import UntreatedShares, untreated_shares
+from crashnet.safety.before_after.by_subtotal import UntreatedShares, untreated_shares
 from crashnet.safety.before_after.periods import Periods
 from crashnet.tables.table import Table
 
@@ -56,12 +54,11 @@ class Study:
 
     @classmethod
     def of(
-        cls, model: Model, periods: Periods, reference: Table | None, needs_levels: bool
+        cls, model: Model, periods: Periods, reference: Table | None, needs_subtotals: bool
     ) -> "Study":
         """The untreated sites are those of `reference`, or else the model's training sites."""
         before, after, shares = periods.before, periods.after, None
-        if needs_levels or (before.roles.levels and after.roles.levels):
-            require_levels(model, "severity")
+        if needs_subtotals or (before.roles.subtotals and after.roles.subtotals):
             shares = untreated_shares(model, before, after, reference)
         return cls(model, periods, _groups(model, before, after, reference), shares)
 
@@ -111,13 +108,13 @@ class Study:
             for group in self.groups
         ]
 
-    def table(self, level: float, severity: Sequence[str]) -> pd.DataFrame:
-        """The rows "empirical_bayes", "naive" and "textbook", then the first for each level."""
-        if severity:
-            return self.estimates(level, level_weights(self.model, severity))
+    def table(self, level: float, chosen: Sequence[str]) -> pd.DataFrame:
+        """The rows "empirical_bayes", "naive" and "textbook", then the first for each subtotal."""
+        if chosen:
+            return self.estimates(level, self.model.subtotals.weights(chosen))
         tables = [self.estimates(level, None)]
-        for name in self.model.roles.severity if self.shares else ():
-            row = self.estimates(level, level_weights(self.model, name)).head(1)
+        for name in self.model.subtotals.names if self.shares else ():
+            row = self.estimates(level, self.model.subtotals.weights(name)).head(1)
             tables.append(row.rename(index={"empirical_bayes": f"empirical_bayes_{name}"}))
         return pd.concat(tables)
 
@@ -131,7 +128,7 @@ class Study:
         return ByPeriod(before, after)
 
     def estimates(self, level: float, weights: np.ndarray | None) -> pd.DataFrame:
-        """For the sum of the severity levels that have a weight, or for all crashes."""
+        """For the sum of the subtotals that have a weight, or for all crashes."""
         then, now = (self._totals(table, weights) for table in (self.before, self.after))
         crashes = float(now.observed.sum())
         ratio, span = now.predicted / then.predicted, now.years / then.years
@@ -153,10 +150,11 @@ class Study:
         totals = site_totals(self.model, table)
         if weights is None:
             return totals
-        share = shares_of(self.model.share_logits(table, out_of_fold=True)) @ weights
+        logits = self.model.share_logits(table, out_of_fold=True)
+        share = self.model.subtotals.shares_of(logits) @ weights
         return dataclasses.replace(
             totals,
-            observed=np.bincount(table.site_numbers, table.level_counts @ weights),
+            observed=np.bincount(table.site_numbers, table.subtotal_counts @ weights),
             predicted=np.bincount(table.site_numbers, self.model.mean_out_of_fold(table) * share),
         )
 
@@ -165,7 +163,7 @@ class Study:
         shares, expected = self.shares, np.zeros(len(self.after))
         share = np.ones(len(self.after))
         if shares and weights is not None:
-            share = shares.severity_shares.share(weights)
+            share = shares.shares.share(weights)
         parts = self._untreated(share)
         for group, part in zip(self.groups, parts, strict=True):
             expected[group.later] = part.by_row

@@ -5,7 +5,6 @@ import pandas as pd
 
 from crashnet.errors import listed
 from crashnet.history.empirical_bayes import latest_rows
-from crashnet.models.severity_levels import level_weights
 from crashnet.safety.before_after.cmf import Study
 from crashnet.tables.encoder import Column
 from crashnet.tables.table import Table
@@ -36,13 +35,13 @@ def treated_jumps(study: Study) -> list[str]:
     return [_jump_text(change, "crashes") for change in found]
 
 
-def level_jumps(study: Study, levels: list[str]) -> list[str]:
-    """Likewise for the sum of these severity levels, in the period after."""
+def subtotal_jumps(study: Study, names: list[str]) -> list[str]:
+    """Likewise for the sum of these subtotals, in the period after."""
     assert study.shares is not None
-    after, weights = study.after, level_weights(study.model, levels)
-    expected = study.expected_rows.after * study.shares.severity_shares.share(weights)
-    rows = YearlyCounts(after.years, after.sites, after.level_counts @ weights, expected)
-    return [_jump_text(change, " + ".join(levels)) for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z)]
+    after, weights = study.after, study.model.subtotals.weights(names)
+    expected = study.expected_rows.after * study.shares.shares.share(weights)
+    rows = YearlyCounts(after.years, after.sites, after.subtotal_counts @ weights, expected)
+    return [_jump_text(change, " + ".join(names)) for change in jumps(rows, TOTAL_FACTOR, TOTAL_Z)]
 
 
 def _jump_text(change: Change, crashes: str) -> str:

@@ -42,15 +42,17 @@ def before_after(
     periods: Periods,
     level: float,
     reference: Table | None = None,
-    severity: Sequence[str] = (),
+    chosen: Sequence[str] = (),
 ) -> BeforeAfter:
-    study = Study.of(model, periods, reference, needs_levels=bool(severity))
-    trend, estimates = pre_trend(study), study.table(level, severity)
-    faults, cautions = _faults_and_cautions(study, trend, reference, list(severity))
+    """Of all crashes, or of the `chosen` levels or type."""
+    model.subtotals.weights(chosen)  # A wrong name is an error before the work, not after it.
+    study = Study.of(model, periods, reference, needs_subtotals=bool(chosen))
+    trend, estimates = pre_trend(study), study.table(level, chosen)
+    faults, cautions = _faults_and_cautions(study, trend, reference, list(chosen))
     is_best = estimates.index.str.startswith("empirical_bayes")
     is_quotable = is_best & (not faults)
-    for name in model.roles.severity if study.shares and not (severity or faults) else ():
-        if found := data_checks.level_jumps(study, [name]):
+    for name in model.subtotals.names if study.shares and not (chosen or faults) else ():
+        if found := data_checks.subtotal_jumps(study, [name]):
             is_quotable[estimates.index == f"empirical_bayes_{name}"] = False
             cautions += [f"Do not quote the CMF of {name}. {text}" for text in found]
     for text in (*faults, *cautions):
@@ -65,7 +67,7 @@ def before_after(
 
 
 def _faults_and_cautions(
-    study: Study, trend: PreTrend | None, reference: Table | None, severity: list[str]
+    study: Study, trend: PreTrend | None, reference: Table | None, chosen: list[str]
 ) -> tuple[list[str], list[str]]:
     """The faults, and the cautions."""
     faults = [
@@ -74,7 +76,7 @@ def _faults_and_cautions(
         *data_checks.treated_factors(study),
         *_pre_trend_faults(trend),
         *data_checks.treated_jumps(study),
-        *(data_checks.level_jumps(study, severity) if severity else []),
+        *(data_checks.subtotal_jumps(study, chosen) if chosen else []),
     ]
     cautions = [
         *cautions_on_gap(study.periods),

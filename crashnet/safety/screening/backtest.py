@@ -98,7 +98,7 @@ def backtest(
     if not later[tested].any():
         raise CrashnetError(
             f"The ranked sites have no {earlier.measure.name} in the last {count} year(s), so a "
-            "back-test can tell nothing. Raise backtest, or count more levels."
+            "back-test can tell nothing. Raise backtest, or count more kinds of crashes."
         )
     scores = {name: score[tested] for name, score in _scores(earlier, settings).items()}
     return Backtest(

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from crashnet.errors import warn
-from crashnet.safety.screening.by_severity import PER_LEVEL
+from crashnet.safety.screening.by_subtotal import PER_SUBTOTAL
 from crashnet.safety.screening.settings import ScreenSettings
 
 
@@ -21,7 +21,7 @@ def ranked_columns(
     rank = np.empty(len(score), dtype=int)
     rank[np.argsort(-score, kind="stable")] = np.arange(1, len(score) + 1)
     present = {"present_rate": expected / np.maximum(years, 1e-9)}
-    of_levels = tuple(f"{kind}_" for kind in PER_LEVEL)
+    of_subtotals = tuple(f"{kind}_" for kind in PER_SUBTOTAL)
     return {
         "years": years,
         "observed": values["observed"].to_numpy(),
@@ -35,7 +35,7 @@ def ranked_columns(
         "score": score,
         "rank": rank,
         **(present if settings.method == "forecast" else {}),
-        **{name: values[name].to_numpy() for name in values if name.startswith(of_levels)},
+        **{name: values[name].to_numpy() for name in values if name.startswith(of_subtotals)},
     }
 
 

@@ -12,14 +12,15 @@ from crashnet.history.empirical_bayes import latest_rows, refuse_repeats, site_t
 from crashnet.history.noise import noise_within_sites
 from crashnet.history.site_history import posterior, site_history_of, trended_mean
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance
-from crashnet.models.history_parameters import SpatialCovariance
 from crashnet.models.local import named_members, parts_of
 from crashnet.models.model import Model
-from crashnet.safety.screening.by_severity import by_level, require_level_counts
+from crashnet.models.subtotal_predictions import require_subtotal_counts
+from crashnet.models.subtotals import Shares
+from crashnet.safety.screening.by_subtotal import by_subtotal
 from crashnet.safety.screening.columns import ranked_columns
 from crashnet.safety.screening.corridors import corridors_of
-from crashnet.safety.screening.costs import Measure, measure_of
 from crashnet.safety.screening.lengths import uneven_lengths_note, warn_of_short_sites
+from crashnet.safety.screening.measure import Measure, measure_of
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.safety.screening.windows import Spans, sliding_windows, summed
 from crashnet.tables.roles import in_unit, named
@@ -39,6 +40,8 @@ class Screening:
     """`estimates` has one row per site, as has `sites`; `ranked` is the list to hand over.
 
     Its rows are the sites, or else the `spans`, in this `order`. `corridor` has each site's, or -1.
+    `values` are the estimates of those rows before they are ordered, and `shares` the subtotals' at
+    each site, except in a list of corridors. `figures` are the columns of results in `ranked`.
     """
 
     sites: Table
@@ -46,41 +49,56 @@ class Screening:
     ranked: pd.DataFrame
     measure: Measure
     order: np.ndarray
+    values: pd.DataFrame
+    figures: list[str]
+    shares: Shares | None = None
     spans: Spans | None = None
     corridor: np.ndarray | None = None
 
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
-    severity = settings.severity
-    if settings.corridors and not (severity or settings.costs):
-        severity = model.roles.severity[:1]
-    measure = measure_of(model, severity, settings.costs)
-    sites, estimates = _estimates(model, table, settings, measure)
+    chosen = (*settings.severity, *settings.types)
+    if settings.corridors and not (chosen or settings.costs):
+        chosen = model.roles.severity[:1]
+    measure = measure_of(model, chosen, settings.costs)
+    sites, estimates, shares = _estimates(model, table, settings, measure)
     spans, corridor = None, None
     spatial = (
         fitted_covariance(part.reference for part in named_members(model).values())
         or USUAL_COVARIANCE
     )
     if settings.corridors:
-        sites, estimates = _present(sites, estimates)
+        (sites, estimates), shares = _present(sites, estimates), None
         corridor = choose_corridors(sites, estimates["expected"] / estimates["years"], settings)
-        spans, places, columns = _corridors(sites, estimates, corridor, settings, spatial)
+        spans, length = _corridors(sites, corridor)
+        places = spans.places(sites).assign(**{str(sites.roles.length): length})
+        values = summed(sites, estimates, spans.stretches, spatial)
+        by_density = dataclasses.replace(settings, by="expected", per_length=True, per_year=True)
+        columns = ranked_columns(values, length, by_density)
     elif settings.window:
         step = settings.step or settings.window / STEPS_PER_WINDOW
         spans, values = sliding_windows(sites, estimates, settings.window, step, spatial)
         length = at_least(spans.stretches.length, table, settings)
         places, columns = spans.places(sites), ranked_columns(values, length, settings)
     else:
-        places, length = _places(sites), at_least(sites.length, table, settings)
-        columns = ranked_columns(estimates, length, settings) | {"flag": model.flags(sites)}
-        if settings.per_length and not settings.min_length:
-            warn_of_short_sites(sites, columns["rank"])
-        if note := length_caveat(sites, settings):
-            warn(note)
+        places, values = _places(sites), estimates
+        length = at_least(sites.length, table, settings)
+        columns = ranked_columns(values, length, settings) | {"flag": model.flags(sites)}
     order = np.argsort(columns["rank"])
     ranked = with_columns(places, columns).iloc[order].reset_index(drop=True)
-    return Screening(sites, estimates, ranked, measure, order, spans, corridor)
+    figures = [name for name in columns if name != "flag"]
+    return Screening(
+        sites, estimates, ranked, measure, order, values, figures, shares, spans, corridor
+    )
+
+
+def warn_of_lengths(screening: Screening, settings: ScreenSettings) -> None:
+    """Where the sites' lengths decide their ranks."""
+    if settings.per_length and not (settings.min_length or screening.spans):
+        warn_of_short_sites(screening.sites, np.argsort(screening.order) + 1)
+    if note := length_caveat(screening.sites, settings):
+        warn(note)
 
 
 def length_caveat(sites: Table, settings: ScreenSettings) -> str | None:
@@ -90,18 +108,18 @@ def length_caveat(sites: Table, settings: ScreenSettings) -> str | None:
 
 def _estimates(
     model: Model, table: Table, settings: ScreenSettings, measure: Measure
-) -> tuple[Table, pd.DataFrame]:
-    if not measure.is_total:
-        require_level_counts(model, table)
+) -> tuple[Table, pd.DataFrame, Shares | None]:
+    if measure.weights is not None:
+        require_subtotal_counts(model, table)
     is_present = settings.method == "forecast"
     rows, estimates = _by_forecast(model, table) if is_present else _by_totals(model, table)
     sites = table.take(rows)
     _warn_of_misfit(estimates, table)
     noise = _noise(model, table, sites) if settings.yearly_noise is None else settings.yearly_noise
     estimates["variance"] += noise * estimates["expected"] ** 2 / estimates["years"]
-    if measure.weights is not None and table.roles.levels:
-        estimates = by_level(model, table, rows, estimates, measure.weights, is_present)
-    return sites, estimates
+    if not table.roles.subtotals:
+        return sites, estimates, None
+    return sites, *by_subtotal(model, table, rows, estimates, measure.weights, is_present)
 
 
 def _present(sites: Table, estimates: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
@@ -124,14 +142,8 @@ def choose_corridors(sites: Table, value: pd.Series, settings: ScreenSettings) -
     return corridors_of(sites, value.to_numpy(), settings.corridors or 1.0, least)
 
 
-def _corridors(
-    sites: Table,
-    estimates: pd.DataFrame,
-    corridor: np.ndarray,
-    settings: ScreenSettings,
-    spatial: SpatialCovariance,
-) -> tuple[Spans, pd.DataFrame, dict[str, np.ndarray]]:
-    """They are listed by their expected crashes per length and year."""
+def _corridors(sites: Table, corridor: np.ndarray) -> tuple[Spans, np.ndarray]:
+    """Each corridor's place and its length."""
     segments, inside = sites.segments(), np.flatnonzero(corridor >= 0)
     table = pd.DataFrame({"begin": segments.begin, "end": segments.end, "length": sites.length})
     ends = (
@@ -143,11 +155,7 @@ def _corridors(
     spans = Spans(
         Segments(segments.route[first], ends["begin"].to_numpy(), ends["end"].to_numpy()), first
     )
-    places, length = spans.places(sites), ends["length"].to_numpy().round(6)
-    places[sites.roles.length] = length
-    by_density = dataclasses.replace(settings, by="expected", per_length=True, per_year=True)
-    values = summed(sites, estimates, spans.stretches, spatial)
-    return spans, places, ranked_columns(values, length, by_density)
+    return spans, ends["length"].to_numpy().round(6)
 
 
 def _warn_of_misfit(estimates: pd.DataFrame, table: Table) -> None:

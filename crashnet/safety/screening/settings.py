@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from crashnet.errors import CrashnetError
 from crashnet.history.forecast import Method
-from crashnet.settings import NonNegative, Positive, Share
+from crashnet.settings import NonNegative, Positive, Share, build
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,15 @@ class ScreenSettings:
     min_length: Positive | str | None = None
     yearly_noise: NonNegative | None = None
     severity: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()
     costs: Any = None
     corridors: Share | None = None
+
+    @classmethod
+    def plain(cls, method: Method, **changes: Any) -> "ScreenSettings":
+        """Each site's expected crashes a year, for the steps that follow a screening."""
+        values = {"by": "expected", "per_length": False, "per_year": True, "percentiles": (20, 80)}
+        return build(cls, values | {"method": method, "window": None, "step": None} | changes)
 
     def __post_init__(self) -> None:
         if len(self.percentiles) != 2 or not self.percentiles[0] < 50 < self.percentiles[1] < 100:

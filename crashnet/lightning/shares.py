@@ -1,6 +1,6 @@
-"""The severity network. All levels share its hidden units, and it corrects their regressions.
+"""The network of shares, with an output for each crash type and each step of the severity levels.
 
-The levels follow a continuation-ratio model (models/graphs/continuation_ratio.py). In each step,
+All outputs share its hidden units. models/subtotals.py explains the steps. In each of them,
 logit = the fold's logistic regression + output_scale * the network's output.
 """
 
@@ -16,9 +16,9 @@ from crashnet.lightning.ensemble import train_ensemble
 from crashnet.lightning.perceptron import SEED_STEP
 from crashnet.lightning.stopping import Schedule
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.continuation_ratio import LOGITS
 from crashnet.models.graphs.graph import Graph, Layer, layer, network_layers
-from crashnet.models.severity.shares import fit_share_regressions, with_shares
+from crashnet.models.shares.regressions import fit_share_regressions, with_shares
+from crashnet.models.subtotals import LOGITS
 from crashnet.nn.layers import ALL, Perceptron, as_tensor, random_weights
 from crashnet.tables.aggregation import EncodedRows
 from crashnet.tables.encoder_fitting import EncoderSettings
@@ -26,7 +26,7 @@ from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
 
 HIDDEN, BATCH_SIZE, FEWEST_BATCHES = 32, 1024, 8
-# A crash says far less about its severity than a count does about a rate, so it stops soon.
+# A crash says far less about a share than a count does about a rate, so it stops soon.
 SCHEDULE = Schedule(epochs=60, patience=6, average=0.9)
 # A step with this many crashes on its rarer side learns half as fast, and a rare one hardly.
 HALF_SCALE_CRASHES = 300
@@ -34,8 +34,8 @@ HALF_SCALE_CRASHES = 300
 FEWEST_ROWS = 200
 
 
-class SeverityNetwork(CountModule):
-    """A batch's counts hold each step's more severe crashes, and then all its crashes."""
+class ShareNetwork(CountModule):
+    """A batch's counts hold each step's successes, and then all its crashes."""
 
     coefficients: Tensor
     output_scale: Tensor
@@ -57,22 +57,22 @@ class SeverityNetwork(CountModule):
         return torch.addcmul(regression, self.output_scale, self.network(inputs, members))
 
     def loss(self, output: Tensor, batch: Batch) -> Tensor:
-        severe, crashes = batch.counts.chunk(2, dim=1)
-        return (crashes * functional.softplus(output) - severe * output).sum(dim=-1)
+        successes, crashes = batch.counts.chunk(2, dim=1)
+        return (crashes * functional.softplus(output) - successes * output).sum(dim=-1)
 
 
 def with_share_networks(model: GraphModel, table: Table, options: FitOptions) -> GraphModel:
-    """Adds the levels' shares, with a network for each fold if there are enough rows for them."""
+    """Adds the subtotals' shares, with a network for each fold if there are enough rows."""
     rows = fit_share_regressions(model, table, options.seed)
     has_every_fold = len(np.unique(rows.folds)) == rows.fold_count > 1
     if not (rows.x.size and len(rows.x) >= FEWEST_ROWS and has_every_fold):
         return with_shares(model, rows)
     coefficients = np.stack([step.without for step in rows.steps], axis=1)
-    rarer = np.minimum(rows.severe.sum(axis=0), (rows.crashes - rows.severe).sum(axis=0))
-    output_scale = rarer / (rarer + HALF_SCALE_CRASHES)
+    rarer = np.minimum(rows.successes.sum(axis=0), (rows.crashes - rows.successes).sum(axis=0))
+    output_scale = np.where(rows.is_fixed, 0.0, rarer / (rarer + HALF_SCALE_CRASHES))
     folds = range(len(coefficients))
     size = len(rows.x)
-    counts = np.hstack([rows.severe, rows.crashes])
+    counts = np.hstack([rows.successes, rows.crashes])
     encoded = EncodedRows(rows.x, counts, np.zeros(size), np.arange(size))
     data = CrashDataModule.from_table(
         rows.table, model.encoder, EncoderSettings(), rows.folds, encoded, options.seed, folds
@@ -80,9 +80,10 @@ def with_share_networks(model: GraphModel, table: Table, options: FitOptions) ->
     data.batch_size = max(
         data.batch_size, even_batch_size(min(BATCH_SIZE, size // FEWEST_BATCHES), size)
     )
-    network = SeverityNetwork(coefficients, output_scale, options.seed)
+    network = ShareNetwork(coefficients, output_scale, options.seed)
     network.adapt_to(data)
-    names = [f"severity {fold + 1}" for fold in folds]
+    label = "severity" if table.roles.levels else "types"
+    names = [f"{label} {fold + 1}" for fold in folds]
     curves = train_ensemble([network], [data], SCHEDULE, options.without_callbacks(), names)
 
     layers: list[Layer] = []

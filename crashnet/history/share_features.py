@@ -1,4 +1,4 @@
-"""The features of the severity history model: what past crashes say about a site's shares."""
+"""The features of the shares' history model: what past crashes say about a site's shares."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy import special
 from crashnet.history.empirical_bayes import risk_multiple
 from crashnet.history.priors import Prior
 from crashnet.history.site_history import NEAR, SAME_PLACE, SAME_SITE, NearbySums
-from crashnet.models.graphs.continuation_ratio import steps_of
+from crashnet.models.subtotals import Subtotals
 from crashnet.tables.table import Table
 
 # Reporting habits and rescue times change over longer distances than the risk of a crash does.
@@ -20,23 +20,30 @@ NEIGHBOUR_SIZES = (3.0, 10.0, 30.0)
 OWN_SIZES, NEIGHBOUR_SHARE_SIZES = (3.0, 20.0), (10.0, 10.0, 30.0)
 # The priors of the features' weights.
 CONSTANT, MULTIPLE, OTHER_STEP = Prior(0.0, 0.2), Prior(0.0, 0.15), Prior(0.0, 0.2)
+UNUSED = Prior(0.0, 1e-6)
 SAME_STEP = [Prior(0.1, 0.2), Prior(0.4, 0.3), Prior(0.2, 0.3), Prior(0.2, 0.3), Prior(0.3, 0.3)]
 
 
-def row_values(counts: np.ndarray, mean: np.ndarray, logits: np.ndarray) -> np.ndarray:
+def row_values(
+    subtotals: Subtotals,
+    total: np.ndarray,
+    counts: np.ndarray,
+    mean: np.ndarray,
+    logits: np.ndarray,
+) -> np.ndarray:
     """What adds up over rows, in the order of `Sums`."""
-    (severe, crashes), share = steps_of(counts), special.expit(logits)
+    (successes, crashes), share = subtotals.steps_of(total, counts), special.expit(logits)
     expected = crashes * share
-    return np.column_stack([counts.sum(axis=1), mean, severe, expected, expected * (1 - share)])
+    return np.column_stack([total, mean, successes, expected, expected * (1 - share)])
 
 
 class Sums(NamedTuple):
-    """All crashes and their prediction, (rows,). Then, as (steps, rows): each step's more severe
-    crashes, the number that the shares expect, and that number's variance."""
+    """All crashes and their prediction, (rows,). Then, as (steps, rows): each step's successes,
+    the number that the shares expect, and that number's variance."""
 
     observed: np.ndarray
     predicted: np.ndarray
-    severe: np.ndarray
+    successes: np.ndarray
     expected: np.ndarray
     variance: np.ndarray
 
@@ -47,13 +54,13 @@ class Sums(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SeverityRecord:
+class ShareRecord:
     """sums: (source, column of `row_values`, row). The sources are those of `NearbySums`."""
 
     sums: np.ndarray
 
     @classmethod
-    def around(cls, target: Table, past: Table, values: np.ndarray) -> "SeverityRecord":
+    def around(cls, target: Table, past: Table, values: np.ndarray) -> "ShareRecord":
         """Each target row gets all of `past`."""
         nearby = NearbySums(target, past, RADII_METRES)
         years = (np.flatnonzero(past.years == year) for year in np.unique(past.years))
@@ -68,12 +75,6 @@ class SeverityRecord:
         """(rows, steps): how much a site's own crashes say about each of its logits."""
         return self.at_site.variance.T
 
-    @property
-    def level_counts(self) -> np.ndarray:
-        """(rows, levels): the site's own crashes."""
-        up_to = np.vstack([self.at_site.severe, self.at_site.observed]).T
-        return np.maximum(np.diff(up_to, axis=1, prepend=0), 0).round(6)
-
     def features(self, alpha: np.ndarray) -> np.ndarray:
         """(rows, features): 1; the log multiples of all crashes; each step's shrunk residuals."""
         site, neighbours = self.at_site, [Sums.of(sums) for sums in self.sums[NEAR:]]
@@ -86,13 +87,18 @@ class SeverityRecord:
         residuals = []
         sources = [site] * len(OWN_SIZES) + neighbours
         for sums, size in zip(sources, (*OWN_SIZES, *NEIGHBOUR_SHARE_SIZES), strict=True):
-            residuals.append((sums.severe - sums.expected) / (size + sums.variance))
+            residuals.append((sums.successes - sums.expected) / (size + sums.variance))
         return np.vstack([features, *np.swapaxes(residuals, 0, 1)]).T
 
 
-def weight_priors(step: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """The prior mean of each feature's weight for this step, and its prior precision."""
+def weight_priors(step: int, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The prior mean of each feature's weight for this step, and its prior precision.
+
+    `is_used` says of each step whether its residuals may count.
+    """
     priors = [CONSTANT, *[MULTIPLE] * (1 + len(NEIGHBOUR_SIZES))]
-    for other in range(steps):
-        priors += SAME_STEP if other == step else [OTHER_STEP] * len(SAME_STEP)
+    for other, counts in enumerate(is_used):
+        priors += (
+            SAME_STEP if other == step else [OTHER_STEP if counts else UNUSED] * len(SAME_STEP)
+        )
     return np.array([p.mean for p in priors]), np.array([p.deviation for p in priors]) ** -2.0

@@ -11,8 +11,8 @@ from scipy import special
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.models.graphs.continuation_ratio import SeverityShares, logits_of, shares_of
-from crashnet.models.severity.logistic import BinomialRows
+from crashnet.models.shares.logistic import BinomialRows
+from crashnet.models.subtotals import Shares, logits_of, shares_of
 from tests.cases import FAMILIES, LEVELS, PANEL, deviance
 
 PREDICTED = [f"predicted_{name}" for name in LEVELS]
@@ -31,7 +31,7 @@ def test_the_spread_of_a_weighted_sum_is_that_of_draws():
     risk = rng.gamma(10, 0.1, 200_000)
     drawn = rng.normal(logits, variance**0.5, (len(risk), 2)) + np.log(risk)[:, None] * drift
     sums = risk * (shares_of(drawn) @ weights)
-    found = SeverityShares(logits, variance, drift).relative_variance(weights, np.array([0.1]))
+    found = Shares(logits, variance, drift).relative_variance(weights, np.array([0.1]))
     assert found[0] == pytest.approx(sums.var() / sums.mean() ** 2, rel=0.05)
 
 
@@ -174,6 +174,6 @@ def test_the_hsis_preset_offers_its_levels(data_folder):
 
     table = load_dataset(preset("data", "wa_hsis") | {"severity": LEVELS}).table
     assert (
-        table.level_counts.sum() == 231_282
-        and 0.02 < table.level_counts[:, 0].sum() / 231_282 < 0.03
+        table.subtotal_counts.sum() == 231_282
+        and 0.02 < table.subtotal_counts[:, 0].sum() / 231_282 < 0.03
     )

@@ -1,41 +1,41 @@
-"""Adds the shares of the severity levels to a fitted model of all crashes.
+"""Adds the shares of the severity levels and the crash types to a fitted model of all crashes.
 
 They read the model's own inputs. The total is left exactly as it would be without them.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from crashnet.errors import warn
-from crashnet.models.details import Curves, Severity
+from crashnet.models.details import Curves, Details, ShareFit, TypeShareFit
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.continuation_ratio import LOGITS, steps_of
 from crashnet.models.graphs.graph import Graph, Layer, layer
-from crashnet.models.severity.logistic import BinomialRows, LogisticFit, fit_logistic
+from crashnet.models.shares.logistic import BinomialRows, LogisticFit, fit_logistic
+from crashnet.models.subtotals import FEW_CRASHES, LOGITS, Subtotals
 from crashnet.tables.encoder import bounds_of
 from crashnet.tables.splits import validation_folds
 from crashnet.tables.table import Table
 
 FOLDS = 5
-# Under this many crashes, a level's share is mostly the table's overall one.
-FEW_CRASHES = 30
 
 
 @dataclass(frozen=True, eq=False)
 class ShareRegressions:
     """A logistic regression for each step, and the rows with crashes that they were fitted to.
 
-    `inputs` is the layer that gives `x`. `severe` and `crashes` are (rows, steps).
+    `inputs` is the layer that gives `x`. `successes` and `crashes` are (rows, steps).
     """
 
     table: Table
     inputs: Layer
     x: np.ndarray
-    severe: np.ndarray
+    successes: np.ndarray
     crashes: np.ndarray
+    is_fixed: np.ndarray
     folds: np.ndarray
     steps: list[LogisticFit]
     has_models_folds: bool
@@ -47,7 +47,7 @@ class ShareRegressions:
 
 def fit_share_regressions(model: GraphModel, table: Table, seed: int) -> ShareRegressions:
     table.require_crashes()
-    _warn_of_few_crashes(table, table.level_counts.sum(axis=0))
+    subtotals = Subtotals.of(table.roles)
     folds = model.folds_of(table)
     has_models_folds = folds.min() >= 0
     if not has_models_folds:
@@ -57,13 +57,17 @@ def fit_share_regressions(model: GraphModel, table: Table, seed: int) -> ShareRe
     rows, folds = table.take(crashed), folds[crashed]
     inputs = _standardising(model, rows)
     x = inputs.apply({"x": model.inputs(rows)})
-    severe, crashes = steps_of(rows.level_counts)
+    successes, crashes = subtotals.steps_of(rows.counts, rows.subtotal_counts)
+    is_fixed = subtotals.fixed_steps(successes, crashes)
+    _warn_of_few_crashes(rows, _fixed_types(subtotals, is_fixed))
     design, offset = np.column_stack([np.ones(len(x)), x]), np.zeros(len(x))
-    steps = [
-        fit_logistic(BinomialRows(design, successes, trials, offset), folds, count)
-        for successes, trials in zip(severe.T, crashes.T, strict=True)
-    ]
-    return ShareRegressions(rows, inputs, x, severe, crashes, folds, steps, has_models_folds)
+    steps = []
+    for step in range(subtotals.steps):
+        of_step = BinomialRows(design, successes[:, step], crashes[:, step], offset)
+        steps.append(fit_logistic(of_step, folds, count, is_fixed[step]))
+    return ShareRegressions(
+        rows, inputs, x, successes, crashes, is_fixed, folds, steps, has_models_folds
+    )
 
 
 def with_shares(
@@ -73,28 +77,54 @@ def with_shares(
     curves: Curves | None = None,
 ) -> GraphModel:
     """The logits come from the networks' layers, or without those from the regressions."""
-    table, steps, curves = fitted.table, fitted.steps, curves or {}
+    curves = curves or {}
     folds = fitted.fold_count if fitted.has_models_folds else 0
-    layers = network_layers or _regression_logits(steps, folds)
-    severity = Severity(
-        crashes=dict(zip(table.roles.levels, table.level_counts.sum(axis=0).tolist(), strict=True)),
-        networks=len(curves),
-        penalties=[step.penalty for step in steps],
-        log_odds={} if curves else _in_users_units(model, fitted.inputs, steps),
-    )
+    layers = network_layers or _regression_logits(fitted.steps, folds)
     all_curves = (model.fit_details.curves or {}) | curves
-    details = dataclasses.replace(model.fit_details, severity=severity, curves=all_curves or None)
+    details = dataclasses.replace(_details(model, fitted, len(curves)), curves=all_curves or None)
     graph = Graph((*model.graph.layers, fitted.inputs, *layers))
     return dataclasses.replace(model, graph=graph, fit_details=details)
 
 
-def _warn_of_few_crashes(table: Table, totals: np.ndarray) -> None:
-    for name, total in zip(table.roles.levels, totals, strict=True):
-        if total < FEW_CRASHES:
+def _details(model: GraphModel, fitted: ShareRegressions, networks: int) -> Details:
+    table, subtotals = fitted.table, Subtotals.of(fitted.table.roles)
+
+    def described(names: Sequence[str], steps: list[LogisticFit]) -> ShareFit:
+        return ShareFit(
+            crashes={name: float(table.numbers(name).sum()) for name in names},
+            networks=networks,
+            penalties=[step.penalty for step in steps],
+            log_odds={} if networks else _in_users_units(model, fitted.inputs, steps),
+        )
+
+    severity, types = None, None
+    if subtotals.levels:
+        severity = described(subtotals.levels, fitted.steps[: subtotals.level_steps])
+    if subtotals.types:
+        of_types = described(subtotals.types, fitted.steps[subtotals.level_steps :])
+        fixed = _fixed_types(subtotals, fitted.is_fixed)
+        types = TypeShareFit(**vars(of_types), all_crashes=float(table.counts.sum()), fixed=fixed)
+    return dataclasses.replace(model.fit_details, severity=severity, types=types)
+
+
+def _fixed_types(subtotals: Subtotals, is_fixed: np.ndarray) -> list[str]:
+    return list(itertools.compress(subtotals.types, is_fixed[subtotals.level_steps :]))
+
+
+def _warn_of_few_crashes(table: Table, fixed_types: list[str]) -> None:
+    for name in table.roles.levels:
+        if table.numbers(name).sum() < FEW_CRASHES:
             warn(
                 f'"{name}" has under {FEW_CRASHES} crashes in the training rows. It is predicted '
                 "mostly as a fixed share of itself and the next level, and that share is uncertain."
             )
+    for name in fixed_types:
+        extent = "under" if table.numbers(name).sum() < FEW_CRASHES else "all but under"
+        warn(
+            f'"{name}" has {extent} {FEW_CRASHES} crashes in the training rows, so it is predicted '
+            "as a fixed share of all crashes. A ranking by that type is then a ranking by all "
+            "crashes. Add years, or define a broader type."
+        )
 
 
 def _standardising(model: GraphModel, rows: Table) -> Layer:

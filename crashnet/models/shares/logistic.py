@@ -1,4 +1,4 @@
-"""Ridge logistic regressions for one step of the chain."""
+"""Ridge logistic regressions for one step of the shares."""
 
 from dataclasses import dataclass
 
@@ -10,34 +10,36 @@ MIDDLING_PENALTY = 64.0
 # A weaker penalty must gain this much held-out log-likelihood, or a handful of crashes would
 # choose it by chance.
 LEAST_GAIN = 1.0
-# Half a crash on either side keeps the share of a level without any above 0.
+# Half a crash on either side keeps the share of a subtotal without any above 0.
 HALF_CRASH = 0.5
 MOST_STEPS = 30
 
 
-def binomial_loss(logits: np.ndarray, severe: np.ndarray, crashes: np.ndarray) -> float:
-    return float(np.sum(crashes * np.logaddexp(0, logits) - severe * logits))
+def binomial_loss(logits: np.ndarray, successes: np.ndarray, crashes: np.ndarray) -> float:
+    return float(np.sum(crashes * np.logaddexp(0, logits) - successes * logits))
 
 
 @dataclass(frozen=True, eq=False)
 class BinomialRows:
-    """Of each row's `crashes`, `severe` were of the more severe levels."""
+    """Of each row's `crashes`, the `successes` were of the type, or of the more severe levels."""
 
     x: np.ndarray
-    severe: np.ndarray
+    successes: np.ndarray
     crashes: np.ndarray
     offset: np.ndarray
 
     def take(self, rows: np.ndarray) -> "BinomialRows":
-        return BinomialRows(self.x[rows], self.severe[rows], self.crashes[rows], self.offset[rows])
+        return BinomialRows(
+            self.x[rows], self.successes[rows], self.crashes[rows], self.offset[rows]
+        )
 
     def loss(self, coefficients: np.ndarray) -> float:
-        return binomial_loss(self.x @ coefficients + self.offset, self.severe, self.crashes)
+        return binomial_loss(self.x @ coefficients + self.offset, self.successes, self.crashes)
 
     def gradient_and_hessian(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         share = special.expit(self.x @ coefficients + self.offset)
         weight = self.crashes * share * (1 - share)
-        return (self.severe - self.crashes * share) @ self.x, (self.x.T * weight) @ self.x
+        return (self.successes - self.crashes * share) @ self.x, (self.x.T * weight) @ self.x
 
     def fit(self, prior_mean: np.ndarray, penalty: np.ndarray) -> np.ndarray:
         """Each coefficient is drawn towards its `prior_mean` by its `penalty`."""
@@ -62,17 +64,21 @@ class LogisticFit:
     penalty: float
 
 
-def fit_logistic(step: BinomialRows, folds: np.ndarray, count: int) -> LogisticFit:
+def fit_logistic(step: BinomialRows, folds: np.ndarray, count: int, is_fixed: bool) -> LogisticFit:
     """The first column of `x` is the constant. The penalty is chosen out of fold."""
-    severe, milder = step.severe.sum(), (step.crashes - step.severe).sum()
+    successes, failures = step.successes.sum(), (step.crashes - step.successes).sum()
     prior_mean = np.zeros(step.x.shape[1])
-    prior_mean[0] = np.log((severe + HALF_CRASH) / (milder + HALF_CRASH))
+    prior_mean[0] = np.log((successes + HALF_CRASH) / (failures + HALF_CRASH))
+    if is_fixed:
+        return LogisticFit(prior_mean, np.tile(prior_mean, (count, 1)), PENALTIES[0])
     parts = [step.take((folds == fold) & (step.crashes > 0)) for fold in range(count)]
     step = step.take(step.crashes > 0)
 
     def penalties(penalty: float) -> np.ndarray:
         # The intercept's own only matters where a side has no crashes.
-        return np.r_[0.01 if min(severe, milder) else 100.0, np.full(len(prior_mean) - 1, penalty)]
+        return np.r_[
+            0.01 if min(successes, failures) else 100.0, np.full(len(prior_mean) - 1, penalty)
+        ]
 
     def without_each(around: np.ndarray, tried: tuple[float, ...]) -> np.ndarray:
         """(penalties, folds, terms), by one Newton step from a fit to all folds."""

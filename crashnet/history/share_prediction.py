@@ -1,15 +1,15 @@
-"""Each row's shares of the levels, from the model and from the past."""
+"""Each row's shares of the levels and the types, from the model and from the past."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from crashnet.history.severity_features import SeverityRecord, row_values
-from crashnet.history.severity_fitting import with_ids
+from crashnet.history.share_features import ShareRecord, row_values
+from crashnet.history.share_fitting import with_ids
 from crashnet.history.site_history import trended_mean
-from crashnet.models.graphs.continuation_ratio import SeverityShares, logits_of, shares_of
-from crashnet.models.history_parameters import SeverityHistory
+from crashnet.models.history_parameters import ShareHistory
 from crashnet.models.model import Model
+from crashnet.models.subtotals import Shares
 from crashnet.tables.table import Table
 
 
@@ -18,42 +18,51 @@ class SharePredictor:
     """`values` are the `past` rows' part in any record."""
 
     model: Model
-    severity_history: SeverityHistory
+    share_history: ShareHistory
     past: Table
     values: np.ndarray
 
     @classmethod
     def of(cls, model: Model, past: Table) -> "SharePredictor":
-        assert model.severity_history is not None
+        assert model.share_history is not None
         mean, logits = trended_mean(model, past), trended_logits(model, past)
-        if past.roles.levels:
-            values = row_values(past.level_counts, mean, logits)
+        if past.roles.subtotals:
+            values = row_values(model.subtotals, past.counts, past.subtotal_counts, mean, logits)
         else:  # Only the total is known, so no step has a residual.
             values = np.column_stack([past.counts, mean, np.tile(0 * logits, 3)])
-        return cls(model, model.severity_history, with_ids(past), values)
+        return cls(model, model.share_history, with_ids(past), values)
 
-    def record(self, target: Table, before: float = np.inf) -> SeverityRecord:
+    def record(self, target: Table, before: float = np.inf) -> ShareRecord:
         rows = self.past.years < before
-        return SeverityRecord.around(target, self.past.take(rows), self.values[rows])
+        return ShareRecord.around(target, self.past.take(rows), self.values[rows])
 
     def predict(
-        self, target: Table, record: SeverityRecord, logits: np.ndarray, years: np.ndarray
-    ) -> SeverityShares:
+        self, target: Table, record: ShareRecord, logits: np.ndarray, years: np.ndarray
+    ) -> Shares:
         """`logits` are those of similar sites, and the shares are to hold for that many `years`."""
         alpha = self.model.alpha(target, self.model.mean_out_of_fold(target), of_sites=True)
-        moved = logits + record.features(alpha) @ np.transpose(self.severity_history.weights)
-        variance = self.severity_history.variance(record.information, np.maximum(years, 1))
-        return SeverityShares(moved, variance, self.severity_history.drift)
+        moved = logits + record.features(alpha) @ np.transpose(self.share_history.weights)
+        variance = self.share_history.variance(record.information, np.maximum(years, 1))
+        return Shares(self.model.subtotals, moved, variance, self.share_history.drift)
 
 
 def trended_logits(model: Model, table: Table) -> np.ndarray:
     return model.share_logits(table, out_of_fold=True) + yearly_shifts_of(model, table)
 
 
+def present_logits(model: Model, table: Table) -> np.ndarray:
+    """For a site as it is now. A level keeps the shift of the row's year, since reporting stays as
+    it is. A type takes that of the years to come, since one year's weather does not."""
+    assert model.share_history is not None
+    shifts, first_type = yearly_shifts_of(model, table), model.subtotals.level_steps
+    shifts[:, first_type:] = model.share_history.future_shift[first_type:]
+    return model.share_logits(table, out_of_fold=True) + shifts
+
+
 def yearly_shifts_of(model: Model, table: Table) -> np.ndarray:
     """The shift of each row's year, or else that of the years to come."""
-    assert model.severity_history is not None
-    shifts, future = model.severity_history.shifts, model.severity_history.future_shift
+    assert model.share_history is not None
+    shifts, future = model.share_history.shifts, model.share_history.future_shift
     years, position = np.unique(table.years, return_inverse=True)
     return np.array([shifts.get(f"{year:g}", future) for year in years])[position]
 
@@ -64,18 +73,18 @@ def _logits_over_history(model: Model, rows: Table, history: Table) -> np.ndarra
     shifts = yearly_shifts_of(model, history.take(first))
     crashes = np.bincount(year, history.counts) + 0.5
     logits = model.share_logits(rows, out_of_fold=True)
-    shares = [shares_of(logits + shift) for shift in shifts]
-    return logits_of(np.average(shares, axis=0, weights=crashes))
+    shares = [model.subtotals.shares_of(logits + shift) for shift in shifts]
+    return model.subtotals.logits_of(np.average(shares, axis=0, weights=crashes))
 
 
 def forecast_shares(
     model: Model, target: Table, history: Table, has_history: np.ndarray, is_learned: bool
-) -> SeverityShares:
+) -> Shares:
     """A row without history keeps the model's own shares, with the yearly shift if learned."""
     predictor, logits = SharePredictor.of(model, history), model.share_logits(target)
     if is_learned:
         logits += yearly_shifts_of(model, target)
-    variance = predictor.severity_history.variance(0 * logits, 1)
+    variance = predictor.share_history.variance(0 * logits, 1)
     limits = target.years if is_learned and target.roles.year else np.full(len(target), np.inf)
     for limit in np.unique(limits[has_history]):
         chosen = has_history & (limits == limit)
@@ -86,4 +95,4 @@ def forecast_shares(
             usual = _logits_over_history(model, rows, history)
         found = predictor.predict(rows, predictor.record(rows, limit), usual, rows.duration)
         logits[chosen], variance[chosen] = found.logits, found.variance
-    return SeverityShares(logits, variance, predictor.severity_history.drift)
+    return Shares(model.subtotals, logits, variance, predictor.share_history.drift)

@@ -1,5 +1,6 @@
-"""Each severity level's errors, beside an NB of that level alone and a fixed share of the total."""
+"""The errors of each level and type, beside an NB of it alone and a fixed share of the total."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,14 +12,16 @@ from crashnet.families.registry import fit_preset
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
-from crashnet.models.severity_levels import level_means
+from crashnet.models.subtotal_predictions import subtotal_means
 from crashnet.tables.table import Table
 
 SEPARATE, FIXED = "separate NB", "fixed share"
 
 
 @dataclass(frozen=True)
-class LevelScore:
+class SubtotalScore:
+    """`level` is the column of a severity level or of a crash type."""
+
     level: str
     model: str
     crashes: float
@@ -36,14 +39,14 @@ class ScoredRows:
     trained: Table | None
 
 
-def level_scores(parts: Sequence[ScoredRows], is_test: bool) -> list[LevelScore]:
+def subtotal_scores(parts: Sequence[ScoredRows], is_test: bool) -> list[SubtotalScore]:
     """The first model is the main one, whose total the fixed share divides."""
     found = [_predictions(part) for part in parts]
     predicted = {name: np.vstack([means[name] for means in found]) for name in found[0]}
-    counts = np.vstack([part.rows.level_counts for part in parts])
+    counts = np.vstack([part.rows.subtotal_counts for part in parts])
     sites = np.concatenate([part.rows.site_keys for part in parts])
     can_compare, scores = is_test and len(np.unique(sites)) >= FEWEST_SITES, []
-    for number, level in enumerate(parts[0].rows.roles.levels):
+    for number, level in enumerate(parts[0].rows.roles.subtotals):
         y = counts[:, number]
         losses = {name: poisson_deviance(y, means[:, number]) for name, means in predicted.items()}
         for name, loss in losses.items():
@@ -51,11 +54,13 @@ def level_scores(parts: Sequence[ScoredRows], is_test: bool) -> list[LevelScore]
             if can_compare and name != SEPARATE and np.isfinite(losses[SEPARATE]).all():
                 gap = difference(loss, losses[SEPARATE], sites, seed=0)
             ratio = y.sum() / predicted[name][:, number].sum()
-            scores.append(LevelScore(level, name, y.sum(), loss.mean(), ratio, gap))
+            scores.append(SubtotalScore(level, name, y.sum(), loss.mean(), ratio, gap))
     return scores
 
 
-def level_measures(scores: Sequence[LevelScore], model: str, ending: str = "") -> dict[str, float]:
+def subtotal_measures(
+    scores: Sequence[SubtotalScore], model: str, ending: str = ""
+) -> dict[str, float]:
     """One model's scores under the names that the Python functions give them."""
     found = {}
     for score in scores:
@@ -66,9 +71,9 @@ def level_measures(scores: Sequence[LevelScore], model: str, ending: str = "") -
 
 
 def _predictions(part: ScoredRows) -> dict[str, np.ndarray]:
-    predicted = {name: level_means(model, part.rows) for name, model in part.models.items()}
-    main, levels = next(iter(part.models.values())), part.rows.roles.levels
-    separate = np.column_stack([_separate(part, name) for name in levels])
+    predicted = {name: subtotal_means(model, part.rows) for name, model in part.models.items()}
+    main, names = next(iter(part.models.values())), part.rows.roles.subtotals
+    separate = np.column_stack([_separate(part, name) for name in names])
     return predicted | {
         SEPARATE: separate,
         FIXED: np.outer(main.mean(part.rows), fixed_shares(main)),
@@ -76,16 +81,21 @@ def _predictions(part: ScoredRows) -> dict[str, np.ndarray]:
 
 
 def fixed_shares(model: Model) -> np.ndarray:
-    """Of the training crashes. A level without any gets half a crash."""
-    found = [member.fit_details.severity for member in named_members(model).values()]
-    totals = np.maximum(
-        np.sum([list(member.crashes.values()) for member in found if member], axis=0), 0.5
-    )
-    return totals / totals.sum()
+    """Of the training crashes. A subtotal without any gets half a crash."""
+    crashes: Counter[str] = Counter()
+    all_crashes = 0.0
+    for member in named_members(model).values():
+        of_levels, of_types = member.fit_details.severity, member.fit_details.types
+        for fit in filter(None, (of_levels, of_types)):
+            crashes.update(fit.crashes)
+        all_crashes += of_types.all_crashes if of_types else 0.0
+    levels = np.maximum([crashes[name] for name in model.roles.severity], 0.5)
+    types = np.maximum([crashes[name] for name in model.roles.types], 0.5)
+    return np.r_[levels / levels.sum(), types / all_crashes]
 
 
 def _separate(part: ScoredRows, level: str) -> np.ndarray:
-    """NaN where the level has too few crashes for a regression of its own."""
+    """NaN where the subtotal has too few crashes for a regression of its own."""
     if part.trained is None or not set(part.trained.roles.inputs) <= set(part.rows.frame):
         return np.full(len(part.rows), np.nan)
     rows = part.trained.with_count(level, part.trained.numbers(level))

@@ -1,0 +1,65 @@
+"""crashnet appraise"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from crashnet import progress
+from crashnet.api.appraising import appraisal_table, rows_in_list, run_appraisal
+from crashnet.commands.shell.composing import RawConfig
+from crashnet.commands.shell.configs import required
+from crashnet.commands.shell.map_pages import MapConfig, listed_sites
+from crashnet.commands.shell.messages import warnings_so_far
+from crashnet.commands.shell.results import warning_blocks
+from crashnet.files.writing import write_table
+from crashnet.report import programme_blocks, terminal
+from crashnet.report.assumptions import assumptions
+from crashnet.report.blocks import SIMULATED, Block
+from crashnet.report.page import write_page
+from crashnet.settings import build_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(MapConfig):
+    treatments: Path | None
+
+
+def run(raw: RawConfig) -> None:
+    cfg = build_from(Config, raw)
+    required("treatments", cfg.treatments)
+    output, report = cfg.paths()
+    model, frame = cfg.opened()
+    with progress.bar("Appraising the treatments"):
+        found, appraisal = run_appraisal(model, frame, raw)
+    lead, by_treatment = (
+        programme_blocks.finding(appraisal),
+        programme_blocks.treatment_block(appraisal),
+    )
+    assumed = assumptions(appraisal, model, found.table, raw["method"])
+    simulated = model.involves_simulation(found.table)
+    with progress.bar("Writing the table and the page"):
+        notes = {"assumptions": _for_workbook(assumed, lead, simulated)}
+        write_table(appraisal_table(found, appraisal), output, notes)
+        mapped = []
+        if len(appraisal.chosen):
+            rows = rows_in_list(found, appraisal.chosen)
+            content = programme_blocks.programme_content(listed_sites(found), rows, appraisal)
+            mapped = [cfg.map_block(content, found)]
+        sections = {
+            "The programme": [by_treatment, *mapped, *warning_blocks()],
+            "What another budget would buy": programme_blocks.curve_blocks(appraisal),
+            "What these figures rest on": [Block("Assumptions", assumed)],
+        }
+        title = f"Safety programme: {Path(found.table.origin.name).name}"
+        write_page(report, title, lead, sections, simulated)
+    terminal.show([by_treatment])
+    terminal.conclude(lead, simulated)
+    print(f"Table: {output}   Report, with every assumption: {report}")
+
+
+def _for_workbook(assumed: pd.DataFrame, lead: str, simulated: bool) -> list[tuple[str, str]]:
+    """A workbook is passed on without its page, so it carries the result and the warnings too."""
+    cautions = [SIMULATED] if simulated else []
+    warnings = [("warning", text) for text in (*cautions, *warnings_so_far())]
+    return [("result", lead), *assumed.itertuples(index=False, name=None), *warnings]

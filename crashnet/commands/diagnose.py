@@ -1,0 +1,40 @@
+"""crashnet diagnose"""
+
+from pathlib import Path
+
+from crashnet import progress
+from crashnet.api.diagnosing import diagnosis_table, run_diagnosis
+from crashnet.commands.shell.composing import RawConfig
+from crashnet.commands.shell.map_pages import MapConfig, listed_sites, locations_of
+from crashnet.commands.shell.results import warning_blocks
+from crashnet.files.writing import write_table
+from crashnet.report import diagnosis_blocks, terminal
+from crashnet.report.page import write_page
+from crashnet.settings import build_from
+
+SHOWN_IN_TERMINAL, SHOWN_ON_PAGE = 10, 20
+
+
+def run(raw: RawConfig) -> None:
+    cfg = build_from(MapConfig, raw)
+    output, report = cfg.paths()
+    model, frame = cfg.opened()
+    found, diagnosis = run_diagnosis(model, frame, raw)
+    lead = diagnosis_blocks.finding(diagnosis, "corridors" if found.screening.spans else "sites")
+    summary, locations = diagnosis_blocks.summary_block(diagnosis), locations_of(found)
+    simulated = model.involves_simulation(found.table)
+    with progress.bar("Writing the table and the page"):
+        write_table(diagnosis_table(found, diagnosis), output)
+        content = diagnosis_blocks.diagnosis_content(listed_sites(found), diagnosis)
+        largest = diagnosis_blocks.top_patterns(diagnosis, locations, SHOWN_ON_PAGE)
+        sections = {
+            "Where a type stands out": [cfg.map_block(content, found), *warning_blocks()],
+            "The patterns": [summary, *largest],
+        }
+        title = f"Diagnosis: {Path(found.table.origin.name).name}"
+        write_page(report, title, lead, sections, simulated)
+    terminal.show(
+        [summary, *diagnosis_blocks.top_patterns(diagnosis, locations, SHOWN_IN_TERMINAL)]
+    )
+    terminal.conclude(lead, simulated)
+    print(f"Table: {output}   Report: {report}")

@@ -1,0 +1,58 @@
+"""What the commands share that write a table of sites and a page with their map."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from crashnet.api.ranking import Ranking
+from crashnet.commands.shell.configs import ModelConfig
+from crashnet.commands.shell.inputs import open_model, read_input
+from crashnet.files.gis_writing import require_shapes
+from crashnet.files.writing import check_format
+from crashnet.models.model import Model
+from crashnet.report.blocks import Block
+from crashnet.report.screening.charts import Tiles, explorer_block
+from crashnet.report.screening.content import Content, ListedSites, id_columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapConfig(ModelConfig):
+    input: Path | None
+    output: Path | None
+    report: Path | None
+    label: str | None
+    tiles: str | None
+    tiles_credit: str | None
+
+    def paths(self) -> tuple[Path, Path]:
+        """Of the table and of the page, checked before the work."""
+        output = self.writable("output", self.output)
+        check_format(output)
+        return output, self.page_path(self.report, output)
+
+    def opened(self) -> tuple[Model, pd.DataFrame]:
+        model = open_model(self)
+        frame = read_input(self, self.input, model, geometry=True)
+        require_shapes(frame, self.output or Path())
+        return model, frame
+
+    def map_block(self, content: Content, found: Ranking) -> Block:
+        tiles = Tiles(self.tiles, self.tiles_credit) if self.tiles else None
+        return explorer_block(content, tiles, found.has_mileposts)
+
+
+def listed_sites(found: Ranking) -> ListedSites:
+    names = found.names
+    return ListedSites(found.screening, found.listed, names.names, names.between, found.site_shapes)
+
+
+def locations_of(found: Ranking) -> np.ndarray:
+    """Where each row of the list is, in words, and with its mileposts if it has any."""
+    roles, locations = found.screening.sites.roles, found.names.locations
+    if not (roles.position and found.has_mileposts):
+        return locations
+    ids = id_columns(found.screening)
+    ends = zip(locations, ids[roles.begin], ids[roles.end], strict=True)
+    return np.array([f"{name}, {begin:.10g} to {end:.10g}" for name, begin, end in ends])

@@ -1,1 +1,0 @@
-"""How a site's crashes divide among the levels of severity."""

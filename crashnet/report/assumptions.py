@@ -1,0 +1,84 @@
+"""Every assumption of an appraisal, as rows for its page and its workbook."""
+
+import pandas as pd
+
+from crashnet.errors import listed
+from crashnet.history.forecast import Method
+from crashnet.models.model import Model
+from crashnet.report.blocks import sentences
+from crashnet.report.programme_blocks import money
+from crashnet.safety.appraisal.programme import Appraisal
+from crashnet.safety.appraisal.treatments import Treatment
+from crashnet.tables.table import Table
+
+EXPECTED = {
+    "eb": "each site's yearly mean by textbook empirical Bayes",
+    "forecast": "each site's present rate by crashnet's forecast",
+}
+
+
+def assumptions(appraisal: Appraisal, model: Model, table: Table, method: Method) -> pd.DataFrame:
+    settings, years = appraisal.settings, table.years
+    span = f", {years.min():g} to {years.max():g}" if table.roles.year else ""
+    rows = {
+        "expected crashes": f"The CMFs apply to {EXPECTED[method]}, from the model {model.name} "
+        f"and {table.origin.name}{span}. Traffic and risk are taken to stay as they are.",
+        "cost of one crash": _crash_costs(appraisal),
+        "discount rate": f"{100 * settings.discount_rate:g}% a year, at constant prices. Benefits "
+        "and yearly costs fall at the end of each year.",
+        "period": f"{appraisal.period:g} years. A treatment that wears out earlier is renewed, and "
+        "what is left of one at the end is credited.",
+        "budget": _budget(appraisal),
+        "effects": "A site gets at most one treatment. Its CMF holds for its whole life, and it "
+        "changes no other crashes and no other site. Only crashes count as benefits.",
+        "probability that it pays": "The site's crashes have a gamma distribution, and the CMF a "
+        "lognormal one. All costs are taken as certain.",
+    }
+    for name, treatment in appraisal.treatments.by_name.items():
+        unit = table.roles.length_unit or "unit length"
+        rows[f"treatment: {name}"] = sentences(*_described(treatment, unit), *appraisal.notes[name])
+    return pd.DataFrame(rows.items(), columns=["subject", "assumption"])
+
+
+def _crash_costs(appraisal: Appraisal) -> str:
+    costs, source = appraisal.costs, appraisal.settings.costs
+    each = costs.of_levels or {"any crash": costs.of_any or 0.0}
+    figures = (f"{name} {money(cost, appraisal)}" for name, cost in (each | costs.of_types).items())
+    origin = f"From {source}: " if isinstance(source, str) else ""
+    return f"{origin}{'; '.join(figures)}. The treatments' costs must be in the same money."
+
+
+def _budget(appraisal: Appraisal) -> str:
+    settings = appraisal.settings
+    if settings.budget is None:
+        return "There is none."
+    limited = "the initial costs alone"
+    if settings.budget_for == "cost":
+        limited = "the present value of all costs over the period, renewals and upkeep included"
+    return f"{money(settings.budget, appraisal)}, for {limited}."
+
+
+def _described(treatment: Treatment, unit: str) -> list[str]:
+    error = "taken as exact"
+    if treatment.std_error is not None:
+        error = f"standard error {treatment.std_error:g}"
+    crashes = listed(treatment.types, 30).replace(", ", " or ") or "all crashes"
+    if treatment.severity:
+        crashes += f" of the levels {listed(treatment.severity)}"
+    initial = _price(treatment.cost, treatment.cost_per_length, unit)
+    upkeep = _price(treatment.yearly_cost, treatment.yearly_cost_per_length, unit)
+    conditions = (
+        f"{name} is {listed(values, 30)}" for name, values in treatment.site_filter.items()
+    )
+    return [
+        f"CMF {treatment.cmf:g} ({error}) for {crashes}.",
+        f"It costs {initial} and lasts {treatment.life:g} years.",
+        f"Its upkeep is {upkeep} a year." if upkeep else "",
+        f"It suits sites where {' and '.join(conditions)}." if treatment.site_filter else "",
+        f"Source: {treatment.source.rstrip('.') or 'not given'}.",
+    ]
+
+
+def _price(per_site: float, per_length: float, unit: str) -> str:
+    prices = {"a site": per_site, f"per {unit}": per_length}
+    return " plus ".join(f"{price:,.10g} {per}" for per, price in prices.items() if price)

@@ -1,0 +1,1 @@
+"""What each treatment is worth at each site, and which to fund."""

@@ -1,0 +1,1 @@
+"""Which crash types are over-represented at a site, against similar sites."""
