@@ -18,9 +18,11 @@ RADII_METRES = (400.0, 4000.0, 40_000.0)
 NEIGHBOUR_SIZES = (3.0, 10.0, 30.0)
 # Likewise the information about a share. A site's own has two, so that a blend can be learned.
 OWN_SIZES, NEIGHBOUR_SHARE_SIZES = (3.0, 20.0), (10.0, 10.0, 30.0)
+# A type's crashes are counted against this share of those sizes.
+TYPE_SIZE = 0.3
 # The priors of the features' weights.
 CONSTANT, MULTIPLE, OTHER_STEP = Prior(0.0, 0.2), Prior(0.0, 0.15), Prior(0.0, 0.2)
-UNUSED = Prior(0.0, 1e-6)
+OTHER_KIND, UNUSED = Prior(0.0, 0.05), Prior(0.0, 1e-6)
 SAME_STEP = [Prior(0.1, 0.2), Prior(0.4, 0.3), Prior(0.2, 0.3), Prior(0.2, 0.3), Prior(0.3, 0.3)]
 
 
@@ -52,6 +54,19 @@ class Sums(NamedTuple):
         observed, predicted, *of_steps = sums
         return cls(observed, predicted, *np.split(np.array(of_steps), 3))
 
+    def residuals(self, subtotals: Subtotals, size: float) -> np.ndarray:
+        """(steps, rows): how far the logits seem to be off, shrunk more for a larger `size`.
+
+        A level takes one Newton step. A type can be ten times as common at one site as at similar
+        sites, where that step overshoots, so it takes the log of the odds ratio.
+        """
+        residuals = (self.successes - self.expected) / (size + self.variance)
+        types, size = slice(subtotals.level_steps, None), TYPE_SIZE * size
+        seen, usual = self.successes[types], self.expected[types]
+        of_others = (size + self.observed - seen) / (size + self.observed - usual)
+        residuals[types] = np.log((size + seen) / (size + usual) / of_others)
+        return residuals
+
 
 @dataclass(frozen=True, eq=False)
 class ShareRecord:
@@ -75,7 +90,7 @@ class ShareRecord:
         """(rows, steps): how much a site's own crashes say about each of its logits."""
         return self.at_site.variance.T
 
-    def features(self, alpha: np.ndarray) -> np.ndarray:
+    def features(self, subtotals: Subtotals, alpha: np.ndarray) -> np.ndarray:
         """(rows, features): 1; the log multiples of all crashes; each step's shrunk residuals."""
         site, neighbours = self.at_site, [Sums.of(sums) for sums in self.sums[NEAR:]]
         features = [
@@ -87,18 +102,24 @@ class ShareRecord:
         residuals = []
         sources = [site] * len(OWN_SIZES) + neighbours
         for sums, size in zip(sources, (*OWN_SIZES, *NEIGHBOUR_SHARE_SIZES), strict=True):
-            residuals.append((sums.successes - sums.expected) / (size + sums.variance))
+            residuals.append(sums.residuals(subtotals, size))
         return np.vstack([features, *np.swapaxes(residuals, 0, 1)]).T
 
 
-def weight_priors(step: int, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def weight_priors(
+    subtotals: Subtotals, step: int, is_thinned: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The prior mean of each feature's weight for this step, and its prior precision.
 
-    `is_used` says of each step whether its residuals may count.
+    Thinning cannot know which crashes two types share, so it could put one crash into both the
+    record and the period that is predicted. A type then learns only from its own record.
     """
     priors = [CONSTANT, *[MULTIPLE] * (1 + len(NEIGHBOUR_SIZES))]
-    for other, counts in enumerate(is_used):
-        priors += (
-            SAME_STEP if other == step else [OTHER_STEP if counts else UNUSED] * len(SAME_STEP)
-        )
+    for other in range(subtotals.steps):
+        if other == step:
+            priors += SAME_STEP
+        elif max(other, step) < subtotals.level_steps:
+            priors += [OTHER_STEP] * len(SAME_STEP)
+        else:
+            priors += [UNUSED if is_thinned else OTHER_KIND] * len(SAME_STEP)
     return np.array([p.mean for p in priors]), np.array([p.deviation for p in priors]) ** -2.0

@@ -40,7 +40,7 @@ def fit_share_history(model: Model, table: Table, mean: np.ndarray) -> ShareHist
     subtotals = model.subtotals
     left_out = _left_out_rows(table, mean, logits)
     rows, record = left_out.rows, left_out.record
-    features = record.features(model.alpha(table.take(rows), mean[rows], of_sites=True))
+    features = record.features(subtotals, model.alpha(table.take(rows), mean[rows], of_sites=True))
     successes, crashes = subtotals.steps_of(left_out.total, left_out.counts)
     is_fixed = subtotals.fixed_steps(*subtotals.steps_of(table.counts, table.subtotal_counts))
     weights, variances = [], []
@@ -50,7 +50,7 @@ def fit_share_history(model: Model, table: Table, mean: np.ndarray) -> ShareHist
         )
         of_step, of_record = np.zeros(features.shape[1]), np.zeros(len(rows))
         if not is_fixed[number]:
-            of_step = step.fit(*weight_priors(number, _used_steps(table, number)))
+            of_step = step.fit(*weight_priors(subtotals, number, not _has_periods(table)))
             of_record = record.information[:, number]
         weights.append(tuple(of_step.tolist()))
         variances.append(_variances(step, of_step, of_record))
@@ -68,16 +68,6 @@ def fit_share_history(model: Model, table: Table, mean: np.ndarray) -> ShareHist
 
 def _has_periods(table: Table) -> bool:
     return table.is_panel and len(np.unique(table.years)) > 1
-
-
-def _used_steps(table: Table, step: int) -> np.ndarray:
-    """Thinning cannot know which crashes two types share, so it could put one crash into both the
-    record and the period that is predicted. A type then learns only from its own record."""
-    subtotals = Subtotals.of(table.roles)
-    steps = np.arange(subtotals.steps)
-    if _has_periods(table):
-        return steps >= 0
-    return steps < subtotals.level_steps if step < subtotals.level_steps else steps == step
 
 
 def by_year(years: np.ndarray, values: np.ndarray) -> dict[str, tuple[float, ...]]:

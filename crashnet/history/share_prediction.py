@@ -41,7 +41,8 @@ class SharePredictor:
     ) -> Shares:
         """`logits` are those of similar sites, and the shares are to hold for that many `years`."""
         alpha = self.model.alpha(target, self.model.mean_out_of_fold(target), of_sites=True)
-        moved = logits + record.features(alpha) @ np.transpose(self.share_history.weights)
+        features = record.features(self.model.subtotals, alpha)
+        moved = logits + features @ np.transpose(self.share_history.weights)
         variance = self.share_history.variance(record.information, np.maximum(years, 1))
         return Shares(self.model.subtotals, moved, variance, self.share_history.drift)
 

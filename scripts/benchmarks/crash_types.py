@@ -36,8 +36,8 @@ def hsis() -> Table:
 
 def _state() -> dict[str, Any]:
     table = hsis()
-    past = table.take(table.years < 2010)
-    future = table.take((table.years >= 2010) & (np.bincount(table.sites)[table.sites] == 6))
+    table = table.take(np.bincount(table.sites)[table.sites] == 6)
+    past, future = table.take(table.years < 2010), table.take(table.years >= 2010)
     plain = past.keeping_context([]).with_roles(context=False)
     models = {"nb": fitted("nb", plain), "hybrid": fitted("hybrid", past)}
     found = {name: forecast(model, future, past, "forecast") for name, model in models.items()}
