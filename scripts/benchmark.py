@@ -34,6 +34,9 @@ PARTS = (
     "scaling",
     "safety",
     "severity",
+    "crash_types",
+    "diagnosis",
+    "appraisal",
     "city",
     "browser",
 )

@@ -1,5 +1,6 @@
 """Forecasts of each crash type, beside a fixed share of the total and the raw counts."""
 
+import itertools
 from functools import cache
 from typing import Any
 
@@ -14,17 +15,22 @@ from crashnet.safety.screening.backtest import share_in_top
 from crashnet.settings import preset
 from crashnet.tables.table import Table
 from scripts.benchmarks import city
-from scripts.benchmarks.sets import deviance, fitted
+from scripts.benchmarks.sets import deviance, fitted, roles_of
+from scripts.intervals import placebos
 from scripts.intervals.roads import LEVELS
 
 TYPES = ["crashes_dark", "crashes_wet", "crashes_icy"]
 ON_FOOT = "crashes_walk_or_bike"
 # Raw counts rank by crashes per length, so a short segment counts as this many miles.
 TOP_SHARE, LEAST_MILES = 0.05, 0.1
+# The shares are judged at the sites with at least this many earlier crashes.
+LEAST_RECORD = 3
+# The miles and the number of the stretches in a placebo study.
+PLACEBOS, SPLITS, STUDIES = ((5, 1), (5, 5), (20, 5), (placebos.SCATTERED, 100)), 10, 15
 
 
 def measure() -> dict[str, Any]:
-    return {"state": _state(), "city": _city()}
+    return {"state": _state(), "city": _city(), "placebos": _placebos()}
 
 
 @cache
@@ -38,7 +44,7 @@ def _state() -> dict[str, Any]:
     table = hsis()
     table = table.take(np.bincount(table.sites)[table.sites] == 6)
     past, future = table.take(table.years < 2010), table.take(table.years >= 2010)
-    plain = past.keeping_context([]).with_roles(context=False)
+    plain = past.keeping_context([]).with_roles(context=False, categorical=())
     models = {"nb": fitted("nb", plain), "hybrid": fitted("hybrid", past)}
     found = {name: forecast(model, future, past, "forecast") for name, model in models.items()}
     results = {}
@@ -55,11 +61,15 @@ def _state() -> dict[str, Any]:
         shares = {"constant": np.full(len(y), constant)}
         shares["beta"] = _beta_binomial_share(of_type, crashes, constant)
         shares |= {key: forecasts[key] / found[key].expected for key in models}
+        has_record = crashes >= LEAST_RECORD
         scores = forecasts | {"raw": of_type, "raw_all": crashes}
         results[name] = {
             "crashes": y.sum(),
             "deviance": {key: deviance(y, values) for key, values in forecasts.items()},
-            "log_loss": {key: _log_loss(y, future.counts, p) for key, p in shares.items()},
+            "log_loss": {
+                key: _log_loss(y[has_record], future.counts[has_record], share[has_record])
+                for key, share in shares.items()
+            },
             "found": {key: _found(future, y, score) for key, score in scores.items()},
         }
     return results
@@ -93,6 +103,26 @@ def _found(future: Table, later: np.ndarray, score: np.ndarray) -> float:
     density = np.bincount(sites, score) / np.maximum(length, LEAST_MILES)
     top = share_in_top(density.round(9), length, TOP_SHARE)
     return float(top @ np.bincount(sites, later) / later.sum())
+
+
+def _placebos() -> list[dict[str, Any]]:
+    """How often the interval of each type's CMF holds 1, on stretches that nobody has treated."""
+    table = hsis().keeping_context([]).with_roles(context=False, severity=())
+    rows, found = table.frame[np.bincount(table.sites)[table.sites] == 6], []
+    routes = rows["road_inv"].cat.codes.to_numpy()
+    for split in range(SPLITS):
+        rng = np.random.default_rng(split)
+        is_reference = (rng.random(routes.max() + 1) < 0.5)[routes]
+        model = crashnet.fit(rows[is_reference], **roles_of(table), model="nb")
+        for miles, count in PLACEBOS:
+            draws = placebos.drawn(rows[~is_reference], miles, count, False, rng)
+            for treated in itertools.islice(draws, STUDIES):
+                treated = treated.assign(built=placebos.INSTALLED)
+                study = crashnet.before_after(model, treated, installed="built")
+                holds = (study["low"] <= 1) & (study["high"] >= 1)
+                holds = holds.filter(like="empirical_bayes").to_dict()
+                found.append({"miles": miles, "count": count, "runs": 1, **holds})
+    return pd.DataFrame(found).groupby(["miles", "count"]).sum().reset_index().to_dict("records")
 
 
 def _city() -> dict[str, Any]:

@@ -59,7 +59,7 @@ def _reference_models(split: int) -> tuple[pd.DataFrame, crashnet.Model, crashne
     return rows[~is_reference], *models  # type: ignore[return-value]
 
 
-def _drawn(
+def drawn(
     rows: pd.DataFrame, miles: float, count: int, is_worst: bool, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     """The rows of `count` stretches at a time: of any, or of the third with the most crashes."""
@@ -78,7 +78,7 @@ def before_after(
     found = []
     for split in range(splits):
         others, model, plain = _reference_models(split)
-        draws = _drawn(others, miles, count, is_worst, np.random.default_rng(split))
+        draws = drawn(others, miles, count, is_worst, np.random.default_rng(split))
         for _, rows in zip(range(studies), draws, strict=False):
             treated = rows.assign(built=INSTALLED)
             ours = crashnet.before_after(model, treated, installed="built").iloc[0]

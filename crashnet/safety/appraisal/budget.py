@@ -6,15 +6,21 @@ solver. The arrays are (sites, options). Option 0 does nothing, and one that is 
 has a net benefit of minus infinity.
 """
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-# The solver gets at most this many sites, and stops after this many nodes or seconds. The nodes
-# come first on an ordinary machine, so that the result is the same every time.
-MOST_SITES, MOST_NODES, MOST_SECONDS = 400, 5000, 20
+# The solver gets at most this many sites, and stops after this many nodes or seconds. If the
+# seconds run out first, another machine may find a programme with a slightly different gap.
+MOST_SITES, SOLVER_LIMITS = 400, {"node_limit": 5000, "time_limit": 10}
 # A gap of less than this share of the net benefit is a rounding error.
 ROUNDING = 1e-9
+TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +78,16 @@ def best_programme(net: np.ndarray, cost: np.ndarray, budget: float) -> Programm
 
     is_open[np.arange(len(net)), option] = True
     room = budget - _total(cost[fixed], option[fixed])
-    found, free_bound = _solved(net[free], cost[free], is_open[free], room)
-    solved = option.copy()
-    solved[free] = option[free] if found is None else found
-    if _total(cost, solved) <= budget and _total(net, solved) > _total(net, option):
-        option = solved
+    free_bound = np.inf
+    # Within its tolerance, the solver may overspend. It then gets a little less.
+    for margin in (0.0, TOLERANCE * cost[free].max()):
+        found, reached = _solved(net[free], cost[free], is_open[free], room - margin)
+        free_bound = free_bound if margin else reached
+        solved = option.copy()
+        solved[free] = option[free] if found is None else found
+        if _total(cost, solved) <= budget:
+            option = max(option, solved, key=lambda each: _total(net, each))
+            break
     # A better programme either changes free sites alone, or pays the loss of a fixed one.
     highest = max(
         min(_total(net[fixed], option[fixed]) + free_bound, bound),
@@ -109,16 +120,36 @@ def _solved(
 
     site, option = np.nonzero(is_open)
     one_each = sparse.csr_array((np.ones(len(site)), (site, np.arange(len(site)))))
-    result = optimize.milp(
-        -net[site, option],
-        constraints=[
-            optimize.LinearConstraint(one_each, 1, 1),
-            optimize.LinearConstraint(cost[site, option], ub=budget),
-        ],
-        integrality=np.ones(len(site)),
-        bounds=optimize.Bounds(0, 1),
-        options={"mip_rel_gap": 0, "node_limit": MOST_NODES, "time_limit": MOST_SECONDS},
-    )
+    # The solver's tolerances suit numbers near 1.
+    scale = max(cost[site, option].max(), 1e-9)
+    with _without_printing():
+        result = optimize.milp(
+            -net[site, option] / scale,
+            constraints=[
+                optimize.LinearConstraint(one_each, 1, 1),
+                optimize.LinearConstraint(cost[site, option] / scale, ub=budget / scale),
+            ],
+            integrality=np.ones(len(site)),
+            bounds=optimize.Bounds(0, 1),
+            options={"mip_rel_gap": 0, **SOLVER_LIMITS},
+        )
     if result.x is None:
         return None, np.inf
-    return option[result.x > 0.5], -result.mip_dual_bound
+    return option[result.x > 0.5], -result.mip_dual_bound * scale
+
+
+@contextmanager
+def _without_printing() -> Iterator[None]:
+    """SciPy's solver, HiGHS, prints a line of its own debugging from C++, whatever it is told."""
+    if sys.__stdout__ is None:  # There is no terminal.
+        yield
+        return
+    sys.__stdout__.flush()
+    terminal = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(terminal, 1)
+        os.close(terminal)

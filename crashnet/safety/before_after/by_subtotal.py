@@ -11,6 +11,7 @@ import numpy as np
 
 from crashnet.history.share_fitting import by_year, yearly_shifts
 from crashnet.history.share_prediction import SharePredictor, trended_logits
+from crashnet.history.spatial import SitePositions
 from crashnet.models.history_parameters import ShareHistory
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import require_subtotal_counts
@@ -22,12 +23,14 @@ from crashnet.tables.table import Table
 class UntreatedShares:
     """How the crashes of the rows `after` would have divided, untreated.
 
-    `common` is the variance of each step's logit that all the sites share.
+    `common` is the variance of each step's logit that all the sites share, and `weather` that of
+    each type's logit which neighbours share.
     """
 
     after: Table
     shares: Shares
     common: np.ndarray
+    weather: np.ndarray
 
     def variance(self, weights: np.ndarray, expected: np.ndarray) -> float:
         """What the shares add to the variance of the sum of the rows' `expected` crashes."""
@@ -35,7 +38,13 @@ class UntreatedShares:
         by_site = np.array([np.bincount(sites, column) for column in slopes.T]).T
         first = np.unique(sites, return_index=True)[1]
         of_sites = np.sum(by_site**2 * self.shares.variance[first])
-        return float(of_sites + by_site.sum(axis=0) ** 2 @ self.common)
+        variance = float(of_sites + by_site.sum(axis=0) ** 2 @ self.common)
+        if self.after.roles.position:
+            of_types = by_site.T[self.shares.subtotals.level_steps :]
+            for weather, of_type in zip(self.weather, of_types, strict=True):
+                pairs = SitePositions.of(self.after).pair_sums(of_type)
+                variance += weather * pairs[:, -1].sum()  # Over the longest of the ranges.
+        return variance
 
 
 def untreated_shares(
@@ -55,7 +64,12 @@ def untreated_shares(
     names = {f"{year:g}" for year in np.unique(after.years)} & set(history.information)
     information = np.sum([history.information[n] for n in names or history.information], axis=0)
     # The years after have a level of their own, and the treated sites differ from the usual.
-    return UntreatedShares(after, shares, 1 / information + 1 / trained.all_information)
+    common = 1 / information + 1 / trained.all_information
+    # A year's weather is the same for miles, both in the years before and in those after.
+    years_before = np.bincount(before.sites, before.duration).mean()
+    yearly = np.array(trained.yearly[model.subtotals.level_steps :])
+    weather = yearly * (1 / max(years_before, 1) + 1 / max(years.mean(), 1))
+    return UntreatedShares(after, shares, common, weather)
 
 
 def _with_shifts_of(history: ShareHistory, reference: Table, logits: np.ndarray) -> ShareHistory:

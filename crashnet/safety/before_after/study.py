@@ -83,6 +83,7 @@ def _faults_and_cautions(
         *data_checks.single_year_after(study),
         *_rise_by_choice(trend),
         *_on_neighbours(study),
+        *_on_weather(study, chosen),
         # Each period by itself, since a fall from one to the other is what the study looks for.
         *year_warnings(study.before),
         *year_warnings(study.after),
@@ -174,6 +175,17 @@ def _on_neighbours(study: Study) -> list[str]:
             "assumed. Give untreated sites with positions and several years as reference=."
         ]
     return []
+
+
+def _on_weather(study: Study, chosen: list[str]) -> list[str]:
+    subtotals = study.model.subtotals
+    if not set(subtotals.chosen(subtotals.weights(chosen))) & set(subtotals.types):
+        return []
+    return [
+        "If this type depends on the weather, one wet or icy year in the treated sites' region "
+        "counts as the treatment's effect, and the interval can be too narrow. Use reference sites "
+        "of the same region."
+    ]
 
 
 def _by_year(study: Study) -> pd.DataFrame:

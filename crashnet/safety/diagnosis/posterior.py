@@ -13,12 +13,12 @@ from scipy import special
 
 # A type is over-represented if the site's odds are at least this many times those of similar
 # sites. A smaller difference is within the error of the model that says what is similar.
-LEAST_ODDS_RATIO = 1.2
+LEAST_ODDS_RATIO = 1.1
 # The effects at which the likelihood is computed, from -6 to 6 and closest together near 0.
 EFFECTS = 0.25 * np.sinh(np.linspace(-3.87, 3.87, 101))
 SCALES = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 # The prior is fitted as if this many more sites were known to be ordinary.
-ORDINARY_SITES = 9
+ORDINARY_SITES = 3
 EM_STEPS = 300
 # Sites whose likelihoods are held in memory at once.
 BLOCK_SITES = 20_000
