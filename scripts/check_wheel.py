@@ -18,6 +18,7 @@ JOB = (
     "simulate town=true data.sites=6 output=town",
     "prepare inventory=town/roads.gpkg crashes=town/crashes.csv x=lon y=lat crs=4326 output=s.gpkg",
     "screen run=run input=s.gpkg output=ranked.gpkg",
+    "appraise run=run input=s.gpkg treatments=made_up.yaml output=programme.xlsx",
 )
 WHERE = (
     "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, "
@@ -35,6 +36,7 @@ def check(requirement: str, folder: Path) -> None:
     )
     if found.strip() != f"{target.resolve() / 'crashnet' / 'conf'} True":
         sys.exit(f"The installed package does not carry its own files: {found}")
+    (folder / "made_up.yaml").write_text("signs: {cmf: 0.9, std_error: 0.1, cost: 900, life: 9}")
     for command in JOB:
         subprocess.run(
             [str(target / "bin" / "crashnet"), *command.split()],

@@ -45,6 +45,7 @@ FAMILIES = {
 }
 PLAIN = {"count": "crashes", "volume": "aadt", "length": "length"}
 LEVELS = ["crashes_ka", "crashes_bc", "crashes_o"]
+TYPES = ["crashes_wet", "crashes_dark"]
 PANEL = PLAIN | {
     "site": "site",
     "year": "year",

@@ -18,7 +18,7 @@ import crashnet
 from crashnet.commands.cli import main
 from crashnet.data.sources import load_dataset
 from crashnet.settings import preset
-from tests.cases import FAMILIES, ROLES, SMALL, awkward_table
+from tests.cases import FAMILIES, LEVELS, PANEL, POSITION, ROLES, SMALL, TYPES, awkward_table
 
 # As the program does: torch's millions of lasting objects make each collection slow.
 gc.set_threshold(200_000, 20, 100)
@@ -68,6 +68,18 @@ def roads():
 @pytest.fixture
 def severe():
     return crashnet.simulate("severity", sites=200)
+
+
+@pytest.fixture
+def typed():
+    return crashnet.simulate("types", sites=300)
+
+
+@pytest.fixture(scope="session")
+def by_type():
+    """NB with levels and types on the table `typed`."""
+    sites = crashnet.simulate("types", sites=300)
+    return crashnet.fit(sites, **PANEL, **POSITION, severity=LEVELS, types=TYPES, model="nb")
 
 
 @pytest.fixture

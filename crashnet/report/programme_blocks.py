@@ -18,7 +18,7 @@ OF_TREATMENTS = {
     "benefit": ("benefit", "money"),
     "cost": ("cost", "money"),
     "benefit / cost": ("benefit_cost", "number"),
-    "probability that it pays": ("p_pays", "percent"),
+    "probability that it pays": ("p_pays", "probability"),
     "chosen": ("chosen", "yes"),
 }
 # The plot reaches this many times as far as the budget.
@@ -93,9 +93,8 @@ def curve_blocks(appraisal: Appraisal) -> list[Block]:
     if len(appraisal.curve) < 2:
         return []
     note = (
-        "The line shows the programme of greatest net benefit at each budget. It ends where "
-        "nothing more pays. A severe crash is worth more than a minor one, so more money need not "
-        "always save more crashes."
+        "The line shows the programme of greatest net benefit at each budget. A severe crash is "
+        "worth more than a minor one, so more money need not always save more crashes."
     )
     return [Block("Crashes saved against the budget", note=note, figure=_curve_plot(appraisal))]
 
@@ -138,7 +137,7 @@ def programme_content(sites: ListedSites, rows: np.ndarray, appraisal: Appraisal
         suited = appraisal.options[appraisal.options["treatment"] == name]
         tables[name] = suited.set_index("site").reindex(chosen["site"])
     headings = {"treatment": "treatment"} | {key: text for text, (key, _) in OF_TREATMENTS.items()}
-    shown = ["treatment", "crashes_saved_per_year", "cost", "benefit_cost", "p_pays"]
+    shown = ["treatment", "crashes_saved_per_year", "cost", "benefit_cost"]
     columns = chosen[shown].rename(columns=headings)
     return site_map_content(
         sites, rows, columns, names, details("treatment", tables, OF_TREATMENTS)

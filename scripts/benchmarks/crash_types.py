@@ -30,7 +30,7 @@ PLACEBOS, SPLITS, STUDIES = ((5, 1), (5, 5), (20, 5), (placebos.SCATTERED, 100))
 
 
 def measure() -> dict[str, Any]:
-    return {"state": _state(), "city": _city(), "placebos": _placebos()}
+    return {"state": _state(), "city": on_foot_in_albany(), "placebos": _placebos()}
 
 
 @cache
@@ -125,7 +125,7 @@ def _placebos() -> list[dict[str, Any]]:
     return pd.DataFrame(found).groupby(["miles", "count"]).sum().reset_index().to_dict("records")
 
 
-def _city() -> dict[str, Any]:
+def on_foot_in_albany() -> dict[str, Any]:
     sites, _ = city.albany()
     past, later = (
         sites[(sites["year"] >= city.FIRST_LATER_YEAR) == is_late] for is_late in (False, True)

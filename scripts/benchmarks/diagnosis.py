@@ -1,5 +1,6 @@
 """How many of a diagnosis's flags are false, and whether flagged sites keep their patterns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -131,13 +132,14 @@ def _binomial_p(table: pd.DataFrame, share: Any) -> pd.Series:
     return pd.Series(p, table.index)
 
 
-def later_shares() -> dict[str, Any]:
+def later_shares(kinds: Sequence[str] = ("sites", "corridors")) -> dict[str, Any]:
     """`wa_hsis` is diagnosed on 2006-09. Shares are weighted by the crashes of 2010-11."""
     table = hsis().keeping_context([]).with_roles(context=False)
     past, later = table.frame[table.years < 2010], table.take(table.years >= 2010)
     model = crashnet.fit(past, **roles_of(table), model="nb")
     results: dict[str, Any] = {}
-    for kind, corridors in (("sites", None), ("corridors", 0.1)):
+    for kind in kinds:
+        corridors = 0.1 if kind == "corridors" else None
         found = crashnet.diagnose(model, past, method="forecast", corridors=corridors)
         for name in TYPES:
             rows = found[found["type"] == name]

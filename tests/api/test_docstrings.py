@@ -66,7 +66,8 @@ def test_each_argument_and_the_result_are_documented(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["fit", "evaluate", "forecast", "screen", "calibrate", "before_after"]
+    "name",
+    ["fit", "evaluate", "forecast", "screen", "calibrate", "before_after", "diagnose", "appraise"],
 )
 def test_every_role_is_a_real_keyword(name):
     assert set(field_names(Roles)) <= set(inspect.signature(PUBLIC[name]).parameters)
@@ -87,6 +88,8 @@ def test_every_model_setting_has_its_type_for_editors():
         ("screen", "screen"),
         ("forecast", "predict"),
         ("calibrate", "calibrate"),
+        ("diagnose", "diagnose"),
+        ("appraise", "appraise"),
         ("before_after", "before_after"),
     ],
 )

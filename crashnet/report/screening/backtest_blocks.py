@@ -10,6 +10,7 @@ from crashnet.safety.screening.backtest import (
     BEST_FOR_LENGTH,
     RATE,
     RAW,
+    RAW_OF_ALL,
     THIS_LIST,
     Backtest,
     NetworkShares,
@@ -21,6 +22,7 @@ LINES = {
     THIS_LIST: (BLUE, "-"),
     BEST_FOR_LENGTH: (BLUE, ":"),
     RAW: (ORANGE, "-"),
+    RAW_OF_ALL: (ORANGE, ":"),
     RATE: ("#5d6b7c", "-"),
 }
 # The share of the length that the finding speaks of, and that the close-up shows.
@@ -50,6 +52,7 @@ def backtest_finding(test: Backtest) -> str:
         f"Ranked on {span(test.ranked_years)}, the top {QUOTED:.0%} of the {_whole(test)} had "
         f"{row[THIS_LIST]:.0%} of the {test.earlier.measure.words} of {span(test.later_years)}, "
         f"{judgement} the raw count's {row[RAW]:.0%}.",
+        f"The {RAW_OF_ALL} found {row[RAW_OF_ALL]:.0%}." if RAW_OF_ALL in row else None,
         other,
     )
 

@@ -15,7 +15,7 @@ OF_TYPES = {
     "share at similar sites": ("predicted_share", "percent"),
     "expected share": ("expected_share", "percent"),
     "excess a year": ("excess_per_year", "number"),
-    "probability": ("probability", "percent"),
+    "probability": ("probability", "probability"),
     "over-represented": ("flagged", "yes"),
 }
 

@@ -36,6 +36,8 @@ def site_map_content(
     shown = [name for name in categories if name in set(values)]
     classes, legend = _colours(values, shown)
     ids = id_columns(sites.screening).iloc[rows]
+    if sites.between is not None:  # The cross streets say more than a distance along the route.
+        ids = ids.drop(columns=list(sites.screening.sites.roles.position))
     data = {
         "names": sites.names[rows].tolist(),
         "between": None if sites.between is None else sites.between[rows].tolist(),

@@ -91,7 +91,8 @@ window.crashnet = (() => {
       count: (value) => written(value, true),
       money: (value) => written(value, true),
       number: (value) => written(value),
-      percent: (value) => (value > 0.995 && value < 1 ? ">99%" : `${(100 * value).toFixed(value > 0 && value < 0.1 ? 1 : 0)}%`),
+      percent: (value) => `${(100 * value).toFixed(value > 0 && value < 0.1 ? 1 : 0)}%`,
+      probability: (value) => (value > 0.99 ? ">99%" : value < 0.01 ? "<1%" : `${(100 * value).toFixed(0)}%`),
       yes: (value) => (value ? "yes" : ""),
     };
     const table = add(add(box, "div", undefined, "scroll"), "table"), head = add(table, "tr");

@@ -63,6 +63,7 @@ def increments_of(net: np.ndarray, cost: np.ndarray) -> Increments:
 
 
 def best_programme(net: np.ndarray, cost: np.ndarray, budget: float) -> Programme:
+    budget *= 1 + 1e-12  # Ten tenths of a mile must fit the budget for one mile.
     net = np.where(cost <= budget, net, -np.inf)
     if _total(cost, net.argmax(axis=1)) <= budget:
         return Programme(net.argmax(axis=1), 0.0)

@@ -18,7 +18,7 @@ LEAST_ODDS_RATIO = 1.1
 EFFECTS = 0.25 * np.sinh(np.linspace(-3.87, 3.87, 101))
 SCALES = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 # The prior is fitted as if this many more sites were known to be ordinary.
-ORDINARY_SITES = 3
+ORDINARY_SITES = 9
 EM_STEPS = 300
 # Sites whose likelihoods are held in memory at once.
 BLOCK_SITES = 20_000

@@ -23,6 +23,7 @@ from crashnet.training.options import default_options
 SHARES = (0.01, 0.05, 0.1, 0.25)
 THIS_LIST = "this list"
 RAW = "raw count"
+RAW_OF_ALL = "raw count of all crashes"
 RATE = "crash rate"
 BEST_FOR_LENGTH = "expected per length"
 
@@ -189,6 +190,8 @@ def _scores(earlier: Screening, settings: ScreenSettings) -> Mapping[str, np.nda
     if sites.roles.length and not (settings.by == "expected" and settings.per_length):
         scores[BEST_FOR_LENGTH] = estimates["expected"].to_numpy() / exposure
     scores[RAW] = (estimates["observed"].to_numpy() / exposure).round(9)
+    if earlier.measure.weights is not None:  # For a rare kind of crash, the stronger rival.
+        scores[RAW_OF_ALL] = (estimates["total_observed"].to_numpy() / exposure).round(9)
     if sites.roles.volume:
         scores[RATE] = scores[RAW] / sum(sites.numbers(name) for name in sites.roles.volume)
     return scores

@@ -12,17 +12,26 @@ from scipy import special
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.models.shares.logistic import BinomialRows
-from crashnet.models.subtotals import Shares, logits_of, shares_of
+from crashnet.models.subtotals import Shares, Subtotals
 from tests.cases import FAMILIES, LEVELS, PANEL, deviance
 
 PREDICTED = [f"predicted_{name}" for name in LEVELS]
 
 
-@given(arrays(float, st.tuples(st.just(3), st.integers(1, 4)), elements=st.floats(-5, 5)))
-def test_shares_add_up_and_give_back_their_logits(logits):
-    shares = shares_of(logits)
-    np.testing.assert_allclose(shares.sum(axis=1), 1)
-    np.testing.assert_allclose(logits_of(shares), logits, atol=1e-7)
+@given(
+    arrays(float, (3, 7), elements=st.floats(-5, 5)),
+    st.sampled_from([0, 2, 3, 5]),
+    st.integers(0, 3),
+)
+def test_levels_add_up_and_all_shares_give_back_their_logits(logits, levels, types):
+    subtotals = Subtotals(tuple("kabco"[:levels]), tuple("xyz"[:types]))
+    logits = logits[:, : subtotals.steps]
+    shares = subtotals.shares_of(logits)
+    np.testing.assert_allclose(shares[:, :levels].sum(axis=1), bool(levels))
+    np.testing.assert_allclose(
+        shares[:, levels:], special.expit(logits[:, subtotals.level_steps :])
+    )
+    np.testing.assert_allclose(subtotals.logits_of(shares), logits, atol=1e-7)
 
 
 def test_the_spread_of_a_weighted_sum_is_that_of_draws():
@@ -30,8 +39,9 @@ def test_the_spread_of_a_weighted_sum_is_that_of_draws():
     logits, variance, drift = np.array([[-2.0, -0.5]]), np.array([[0.1, 0.05]]), np.array([-0.2, 0])
     risk = rng.gamma(10, 0.1, 200_000)
     drawn = rng.normal(logits, variance**0.5, (len(risk), 2)) + np.log(risk)[:, None] * drift
-    sums = risk * (shares_of(drawn) @ weights)
-    found = Shares(logits, variance, drift).relative_variance(weights, np.array([0.1]))
+    subtotals = Subtotals(tuple(LEVELS))
+    sums = risk * (subtotals.shares_of(drawn) @ weights)
+    found = Shares(subtotals, logits, variance, drift).relative_variance(weights, np.array([0.1]))
     assert found[0] == pytest.approx(sums.var() / sums.mean() ** 2, rel=0.05)
 
 

@@ -1,4 +1,4 @@
-"""The screening page, in a real browser."""
+"""The pages with a map, in a real browser."""
 
 import http.server
 import os
@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 
 import pytest
+import yaml
 from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
@@ -201,3 +202,60 @@ def test_junctions_are_points_with_their_streets_names(browser, cli, town):
     cli("screen", "run=legs", "input=junctions.gpkg", "output=r.geojson")
     page = Page(browser, "r.html")
     assert all(" & " in name for name in page.column(2)) and not page.errors()
+
+
+@pytest.fixture
+def typed_town(cli):
+    """All crashes on one street are of the type, whose name is markup too."""
+    roads, crashes = (crashnet.simulate(name, sites=9) for name in ("town_roads", "town_crashes"))
+    is_wet = (crashes["on_street"] == "Alder Street") | (crashes["crash_id"] % 8 == 0)
+    types = {"<i>wet": {"wet": 1}}
+    found = crashnet.join_coordinates(
+        roads, crashes.assign(wet=is_wet * 1), **TOWN, crash_types=types
+    )
+    crashnet.write_table(found[0], "sites.gpkg")
+    roles = PLAIN | POSITION | {"site": "site", "year": "year", "length_offset": True}
+    crashnet.fit(found[0], **roles, types=found.types, model="nb").save("run")
+
+
+def test_a_click_on_a_site_shows_its_types_beside_those_of_similar_sites(browser, cli, typed_town):
+    cli("diagnose", "run=run", "input=sites.gpkg", "output=d.gpkg")
+    cli("screen", "run=run", "input=sites.gpkg", "output=r.gpkg")
+    first = crashnet.read_table("d.gpkg").iloc[0]
+    assert first["name"] == "Alder Street"
+    for name in ("r.html", "d.html"):
+        page = Page(browser, name)
+        page.find("#search").send_keys("alder")
+        row = page.column(4).index(str(first["site"]))
+        page.find(f"#list tbody tr:nth-child({row + 1})").click()
+        shown = page.find("#details tr:last-child").text.split()
+        assert shown[:3] == [
+            "crashes_<i>wet",
+            f"{first['observed']:.0f}",
+            f"{first['observed_share']:.0%}",
+        ]
+        assert float(shown[3].rstrip("%")) == pytest.approx(100 * first["predicted_share"], abs=0.6)
+        assert shown[-1] == "yes" and not page.errors()
+    assert "crashes_<i>wet" in page.find("#legend").text
+
+
+@pytest.mark.draws
+def test_the_programmes_page_maps_the_chosen_sites(browser, cli, typed_town):
+    treatments = {NAME: {"cmf": 0.5, "cost": 5e4, "life": 10, "types": ["crashes_<i>wet"]}}
+    treatments["signs"] = {"cmf": 0.9, "cost": 2e4, "life": 10}
+    Path("t.yaml").write_text(yaml.safe_dump(treatments))
+    cli(
+        "appraise",
+        "run=run",
+        "input=sites.gpkg",
+        "treatments=t.yaml",
+        "budget=5e5",
+        "output=p.gpkg",
+    )
+    page, table = Page(browser, "p.html"), crashnet.read_table("p.gpkg", geometry=True)
+    chosen = table[table["chosen"]]
+    assert page.column(4) == chosen["site"].astype(str).head(12).tolist()
+    assert NAME in page.find("#legend").text and NAME in page.find("#details tr.marked").text
+    assert f"{chosen['benefit'].iloc[0]:,.0f}" in page.find("#details tr.marked").text
+    assert page.find("img[alt^='Crashes saved']") and "4% a year" in page.find("body").text
+    assert browser.title.startswith("Safety programme") and not page.errors()
