@@ -51,6 +51,9 @@ nav:
       - how-to/screen.md
       - how-to/forecast.md
       - how-to/severity.md
+      - how-to/crash-types.md
+      - how-to/diagnose.md
+      - how-to/appraise.md
       - how-to/calibrate.md
       - how-to/before-after.md
       - how-to/explain.md
@@ -82,6 +85,8 @@ nav:
       - methods/forecasts.md
       - methods/screening.md
       - methods/severity.md
+      - methods/diagnosis.md
+      - methods/appraisal.md
       - methods/before-after.md
       - methods/spatial-correlation.md
       - methods/benchmarks.md

@@ -2,7 +2,7 @@
 
 A site's effect is the log of its odds of the type, over the odds at similar sites. The prior of
 the effects is a mixture of a point at 0 and of half-normal distributions on either side, as in
-adaptive shrinkage (Stephens 2017). A single beta distribution cannot say that most sites are
+adaptive shrinkage (Stephens 2016). A single beta distribution cannot say that most sites are
 ordinary and a few are not, and so it takes chance at a busy site for a pattern.
 """
 
