@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.api.frames import with_arguments
-from crashnet.api.keywords import CHOICES, SAME, Duration, Name, Names, Same, Unit
+from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit
 from crashnet.api.ranking import Ranking, named_screening, with_places
 from crashnet.errors import warn
 from crashnet.history.forecast import Method
@@ -50,6 +50,8 @@ def appraise(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    severity: Names = SAME,
+    types: Names = SAME,
 ) -> pd.DataFrame:
     """Weighs each treatment's benefit against its cost at each site, and chooses a programme.
 
@@ -68,7 +70,7 @@ def appraise(
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
-        numeric, categorical, length_offset, context: Training has fixed these roles.
+        numeric, categorical, length_offset, context, severity, types: Training has fixed these.
 
     Returns:
         One row for each treatment at each site that it suits. The `chosen` ones come first, by
@@ -82,7 +84,7 @@ def appraise(
         (5, 0.0)
     """
     arguments = dict(locals())
-    model = with_arguments(model, arguments, excluded=CHOICES)
+    model = with_arguments(model, arguments)
     return appraisal_table(*run_appraisal(model, frame, arguments))
 
 

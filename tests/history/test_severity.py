@@ -110,7 +110,7 @@ def test_cited_costs(model, severe, tmp_path):
     )
     with pytest.raises(CrashnetError, match='none is for the level "crashes_bc"'):
         crashnet.screen(model, severe, costs={"ka": 5})
-    with pytest.raises(CrashnetError, match="needs the severity columns"):
+    with pytest.raises(CrashnetError, match="needs all of the columns crashes_ka"):
         crashnet.screen(model, severe.drop(columns=LEVELS), severity=LEVELS[0])
 
 

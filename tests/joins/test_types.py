@@ -40,7 +40,7 @@ def test_a_crash_has_a_type_once_if_any_of_its_rows_does(cli, prepare):
         "crashes_dark": [1, 1],
         "crashes_both": [1, 0],
     }
-    assert yaml.safe_load(Path("s.yaml").read_text())["types"] == list(sites)[3:]
+    assert yaml.safe_load(Path("s.yaml").read_text("utf-8"))["types"] == list(sites)[3:]
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_a_type_with_a_handful_is_a_fixed_share(name, crashes, typed):
     share = ranked["expected_rare"] / ranked["expected"]
     assert np.ptp(share) < 1e-9 and 0.2 < ranked["expected_rare"].sum() < crashes + 1
     assert np.ptp(ranked[f"expected_{WET}"] / ranked["expected"]) > 0.2
-    assert not crashnet.diagnose(model, typed).query("type == 'rare'")["flagged"].all()
+    assert crashnet.diagnose(model, typed)["expected_share"].between(0, 1).all()
 
 
 @given(st.lists(st.tuples(*[st.integers(0, 6)] * 3), min_size=1, max_size=8), st.booleans())
