@@ -22,6 +22,8 @@ period: null
 budget: null
 # What the budget limits: cost, the present value with renewals and upkeep, or initial_cost.
 budget_for: cost
+# A shorter site is priced as if it were this long, such as 0.1mi.
+min_length: null
 # How each site's expected crashes are estimated, as in screen: eb or forecast. Use forecast if the
 # boundaries of segments have moved.
 method: eb

@@ -32,6 +32,7 @@ def appraise(
     period: float | None = None,
     budget: float | None = None,
     budget_for: Literal["cost", "initial_cost"] = "cost",
+    min_length: float | str | None = None,
     method: Method = "eb",
     label: str | None = None,
     inventory: pd.DataFrame | None = None,
@@ -66,6 +67,7 @@ def appraise(
         budget: The most that the programme may cost. Without it, each site gets its best
             treatment, if any pays.
         budget_for: Whether the budget limits the present value of all costs, or the initial costs.
+        min_length: A shorter site is priced as if it were this long: 0.1 or "0.1mi".
         method, label: As for `screen`.
         inventory: The whole network, if the model uses context and the rows are only a part.
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The

@@ -1,5 +1,6 @@
 """Every assumption of an appraisal, as rows for its page and its workbook."""
 
+import numpy as np
 import pandas as pd
 
 from crashnet.errors import listed
@@ -20,9 +21,11 @@ EXPECTED = {
 def assumptions(appraisal: Appraisal, model: Model, table: Table, method: Method) -> pd.DataFrame:
     settings, years = appraisal.settings, table.years
     span = f", {years.min():g} to {years.max():g}" if table.roles.year else ""
+    duration = round(float(np.median(table.duration)), 3)
     rows = {
         "expected crashes": f"The CMFs apply to {EXPECTED[method]}, from the model {model.name} "
-        f"and {table.origin.name}{span}. Traffic and risk are taken to stay as they are.",
+        f"and {table.origin.name}{span}. Its rows cover {duration:g} year(s) each. "
+        "Traffic and risk are taken to stay as they are.",
         "cost of one crash": _crash_costs(appraisal),
         "discount rate": f"{100 * settings.discount_rate:g}% a year, at constant prices. Benefits "
         "and yearly costs fall at the end of each year.",
@@ -34,6 +37,8 @@ def assumptions(appraisal: Appraisal, model: Model, table: Table, method: Method
         "probability that it pays": "The site's crashes have a gamma distribution, and the CMF a "
         "lognormal one. All costs are taken as certain.",
     }
+    if settings.min_length:
+        rows["short sites"] = f"A site is priced as at least {settings.min_length} long."
     for name, treatment in appraisal.treatments.by_name.items():
         unit = table.roles.length_unit or "unit length"
         rows[f"treatment: {name}"] = sentences(*_described(treatment, unit), *appraisal.notes[name])

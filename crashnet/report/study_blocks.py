@@ -92,7 +92,8 @@ def finding(study: BeforeAfter, level: float, crashes: str) -> str:
         )
     return sentences(
         f"Empirical Bayes finds {change} {crashes} after treatment: {figure}.",
-        f"That allows for the reference sites' own change, {estimate.trend - 1:+.1%} "
+        f"That allows for the reference sites' own change in all crashes, "
+        f"{estimate.trend - 1:+.1%} "
         "beyond what the model predicts.",
         _on_trend(study),
         checks,

@@ -27,15 +27,14 @@ class Costs:
     def key_of(self, column: str) -> str | None:
         """The entry for that count column: the one with its name, or else with its last word."""
         keys, word = {header_key(name): name for name in self.costs}, level_name(column)
-        spellings = map(header_key, (column, word, LETTERS.get(word, word)))
+        spellings = map(header_key, (column, word, letters_of(column)))
         return next((keys[spelling] for spelling in spellings if spelling in keys), None)
 
     def of(self, column: str, kind: str = "level") -> float:
         """By its own entry, or else as a mix of the letters in its last word."""
         if key := self.key_of(column):
             return self.costs[key]
-        word = level_name(column)
-        cost = self.mixed(column, LETTERS.get(word, word))
+        cost = self.mixed(column, letters_of(column))
         if cost is None:
             raise CrashnetError(
                 f'The costs name {listed(self.costs)}, and none is for the {kind} "{column}". Pass '
@@ -58,6 +57,12 @@ class Costs:
             "If your crashes divide otherwise, pass your own costs=FILE.yaml."
         )
         return cost
+
+
+def letters_of(column: str) -> str:
+    """The KABCO letters that a column's name stands for, or else its last word."""
+    word = level_name(column)
+    return LETTERS.get(word, word)
 
 
 def read_costs(costs: Any) -> Costs:

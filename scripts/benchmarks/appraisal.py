@@ -19,7 +19,13 @@ ROLES: dict[str, Any] = {"count": "crashes", "volume": "aadt", "length": "length
 ROLES |= {"year": "year", "numeric": "curvature", "length_unit": "mi", "severity": LEVELS}
 ROLES |= {"types": ["crashes_wet", "crashes_dark"]}
 # All treatments here are made up.
-ON_REAL_ROADS = {"cmf": 0.8, "std_error": 0.05, "cost": 20_000, "cost_per_length": 5e5, "life": 10}
+ON_REAL_ROADS: dict[str, Any] = {
+    "cmf": 0.8,
+    "std_error": 0.05,
+    "cost": 20_000,
+    "cost_per_length": 5e5,
+    "life": 10,
+}
 REAL_BUDGET = 20e6
 LEVEL_COSTS = dict(zip(LEVELS, (4_827_000, 254_000, 18_100), strict=True))
 LEVEL_OF_CODE = {"2": 0, "3": 0, "4": 0, "5": 0, "6": 1, "7": 1}
@@ -39,7 +45,12 @@ def measure() -> dict[str, Any]:
 
 def _made_up_treatments() -> dict[str, dict[str, Any]]:
     rng, treatments = np.random.default_rng(0), {}
-    targets = [{}, {"types": "crashes_wet"}, {"types": "crashes_dark"}, {"severity": LEVELS[:2]}]
+    targets: list[dict[str, Any]] = [
+        {},
+        {"types": "crashes_wet"},
+        {"types": "crashes_dark"},
+        {"severity": LEVELS[:2]},
+    ]
     for number in range(TREATMENTS):
         reduction = rng.uniform(0.05, 0.4)
         treatments[f"treatment {number}"] = {
@@ -84,7 +95,13 @@ def _later_crashes(
     """The yearly crashes of that type at the chosen sites: in the record, expected, and later."""
     treatment = {"made up": ON_REAL_ROADS | {"types": name}}
     found = crashnet.appraise(
-        model, past, treatment, costs=LEVEL_COSTS, budget=REAL_BUDGET, method="forecast"
+        model,
+        past,
+        treatment,
+        costs=LEVEL_COSTS,
+        budget=REAL_BUDGET,
+        min_length=0.1,
+        method="forecast",
     )
     chosen = found[found["chosen"]]
     spans = Table(chosen, later.roles).segments()
@@ -108,7 +125,7 @@ def _later_crashes(
 
 def _cost_of_one(model: crashnet.Model, past: pd.DataFrame, name: str) -> dict[str, float]:
     """The mean cost of a crash of that type: as appraised, and from the crash list itself."""
-    free = {"cmf": 0, "cost": 1, "life": 1}
+    free: dict[str, Any] = {"cmf": 0, "cost": 1, "life": 1}
     treatments = {"type": free | {"types": name}, "any": free}
     found = crashnet.appraise(
         model, past, treatments, costs=LEVEL_COSTS, discount_rate=0, method="forecast"

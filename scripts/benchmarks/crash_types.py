@@ -122,6 +122,7 @@ def _placebos() -> list[dict[str, Any]]:
                 holds = (study["low"] <= 1) & (study["high"] >= 1)
                 holds = holds.filter(like="empirical_bayes").to_dict()
                 found.append({"miles": miles, "count": count, "runs": 1, **holds})
+                found[-1]["refused"] = 1 - study["quotable"].filter(like="_crashes_").mean()
     return pd.DataFrame(found).groupby(["miles", "count"]).sum().reset_index().to_dict("records")
 
 
@@ -133,7 +134,8 @@ def on_foot_in_albany() -> dict[str, Any]:
     roles = city.PLAIN | city.GUIDE
     model = crashnet.fit(past, **roles, severity=city.LEVELS, types=ON_FOOT, model="nb")
     joint = crashnet.forecast(model, later, past)
-    alone = crashnet.fit(past, **city.PLAIN | {"count": ON_FOOT}, model="nb")
+    of_type: dict[str, Any] = city.PLAIN | {"count": ON_FOOT}
+    alone = crashnet.fit(past, **of_type, model="nb")
     forecasts = {
         "alone": crashnet.forecast(alone, later, past, method="eb")["expected"],
         "fixed": joint["expected"] * past[ON_FOOT].sum() / past["crashes"].sum(),

@@ -135,6 +135,10 @@ def _add_setting(request: Request, argument: str) -> None:
     name = key.lstrip("+")
     if name == "severity" and request.command != "prepare":  # There it is one column of codes.
         request.literals[name] = as_list(name, value)
+    elif name == "budget" and "," in value:
+        raise CrashnetError(
+            f"Write the budget without commas, as in budget={value.replace(',', '')}."
+        )
     elif name == "level" and request.command == "prepare":  # Elsewhere it is a number.
         request.literals[name] = _literal(name, value)
     elif name == "model" and request.command not in TRAINING:  # It can only be a published SPF.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.models.model import Model
-from crashnet.safety.costs import KABCO, NO_UNIT, read_costs
+from crashnet.safety.costs import KABCO, NO_UNIT, letters_of, read_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +32,17 @@ def crash_costs(model: Model, source: Any) -> CrashCosts:
     unit = None if costs.unit == NO_UNIT else costs.unit
     if roles.severity and (not keys[total] or any(keys[name] for name in roles.severity)):
         return CrashCosts({name: costs.of(name) for name in roles.severity}, None, of_types, unit)
-    of_any = costs.of(total) if keys[total] else costs.mixed(total, KABCO)
+    if keys[total] or (letters_of(total) in KABCO and costs.mix):
+        return CrashCosts({}, costs.of(total), of_types, unit)
+    of_any = costs.mixed(total, KABCO)
     if of_any is None:
         raise CrashnetError(
             "The model has no severity levels, so the costs need one figure for all crashes. Pass "
             f'costs=FILE.yaml with a line such as "{total}: 150000".'
         )
+    warn(
+        f'The model has no severity levels, so "{total}" is taken to hold crashes of every '
+        "severity, most of them without injury. If it holds injury crashes alone, the benefits are "
+        "far too low: pass your own costs=FILE.yaml."
+    )
     return CrashCosts({}, of_any, of_types, unit)

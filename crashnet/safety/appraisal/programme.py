@@ -13,12 +13,16 @@ from crashnet.models.subtotal_predictions import require_subtotal_counts
 from crashnet.safety.appraisal import economics
 from crashnet.safety.appraisal.budget import best_programme, increments_of
 from crashnet.safety.appraisal.crash_costs import CrashCosts
-from crashnet.safety.appraisal.target_crashes import TargetCrashes, target_crashes
+from crashnet.safety.appraisal.target_crashes import (
+    TargetCrashes,
+    target_crashes,
+    warn_of_dear_types,
+)
 from crashnet.safety.appraisal.treatments import Treatment, Treatments
-from crashnet.safety.screening.lengths import SHORT_METRES
+from crashnet.safety.screening.lengths import LEAST_LENGTH, SHORT_METRES
 from crashnet.safety.screening.ranking import Screening
 from crashnet.settings import NonNegative, Positive
-from crashnet.tables.roles import METRES
+from crashnet.tables.roles import METRES, LengthUnit, in_unit
 from crashnet.tables.table import Table
 
 Rate = Annotated[float, lambda value: 0 <= value < 0.3, "a fraction under 0.3, such as 0.04 for 4%"]
@@ -34,6 +38,7 @@ class AppraisalSettings:
     period: Positive | None
     budget: NonNegative | None
     budget_for: Literal["cost", "initial_cost"]
+    min_length: Positive | str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +82,17 @@ def appraise(
     """`rows` are the input's, one for each of the screening's sites, for the site filters."""
     if costs.of_levels or any(each.types or each.severity for each in treatments.by_name.values()):
         require_subtotal_counts(model, table)
+    _check_years(table)
+    warn_of_dear_types(screening, costs)
+    least = in_unit(settings.min_length or 0, table.roles.length_unit, "min_length")
+    length = np.maximum(screening.sites.length, least)
     period = settings.period or max(each.life for each in treatments.by_name.values())
     exists, tables, notes = _existing(screening.sites), [], {}
     for name, treatment in treatments.by_name.items():
         key = f"{treatments.where(name)}: site_filter"
         sites = np.flatnonzero(exists & _suited(rows, treatment, key))
         target = target_crashes(model, screening, table, treatment, costs)
-        values = _values(treatment, target, screening.sites.length, sites, settings, period)
+        values = _values(treatment, target, length, sites, settings, period)
         tables.append(pd.DataFrame({"site": sites, "treatment": name, **values}))
         notes[name] = target.notes
     options = pd.concat(tables, ignore_index=True)
@@ -104,7 +113,7 @@ def appraise(
     options = options.sort_values(["chosen", "benefit_cost"], ascending=False, ignore_index=True)
     curve = _curve(net, spent, saved)
     appraisal = Appraisal(options, treatments, costs, settings, period, programme.gap, curve, notes)
-    _warn_of_short_sites(appraisal, screening.sites)
+    _warn_of_short_sites(appraisal, length, table.roles.length_unit)
     return appraisal
 
 
@@ -115,15 +124,38 @@ def _curve(net: np.ndarray, spent: np.ndarray, saved: np.ndarray) -> pd.DataFram
     return pd.DataFrame({key: np.r_[0, moves.added(each).cumsum()] for key, each in totals.items()})
 
 
+def _check_years(table: Table) -> None:
+    """A ranking survives these two slips, but they multiply every benefit."""
+    roles = table.roles
+    if len(np.unique(table.years)) > 1 and not roles.site_columns:
+        raise CrashnetError(
+            f"{table.origin.name} has several years but no site ids, so one site could be funded "
+            "once for each year. Name its id with data.site=COLUMN, or give one year's rows."
+        )
+    if not (roles.year or roles.duration):
+        warn(
+            f"Each row of {table.origin.name} is taken to hold one year's crashes. If it holds "
+            "several years', every benefit is that many times too high: train with data.duration."
+        )
+
+
 def _existing(sites: Table) -> np.ndarray:
     """Earlier versions of a segment would be treated, and paid for, beside the present ones."""
-    exists = (sites.years == sites.years.max()) | (not sites.roles.position)
-    if not exists.all():
+    last, is_recent = sites.years.max(), sites.years == sites.years.max()
+    if is_recent.all():
+        return is_recent
+    if sites.roles.position:
         warn(
-            f"{np.sum(~exists):,} sites no longer exist in {sites.years.max():g} and are left out. "
+            f"{np.sum(~is_recent):,} sites no longer exist in {last:g} and are left out. "
             "method=forecast counts their crashes for the present sites."
         )
-    return exists
+        return is_recent
+    warn(
+        f"{np.sum(~is_recent):,} sites have no row for {last:g}, the first of them in row "
+        f"{sites.first_row(~is_recent)}. They are appraised on their earlier years. Remove any "
+        "that have been closed or rebuilt since."
+    )
+    return np.ones(len(sites), dtype=bool)
 
 
 def _suited(rows: pd.DataFrame, treatment: Treatment, key: str) -> np.ndarray:
@@ -163,16 +195,18 @@ def _values(
     }
 
 
-def _warn_of_short_sites(appraisal: Appraisal, sites: Table) -> None:
-    if not sites.roles.length_unit:
-        return
+def _warn_of_short_sites(appraisal: Appraisal, length: np.ndarray, unit: LengthUnit | None) -> None:
+    """Crashes are seldom placed exactly, and a treatment must reach beyond the spot itself."""
     chosen, treatments = appraisal.chosen, appraisal.treatments.by_name
-    metres = sites.length[chosen["site"]] * METRES[sites.roles.length_unit]
-    without_fixed_cost = [name for name, treatment in treatments.items() if not treatment.cost]
-    is_short = (metres < SHORT_METRES) & chosen["treatment"].isin(without_fixed_cost)
-    if len(chosen) and is_short.mean() > 0.25:
+    by_length = [name for name, treatment in treatments.items() if treatment.cost_per_length]
+    if not (unit and len(chosen)):
+        return
+    metres = length[chosen["site"]] * METRES[unit]
+    is_short = (metres < SHORT_METRES) & chosen["treatment"].isin(by_length)
+    if is_short.mean() > 0.1:
         warn(
             f"{is_short.sum():,} of the {len(chosen):,} chosen sites are under "
-            f"{SHORT_METRES:.0f} m long, and are priced by their length alone. If so little "
-            "road cannot be treated at that price, give the treatment a fixed cost as well."
+            f"{SHORT_METRES:.0f} m long. They are credited with all their crashes, but priced for "
+            f"that little road. Add min_length={LEAST_LENGTH[unit]}{unit} to price each as at "
+            "least that long."
         )

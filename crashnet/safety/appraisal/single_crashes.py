@@ -14,6 +14,8 @@ from crashnet.tables.table import Table
 
 # A type's levels are drawn towards those of all crashes, as if by this many crashes of each level.
 PRIOR_CRASHES = 1.0
+# Its levels must differ from the usual by this many times what chance gives, in chi-square.
+CHANCE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,13 @@ def single_crashes(model: Model, table: Table, types: tuple[str, ...]) -> Single
     # Lone crashes differ from the model's usual ones, whatever their type.
     usual *= (observed.sum(axis=0) + PRIOR_CRASHES) / (usual.sum(axis=0) + PRIOR_CRASHES)
     seen = observed[has_type].sum(axis=0) + PRIOR_CRASHES
+    predicted = usual[has_type].sum(axis=0) + PRIOR_CRASHES
+    # James-Stein shrinkage, or a few fatal crashes would decide the cost by chance.
+    chi_square = max(np.sum((seen - predicted) ** 2 / predicted), 1e-9)
+    trust = max(1 - CHANCE * (levels - 1) / chi_square, 0)
     return SingleCrashes(
         crashes=int(has_type.sum()),
         distinct=float(has_type.sum() / types_of_crash.sum()),
-        level_factors=seen / (usual[has_type].sum(axis=0) + PRIOR_CRASHES),
+        level_factors=(seen / predicted) ** trust,
         relative_variances=1 / seen,
     )

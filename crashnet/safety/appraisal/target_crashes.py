@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crashnet.errors import listed, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.model import Model
 from crashnet.models.subtotals import FEW_CRASHES, Shares
 from crashnet.safety.appraisal.crash_costs import CrashCosts
@@ -13,6 +13,9 @@ from crashnet.safety.appraisal.single_crashes import SingleCrashes, single_crash
 from crashnet.safety.appraisal.treatments import Treatment
 from crashnet.safety.screening.ranking import Screening
 from crashnet.tables.table import Table
+
+# A relative standard error above this is worth a warning.
+ROUGH = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,11 @@ def target_crashes(
         return TargetCrashes(crashes, {}, crashes * costs.of_any, of_total, [])
 
     singles, notes, slopes = None, [], np.zeros(shares.logits.shape)
+    share = np.ones(len(crashes))
     if treatment.types:
         singles = single_crashes(model, table, treatment.types)
-        crashes = crashes * _share_of_types(shares, treatment.types, singles)
+        share = _share_of_types(shares, treatment.types, singles)
+        crashes = crashes * share
         slopes += shares.slopes(_weights_of_types(shares, treatment.types))
         notes += _overlap_notes(treatment.types, singles)
     by_level = _by_level(crashes, shares, treatment, singles)
@@ -51,11 +56,27 @@ def target_crashes(
         crashes = np.sum(list(by_level.values()), axis=0)
     found = TargetCrashes(crashes, by_level, crashes, of_total, notes)
 
-    one_crash = _cost_without_levels(shares, treatment, costs)
+    one_crash = _cost_without_levels(shares, share, treatment, costs)
     if treatment.severity or one_crash is None:
         return _costed_by_level(found, shares, slopes, treatment, costs, singles)
     spread = shares.relative_variance_at(slopes, of_total)
     return dataclasses.replace(found, cost=crashes * one_crash, relative_variance=spread)
+
+
+def warn_of_dear_types(screening: Screening, costs: CrashCosts) -> None:
+    """A type's crashes are among all crashes, so they cannot be worth more than those."""
+    estimates = screening.estimates
+    if screening.shares is None:
+        return
+    of_all = sum(estimates[f"expected_{name}"] * cost for name, cost in costs.of_levels.items())
+    of_all = of_all + estimates["expected"] * (costs.of_any or 0.0)
+    for name, cost in costs.of_types.items():
+        if (sites := np.sum(estimates[f"expected_{name}"] * cost > of_all)) > 0.01 * len(of_all):
+            warn(
+                f'At the costs given, "{name}" are worth more than all crashes together at '
+                f"{sites:,} of {len(of_all):,} sites. There, a treatment of all crashes is "
+                "undervalued beside one of that type. Check the costs against each other."
+            )
 
 
 def _weights_of_types(shares: Shares, types: tuple[str, ...]) -> np.ndarray:
@@ -106,13 +127,26 @@ def _by_level(
 
 
 def _cost_without_levels(
-    shares: Shares, treatment: Treatment, costs: CrashCosts
+    shares: Shares, share: np.ndarray, treatment: Treatment, costs: CrashCosts
 ) -> np.ndarray | float | None:
-    """The cost of one of the crashes, unless it must come from their levels."""
+    """The cost of one crash, unless it must come from the levels. `share` is that of the types."""
     types = treatment.types
-    if types and not treatment.severity and set(types) <= set(costs.of_types):
+    with_cost = [name for name in types if name in costs.of_types]
+    if with_cost and treatment.severity:
+        warn(
+            f"The cost of {listed(with_cost)} is for its crashes of every level. A treatment of "
+            "only some levels cannot use it, and takes the costs of those levels."
+        )
+    elif with_cost:
+        if len(with_cost) < len(types):
+            raise CrashnetError(
+                f"Of the types of one treatment, {listed(types)}, the costs name only "
+                f"{listed(with_cost)}. Give each of them a cost, or none."
+            )
         each = _shares_of_each(shares, types)
-        return each @ [costs.of_types[name] for name in types] / each.sum(axis=1)
+        values = each * [costs.of_types[name] for name in types]
+        # Where types overlap, the crashes of them all are still worth those of any one.
+        return np.maximum(values.sum(axis=1) / each.sum(axis=1), values.max(axis=1) / share)
     if costs.of_any is not None and (chosen := [*types, *treatment.severity]):
         warn(
             f"{listed(chosen)} are costed like the average crash. If they are more or less severe, "
@@ -143,18 +177,24 @@ def _costed_by_level(
     slopes = slopes + shares.slopes(weights) - shares.slopes(factors)
     if singles:
         of_factors = (by_level / cost[:, None]) ** 2 @ singles.relative_variances
-        notes = [*notes, _severity_note(treatment.types, levels, singles)]
+        notes = [*notes, _severity_note(levels, singles)]
+        _warn_of_rough_cost(treatment, singles, float(np.sqrt(np.median(of_factors))))
     spread = (1 + shares.relative_variance_at(slopes, found.relative_variance)) * (1 + of_factors)
     return dataclasses.replace(found, cost=cost, relative_variance=spread - 1, notes=notes)
 
 
-def _severity_note(types: tuple[str, ...], levels: tuple[str, ...], singles: SingleCrashes) -> str:
-    if singles.crashes < FEW_CRASHES:
-        warn(
-            f"Only {singles.crashes} rows show how severe {listed(types)} are, so they are costed "
-            "much like the site's other crashes. If they are more or less severe, as pedestrian "
-            "crashes are, give their columns costs of their own."
-        )
+def _warn_of_rough_cost(treatment: Treatment, singles: SingleCrashes, error: float) -> None:
+    """`error` is the relative standard error of the cost of one crash."""
+    if error < ROUGH and singles.crashes >= FEW_CRASHES:
+        return
+    remedy = "" if treatment.severity else " If you know their cost, give it a line in the costs."
+    warn(
+        f"Only {singles.crashes} rows show how severe {listed(treatment.types)} are, so the "
+        f"benefit of preventing them can be off by {error:.0%} or more at every site.{remedy}"
+    )
+
+
+def _severity_note(levels: tuple[str, ...], singles: SingleCrashes) -> str:
     factors = (f"{name} {x:.2f}" for name, x in zip(levels, singles.level_factors, strict=True))
     return (
         f"Against the site's other crashes, the levels are this many times as common: "

@@ -24,13 +24,16 @@ class UntreatedShares:
     """How the crashes of the rows `after` would have divided, untreated.
 
     `common` is the variance of each step's logit that all the sites share, and `weather` that of
-    each type's logit which neighbours share.
+    each type's logit which neighbours share. `earlier` are the usual shares of the rows before,
+    with their yearly noise, and `of_a_year` is the variance of one year's shift.
     """
 
     after: Table
     shares: Shares
     common: np.ndarray
     weather: np.ndarray
+    earlier: Shares
+    of_a_year: np.ndarray
 
     def variance(self, weights: np.ndarray, expected: np.ndarray) -> float:
         """What the shares add to the variance of the sum of the rows' `expected` crashes."""
@@ -45,6 +48,16 @@ class UntreatedShares:
                 pairs = SitePositions.of(self.after).pair_sums(of_type)
                 variance += weather * pairs[:, -1].sum()  # Over the longest of the ranges.
         return variance
+
+    def variance_of_contrast(
+        self, weights: np.ndarray, contrast: np.ndarray, years: np.ndarray
+    ) -> float:
+        """What the shares add to that of a sum of the logs of the rows before, times `contrast`."""
+        slopes = self.earlier.slopes(weights) * contrast[:, None]
+        by_year = np.array([slopes[years == year].sum(axis=0) for year in np.unique(years)])
+        return float(
+            np.sum(slopes**2 * self.earlier.variance) + np.sum(by_year**2 * self.of_a_year)
+        )
 
 
 def untreated_shares(
@@ -69,7 +82,10 @@ def untreated_shares(
     years_before = np.bincount(before.sites, before.duration).mean()
     yearly = np.array(trained.yearly[model.subtotals.level_steps :])
     weather = yearly * (1 / max(years_before, 1) + 1 / max(years.mean(), 1))
-    return UntreatedShares(after, shares, common, weather)
+    noise = np.array(trained.yearly) / np.maximum(before.duration, 1)[:, None]
+    earlier = Shares(model.subtotals, trended_logits(model, before), noise, trained.drift)
+    of_a_year = len(history.information) / history.all_information
+    return UntreatedShares(after, shares, common, weather, earlier, of_a_year)
 
 
 def _with_shifts_of(history: ShareHistory, reference: Table, logits: np.ndarray) -> ShareHistory:

@@ -4,6 +4,7 @@ Empirical Bayes takes a site's risk, beside that of the reference sites, to be s
 already falling, the CMF credits the treatment with the rest of that fall.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,26 +41,33 @@ class PreTrend:
         return self.clear or self.whole
 
 
-def pre_trend(study: Study) -> PreTrend | None:
-    """None unless a site has crashes and two years before, whose levels the reference gives."""
+def pre_trend(study: Study, chosen: Sequence[str] = ()) -> PreTrend | None:
+    """Of all crashes, or of the `chosen` subtotals.
+
+    None unless a site has such crashes and two years before, whose levels the reference gives.
+    """
     before = study.before
-    whole = _score_test(study, before.sites) if study.has_level.before.all() else None
+    whole = _score_test(study, before.sites, chosen) if study.has_level.before.all() else None
     if whole is None:
         return None
     is_recent = before.years > study.periods.last_before[before.sites] - YEARS_CHOSEN_ON
     blocks = np.unique(2 * before.sites + is_recent, return_inverse=True)[1]
-    return PreTrend(whole, _score_test(study, blocks) or whole)
+    return PreTrend(whole, _score_test(study, blocks, chosen) or whole)
 
 
-def _score_test(study: Study, blocks: np.ndarray) -> Estimate | None:
+def _score_test(study: Study, blocks: np.ndarray, chosen: Sequence[str]) -> Estimate | None:
     """Of a slope in the year, in a Poisson regression with an intercept for each block of rows.
 
     It takes each block's total as given, so it does not matter that sites were chosen for theirs.
     """
-    before, expected = study.before, study.expected_rows.before
+    before, counts, expected = study.before, study.before.counts, study.expected_rows.before
+    shares, of_subtotals = study.shares if chosen else None, study.model.subtotals.weights(chosen)
+    if shares:
+        counts = before.subtotal_counts @ of_subtotals
+        expected = expected * shares.earlier.share(of_subtotals)
     share = expected / np.bincount(blocks, expected)[blocks]
     time = (before.years - np.bincount(blocks, share * before.years)[blocks]).round(9)
-    weights = share * np.bincount(blocks, before.counts)[blocks] * time
+    weights = share * np.bincount(blocks, counts)[blocks] * time
     information = float(weights @ time)
     if information == 0:
         return None
@@ -67,6 +75,8 @@ def _score_test(study: Study, blocks: np.ndarray) -> Estimate | None:
     for group in study.groups:
         rows = before.take(group.earlier)
         variance += variance_of_contrast(group.model, group.reference, rows, weights[group.earlier])
+    if shares:
+        variance += shares.variance_of_contrast(of_subtotals, weights, before.years)
     # The score sets the later years against the earlier, as a small before-after study would.
     variance += shared_variance(study.spatial or USUAL_COVARIANCE, before, np.maximum(weights, 0))
-    return Estimate(float(before.counts @ time / information), np.sqrt(variance) / information)
+    return Estimate(float(counts @ time / information), np.sqrt(variance) / information)

@@ -24,7 +24,7 @@ TREND_COUNTS = "Any general rise or fall in crashes is counted as the treatment'
 
 @dataclass(frozen=True, eq=False)
 class BeforeAfter:
-    """`trend` is the treated sites' own yearly change in the log of their crashes before.
+    """`trend` is the treated sites' own yearly change in the log of those crashes before.
 
     `faults` are reasons not to quote the result, and `cautions` what its reader should check.
     """
@@ -51,18 +51,21 @@ def before_after(
     faults, cautions = _faults_and_cautions(study, trend, reference, list(chosen))
     is_best = estimates.index.str.startswith("empirical_bayes")
     is_quotable = is_best & (not faults)
-    for name in model.subtotals.names if study.shares and not (chosen or faults) else ():
-        if found := data_checks.subtotal_jumps(study, [name]):
+    trends = {"empirical_bayes": pre_trend(study, chosen) if chosen else trend}
+    for name in model.subtotals.names if study.shares and not chosen else ():
+        trends[f"empirical_bayes_{name}"] = pre_trend(study, [name])
+        if not faults and (found := _subtotal_faults(study, [name])):
             is_quotable[estimates.index == f"empirical_bayes_{name}"] = False
             cautions += [f"Do not quote the CMF of {name}. {text}" for text in found]
     for text in (*faults, *cautions):
         warn(text)
-    slope = trend.reported if trend else None
+    slopes = {row: each.reported for row, each in trends.items() if each}
     estimates = estimates.assign(
-        trend_before=np.where(is_best, np.expm1(slope.value) if slope else np.nan, np.nan),
-        trend_before_p=np.where(is_best, slope.p if slope else np.nan, np.nan),
+        trend_before=pd.Series({row: np.expm1(s.value) for row, s in slopes.items()}, dtype=float),
+        trend_before_p=pd.Series({row: s.p for row, s in slopes.items()}, dtype=float),
         quotable=is_quotable.astype(int),
     )
+    slope = slopes.get("empirical_bayes")
     return BeforeAfter(estimates, _by_year(study), slope, periods.years_apart, faults, cautions)
 
 
@@ -76,7 +79,7 @@ def _faults_and_cautions(
         *data_checks.treated_factors(study),
         *_pre_trend_faults(trend),
         *data_checks.treated_jumps(study),
-        *(data_checks.subtotal_jumps(study, chosen) if chosen else []),
+        *(_subtotal_faults(study, chosen) if chosen else []),
     ]
     cautions = [
         *cautions_on_gap(study.periods),
@@ -95,14 +98,19 @@ def _faults_and_cautions(
     return faults, cautions
 
 
-def _pre_trend_faults(trend: PreTrend | None) -> list[str]:
+def _subtotal_faults(study: Study, names: list[str]) -> list[str]:
+    of_trend = _pre_trend_faults(pre_trend(study, names), " + ".join(names))
+    return [*data_checks.subtotal_jumps(study, names), *of_trend]
+
+
+def _pre_trend_faults(trend: PreTrend | None, crashes: str = "crashes") -> list[str]:
     if trend is None or trend.clear is None:
         return []
     return [
-        "The treated sites had a trend of their own before the treatment: their crashes changed "
-        f"by {np.expm1(trend.clear.value):+.1%} a year against the reference sites' "
-        f"(p = {trend.clear.p:.2g}). If that went on, the CMF counts it as the treatment's effect. "
-        "Find reference sites that share the trend."
+        "The treated sites had a trend of their own before the treatment: their "
+        f"{crashes} changed by {np.expm1(trend.clear.value):+.1%} a year against the reference "
+        f"sites' (p = {trend.clear.p:.2g}). If that went on, the CMF counts it as the treatment's "
+        "effect. Find reference sites that share the trend."
     ]
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
-from crashnet.safety.costs import LETTERS, read_costs
-from crashnet.tables.kabco import level_name
+from crashnet.safety.costs import letters_of, read_costs
 from crashnet.tables.table import Table
 
 WORDS = {
@@ -30,7 +29,7 @@ class Measure:
     @property
     def words(self) -> str:
         """For a sentence, where the levels' letters say what they are."""
-        letters = "".join(LETTERS.get(n, n) for n in map(level_name, self.name.split(" + ")))
+        letters = "".join(map(letters_of, self.name.split(" + ")))
         return WORDS.get(letters, self.name)
 
     def observed_in(self, table: Table) -> np.ndarray:

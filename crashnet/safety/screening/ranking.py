@@ -228,7 +228,7 @@ def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     last = latest[years[latest] == years.max()]
     sites = table.take(last)
     if gone := table.site_count - len(sites):
-        warn(f"{gone:,} sites no longer exist in {years.max():g} and are not ranked.")
+        warn(f"{gone:,} sites no longer exist in {years.max():g} and are not listed.")
     history = site_history_of(sites, mean[last], table, mean)
     risk, (observed, _, covered) = posterior(forecast_parameters, history), history.totals
     predicted = history.rate * covered

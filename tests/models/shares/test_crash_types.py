@@ -146,6 +146,17 @@ def test_before_after_finds_an_effect_on_one_type(by_type):
     assert every["cmf"][f"empirical_bayes_{WET}"] == one["cmf"]
 
 
+def test_a_trend_of_one_type_alone_is_no_effect(by_type):
+    rng, treated = np.random.default_rng(0), crashnet.simulate("types", sites=200, seed=1)
+    treated = treated.assign(site=treated["site"] + 1000, built=2022)
+    treated[WET] = rng.binomial(treated["crashes"], 0.35 * 0.7 ** (treated["year"] - 2019))
+    one = crashnet.before_after(by_type, treated, installed="built", types=WET).iloc[0]
+    assert one["high"] < 1 and not one["quotable"]
+    assert one["trend_before"] == pytest.approx(-0.3, abs=0.1)
+    every = crashnet.before_after(by_type, treated, installed="built")["quotable"]
+    assert every["empirical_bayes"] and not every[f"empirical_bayes_{WET}"]
+
+
 def test_calibration_updates_and_local_models_keep_the_types(by_type, typed):
     local = typed.assign(**{WET: typed[WET] // 2})
     columns = [f"predicted_{name}" for name in (*LEVELS, *TYPES)]

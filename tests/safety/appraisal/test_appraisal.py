@@ -139,9 +139,67 @@ def test_assumptions_that_could_mislead_are_warned_of(by_type, typed):
     warns("taken as independent", {"types": TYPES}, typed.query("crashes > 1"))
     warns("If you meant 20% fewer, write 0.8", {"cmf": 0.2})
     warns("saves no crashes", {"cmf": 1.2})
-    warns(
-        "priced by their length alone", {"cost": 0, "cost_per_length": 9}, typed.assign(length=0.01)
+    warns("Add min_length=0.1mi", {"cost_per_length": 9}, typed.assign(length=0.01))
+    warns("worth more than all crashes", {}, costs=COSTS | {WET: 3e6})
+    warns("cannot use it", {"types": WET, "severity": LEVELS[0]}, costs=COSTS | {WET: 1e5})
+
+
+def test_a_short_site_is_priced_at_the_least_length(by_hand):
+    treatments = {"signs": SIGNS | {"cost_per_length": 1000}}
+    found = by_site(crashnet.appraise(*by_hand, treatments, min_length="1.5mi"))
+    assert found["cost"].tolist() == [51_500, 51_500, 52_000]
+
+
+def test_more_types_are_never_worth_less_than_one_of_them(by_type, typed):
+    treatments = {"wet": SIGNS | {"types": WET}, "both": SIGNS | {"types": TYPES}}
+    with pytest.raises(CrashnetError, match="Give each of them a cost, or none"):
+        crashnet.appraise(by_type, typed, treatments, costs=COSTS | {WET: 3e5})
+    found = crashnet.appraise(by_type, typed, treatments, costs=COSTS | {WET: 3e5, DARK: 1e3})
+    assert (by_site(found, "both")["benefit"] > 0.9999 * by_site(found, "wet")["benefit"]).all()
+
+
+def test_a_type_of_the_usual_severity_keeps_the_usual_cost(by_type, typed):
+    rng, ratios = np.random.default_rng(0), []
+    treatments = {"wet": SIGNS | {"types": WET}, "any": SIGNS}
+    for _ in range(12):
+        typed[WET] = rng.binomial(typed[LEVELS], 0.2).sum(axis=1)
+        found = crashnet.appraise(by_type, typed, treatments, costs=COSTS)
+        wet, every = (
+            by_site(found, name).eval("benefit / expected_per_year") for name in treatments
+        )
+        ratios.append(np.median(wet / every))
+    assert np.mean(np.abs(np.log(ratios))) < 0.06
+
+
+def test_a_count_of_severe_crashes_has_their_cost(typed):
+    model = crashnet.fit(typed, **PANEL | {"count": "crashes_ka"}, model="nb")
+    found = crashnet.appraise(model, typed, {"signs": SIGNS})
+    np.testing.assert_allclose(
+        found["benefit"] / found["crashes_saved_per_year"], 4_827_452 * TEN_YEARS, rtol=1e-5
     )
+
+
+def test_a_site_is_never_funded_once_for_each_year(typed):
+    model = crashnet.fit(typed, **PANEL, model="nb")
+    with pytest.raises(CrashnetError, match="several years but no site ids"):
+        crashnet.appraise(model, typed, {"signs": SIGNS}, site=None)
+    with pytest.warns(CrashnetWarning, match="1 sites have no row for 2023"):
+        crashnet.appraise(model, typed.query("site != 35 or year < 2021"), {"signs": SIGNS})
+
+
+def test_names_and_codes_stay_as_they_are_written(by_type, typed, tmp_path):
+    typed["county"] = np.where(typed["site"] <= 7, "010", "008")
+    typed["lit"] = "no"
+    lines = "no: {cmf: 0.8, cost: 9, life: 9, site_filter: {county: 010, lit: no}}"
+    (tmp_path / "t.yaml").write_text(lines)
+    assert (
+        crashnet.appraise(by_type, typed, tmp_path / "t.yaml")["treatment"].tolist() == ["no"] * 7
+    )
+
+
+def test_rows_of_unknown_duration_are_warned_of(by_hand):
+    with pytest.warns(CrashnetWarning, match="taken to hold one year's crashes"):
+        crashnet.appraise(*by_hand, {"signs": SIGNS})
 
 
 def test_a_segment_whose_boundaries_have_moved_is_funded_once(typed):
@@ -157,17 +215,19 @@ def test_a_segment_whose_boundaries_have_moved_is_funded_once(typed):
     [
         ("cmf: 20%, cost: 9, life: 9", 'cmf is "20%", which is a percentage'),
         ("cmf: 80, cost: 9, life: 9", "looks like a percentage"),
-        ("cmf: -0.2, cost: 9, life: 9", "cmf must be a number, 0 or more"),
+        ("cmf: -0.2, cost: 9, life: 9", "for 20% fewer crashes, write 0.8"),
         ("cmf: 0.8, std_error: 5, cost: 9, life: 9", "for 5 points, write 0.05"),
         ("cmf: 0.8, cost: 9", "life is missing"),
         ("cmf: 0.8, life: 9", "it has no cost"),
         ("cmf: 0.8, cost: , life: 9", "cost is blank"),
-        ("cmf: 0.8, cost: '$9,000', life: 9", "no currency sign"),
+        ("cmf: 0.8, cost: '$9,000', life: 9", "no thousands separator"),
+        ("cmf: 0.8, cost: 50,000, life: 9", "no thousands separator"),
+        ("cmf: 0.8, cost: 50.000, life: 9", "Write 50000"),
         ("cmf: 0.8, cots: 9, life: 9", 'Did you mean "cost"'),
-        ("cmf: 0.8, cost: 9, life: 9, types: crashes_icy", 'no level or type "crashes_icy"'),
+        ("cmf: 0.8, cost: 9, life: 9, types: crashes_icy", 'no type "crashes_icy"'),
         ("cmf: 0.8, cost: 9, life: 9, site_filter: {terain: level}", 'Did you mean "terrain"'),
         ("cmf: 0.8, cost: 9, life: 9, site_filter: {terrain: flat}", "leaves no row"),
-        ("cmf: 0.8, cost: 9, life: 9, site_filter: {terrain: no}", "Write it in quotes"),
+        ("cmf: 0.8, cost: 9, life: 9, site_filter: {terrain: }", "no usable value"),
     ],
 )
 def test_a_faulty_treatment_is_named(lines, words, by_type, typed, tmp_path):
@@ -183,7 +243,7 @@ def test_a_faulty_treatment_is_named(lines, words, by_type, typed, tmp_path):
         ("", "names no treatment"),
         ("cmf: 0.8\ncost: 9", "needs keys of its own"),
         ("a: {cmf: 0.8, cost: 9, life: 9}\na: {cmf: 0.7, cost: 9, life: 9}", "duplicate key"),
-        ("a: {cmf: 0.8", "not valid YAML"),
+        ("a:\n  site_filter:\n    lanes: >=4", "Put quotes around"),
     ],
 )
 def test_a_faulty_file_is_named_and_nothing_is_written(text, words, by_type, typed, cli):
