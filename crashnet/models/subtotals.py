@@ -91,6 +91,8 @@ class Subtotals:
         known = [header_key(each) for each in self.names]
         if header_key(name) not in known:
             hint = nearest(name, self.names)
+            if not self.types:
+                hint += " For a crash type, train the model with data.types."
             raise CrashnetError(f'The model has no {" or ".join(self.kinds)} "{name}". {hint}')
         return known.index(header_key(name))
 

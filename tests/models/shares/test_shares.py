@@ -123,6 +123,8 @@ def test_one_level_is_explained_and_exported(severe, tmp_path):
     assert effect.low < effect.nb_ratio < effect.high
     with pytest.raises(CrashnetError, match='Did you mean "crashes_ka"'):
         crashnet.importance(model, severe, severity="crashes_k")
+    with pytest.raises(CrashnetError, match=r"train the model with data\.types"):
+        crashnet.screen(model, severe, types="crashes_wet")
 
 
 def test_local_models_updates_and_calibration(severe):
