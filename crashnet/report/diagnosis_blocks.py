@@ -80,7 +80,7 @@ def diagnosis_content(sites: ListedSites, diagnosis: Diagnosis) -> Content:
                 is_flagged, np.take(types, excess.argmax(axis=1)), ""
             ),
             "excess a year": np.where(is_flagged, excess.max(axis=1), np.nan),
-            "observed": diagnosis.column("observed_total")[:, 0],
+            "all crashes": diagnosis.column("observed_total")[:, 0].round(),
         }
     )
     return site_map_content(sites, rows, columns.iloc[rows], types, type_details(diagnosis, rows))

@@ -1,5 +1,7 @@
 """A back-test's table, plot and finding."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -95,7 +97,7 @@ def _plot(test: Backtest) -> Figure:
         axis.set(xlabel=f"top share of the {_whole(test)}", xlim=(0, most), ylim=(0, None))
         axis.xaxis.set_major_formatter(PercentFormatter(1, 0))
         axis.yaxis.set_major_formatter(PercentFormatter(1, 0))
-    axes[0].set_ylabel(f"share of later {test.earlier.measure.name}"[:48])
+    axes[0].set_ylabel(textwrap.fill(f"share of later {test.earlier.measure.name}", 30))
     axes[1].legend(loc="lower right")
     return figure
 

@@ -45,7 +45,7 @@ def details(
     lines = []
     for label, table in tables.items():
         values = [
-            numbers(table[name], 0 if form == "money" else 3) for name, form in columns.values()
+            numbers(table[name], 0 if form == "money" else 4) for name, form in columns.values()
         ]
         lines.append({"label": label, "values": values})
     forms = [form for _, form in columns.values()]
