@@ -105,11 +105,14 @@ def test_the_command_writes_what_the_function_returns(by_type, typed, cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("network", [Network(50, 3, rate=10), Network(150, 5, rate=30)])
-def test_false_flags_stay_within_the_level(network):
+@pytest.mark.parametrize(
+    ("network", "power"), [(Network(50, 3, rate=10), 0.25), (Network(150, 5, rate=30), 0.8)]
+)
+def test_false_flags_stay_within_the_level(network, power):
+    """`power` is against the binomial test, which finds more patterns among only 50 sites."""
     assert false_flags(network, Patterns(), 8)["false"] <= 0.125  # A flag in one run of eight.
     found = false_flags(network, Patterns(share=0.1), 8)
-    assert found["false"] <= 0.1 and found["true"] >= 0.4 * found["true_test"] > 0
+    assert found["false"] <= 0.1 and found["true"] >= power * found["true_test"] > 0
 
 
 @pytest.mark.slow
