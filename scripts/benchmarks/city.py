@@ -1,10 +1,10 @@
 """A high injury network for Albany beside the usual sliding window, and the join's speed."""
 
 import json
-import resource
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -162,10 +162,17 @@ def _scale() -> dict[str, float]:
         crashnet.join_coordinates, roads, crashes, street="name", road_class="class", **keys
     )
     seconds = timed(join)[0]
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    gigabytes = _peak_gigabytes()
     points = shapely.points(places)
     bare = timed(lambda: shapely.STRtree(lines).query_nearest(points, all_matches=False))[0]
     return {"lines": len(lines), "seconds": seconds, "bare": bare, "gigabytes": gigabytes}
+
+
+def _peak_gigabytes() -> float:
+    """Of this process alone. getrusage would include the peak of the one that started it."""
+    lines = Path("/proc/self/status").read_text("utf-8").splitlines()
+    peak = next(line for line in lines if line.startswith("VmHWM:"))
+    return int(peak.split()[1]) / 1e6
 
 
 if __name__ == "__main__":
