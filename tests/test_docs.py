@@ -73,6 +73,8 @@ def test_the_files_that_developers_are_sent_to_exist(name):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        if target.startswith("https://"):
+            continue  # Tests use no outside network.
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
