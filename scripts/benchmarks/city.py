@@ -1,10 +1,7 @@
 """A high injury network for Albany beside the usual sliding window, and the join's speed."""
 
 import json
-import subprocess
-import sys
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,8 +19,8 @@ from crashnet.files.geometry import (
 from crashnet.safety.screening.backtest import share_in_top
 from crashnet.tables.roles import METRES
 from crashnet.tables.routes import numbered_repeats
+from scripts.benchmarks.memory import run_module
 from scripts.benchmarks.sets import deviance, timed
-from scripts.pages import ROOT
 
 SHARES, FIRST_LATER_YEAR = (0.05, 0.1, 0.25), 2019
 LEVELS = [f"crashes_{level}" for level in "KABCO"]
@@ -53,7 +50,7 @@ def measure() -> dict[str, Any]:
     hybrid = crashnet.fit(past, **PLAIN, **GUIDE)
     ours = [crashnet.forecast(fitted, later, past) for fitted in (model, hybrid)]
     # In a process of its own, so that the peak memory is its own.
-    scale = subprocess.check_output([sys.executable, "-m", "scripts.benchmarks.city"], cwd=ROOT)
+    scale, gigabytes = run_module("scripts.benchmarks.city")
     return {
         "deviance": [
             deviance(later["crashes"].to_numpy(), forecast["expected"].to_numpy())
@@ -61,7 +58,7 @@ def measure() -> dict[str, Any]:
         ],
         "later": later[KAB].sum().sum(),
         "found": _found(model, past, later, crashes),
-        "scale": json.loads(scale),
+        "scale": json.loads(scale) | {"gigabytes": gigabytes},
     }
 
 
@@ -162,17 +159,9 @@ def _scale() -> dict[str, float]:
         crashnet.join_coordinates, roads, crashes, street="name", road_class="class", **keys
     )
     seconds = timed(join)[0]
-    gigabytes = _peak_gigabytes()
     points = shapely.points(places)
     bare = timed(lambda: shapely.STRtree(lines).query_nearest(points, all_matches=False))[0]
-    return {"lines": len(lines), "seconds": seconds, "bare": bare, "gigabytes": gigabytes}
-
-
-def _peak_gigabytes() -> float:
-    """Of this process alone. getrusage would include the peak of the one that started it."""
-    lines = Path("/proc/self/status").read_text("utf-8").splitlines()
-    peak = next(line for line in lines if line.startswith("VmHWM:"))
-    return int(peak.split()[1]) / 1e6
+    return {"lines": len(lines), "seconds": seconds, "bare": bare}
 
 
 if __name__ == "__main__":

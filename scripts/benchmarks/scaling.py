@@ -1,9 +1,5 @@
 """The whole train command on wa_hsis, and on ten copies of it."""
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,12 +8,8 @@ import pandas as pd
 
 from crashnet.data.sources import load_dataset
 from crashnet.settings import preset
+from scripts.benchmarks.memory import run_module
 from scripts.benchmarks.sets import timed
-
-# A small parent, because a child's peak memory starts from its parent's.
-RUNNER = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def measure() -> dict[str, Any]:
@@ -33,7 +25,5 @@ def _train(frame: pd.DataFrame, copies: int, folder: Path) -> dict[str, float]:
             path, mode="a", header=not copy, index=False
         )
     arguments = ["train", "data=wa_hsis", f"data.path={path}", f"out={folder / str(copies)}"]
-    command = [sys.executable, "-c", RUNNER, sys.executable, "-m", "crashnet", *arguments]
-    seconds, peak = timed(lambda: json.loads(subprocess.check_output(command)))
-    per_unit = 1 if os.uname().sysname == "Darwin" else 1024
-    return {"rows": len(frame) * copies, "seconds": seconds, "gigabytes": peak * per_unit / 1e9}
+    seconds, (_, gigabytes) = timed(lambda: run_module("crashnet", *arguments))
+    return {"rows": len(frame) * copies, "seconds": seconds, "gigabytes": gigabytes}
