@@ -93,3 +93,10 @@ def test_a_users_own_details_are_saved_with_the_model(roads, tmp_path):
     model.details["checked"] = "2024"
     model.save(tmp_path / "m")
     assert crashnet.load(tmp_path / "m").details["checked"] == "2024"
+
+
+def test_a_released_run_with_worded_levels_predicts_as_it_did(cli):
+    folder = ROOT / "tests/fixtures/format3_released/worded"
+    cli("predict", f"run={folder / 'run'}", f"input={folder / 'rows.csv'}", "output=p.csv")
+    wanted = pd.read_csv(folder / "expected.csv")
+    np.testing.assert_allclose(pd.read_csv("p.csv")[wanted.columns], wanted, 1e-8)

@@ -1,7 +1,8 @@
-# The names that commits 0bc4e6e and f2a416f offered. Add a later release's; never remove one.
+# The names that commits 0bc4e6e, f2a416f and 59892de offered. Add a later release's; never remove one.
 names: [CrashnetError, CrashnetWarning, Model, before_after, calibrate, elasticities, evaluate, export,
   fit, forecast, importance, join_mileposts, load, read_table, rules, screen, simulate, update, what_if,
-  CrashRegressor, join_coordinates, public_files, write_table]
+  CrashRegressor, join_coordinates, public_files, write_table, CountClassifier, CountModule, CrashDataModule,
+  DeepBeliefNetwork, ShallowMLP, appraise, compare, diagnose]
 calls:
   before_after: [model, before, after]
   calibrate: [model, frame]
@@ -27,16 +28,20 @@ calls:
   public_files: [name]
   write_table: [frame, path]
   Model.to_torch: [self]
+  appraise: [model, frame, treatments]
+  compare: [frame, models]
+  diagnose: [model, frame]
 presets:
   data: [calmich_intersections, file, michigan_segments, montana_segments, signal_before_after, sim_abdulhafedh,
     sim_cansiz, sim_cansiz1, sim_cansiz2, sim_cansiz3, sim_chang, sim_intersections, sim_pan_colorado,
     sim_pan_global, sim_pan_local, sim_pan_ontario, sim_pan_wa_rural_multi, sim_pan_wa_rural_two,
     sim_pan_wa_urban_multi, sim_pan_wa_urban_two, sim_roads, sim_zeng, three_states, wa_hsis, washington_275,
-    washington_roads, sim_severity]
+    washington_roads, sim_severity, sim_abdulhafedh_classes, sim_types]
   model: [bayesian_ann, bayesian_ann_pan, best_count, constant, dbn, dbn_pan, dbn_pan_global, hsm_rural_two_lane,
     hybrid, mlp, mlp_cansiz, mlp_zeng, nb, nb_pan, poisson, pruned, pruned_zeng, published, regression,
-    rules, rules_zeng, softmax, softmax_abdulhafedh, softmax_chang, zinb, zip, custom, random_parameters]
-  split: [holdout, kfold, none, temporal, blocks]
+    rules, rules_zeng, softmax, softmax_abdulhafedh, softmax_chang, zinb, zip, custom, random_parameters,
+    spline]
+  split: [holdout, kfold, none, temporal, blocks, column]
   trainer: [auto, cpu, ddp, gpu]
   experiment: [abdulhafedh2016, cansiz2011, chang2005, global_spf, pan2017_global, pan2017_local,
     pan2017_sequential, quickstart, washington_roads, zeng2016]
@@ -49,20 +54,21 @@ preset_keys:
   model=dbn: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start, optimizer,
     learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction, regulariser,
     decay, scaling, log_exposure, missing, family, head, pretrain_epochs, pretrain_rate, pretrain_batch_size,
-    cd_steps, noise, members, lr_schedule]
+    cd_steps, noise, members, lr_schedule, log_linear, drop_first, curvature_rows]
   model=hybrid: [local, min_level_rows, family, hidden, folds, partitions, members_per_fold, bins,
     monotone, anchor_penalty, dispersion_weighting, column_dropout, learning_rate, weight_decay, batch_size,
     average, epochs, patience, lr_schedule]
   model=mlp: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start, optimizer,
     learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction, regulariser,
     decay, scaling, log_exposure, missing, family, head, prune, prune_margin, rules, particles, swarm_iterations,
-    polish, members, lr_schedule, max_rules]
+    polish, members, lr_schedule, max_rules, log_linear, drop_first, curvature_rows]
   model=published: [family, intercept, volume_powers, alpha]
   model=regression: [local, min_level_rows, family, distribution, dispersion, dispersion_columns,
     inflation_columns, exposure, drop_correlated, backward, standard_errors]
   model=softmax: [local, min_level_rows, hidden, hidden_choices, choice_folds, activation, start,
     optimizer, learning_rate, batch_size, average, epochs, patience, tolerance, validation_fraction,
-    regulariser, decay, scaling, log_exposure, missing, family, top_class, loss, members, lr_schedule]
+    regulariser, decay, scaling, log_exposure, missing, family, top_class, loss, members, lr_schedule,
+    log_linear, drop_first]
   split=holdout: [kind, test_fraction]
   split=kfold: [kind, folds]
   split=none: [kind]
@@ -77,6 +83,8 @@ preset_keys:
   model=random_parameters: [local, min_level_rows, family, distribution, random_columns, correlated,
     points]
   split=blocks: [kind, folds, miles]
+  model=spline: [local, min_level_rows, family, intervals, smoothing, ridge, dispersion_weighting]
+  split=column: [kind, column]
 command_keys:
   train: [compare, data.begin, data.categorical, data.constants, data.count, data.decimal, data.delimiter,
     data.duration, data.encoding, data.end, data.group, data.header_row, data.length, data.length_offset,
@@ -88,34 +96,39 @@ command_keys:
     model.min_level_rows, model.monotone, model.partitions, model.patience, model.weight_decay, name,
     out, overwrite, repeats, seed, show, split.kind, split.test_fraction, trainer.accelerator, trainer.checkpoint_seconds,
     trainer.devices, trainer.threads, callbacks, data.context, data.mileposts, data.severity, logger,
-    model.lr_schedule, refit, trainer.gradient_clip_algorithm, trainer.gradient_clip_val, trainer.max_time]
+    model.lr_schedule, refit, trainer.gradient_clip_algorithm, trainer.gradient_clip_val, trainer.max_time,
+    cross_validate, data.refit, data.types, data_sha256, note]
   predict: [data.path, history, history_duration, input, interval, method, output, overwrite, published,
     run, inventory, network, with_context, yearly_noise]
   screen: [by, data.path, input, method, output, overwrite, per_length, per_year, percentiles, published,
     report, route, run, step, top, window, backtest, corridors, costs, inventory, label, min_length,
-    network, severity, tiles, yearly_noise]
+    network, severity, tiles, yearly_noise, tiles_credit, types]
   evaluate: [data.path, input, out, output, overwrite, published, run, show, inventory, network]
   explain: [data.path, input, out, overwrite, published, refits, rows, run, seed, what_if.column,
-    what_if.from, what_if.to, inventory, network, severity]
-  export: [data.path, format, group, output, overwrite, published, run, network, severity]
+    what_if.from, what_if.to, inventory, network, severity, types]
+  export: [data.path, format, group, output, overwrite, published, run, network, severity, types]
   update: [data.path, input, out, overwrite, run, seed, settings, show, test_fraction, trainer.accelerator,
     trainer.checkpoint_seconds, trainer.devices, trainer.threads, callbacks, logger, network, trainer.gradient_clip_algorithm,
     trainer.gradient_clip_val, trainer.max_time]
   tune: [compare, data.path, group_is_input, later_groups, name, out, overwrite, repeats, search.sampler,
     search.space, seed, show, split.kind, split.test_fraction, trainer.accelerator, trainer.checkpoint_seconds,
     trainer.devices, trainer.threads, trials, callbacks, logger, refit, trainer.gradient_clip_algorithm,
-    trainer.gradient_clip_val, trainer.max_time]
+    trainer.gradient_clip_val, trainer.max_time, cross_validate, data_sha256, note]
   calibrate: [data.path, input, method, out, overwrite, published, refit_dispersion, run, seed, show,
     inventory, network]
   before-after: [after, after_duration, before, before_duration, data.path, level, output, overwrite,
-    published, run, inventory, network, reference, severity]
+    published, run, inventory, network, reference, severity, input, installed, report, types]
   prepare: [begin, crash_route, crash_year, crashes, data.path, end, inventory, milepost, output,
     overwrite, route, severity, unmatched, year, years, crash_filter, crash_id, crash_layer, crash_street,
     crs, cut, date_format, intersections, inventory_crs, junction_merge, junction_within, layer, layer_begin,
     layer_end, layer_levels, layer_route, layers, length_unit, level, road_class, segment_filter,
-    severity_levels, street, volume, within, x, y]
+    severity_levels, street, volume, within, x, y, crash_types, most_at_point, volume_per_side]
   inspect: [data.path, input, output, overwrite, other]
   simulate: [data.path, output, overwrite, seed, town]
+  diagnose: [corridors, costs, data.path, false_discovery_rate, input, inventory, label, method, min_length,
+    network, output, overwrite, published, report, run, severity, tiles, tiles_credit, types]
+  appraise: [budget, budget_for, costs, data.path, discount_rate, input, inventory, label, method,
+    min_length, network, output, overwrite, period, published, report, run, tiles, tiles_credit, treatments]
 details:
   nb: [coefficients.estimate, coefficients.high, coefficients.low, coefficients.p, coefficients.part,
     coefficients.std_error, coefficients.term, coefficients.z, correlated, distribution, notes, overdispersion.p,
@@ -195,7 +208,8 @@ results:
   screen: [site, AADT "2-way", length, years, observed, predicted, weight, expected, expected_sd,
     excess, p_excess, loss_level, score, rank, flag]
   before_after: [cmf, std_error, low, high, expected_without, expected_variance, sites, observed_before,
-    observed_after, years_before, years_after, trend, years_covered]
+    observed_after, years_before, years_after, trend, years_covered, trend_before, trend_before_p,
+    quotable]
   before_after rows: [empirical_bayes, naive, textbook]
   importance: [column, percent]
   elasticities: [column, change, kind, value]
@@ -204,7 +218,7 @@ results:
   rules.rules: [rule, rows, observed, predicted, condition, formula, sites]
   what_if: [column, before, after, ratio, low, high, caveat, model_ratio, nb_ratio, nb_low, nb_high]
   model.roles: [count, volume, length, length_offset, length_unit, duration, site, year, group, route,
-    begin, end, numeric, categorical, context, severity]
+    begin, end, numeric, categorical, context, severity, types]
   simulate: [site, year, aadt, length, shoulder, curvature, terrain, route, begin, end, crashes, true_mean]
 files:
   calibrated/predictions.csv: [site, year, aadt, length, shoulder, curvature, terrain, route, begin,
@@ -436,27 +450,28 @@ files:
 keywords:
   before_after: [model, before, after, reference, level, severity, before_duration, after_duration,
     inventory, count, volume, length, length_unit, duration, site, year, group, route, begin, end,
-    numeric, categorical, length_offset, context]
+    numeric, categorical, length_offset, context, installed, types]
   calibrate: [model, frame, method, refit_dispersion, inventory, count, volume, length, length_unit,
     duration, site, year, group, route, begin, end, numeric, categorical, length_offset, context,
-    severity]
-  elasticities: [model, frame, severity]
+    severity, types]
+  elasticities: [model, frame, severity, types]
   evaluate: [model, frame, inventory, count, volume, length, length_unit, duration, site, year, group,
-    route, begin, end, numeric, categorical, length_offset, context, severity]
-  export: [model, path, format, group, severity, overwrite]
+    route, begin, end, numeric, categorical, length_offset, context, severity, types]
+  export: [model, path, format, group, severity, overwrite, types]
   fit: [frame, count, severity, volume, length, length_unit, length_offset, duration, site, year,
     group, route, begin, end, numeric, categorical, context, missing_codes, inventory, model, network,
-    seed, trainer, callbacks, logger, settings]
+    seed, trainer, callbacks, logger, settings, types]
   forecast: [model, frame, history, method, interval, history_duration, yearly_noise, inventory, count,
     volume, length, length_unit, duration, site, year, group, route, begin, end, numeric, categorical,
-    length_offset, context, severity]
-  importance: [model, frame, severity]
+    length_offset, context, severity, types]
+  importance: [model, frame, severity, types]
   join_coordinates: [inventory, crashes, x, y, crs, inventory_crs, street, crash_street, road_class,
     cut, within, length_unit, intersections, junction_within, junction_merge, volume, level, years,
-    crash_year, date_format, crash_id, severity, severity_levels, crash_filter, segment_filter]
+    crash_year, date_format, crash_id, severity, severity_levels, crash_filter, segment_filter, volume_per_side,
+    most_at_point, crash_types]
   join_mileposts: [inventory, crashes, route, begin, end, milepost, year, years, crash_route, crash_year,
     date_format, crash_id, severity, severity_levels, crash_filter, segment_filter, layers, layer_route,
-    layer_begin, layer_end, layer_levels]
+    layer_begin, layer_end, layer_levels, crash_types]
   load: [path, network]
   public_files: [name, pattern]
   read_table: [path, columns, encoding, delimiter, decimal, mileposts, header_row, sheet, missing_codes,
@@ -464,19 +479,20 @@ keywords:
   rules: [model, frame]
   screen: [model, frame, method, by, severity, costs, backtest, per_length, per_year, percentiles,
     window, step, corridors, label, min_length, yearly_noise, inventory, count, volume, length, length_unit,
-    duration, site, year, group, route, begin, end, numeric, categorical, length_offset, context]
+    duration, site, year, group, route, begin, end, numeric, categorical, length_offset, context,
+    types]
   simulate: [name, sites, seed]
   update: [model, frame, numeric, categorical, network, seed, trainer, callbacks, logger, settings]
-  what_if: [model, frame, column, before, after, refits, severity]
+  what_if: [model, frame, column, before, after, refits, severity, types]
   write_table: [frame, path, overwrite]
   Model.predict: [self, frame, inventory]
   Model.predict_table: [self, frame, interval, inventory, with_context]
   Model.predict_classes: [self, frame, top, inventory]
   Model.save: [self, path, overwrite]
-  Model.to_torch: [self]
+  Model.to_torch: [self, dtype]
   CrashRegressor: [count, severity, volume, length, length_unit, length_offset, duration, site, year,
     group, route, begin, end, numeric, categorical, context, missing_codes, inventory, model, network,
-    seed, trainer, callbacks, logger, settings]
+    seed, trainer, callbacks, logger, settings, types]
   settings: [local, min_level_rows, distribution, dispersion, dispersion_columns, inflation_columns,
     exposure, drop_correlated, backward, standard_errors, random_columns, correlated, points, members,
     hidden, learning_rate, lr_schedule, batch_size, average, epochs, patience, folds, partitions,
@@ -485,7 +501,16 @@ keywords:
     decay, scaling, log_exposure, missing, head, log_linear, prune, prune_margin, rules, max_rules,
     particles, swarm_iterations, polish, top_class, loss, pretrain_epochs, pretrain_rate, pretrain_batch_size,
     cd_steps, noise, intercept, multiplier, volume_powers, volume_limits, length_power, alpha, alpha_per_length,
-    years, coefficients, levels]
+    years, coefficients, levels, intervals, smoothing, ridge, drop_first, curvature_rows]
+  appraise: [model, frame, treatments, costs, discount_rate, period, budget, budget_for, min_length,
+    method, label, inventory, count, volume, length, length_unit, duration, site, year, group, route,
+    begin, end, numeric, categorical, length_offset, context, severity, types]
+  compare: [frame, models, split, count, severity, types, volume, length, length_unit, length_offset,
+    duration, site, year, group, route, begin, end, numeric, categorical, context, missing_codes,
+    inventory, repeats, seed, trainer]
+  diagnose: [model, frame, false_discovery_rate, method, label, corridors, min_length, severity, types,
+    costs, inventory, count, volume, length, length_unit, duration, site, year, group, route, begin,
+    end, numeric, categorical, length_offset, context]
 files_of_maps_and_severity:
   by_cost.csv: [site, route, begin, end, aadt, length, years, observed, predicted, weight, expected,
     expected_sd, excess, p_excess, loss_level, score, rank, observed_crashes_ka, predicted_crashes_ka,
