@@ -1,4 +1,4 @@
-"""Writes that either happen whole or not at all."""
+"""Writes that either happen whole or not at all, and that replace nothing unasked."""
 
 import dataclasses
 import json
@@ -6,17 +6,59 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import filelock
 
 from crashnet.errors import CrashnetError
 
+# Moving files into place takes far less than this.
+LOCK_SECONDS = 30
 
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
+
+class _Guard(NamedTuple):
+    """`claimed` has what was at each output's path when the command began."""
+
+    inputs: list[Path]
+    claimed: dict[Path, tuple[int, ...] | None]
+
+
+_guard: ContextVar[_Guard | None] = ContextVar("guard", default=None)
+_drafts: ContextVar[dict[Path, Path] | None] = ContextVar("drafts", default=None)
+
+
+@contextmanager
+def guarding(inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """For one command: no output replaces one of its `inputs`, or what another has just written."""
+    token = _guard.set(_Guard(list(inputs), {}))
+    try:
+        yield
+    finally:
+        _guard.reset(token)
+
+
+def claim(path: Path, overwrite: bool) -> None:
+    """Checks an output before the work."""
+    guard = _guard.get()
+    if guard and path.exists() and any(map(path.samefile, guard.inputs)):
+        raise CrashnetError(
+            f"{path} exists already, and is an input of this command. An input is never replaced: "
+            "choose another name."
+        )
+    state = _state(path)
+    if state and not overwrite:
         raise CrashnetError(f"{path} exists already. Choose another name, or add overwrite=true.")
+    if guard:
+        guard.claimed[path] = state
+
+
+def _state(path: Path) -> tuple[int, ...] | None:
+    found = path.stat() if path.exists() else None
+    return found and (found.st_ino, found.st_size, found.st_mtime_ns)
 
 
 def remove(path: Path) -> None:
@@ -27,18 +69,39 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
+def together() -> Iterator[None]:
+    """The files that are written within take their places at the end: all of them, or none."""
+    drafts: dict[Path, Path] = {}
+    token = _drafts.set(drafts)
+    try:
+        yield
+        _put_in_place(drafts)
+    finally:
+        _drafts.reset(token)
+        for scratch in drafts.values():
+            remove(scratch)
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yields a scratch path for a file or folder, which takes the place of `path` on success."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise CrashnetError(f"Cannot write {path}: it is a device or a pipe. Name a file.")
     scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
-    try:
+    with _writing(path), ExitStack() as stack:
+        if _drafts.get() is None:
+            stack.enter_context(together())
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            _replace(scratch, path)
-        finally:
-            remove(scratch)
+        drafts = _drafts.get()
+        assert drafts is not None
+        drafts[path] = scratch
+        yield scratch
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise CrashnetError(
             f"Cannot write {path}: {error.strerror or error}. Check the free disk space and the "
@@ -46,14 +109,49 @@ def atomic(path: Path) -> Iterator[Path]:
         ) from error
 
 
-def _replace(scratch: Path, path: Path) -> None:
-    if scratch.is_dir() and path.is_dir():
-        old = scratch.with_name(scratch.name + ".old")
-        move_all([(path, old), (scratch, path)])
+def _put_in_place(drafts: Mapping[Path, Path]) -> None:
+    guard = _guard.get()
+    claimed = guard.claimed if guard else {}
+    with ExitStack() as locks:
+        for path in sorted(drafts.keys() & claimed.keys()):
+            with _writing(path):
+                locks.enter_context(_locked(path))
+            if _state(path) != claimed.pop(path):
+                raise CrashnetError(
+                    f"Another command has written {path} in the meantime, so this one writes "
+                    "nothing. Choose another name."
+                )
+        _replace(drafts)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    file = path.with_name(f".{path.name}.lock")
+    try:
+        with filelock.FileLock(file, timeout=LOCK_SECONDS):
+            yield
+    finally:
+        with suppress(OSError):
+            file.unlink()
+
+
+def _replace(drafts: Mapping[Path, Path]) -> None:
+    """The last file replaces its old one in one step, and the others' wait aside until it has."""
+    moves, old = [], []
+    for number, (path, scratch) in enumerate(drafts.items(), 1):
+        if path.exists() and (number < len(drafts) or scratch.is_dir()):
+            old.append(scratch.with_name(scratch.name + ".old"))
+            moves.append((path, old[-1]))
+        moves.append((scratch, path))
+    try:
+        move_all(moves)
+    except OSError as error:
+        held = next(path for path, new in drafts.items() if error.filename in (str(path), str(new)))
+        with _writing(held):
+            raise
+    for path in old:
         with suppress(OSError):  # The new one is in place, whatever holds the old.
-            remove(old)
-    else:
-        scratch.replace(path)
+            remove(path)
 
 
 def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
@@ -61,7 +159,7 @@ def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
-            source.rename(target)
+            (source.replace if target.is_file() else source.rename)(target)
             done.append((source, target))
     except BaseException as error:
         for source, target in reversed(done):

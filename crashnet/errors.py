@@ -28,6 +28,16 @@ class Diverged(CrashnetError):
         )
 
 
+class Stopped(CrashnetError):
+    """A library has failed while it ran a user's network, with no fault seen in the user's code."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """torch raises a RuntimeError for that, on a CPU as on a GPU."""
+    said = re.search("out of memory|can't allocate memory|not enough memory", str(error))
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and bool(said))
+
+
 class CrashnetWarning(UserWarning):
     """A result stands, but the user should know something about it."""
 

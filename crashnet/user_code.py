@@ -7,6 +7,7 @@ import hashlib
 import importlib
 import importlib.util
 import inspect
+import signal
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, Stopped, is_out_of_memory
 
 # FOLDER is that of the YAML file, where a module is looked for first.
 TARGET, FOLDER = "_target_", "_folder_"
@@ -72,20 +73,30 @@ def source_of(spec: Mapping[str, Any]) -> bytes:
 
 @contextmanager
 def user_code_errors(name: str, passes_on: type[Exception] = CrashnetError) -> Iterator[None]:
-    """Turns a fault in the user's code into an error that names its file and line."""
+    """Turns a fault in the user's code into an error that names its file and line.
+
+    Memory can run out, and a scheduler's signal can arrive, while any code runs. Those pass on.
+    """
+    handlers = _signal_handlers()
     try:
         yield
     except (CrashnetError, passes_on):
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        users_frames = [frame for frame in frames if is_users_file(frame.filename)]
-        where = (
-            f" in {users_frames[-1].filename}, line {users_frames[-1].lineno}"
-            if users_frames
-            else ""
-        )
-        raise CrashnetError(f"{name} fails{where}: {type(error).__name__}: {error}") from error
+        frames = list(traceback.walk_tb(error.__traceback__))
+        handlers |= _signal_handlers()
+        if is_out_of_memory(error) or any(frame.f_code in handlers for frame, _ in frames):
+            raise
+        reason = f"{type(error).__name__}: {error}"
+        for frame, line in reversed(frames):
+            if is_users_file(file := frame.f_code.co_filename):
+                raise CrashnetError(f"{name} fails in {file}, line {line}: {reason}") from error
+        raise Stopped(f"{name} fails within a library: {reason}") from error
+
+
+def _signal_handlers() -> set[object]:
+    """The code of each."""
+    return {getattr(signal.getsignal(each), "__code__", None) for each in signal.valid_signals()}
 
 
 def is_users_file(path: str) -> bool:

@@ -34,7 +34,8 @@ def elasticities(
 
     Returns:
         A row per number, with the % change in crashes for a 1% rise, and per level or indicator,
-        with the share of crashes that would not be there without it.
+        with the share of crashes that would not be there without it. For a logarithm the rise
+        is in what it is the logarithm of, and for a number that can be negative it is by 1.
 
     Examples:
         >>> crashnet.elasticities(model, roads).set_index("column")["value"].gt(0).to_dict()
@@ -155,5 +156,7 @@ def export(
     """
     path = Path(path)
     chosen = formats.format_named(format or path.suffix)
-    disk.refuse_existing(path, overwrite)
-    formats.export(model_of_subtotals(model, chosen_names(severity, types)), path, chosen, group)
+    model = model_of_subtotals(model, chosen_names(severity, types))
+    with disk.guarding():
+        disk.claim(path, overwrite)
+        formats.export(model, path, chosen, group)

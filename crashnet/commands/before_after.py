@@ -72,11 +72,12 @@ def run(raw: RawConfig) -> None:
     if study.cautions:
         blocks.append(Block("Before you quote it", note="\n".join(study.cautions)))
     simulated = model.simulated or is_simulated(before)
-    if output:
-        _write_estimates(study, output)
-    if report:
-        sections = {"The treatment's effect": [*blocks, *warning_blocks()]}
-        write_page(report, "Before-after study", lead, sections, simulated)
+    with disk.together():
+        if output:
+            _write_estimates(study, output)
+        if report:
+            sections = {"The treatment's effect": [*blocks, *warning_blocks()]}
+            write_page(report, "Before-after study", lead, sections, simulated)
     terminal.show(blocks)
     terminal.conclude(lead, simulated)
     if not study.faults:

@@ -11,7 +11,7 @@ from typing import Any
 import crashnet
 from crashnet.commands.shell.messages import plain_warnings
 from crashnet.commands.shell.usage import COMMANDS, help_for, overview
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, is_out_of_memory, nearest
 
 RESUMABLE = ("train", "tune", "update")
 
@@ -42,10 +42,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         _run(command, arguments)
-    except (CrashnetError, OSError, MemoryError) as error:
-        if os.environ.get("CRASHNET_DEBUG"):
+    except Exception as error:
+        is_plain = isinstance(error, CrashnetError | OSError) or is_out_of_memory(error)
+        if os.environ.get("CRASHNET_DEBUG") or not is_plain:
             raise
-        reason = str(error) or "out of memory. Use fewer rows or a smaller model."
+        reason = str(error) or type(error).__name__
+        if is_out_of_memory(error):
+            reason = f"out of memory. Use fewer rows or a smaller model. {error}".strip()
         print(f"Error: {reason}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
@@ -56,9 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, arguments: list[str]) -> None:
-    from crashnet import progress
+    from crashnet import disk, progress
     from crashnet.commands.shell.arguments import parse
     from crashnet.commands.shell.composing import compose
+    from crashnet.commands.shell.own_inputs import input_files
     from crashnet.settings import as_yaml
 
     if command not in COMMANDS:
@@ -72,7 +76,7 @@ def _run(command: str, arguments: list[str]) -> None:
             importlib.import_module("crashnet.commands.sweep").run(request)
         else:
             raw = compose(request)
-            with progress.shown():
+            with progress.shown(), disk.guarding(input_files(raw, request.overrides)):
                 importlib.import_module(f"crashnet.commands.{request.module}").run(raw)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from crashnet import progress
+from crashnet import disk, progress
 from crashnet.api.diagnosing import diagnosis_table, run_diagnosis
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.map_pages import MapConfig, listed_sites, locations_of
@@ -23,7 +23,7 @@ def run(raw: RawConfig) -> None:
     lead = diagnosis_blocks.finding(diagnosis, "corridors" if found.screening.spans else "sites")
     summary, locations = diagnosis_blocks.summary_block(diagnosis), locations_of(found)
     simulated = model.involves_simulation(found.table)
-    with progress.bar("Writing the table and the page"):
+    with progress.bar("Writing the table and the page"), disk.together():
         write_table(diagnosis_table(found, diagnosis), output)
         content = diagnosis_blocks.diagnosis_content(listed_sites(found), diagnosis)
         largest = diagnosis_blocks.top_patterns(diagnosis, locations, SHOWN_ON_PAGE)

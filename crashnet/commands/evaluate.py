@@ -52,19 +52,20 @@ def run(raw: RawConfig) -> None:
     headline, simulated = _headline(comparison, trained), model.involves_simulation(table)
 
     accuracy, data = comparison_blocks(comparison), data_blocks(table) + results.warning_blocks()
-    if output and output.suffix.lower() in typeset.ENDINGS:
-        typeset.write(main_tables(comparison), output, simulated, headline)
-    elif output:
-        disk.write_json(output, results.metrics_of(comparison, simulated))
-    if folder:
-        disk.write_json(folder / "metrics.json", results.metrics_of(comparison, simulated))
-        sections = {
-            "How accurate it is": accuracy,
-            "The data": data,
-            "Where it fits and where not": fit_blocks(comparison),
-        }
-        title = f"{model.name} on {Path(table.origin.name).name}"
-        write_page(folder / "report.html", title, headline, sections, simulated)
+    with disk.together():
+        if output and output.suffix.lower() in typeset.ENDINGS:
+            typeset.write(main_tables(comparison), output, simulated, headline)
+        elif output:
+            disk.write_json(output, results.metrics_of(comparison, simulated))
+        if folder:
+            disk.write_json(folder / "metrics.json", results.metrics_of(comparison, simulated))
+            sections = {
+                "How accurate it is": accuracy,
+                "The data": data,
+                "Where it fits and where not": fit_blocks(comparison),
+            }
+            title = f"{model.name} on {Path(table.origin.name).name}"
+            write_page(folder / "report.html", title, headline, sections, simulated)
     results.show(cfg.show, accuracy + data, headline, simulated)
 
 

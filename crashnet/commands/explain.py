@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from crashnet import disk
 from crashnet.api.frames import for_subtotals, rows_with_all_roles
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.configs import SubtotalConfig
@@ -82,15 +83,16 @@ def run(raw: RawConfig) -> None:
         answered = [Block("What if", note=str(answer), key="what_if")]
     if has_rules(model):
         tables["rules"] = extract_rules(model, table).rules
-    for name, content in tables.items():
-        write_table(content, folder / f"{name}.csv")
     lead = (
         f"How {model.name}'s {model.roles.count or 'crashes'} respond to each column, "
         f"over {len(sample):,} rows of {table.origin.name}."
     )
     sections = {"Effects": answered + effects, "Rules": rules}
     simulated = model.involves_simulation(table)
-    write_page(folder / PAGE, f"Explanation of {model.name}", lead, sections, simulated)
+    with disk.together():
+        for name, content in tables.items():
+            write_table(content, folder / f"{name}.csv")
+        write_page(folder / PAGE, f"Explanation of {model.name}", lead, sections, simulated)
     terminal.show(block for block in [*effects, *rules, *answered] if block.key)
     if simulated:
         print(f"\n{SIMULATED}", end="")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from crashnet import progress
+from crashnet import disk, progress
 from crashnet.api.ranking import Ranking, rank
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.inputs import training_rows
@@ -47,7 +47,7 @@ def run(raw: RawConfig) -> None:
     screening, table = found.screening, found.table
     lead, simulated = _lead(found, settings, model), model.involves_simulation(table)
     tested = backtest_blocks(found.test) if found.test else []
-    with progress.bar("Writing the list and the page"):
+    with progress.bar("Writing the list and the page"), disk.together():
         diagnosis = diagnose(model, screening) if table.roles.types else None
         content = explorer_content(listed_sites(found), settings, table, cfg.route, diagnosis)
         explorer = cfg.map_block(content, found)

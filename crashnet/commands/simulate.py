@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from crashnet import disk
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.configs import DataConfig, required
 from crashnet.data.simulation import TOWN, simulate
@@ -39,6 +40,7 @@ def run(raw: RawConfig) -> None:
 def _write_town(cfg: Config) -> None:
     folder = required("output", cfg.output)
     roads, crashes = (cfg.writable("output", folder / n) for n in ("roads.gpkg", "crashes.csv"))
-    for name, path in zip(TOWN, (roads, crashes), strict=True):
-        write_table(simulate(name, sites=cfg.source.sites, seed=cfg.seed), path)
+    with disk.together():
+        for name, path in zip(TOWN, (roads, crashes), strict=True):
+            write_table(simulate(name, sites=cfg.source.sites, seed=cfg.seed), path)
     print(f"Wrote a simulated town: {roads} and {crashes}.")

@@ -48,12 +48,14 @@ def require_shapes(frame: pd.DataFrame, path: Path) -> None:
 
 
 def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """GeoJSON holds one layer, and its standard asks for longitude and latitude."""
+    """A GeoPackage keeps its other layers. GeoJSON holds one, in longitude and latitude."""
     import pyogrio
 
     # GDAL takes some marks in a path for parts of an address, so it writes elsewhere first.
     with tempfile.TemporaryDirectory() as folder, disk.atomic(path) as scratch:
         draft = Path(folder, f"layer{path.suffix.lower()}")
+        if draft.suffix == ".gpkg" and path.is_file():
+            _copy_closed(path, draft)
         for name, frame in layers.items():
             require_shapes(frame, path)
             try:
@@ -61,6 +63,17 @@ def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
             except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
                 raise CrashnetError(f"Cannot write {path}: {error}") from error
         shutil.copyfile(draft, scratch)
+
+
+def _copy_closed(path: Path, copy: Path) -> None:
+    """While a GIS has a GeoPackage open, its latest changes are in a journal beside it."""
+    journal = path.with_name(f"{path.name}-wal")
+    if journal.is_file() and journal.stat().st_size:
+        raise CrashnetError(
+            f"Cannot write {path}: another program has it open, and its changes would be lost. "
+            "Close it there, or choose another name."
+        )
+    shutil.copyfile(path, copy)
 
 
 def _write(frame: pd.DataFrame, path: Path, name: str) -> None:

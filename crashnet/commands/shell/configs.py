@@ -46,7 +46,7 @@ class DataConfig:
         path = required(key, path)
         if path.is_dir():
             raise CrashnetError(f"{path} is a folder. Give {key} the name of a file.")
-        disk.refuse_existing(path, self.overwrite)
+        disk.claim(path, self.overwrite)
         return path
 
     def page_path(self, report: Path | None, output: Path | None) -> Path:
@@ -68,7 +68,7 @@ class DataConfig:
                 f"{folder} is a run, which has files of its own. Choose another out."
             )
         for name in names:
-            disk.refuse_existing(folder / name, self.overwrite)
+            disk.claim(folder / name, self.overwrite)
         return folder
 
 

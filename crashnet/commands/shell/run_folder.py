@@ -15,7 +15,8 @@ import filelock
 from crashnet import disk, user_code
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.configs import RunConfig, TrainingConfig
-from crashnet.errors import CrashnetError
+from crashnet.commands.shell.own_inputs import input_files
+from crashnet.errors import CrashnetError, Stopped
 from crashnet.evaluation.external_models import COLUMN
 from crashnet.explain.formats import FORMATS
 from crashnet.families.registry import LOCAL
@@ -122,10 +123,13 @@ def claim_run_folder(
     """`raw` is all that the run was started with; only the same config may resume it."""
     identity = fingerprint(raw, data_sha256)
     final = cfg.out or _unfinished_run(identity) or new_name(name)
+    _refuse_own_inputs(final, raw)
     _finish_broken_swap(final)
-    path = _working_folder(final, identity, cfg.overwrite)
-    resumes = _is_unfinished(path, identity)
+    _working_folder(final, identity, cfg.overwrite)
     with _locked(final):
+        # Again, since another process may have written the folder before this one had the lock.
+        path = _working_folder(final, identity, cfg.overwrite)
+        resumes = _is_unfinished(path, identity)
         try:
             if resumes:
                 print(f"Resuming {final} from its checkpoints.")
@@ -138,10 +142,21 @@ def claim_run_folder(
                 _swap_in(path, final)
             disk.remove(path / CHECKPOINTS)
         except CrashnetError as error:
-            # A wrong setting must not block the corrected command; a full disk can be resumed.
-            if not resumes and not isinstance(error.__cause__, OSError):
+            # A wrong setting must not block the corrected command. After a full disk, or another
+            # fault from outside, the same command can resume.
+            has_trained = isinstance(error, Stopped) and any((path / CHECKPOINTS).rglob("*.ckpt"))
+            if not (resumes or has_trained or isinstance(error.__cause__, OSError)):
                 _clear(path)
             raise
+
+
+def _refuse_own_inputs(folder: Path, raw: RawConfig) -> None:
+    for path in input_files(raw):
+        if any(path.resolve().is_relative_to((folder / name).resolve()) for name in RUN_ENTRIES):
+            raise CrashnetError(
+                f"{path} is an input of this command, and a new run in {folder} would replace it. "
+                "Choose another out."
+            )
 
 
 def _unfinished_run(identity: str) -> Path | None:
