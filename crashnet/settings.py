@@ -193,20 +193,25 @@ def preset_names(group: str) -> list[str]:
 
 def is_yaml(name: str) -> bool:
     """Whether it names a user's own file rather than a preset."""
-    return name.endswith((".yaml", ".yml"))
+    return name.lower().endswith((".yaml", ".yml"))
 
 
-def preset(group: str, name: str) -> dict[str, Any]:
-    """conf/GROUP/NAME.yaml, or the user's own .yaml file, laid over the presets it names."""
+def preset(
+    group: str, name: str, read: Callable[[Path], dict[str, Any]] = read_yaml
+) -> dict[str, Any]:
+    """conf/GROUP/NAME.yaml, or the user's own .yaml file, laid over the presets it names.
+
+    `read` reads the user's file.
+    """
     is_file = is_yaml(name)
     path = Path(name) if is_file else CONF / group / f"{name}.yaml"
     if not is_file and not path.is_file():
         raise CrashnetError(f'There is no {group} "{name}". {nearest(name, preset_names(group))}')
-    content = read_yaml(path) if is_file else copy.deepcopy(_read_preset(path))
+    content = read(path) if is_file else copy.deepcopy(_read_preset(path))
     values: dict[str, Any] = {}
     for base in content.pop("defaults", []):
         if base != "_self_":
-            values |= preset(group, str(base))
+            values |= preset(group, str(base), read)
     if is_file:
         user_code.record_folder(content, path.parent)
     if is_file and group == "model":

@@ -53,6 +53,7 @@ class Origin:
 
     `codes` has the number behind each label of a labelled column, and `merged` the first row of
     each column that had merged cells. `text` names the columns that the file declares to be text.
+    A sample holds `one_in` so many of the file's rows.
     """
 
     name: str = "the table"
@@ -65,6 +66,7 @@ class Origin:
     codes: dict[str, dict[str, float]] = field(default_factory=dict)
     merged: dict[str, int] = field(default_factory=dict)
     text: tuple[str, ...] = ()
+    one_in: int = 1
 
     def row(self, label: Any) -> Any:
         return int(label) + self.first_row if isinstance(label, int | np.integer) else label

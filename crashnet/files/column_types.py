@@ -11,6 +11,7 @@ from crashnet.files.cells import FLAGS, PLAIN_NUMBER, Origin, distinct, to_label
 
 # From here on, a float or a spreadsheet loses digits of a whole number.
 LONG_ID = 10**15
+ID_WORDS = re.compile(r"(^|[^a-z])(id|no|key)$|code|route|section|site|segment$", re.IGNORECASE)
 
 
 def typed(values: pd.Series, origin: Origin) -> Any:
@@ -57,6 +58,12 @@ def with_text_declared(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     frame.attrs["origin"] = frame.attrs.get("origin", {}) | {"text": tuple(names)}
     return frame
+
+
+def may_be_id(values: pd.Series, origin: Origin) -> bool:
+    """Whether it is text that its file declares to be so, or that is named like an id."""
+    is_named_so = values.name in origin.text or ID_WORDS.search(str(values.name).strip())
+    return values.dtype.kind == "O" and bool(is_named_so)
 
 
 def spells_a_number_twice(values: pd.Series) -> bool:

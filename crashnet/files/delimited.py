@@ -1,6 +1,7 @@
 """CSV and TSV in any common encoding, read as text so that every cell stays as typed."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -15,6 +16,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from crashnet.errors import CrashnetError, warn
+from crashnet.files import sampling
 from crashnet.files.layout import HEADER_SEARCH_ROWS, check_shape, find_header, names_found
 
 SAMPLE_BYTES = 1 << 21
@@ -38,6 +40,7 @@ def read_delimited(
     encoding: str | None,
     delimiter: str | None,
     header_row: int | None,
+    most_rows: int | None,
 ) -> tuple[pd.DataFrame, int, str]:
     """The cells under the header, the header's row number, and the delimiter."""
     encoding = encoding or _detect_encoding(path, wanted)
@@ -69,7 +72,16 @@ def read_delimited(
         raise CrashnetError(f"{path} has no header at row {header + 1}. Check the file.")
     names = top[header]
     check_shape(path, lines - 1, len(names))
-    return _read_body(path, encoding, delimiter, names, header + 1), header + 1, delimiter
+    with path.open(encoding=encoding) as file:
+        if (step := sampling.step_for(lines - header - 1, most_rows)) > 1:
+            with contextlib.suppress(CrashnetError):  # The whole file has the fault's true row.
+                blocks = io.StringIO("".join(sampling.blocks_of_lines(file, step)))
+                frame = _read_body(path, blocks, delimiter, names, header + 1)
+                frame.index = sampling.positions(header + 1 + len(frame), step)[header + 1 :]
+                frame.index -= header + 1
+                return sampling.marked(frame, step), header + 1, delimiter
+            file.seek(0)
+        return _read_body(path, file, delimiter, names, header + 1), header + 1, delimiter
 
 
 def _usual_width(sample: str, delimiter: str | None) -> int:
@@ -83,37 +95,36 @@ def _usual_width(sample: str, delimiter: str | None) -> int:
 
 
 def _read_body(
-    path: Path, encoding: str, delimiter: str, names: list[str], skip: int
+    path: Path, file: TextIO, delimiter: str, names: list[str], skip: int
 ) -> pd.DataFrame:
-    with path.open(encoding=encoding) as file:
-        rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
-        next(itertools.islice(rows, skip - 1, None))
-        width = len(names)
-        if not _is_regular(file, delimiter, width):
-            file.seek(0)
-            next(itertools.islice(rows, skip - 1, None))
-            width = _check_widths(rows, len(names), path, skip + 1)
+    rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    next(itertools.islice(rows, skip - 1, None))
+    width = len(names)
+    if not _is_regular(file, delimiter, width):
         file.seek(0)
         next(itertools.islice(rows, skip - 1, None))
-        try:
-            chunks = pd.read_csv(
-                file,
-                sep=delimiter,
-                names=range(width),
-                index_col=False,
-                dtype=object,  # "category" would turn 001 into 1.
-                chunksize=max(1, CHUNK_CELLS // width),
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-            blocks = (chunk.to_numpy(dtype=object, na_value="") for chunk in chunks)
-            parts = [[_categorical(cells) for cells in block.T[: len(names)]] for block in blocks]
-        except pd.errors.ParserError as error:
-            raise CrashnetError(
-                f"{path}: {str(error).strip()} (counted from the header). Close or remove the "
-                "stray quotation mark."
-            ) from error
+        width = _check_widths(rows, len(names), path, skip + 1)
+    file.seek(0)
+    next(itertools.islice(rows, skip - 1, None))
+    try:
+        chunks = pd.read_csv(
+            file,
+            sep=delimiter,
+            names=range(width),
+            index_col=False,
+            dtype=object,  # "category" would turn 001 into 1.
+            chunksize=max(1, CHUNK_CELLS // width),
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+        blocks = (chunk.to_numpy(dtype=object, na_value="") for chunk in chunks)
+        parts = [[_categorical(cells) for cells in block.T[: len(names)]] for block in blocks]
+    except pd.errors.ParserError as error:
+        raise CrashnetError(
+            f"{path}: {str(error).strip()} (counted from the header). Close or remove the "
+            "stray quotation mark."
+        ) from error
     columns = [union_categoricals(pieces) for pieces in zip(*parts, strict=True)]
     return pd.DataFrame(dict(enumerate(columns or [[]] * len(names)))).set_axis(names, axis=1)
 

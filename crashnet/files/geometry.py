@@ -17,6 +17,11 @@ _SRID = r"^\s*SRID=(\d+);"
 _WKT = re.compile(
     rf"(?:{_SRID})?\s*(?:MULTI)?(?:POINT|LINESTRING)[ ZM]*(?:\(|EMPTY)", re.IGNORECASE
 )
+_PAIR = re.compile(
+    r"(?:^|[(\[])\s*([+-]?\d{1,3}\.\d+)°?\s*[,; ]\s*([+-]?\d{1,3}\.\d+)°?\s*[)\]]?\s*$"
+)
+# Between these lie the world's roads.
+LATITUDES = (-60, 72)
 
 
 def shapes_of(frame: pd.DataFrame) -> np.ndarray | None:
@@ -67,7 +72,7 @@ def with_shapes_from_text(frame: pd.DataFrame) -> pd.DataFrame:
     """With the first column of well-known text (WKT) as its geometry, if it has such a column.
 
     WKT names its system only in PostGIS's form, SRID=4326;POINT(...). Without that, numbers in the
-    range of degrees are taken for longitude and latitude.
+    range of degrees are taken for longitude and latitude. Failing WKT, a column of pairs serves.
     """
     import shapely
 
@@ -87,6 +92,33 @@ def with_shapes_from_text(frame: pd.DataFrame) -> pd.DataFrame:
         if crs is None and in_degrees.all(axis=1).sum() > len(in_degrees) / 2:
             crs = DEGREES
         return with_shapes(frame.iloc[:, np.arange(frame.shape[1]) != position], shapes, crs)
+    return _with_points_from_pairs(frame)
+
+
+def _with_points_from_pairs(frame: pd.DataFrame) -> pd.DataFrame:
+    """Open data portals write "(43.08, -87.04)", at times after an address. The latitude is first,
+    unless the column's name says otherwise or no road lies at such a latitude."""
+    import shapely
+
+    for name, values in frame.items():
+        filled = (
+            []
+            if values.dtype.kind != "O"
+            else list(filter(None, map(str, values.head(1000).dropna())))
+        )
+        found = [match for text in filled if (match := _PAIR.search(text[-80:]))]
+        is_precise = [len(match[1].partition(".")[2]) >= 3 for match in found]
+        if 2 * sum(is_precise) <= len(filled):
+            continue
+        pairs = (
+            values.astype(object).astype(str).str.extract(_PAIR).to_numpy(float, na_value=np.nan)
+        )
+        is_lon_first = re.search("(lon|lng).*lat", str(name), re.IGNORECASE)
+        if not is_lon_first and LATITUDES[0] < np.nanmedian(pairs[:, 0]) < LATITUDES[1]:
+            pairs = pairs[:, ::-1]
+        points = shapely.points(pairs)
+        points[np.isnan(pairs).any(axis=1)] = None
+        return with_shapes(frame, points, DEGREES)
     return frame
 
 

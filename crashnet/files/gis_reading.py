@@ -14,6 +14,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from crashnet.files import sampling
 from crashnet.files.column_types import LONG_ID
 from crashnet.files.geometry import shapes_from_wkb, with_shapes
 from crashnet.files.layout import check_shape, choose_sheet
@@ -21,6 +22,7 @@ from crashnet.files.layout import check_shape, choose_sheet
 LAYERED = (".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gdb")
 # GDAL would refuse large features, and take text such as "10-05-12" for a date.
 GDAL_OPTIONS = {"OGR_GEOJSON_MAX_OBJ_SIZE": "0", "OGR_GEOJSON_DATE_AS_STRING": "YES"}
+ADDRESS_MARKS = re.compile("[!;?#]")
 # QGIS keeps its styles in a table of that name.
 QGIS_STYLES = "layer_styles"
 # GDAL gives every KML layer these columns, which say how to draw it.
@@ -51,7 +53,7 @@ def has_geometry(path: Path) -> bool:
 
 
 def read_layer(
-    path: Path, wanted: Sequence[str], sheet: str | None, geometry: bool
+    path: Path, wanted: Sequence[str], sheet: str | None, geometry: bool, most: int | None
 ) -> pd.DataFrame:
     if path.suffix.lower() == ".gpkg":
         with closing(sqlite3.connect(read_only_address(path.resolve()), uri=True)) as database:
@@ -65,21 +67,30 @@ def read_layer(
         path, {name: [columns] for name, columns in layer_columns(path).items()}, wanted, sheet
     )
     with _for_gdal(path) as source:
-        frame = _features(path, source, layer, geometry)
+        frame = _features(path, source, layer, geometry, most)
     if path.suffix.lower() == ".kml":
         empty = [name for name in ("timestamp", "begin", "end") if _is_empty(frame, name)]
         frame = frame.drop(columns=[*KML_STYLE, *empty], errors="ignore")
     return frame
 
 
-def _features(path: Path, source: Path | bytes, layer: str, geometry: bool) -> pd.DataFrame:
+def _features(
+    path: Path, source: Path, layer: str, geometry: bool, most: int | None
+) -> pd.DataFrame:
     """Columns and shapes come from one query, since two queries may give rows in two orders."""
     import pyogrio
 
     info = pyogrio.read_info(source, layer=layer)
     check_shape(path, info["features"], len(info["fields"]))
+    step, key = sampling.step_for(info["features"], most), info["fid_column"]
+    where = f'"{key or "FID"}" % {step * sampling.BLOCK} < {sampling.BLOCK}' if step > 1 else None
     meta, ids, wkb, columns = pyogrio.raw.read(
-        source, layer=layer, read_geometry=geometry, return_fids=True, datetime_as_string=True
+        source,
+        layer=layer,
+        where=where,
+        read_geometry=geometry,
+        return_fids=True,
+        datetime_as_string=True,
     )
     table = dict(zip(meta["fields"], columns, strict=True))
     for name, declared in zip(meta["fields"], meta["dtypes"], strict=True):
@@ -87,16 +98,15 @@ def _features(path: Path, source: Path | bytes, layer: str, geometry: bool) -> p
         is_rounded = declared == "int64" and table[name].dtype.kind == "f"
         if is_rounded and (np.abs(table[name]) >= LONG_ID).any():
             table[name] = _as_text(source, layer, name, ids)
-    key = info["fid_column"]
     if key and key != "fid" and key not in table:  # A user's own id may be the layer's key.
         table = {key: ids} | table
     frame = with_shapes(pd.DataFrame(table, index=range(len(ids))), *_shapes(wkb, meta))
     if path.suffix.lower() == ".gpkg":  # An index on a column may have ordered the rows.
         frame = frame.iloc[np.argsort(ids, kind="stable")]
-    return frame
+    return sampling.marked(frame, step)
 
 
-def _as_text(source: Path | bytes, layer: str, column: str, ids: np.ndarray) -> np.ndarray:
+def _as_text(source: Path, layer: str, column: str, ids: np.ndarray) -> np.ndarray:
     import pyogrio
 
     column, layer = (name.replace("\\", "\\\\").replace('"', '\\"') for name in (column, layer))
@@ -152,16 +162,19 @@ def _database_table(
 
 
 @contextmanager
-def _for_gdal(path: Path) -> Iterator[Path | bytes]:
+def _for_gdal(path: Path) -> Iterator[Path]:
     """pyogrio takes some marks in a path for parts of an address, so it gets a copy instead."""
     import pyogrio
 
     pyogrio.set_gdal_config_options(GDAL_OPTIONS)
     with warnings.catch_warnings(action="ignore"):
-        if not re.search(r"[!;?#]", str(path.resolve())):
+        if not ADDRESS_MARKS.search(str(path.resolve())):
             yield path.resolve()
-        elif path.is_file():
-            yield path.read_bytes()
-        else:
-            with tempfile.TemporaryDirectory() as folder:
-                yield Path(shutil.copytree(path, Path(folder, "copy.gdb")))
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            is_shapefile = path.suffix.lower() in (".shp", ".dbf")
+            for file in path.parent.iterdir() if is_shapefile else [path]:
+                if file.stem == path.stem:
+                    copy = shutil.copytree if file.is_dir() else shutil.copyfile
+                    copy(file, Path(folder, ADDRESS_MARKS.sub("_", file.name)))
+            yield Path(folder, ADDRESS_MARKS.sub("_", path.name))

@@ -31,6 +31,8 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"((grand|overall) |sub-?)?totals?\s*:?|sum\s*:?", re.IGNORECASE)
+# The sheet that a workbook of results has beside its table.
+ASSUMPTIONS = "assumptions"
 # Longer text is no name or label, and would make these patterns slow.
 LONGEST_NAME = 200
 _LETTER = re.compile("[a-zA-Z]")
@@ -251,6 +253,10 @@ def choose_sheet(
         for name, rows in filled.items()
     }
     best = [name for name, score in scores.items() if score == max(scores.values())]
+    # What crashnet writes is a layer with its file's name, or a sheet beside its assumptions.
+    if path.suffix.lower() == ".gpkg" and path.stem in best:
+        return path.stem
+    best = [name for name in best if name != ASSUMPTIONS] or best
     if len(best) > 1:
         raise CrashnetError(
             f"{path}: the table could be any of {listed(best, 20)}. Choose one with "

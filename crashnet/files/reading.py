@@ -19,6 +19,7 @@ from crashnet.files import (
     cells,
     column_types,
     gis_reading,
+    sampling,
     shapefiles,
     spreadsheets,
     statistics_packages,
@@ -39,7 +40,6 @@ from crashnet.settings import Count, build_given, suggests_keywords
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000
-ID_WORDS = re.compile(r"(^|[^a-z])(id|no|key)$|code|route|section|site|segment$", re.IGNORECASE)
 _MARKS: dict[str, DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -126,8 +126,8 @@ def with_types(frame: pd.DataFrame, keep_ids: bool = False) -> pd.DataFrame:
     origin = cells.origin_of(frame)
 
     def typed(values: pd.Series) -> Any:
-        may_be_id = values.name in origin.text or ID_WORDS.search(str(values.name))
-        if keep_ids and may_be_id and column_types.spells_a_number_twice(values):
+        is_id = keep_ids and column_types.may_be_id(values, origin)
+        if is_id and column_types.spells_a_number_twice(values):
             return column_types.as_text(values, origin)
         return column_types.typed(values, origin)
 
@@ -160,9 +160,16 @@ def layers_matching(path: Path, pattern: str) -> list[str]:
 
 
 def read_cells(
-    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool = False
+    path: Path,
+    wanted: Sequence[str],
+    options: ReadOptions,
+    geometry: bool = False,
+    most_rows: int | None = None,
 ) -> pd.DataFrame:
-    """The table with every cell as typed. Its index plus `Origin.first_row` is the file's row."""
+    """The table with every cell as typed. Its index plus `Origin.first_row` is the file's row.
+
+    A file with more than `most_rows` gives a sample of about that many.
+    """
     is_geodatabase = path.is_dir() and path.suffix.lower() == ".gdb"
     if path.is_dir() and not is_geodatabase:
         raise CrashnetError(f"{path} is a folder. Name a file in it, or a pattern of files.")
@@ -172,8 +179,10 @@ def read_cells(
         raise CrashnetError(f"There is no file {path}. {hint}")
     limits.require(path.stat().st_size, limits.FILE_BYTES, f"{path}, bytes", "Split the file.")
     raw, header_row, default_mark = _read_file_or_archive(
-        path, [*wanted, *options.rename], options, geometry
+        path, [*wanted, *options.rename], options, geometry, most_rows
     )
+    if cells.origin_of(raw).one_in == 1:
+        raw = sampling.sampled(raw, most_rows)
     if geometry and shapes_of(raw) is None:
         raw = with_shapes_from_text(raw)
     shapes, crs, raw = shapes_of(raw), crs_of(raw), without_shapes(raw)
@@ -253,16 +262,20 @@ def with_renames_and_constants(frame: pd.DataFrame, options: ReadOptions) -> pd.
 
 
 def _read_file_or_archive(
-    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool, most: int | None
 ) -> RawTable:
     """Unpacks a zip file first, and turns a library's exception into advice."""
     try:
         if path.suffix.lower() not in archives.ENDINGS:
-            return _read_unpacked_file(path, wanted, options, geometry)
+            return _read_unpacked_file(path, wanted, options, geometry, most)
         with tempfile.TemporaryDirectory() as folder:
             member = archives.unpacked_table(path, Path(folder), wanted, options.sheet)
             return _read_unpacked_file(
-                member.path, wanted, dataclasses.replace(options, sheet=member.sheet), geometry
+                member.path,
+                wanted,
+                dataclasses.replace(options, sheet=member.sheet),
+                geometry,
+                most,
             )
     except CrashnetError:
         raise
@@ -278,42 +291,44 @@ def _read_file_or_archive(
 
 
 def _read_unpacked_file(
-    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool, most: int | None
 ) -> RawTable:
     if path.suffix.lower() in spreadsheets.ENDINGS:
         frame, row = spreadsheets.read_workbook(path, wanted, options.sheet, options.header_row)
         return RawTable(frame, row, ".")
-    frame = _read_by_ending(path, wanted, options, geometry)
+    frame = _read_by_ending(path, wanted, options, geometry, most)
     if frame is not None:
         check_shape(path, *frame.shape)
         if path.suffix.lower() != ".kml":  # KML writes its numbers as text too.
             frame = column_types.with_text_declared(frame)
         return RawTable(frame.reset_index(drop=True), header_row=0, decimal=".")
     frame, header_row, delimiter = read_delimited(
-        path, wanted, options.encoding, options.delimiter, options.header_row
+        path, wanted, options.encoding, options.delimiter, options.header_row, most
     )
     # Where commas part the cells, the decimal mark is a point unless the cells show otherwise.
     return RawTable(frame, header_row, "." if delimiter == "," else None)
 
 
 def _read_by_ending(
-    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool
+    path: Path, wanted: Sequence[str], options: ReadOptions, geometry: bool, most: int | None
 ) -> pd.DataFrame | None:
     """The formats that name their own columns, or None for any other. A new format goes here."""
     match path.suffix.lower():
         case ".rda" | ".rdata" | ".rds":
             return statistics_packages.read_r(path, wanted, options.sheet)
         case ".parquet" | ".pq" | ".geoparquet":
-            return statistics_packages.read_parquet(path, geometry)
+            return statistics_packages.read_parquet(path, geometry, most)
         case ".sav" | ".zsav" | ".por" | ".sas7bdat" | ".xpt":
             return statistics_packages.read_sas_or_spss(path)
         case ".dta":
             return statistics_packages.read_stata(path)
+        case ".dbf" | ".shp" if most and shapefiles.count_records(path) > most:
+            return gis_reading.read_layer(path, wanted, None, geometry, most)
         case ".dbf" | ".shp":
             table = shapefiles.read_dbf(path, options.encoding)
             return shapefiles.with_shapefile(table, path) if geometry else table
         case ending if ending in gis_reading.LAYERED:
-            return gis_reading.read_layer(path, wanted, options.sheet, geometry)
+            return gis_reading.read_layer(path, wanted, options.sheet, geometry, most)
     return None
 
 

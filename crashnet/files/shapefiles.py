@@ -22,6 +22,15 @@ def sidecar_file(path: Path, ending: str) -> Path | None:
     return next((file for file in path.parent.iterdir() if file.name.casefold() == name), None)
 
 
+def count_records(path: Path) -> int:
+    """As the DBF's header states them."""
+    table = sidecar_file(path, ".dbf")
+    if table is None:
+        return 0
+    with table.open("rb") as file:
+        return int.from_bytes(file.read(8)[4:], "little")
+
+
 def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
     from dbfread import DBF
 

@@ -1,5 +1,6 @@
 """Parquet files, and those of R, Stata, SAS and SPSS."""
 
+import itertools
 import json
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from crashnet.errors import CrashnetError, optional_import
+from crashnet.files import sampling
 from crashnet.files.cells import is_number, text_key
 from crashnet.files.column_types import without_rounding
 from crashnet.files.geometry import DEGREES, parse_crs, shapes_from_wkb, with_shapes
@@ -26,14 +28,19 @@ def read_r(path: Path, wanted: Sequence[str], sheet: str | None) -> pd.DataFrame
     return frames[choose_sheet(path, first_rows, wanted, sheet)]
 
 
-def read_parquet(path: Path, geometry: bool) -> pd.DataFrame:
-    optional_import("pyarrow", "formats")
+def read_parquet(path: Path, geometry: bool, most_rows: int | None) -> pd.DataFrame:
+    pyarrow = optional_import("pyarrow", "formats")
     from pyarrow import parquet
 
     with path.open("rb") as file:  # Given a path, Arrow would read it as an address.
         metadata = parquet.read_metadata(file)
         check_shape(path, metadata.num_rows, metadata.num_columns)
-        frame = parquet.read_table(file).to_pandas(integer_object_nulls=True)
+        if (step := sampling.step_for(metadata.num_rows, most_rows)) > 1:
+            blocks = parquet.ParquetFile(file).iter_batches(sampling.BLOCK)
+            table = pyarrow.Table.from_batches(itertools.islice(blocks, 0, None, step))
+        else:
+            table = parquet.read_table(file)
+        frame = sampling.marked(table.to_pandas(integer_object_nulls=True), step)
     frame = frame.reset_index(drop=frame.index.names == [None])
     for name in frame.columns[frame.dtypes == "object"]:
         frame[name] = without_rounding(frame[name])

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from crashnet.commands.shell.paths import matching_files, path_list
-from crashnet.commands.shell.quoting import QUOTING, as_list, as_mapping, items_of, unquoted
 from crashnet.errors import CrashnetError
+from crashnet.files.typed_lists import QUOTING, as_list, as_mapping, items_of, unquoted
 from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS
 
 TRAINING = ("train", "tune")
-_DATA_TEXT = "path count length duration year group route begin end sheet region road_class"
+_DATA_TEXT = "path count length year group route begin end sheet region road_class"
 _FILES = "run input output out history before after reference report unmatched network costs"
 _FILES += " treatments"
 _COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
@@ -26,6 +26,8 @@ _STREETS = (
 TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
 TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
 TEXT_KEYS |= {*f"{_STREETS} label tiles tiles_credit split.column note".split()}
+DURATIONS = {"data.duration", "before_duration", "after_duration", "history_duration"}
+TEXT_KEYS |= {"installed", "budget", *DURATIONS}
 LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
 LIST_KEYS |= {"data.severity", "data.types", "types"}
 LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
@@ -34,12 +36,13 @@ PATH_LIST_KEYS = {"inventory", "crashes", "layers", "other"}
 MAPPING_KEYS = {
     "data.rename",
     "data.constants",
+    "data.kabco",
     "severity_levels",
     "crash_types",
     "crash_filter",
     "segment_filter",
 }
-NUMBER_LIST_KEYS = {"years", "data.years", "percentiles"}
+NUMBER_LIST_KEYS = {"years", "data.years", "data.assumed_volume", "percentiles"}
 LITERAL_KEYS = TEXT_KEYS | LIST_KEYS | PATH_LIST_KEYS | MAPPING_KEYS
 
 
@@ -135,10 +138,6 @@ def _add_setting(request: Request, argument: str) -> None:
     name = key.lstrip("+")
     if name == "severity" and request.command != "prepare":  # There it is one column of codes.
         request.literals[name] = as_list(name, value)
-    elif name == "budget" and "," in value:
-        raise CrashnetError(
-            f"Write the budget without commas, as in budget={value.replace(',', '')}."
-        )
     elif name == "level" and request.command == "prepare":  # Elsewhere it is a number.
         request.literals[name] = _literal(name, value)
     elif name == "model" and request.command not in TRAINING:  # It can only be a published SPF.
@@ -186,6 +185,6 @@ def _literal(key: str, value: str) -> Any:
         return as_list(key, value)
     if key in MAPPING_KEYS:
         return as_mapping(key, value)
-    if key == "data.duration" and value.lstrip("-").replace(".", "", 1).isdigit():
+    if key in DURATIONS and value.lstrip("-").replace(".", "", 1).isdigit():
         return float(value)
     return None if value in ("null", "") else unquoted(value)

@@ -21,8 +21,8 @@ from yaml import YAMLError
 
 from crashnet.commands.shell import user_configs
 from crashnet.commands.shell.arguments import TRAINING, Request
-from crashnet.commands.shell.quoting import QUOTING
 from crashnet.errors import CrashnetError, nearest, warn
+from crashnet.files.typed_lists import QUOTING
 from crashnet.settings import CONF, escaped, preset, read_yaml
 from crashnet.training.trainer_settings import refuse_unsupported
 

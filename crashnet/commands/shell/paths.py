@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from crashnet.commands.shell.quoting import as_list
+from crashnet.files.typed_lists import as_list
 
 
 def matching_files(name: str) -> list[Path]:

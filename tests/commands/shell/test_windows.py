@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 import crashnet
 from crashnet.commands.shell import paths
 from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.quoting import QUOTING, command_line, setting
+from crashnet.commands.shell.quoting import command_line, setting
 from crashnet.commands.shell.usage import COMMANDS, help_for
+from crashnet.files.typed_lists import QUOTING
 from tests.cases import ROOT, SMALL, contents
 
 
