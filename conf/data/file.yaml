@@ -2,8 +2,11 @@
 path: null  # the file
 count: null  # the column of crash counts
 severity: []  # columns of counts that add up to the count, most severe first
+kabco: {}  # the KABCO letters of levels whose names do not tell them, as in {crashes_injury: abc}
 types: []  # columns of counts that are each a part of the count, and may overlap
 volume: []  # the column of traffic volume; for intersections, the major and the minor volume
+estimate_volume: blank  # which volumes are estimated, not left out: blank, blank_or_zero or never
+assumed_volume: []  # that of a site without any count; by default a typical counted one
 length: null  # the column of segment lengths
 length_offset: false  # true makes crashes proportional to length
 length_unit: null  # mi, km, m or ft

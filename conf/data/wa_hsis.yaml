@@ -3,6 +3,7 @@ defaults: [file, _self_]
 public: wa_hsis
 count: crashes
 volume: [aadt]
+estimate_volume: never  # Published SPFs are compared on these rows, and need a count.
 length: seg_lng
 length_unit: mi
 year: year

@@ -10,7 +10,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.api.frames import present_roles, rows_with_counts, with_arguments, with_duration
-from crashnet.api.keywords import CHOICES, SAME, Duration, Name, Names, Same, Unit
+from crashnet.api.keywords import CHOICES, SAME, Duration, Kabco, Name, Names, Same, Unit, Volumes
 from crashnet.api.ranking import rank
 from crashnet.api.studies import run_study
 from crashnet.files.writing import with_columns
@@ -23,6 +23,7 @@ from crashnet.safety import calibration
 from crashnet.safety.screening import ranking
 from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
 from crashnet.tables.derived_columns import require_ids
+from crashnet.tables.roles import EstimateVolume
 from crashnet.tables.year_checks import warn_of_blanks_since
 
 
@@ -52,6 +53,9 @@ def forecast(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
     severity: Names = SAME,
     types: Names = SAME,
 ) -> pd.DataFrame:
@@ -70,6 +74,7 @@ def forecast(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context, severity, types: Training has fixed these.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         `model.predict_table(frame)` plus `expected`, its uncertainty `expected_sd`, and
@@ -163,6 +168,9 @@ def screen(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
 ) -> pd.DataFrame:
     """Ranks sites by what treating them could save.
 
@@ -191,6 +199,7 @@ def screen(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context: Training has fixed these roles.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         One row per site, window or corridor, the first to look at first, with its geometry if
@@ -235,6 +244,9 @@ def calibrate(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
     severity: Names = SAME,
     types: Names = SAME,
 ) -> Model:
@@ -249,6 +261,7 @@ def calibrate(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context, severity, types: Training has fixed these.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         A new model. Its `details["calibration"]` has the factor and its variation, and
@@ -295,6 +308,9 @@ def before_after(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
 ) -> pd.DataFrame:
     """Estimates a treatment's crash modification factor (CMF).
 
@@ -315,6 +331,7 @@ def before_after(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context: Training has fixed these roles.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         Three estimates, each with `cmf`, `std_error`, `low` and `high`. "empirical_bayes" is the

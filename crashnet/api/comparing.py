@@ -21,7 +21,7 @@ from crashnet.evaluation.verdict import on_known_sites
 from crashnet.models.model import Model
 from crashnet.settings import Count, build, convert, field_names, preset, suggests_keywords
 from crashnet.tables.preparation import Dataset, training_table
-from crashnet.tables.roles import LengthUnit, Roles
+from crashnet.tables.roles import EstimateVolume, LengthUnit, Roles
 from crashnet.tables.splits import SplitSettings
 from crashnet.training.options import default_options
 from crashnet.user_code import is_estimator
@@ -50,6 +50,9 @@ def compare(
     numeric: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
     context: bool = False,
+    kabco: Mapping[str, str] | None = None,
+    estimate_volume: EstimateVolume = "blank",
+    assumed_volume: float | Sequence[float] = (),
     missing_codes: Sequence[object] = (),
     inventory: pd.DataFrame | None = None,
     repeats: int = 1,
@@ -65,6 +68,7 @@ def compare(
             your own, a scikit-learn regressor, or "column:NAME" for predictions made elsewhere.
         split: "kfold", "blocks", "holdout" or "temporal"; settings such as
             `{"kind": "kfold", "folds": 10}`; or "column:NAME" for folds of your own.
+        kabco, estimate_volume, assumed_volume: As for `fit`.
         count, severity, types, volume, length, length_unit, length_offset, duration: As for `fit`.
         site, year, group, route, begin, end, numeric, categorical, context: As for `fit`.
         missing_codes, inventory: As for `fit`.

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from crashnet.api.frames import with_arguments
-from crashnet.api.keywords import CHOICES, SAME, Duration, Name, Names, Same, Unit
+from crashnet.api.keywords import CHOICES, SAME, Duration, Kabco, Name, Names, Same, Unit, Volumes
 from crashnet.api.ranking import Ranking, named_screening, with_places
 from crashnet.errors import CrashnetError
 from crashnet.history.forecast import Method
@@ -16,6 +16,7 @@ from crashnet.models.subtotal_predictions import require_subtotal_counts
 from crashnet.safety.diagnosis import patterns
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import convert, suggests_keywords
+from crashnet.tables.roles import EstimateVolume
 
 # The keys of `screen` that decide which corridors are found.
 OF_CORRIDORS = ("corridors", "min_length", "severity", "types", "costs")
@@ -50,6 +51,9 @@ def diagnose(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
 ) -> pd.DataFrame:
     """Finds the crash types that are over-represented at each site, against similar sites.
 
@@ -64,6 +68,7 @@ def diagnose(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context: Training has fixed these roles.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         One row per site and `type`. The `flagged` ones come first, by their `excess_per_year`.

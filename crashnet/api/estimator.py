@@ -1,6 +1,6 @@
 """crashnet as a scikit-learn estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, Unpack
 
@@ -11,7 +11,7 @@ from crashnet.api import fitting
 from crashnet.api.keywords import ModelSettings, Network, Trainer
 from crashnet.errors import CrashnetError, optional_import
 from crashnet.settings import is_yaml, refuse_unknown
-from crashnet.tables.roles import LengthUnit
+from crashnet.tables.roles import EstimateVolume, LengthUnit
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -61,6 +61,9 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         numeric: str | Sequence[str] = (),
         categorical: str | Sequence[str] = (),
         context: bool = False,
+        kabco: Mapping[str, str] | None = None,
+        estimate_volume: EstimateVolume = "blank",
+        assumed_volume: float | Sequence[float] = (),
         missing_codes: Sequence[object] = (),
         inventory: pd.DataFrame | None = None,
         model: str | Path = "hybrid",

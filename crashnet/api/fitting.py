@@ -1,6 +1,6 @@
 """Fitting, updating and scoring a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -10,6 +10,7 @@ from crashnet.api.frames import rows_to_score, with_arguments
 from crashnet.api.keywords import (
     SAME,
     Duration,
+    Kabco,
     ModelSettings,
     Name,
     Names,
@@ -17,6 +18,7 @@ from crashnet.api.keywords import (
     Same,
     Trainer,
     Unit,
+    Volumes,
     roles_among,
 )
 from crashnet.errors import CrashnetError
@@ -32,7 +34,7 @@ from crashnet.models.regression import published
 from crashnet.settings import build, suggests_keywords
 from crashnet.tables.make_table import make_table
 from crashnet.tables.preparation import prepare_frame, training_table
-from crashnet.tables.roles import LengthUnit, Roles
+from crashnet.tables.roles import EstimateVolume, LengthUnit, Roles
 from crashnet.tables.year_checks import warn_of_flawed_years
 from crashnet.training.callbacks_and_loggers import CallbacksAndLoggers, instantiate_callbacks
 from crashnet.training.options import default_options
@@ -58,6 +60,9 @@ def fit(
     numeric: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
     context: bool = False,
+    kabco: Mapping[str, str] | None = None,
+    estimate_volume: EstimateVolume = "blank",
+    assumed_volume: float | Sequence[float] = (),
     missing_codes: Sequence[object] = (),
     inventory: pd.DataFrame | None = None,
     model: str | Path = "hybrid",
@@ -88,6 +93,10 @@ def fit(
         categorical: The columns of risk factors that are categories.
         context: Whether the model also sees each segment's surroundings. It needs `route`, `begin`
             and `end`, and `frame` must be the whole network unless `inventory` is.
+        kabco: The KABCO letters of levels whose names do not tell them, as {"injured": "abc"}.
+        estimate_volume: Which volumes are estimated and flagged, rather than left out: "blank",
+            "blank_or_zero" or "never".
+        assumed_volume: That of a site without a count in any year. By default a typical one.
         missing_codes: Values that mean missing, such as -99.
         inventory: The whole network, if `context` is set and `frame` is only a part of it.
         model: "hybrid", "nb", "spline", "mlp", "softmax", "dbn", another preset, or a .yaml file.
@@ -203,6 +212,9 @@ def evaluate(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
     severity: Names = SAME,
     types: Names = SAME,
 ) -> dict[str, float]:
@@ -215,6 +227,7 @@ def evaluate(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context, severity, types: Training has fixed these.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the

@@ -32,6 +32,8 @@ Name: TypeAlias = str | Same | None
 Names: TypeAlias = str | Sequence[str] | Same | None
 Unit: TypeAlias = LengthUnit | Same | None
 Duration: TypeAlias = float | str | Same | None
+Kabco: TypeAlias = Mapping[str, str] | Same | None
+Volumes: TypeAlias = float | Sequence[float] | Same | None
 Network: TypeAlias = Callable[..., Any] | str | Path | None
 Trainer: TypeAlias = str | Mapping[str, Any]
 
@@ -43,7 +45,8 @@ CHOICES = ("severity", "types")
 def roles_among(arguments: Mapping[str, Any], excluded: Sequence[str] = ()) -> dict[str, Any]:
     """The roles that a caller has set, from the `locals()` at a function's start."""
     names = [name for name in field_names(Roles) if name not in excluded]
-    return {name: arguments[name] for name in names if arguments[name] is not SAME}
+    given = {name: arguments[name] for name in names if arguments[name] is not SAME}
+    return {name: value for name, value in given.items() if name != "kabco" or value}
 
 
 class ModelSettings(TypedDict, total=False):

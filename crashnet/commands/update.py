@@ -33,6 +33,7 @@ from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.saved_rows import load_rows
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import factor_names
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 TRAINING_NOTE = (
@@ -115,7 +116,7 @@ def _new_roles(
         remedy = "if not, set data.length_unit"
         warn(f"The new region's lengths are taken to be in {old.length_unit}; {remedy}.")
     optional = set(named(*roles.numeric, *roles.categorical, old.group)) - set(added.inputs)
-    absent = cells.absent(frame, optional)
+    absent = cells.absent(frame, optional - set(factor_names(old)))
     if REGION in absent and not region:
         known = listed(earlier.labels(REGION).categories)
         raise CrashnetError(

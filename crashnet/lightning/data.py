@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, Self, TypedDict
 
@@ -21,12 +21,12 @@ from crashnet.lightning.batches import (
 from crashnet.models.context_selection import with_selected_context
 from crashnet.models.regression.base_regression import BaseRegression, fit_base_regression
 from crashnet.nn.layers import as_tensor
-from crashnet.settings import Seed, Share, build_from, convert
+from crashnet.settings import Seed, Share, build_from, build_given, convert
 from crashnet.tables.aggregation import EncodedRows, encode_rows
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.encoder_fitting import EncoderSettings, MissingRule, Scaling, fit_encoder
 from crashnet.tables.preparation import training_table
-from crashnet.tables.roles import LengthUnit, Roles
+from crashnet.tables.roles import EstimateVolume, LengthUnit, Roles
 from crashnet.tables.splits import NO_FOLD, site_holdout, validation_folds
 from crashnet.tables.table import Table
 from crashnet.training.settings import BatchSize
@@ -57,6 +57,7 @@ class CrashDataModule(pl.LightningDataModule):
             and the exposure, as for `crashnet.fit`.
         site, year, group, route, begin, end: Where and when a row is, as for `crashnet.fit`.
         numeric, categorical, context, missing_codes, inventory: The factors, as for `crashnet.fit`.
+        kabco, estimate_volume, assumed_volume: As for `crashnet.fit`.
         batch_size: The rows of a training step. "auto" grows with the table, and None is all rows.
             A module with a full-batch optimiser always gets all rows.
         validation_fraction: The share of the training sites that is held out for validation.
@@ -109,6 +110,9 @@ class CrashDataModule(pl.LightningDataModule):
         numeric: str | Sequence[str] = (),
         categorical: str | Sequence[str] = (),
         context: bool = False,
+        kabco: Mapping[str, str] | None = None,
+        estimate_volume: EstimateVolume = "blank",
+        assumed_volume: float | Sequence[float] = (),
         missing_codes: Sequence[object] = (),
         inventory: pd.DataFrame | None = None,
         batch_size: int | Literal["auto"] | None = "auto",
@@ -122,7 +126,7 @@ class CrashDataModule(pl.LightningDataModule):
     ) -> None:
         arguments = dict(locals())
         super().__init__()
-        roles, encoding = build_from(Roles, arguments), build_from(EncoderSettings, arguments)
+        roles, encoding = build_given(Roles, arguments), build_from(EncoderSettings, arguments)
         seed = convert(seed, Seed, "seed")
         dataset, table = training_table(frame, roles, missing_codes, inventory)
         test = None

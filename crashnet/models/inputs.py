@@ -8,9 +8,10 @@ import pandas as pd
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.models.base import BaseModel, M
-from crashnet.settings import build
+from crashnet.settings import build, convert
 from crashnet.tables.context.columns import Inventory, with_known_context
 from crashnet.tables.derived_columns import stack_years
+from crashnet.tables.kabco import Letters
 from crashnet.tables.make_table import make_table, require_frame
 from crashnet.tables.roles import METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.table import Table
@@ -19,7 +20,10 @@ from crashnet.tables.table import Table
 def with_roles(model: M, **changes: Any) -> M:
     """The same model for tables with other column names, durations or length units."""
     old = model.roles
+    corrected = convert(changes.pop("kabco", None) or {}, dict[str, Letters], "data.kabco")
+    changes["kabco"] = old.kabco | corrected
     new = build(Roles, dataclasses.asdict(old) | changes, "data.")
+    new.require_counts(corrected, old.kabco)
     _require_same_inputs(old, new)
     if old.duration is None and new.duration is not None and _has_rows_within_years(model):
         raise CrashnetError(
@@ -43,6 +47,17 @@ def with_roles(model: M, **changes: Any) -> M:
     names = dict(zip(old.exposure, new.exposure, strict=True))
     adapted = model.for_exposure_columns(names, new.length or "", factor)
     return dataclasses.replace(adapted, roles=roles, forecast_parameters=forecast_parameters)
+
+
+def with_assumed_volumes(model: M) -> M:
+    """To rank the sites without a count too, though training saw none: at its typical volumes."""
+    typical = {c.name: c.typical for c in model.columns if c.low}
+    if model.roles.assumed_volume or not set(model.roles.volume) <= set(typical):
+        return model
+    assumed = tuple(float(typical[name]) for name in model.roles.volume)
+    return dataclasses.replace(
+        model, roles=dataclasses.replace(model.roles, assumed_volume=assumed)
+    )
 
 
 def _has_rows_within_years(model: BaseModel) -> bool:
@@ -105,7 +120,7 @@ def model_table(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
             remedy = f'"data.constants={{{name}:NAME}}", with one of: {levels}'
         where = cells.origin_of(frame).name
         raise CrashnetError(f'{where} has no column "{name}". Add it, or set {remedy}.')
-    table = make_table(_with_known_levels(model, frame), roles, model.missing_codes)
+    table = make_table(_with_known_levels(model, frame), roles, model.missing_codes, model.roles)
     if model.known_roads is None:
         return table
     located = _located(model, frame, table)
@@ -125,7 +140,7 @@ def _located(model: BaseModel, frame: pd.DataFrame, typed: Table | None = None) 
     roles = dataclasses.replace(roles, site=roles.pool_columns)
     if typed is not None and set(roles.columns) <= set(typed.frame.columns):
         return Table(typed.frame, roles, typed.origin)
-    return make_table(frame, roles, model.missing_codes)
+    return make_table(frame, roles, model.missing_codes, model.roles)
 
 
 def _with_known_levels(model: BaseModel, frame: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ import crashnet
 from crashnet import disk
 from crashnet.errors import CrashnetError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -29,7 +29,7 @@ class Stored:
 
 def write_model(stored: Stored, path: Path, overwrite: bool) -> None:
     is_empty = path.is_dir() and not any(path.iterdir())
-    disk.refuse_existing(path, overwrite or is_empty)
+    disk.claim(path, overwrite or is_empty)
     if path.exists() and not is_empty and not (path / DESCRIPTION).is_file():
         raise CrashnetError(
             f"{path} is not a saved model, so it is not replaced. Use another name."

@@ -18,6 +18,7 @@ from crashnet.errors import CrashnetError, listed, nearest
 from crashnet.files.cells import header_key
 from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.settings import convert
+from crashnet.tables import kabco
 from crashnet.tables.roles import Roles
 
 LOGITS = "share_logits"
@@ -29,10 +30,12 @@ FEW_CRASHES = 30
 class Subtotals:
     levels: tuple[str, ...] = ()
     types: tuple[str, ...] = ()
+    # The KABCO letters of each level, or a blank.
+    letters: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, roles: Roles) -> "Subtotals":
-        return cls(roles.severity, roles.types)
+        return cls(roles.severity, roles.types, tuple(roles.level_letters.values()))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,24 +86,32 @@ class Subtotals:
         rarer = np.minimum(successes.sum(axis=0), (trials - successes).sum(axis=0))
         return (np.arange(self.steps) >= self.level_steps) & (rarer < FEW_CRASHES)
 
-    def position(self, name: str) -> int:
+    def positions(self, name: str) -> list[int]:
+        """Of the subtotal with that name, or else of the levels that letters such as KA name."""
         if not self.names:
             raise CrashnetError(
                 f'"{name}" needs a model that was trained with data.severity or data.types.'
             )
         known = [header_key(each) for each in self.names]
-        if header_key(name) not in known:
-            hint = nearest(name, self.names)
-            if not self.types:
-                hint += " For a crash type, train the model with data.types."
-            raise CrashnetError(f'The model has no {" or ".join(self.kinds)} "{name}". {hint}')
-        return known.index(header_key(name))
+        if header_key(name) in known:
+            return [known.index(header_key(name))]
+        wanted = set(kabco.letters_in_name(name))
+        found = [n for n, letters in enumerate(self.letters) if wanted & set(letters)]
+        if found and all(self.letters) and all(set(self.letters[n]) <= wanted for n in found):
+            return found
+        hint = nearest(name, self.names)
+        if found:
+            levels = kabco.described(dict(zip(self.levels, self.letters, strict=True)))
+            hint += f" Letters choose only whole levels: {levels}."
+        elif not self.types:
+            hint += " For a crash type, train the model with data.types."
+        raise CrashnetError(f'The model has no {" or ".join(self.kinds)} "{name}". {hint}')
 
     def weights(self, names: str | Sequence[str]) -> np.ndarray:
         """1 for each of these subtotals, and 0 for the others. Only levels can be added up."""
         weights = np.zeros(len(self.names))
         for name in convert(names, tuple[str, ...], "severity"):
-            weights[self.position(name)] = 1
+            weights[self.positions(name)] = 1
         if weights.sum() > 1 and weights[len(self.levels) :].any():
             raise CrashnetError(
                 f"{listed(self.chosen(weights))} cannot be taken together, since one crash can "

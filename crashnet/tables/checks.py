@@ -4,7 +4,7 @@ import numpy as np
 
 from crashnet.errors import listed
 from crashnet.files.cells import USUAL_MISSING_CODES
-from crashnet.tables.kabco import kabco_steps, level_name
+from crashnet.tables import kabco
 from crashnet.tables.leakage import (
     AGREEING_SHARE,
     leakage_warning,
@@ -13,6 +13,7 @@ from crashnet.tables.leakage import (
 )
 from crashnet.tables.roles import METRES
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import estimates_warning, factor_names
 
 # Enough rows to show any leak.
 SAMPLE_ROWS = 20_000
@@ -29,16 +30,18 @@ def table_warnings(table: Table) -> list[str]:
     parts = parts_of_count(sample)
     found = [
         _repeats(table),
+        estimates_warning(table),
         lost_zeros(table),
         _length_against_position(table),
         _length_hardly_varies(table),
         parts_warning(parts),
         _order_of_levels(table),
+        unreal_severity(table),
     ]
     found += [
         leakage_warning(sample, name)
         for name in (*roles.numeric, *roles.categorical)
-        if name not in parts
+        if name not in (*parts, *factor_names(roles))
     ]
     numbers = {name: table.numbers(name) for name in (*roles.exposure, *roles.numeric)}
     found += [missing_code_warning(name, values, table) for name, values in numbers.items()]
@@ -129,13 +132,18 @@ def _length_hardly_varies(table: Table) -> str | None:
 def _order_of_levels(table: Table) -> str | None:
     if not table.roles.levels:
         return None
-    steps = kabco_steps([level_name(name) for name in table.roles.levels])
+    letters = list(table.roles.level_letters.values())
     first, *_, last = (table.numbers(name).sum() for name in table.roles.levels)
-    if (steps != sorted(steps)) if steps else first > 2 * last:
+    if (letters != sorted(letters, key=kabco.rank)) if all(letters) else first > 2 * last:
         return (
             f"data.severity should begin with the most severe, but is {listed(table.roles.levels)}."
         )
     return None
+
+
+def unreal_severity(table: Table) -> str | None:
+    crashes = {name: np.nansum(table.numbers(name)) for name in table.roles.levels}
+    return kabco.share_warning(table.roles.level_letters, crashes) if crashes else None
 
 
 def missing_code_warning(name: str, values: np.ndarray, table: Table | None = None) -> str | None:

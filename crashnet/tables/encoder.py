@@ -13,6 +13,7 @@ from crashnet.errors import listed
 from crashnet.files.cells import USUAL_MISSING_CODES, match_levels
 from crashnet.tables.roles import CONTEXT
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import volume_flags
 
 NO_CONTEXT = "surroundings unknown"
 # A factor's effect goes on beyond its training range for this share of the range, and is then held.
@@ -188,6 +189,8 @@ class Encoder:
             flags[rows] = np.where(flags[rows] == "", text, flags[rows] + "; " + text)
 
         mark(self.lacks_context(table), NO_CONTEXT)
+        for rows, text in volume_flags(table):
+            mark(rows, text)
         for column in self.columns:
             if column.levels:
                 labels = table.labels(column.name)

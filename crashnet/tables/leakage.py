@@ -13,6 +13,8 @@ CRASH_WORDS = re.compile(
 )
 # No road feature follows the count this closely; fewer rows than that might by chance.
 LEAKING_CORRELATION, FEWEST_ROWS = 0.97, 20
+# A prediction that leaves less than this share of the Poisson noise has seen the counts.
+LEAST_NOISE = 0.4
 # Real files have odd rows, so a rule holds if this share of the rows follow it.
 AGREEING_SHARE = 0.8
 
@@ -98,3 +100,20 @@ def _marks_crashes(marked: np.ndarray, y: np.ndarray) -> bool:
     few_crashes = np.sum(y[marked] <= 1)
     chance = np.mean(y[y <= 1] == 1) ** few_crashes
     return bool(chance < 1e-5)
+
+
+def prediction_warning(table: Table, name: str, values: np.ndarray) -> str | None:
+    """Whether predictions know the count. Even the true means miss it by its Poisson noise."""
+    counts = table.counts
+    if len(counts) < FEWEST_ROWS or not np.ptp(counts):
+        return None
+    # Also where they are a multiple of the count, as a yearly mean is.
+    explained = np.corrcoef(counts, values)[0, 1] ** 2 if np.ptp(values) else 0.0
+    is_too_close = counts.var() * (1 - explained) < LEAST_NOISE * min(counts.mean(), counts.var())
+    if not (is_too_close or _marks_crashes(values > values.min(), counts)):
+        return None
+    return (
+        f'{table.origin.name}: column "{name}" follows the count more closely than any prediction '
+        "can, so it leaks the answer, and its scores mean nothing. Give predictions that were made "
+        "without each row's own crashes."
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.files import cells
+from crashnet.tables import volumes
 from crashnet.tables.derived_columns import with_derived_columns
 from crashnet.tables.roles import SIMULATED_MARK, TRUE_MEAN, Roles, named
 from crashnet.tables.table import Table
@@ -24,8 +25,16 @@ def is_simulated(frame: pd.DataFrame) -> bool:
     return TRUE_MEAN in frame.columns or SIMULATED_MARK in frame.columns
 
 
-def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()) -> Table:
-    """Finds, types and checks every column that `roles` names."""
+def make_table(
+    frame: pd.DataFrame,
+    roles: Roles,
+    missing_codes: tuple[str, ...] = (),
+    of_sites: Roles | None = None,
+) -> Table:
+    """Finds, types and checks every column that `roles` names.
+
+    `of_sites` names the sites and years where `roles` may not, for the rows without a volume.
+    """
     origin = cells.origin_of(require_frame(frame))
     origin = dataclasses.replace(
         origin,
@@ -34,7 +43,8 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     )
     limits.require(len(frame), limits.ROWS, f"{origin.name}, rows", "Use fewer rows.")
     frame = with_derived_columns(frame, roles)
-    found = {name: cells.column(frame, name) for name in roles.columns}
+    derived = cells.absent(frame, set(volumes.factor_names(roles)) & set(roles.numeric))
+    found = {name: cells.column(frame, name) for name in roles.columns if name not in derived}
     amounts = named(roles.count, *roles.subtotals, *roles.exposure, roles.duration_column)
     numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}
     columns = {}
@@ -53,7 +63,7 @@ def make_table(frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...]
     for name in roles.types if roles.count else ():
         _check_type(table, name)
     _check_keys(table)
-    return table
+    return volumes.with_estimates(table, frame, of_sites or roles)
 
 
 def _check_counts(table: Table, column: str) -> None:

@@ -18,6 +18,7 @@ from crashnet.tables.derived_columns import stack_years
 from crashnet.tables.make_table import make_table, require_frame
 from crashnet.tables.roles import NETWORK_CONTEXT, Roles
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import roles_for_uncounted
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 
@@ -66,18 +67,22 @@ def prepare_frame(
     inventory: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, Table]:
     """Context comes from `inventory`, or else from the frame itself."""
+    roles.require_counts(roles.kabco, require_frame(frame).columns)
     if roles.context:
         columns = [name for name in require_frame(frame).columns if not _is_used(name, roles)]
         of_network = [name for name in columns if str(name).startswith(NETWORK_CONTEXT)]
         roles = dataclasses.replace(roles, numeric=(*roles.numeric, *of_network))
-    if inventory is None:
-        frame, roles = tidy_rows(frame, roles)
-        return frame, with_context(make_table(frame, roles, missing_codes))
-    if not roles.context:
+    if inventory is not None and not roles.context:
         raise CrashnetError("The inventory is for context: add context=True, or leave it out.")
-    whole = make_table(*tidy_rows(inventory, dataclasses.replace(roles, count=None)), missing_codes)
-    frame, roles = tidy_rows(frame, roles)
-    return frame, with_context_from(make_table(frame, roles, missing_codes), whole)
+    frame, stacked = tidy_rows(frame, roles)
+    table = make_table(frame, stacked, missing_codes)
+    if vars(learned := roles_for_uncounted(table)) != vars(stacked):
+        table = make_table(frame, learned, missing_codes)
+    if inventory is None:
+        return frame, with_context(table)
+    of_inventory = dataclasses.replace(learned, count=None, site=roles.site, year=roles.year)
+    whole = make_table(*tidy_rows(inventory, of_inventory), missing_codes)
+    return frame, with_context_from(table, whole)
 
 
 def tidy_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

@@ -1,15 +1,17 @@
 """Which column plays which part."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from crashnet.errors import CrashnetError
-from crashnet.files.cells import text_key
+from crashnet.errors import CrashnetError, nearest
+from crashnet.files.cells import header_key, text_key
 from crashnet.settings import Positive
+from crashnet.tables.kabco import Letters, letters_in_name, letters_of_scale, merged
 
 LengthUnit = Literal["mi", "km", "m", "ft"]
+EstimateVolume = Literal["blank", "blank_or_zero", "never"]
 METRES: dict[str, float] = {"mi": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 
 MOST_SEVERITY_LEVELS, MOST_TYPES = 5, 20
@@ -31,7 +33,13 @@ NETWORK_CONTEXT = "context_"
 # junction instead, and a doubt about where a site's crashes happened.
 CROSS_STREETS = ("begin_street", "end_street")
 AT_JUNCTIONS, LOCATION_FLAG = "counted_at_junctions", "location_flag"
-MAY_BE_DEFAULT = "may be a default"
+MAY_BE_DEFAULT, OTHER_STREET = "may be a default", "name another street"
+# The words that each such flag holds, and the doubt in full.
+LOCATION_DOUBTS = {
+    MAY_BE_DEFAULT: "many crashes have exactly the same position, which may be a default for "
+    "crashes that could not be placed",
+    OTHER_STREET: "many crashes name another street than the one that they are counted on",
+}
 NOT_MILEPOSTS = (
     "begin and end are distances along each route from one of its ends, as crashnet joined its "
     "lines. They are not the agency's mileposts."
@@ -69,8 +77,14 @@ class Roles:
     severity: tuple[str, ...] = ()
     # Counts that are each a part of `count`. They may overlap.
     types: tuple[str, ...] = ()
+    # The KABCO letters of count columns. Those of the levels are filled in from their names.
+    kabco: dict[str, Letters] = field(default_factory=dict, compare=False)
+    # Which volumes stand for no count, and the one that a site gets if no year has a count.
+    estimate_volume: EstimateVolume = "blank"
+    assumed_volume: tuple[Positive, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "kabco", self._with_letters_of_levels())
         if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
             numerator, denominator = map(int, fraction.groups())
             object.__setattr__(self, "duration", numerator / denominator)
@@ -97,8 +111,50 @@ class Roles:
             seen.add(text_key(name))
         if any((self.begin, self.end)) and not all((self.route, self.begin, self.end)):
             raise CrashnetError("A position needs all of data.route, data.begin and data.end.")
+        if self.assumed_volume and len(self.assumed_volume) != len(self.volume):
+            raise CrashnetError("data.assumed_volume needs one number for each in data.volume.")
         if self.length_offset and not self.length:
             raise CrashnetError("data.length_offset=true needs a column in data.length.")
+
+    def _with_letters_of_levels(self) -> dict[str, str]:
+        spelled = {header_key(name): name for name in self.count_columns}
+        given = {spelled.get(header_key(k), k): v.casefold() for k, v in self.kabco.items()}
+        whole = ([level] if level in given else level.split(PLUS) for level in self.severity)
+        return letters_of_scale([name for names in whole for name in names], given) | given
+
+    def letters(self, name: str) -> str:
+        """The KABCO letters of the count, a level, a sum of levels or a type. Blank if unknown."""
+        if name in self.kabco:
+            return self.kabco[name]
+        if PLUS in name:
+            of_terms = [self.letters(term) for term in name.split(PLUS)]
+            return merged(of_terms) if all(of_terms) else ""
+        letters = letters_in_name(name)
+        # A type called "b" is more likely to be bicycles than a level.
+        is_initial = name in self.types and len(letters) == 1 and "fatal" not in name.casefold()
+        return "" if is_initial else letters
+
+    def with_letters(self, name: str) -> str:
+        """Such as "crashes_Injured (ABC)", for a reader to check."""
+        return f"{name} ({self.letters(name).upper()})" if self.letters(name) else name
+
+    @property
+    def level_letters(self) -> dict[str, str]:
+        return {level: self.letters(level) for level in self.severity}
+
+    @property
+    def count_columns(self) -> tuple[str, ...]:
+        """The count, the levels and the terms of their sums, and the types."""
+        terms = (term for level in self.severity for term in level.split(PLUS))
+        return named(self.count, *self.severity, *terms, *self.types)
+
+    def require_counts(self, names: Iterable[str], others: Iterable[str] = ()) -> None:
+        """A mistyped name in data.kabco would correct nothing. `others` are known as well."""
+        known = set(map(header_key, (*self.count_columns, *others)))
+        for name in names:
+            if header_key(name) not in known:
+                hint = nearest(name, self.count_columns)
+                raise CrashnetError(f'data.kabco: "{name}" is no count column. {hint}')
 
     @property
     def duration_column(self) -> str | None:

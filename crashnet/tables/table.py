@@ -280,11 +280,27 @@ class Table:
         if not out.any():
             return self
         rows = listed(self.origin.row(label) for label in self.frame.index[out])
+        has_zeros = any((self.numbers(name)[out] == 0).any() for name in self.roles.volume)
+        remedy = " If a volume of 0 means no count, add data.estimate_volume=blank_or_zero."
         warn(
             f"{self.origin.name}: {out.sum():,} of {len(self):,} rows have zero or missing "
-            f"exposure and are left out (rows {rows})."
+            f"exposure and are left out (rows {rows}).{self._crashes_in(out)}"
+            + (remedy if has_zeros and self.roles.estimate_volume == "blank" else "")
         )
         return self.take(~out)
+
+    def _crashes_in(self, rows: np.ndarray) -> str:
+        if not self.roles.count:
+            return ""
+        crashes, total = np.nansum(self.counts[rows]), np.nansum(self.counts)
+        return (
+            f" They have {crashes:,.0f} of the {total:,.0f} crashes ({crashes / (total or 1):.0%})."
+        )
+
+    def tally(self, rows: np.ndarray) -> str:
+        """Such as "50 rows with 12 crashes", for a message."""
+        crashes = f" with {np.nansum(self.counts[rows]):,.0f} crashes" if self.roles.count else ""
+        return f"{np.sum(rows):,} rows{crashes}"
 
     def require_crashes(self) -> None:
         if not self.counts.any():

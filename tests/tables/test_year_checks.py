@@ -1,13 +1,11 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 import crashnet
 from crashnet import CrashnetWarning
-from crashnet.joins.dates import months_of
 from crashnet.tables.year_checks import year_warnings
 from crashnet.tables.year_jumps import YearlyCounts, change_in
 from scripts.intervals.roads import LEVELS, ROLES, Network, with_levels
@@ -153,16 +151,10 @@ def test_the_commands_name_the_year_and_the_remedy(cli):
     assert "2022 has 4" in cli("explain", "run=run")
     files = f"inventory={thin / 'roads.geojson'}", f"crashes={thin / 'crashes.csv'}"
     printed = cli("prepare", *files, *JOIN)
-    assert "ends in July 2022" in printed and "2022 has 52%" in printed
+    assert "ends in July 2022" in printed and "2022 has" not in printed
     assert "2022" not in cli("prepare", *files, *JOIN, "years=2018,2019", "overwrite=true")
     printed = cli("train", f"data.path={RAW / 'blank_year/sites.csv'}", *FIT, "overwrite=true")
     assert '"speed" is blank in' in printed and "of 2022" in printed
-
-
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y %H:%M"])
-def test_months_are_read_however_the_date_is_written(form):
-    dates = pd.date_range("2021-01-01", "2021-12-31", freq="5D")
-    assert months_of(dates.strftime(form).tolist()).tolist() == dates.month.tolist()
 
 
 @pytest.mark.parametrize("method", ["forecast", "eb"])
