@@ -80,6 +80,8 @@ inventory_crs: null
 street: null
 # The crash list's column of street names, if it has another name than the roads'.
 crash_street: null
+# Whether a crash is set aside if it names another street than any that is near enough.
+match_street: false
 # The roads' column of road classes.
 road_class: null
 # The roads are cut into pieces of about this length.

@@ -32,6 +32,7 @@ PARTS = (
     "speed",
     "mixed",
     "scaling",
+    "large_list",
     "safety",
     "severity",
     "crash_types",

@@ -95,6 +95,7 @@ def join_coordinates(
     inventory_crs: str | None = None,
     street: str | None = None,
     crash_street: str | None = None,
+    match_street: bool = False,
     road_class: str | None = None,
     cut: str = "0.1mi",
     within: str = "30m",
@@ -125,6 +126,7 @@ def join_coordinates(
         crs, inventory_crs: The coordinate systems of the crashes and roads, in place of the files'.
         street, road_class: The roads' columns by which lines are joined into routes.
         crash_street: The crash list's street, if it is not named like the roads'.
+        match_street: Whether a crash is set aside if it names another street than any nearby.
         cut, within: About how long a piece is, and how far from it a crash may lie.
         length_unit: The unit of the pieces' `begin`, `end` and `length`.
         intersections: Whether junctions become sites of their own.
@@ -160,15 +162,16 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = Fals
     Args:
         frame: Any table. For a GIS layer it needs its geometry.
         path: A .csv, .tsv, .xlsx, .gpkg or .geojson file.
-        overwrite: Whether a file that is there may be replaced.
+        overwrite: Whether an existing file may be replaced. A GeoPackage keeps its other layers.
 
     Examples:
         >>> crashnet.write_table(crashnet.simulate("town_roads"), "roads.gpkg")
         >>> crashnet.read_table("roads.gpkg", geometry=True).attrs["crs"]
         'EPSG:32616'
     """
-    disk.refuse_existing(Path(path), overwrite)
-    writing.write_table(with_text_declared(require_frame(frame)), Path(path))
+    with disk.guarding():
+        disk.claim(Path(path), overwrite)
+        writing.write_table(with_text_declared(require_frame(frame)), Path(path))
 
 
 def _frames(tables: Frames) -> list[pd.DataFrame]:

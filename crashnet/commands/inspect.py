@@ -15,7 +15,13 @@ from crashnet.evaluation.dry_run import dry_run
 from crashnet.files import cells
 from crashnet.files.reading import layers_in
 from crashnet.inspection.find_join import FoundJoin, find_join
-from crashnet.inspection.inputs import InputPart, InputTable, read_inputs, read_with_shapes
+from crashnet.inspection.inputs import (
+    SAMPLE_ROWS,
+    InputPart,
+    InputTable,
+    read_inputs,
+    read_with_shapes,
+)
 from crashnet.inspection.profile import ColumnProfile
 from crashnet.inspection.road_columns import guess_road_columns
 from crashnet.inspection.site_table import count_candidates, guess_roles
@@ -45,10 +51,15 @@ def run(raw: RawConfig) -> None:
     if found := _join_within(paths[0], cfg):
         suggest_join(found, cfg, output)
         return
-    table = InputTable([InputPart(paths[0], None, [], read_with_shapes(paths[0], cfg.options))], [])
+    part = InputPart(
+        paths[0], cfg.options.sheet, [], read_with_shapes(paths[0], cfg.options, SAMPLE_ROWS)
+    )
+    table = InputTable([part], [])
     profile = table.profile
     is_bare = table.shape in ("lines", "points") and not count_candidates(profile)
     if "count" in cfg.changed_roles or (kind_of(profile) == "sites" and not is_bare):
+        if table.is_sample:  # A sample of a panel would have gaps to warn of.
+            profile = InputTable([part.whole(cfg.options)], []).profile
         _suggest_training(cfg, paths[0], profile, output)
         return
     _offer_blank_join(paths[0], table, cfg)
@@ -114,7 +125,7 @@ def _offer_blank_join(path: Path, table: InputTable, cfg: Config) -> None:
         values = (BLANKS if "milepost" in guesses.keys else {"inventory": "ROADS.gpkg"}) | {
             "crashes": path
         }
-    show_columns(path, profile, guesses)
+    show_columns(table.heading, profile, guesses)
     values |= guesses.keys | {
         f"data.{key}": value for key, value in cfg.changed_data.items() if key != "path"
     }

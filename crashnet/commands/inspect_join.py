@@ -9,11 +9,11 @@ import pandas as pd
 from crashnet import disk
 from crashnet.commands import prepare
 from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.composing import compose
+from crashnet.commands.shell.composing import RawConfig, compose
 from crashnet.commands.shell.configs import DataConfig
 from crashnet.commands.shell.paths import matching_files, unused_path
 from crashnet.commands.shell.quoting import command_line, is_portable, quoted, setting
-from crashnet.errors import CrashnetError, listed
+from crashnet.errors import CrashnetError, collected_warnings, listed
 from crashnet.inspection.find_join import FoundJoin
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.inputs import InputTable
@@ -29,7 +29,7 @@ BESIDE_SITES = ("_unmatched.csv", ".yaml")
 def suggest_join(found: FoundJoin, cfg: DataConfig, output: Path | None) -> None:
     trial = found.trial
     show_columns(trial.roads.name, trial.roads.profile, trial.of_roads)
-    show_columns(trial.crashes.name, trial.crashes.profile, found.of_crashes)
+    show_columns(trial.crashes.heading, trial.crashes.profile, found.of_crashes)
     values = _keys_of_prepare(found, cfg)
     arguments = [setting(key, value) for key, value in values.items()]
     if output:
@@ -39,17 +39,27 @@ def suggest_join(found: FoundJoin, cfg: DataConfig, output: Path | None) -> None
         print(remark)
     try:
         raw = compose(parse("prepare", arguments))
-        joined, _ = prepare.run_join(build_from(prepare.Config, raw), raw)
+        joined = _tried(raw, trial.crashes)
     except CrashnetError as error:
         print(f"These files cannot be joined yet. {error}")
         print(f"The keys of prepare that were found: {' '.join(map(quoted, arguments))}")
         return
     print(f"Joined by {trial.kind}, {_how_many(joined)} {trial.evidence}".strip())
+    if trial.crashes.is_sample:
+        print("Those figures are of a sample of the list. prepare counts and checks every row.")
     print("\nCheck the roles above, and any guess that is unsure. Then run:\n")
     show_command("prepare", arguments, output, example="join.yaml")
     if output:
         flags = ["--config-path", str(output.parent), "--config-name", output.name]
         print(f"\nor: {command_line('prepare', *flags)}")
+
+
+def _tried(raw: RawConfig, crashes: InputTable) -> JoinResult:
+    cfg = build_from(prepare.Config, raw)
+    if not crashes.is_sample:
+        return prepare.run_join(cfg, raw)[0]
+    with collected_warnings():  # The gaps in a sample would look like flaws.
+        return prepare.run_join(cfg, raw, max(len(part.frame) for part in crashes.parts))[0]
 
 
 def _keys_of_prepare(found: FoundJoin, cfg: DataConfig) -> dict[str, Any]:

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from crashnet import progress
+from crashnet import disk, progress
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.configs import DataConfig
 from crashnet.commands.shell.paths import matching_files
-from crashnet.commands.shell.quoting import as_list
 from crashnet.commands.shell.roles_file import roles_path, write_roles
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.gis_writing import is_layer, require_shapes
 from crashnet.files.reading import ReadOptions, layers_matching, read_cells
+from crashnet.files.typed_lists import as_list
 from crashnet.files.writing import check_format, write_table
 from crashnet.inspection import prepared_table
 from crashnet.inspection.guesses import Guesses
@@ -52,9 +52,14 @@ def run(raw: RawConfig) -> None:
     tables = {output: sites}
     if cfg.intersections and found.intersections is not None:
         tables[cfg.intersections] = found.intersections
-    with progress.bar("Writing the sites"):
+    written: list[Path] = []
+    advice = []
+    with progress.bar("Writing the sites"), disk.together():
         for path, table in (tables | {unmatched_path: unmatched}).items():
             write_table(table, path)
+        for (path, table), roles in zip(tables.items(), _roles(found, settings), strict=True):
+            written.append(roles_path(path, cfg.overwrite, written))
+            advice += write_roles(written[-1], path, table, roles, cfg, _has_mileposts(raw))
     notes = [BOUNDARY_RULE, *found.notes] if _has_mileposts(raw) else found.notes
     terminal.show([Block("What became of every row", found.account, "\n".join(notes))])
     print()
@@ -63,20 +68,17 @@ def run(raw: RawConfig) -> None:
     print(f"Wrote {len(unmatched):,} unmatched crashes to {unmatched_path}.")
     if not (_has_mileposts(raw) or is_layer(output)):
         warn(f"{output} holds no geometry. For a map, end the output's name in .gpkg.")
-    written: list[Path] = []
-    for (path, table), roles in zip(tables.items(), _roles(found, settings), strict=True):
-        written.append(roles_path(path, cfg.overwrite, written))
-        write_roles(written[-1], path, table, roles, cfg, guessed=_has_mileposts(raw))
+    print("\n".join(advice))
 
 
 def _roles(found: JoinResult, settings: MilepostSettings | CoordinateSettings) -> list[Guesses]:
     """Those of the sites, and of the junctions if there are any."""
     (sites, _), junctions = found, found.intersections
     if isinstance(settings, MilepostSettings):
-        return [prepared_table.segment_roles(sites, settings, found.severity)]
-    roles = [prepared_table.piece_roles(sites, settings, found.severity)]
+        return [prepared_table.segment_roles(sites, settings, found)]
+    roles = [prepared_table.piece_roles(sites, settings, found)]
     if junctions is not None:
-        roles.append(prepared_table.junction_roles(junctions, settings, found.severity))
+        roles.append(prepared_table.junction_roles(junctions, settings, found))
     return roles
 
 
@@ -85,14 +87,15 @@ def _has_mileposts(raw: RawConfig) -> bool:
 
 
 def run_join(
-    cfg: Config, raw: RawConfig
+    cfg: Config, raw: RawConfig, most_crashes: int | None = None
 ) -> tuple[JoinResult, MilepostSettings | CoordinateSettings]:
-    """The join, and its settings."""
+    """The join, and its settings. With `most_crashes`, each list gives a sample of so many rows."""
     if not (cfg.inventory and cfg.crashes):
         key = "crashes" if cfg.inventory else "inventory"
         raise CrashnetError(f"{key} is not set. Add {key}=FILE; --help shows an example.")
     _refuse_the_other_joins_keys(raw)
-    return _by_mileposts(cfg, raw) if _has_mileposts(raw) else _by_coordinates(cfg, raw)
+    join = _by_mileposts if _has_mileposts(raw) else _by_coordinates
+    return join(cfg, raw | {"kabco": cfg.data["kabco"]}, most_crashes)
 
 
 def _refuse_the_other_joins_keys(raw: RawConfig) -> None:
@@ -109,12 +112,16 @@ def _refuse_the_other_joins_keys(raw: RawConfig) -> None:
         )
 
 
-def _by_mileposts(cfg: Config, raw: RawConfig) -> tuple[JoinResult, MilepostSettings]:
+def _by_mileposts(
+    cfg: Config, raw: RawConfig, most: int | None
+) -> tuple[JoinResult, MilepostSettings]:
     ends, keeps_shapes = named(raw["begin"], raw["end"]), is_layer(cfg.output or Path())
     inventories = _read("inventory", cfg.inventory, ends, cfg.options, cfg.layer, keeps_shapes)
     for inventory in inventories:
         require_shapes(inventory, cfg.output or Path())
-    lists = _read("crashes", cfg.crashes, named(raw["milepost"]), cfg.options, cfg.crash_layer)
+    lists = _read(
+        "crashes", cfg.crashes, named(raw["milepost"]), cfg.options, cfg.crash_layer, most=most
+    )
     layers = _read("layers", cfg.layers, ends, cfg.options)
     frames = [*inventories, *lists, *layers]
     names = {key: _column_names(key, raw[key], frames) for key in LISTS_OF_COLUMNS}
@@ -122,7 +129,9 @@ def _by_mileposts(cfg: Config, raw: RawConfig) -> tuple[JoinResult, MilepostSett
     return join_mileposts(inventories, lists, settings, layers), settings
 
 
-def _by_coordinates(cfg: Config, raw: RawConfig) -> tuple[JoinResult, CoordinateSettings]:
+def _by_coordinates(
+    cfg: Config, raw: RawConfig, most: int | None
+) -> tuple[JoinResult, CoordinateSettings]:
     from crashnet.joins.by_coordinates.join import join_coordinates
 
     given = build_from(CoordinateSettings, raw)
@@ -131,7 +140,7 @@ def _by_coordinates(cfg: Config, raw: RawConfig) -> tuple[JoinResult, Coordinate
     # data.sheet means the roads' layer here, unless that has a key of its own.
     options = cfg.options if cfg.layer else dataclasses.replace(cfg.options, sheet=None)
     of_crashes = named(given.x, given.y, given.crash_year, given.severity, given.crash_street)
-    lists = _read("crashes", cfg.crashes, of_crashes, options, cfg.crash_layer, not given.x)
+    lists = _read("crashes", cfg.crashes, of_crashes, options, cfg.crash_layer, not given.x, most)
     ids = {"crash_id": _column_names("crash_id", raw["crash_id"], lists)}
     settings = build_from(CoordinateSettings, raw | ids)
     found = join_coordinates(roads, lists, settings, bool(cfg.intersections))
@@ -153,6 +162,13 @@ def _outputs(cfg: Config) -> tuple[Path, Path]:
     output = cfg.writable("output", cfg.output)
     beside = output.with_stem(f"{output.stem}_unmatched")
     beside = beside.with_suffix(".csv") if is_layer(output) else beside
+    names = (*cfg.inventory, *cfg.crashes, *cfg.layers)
+    inputs = {path.resolve() for name in names for path in matching_files(name)}
+    if (cfg.unmatched or beside).resolve() in inputs:
+        raise CrashnetError(
+            f"{cfg.unmatched or beside} is both read and written, so its crashes would count "
+            "twice. Narrow the pattern of the inputs, or write to another folder."
+        )
     unmatched = cfg.writable("unmatched", cfg.unmatched or beside)
     paths = [output, unmatched]
     if cfg.intersections:
@@ -161,13 +177,6 @@ def _outputs(cfg: Config) -> tuple[Path, Path]:
         raise CrashnetError("Two of output, unmatched and intersections name the same file.")
     if is_layer(unmatched):
         raise CrashnetError("The unmatched crashes are a table: end that name in .csv or .xlsx.")
-    names = (*cfg.inventory, *cfg.crashes, *cfg.layers)
-    inputs = {path.resolve() for name in names for path in matching_files(name)}
-    if unmatched.resolve() in inputs:
-        raise CrashnetError(
-            f"{unmatched} is both read and written, so its crashes would count twice. Narrow the "
-            "pattern of the inputs, or write to another folder."
-        )
     for path in paths:
         check_format(path)
     return output, unmatched
@@ -180,6 +189,7 @@ def _read(
     options: ReadOptions,
     layer: str | None = None,
     geometry: bool = False,
+    most: int | None = None,
 ) -> list[pd.DataFrame]:
     paths = [path for name in names for path in matching_files(name) or [Path(name)]]
     if len({path.resolve() for path in paths}) < len(paths):
@@ -190,7 +200,7 @@ def _read(
         for sheet in sheets or [options.sheet or ""]:
             of_sheet = dataclasses.replace(options, sheet=sheet or None)
             try:
-                frames.append(read_cells(path, wanted, of_sheet, geometry))
+                frames.append(read_cells(path, wanted, of_sheet, geometry, most))
             except CrashnetError as error:
                 choice = {"inventory": "layer=", "crashes": "crash_layer="}.get(key, "data.sheet=")
                 raise CrashnetError(str(error).replace("data.sheet=", choice)) from error

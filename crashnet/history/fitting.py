@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from crashnet.history.empirical_bayes import fit_site_dispersion, site_totals
 from crashnet.history.noise import fit_log_noise, noise_of_textbook_forecasts
@@ -98,10 +99,15 @@ def _with_year_levels(table: Table, mean: np.ndarray) -> ForecastParameters:
     ratio, noise = np.bincount(position, table.counts) / expected, 1 / expected
     real = max(np.var(ratio, ddof=1) - noise.mean(), LEAST_YEARLY_CHANGE**2)
     levels = (1 + (ratio - 1) * real / (real + noise)) * table.counts.sum() / mean.sum()
+    # A part of a year has a season's level, and says that much less about the years to come.
+    sites = pd.Series(table.sites).groupby(position).nunique().to_numpy()
+    covered = np.minimum(np.bincount(position, table.duration) / sites, 1)
+    age = np.maximum(years.max() - years - (1 - covered[-1]), 0)
+    weights = covered * LEVEL_DISCOUNT**age
     return ForecastParameters(
         Dispersion(0.0),
         year_levels={f"{year:g}": float(level) for year, level in zip(years, levels, strict=True)},
-        future_level=float(np.average(levels, weights=LEVEL_DISCOUNT ** (years.max() - years))),
+        future_level=float(np.average(levels, weights=weights)),
     )
 
 

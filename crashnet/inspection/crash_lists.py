@@ -11,7 +11,7 @@ from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.id_columns import guess_for_missing_ids, guess_id
 from crashnet.inspection.profile import ColumnProfile, mentions
 from crashnet.joins.crash_ids import ID_NAME
-from crashnet.tables.kabco import kabco_steps
+from crashnet.tables.kabco import letters_of_scale
 
 SEVERITY = r"sever|(^|[^a-z])sev($|[^a-z])|kabco|injury.?(level|class|type|status)|^injury$"
 MOST_SEVERITY_CODES = 12
@@ -38,7 +38,7 @@ def guess_crash_columns(
 def _guess_severity(profile: ColumnProfile, guesses: Guesses) -> None:
     """A column whose labels are KABCO's goes first, whatever it is called."""
     few = [n for n in profile.values if 1 < profile.known(n).nunique() <= MOST_SEVERITY_CODES]
-    steps = {name: kabco_steps(_labels(profile, name)) for name in few}
+    steps = {name: _letters(_labels(profile, name)) for name in few}
     named_so = [name for name in profile.named(SEVERITY) if name in few]
     ordered = [
         name
@@ -69,7 +69,13 @@ def _labels(profile: ColumnProfile, name: str) -> list[str]:
     return sorted(map(cells.cell_text, profile.known(name).unique()), key=cells.level_order)
 
 
-def _is_a_scale(name: str, steps: list[int], labels: list[str]) -> bool:
+def _letters(labels: list[str]) -> list[str] | None:
+    """Each label's KABCO letters, if all are known."""
+    found = letters_of_scale(labels, {})
+    return list(found.values()) if len(found) == len(labels) else None
+
+
+def _is_a_scale(name: str, steps: list[str], labels: list[str]) -> bool:
     """Letters alone could be any code, unless the column is about injuries or holds K and O."""
     in_words = any(mentions(label, "fatal|injur|kill") for label in labels)
     in_letters = {"K", "O"} <= set(labels) or mentions(name, "inj")

@@ -8,7 +8,7 @@ import numpy as np
 from crashnet.errors import CrashnetError, listed
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
-from crashnet.joins.dates import years_of
+from crashnet.joins.dates import MONTH_NAMES, years_of
 
 DATE = r"date|year|yr|time|(^|[^a-z])dt($|[^a-z])|^when$|occur|datum|fecha|jahr"
 OF_THE_CRASH = r"crash|acc|coll|occur|incid|event"
@@ -23,7 +23,7 @@ CRASH, REPORT, UNKNOWN_KIND, RECORD = range(4)
 OF_OTHER_THINGS = r"birth|dob|model|make|veh|built|expir|licen|aadt"
 SHORT_DATES = ["dd/mm/yy", "mm/dd/yy", "yy/mm/dd", "dd-mm-yy", "mm-dd-yy", "yy-mm-dd", "dd.mm.yy"]
 SHORT_DATES += ["yymmdd", "ddmmyy", "mmddyy"]
-MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+MONTH = f"({MONTH_NAMES})[a-z]*"
 WRITTEN_DATE = rf"\d{{1,4}}[-/. ](\d\d?|{MONTH})[-/. ]\d{{2,4}}\b|{MONTH}\W+(\d\d?\W+)?\d{{4}}\b"
 
 

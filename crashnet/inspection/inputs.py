@@ -22,6 +22,7 @@ from crashnet.files.reading import ReadOptions, layers_in, read_cells
 from crashnet.files.stacking import stack_frames
 from crashnet.inspection.date_columns import date_columns
 from crashnet.inspection.profile import ColumnProfile
+from crashnet.inspection.table_kinds import has_stretches
 from crashnet.joins.crash_ids import ROW_NUMBER
 
 Shape = Literal["lines", "points", "areas", "none"]
@@ -29,6 +30,8 @@ Shape = Literal["lines", "points", "areas", "none"]
 ALIKE = 0.7
 # A part is a copy or an extract of the others if this share of its rows stand in them too.
 REPEATED = 0.9
+# Of a crash list with more rows than this, in all of its files, a sample is enough to guess from.
+MOST_ROWS, SAMPLE_ROWS = 300_000, 75_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,17 @@ class InputPart:
     @property
     def name(self) -> str:
         return f"{self.path} ({self.layer})" if self.other_layers else str(self.path)
+
+    @property
+    def one_in(self) -> int:
+        return cells.origin_of(self.frame).one_in
+
+    def whole(self, options: ReadOptions) -> "InputPart":
+        if self.one_in == 1:
+            return self
+        with collected_warnings():  # The sample has given them.
+            frame = read_with_shapes(self.path, _in_layer(options, self.layer), None)
+        return dataclasses.replace(self, frame=frame)
 
     @cached_property
     def columns(self) -> set[str]:
@@ -72,6 +86,14 @@ class InputTable:
     def name(self) -> str:
         more = f" and {len(self.parts) - 1} more" if len(self.parts) > 1 else ""
         return self.parts[0].name + more
+
+    @property
+    def is_sample(self) -> bool:
+        return any(part.one_in > 1 for part in self.parts)
+
+    @property
+    def heading(self) -> str:
+        return f"A sample of {self.name}" if self.is_sample else self.name
 
     @property
     def title(self) -> str:
@@ -139,16 +161,31 @@ class InputTable:
 
 def read_inputs(paths: Sequence[Path], options: ReadOptions) -> list[InputTable]:
     groups: list[list[InputPart]] = []
-    for part in (part for path in paths for part in _parts_of(path, options)):
+    for part in (
+        part
+        for path in paths
+        for part in _parts_of(path, options, min(SAMPLE_ROWS, MOST_ROWS // len(paths)))
+    ):
         group = next((group for group in groups if _are_alike(group[0], part)), None)
         if group is None:
             groups.append([part])
         else:
             group.append(part)
-    return [_without_extracts(group) for group in groups]
+    return [_without_extracts(_whole_unless_many_crashes(group, options)) for group in groups]
 
 
-def _parts_of(path: Path, options: ReadOptions) -> list[InputPart]:
+def _whole_unless_many_crashes(parts: list[InputPart], options: ReadOptions) -> list[InputPart]:
+    """A sample of the roads would leave most crashes without theirs."""
+    table = InputTable(parts, [])
+    if not table.is_sample:
+        return parts
+    is_large = sum(len(part.frame) * part.one_in for part in parts) > 1.01 * MOST_ROWS
+    if is_large and table.shape != "lines" and not has_stretches(table.profile):
+        return parts
+    return [part.whole(options) for part in parts]
+
+
+def _parts_of(path: Path, options: ReadOptions, most: int) -> list[InputPart]:
     """Of several layers, those that cannot be read as a table are passed over."""
     layers = layers_in(path)
     if len(layers) <= 1 or options.sheet in layers:
@@ -156,27 +193,27 @@ def _parts_of(path: Path, options: ReadOptions) -> list[InputPart]:
         others = [name for name in layers if name != chosen.sheet] if len(layers) > 1 else []
         return [
             InputPart(
-                path, chosen.sheet if others else None, others, read_with_shapes(path, chosen)
+                path, chosen.sheet if others else None, others, read_with_shapes(path, chosen, most)
             )
         ]
     parts = []
     for layer in layers:
         with contextlib.suppress(CrashnetError), collected_warnings():
-            frame = read_with_shapes(path, _in_layer(options, layer))
+            frame = read_with_shapes(path, _in_layer(options, layer), most)
             parts.append(InputPart(path, layer, [name for name in layers if name != layer], frame))
-    return parts or [InputPart(path, None, [], read_with_shapes(path, options))]
+    return parts or [InputPart(path, None, [], read_with_shapes(path, options, most))]
 
 
 def _in_layer(options: ReadOptions, layer: str | None) -> ReadOptions:
     return dataclasses.replace(options, sheet=layer)
 
 
-def read_with_shapes(path: Path, options: ReadOptions) -> pd.DataFrame:
+def read_with_shapes(path: Path, options: ReadOptions, most: int | None) -> pd.DataFrame:
     """Faulty geometry must not hide the table."""
     try:
-        return read_cells(path, (), options, geometry=True)
+        return read_cells(path, (), options, True, most)
     except CrashnetError as error:
-        frame = read_cells(path, (), options)
+        frame = read_cells(path, (), options, False, most)
         warn(f"Only the table is read, without its geometry. {error}")
         return frame
 
@@ -202,10 +239,13 @@ def _without_extracts(parts: list[InputPart]) -> InputTable:
         zip(parts, np.split(rows, np.cumsum([len(p.frame) for p in parts])[:-1]), strict=True)
     )
     kept: list[InputPart] = []
-    for part in sorted(parts, key=lambda part: -len(part.frame)):
+    for part in sorted(parts, key=lambda part: -len(part.frame) * part.one_in):
+        # A sample holds only its share of an extract's rows, and that roughly.
+        one_in = max((other.one_in for other in kept), default=1)
+        least = REPEATED if one_in == 1 else 0.3 / one_in
         if (
             not kept
-            or np.isin(rows_of[part], np.concatenate([rows_of[k] for k in kept])).mean() < REPEATED
+            or np.isin(rows_of[part], np.concatenate([rows_of[k] for k in kept])).mean() < least
         ):
             kept.append(part)
     return InputTable([p for p in parts if p in kept], [p for p in parts if p not in kept])

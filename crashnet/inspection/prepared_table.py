@@ -14,17 +14,16 @@ from crashnet.inspection.profile import ColumnProfile, mentions
 from crashnet.inspection.site_table import SITE, guess_inputs, leaking_columns
 from crashnet.joins.by_milepost.join import ROUTE_KEY
 from crashnet.joins.periods import YEAR
+from crashnet.joins.result import JoinResult
 from crashnet.joins.settings import CoordinateSettings, MilepostSettings
 from crashnet.tables import checks
 from crashnet.tables.roles import MINUS, NETWORK_CONTEXT
 
-# A row without a volume can be neither trained on nor ranked, so most must have one.
-MOSTLY_FILLED = 0.9
 UNIT_WORDS = {"km": r"km|kilom|chainage", "mi": r"mile|mp|(^|[^a-z])mi([^a-z]|$)"}
 
 
-def piece_roles(table: pd.DataFrame, settings: CoordinateSettings, severity: list[str]) -> Guesses:
-    roles = _counted_roles(severity, settings)
+def piece_roles(table: pd.DataFrame, settings: CoordinateSettings, joined: JoinResult) -> Guesses:
+    roles = _counted_roles(joined, settings)
     for name in ("route", "begin", "end", "length"):
         roles.set(name, name)
     roles.set("length_unit", settings.length_unit)
@@ -36,20 +35,26 @@ def piece_roles(table: pd.DataFrame, settings: CoordinateSettings, severity: lis
 
 
 def junction_roles(
-    table: pd.DataFrame, settings: CoordinateSettings, severity: list[str]
+    table: pd.DataFrame, settings: CoordinateSettings, joined: JoinResult
 ) -> Guesses:
-    roles = _counted_roles(severity, settings)
+    roles = _counted_roles(joined, settings)
     _set_volume(roles, table, ["major_volume", "minor_volume"] if settings.volume else [])
     roles.set("numeric", ["legs", f"{NETWORK_CONTEXT}log_road_nearby"])
     roles.set("categorical", ["major_class", "minor_class"] if settings.road_class else [])
     return roles
 
 
-def _counted_roles(severity: list[str], settings: CoordinateSettings) -> Guesses:
-    roles = Guesses({"count": "crashes", "site": ["site"]})
-    roles.set("severity", severity)
-    roles.set("types", settings.type_columns)
+def _counted_roles(joined: JoinResult, settings: CoordinateSettings) -> Guesses:
+    roles = _count_roles(joined)
+    roles.set("site", ["site"])
     _set_year(roles, YEAR if settings.years or settings.crash_year else None)
+    return roles
+
+
+def _count_roles(joined: JoinResult) -> Guesses:
+    roles = Guesses({"count": "crashes"})
+    for role in ("severity", "kabco", "types", "duration"):
+        roles.set(role, getattr(joined, role))
     return roles
 
 
@@ -68,27 +73,25 @@ def _as_written(table: pd.DataFrame, name: str | None) -> list[str]:
 
 
 def _set_volume(roles: Guesses, table: pd.DataFrame, names: list[str]) -> None:
-    """Only those that most rows have."""
-    kept = []
-    for name in names:
-        filled = np.mean(cells.numbers_in(table, name) > 0)
-        if filled >= MOSTLY_FILLED:
-            kept.append(name)
-        else:
-            roles.doubts["volume"] = (
-                f'"{name}" is left out, since {1 - filled:.0%} of the rows lack it and could not '
-                "be ranked"
-            )
+    """Those that any sites have. A road that is there has traffic, so a 0 means no count."""
+    volumes = {name: cells.numbers_in(table, name) for name in names}
+    kept = [
+        name
+        for name in names
+        if len(np.unique(volumes[name][volumes[name] > 0])) > 1 or (volumes[name] > 0).all()
+    ]
+    if empty := [name for name in names if name not in kept]:
+        roles.doubts["volume"] = f"{listed(empty)} is left out, since it has hardly any counts"
     roles.keys.pop("volume", None)
     roles.set("volume", kept)
+    if any((volumes[name] == 0).any() for name in kept):
+        roles.set("estimate_volume", "blank_or_zero", "a volume of 0 is taken to mean no count")
 
 
-def segment_roles(table: pd.DataFrame, settings: MilepostSettings, severity: list[str]) -> Guesses:
+def segment_roles(table: pd.DataFrame, settings: MilepostSettings, joined: JoinResult) -> Guesses:
     """After a join by mileposts. The inputs are guessed from the inventory's own columns."""
     table = without_shapes(table)
-    profile, roles = ColumnProfile(table), Guesses({"count": "crashes"})
-    roles.set("severity", severity)
-    roles.set("types", settings.type_columns)
+    profile, roles = ColumnProfile(table), _count_roles(joined)
     is_dated = settings.year or settings.years or settings.crash_year
     _set_year(roles, _name(table, settings.year or YEAR) if is_dated else None)
     roles.set("route", ROUTE_KEY if len(settings.route) > 1 else _name(table, settings.route[0]))

@@ -33,6 +33,13 @@ def kind_of(profile: ColumnProfile) -> Kind:
     return "crash list" if has_place and profile.named(NAME_PATTERNS["route"]) else "sites"
 
 
+def has_stretches(profile: ColumnProfile) -> bool:
+    """Whether its rows may be segments: it has columns for a begin and an end."""
+    position = Guesses()
+    guess_position(profile, position)
+    return bool(position.keys) or all(profile.named(NAME_PATTERNS[key]) for key in ("begin", "end"))
+
+
 def guess_inventory(profile: ColumnProfile) -> Guesses:
     guesses = Guesses()
     guess_position(profile, guesses)

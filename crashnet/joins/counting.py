@@ -7,12 +7,14 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.stacking import stack_frames
 from crashnet.joins import periods
+from crashnet.joins.coverage import CrashDates
 from crashnet.joins.crash_ids import CrashRows, worst_levels
-from crashnet.joins.dates import years_of
+from crashnet.joins.dates import days_of, years_of
 from crashnet.joins.filters import Filter, passes
 from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import JoinSettings
 from crashnet.joins.severity import severity_of
+from crashnet.tables import kabco
 from crashnet.tables.roles import PLUS
 
 # What a crash has in place of a site's position.
@@ -23,17 +25,17 @@ GOOD_MATCH_RATE = 0.9
 
 def dated_crashes(
     lists: list[pd.DataFrame], year: str | None, settings: JoinSettings
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """All the lists as one, and each row's year; 0 if there is none."""
+) -> tuple[pd.DataFrame, CrashDates]:
+    """All the lists as one, and each row's date. Its year is 0 if there is none."""
     if settings.years and not year:
         lists, year = periods.with_year_of_file(lists, settings.years, "crashes"), periods.YEAR
     frame = stack_frames(lists)
     if not year:
-        return frame, np.zeros(len(frame))
+        return frame, CrashDates.of(np.zeros(len(frame)))
     # File by file, since each may write its dates in its own way.
     years = np.concatenate([years_of(file, year, settings.date_format) for file in lists])
-    periods.warn_of_partial_years(cells.column(frame, year), years, settings.years)
-    return frame, years
+    days = pd.concat([days_of(file, year, settings.date_format) for file in lists])
+    return frame, CrashDates.of(years, days)
 
 
 def wanted_crashes(
@@ -92,6 +94,9 @@ def counts_of(
         column: np.bincount(site[is_of_kind & (site >= 0)], minlength=size)
         for column, is_of_kind in kinds.items()
     }
+    of_levels = {column: counts[column].sum() for column in account.kabco}
+    if doubt := kabco.share_warning(account.kabco, of_levels) if of_levels else None:
+        warn(doubt)
     if account.types:
         totals = (f"{column} {counts[column].sum():,}" for column in account.types)
         account.notes.append(f"The counted crashes of each type: {listed(totals, 30)}.")
@@ -102,13 +107,17 @@ def _levels_of(
     frame: pd.DataFrame, crashes: CrashRows, settings: JoinSettings, account: RowAccount
 ) -> dict[str, np.ndarray]:
     """For each level's column, which crashes have that level."""
-    assert settings.severity
-    severity = severity_of(frame, settings.severity, settings.severity_levels)
+    severity = severity_of(frame, settings)
     worst = worst_levels(frame, crashes, severity)
+    in_order = sorted(zip(severity.ranks, severity.columns, strict=True))
+    letters = {column: severity.letters.get(column, "") for _, column in in_order}
     account.severity = severity.as_roles()
     if severity.is_ordered:
-        names = [name for _, name in sorted(zip(severity.ranks, severity.names, strict=True))]
-        account.notes.append(f"The levels, most severe first: {listed(names, 20)}.")
+        account.kabco = letters
+        account.notes.append(
+            f"The levels, most severe first, and their KABCO letters: {kabco.described(letters)}. "
+            "Crashes are priced by these letters, and data.kabco corrects them."
+        )
         if sums := [level for level in account.severity if PLUS in level]:
             warn(
                 f"A model will take {listed(sums)} as one level. If that is wrong, list the levels "
@@ -119,4 +128,6 @@ def _levels_of(
             f'Nothing says which of the levels in "{settings.severity}" is the worse, so a model '
             'cannot use them. List them, most severe first, as in "severity_levels={1:k,2:a,3:o}".'
         )
-    return {f"crashes_{name}": worst == level for level, name in enumerate(severity.names)}
+    # Listed levels are written in their order, and others in that of their labels.
+    columns = list(letters) if settings.severity_levels else severity.columns
+    return {column: worst == severity.columns.index(column) for column in columns}

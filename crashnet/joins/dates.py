@@ -1,7 +1,8 @@
-"""The year and the month of a date, however an agency writes it."""
+"""The year, month and day of a date, however an agency writes it."""
 
 import re
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ TICKS_PER_SECOND = {10: 1, 12: 1000, 13: 1000}
 NAME_FORMAT = (
     "Fix the cell, or say how dates are written, as in date_format=dd/mm/yy or date_format=yymmdd."
 )
+MONTH_NAMES = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _TIME = re.compile(r"[T ,:_]+\d{1,2}:\d\d.*$")
 _SHORT = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ](\d\d?)")
 _NAMED_MONTH = re.compile(r"(?:\d\d?\W*[^\W\d]{3,}|[^\W\d]{3,}\W+\d\d?(?:st|nd|rd|th)?\W)\W*(\d\d)")
@@ -36,7 +38,10 @@ def years_of(
     for index, text in enumerate(texts):
         if text.casefold() in missing:
             continue
-        year = _by_format(text, date_format) if date_format else _year(text, short_place)
+        if date_format:
+            year = day.year if (day := _by_format(text, date_format)) else None
+        else:
+            year = _year(text, short_place)
         if year not in YEARS:
             where = origin.cell(values.index[np.argmax(codes == index)], values.name)
             raise CrashnetError(f'{where}: cannot tell the year of "{text[:40]}". {remedy}')
@@ -44,26 +49,59 @@ def years_of(
     return years[codes]
 
 
-def months_of(texts: list[str]) -> np.ndarray:
-    """From 1 to 12, and NaN for a date that is a plain number or has a year of two digits."""
-    days = pd.Series([_TIME.sub("", text) for text in texts], dtype=object)
-    year_first = days.str.extract(r"^(?:19|20)\d\d[-/.]?(\d\d|\d(?=[-/.]))[-/.]?\d\d?$")
-    months = year_first[0].astype(float)
-    year_last = days.str.extract(r"^(\d\d?)[-/.](\d\d?)[-/.]\d{4}$").astype(float)
-    could_be_months = year_last.columns[year_last.max() <= 12]
-    if len(could_be_months) == 1:
-        months = months.fillna(year_last[could_be_months[0]])
-    return months.where(months.between(1, 12)).to_numpy()
+def days_of(frame: pd.DataFrame, name: str, date_format: str | None) -> pd.DataFrame:
+    """Each row's `month` and `day`. They are NaN for a plain year, and if their order is open."""
+    codes, texts = cells.distinct(cells.column(frame, name))
+    of_text, days = pd.factorize(np.array([_TIME.sub("", text) for text in texts], dtype=object))
+    if date_format:
+        dates = (_by_format(text, date_format) for text in days)
+        found = [_MonthDay(day.month, day.day) if day else _MonthDay() for day in dates]
+    else:
+        is_year_first = _place_of_short_year(list(days)) == 1
+        found = [_month_and_day(text, is_year_first) for text in days]
+    table = pd.DataFrame(found, columns=_MonthDay._fields)
+    is_open = table.pop("may_be_swapped").to_numpy(bool)
+    month_fits, day_fits = table[is_open].max() <= 12
+    if month_fits == day_fits:
+        table.loc[is_open] = np.nan
+    elif day_fits:
+        table.loc[is_open] = table.loc[is_open, ["day", "month"]].to_numpy()
+    is_date = table["month"].between(1, 12) & table["day"].between(1, 31)
+    return table.where(is_date).iloc[of_text[codes]].reset_index(drop=True)
 
 
-def _by_format(text: str, date_format: str) -> int | None:
+class _MonthDay(NamedTuple):
+    month: float = np.nan
+    day: float = np.nan
+    may_be_swapped: bool = False
+
+
+def _month_and_day(text: str, is_year_first: bool) -> _MonthDay:
+    numbers = re.findall(r"\d+", text)
+    if named := re.search(MONTH_NAMES, text.casefold()):
+        day = next((int(number) for number in numbers[: len(numbers) - 1] if len(number) < 3), 1)
+        day = int(numbers[1]) if len(numbers) == 2 and len(numbers[0]) == 4 else day
+        return _MonthDay(MONTH_NAMES.split("|").index(named[0]) + 1, day)
+    if packed := re.fullmatch(r"(\d+)(\.\d+|[T ]\d{4,6}Z?)?", text):
+        digits = packed[1]
+        if day_number := _day_of_number(digits):
+            return _MonthDay(day_number.month, day_number.day)
+        numbers = [digits[-8:-6], digits[-6:-4], digits[-4:]] if len(digits) in (7, 8) else []
+    if len(numbers) >= 2 and (len(numbers[0]) == 4 or is_year_first):
+        return _MonthDay(int(numbers[1]), int([*numbers, 1][2]))
+    if len(numbers) == 2:
+        return _MonthDay(int(numbers[0]), 1)
+    return _MonthDay(int(numbers[0]), int(numbers[1]), True) if len(numbers) > 2 else _MonthDay()
+
+
+def _by_format(text: str, date_format: str) -> date | None:
     pattern = date_format.lower()
     for word, code in (("yyyy", "%Y"), ("yy", "%y"), ("mmm", "%b"), ("mm", "%m"), ("dd", "%d")):
         pattern = pattern.replace(word, code)
     if text.isdigit():  # As a number, it has lost its leading zero.
         text = text.zfill(len(date_format))
     try:
-        return datetime.strptime(_TIME.sub("", text), pattern).year
+        return datetime.strptime(_TIME.sub("", text), pattern)
     except ValueError:
         return None
 
@@ -85,19 +123,27 @@ def _year(text: str, short_place: int | None) -> int | None:
 
 def _year_of_number(digits: str, has_fraction: bool) -> int | None:
     size = len(digits)
-    if size == 5 and int(digits) in EXCEL_DAYS:  # Its fraction is the time of day.
-        return (EXCEL_START + timedelta(int(digits))).year
-    if has_fraction:
+    if has_fraction and size != 5:  # The fraction of Excel's number is the time of day.
         return None
+    if day := _day_of_number(digits):
+        return day.year
     if size in (1, 2, 4):
         return four_digit_year(int(digits))
-    if size in (8, 12, 14) and _is_date(digits[:4], digits[4:6], digits[6:8]):
-        return int(digits[:4])
     if size in (7, 8):  # Day and month first, in either order.
         one, other, year = digits[-8:-6], digits[-6:-4], digits[-4:]
         return int(year) if _is_date(year, one, other) or _is_date(year, other, one) else None
+    return None
+
+
+def _day_of_number(digits: str) -> date | None:
+    """Of the numbers that can be read in only one way."""
+    size = len(digits)
+    if size == 5 and int(digits) in EXCEL_DAYS:
+        return EXCEL_START + timedelta(int(digits))
+    if size in (8, 12, 14) and _is_date(digits[:4], digits[4:6], digits[6:8]):
+        return date(int(digits[:4]), int(digits[4:6]), 1) + timedelta(int(digits[6:8]) - 1)
     if size in TICKS_PER_SECOND:
-        return (date(1970, 1, 1) + timedelta(seconds=int(digits) // TICKS_PER_SECOND[size])).year
+        return date(1970, 1, 1) + timedelta(seconds=int(digits) // TICKS_PER_SECOND[size])
     return None
 
 

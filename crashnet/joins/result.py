@@ -16,14 +16,16 @@ class AccountLine(NamedTuple):
 class RowAccount:
     """Within the crash list and within the inventory, the lines add up to the rows read.
 
-    `severity` has the levels for data.severity, if their order is known, and `types` the columns
-    for data.types.
+    `severity` has the levels for data.severity, if their order is known, `kabco` the letters of
+    their columns or a blank, and `types` the columns for data.types.
     """
 
     lines: list[AccountLine] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     severity: list[str] = field(default_factory=list)
+    kabco: dict[str, str] = field(default_factory=dict)
     types: list[str] = field(default_factory=list)
+    duration: str | None = None
 
     def add(self, table: str, outcome: str, rows: int, always: bool = False) -> None:
         if rows or always:
@@ -38,13 +40,17 @@ class JoinResult(tuple[pd.DataFrame, pd.DataFrame]):
 
     `account` says what became of every input row, and `notes` how the columns were taken.
     `intersections` are the sites at junctions, where those were asked for. `severity` has
-    the levels to give `fit`, most severe first, if their order is known, and `types` the types.
+    the levels to give `fit`, most severe first, if their order is known, `kabco` the letters that
+    they were recognised as, and `types` the types. If the crash list begins or ends within a
+    year, `duration` is the column to give `fit` as such.
     """
 
     account: pd.DataFrame
     notes: list[str]
     severity: list[str]
+    kabco: dict[str, str]
     types: list[str]
+    duration: str | None
     intersections: pd.DataFrame | None = None
 
     @classmethod
@@ -52,4 +58,6 @@ class JoinResult(tuple[pd.DataFrame, pd.DataFrame]):
         joined = cls((sites, unmatched))
         joined.account, joined.notes = account.table(), account.notes
         joined.severity, joined.types = account.severity, account.types
+        joined.duration = account.duration
+        joined.kabco = {name: letters for name, letters in account.kabco.items() if letters}
         return joined

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from crashnet.errors import CrashnetError
 from crashnet.settings import Count
+from crashnet.tables.kabco import Letters
 from crashnet.tables.roles import LengthUnit, in_unit
 
 Names = tuple[str, ...]
@@ -19,6 +20,8 @@ class JoinSettings:
     crash_id: Names = ()
     severity: str | None = None
     severity_levels: dict[str, str] = field(default_factory=dict)
+    # The command's data.kabco.
+    kabco: dict[str, Letters] = field(default_factory=dict)
     crash_types: dict[str, dict[str, Names]] = field(default_factory=dict)
     crash_filter: dict[str, Names] = field(default_factory=dict)
     segment_filter: dict[str, Names] = field(default_factory=dict)
@@ -74,6 +77,7 @@ class CoordinateSettings(JoinSettings):
     volume_per_side: bool
     level: str | None = None
     most_at_point: Count | None = None
+    match_street: bool = False
     cut: str
     within: str
     junction_within: str
@@ -84,8 +88,9 @@ class CoordinateSettings(JoinSettings):
         super().__post_init__()
         if bool(self.x) != bool(self.y):
             raise CrashnetError("Name both x and y, the columns of longitude and latitude.")
-        if self.crash_street and not self.street:
-            raise CrashnetError("crash_street needs street=COLUMN, the roads' names.")
+        if (self.crash_street or self.match_street) and not self.street:
+            key = "crash_street" if self.crash_street else "match_street"
+            raise CrashnetError(f"{key} needs street=COLUMN, the roads' names.")
         if self.metres("cut") < LEAST_CUT:
             raise CrashnetError(f"cut must be {LEAST_CUT:g}m or more, such as cut=0.1mi.")
         for key in ("within", "junction_within", "junction_merge"):

@@ -10,7 +10,8 @@ from crashnet import limits
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.joins.filters import labels_with_codes
-from crashnet.tables.kabco import NOT_KNOWN, kabco_steps
+from crashnet.joins.settings import JoinSettings
+from crashnet.tables import kabco
 from crashnet.tables.roles import MOST_SEVERITY_LEVELS, PLUS
 
 UNKNOWN = "unknown"
@@ -20,17 +21,23 @@ UNKNOWN = "unknown"
 class Severity:
     """`level` is each row's position in `names`, and `rank` how mild it is.
 
-    Unless `is_ordered`, nothing says which level is the worse. `ranks` has each level's rank.
+    Unless `is_ordered`, nothing says which level is the worse. `ranks` has each level's rank, and
+    `letters` the KABCO letters of those `columns` whose letters are known.
     """
 
     names: list[str]
     level: np.ndarray
     ranks: list[int]
     is_ordered: bool
+    letters: dict[str, str]
 
     @property
     def rank(self) -> np.ndarray:
         return np.array(self.ranks)[self.level]
+
+    @property
+    def columns(self) -> list[str]:
+        return _columns(self.names)
 
     def as_roles(self) -> list[str]:
         """What data.severity should name, if the order is known.
@@ -42,11 +49,11 @@ class Severity:
             return []
         groups: dict[int, list[str]] = {}
         unknown = []
-        for rank, name in sorted(zip(self.ranks, self.names, strict=True)):
-            if kabco_steps([name]) == [NOT_KNOWN]:
-                unknown.append(f"crashes_{name}")
+        for rank, column in sorted(zip(self.ranks, self.columns, strict=True)):
+            if self.letters.get(column) == kabco.NOT_KNOWN:
+                unknown.append(column)
             else:
-                groups.setdefault(rank, []).append(f"crashes_{name}")
+                groups.setdefault(rank, []).append(column)
         if len(groups) < 2:
             return []
         levels = list(groups.values())
@@ -55,28 +62,42 @@ class Severity:
         return [PLUS.join(level) for level in (*levels[:last], mildest)]
 
 
-def severity_of(crashes: pd.DataFrame, column: str, levels: Mapping[str, str]) -> Severity:
+def severity_of(crashes: pd.DataFrame, settings: JoinSettings) -> Severity:
+    """Levels that the user lists keep their order, unless the letters of all say otherwise."""
+    column, levels = settings.severity or "", settings.severity_levels
     labels = labels_with_codes(crashes, column, list(levels) or [""])
-    if levels:
-        return _mapped(crashes, column, labels, levels)
+    names, level = _mapped(crashes, column, labels, levels) if levels else _named(column, labels)
+    columns = _columns(names)
+    spelled = {cells.header_key(name): name for name in columns}
+    given = {spelled.get(cells.header_key(k), k): v.casefold() for k, v in settings.kabco.items()}
+    letters = kabco.letters_of_scale(columns, given)
+    if len(letters) < len(columns):
+        return Severity(names, level, list(range(len(names))), bool(levels), letters)
+    in_order = sorted(set(letters.values()), key=kabco.rank)
+    ranks = [in_order.index(letters[name]) for name in columns]
+    if levels:  # The user has told these levels apart, so equal letters do not merge them.
+        ranks = np.argsort(np.argsort(ranks, kind="stable")).tolist()
+    return Severity(names, level, ranks, True, letters)
+
+
+def _columns(names: list[str]) -> list[str]:
+    return [f"crashes_{name}" for name in names]
+
+
+def _named(column: str, labels: pd.Categorical) -> tuple[list[str], np.ndarray]:
     limits.require(
         len(labels.categories), limits.LEVELS, f'Levels of "{column}"', "Check severity."
     )
     blank = next((label for label in labels.categories if label.casefold() == UNKNOWN), UNKNOWN)
     names = [label or blank for label in labels.categories]
     distinct = list(dict.fromkeys(names))
-    level = np.array([distinct.index(name) for name in names])[labels.codes]
-    steps = kabco_steps(distinct)
-    return Severity(distinct, level, steps or list(range(len(distinct))), bool(steps))
+    return distinct, np.array([distinct.index(name) for name in names])[labels.codes]
 
 
 def _mapped(
     crashes: pd.DataFrame, column: str, labels: pd.Categorical, levels: Mapping[str, str]
-) -> Severity:
-    """The levels keep the order in which they are written, unless their names say otherwise."""
+) -> tuple[list[str], np.ndarray]:
     names = list(dict.fromkeys(levels.values()))
-    if steps := kabco_steps(names):
-        names.sort(key=dict(zip(names, steps, strict=True)).__getitem__)
     code = cells.match_levels(tuple(map(cells.tidy, levels)), labels)
     unlisted = code < 0
     if unlisted.any():
@@ -93,4 +114,4 @@ def _mapped(
         names += [] if UNKNOWN in names else [UNKNOWN]
     of_code = [names.index(name) for name in levels.values()]
     level = np.array([*of_code, names.index(UNKNOWN) if unlisted.any() else -1])[code]
-    return Severity(names, level, list(range(len(names))), is_ordered=True)
+    return names, level

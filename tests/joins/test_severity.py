@@ -36,8 +36,8 @@ def test_the_usual_labels_are_put_in_order(labels):
 
 
 def test_two_labels_of_one_rank_never_tie_silently():
-    with pytest.warns(CrashnetWarning, match='both "Minor" and "Moderate".*severity_levels'):
-        levels("Moderate", "Minor", crash_id="case")
+    with pytest.warns(CrashnetWarning, match='both "Minor" and "Slight".*severity_levels'):
+        levels("Slight", "Minor", crash_id="case")
 
 
 def test_codes_have_no_order_until_they_are_listed():

@@ -39,26 +39,28 @@ def write_roles(
     roles: Guesses,
     cfg: DataConfig,
     guessed: bool,
-) -> None:
-    """Also prints the command that trains on them. `guessed` says whether the factors are."""
+) -> list[str]:
+    """Returns lines to print, with the next command. `guessed` says whether the factors are."""
     given = cfg.changed_roles
-    roles.give(given)
+    roles.give(
+        {role: value for role, value in given.items() if role != "kabco"}
+    )  # The join has those.
     columns = without_shapes(table).copy(deep=False)
     columns.attrs["origin"] = columns.attrs.get("origin", {}) | {"name": str(table_path)}
     trial = _tried(columns, roles.keys, given if guessed else FACTORS)
     values = {"path": table_path.name} | trial.roles | _read_options(table, cfg) | {"refit": True}
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
     comments = [HEADING, *(f"# {doubt}" for doubt in doubts)]
+    disk.claim(path, overwrite=True)
     disk.write_text(path, "\n".join([*comments, as_yaml(values)]))
-    print(f"\nWrote the roles of the columns of {table_path} to {path}.")
+    lines = [f"\nWrote the roles of the columns of {table_path} to {path}."]
     if guessed:
-        print("Its volume and factors are guesses from names and values: check them.")
-    for line in (*doubts, *trial.left_out):
-        print(line)
+        lines.append("Its volume and factors are guesses from names and values: check them.")
+    lines += [*doubts, *trial.left_out]
     if trial.error:
-        print(f"It cannot be trained on yet. {trial.error}")
-    else:
-        print(f"Next, run:\n\n{command_line('train', setting('data', path), *trial.arguments)}")
+        return [*lines, f"It cannot be trained on yet. {trial.error}"]
+    command = command_line("train", setting("data", path), *trial.arguments)
+    return [*lines, f"Next, run:\n\n{command}"]
 
 
 def _tried(table: pd.DataFrame, roles: dict[str, Any], fixed: Collection[str]) -> DryRun:

@@ -16,6 +16,7 @@ from crashnet.files.writing import with_columns
 from crashnet.joins import counting, periods
 from crashnet.joins.by_coordinates.crash_points import AXIS_MISTAKES, CrashPoints, Locator
 from crashnet.joins.by_coordinates.junctions import junctions_of
+from crashnet.joins.by_coordinates.other_streets import ON_OTHER_STREET, other_streets
 from crashnet.joins.by_coordinates.pieces import pieces_of
 from crashnet.joins.by_coordinates.road_lines import road_lines
 from crashnet.joins.by_coordinates.site_tables import (
@@ -27,6 +28,7 @@ from crashnet.joins.by_coordinates.site_tables import (
 from crashnet.joins.by_coordinates.snapping import RULE, Candidates, snap
 from crashnet.joins.by_coordinates.street_names import name_codes
 from crashnet.joins.counting import GOOD_MATCH_RATE
+from crashnet.joins.coverage import DURATION, STRAY_YEAR, Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import group_rows_by_crash
 from crashnet.joins.default_locations import flag_sites, point_numbers
 from crashnet.joins.locations import Locations
@@ -46,8 +48,8 @@ def join_coordinates(
     account = RowAccount(notes=[RULE.format(within=settings.within)])
     with progress.bar("Joining and cutting the roads"):
         network = _network(stack_frames(inventories), settings, intersections, account)
-    frame, years, positions = _crash_list(lists, network)
-    is_placed = positions.faults == ""
+    frame, dates, positions = _crash_list(lists, network)
+    years, is_placed = dates.years, positions.faults == ""
     place_number = np.where(
         is_placed, positions.written @ [1, np.pi], np.nan
     )  # One number for each place.
@@ -59,17 +61,28 @@ def join_coordinates(
     wanted, first_row = counting.wanted_crashes(frame, years, crashes, settings), crashes.first_row
     xy = np.where(wanted[:, None], positions.xy[first_row], np.nan)
     written = positions.written[first_row]
-    of_rows, of_roads = _street_codes(frame, network)
-    piece, distance = _snapped(xy, of_rows[first_row], of_roads, network)
+    streets = _crash_streets(frame, settings)
+    of_roads = network.roads.labels(settings.street, np.arange(len(network.roads.frame)))
+    of_crashes, road_codes = name_codes(streets[first_row], of_roads)
+    piece, distance = _snapped(xy, of_crashes, road_codes, network)
 
     is_dated = bool(settings.years or settings.crash_year)
-    covered = (sorted(set(settings.years)) or periods.years_covered(years)) if is_dated else [0]
-    reasons = _reasons(positions.faults[first_row], years[first_row], covered, xy, piece, settings)
+    coverage = coverage_of(dates, settings.years) if is_dated else Coverage([0])
+    if not settings.years:
+        coverage.warn_of_gaps()
+    covered = coverage.years
+    reasons = _reasons(positions.faults[first_row], years[first_row], coverage, xy, piece, settings)
+    on_piece = np.where(reasons == "", piece, counting.UNMATCHED)
+    misnamed = other_streets(xy, streets[first_row], of_roads, on_piece, network)
+    misnamed.report(settings, account)
+    if settings.match_street:
+        reasons[misnamed.crashes] = ON_OTHER_STREET
     piece[reasons != ""] = counting.UNMATCHED
     site = _with_junctions(xy, piece, network)
     lost = wanted & (site == counting.UNMATCHED)
     counting.account_for(crashes, site, wanted, reasons[lost], account)
-    _check_match_rate(site[wanted], distance[wanted], reasons[wanted], settings)
+    due = wanted & ~np.isin(years[first_row], list(coverage.left_out))
+    _check_match_rate(site[due], distance[due], reasons[due], settings)
 
     def describe(crash: int) -> str:
         x, y = written[crash]
@@ -80,13 +93,17 @@ def join_coordinates(
     first_of_year = np.searchsorted(covered, years[first_row]) * len(network)
     row = np.where(site >= 0, first_of_year + site, site)
     counts = counting.counts_of(frame, crashes, row, size, settings, account)
-    periods.warn_of_uneven_years(np.repeat(covered, len(network)), counts, account.types)
+    periods.warn_of_uneven_years(np.repeat(covered, len(network)), counts, coverage, account)
+    account.duration = DURATION if coverage.parts else None
     at_junctions = np.bincount((first_of_year + piece)[site != piece], minlength=size)
     counted = SiteCounts(
         counts={name: values.reshape(len(covered), -1) for name, values in counts.items()},
         at_junctions=at_junctions.reshape(len(covered), -1),
         years=covered if is_dated else [],
-        flags=flag_sites(xy, site, of_rows[first_row, 0], len(network), describe),
+        durations=coverage.durations(covered) if coverage.parts else None,
+        flags=misnamed.flags(
+            site, len(network), flag_sites(xy, site, of_crashes[:, 0], len(network), describe)
+        ),
     )
     added: dict[str, Any] = {} if settings.x else dict(zip("xy", written[lost].T, strict=True))
     added |= {"reason": reasons[lost], "distance_m": distance[lost].round(1)}
@@ -130,7 +147,7 @@ def _joined(
 
 def _crash_list(
     lists: Sequence[pd.DataFrame], network: StreetNetwork
-) -> tuple[pd.DataFrame, np.ndarray, CrashPoints]:
+) -> tuple[pd.DataFrame, CrashDates, CrashPoints]:
     """Each file may be in a system of its own."""
     roads, settings = network.roads, network.settings
     locator = Locator(
@@ -146,16 +163,14 @@ def _crash_list(
     return *counting.dated_crashes(tables, settings.crash_year, settings), positions
 
 
-def _street_codes(frame: pd.DataFrame, network: StreetNetwork) -> list[np.ndarray]:
-    """The crashes' streets, and those of all the roads' rows. Both are blank unless named."""
-    settings, roads = network.settings, network.roads
+def _crash_streets(frame: pd.DataFrame, settings: CoordinateSettings) -> pd.Categorical:
+    """Blank unless the list names them."""
     column = settings.crash_street or (
         settings.street and cells.matching_column(frame, settings.street)
     )
     if not column:
-        return [np.zeros((len(table), 3), dtype=np.int32) for table in (frame, roads.frame)]
-    of_crashes = cells.labels_in(frame, column)
-    return name_codes(of_crashes, roads.labels(settings.street, np.arange(len(roads.frame))))
+        return pd.Categorical.from_codes(np.zeros(len(frame), int), [""])
+    return cells.labels_in(frame, column)
 
 
 def _snapped(
@@ -185,7 +200,7 @@ def _with_junctions(xy: np.ndarray, piece: np.ndarray, network: StreetNetwork) -
 def _reasons(
     faults: np.ndarray,
     years: np.ndarray,
-    covered: list[int],
+    coverage: Coverage,
     xy: np.ndarray,
     piece: np.ndarray,
     settings: CoordinateSettings,
@@ -193,7 +208,8 @@ def _reasons(
     """Why each crash is unmatched, or blank."""
     reasons = np.full(len(piece), "", dtype=object)
     reasons[piece == counting.UNMATCHED] = f"{TOO_FAR} {settings.within}"
-    reasons[~np.isin(years, covered)] = "a year with hardly any rows"
+    reasons[~np.isin(years, coverage.years)] = STRAY_YEAR
+    reasons = coverage.with_reasons(reasons, years)
     reasons[np.isnan(years)] = "no year"
     reasons = np.where(faults != "", faults, reasons)
     if settings.most_at_point:
@@ -224,7 +240,7 @@ def _check_match_rate(
             f"The others are typically {away:,.0f} m from the nearest road. Check crs and "
             "inventory_crs, and that the roads cover the crashes' area; or raise within."
         )
-    if commonest.startswith(SET_ASIDE) and share > 0:
+    if commonest.startswith((SET_ASIDE, ON_OTHER_STREET)) and share > 0:
         return
     if share == 0:
         raise CrashnetError(f"No crash matches a road. {cause.replace('The others', 'They')}")

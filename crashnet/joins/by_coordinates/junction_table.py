@@ -5,8 +5,9 @@ import pandas as pd
 
 from crashnet.errors import warn
 from crashnet.joins.by_coordinates.junctions import Junctions
-from crashnet.joins.by_coordinates.pieces import Pieces
+from crashnet.joins.by_coordinates.pieces import SHARPEST_FORK, Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
+from crashnet.joins.by_coordinates.wide_junctions import degrees_between
 from crashnet.joins.settings import CoordinateSettings
 
 
@@ -25,9 +26,16 @@ def describe_junctions(
     has_several_names = legs.groupby("junction")["street"].transform("nunique") > 1
     is_told_by_name = has_several_names & (legs["street"] != "")
     legs["road"] = legs["street"].where(is_told_by_name, legs["route"].astype(str) + " ")
+    legs["road"] = _with_continuations(legs)
+    # A road takes the name of its chief leg, and of two alike the plainer: Main St, not Main St S.
+    legs = legs.assign(
+        own=legs["volume"], reach=legs["length"].round(-2), plain=-legs["street"].str.len()
+    )
     legs["volume"] = legs.groupby(["junction", "road"])["volume"].transform("mean")
-    order = ["volume", "class_rank", "length"]
-    each = legs.sort_values(order, ascending=False).drop_duplicates(["junction", "road"])
+    legs["is_named"] = legs["street"] != ""
+    chief = legs.sort_values(["is_named", "own", "class_rank", "reach", "plain"], ascending=False)
+    each = chief.drop_duplicates(["junction", "road"]).sort_index()
+    each = each.sort_values(["volume", "class_rank", "length"], ascending=False)
     place = each.groupby("junction").cumcount()
     major, minor = (
         each[place == n].set_index("junction").reindex(range(len(junctions))) for n in (0, 1)
@@ -42,9 +50,26 @@ def describe_junctions(
     return table
 
 
+def _with_continuations(legs: pd.DataFrame) -> pd.Series:
+    """Each leg's road. Two roads that end at a junction are one if they go on into each other."""
+    ends = legs[legs.groupby(["junction", "road"])["road"].transform("size") == 1]
+    ends = ends[["junction", "heading"]].reset_index(names="leg")
+    pairs = ends.merge(ends, on="junction", suffixes=("", "_other")).query("leg < leg_other")
+    pairs["turn"] = 180 - degrees_between(pairs["heading"], pairs["heading_other"])
+    pairs = pairs[pairs["turn"] <= SHARPEST_FORK].sort_values("turn", kind="stable")
+    partner: dict[int, int] = {}
+    for one, other in zip(pairs["leg"], pairs["leg_other"], strict=True):
+        if one not in partner and other not in partner:
+            partner[one] = partner[other] = one
+    road = legs["road"].copy()
+    road[list(partner)] = legs["road"][list(partner.values())].to_numpy()
+    return road
+
+
 def _arm_volumes(legs: pd.DataFrame, roads: RoadLines, settings: CoordinateSettings) -> pd.Series:
     """For each leg, the traffic of its arm in both directions."""
-    by_arm = pd.Series(roads.numbers(settings.volume or "")[legs["line"]]).groupby(legs["arm"])
+    volumes = pd.Series(roads.numbers(settings.volume or "")[legs["line"]])
+    by_arm = volumes.where(volumes > 0).groupby(legs["arm"])  # A road that is there has traffic.
     sides = by_arm.transform("size")
     if settings.volume_per_side:
         return by_arm.transform("mean") * sides.clip(upper=2)

@@ -17,6 +17,7 @@ from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
+from crashnet.joins.coverage import DURATION
 from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import (
     AT_JUNCTIONS,
@@ -55,12 +56,14 @@ class StreetNetwork:
 class SiteCounts:
     """Each of `counts` is (years, sites), as is `at_junctions`: what each piece gave to junctions.
 
-    `years` is empty for crashes without dates. `flags` has an entry for each site.
+    `years` is empty for crashes without dates. `durations` are theirs, if any is only a part of a
+    year. `flags` has an entry for each site.
     """
 
     counts: dict[str, np.ndarray]
     at_junctions: np.ndarray
     years: list[int]
+    durations: np.ndarray | None
     flags: np.ndarray | None
 
 
@@ -111,6 +114,8 @@ def _by_year(
     first.insert(0, "site", rows + 1)
     if counted.years:
         first[periods.YEAR] = np.repeat(counted.years, len(places))
+    if counted.durations is not None:
+        first[DURATION] = np.repeat(counted.durations, len(places))
     first = first.assign(
         **{name: values[:, sites].ravel() for name, values in counted.counts.items()}
     )

@@ -1,6 +1,8 @@
 """Whether a crash report's "N Main St" is the roads' "North Main Street"."""
 
+import difflib
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,13 @@ SPELLINGS = (
     (r"\b(i|ih|us|sr)[ -]?0*(?=\d)", r"\1 "),
     (r"\b([nsew]b|(north|south|east|west)bound)\b", ""),
 )
+# Words that make another road of a road's name, and what reports write where they know none.
+BESIDE = {"service", "svrd", "frontage", "ramp", "access", "alley"}
+NO_NAME = re.compile(r"^(unk\w*|not \w+|none|other|unnamed.*|no name)$")
+ALIKE = 0.75
 
 
+@lru_cache(maxsize=100_000)
 def _parts(name: str) -> tuple[str, str, str]:
     """The name proper, its kind and its side, each in one spelling."""
     spelled = name.casefold().replace(".", "")
@@ -51,3 +58,17 @@ def names_agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     is_open = (first == 0) | (second == 0)
     is_equal = first == second
     return is_equal[:, 0] & ~is_open[:, 0] & (is_equal | is_open)[:, 1:].all(axis=1)
+
+
+def may_be_one(reported: str, mapped: str) -> bool:
+    """Loosely: "100 Blk Main" or "Mian St" may be Main Street, and any name an unnamed road."""
+    first, second = (_parts(name)[0] for name in (reported, mapped))
+    words = set(first.split()), set(second.split())
+    if not second or NO_NAME.search(first):
+        return True
+    if (words[0] ^ words[1]) & BESIDE:
+        return False
+    is_misspelled = re.findall(r"\d+", first) == re.findall(r"\d+", second) and (
+        difflib.SequenceMatcher(None, first, second).ratio() >= ALIKE
+    )
+    return words[0] <= words[1] or words[1] <= words[0] or is_misspelled

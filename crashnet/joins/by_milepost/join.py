@@ -15,6 +15,7 @@ from crashnet.joins import counting, locations, periods
 from crashnet.joins.by_milepost.layers import overlay
 from crashnet.joins.by_milepost.match_rate import unmatched_reasons, warn_of_unmatched
 from crashnet.joins.counting import ON_FILTERED_SEGMENT, UNMATCHED
+from crashnet.joins.coverage import DURATION, Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import CrashRows, group_rows_by_crash
 from crashnet.joins.dates import years_of
 from crashnet.joins.default_locations import flag_segments
@@ -55,21 +56,26 @@ def join_mileposts(
         and len(inventories) + len(lists) > 2
     ):
         warn("Without years= or year=, all files are taken to cover one period together.")
-    crash_list = _crash_list(lists, settings)
-    kept, dropped = _inventory(inventories, crash_list.locations.year, settings, account)
+    crash_list, dates = _crash_list(lists, settings)
+    kept, dropped, coverage = _inventory(inventories, dates, settings, account)
     locations.refuse_overlaps(kept.frame, kept.locations)
 
     crashes = group_rows_by_crash(crash_list.frame, settings.crash_id, crash_list.locations)
     first_rows = crash_list.take(crashes.first_row)
     segment = _segment_of_each(first_rows.locations, kept.locations, dropped)
     wanted = counting.wanted_crashes(crash_list.frame, crash_list.locations.year, crashes, settings)
-    unmatched = _account_for_crashes(first_rows, crashes, segment, wanted, kept.locations, account)
+    segment[np.isin(first_rows.locations.year, list(coverage.left_out))] = UNMATCHED
+    unmatched = _account_for_crashes(
+        first_rows, crashes, segment, wanted, kept.locations, coverage, account
+    )
 
     segment = np.where(wanted, segment, UNMATCHED)
     added = counting.counts_of(
         crash_list.frame, crashes, segment, len(kept.frame), settings, account
     )
-    periods.warn_of_uneven_years(kept.locations.year, added, account.types)
+    periods.warn_of_uneven_years(kept.locations.year, added, coverage, account)
+    if coverage.parts:
+        added[DURATION], account.duration = coverage.durations(kept.locations.year), DURATION
     added = overlay(layers, kept.locations, settings, account) | added
     flags = flag_segments(first_rows.locations.begin, segment, len(kept.frame), settings.milepost)
     if flags is not None:
@@ -110,20 +116,21 @@ def _with_checked_mileposts(
     return roads, crashes
 
 
-def _crash_list(lists: list[pd.DataFrame], settings: MilepostSettings) -> Located:
-    frame, years = counting.dated_crashes(lists, settings.crash_year or settings.year, settings)
+def _crash_list(
+    lists: list[pd.DataFrame], settings: MilepostSettings
+) -> tuple[Located, CrashDates]:
+    frame, dates = counting.dated_crashes(lists, settings.crash_year or settings.year, settings)
     route = settings.crash_route or settings.route
-    return Located(
-        frame, locations.locations_of(frame, route, settings.milepost, settings.milepost, years)
-    )
+    places = locations.locations_of(frame, route, settings.milepost, settings.milepost, dates.years)
+    return Located(frame, places), dates
 
 
 def _inventory(
     inventories: list[pd.DataFrame],
-    crash_years: np.ndarray,
+    dates: CrashDates,
     settings: MilepostSettings,
     account: RowAccount,
-) -> tuple[Located, Locations]:
+) -> tuple[Located, Locations, Coverage]:
     """The segments to count on, each with its year, and the places of those that are filtered."""
     year, has_file_a_year = settings.year, len(settings.years) == 1 or len(inventories) > 1
     if settings.years and not year and has_file_a_year:
@@ -137,15 +144,21 @@ def _inventory(
     is_wanted = passes(frame, settings.segment_filter, "segment_filter")
     if year and settings.years:
         is_wanted &= np.isin(years, settings.years)
+    coverage = Coverage([])
+    if year or settings.years or settings.crash_year:
+        coverage = coverage_of(dates, settings.years, set(years) if year else ())
+        is_wanted &= ~np.isin(years, list(coverage.left_out))
     _account_for_inventory(whole, is_wanted, account)
     kept = whole.take(np.flatnonzero(is_wanted & whole.locations.is_known))
     dropped = whole.locations.take(~is_wanted)
     if year or not (settings.years or settings.crash_year):
-        return kept, dropped
-    each = sorted(set(settings.years)) or periods.years_covered(crash_years)
+        return kept, dropped, coverage
+    each = coverage.years
+    if not settings.years:
+        coverage.warn_of_gaps()
     account.notes.append(f"Each segment has a row for each of {listed(each, 30)}.")
     copied = Located(periods.for_each_year(kept.frame, each), kept.locations.for_each_year(each))
-    return copied, dropped.for_each_year(each)
+    return copied, dropped.for_each_year(each), coverage
 
 
 def _account_for_inventory(whole: Located, is_wanted: np.ndarray, account: RowAccount) -> None:
@@ -179,12 +192,16 @@ def _account_for_crashes(
     segment: np.ndarray,
     wanted: np.ndarray,
     segments: Locations,
+    coverage: Coverage,
     account: RowAccount,
 ) -> pd.DataFrame:
     """Returns the unmatched crashes, each with its reason."""
     lost = first_rows.take(np.flatnonzero(wanted & (segment == UNMATCHED)))
-    reasons = unmatched_reasons(segments, lost.locations)
+    reasons = coverage.with_reasons(
+        unmatched_reasons(segments, lost.locations), lost.locations.year
+    )
     counting.account_for(crashes, segment, wanted, reasons, account)
     due = wanted & (segment != ON_FILTERED_SEGMENT)
+    due &= ~np.isin(first_rows.locations.year, list(coverage.left_out))
     warn_of_unmatched(segments, first_rows.locations.take(due), segment[due] >= 0)
     return with_columns(lost.frame, {"reason": reasons})
