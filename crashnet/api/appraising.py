@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from crashnet.api.frames import with_arguments
-from crashnet.api.keywords import SAME, Duration, Name, Names, Same, Unit
+from crashnet.api.keywords import SAME, Duration, Kabco, Name, Names, Same, Unit, Volumes
 from crashnet.api.ranking import Ranking, named_screening, with_places
 from crashnet.errors import warn
+from crashnet.files.typed_numbers import typed_number
 from crashnet.history.forecast import Method
 from crashnet.models.model import Model
 from crashnet.safety.appraisal import programme
@@ -18,19 +19,19 @@ from crashnet.safety.appraisal.crash_costs import crash_costs
 from crashnet.safety.appraisal.treatments import read_treatments
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import build_from, suggests_keywords
-from crashnet.tables.roles import MAY_BE_DEFAULT
+from crashnet.tables.roles import LOCATION_DOUBTS, EstimateVolume
 
 
 @suggests_keywords
 def appraise(
     model: Model,
     frame: pd.DataFrame,
-    treatments: str | Path | Mapping[str, Mapping[str, Any]],
+    treatments: str | Path | Mapping[str, Mapping[str, Any]] | pd.DataFrame,
     *,
     costs: str | Path | Mapping[str, float] = "fhwa2025",
     discount_rate: float = 0.04,
     period: float | None = None,
-    budget: float | None = None,
+    budget: float | str | None = None,
     budget_for: Literal["cost", "initial_cost"] = "cost",
     min_length: float | str | None = None,
     method: Method = "eb",
@@ -51,6 +52,9 @@ def appraise(
     categorical: Names = SAME,
     length_offset: bool | Same = SAME,
     context: bool | Same = SAME,
+    kabco: Kabco = SAME,
+    estimate_volume: EstimateVolume | Same = SAME,
+    assumed_volume: Volumes = SAME,
     severity: Names = SAME,
     types: Names = SAME,
 ) -> pd.DataFrame:
@@ -59,8 +63,9 @@ def appraise(
     Args:
         model: A fitted model.
         frame: The sites' rows with their counts, for one year or several.
-        treatments: A .yaml file or a dict of treatments by name. Each has a `cmf`, a `cost` or
-            `cost_per_length`, and a `life`. docs/how-to/appraise.md has the other keys.
+        treatments: A .yaml file or a dict of treatments by name, or a table with a row for each.
+            Each has a `cmf`, a `cost` or `cost_per_length`, and a `life`.
+            docs/how-to/appraise.md has the other keys.
         costs: What a crash costs: "fhwa2025", a .yaml file, or a dict by count column.
         discount_rate: The real rate for a year, such as 0.04.
         period: The years over which all treatments are compared. By default the longest life.
@@ -73,6 +78,7 @@ def appraise(
         count, volume, length, length_unit, duration, site, year, group, route, begin, end: The
             roles of `fit`, if this table names its columns differently. None drops a role.
         numeric, categorical, length_offset, context, severity, types: Training has fixed these.
+        kabco, estimate_volume, assumed_volume: As for `fit`, to correct what it was told.
 
     Returns:
         One row for each treatment at each site that it suits. The `chosen` ones come first, by
@@ -94,7 +100,8 @@ def run_appraisal(
     model: Model, frame: pd.DataFrame, keys: Mapping[str, Any]
 ) -> tuple[Ranking, programme.Appraisal]:
     """`keys` are the arguments of `appraise`, which the command has too."""
-    settings = build_from(programme.AppraisalSettings, keys)
+    budget = typed_number(keys["budget"], "budget")
+    settings = build_from(programme.AppraisalSettings, {**keys, "budget": budget})
     treatments, costs = (
         read_treatments(keys["treatments"], model),
         crash_costs(model, settings.costs),
@@ -104,12 +111,12 @@ def run_appraisal(
         model, found.screening, found.table, found.rows, treatments, costs, settings
     )
     flags = found.listed["flag"].iloc[rows_in_list(found, appraisal.chosen)]
-    if doubtful := flags.str.contains(MAY_BE_DEFAULT).sum():
-        warn(
-            f"At {doubtful:,} of the chosen sites, many crashes have exactly the same position, "
-            "which may be a default for crashes that could not be placed. The column flag marks "
-            "them. Check those crashes before you fund these sites."
-        )
+    for mark, doubt in LOCATION_DOUBTS.items():
+        if doubtful := flags.str.contains(mark).sum():
+            warn(
+                f"At {doubtful:,} of the chosen sites, {doubt}. The column flag marks them. Check "
+                "those crashes before you fund these sites."
+            )
     return found, appraisal
 
 

@@ -13,12 +13,20 @@ from crashnet.files import cells
 from crashnet.files.geometry import crs_of, shapes_of, with_shapes, without_shapes
 from crashnet.files.writing import with_columns
 from crashnet.models.input_checks import warn_of_held_out
+from crashnet.models.inputs import with_assumed_volumes
 from crashnet.models.model import Model
 from crashnet.safety.screening.backtest import Backtest, NetworkShares, backtest, network_shares
 from crashnet.safety.screening.ranking import Screening, screen, warn_of_lengths
 from crashnet.safety.screening.settings import ScreenSettings
+from crashnet.tables import volumes
 from crashnet.tables.make_table import require_frame
-from crashnet.tables.roles import AT_JUNCTIONS, LOCATION_FLAG, MAY_BE_DEFAULT, NETWORK_CONTEXT
+from crashnet.tables.roles import (
+    AT_JUNCTIONS,
+    LOCATION_DOUBTS,
+    LOCATION_FLAG,
+    NETWORK_CONTEXT,
+    named,
+)
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
@@ -27,11 +35,13 @@ from crashnet.tables.table import Table
 class Ranking:
     """`listed` is the list to hand over, and `names` says what each of its rows is called.
 
+    `table` has the usable rows, and `whole` also those without exposure.
     `rows` are the input's and `site_shapes` their geometry, one for each of the screening's sites.
     Unless it `has_mileposts`, the table's positions were measured by a join by coordinates.
     """
 
     table: Table
+    whole: Table
     screening: Screening
     listed: pd.DataFrame
     names: SiteNames
@@ -53,9 +63,10 @@ def rank(
     """`trained` are the model's own rows, if they are at hand, for the back-test."""
     found = named_screening(model, frame, settings, label)
     warn_of_lengths(found.screening, settings)
-    _warn_of_default_locations(found.listed)
-    test = _backtest_if_wanted(model, found.table, settings, backtest_years, trained)
-    shares = network_shares(found.screening, settings, test) if settings.corridors else None
+    _warn_of_doubtful_locations(found.listed)
+    test, shares = _backtest_if_wanted(model, found, settings, backtest_years, trained), None
+    if settings.corridors:
+        shares = network_shares(found.screening, found.table, found.whole, settings, test)
     return dataclasses.replace(found, test=test, corridor_shares=shares)
 
 
@@ -65,17 +76,18 @@ def named_screening(
     """The list alone, from which a diagnosis and an appraisal start too."""
     if not require_frame(frame).index.is_unique:
         frame = frame.reset_index(drop=True)
-    table = rows_with_counts(model, frame).usable()
+    whole = rows_with_counts(with_assumed_volumes(model), frame)
+    table = whole.usable()
     warn_of_held_out(model)
     screening = screen(model, table, settings)
     _warn_of_junction_crashes(frame, table, settings)
-    rows = frame.loc[screening.sites.frame.index]
-    screening, shapes = _with_location_flags(screening, rows), shapes_of(rows)
+    rows = _rows_of(screening.sites, frame)
+    screening, shapes = _with_flags(screening, rows), shapes_of(rows)
     names = site_names(screening, rows, label)
     listed = _with_names(screening, rows, names, settings)
     listed = with_shapes(listed, _listed_shapes(screening, shapes), crs_of(frame))
     has_mileposts = f"{NETWORK_CONTEXT}log_route_length" not in frame
-    return Ranking(table, screening, listed, names, rows, shapes, has_mileposts)
+    return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts)
 
 
 def with_places(found: Ranking, rows: np.ndarray, columns: pd.DataFrame) -> pd.DataFrame:
@@ -88,16 +100,17 @@ def with_places(found: Ranking, rows: np.ndarray, columns: pd.DataFrame) -> pd.D
 
 
 def _backtest_if_wanted(
-    model: Model, table: Table, settings: ScreenSettings, years: int | None, trained: Table | None
+    model: Model, found: Ranking, settings: ScreenSettings, years: int | None, trained: Table | None
 ) -> Backtest | None:
     """Corridors are tested unasked, on the later half of the years."""
+    table, whole = found.table, found.whole
     if years:
-        return backtest(model, table, settings, years, trained)
+        return backtest(model, table, whole, settings, years, trained)
     half = len(np.unique(table.years)) // 2
     if not (settings.corridors and half):
         return None
     try:
-        return backtest(model, table, settings, half, trained)
+        return backtest(model, table, whole, settings, half, trained)
     except CrashnetError as error:
         warn(f"The corridors cannot be back-tested. {error}")
         return None
@@ -107,7 +120,12 @@ def _with_names(
     screening: Screening, rows: pd.DataFrame, names: SiteNames, settings: ScreenSettings
 ) -> pd.DataFrame:
     """The ranked rows with their names. `rows` are the input's, one for each site."""
-    listed = screening.ranked.copy()
+    listed, roles = screening.ranked.copy(), screening.sites.roles
+    sites = screening.spans.site[screening.order] if screening.spans else screening.order
+    for name in named(*roles.site, roles.route, roles.group):
+        typed = cells.matching_column(rows, name)
+        if name in listed and typed is not None:  # As they came, so that they match the input.
+            listed[name] = rows[typed].array[sites]
     if names.between is not None:
         listed["location" + "_" * ("location" in listed)] = names.locations
     if names.is_given or settings.corridors or shapes_of(rows) is not None:
@@ -119,31 +137,43 @@ def _with_names(
     return listed
 
 
-def _with_location_flags(screening: Screening, rows: pd.DataFrame) -> Screening:
-    """A doubt about where a site's crashes happened goes to each listed row that holds the site."""
-    if cells.absent(rows, [LOCATION_FLAG]):
-        return screening
-    flags, ranked = labels_of(rows, LOCATION_FLAG), screening.ranked
+def _rows_of(sites: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """The input's row of each site, with a volume from another year where its own is blank."""
+    rows = frame.loc[sites.frame.index]
+    for name in sites.roles.volume:
+        source, typed = volumes.sources(sites, name), cells.matching_column(rows, name)
+        if typed is not None and (source != "").any():
+            rows[typed] = np.where(source == volumes.ASSUMED, np.nan, sites.numbers(name))
+    return rows
+
+
+def _with_flags(screening: Screening, rows: pd.DataFrame) -> Screening:
+    """A doubt about a site's crashes or volume goes to each listed row that holds the site."""
+    ranked, found = screening.ranked, []
+    has_doubts = not cells.absent(rows, [LOCATION_FLAG])
+    of_sites = labels_of(rows, LOCATION_FLAG) if has_doubts else np.full(len(rows), "", object)
     if screening.spans:
-        axis, is_flagged = Axis(screening.sites.segments()), (flags != "")[:, None]
-        holds_one = axis.sums(is_flagged, screening.spans.stretches)[:, 0] > 1e-3
-        flags = np.where(holds_one, f"many crashes share a position that {MAY_BE_DEFAULT}", "")
-    flags = flags[screening.order]
-    others = ranked.get("flag", [""] * len(ranked))
-    joined = ["; ".join(filter(None, both)) for both in zip(flags, others, strict=True)]
-    return dataclasses.replace(screening, ranked=ranked.assign(flag=joined))
+        marks = [(pd.Series(of_sites).str.contains(k), v) for k, v in LOCATION_DOUBTS.items()]
+        axis = Axis(screening.sites.segments())
+        for is_flagged, text in (*marks, *volumes.volume_flags(screening.sites)):
+            if is_flagged.any():
+                held = axis.sums(np.asarray(is_flagged)[:, None], screening.spans.stretches)[:, 0]
+                found.append(np.where(held > 1e-3, text, "")[screening.order])
+    elif has_doubts:
+        found = [of_sites[screening.order], ranked["flag"]]
+    if not (found or has_doubts):
+        return screening
+    joined = ["; ".join(filter(None, texts)) for texts in zip(*found, strict=True)]
+    return dataclasses.replace(screening, ranked=ranked.assign(flag=joined or ""))
 
 
-def _warn_of_default_locations(listed_rows: pd.DataFrame) -> None:
-    if (
-        "flag" in listed_rows
-        and (doubtful := listed_rows["flag"].str.contains(MAY_BE_DEFAULT)).any()
-    ):
-        warn(
-            f"Rank {listed(listed_rows['rank'][doubtful])}: many crashes have exactly the same "
-            "position, which may be a default for crashes that could not be placed. Check them "
-            "before trusting that rank; the warning of prepare says how to set them aside."
-        )
+def _warn_of_doubtful_locations(listed_rows: pd.DataFrame) -> None:
+    for mark, doubt in LOCATION_DOUBTS.items() if "flag" in listed_rows else ():
+        if (doubtful := listed_rows["flag"].str.contains(mark)).any():
+            warn(
+                f"Rank {listed(listed_rows['rank'][doubtful])}: {doubt}. Check them before "
+                "trusting that rank; the warning of prepare says how to set them aside."
+            )
 
 
 def _warn_of_junction_crashes(frame: pd.DataFrame, table: Table, settings: ScreenSettings) -> None:

@@ -37,7 +37,9 @@ class SiteNames:
 
 def site_names(screening: Screening, rows: pd.DataFrame, label: str | None) -> SiteNames:
     """`rows` are the input's, one for each site. `label` is the column of names."""
-    label = label or next((c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(c)), None)
+    label = label or next(
+        (c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(cells.tidy(c))), None
+    )
     names = _routes_or_ids(screening)
     if label:
         labels = labels_of(rows, label)

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from crashnet import progress
+from crashnet import disk, progress
 from crashnet.api.appraising import appraisal_table, rows_in_list, run_appraisal
 from crashnet.commands.shell.composing import RawConfig
 from crashnet.commands.shell.configs import required
 from crashnet.commands.shell.map_pages import MapConfig, listed_sites
 from crashnet.commands.shell.messages import warnings_so_far
 from crashnet.commands.shell.results import warning_blocks
+from crashnet.files.layout import ASSUMPTIONS
 from crashnet.files.writing import write_table
 from crashnet.report import programme_blocks, terminal
 from crashnet.report.assumptions import assumptions
@@ -38,8 +39,8 @@ def run(raw: RawConfig) -> None:
     )
     assumed = assumptions(appraisal, model, found.table, raw["method"])
     simulated = model.involves_simulation(found.table)
-    with progress.bar("Writing the table and the page"):
-        notes = {"assumptions": _for_workbook(assumed, lead, simulated)}
+    with progress.bar("Writing the table and the page"), disk.together():
+        notes = {ASSUMPTIONS: _for_workbook(assumed, lead, simulated)}
         write_table(appraisal_table(found, appraisal), output, notes)
         mapped = []
         if len(appraisal.chosen):

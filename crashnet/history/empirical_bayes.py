@@ -79,6 +79,26 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
     return totals
 
 
+def change_to_present(model: Model, table: Table, totals: SiteTotals) -> np.ndarray:
+    """Each site's predicted rate in its last year, over that of all its years.
+
+    The Highway Safety Manual carries expected crashes to another period by this ratio. It is 1
+    for a site whose own inputs have stayed the same.
+    """
+    sites, inputs = table.site_numbers, table.hashed(table.roles.inputs)
+    has_changed = np.bincount(sites, inputs != inputs[totals.latest][sites]) > 0
+    is_last = has_changed[sites] & (table.years == table.years[totals.latest][sites])
+    change = np.ones(len(has_changed))
+    if is_last.any():
+        last = table.take(is_last)
+        predicted, years = (
+            np.bincount(sites[is_last], values, len(change))[has_changed]
+            for values in (model.mean_out_of_fold(last), last.duration)
+        )
+        change[has_changed] = predicted / years / (totals.predicted / totals.years)[has_changed]
+    return change
+
+
 def fit_site_dispersion(model: GraphModel, table: Table, mean: np.ndarray) -> Dispersion:
     """The alpha of site totals, in the same form as the model's own.
 

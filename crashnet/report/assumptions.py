@@ -7,13 +7,13 @@ from crashnet.errors import listed
 from crashnet.history.forecast import Method
 from crashnet.models.model import Model
 from crashnet.report.blocks import sentences
-from crashnet.report.programme_blocks import money
+from crashnet.report.programme_blocks import crash_costs_in_words, money, price
 from crashnet.safety.appraisal.programme import Appraisal
 from crashnet.safety.appraisal.treatments import Treatment
 from crashnet.tables.table import Table
 
 EXPECTED = {
-    "eb": "each site's yearly mean by textbook empirical Bayes",
+    "eb": "each site's rate by textbook empirical Bayes, at its present traffic and length",
     "forecast": "each site's present rate by crashnet's forecast",
 }
 
@@ -26,7 +26,7 @@ def assumptions(appraisal: Appraisal, model: Model, table: Table, method: Method
         "expected crashes": f"The CMFs apply to {EXPECTED[method]}, from the model {model.name} "
         f"and {table.origin.name}{span}. Its rows cover {duration:g} year(s) each. "
         "Traffic and risk are taken to stay as they are.",
-        "cost of one crash": _crash_costs(appraisal),
+        "cost of one crash": crash_costs_in_words(appraisal),
         "discount rate": f"{100 * settings.discount_rate:g}% a year, at constant prices. Benefits "
         "and yearly costs fall at the end of each year.",
         "period": f"{appraisal.period:g} years. A treatment that wears out earlier is renewed, and "
@@ -40,17 +40,10 @@ def assumptions(appraisal: Appraisal, model: Model, table: Table, method: Method
     if settings.min_length:
         rows["short sites"] = f"A site is priced as at least {settings.min_length} long."
     for name, treatment in appraisal.treatments.by_name.items():
-        unit = table.roles.length_unit or "unit length"
-        rows[f"treatment: {name}"] = sentences(*_described(treatment, unit), *appraisal.notes[name])
+        rows[f"treatment: {name}"] = sentences(
+            *_described(treatment, appraisal.length_unit), *appraisal.notes[name]
+        )
     return pd.DataFrame(rows.items(), columns=["subject", "assumption"])
-
-
-def _crash_costs(appraisal: Appraisal) -> str:
-    costs, source = appraisal.costs, appraisal.settings.costs
-    each = costs.of_levels or {"any crash": costs.of_any or 0.0}
-    figures = (f"{name} {money(cost, appraisal)}" for name, cost in (each | costs.of_types).items())
-    origin = f"From {source}: " if isinstance(source, str) else ""
-    return f"{origin}{'; '.join(figures)}. The treatments' costs must be in the same money."
 
 
 def _budget(appraisal: Appraisal) -> str:
@@ -70,8 +63,8 @@ def _described(treatment: Treatment, unit: str) -> list[str]:
     crashes = listed(treatment.types, 30).replace(", ", " or ") or "all crashes"
     if treatment.severity:
         crashes += f" of the levels {listed(treatment.severity)}"
-    initial = _price(treatment.cost, treatment.cost_per_length, unit)
-    upkeep = _price(treatment.yearly_cost, treatment.yearly_cost_per_length, unit)
+    initial = price(treatment.cost, treatment.cost_per_length, unit)
+    upkeep = price(treatment.yearly_cost, treatment.yearly_cost_per_length, unit)
     conditions = (
         f"{name} is {listed(values, 30)}" for name, values in treatment.site_filter.items()
     )
@@ -82,8 +75,3 @@ def _described(treatment: Treatment, unit: str) -> list[str]:
         f"It suits sites where {' and '.join(conditions)}." if treatment.site_filter else "",
         f"Source: {treatment.source.rstrip('.') or 'not given'}.",
     ]
-
-
-def _price(per_site: float, per_length: float, unit: str) -> str:
-    prices = {"a site": per_site, f"per {unit}": per_length}
-    return " plus ".join(f"{price:,.10g} {per}" for per, price in prices.items() if price)

@@ -21,6 +21,7 @@ from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.report import plots
 from crashnet.report.blocks import Block, sentences, written
 from crashnet.report.regression_blocks import regression_blocks
+from crashnet.tables.kabco import described
 from crashnet.tables.table import Table
 
 # As many as fit on a page.
@@ -31,7 +32,8 @@ CURVE_NOTE = (
     "bars show where the data lie. These are associations, not causal effects."
 )
 ELASTICITY_NOTE = (
-    "An elasticity is the percentage change in crashes for a 1% rise in the column. A "
+    "An elasticity is the percentage change in crashes for a 1% rise in the column, or in "
+    "what the column is the logarithm of. A semi-elasticity is that for a rise by 1. A "
     "pseudo-elasticity is the share of the crashes at sites with a feature that would not be "
     "there without it."
 )
@@ -66,6 +68,7 @@ def data_blocks(table: Table, left_out: int = 0) -> list[Block]:
         f"{len(table):,} rows, {table.site_count:,} sites, {table.counts.sum():,.0f} crashes;",
         f"{np.mean(table.counts == 0):.0%} of rows have none.",
         "Every model, NB too, may use the segments' context." if roles.context else None,
+        f"The levels' KABCO letters: {described(roles.level_letters)}." if roles.levels else None,
         f"Length is in {roles.length_unit}." if roles.length and roles.length_unit else None,
         f"{left_out:,} more rows had no exposure and were left out." if left_out else None,
     )

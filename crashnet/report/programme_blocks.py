@@ -1,5 +1,7 @@
 """An appraisal's programme in words, in tables, in a plot and on the map."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -29,6 +31,23 @@ UNSURE = 0.8
 
 def money(amount: float, appraisal: Appraisal) -> str:
     return f"{amount:,.0f} {appraisal.costs.unit or ''}".strip()
+
+
+def price(per_site: float, per_length: float, unit: str) -> str:
+    prices = {"a site": per_site, f"per {unit}": per_length}
+    return " plus ".join(f"{amount:,.10g} {per}" for per, amount in prices.items() if amount)
+
+
+def crash_costs_in_words(appraisal: Appraisal) -> str:
+    costs, source = appraisal.costs, appraisal.settings.costs
+    each = (costs.of_levels or {"any crash": costs.of_any or 0.0}) | costs.of_types
+    figures = (f"{costs.labels.get(name, name)} {money(each[name], appraisal)}" for name in each)
+    origin = f"From {source}" if isinstance(source, str | Path) else "As given"
+    year = f", at {costs.price_year} prices" if costs.price_year else ""
+    same = "money and at the same prices" if year else "money"
+    return (
+        f"{origin}{year}: {'; '.join(figures)}. The treatments' costs must be in the same {same}."
+    )
 
 
 def finding(appraisal: Appraisal) -> str:
@@ -85,7 +104,16 @@ def treatment_block(appraisal: Appraisal) -> Block:
         "The first three numbers count sites, and the others add up the chosen ones. All sites of "
         "a treatment share its CMF, so an error in that CMF does not average out over them."
     )
-    return Block("By treatment", pd.DataFrame(rows), note)
+    prices = [
+        f"{name} {price(each.cost, each.cost_per_length, appraisal.length_unit)}"
+        for name, each in appraisal.treatments.by_name.items()
+    ]
+    notes = (
+        note,
+        f"The initial costs: {'; '.join(prices)}.",
+        f"The cost of one crash. {crash_costs_in_words(appraisal)}",
+    )
+    return Block("By treatment", pd.DataFrame(rows), "\n".join(notes))
 
 
 def curve_blocks(appraisal: Appraisal) -> list[Block]:

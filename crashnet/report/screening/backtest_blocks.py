@@ -60,19 +60,20 @@ def backtest_finding(test: Backtest) -> str:
 
 
 def backtest_blocks(test: Backtest) -> list[Block]:
-    found = test.table()
+    found, unlisted = test.table(), test.all_later - test.later.sum()
     table = found[["share", *test.scores]].map("{:.1%}".format)
     table["gain over raw count"] = [
         f"{100 * row.gain:+.1f} ({100 * row.gain_low:+.1f} to {100 * row.gain_high:+.1f})"
         for row in found.itertuples()
     ]
     note = sentences(
-        f"The table gives the share of the {test.later.sum():,.0f} later",
+        f"The table gives the share of the {test.all_later:,.0f} later",
         f"{test.earlier.measure.words} that each ranking had in its top share of the",
         f"{_whole(test)}. The gain is in percentage points, with a 95% interval.",
         "The model was fitted again without those years."
         if test.was_refitted
         else "The model had not seen those years.",
+        f"{unlisted:,.0f} of them were on no ranked site." if unlisted >= 1 else None,
         "A site that was treated meanwhile counts against every ranking.",
     )
     title = f"Back-test on {span(test.later_years)}"
@@ -89,6 +90,7 @@ def _plot(test: Backtest) -> Figure:
         shares = np.linspace(0, most, 300)
         for name, score in test.scores.items():
             found = np.interp(shares, *capture_curve(score, test.length, test.later))
+            found *= test.later.sum() / test.all_later
             colour, dashes = LINES[name]
             axis.plot(
                 shares, found, color=colour, ls=dashes, label=name, zorder=3 + (name == THIS_LIST)

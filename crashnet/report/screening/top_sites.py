@@ -79,7 +79,9 @@ def top_block(
         if set(measure.weights) - {0, 1}:
             pairs = zip(roles.subtotals, measure.weights, strict=True)
             costs = [(name, cost) for name, cost in pairs if cost or name in roles.levels]
-            note += f" A crash counts: {', '.join(f'{name} {cost:,.1f}' for name, cost in costs)}."
+            each = ", ".join(f"{roles.with_letters(name)} {cost:,.1f}" for name, cost in costs)
+            prices = f", at {measure.price_year} prices" if measure.price_year else ""
+            note += f" A crash counts{prices}: {each}."
     if roles.position and not has_mileposts:
         note += f" {NOT_MILEPOSTS}"
     return Block(title, table, note)

@@ -5,7 +5,9 @@ from typing import Any
 
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.models.model import Model
-from crashnet.safety.costs import KABCO, NO_UNIT, letters_of, read_costs
+from crashnet.safety.costs import NO_UNIT, Costs, read_costs
+from crashnet.tables.kabco import KABCO
+from crashnet.tables.roles import Roles, named
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,26 +18,38 @@ class CrashCosts:
     of_any: float | None
     of_types: dict[str, float]
     unit: str | None
+    price_year: int | None
+    # Each level's name with its KABCO letters.
+    labels: dict[str, str]
 
 
 def crash_costs(model: Model, source: Any) -> CrashCosts:
     costs, roles, total = read_costs(source), model.roles, model.roles.count or "crashes"
     if costs.relative_to:
         raise CrashnetError("An appraisal needs costs in money, such as costs=fhwa2025.")
-    columns = [total, *model.subtotals.names]
+    columns, of_severity = named(total, *roles.count_columns), costs.letters_of_entries(roles)
     keys = {column: costs.key_of(column) for column in columns}
     for key in costs.costs:
-        if key not in keys.values() and key.casefold() not in KABCO:
+        if key not in (*keys.values(), *of_severity):
             raise CrashnetError(f'costs: "{key}" is no count column. {nearest(key, columns)}')
-    # A single letter is a level of severity, whatever a type is called.
-    of_types = {name: costs.of(name) for name in roles.types if len(keys[name] or "") > 1}
+    own = {name: costs.own_cost(name, roles) for name in roles.types}
+    of_types = {name: cost for name, cost in own.items() if cost is not None}
+    prices_levels = of_severity or any(keys[name] for name in roles.severity)
+    of_levels, of_any = {}, None
+    if roles.severity and (prices_levels or not keys[total]):
+        of_levels = {name: costs.of(name, roles) for name in roles.severity}
+    else:
+        of_any = _of_any_crash(costs, total, roles)
     unit = None if costs.unit == NO_UNIT else costs.unit
-    if roles.severity and (not keys[total] or any(keys[name] for name in roles.severity)):
-        return CrashCosts({name: costs.of(name) for name in roles.severity}, None, of_types, unit)
-    if keys[total] or (letters_of(total) in KABCO and costs.mix):
-        return CrashCosts({}, costs.of(total), of_types, unit)
-    of_any = costs.mixed(total, KABCO)
-    if of_any is None:
+    labels = {name: roles.with_letters(name) for name in roles.severity}
+    return CrashCosts(of_levels, of_any, of_types, unit, costs.price_year, labels)
+
+
+def _of_any_crash(costs: Costs, total: str, roles: Roles) -> float:
+    if costs.key_of(total) or roles.letters(total):
+        return costs.of(total, roles)
+    cost = costs.of_letters(KABCO, total, roles)
+    if cost is None:
         raise CrashnetError(
             "The model has no severity levels, so the costs need one figure for all crashes. Pass "
             f'costs=FILE.yaml with a line such as "{total}: 150000".'
@@ -43,6 +57,6 @@ def crash_costs(model: Model, source: Any) -> CrashCosts:
     warn(
         f'The model has no severity levels, so "{total}" is taken to hold crashes of every '
         "severity, most of them without injury. If it holds injury crashes alone, the benefits are "
-        "far too low: pass your own costs=FILE.yaml."
+        f'far too low: add "data.kabco={{{total}:kabc}}", or pass your own costs=FILE.yaml.'
     )
-    return CrashCosts({}, of_any, of_types, unit)
+    return cost

@@ -22,7 +22,8 @@ from crashnet.safety.appraisal.treatments import Treatment, Treatments
 from crashnet.safety.screening.lengths import LEAST_LENGTH, SHORT_METRES
 from crashnet.safety.screening.ranking import Screening
 from crashnet.settings import NonNegative, Positive
-from crashnet.tables.roles import METRES, LengthUnit, in_unit
+from crashnet.tables.checks import unreal_severity
+from crashnet.tables.roles import METRES, LengthUnit, Roles, in_unit, named
 from crashnet.tables.table import Table
 
 Rate = Annotated[float, lambda value: 0 <= value < 0.3, "a fraction under 0.3, such as 0.04 for 4%"]
@@ -48,6 +49,7 @@ class Appraisal:
     The chosen ones come first, and among them the best ratio. Its `site` is a position among the
     screening's sites. No programme's net benefit is higher by more than `gap`. `curve` has the best
     programme's totals at a rising budget, and `notes` has each treatment's assumptions.
+    `length_unit` is what a cost per length is for.
     """
 
     options: pd.DataFrame
@@ -58,6 +60,7 @@ class Appraisal:
     gap: float
     curve: pd.DataFrame
     notes: dict[str, list[str]]
+    length_unit: str
 
     @property
     def chosen(self) -> pd.DataFrame:
@@ -84,13 +87,15 @@ def appraise(
         require_subtotal_counts(model, table)
     _check_years(table)
     warn_of_dear_types(screening, costs)
+    if costs.of_levels and (doubt := unreal_severity(table)):
+        warn(doubt)
     least = in_unit(settings.min_length or 0, table.roles.length_unit, "min_length")
     length = np.maximum(screening.sites.length, least)
     period = settings.period or max(each.life for each in treatments.by_name.values())
-    exists, tables, notes = _existing(screening.sites), [], {}
+    exists, tables, notes = _existing(screening), [], {}
     for name, treatment in treatments.by_name.items():
-        key = f"{treatments.where(name)}: site_filter"
-        sites = np.flatnonzero(exists & _suited(rows, treatment, key))
+        key = f"{treatments.where[name]}: site_filter"
+        sites = np.flatnonzero(exists & _suited(rows, treatment, key, table.roles))
         target = target_crashes(model, screening, table, treatment, costs)
         values = _values(treatment, target, length, sites, settings, period)
         tables.append(pd.DataFrame({"site": sites, "treatment": name, **values}))
@@ -112,7 +117,10 @@ def appraise(
     options["chosen"] = programme.option[site] == column
     options = options.sort_values(["chosen", "benefit_cost"], ascending=False, ignore_index=True)
     curve = _curve(net, spent, saved)
-    appraisal = Appraisal(options, treatments, costs, settings, period, programme.gap, curve, notes)
+    unit = table.roles.length_unit or f'unit of "{table.roles.length}"'
+    appraisal = Appraisal(
+        options, treatments, costs, settings, period, programme.gap, curve, notes, unit
+    )
     _warn_of_short_sites(appraisal, length, table.roles.length_unit)
     return appraisal
 
@@ -139,14 +147,17 @@ def _check_years(table: Table) -> None:
         )
 
 
-def _existing(sites: Table) -> np.ndarray:
+def _existing(screening: Screening) -> np.ndarray:
     """Earlier versions of a segment would be treated, and paid for, beside the present ones."""
+    sites = screening.sites
     last, is_recent = sites.years.max(), sites.years == sites.years.max()
     if is_recent.all():
         return is_recent
     if sites.roles.position:
+        crashes = screening.estimates["observed"][~is_recent].sum()
         warn(
-            f"{np.sum(~is_recent):,} sites no longer exist in {last:g} and are left out. "
+            f"{np.sum(~is_recent):,} sites no longer exist in {last:g} and are left out, with "
+            f"their {crashes:,.0f} crashes. "
             "method=forecast counts their crashes for the present sites."
         )
         return is_recent
@@ -158,9 +169,9 @@ def _existing(sites: Table) -> np.ndarray:
     return np.ones(len(sites), dtype=bool)
 
 
-def _suited(rows: pd.DataFrame, treatment: Treatment, key: str) -> np.ndarray:
+def _suited(rows: pd.DataFrame, treatment: Treatment, key: str, roles: Roles) -> np.ndarray:
     try:
-        return passes(rows, treatment.site_filter, key)
+        return passes(rows, treatment.site_filter, key, named(*roles.site, roles.route))
     except CrashnetError as error:
         text = str(error)
         raise CrashnetError(text if text.startswith(key) else f"{key}: {text}") from error

@@ -10,6 +10,7 @@ import numpy as np
 
 from crashnet.history.share_prediction import trended_logits
 from crashnet.models.model import Model
+from crashnet.tables.kabco import KABCO
 from crashnet.tables.table import Table
 
 # A type's levels are drawn towards those of all crashes, as if by this many crashes of each level.
@@ -36,8 +37,9 @@ def single_crashes(model: Model, table: Table, types: tuple[str, ...]) -> Single
     rows, levels = table.take(table.counts == 1), len(model.subtotals.levels)
     types_of_crash = np.sum([rows.numbers(name) for name in types], axis=0)
     has_type = types_of_crash > 0
+    possible = _possible_levels(model, types)
     if not has_type.any():
-        return SingleCrashes(0, 1.0, np.ones(levels), np.full(levels, 1 / PRIOR_CRASHES))
+        return SingleCrashes(0, 1.0, possible * 1.0, np.full(levels, 1 / PRIOR_CRASHES))
     observed = rows.subtotal_counts[:, :levels]
     usual = model.subtotals.shares_of(trended_logits(model, rows))[:, :levels]
     # Lone crashes differ from the model's usual ones, whatever their type.
@@ -50,6 +52,13 @@ def single_crashes(model: Model, table: Table, types: tuple[str, ...]) -> Single
     return SingleCrashes(
         crashes=int(has_type.sum()),
         distinct=float(has_type.sum() / types_of_crash.sum()),
-        level_factors=(seen / predicted) ** trust,
+        level_factors=possible * (seen / predicted) ** trust,
         relative_variances=1 / seen,
     )
+
+
+def _possible_levels(model: Model, types: tuple[str, ...]) -> np.ndarray:
+    """A type that has KABCO letters, such as "crashes_ksi", has no crashes of other levels."""
+    of_types = set("".join(model.roles.letters(name) or KABCO for name in types))
+    possible = np.array([bool(of_types & set(of or KABCO)) for of in model.subtotals.letters], bool)
+    return possible if possible.any() else ~possible

@@ -37,7 +37,7 @@ def target_crashes(
 ) -> TargetCrashes:
     """`screening` counts all crashes, and `table` has the rows that it was made from."""
     estimates, shares = screening.estimates, screening.shares
-    crashes = (estimates["expected"] / estimates["years"]).to_numpy()
+    crashes = screening.present_rate
     of_total = (estimates["variance"] / estimates["expected"] ** 2).to_numpy()
     if shares is None:
         assert costs.of_any is not None

@@ -1,19 +1,20 @@
-"""The treatments that a user describes in a YAML file or a dict, read and checked."""
+"""The treatments that a user describes, checked and put into the model's terms."""
 
 import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
-import yaml
-
 from crashnet.errors import CrashnetError, listed, nearest, warn
+from crashnet.files.cells import tidy
+from crashnet.files.typed_numbers import YEARS, typed_number
 from crashnet.models.model import Model
 from crashnet.models.subtotals import Subtotals
-from crashnet.settings import NonNegative, Positive, build, field_names, is_yaml, read_yaml
+from crashnet.safety.appraisal.treatment_files import EXAMPLE, typed_treatments
+from crashnet.settings import NonNegative, Positive, build, field_names
+from crashnet.tables.roles import METRES, Roles
 
 # Nobody would fund a treatment that triples the crashes, so such a number is a percentage.
 LARGEST_CMF = 3.0
@@ -21,15 +22,20 @@ LARGEST_CMF = 3.0
 SUSPECT_CMF = 0.3
 LONGEST_LIFE = 100
 AS_FACTOR = "A CMF is a factor: for 20% fewer crashes, write 0.8."
-EXAMPLE = '"lighting: {cmf: 0.8, cost: 50000, life: 10}"'
-AS_NUMBER = "Write a number as in 0.8 or 50000, with no unit and no thousands separator."
 IN_QUOTES = 'Put quotes around a value of site_filter that has a sign, as in ">=4" or "!=urban".'
 REQUIRED = {"cmf": AS_FACTOR, "life": "Give the years that it lasts."}
+UNITS = {
+    "mi": "mi|miles?",
+    "km": "km|kilomet(er|re)s?",
+    "m": "m|met(er|re)s?",
+    "ft": "ft|foot|feet",
+}
+PER_YEAR = rf" ?(/|per |a ) ?({YEARS}|annum)\b"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Treatment:
-    """docs/how-to/appraise.md explains each key."""
+    """docs/how-to/appraise.md explains each key. Costs per length are in the table's unit."""
 
     cmf: NonNegative
     life: Positive
@@ -44,59 +50,43 @@ class Treatment:
     source: str = ""
 
 
+KEYS = [*field_names(Treatment), "crf"]
+
+
 @dataclass(frozen=True)
 class Treatments:
-    """`origin` is the file that they come from, for messages."""
+    """`where` says where each one stands, for messages."""
 
     by_name: dict[str, Treatment]
-    origin: str
-
-    def where(self, name: str) -> str:
-        return f'{self.origin}, treatment "{name}"'
+    where: dict[str, str]
 
 
 def read_treatments(source: Any, model: Model) -> Treatments:
     """Their `types` and `severity` come back as the model spells them."""
-    origin = "treatments"
-    if isinstance(source, str | Path):
-        origin = str(source)
-        if not is_yaml(origin):
-            raise CrashnetError(f"{origin} must be a .yaml file with lines such as {EXAMPLE}.")
-        source = _as_written(Path(source).expanduser())
-    if not (isinstance(source, Mapping) and source):
-        raise CrashnetError(f"{origin} names no treatment. Give each one as in {EXAMPLE}.")
-    treatments = Treatments({}, origin)
-    for name, values in source.items():
-        where = treatments.where(str(name))
+    treatments = Treatments({}, {})
+    for name, where, values in typed_treatments(source, KEYS):
         try:
-            treatment = _for_model(_checked(values), model)
+            treatment = _for_model(_checked(values, model.roles), model)
         except CrashnetError as error:
             raise CrashnetError(f"{where}: {error}") from error
-        _warn_of_doubts(where, treatment)
-        treatments.by_name[str(name)] = treatment
+        _warn_of_doubts(where, treatment, model.roles)
+        treatments.by_name[name], treatments.where[name] = treatment, where
     if exact := [name for name, each in treatments.by_name.items() if each.std_error is None]:
         warn(
-            f"{origin} gives no std_error for {listed(exact)}. Such a CMF is taken as exact, so "
-            "the probability that the treatment pays looks surer than it is."
+            f"The treatments have no std_error for {listed(exact)}. Such a CMF is taken as exact, "
+            "so the probability that the treatment pays looks surer than it is."
         )
     return treatments
 
 
-def _as_written(path: Path) -> Any:
-    """Every value as text. YAML would make 8 of the county 010, and false of the word no."""
-    try:
-        read_yaml(path)  # It also refuses a key that stands twice.
-    except CrashnetError as error:
-        if "not valid YAML" not in str(error):
-            raise
-        raise CrashnetError(f"{error}\nIndent the keys alike. {IN_QUOTES}") from error
-    return yaml.load(path.read_bytes(), yaml.BaseLoader)
-
-
-def _checked(given: Any) -> Treatment:
+def _checked(given: Any, roles: Roles) -> Treatment:
     if not isinstance(given, Mapping):
         raise CrashnetError(f"it needs keys of its own, indented below it or as in {EXAMPLE}.")
-    values = {str(key): _value_of(str(key), value) for key, value in given.items()}
+    values = {str(key): _value_of(str(key), value, roles) for key, value in given.items()}
+    if "crf" in values:
+        cmf = round(1 - values.pop("crf"), 10)
+        if abs(values.setdefault("cmf", cmf) - cmf) > 0.0051:
+            raise CrashnetError(f"crf means a cmf of {cmf:g}, but cmf is another. Give only one.")
     for key, remedy in REQUIRED.items():
         if key not in values:
             raise CrashnetError(f"{key} is missing. {remedy}")
@@ -117,37 +107,63 @@ def _checked(given: Any) -> Treatment:
     return treatment
 
 
-def _value_of(key: str, value: Any) -> Any:
-    if key.isdigit():
-        raise CrashnetError(f'a comma stands before "{key}". {AS_NUMBER}')
-    if key not in field_names(Treatment):
-        raise CrashnetError(f"{key} is not a key. {nearest(key, field_names(Treatment))}")
+def _value_of(key: str, value: Any, roles: Roles) -> Any:
+    if key not in KEYS:
+        raise CrashnetError(f"{key} is not a key. {nearest(key, KEYS)}")
     if value is None or (isinstance(value, str) and not value):
         raise CrashnetError(f"{key} is blank. Give it a value, or delete it.")
     if key == "site_filter":
         _check_filter(value)
     elif key in ("types", "severity") and isinstance(value, str):
-        return [name.strip() for name in value.split(",")]
-    elif key == "cmf" and isinstance(value, Mapping | list):
-        raise CrashnetError("cmf must be one number. Name its crashes in types or severity.")
+        return [name.strip() for name in re.split("[,;]", value.strip("[]"))]
+    elif key in ("cmf", "crf") and isinstance(value, Mapping | list):
+        raise CrashnetError(f"{key} must be one number. Name its crashes in types or severity.")
+    elif key == "crf":
+        return _reduction(value)
     elif key != "source" and isinstance(value, str):
-        return _number(key, value)
+        return _number(key, value, roles)
     return value
 
 
-def _number(key: str, text: str) -> float:
-    if key in ("cmf", "std_error") and ("%" in text or "percent" in text.casefold()):
-        remedy = AS_FACTOR if key == "cmf" else "For 5 points, write 0.05."
-        raise CrashnetError(f'{key} is "{text}", which is a percentage. {remedy}')
-    if "cost" in key and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
+def _reduction(value: Any) -> float:
+    """A crash reduction factor as a fraction. Agencies write 35% as 0.35, or as 35."""
+    number = typed_number(value, "crf", unit="%|percent", most=100)
+    is_percent = bool(re.search("%|percent", str(value), re.IGNORECASE))
+    if abs(number) == 1 and not is_percent:
+        raise CrashnetError(f"crf is {number:g}. Write {number:g}% or {100 * number:g}%.")
+    if number > 100:
+        raise CrashnetError(f"crf is {number:g}, but no treatment removes more than 100%.")
+    return number / 100 if is_percent or abs(number) > 1 else number
+
+
+def _number(key: str, text: str, roles: Roles) -> float:
+    if key in ("cmf", "std_error"):
+        if "%" in text or "percent" in text.casefold():
+            remedy = AS_FACTOR if key == "cmf" else "For 5 points, write 0.05."
+            raise CrashnetError(f'{key} is "{text}", which is a percentage. {remedy}')
+        return typed_number(text, key, most=LARGEST_CMF)
+    if key == "life":
+        return typed_number(text, key, YEARS, LONGEST_LIFE)
+    if key.startswith("yearly"):
+        text = re.sub(PER_YEAR, "", text, flags=re.IGNORECASE)
+    for unit, words in UNITS.items():
+        if per := re.search(rf" ?(/|per |a ) ?({words})$", tidy(text), re.IGNORECASE):
+            return typed_number(tidy(text)[: per.start()], key) * _in_one(unit, key, roles)
+    return typed_number(text, key)
+
+
+def _in_one(unit: str, key: str, roles: Roles) -> float:
+    """How many of `unit` there are in the table's own unit of length."""
+    if not key.endswith("per_length"):
         raise CrashnetError(
-            f'{key} is "{text}", which could be read in two ways. Write {text.replace(".", "")}, '
-            f"or else {text}0."
+            f"{key} is for one site. Give an amount per {unit} as {key}_per_length."
         )
-    try:
-        return float(text)
-    except ValueError:
-        raise CrashnetError(f'{key} is "{text}", which is not a number. {AS_NUMBER}') from None
+    if roles.length and not roles.length_unit:
+        raise CrashnetError(
+            f'{key} is per {unit}, but the model does not know the unit of "{roles.length}". '
+            "Train it with data.length_unit, or give the amount per that column's unit."
+        )
+    return METRES[roles.length_unit or unit] / METRES[unit]
 
 
 def _check_filter(conditions: Any) -> None:
@@ -166,8 +182,10 @@ def _for_model(treatment: Treatment, model: Model) -> Treatment:
                 f"{key} names {listed(names)}, but the model was trained without data.{key}. Train "
                 f"it again with that key, or use a CMF for all crashes and delete {key}."
             )
-        of_kind = Subtotals(types=known) if key == "types" else Subtotals(levels=known)
-        chosen |= {known[of_kind.position(name)] for name in names}
+        of_kind = (
+            Subtotals(types=known) if key == "types" else Subtotals(known, (), subtotals.letters)
+        )
+        chosen |= {known[at] for name in names for at in of_kind.positions(name)}
     per_length = [key for key in field_names(Treatment) if key.endswith("per_length")]
     for key in per_length if not model.roles.length else ():
         if getattr(treatment, key):
@@ -182,7 +200,12 @@ def _for_model(treatment: Treatment, model: Model) -> Treatment:
     )
 
 
-def _warn_of_doubts(where: str, treatment: Treatment) -> None:
+def _warn_of_doubts(where: str, treatment: Treatment, roles: Roles) -> None:
+    if (treatment.cost_per_length or treatment.yearly_cost_per_length) and not roles.length_unit:
+        warn(
+            f'{where}: the cost per length is taken to be per unit of "{roles.length}", whichever '
+            "that is. Train with data.length_unit to have it checked."
+        )
     if treatment.cmf >= 1:
         warn(f"{where}: a CMF of {treatment.cmf:g} saves no crashes. {AS_FACTOR}")
     elif treatment.cmf < SUSPECT_CMF:

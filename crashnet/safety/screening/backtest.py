@@ -31,7 +31,8 @@ BEST_FOR_LENGTH = "expected per length"
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """`earlier` is the screening without the last years. The arrays have one entry for each of its
-    `tested` sites, those whose place is known later; `later` holds their crashes then."""
+    `tested` sites, those whose place is known later; `later` holds their crashes then.
+    `all_later` are all of the input's crashes in those years, on these sites or not."""
 
     earlier: Screening
     tested: np.ndarray
@@ -41,6 +42,7 @@ class Backtest:
     ranked_years: np.ndarray
     later_years: np.ndarray
     was_refitted: bool
+    all_later: float
 
     def table(self) -> pd.DataFrame:
         """The share of later crashes that each ranking finds, and the gain over the raw count."""
@@ -49,7 +51,7 @@ class Backtest:
             parts = {
                 name: share_in_top(score, self.length, share) for name, score in self.scores.items()
             }
-            total = self.later.sum()
+            total = self.all_later
             found = {name: part @ self.later / total for name, part in parts.items()}
             gain = (parts[THIS_LIST] - parts[RAW]) * self.later / total
             # Each site's crashes are taken as independent of the others', and the lists as fixed.
@@ -76,10 +78,15 @@ def share_in_top(score: np.ndarray, length: np.ndarray, share: float) -> np.ndar
 
 
 def backtest(
-    model: Model, table: Table, settings: ScreenSettings, count: int, trained: Table | None = None
+    model: Model,
+    table: Table,
+    whole: Table,
+    settings: ScreenSettings,
+    count: int,
+    trained: Table | None = None,
 ) -> Backtest:
     """A model that has seen the last `count` years is fitted again without them: to `trained`, its
-    own rows, or else to `table`."""
+    own rows, or else to `table`. `whole` has the input's rows without exposure too."""
     years = np.unique(table.years)
     if not (table.roles.year and table.roles.site_columns) or len(years) <= count:
         raise CrashnetError(
@@ -105,6 +112,7 @@ def backtest(
     return Backtest(
         earlier, tested, sites.length[tested], later[tested], scores,
         years[:-count], years[-count:], was_refitted=refitted is not model,
+        all_later=float(np.nansum(earlier.measure.observed_in(whole)[whole.years >= first])),
     )  # fmt: skip
 
 
@@ -122,28 +130,32 @@ class NetworkShares:
 
 
 def network_shares(
-    screening: Screening, settings: ScreenSettings, test: Backtest | None
+    screening: Screening,
+    table: Table,
+    whole: Table,
+    settings: ScreenSettings,
+    test: Backtest | None,
 ) -> NetworkShares:
+    """Of all the crashes in `whole`, which is `table` with the rows that have no exposure."""
     assert screening.corridor is not None
-    inside, estimates = screening.corridor >= 0, screening.estimates
-    whole = (
-        screening.sites.length,
-        estimates["observed"],
-        estimates["expected"] / estimates["years"],
+    inside, length, rate = screening.corridor >= 0, screening.sites.length, screening.present_rate
+    crashes = np.nansum(screening.measure.observed_in(whole)) or 1
+    at_sites = np.nansum(yearly_record(screening, table), axis=0)
+    shares = NetworkShares(
+        length=float(length[inside].sum() / length.sum()),
+        observed=float(at_sites[inside].sum() / crashes),
+        # The crashes that are on no listed site are expected to go on.
+        expected=float(rate[inside].sum() / rate.sum() * (at_sites.sum() / crashes or 1)),
     )
-    length, observed, expected = (
-        float(values[inside].sum() / (values.sum() or 1)) for values in whole
-    )
-    shares = NetworkShares(length, observed, expected)
     if test is None:
         return shares
     earlier = test.earlier
     assert earlier.corridor is not None
     # The trace of the model only settles ties among the many sites without a crash.
-    counts = earlier.estimates.eval("(observed + 1e-6 * predicted) / years")
+    counts = earlier.estimates.eval("(observed + 1e-6 * predicted) / years").to_numpy()
     chosen = earlier.corridor, choose_corridors(earlier.sites, counts, settings)
     of_list, raw = (
-        float(test.later @ (values[test.tested] >= 0) / test.later.sum()) for values in chosen
+        float(test.later @ (values[test.tested] >= 0) / test.all_later) for values in chosen
     )
     years = {"ranked_years": test.ranked_years, "later_years": test.later_years}
     return dataclasses.replace(shares, backtested=of_list, backtested_raw=raw, **years)  # type: ignore[arg-type]
@@ -179,14 +191,15 @@ def yearly_record(screening: Screening, table: Table) -> np.ndarray:
 
 def _scores(earlier: Screening, settings: ScreenSettings) -> Mapping[str, np.ndarray]:
     sites, estimates = earlier.sites, earlier.estimates
+    length = estimates["mean_length"].to_numpy()
     if settings.corridors:  # They are built from the sites' expected crashes per length.
         plain = {"corridors": None, "min_length": None, "per_length": True, "per_year": True}
         settings = dataclasses.replace(settings, by="expected", **plain)  # type: ignore[arg-type]
     if settings.window:
         scores = {THIS_LIST: best_window(sites, earlier.ranked)}
     else:
-        scores = {THIS_LIST: score_of(estimates, at_least(sites.length, sites, settings), settings)}
-    exposure = sites.length * np.maximum(estimates["years"].to_numpy(), 1e-9)
+        scores = {THIS_LIST: score_of(estimates, at_least(length, sites, settings), settings)}
+    exposure = length * np.maximum(estimates["years"].to_numpy(), 1e-9)
     if sites.roles.length and not (settings.by == "expected" and settings.per_length):
         scores[BEST_FOR_LENGTH] = estimates["expected"].to_numpy() / exposure
     scores[RAW] = (estimates["observed"].to_numpy() / exposure).round(9)

@@ -8,7 +8,12 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.files.writing import with_columns
-from crashnet.history.empirical_bayes import latest_rows, refuse_repeats, site_totals
+from crashnet.history.empirical_bayes import (
+    change_to_present,
+    latest_rows,
+    refuse_repeats,
+    site_totals,
+)
 from crashnet.history.noise import noise_within_sites
 from crashnet.history.site_history import posterior, site_history_of, trended_mean
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance
@@ -23,6 +28,8 @@ from crashnet.safety.screening.lengths import uneven_lengths_note, warn_of_short
 from crashnet.safety.screening.measure import Measure, measure_of
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.safety.screening.windows import Spans, sliding_windows, summed
+from crashnet.tables import volumes
+from crashnet.tables.checks import unreal_severity
 from crashnet.tables.roles import in_unit, named
 from crashnet.tables.routes import Segments
 from crashnet.tables.table import Table
@@ -55,6 +62,15 @@ class Screening:
     spans: Spans | None = None
     corridor: np.ndarray | None = None
 
+    @property
+    def present_rate(self) -> np.ndarray:
+        return present_rate(self.estimates)
+
+
+def present_rate(estimates: pd.DataFrame) -> np.ndarray:
+    """Each site's expected crashes in a year, at the traffic and the length that it has now."""
+    return (estimates["expected"] / estimates["years"] * estimates["change"]).to_numpy()
+
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     _check(table, settings)
@@ -62,6 +78,8 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     if settings.corridors and not (chosen or settings.costs):
         chosen = model.roles.severity[:1]
     measure = measure_of(model, chosen, settings.costs)
+    if (settings.costs or measure.letters) and (doubt := unreal_severity(table)):
+        warn(doubt)
     sites, estimates, shares = _estimates(model, table, settings, measure)
     spans, corridor = None, None
     spatial = (
@@ -70,7 +88,7 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     )
     if settings.corridors:
         (sites, estimates), shares = _present(sites, estimates), None
-        corridor = choose_corridors(sites, estimates["expected"] / estimates["years"], settings)
+        corridor = choose_corridors(sites, present_rate(estimates), settings)
         spans, length = _corridors(sites, corridor)
         places = spans.places(sites).assign(**{str(sites.roles.length): length})
         values = summed(sites, estimates, spans.stretches, spatial)
@@ -83,7 +101,7 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         places, columns = spans.places(sites), ranked_columns(values, length, settings)
     else:
         places, values = _places(sites), estimates
-        length = at_least(sites.length, table, settings)
+        length = at_least(estimates["mean_length"].to_numpy(), table, settings)
         columns = ranked_columns(values, length, settings) | {"flag": model.flags(sites)}
     order = np.argsort(columns["rank"])
     ranked = with_columns(places, columns).iloc[order].reset_index(drop=True)
@@ -127,19 +145,20 @@ def _present(sites: Table, estimates: pd.DataFrame) -> tuple[Table, pd.DataFrame
     is_present = sites.years == sites.years.max()
     if not is_present.all():
         warn(
-            f"{np.sum(~is_present):,} sites no longer exist in {sites.years.max():g}, and no "
-            "corridor has them. method=forecast counts their crashes for the present sites."
+            f"{np.sum(~is_present):,} sites no longer exist in {sites.years.max():g}, and their "
+            f"{estimates['observed'][~is_present].sum():,.0f} crashes choose no corridor. "
+            "method=forecast counts them for the present sites."
         )
     return sites.take(is_present), estimates[is_present].reset_index(drop=True)
 
 
-def choose_corridors(sites: Table, value: pd.Series, settings: ScreenSettings) -> np.ndarray:
+def choose_corridors(sites: Table, value: np.ndarray, settings: ScreenSettings) -> np.ndarray:
     if not (settings.min_length or sites.roles.length_unit):
         raise CrashnetError(
             "Without data.length_unit, give a corridor's least length: min_length=."
         )
     least = in_unit(settings.min_length or CORRIDOR_LENGTH, sites.roles.length_unit, "min_length")
-    return corridors_of(sites, value.to_numpy(), settings.corridors or 1.0, least)
+    return corridors_of(sites, value, settings.corridors or 1.0, least)
 
 
 def _corridors(sites: Table, corridor: np.ndarray) -> tuple[Spans, np.ndarray]:
@@ -203,16 +222,23 @@ def _places(sites: Table) -> pd.DataFrame:
     """The columns by which a reader of the list finds each site."""
     roles = sites.roles
     shown = named(*roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure)
-    places = sites.frame[list(shown)]
+    assumed = {name: volumes.sources(sites, name) == volumes.ASSUMED for name in roles.volume}
+    places = sites.frame[list(shown)].assign(
+        **{name: np.where(rows, np.nan, sites.numbers(name)) for name, rows in assumed.items()}
+    )
     if not roles.site_columns:
         places.insert(0, "input_row", [sites.origin.row(label) for label in places.index])
     return places.reset_index(drop=True)
 
 
 def _by_totals(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
-    totals = site_totals(model, table)
+    """`change` takes a site's mean rate to its present one, and `mean_length` is over its years."""
+    totals, sites = site_totals(model, table), table.site_numbers
     names = ("years", "observed", "predicted", "weight", "expected", "variance", "alpha")
-    return totals.latest, pd.DataFrame({name: getattr(totals, name) for name in names})
+    estimates = pd.DataFrame({name: getattr(totals, name) for name in names})
+    estimates["change"] = change_to_present(model, table, totals)
+    length = np.bincount(sites, table.length * table.duration) / totals.years
+    return totals.latest, estimates.assign(mean_length=length.round(12))
 
 
 def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
@@ -227,10 +253,14 @@ def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     latest = np.sort(latest_rows(table))
     last = latest[years[latest] == years.max()]
     sites = table.take(last)
-    if gone := table.site_count - len(sites):
-        warn(f"{gone:,} sites no longer exist in {years.max():g} and are not listed.")
     history = site_history_of(sites, mean[last], table, mean)
     risk, (observed, _, covered) = posterior(forecast_parameters, history), history.totals
+    if gone := table.site_count - len(sites):
+        lost = max(table.counts.sum() - observed.sum(), 0)
+        warn(
+            f"{gone:,} sites no longer exist in {years.max():g} and are not listed. "
+            f"{lost:,.0f} crashes are on road that no listed site covers."
+        )
     predicted = history.rate * covered
     expected = predicted * risk.multiple
     return last, pd.DataFrame(
@@ -242,5 +272,7 @@ def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
             "expected": expected,
             "variance": expected**2 / risk.shape,
             "alpha": model.alpha(sites, mean[last], of_sites=True),
+            "change": 1.0,
+            "mean_length": sites.length,
         }
     )

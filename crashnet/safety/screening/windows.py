@@ -52,7 +52,7 @@ def summed(
     The variance has the covariance of each pair of sites besides their own variances.
     """
     segments = sites.segments()
-    totals = estimates.assign(
+    totals = estimates.drop(columns=["change", "mean_length"], errors="ignore").assign(
         squares=estimates["expected"] ** 2,
         years=estimates["years"] * segments.length,
         weight=estimates["weight"] * estimates["predicted"],

@@ -102,7 +102,7 @@ def test_a_cmf_acts_only_on_its_types_levels_and_sites(method, by_type, typed):
         rows = by_site(found, name)
         np.testing.assert_allclose(rows["crashes_saved_per_year"], saved.sum(axis=1))
         np.testing.assert_allclose(rows["benefit"], benefit, rtol=1e-5)
-    hills = typed.query("terrain != 'level' and aadt > 5000")["site"].astype(str)
+    hills = typed.query("terrain != 'level' and aadt > 5000")["site"]
     assert set(by_site(found, "hills").index) == set(hills)
 
 
@@ -220,8 +220,12 @@ def test_a_segment_whose_boundaries_have_moved_is_funded_once(typed):
         ("cmf: 0.8, cost: 9", "life is missing"),
         ("cmf: 0.8, life: 9", "it has no cost"),
         ("cmf: 0.8, cost: , life: 9", "cost is blank"),
-        ("cmf: 0.8, cost: '$9,000', life: 9", "no thousands separator"),
-        ("cmf: 0.8, cost: 50,000, life: 9", "no thousands separator"),
+        ("cmf: 0.8, cost: about 9000, life: 9", "which is not a number"),
+        ("cmf: 0.8, cost: 9000/mi, life: 9", "as cost_per_length"),
+        ("cmf: 0.8, cost: 9, life: 18 months", "which is not a number"),
+        ("crf: 1, cost: 9, life: 9", "Write 1% or 100%"),
+        ("crf: 0.35, cmf: 0.35, cost: 9, life: 9", "crf means a cmf of 0.65"),
+        ("cmf: 0.8, cost: 9, life: 9, severity: K", "only whole levels"),
         ("cmf: 0.8, cost: 50.000, life: 9", "Write 50000"),
         ("cmf: 0.8, cots: 9, life: 9", 'Did you mean "cost"'),
         ("cmf: 0.8, cost: 9, life: 9, types: crashes_icy", 'no type "crashes_icy"'),

@@ -55,7 +55,7 @@ def test_a_planted_pattern_is_found_with_its_size(by_type, typed):
     found = crashnet.diagnose(by_type, typed)
     first, rows = found.iloc[0], typed[typed["site"] == site]
     assert len(found) == 2 * 300 and found["flagged"].is_monotonic_decreasing
-    assert (first["site"], first["type"], first["flagged"]) == (str(site), WET, True)
+    assert (first["site"], first["type"], first["flagged"]) == (site, WET, True)
     assert (first["observed"], first["observed_total"]) == tuple(rows[[WET, "crashes"]].sum())
     assert first["predicted_share"] < 0.3 < 0.8 < first["expected_share"] < first["observed_share"]
     extra = (0.9 - first["predicted_share"]) * rows["crashes"].mean()
