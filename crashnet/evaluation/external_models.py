@@ -18,6 +18,7 @@ from crashnet.files import cells
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
+from crashnet.tables.leakage import prediction_warning
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
@@ -164,4 +165,6 @@ def external_column(name: str, column: str, dataset: Dataset) -> ExternalColumn:
         if is_wrong.any():
             cell = origin.cell(typed.index[is_wrong.argmax()], column)
             raise CrashnetError(f"{cell} {complaint} ({is_wrong.sum():,} such rows).")
+    if leak := prediction_warning(dataset.table.take(dataset.table.has_exposure), column, values):
+        warn(leak)
     return ExternalColumn(name, values)

@@ -67,7 +67,9 @@ def _fit_variance(model: Scored, table: Table) -> float:
 def measures(scores: pd.DataFrame) -> dict[str, float]:
     y, mean = scores["observed"].to_numpy(), scores["predicted"].to_numpy()
     error, variation = y - mean, np.sum((y - y.mean()) ** 2)
-    systematic = variation - mean.sum()  # The variation beyond Poisson noise.
+    # The variation beyond Poisson noise. Taken from the predictions, the noise would grow with
+    # them, and reward a model for predicting too much.
+    systematic = variation - y.sum()
     return {
         "rows": len(y),
         "mae": np.abs(error).mean(),

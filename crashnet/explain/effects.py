@@ -1,5 +1,7 @@
 """How predictions respond to each column, found by changing it and predicting again."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,11 @@ from crashnet.tables.table import Table
 
 # The relative change behind an elasticity: Chang's 1%, either way.
 STEP = 0.01
+# As in log_aadt, ln(length), lnseglen or AADTLog10; but not a log mile, nor a lane's width.
+LOGARITHM = re.compile(
+    r"(?:(?<![A-Za-z])(?i:log|ln)|(?<=[a-zA-Z])(?:Log|Ln))(?P<base>10|2(?!\d))?"
+    r"(?![ _]?(?i:mi|point|pt|wi?d|gi|isti))"
+)
 # More levels, bands or points than these make a table or a plot that nobody reads.
 MOST_LEVELS, BANDS, CURVE_POINTS = 12, 4, 25
 # A small table is shuffled several times, until about this many rows have been.
@@ -49,14 +56,18 @@ def common_levels(table: Table, column: Column) -> list[str]:
 
 def elasticities(model: Model, table: Table) -> pd.DataFrame:
     """Means over the rows: of d ln mu / d ln x for a number, and for an indicator or a level of
-    (mu1 - mu0) / mu1, the share of crashes with it that would not be there without it."""
+    (mu1 - mu0) / mu1, the share of crashes with it that would not be there without it.
+
+    A logarithm has the elasticity of what it is the logarithm of. Any other number that can be
+    negative has no 1% rise, and gets d ln mu / d x, in percent.
+    """
     rows = []
     for column in explained_columns(model, table):
         if column.levels or _is_indicator(table, column):
             for change, value in _pseudo_elasticities(model, table, column).items():
                 rows.append((column.name, change, "pseudo-elasticity", value))
         else:
-            rows.append((column.name, "+1%", "elasticity", _elasticity(model, table, column.name)))
+            rows.append((column.name, *_effect_of_number(model, table, column)))
     return pd.DataFrame(rows, columns=["column", "change", "kind", "value"])
 
 
@@ -73,6 +84,26 @@ def _pseudo_elasticities(model: Model, table: Table, column: Column) -> dict[str
         f"{level or '(blank)'} against {reference or '(blank)'}": share(level, base)
         for level in others
     }
+
+
+def _effect_of_number(model: Model, table: Table, column: Column) -> tuple[str, str, float]:
+    """The change, the kind of effect, and its value."""
+    name, known = column.name, _known(table, column)
+    is_factor, logarithm = name not in model.roles.exposure, LOGARITHM.search(name)
+    # Lanes and their widths, which "ln" can stand for too, come in round numbers.
+    if is_factor and logarithm and np.mean(known.round(1) != known) > 0.5:
+        base = np.log(float(logarithm["base"] or np.e))
+        return "+1% before the logarithm", "elasticity", _slope(model, table, name, STEP) / base
+    if is_factor and min(known.min(), column.low or 0) < 0:
+        step = STEP * (known.std() or 1)
+        return "+1", "semi-elasticity", 100 * _slope(model, table, name, step)
+    return "+1%", "elasticity", _elasticity(model, table, name)
+
+
+def _slope(model: Model, table: Table, name: str, step: float) -> float:
+    values = table.numbers(name)
+    up, down = (model.mean(table.with_values(name, values + shift)) for shift in (step, -step))
+    return np.log(up / down)[~np.isnan(values)].mean() / (2 * step)
 
 
 def _elasticity(model: Model, table: Table, name: str) -> float:

@@ -31,7 +31,7 @@ def test_measures_match_statsmodels_and_scipy(roads):
         "poisson_deviance": sm.families.Poisson().deviance(y, mean) / len(y),
         "log_likelihood": counts.logpmf(y).sum(),
         "interval_coverage": y.between(*counts.interval(0.9)).mean(),
-        "modified_r2": (y.var(ddof=0) - eval_measures.mse(y, mean)) / (y.var(ddof=0) - mean.mean()),
+        "modified_r2": (y.var(ddof=0) - eval_measures.mse(y, mean)) / (y.var(ddof=0) - y.mean()),
     }
     got = crashnet.evaluate(model, roads)
     assert {key: got[key] for key in wanted} == pytest.approx(wanted)
