@@ -23,6 +23,7 @@ from crashnet.safety import calibration
 from crashnet.safety.screening import ranking
 from crashnet.settings import Count, NonNegative, Share, build_from, convert, suggests_keywords
 from crashnet.tables.derived_columns import require_ids
+from crashnet.tables.make_table import require_frame
 from crashnet.tables.roles import EstimateVolume
 from crashnet.tables.year_checks import warn_of_blanks_since
 
@@ -88,6 +89,7 @@ def forecast(
     """
     model = with_arguments(model, locals())
     frame, model = with_years_stacked(model, frame), with_inventory(model, history, is_whole=False)
+    model = dataclasses.replace(model, other_rows=(frame, require_frame(history)))
     rows = checked_rows(model, frame)
     predictions = prediction_table(model, frame, rows, interval, with_context=False)
     past = rows_with_counts(with_duration(model, history_duration), history).usable()

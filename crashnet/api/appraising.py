@@ -20,6 +20,7 @@ from crashnet.safety.appraisal.treatments import read_treatments
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import build_from, suggests_keywords
 from crashnet.tables.roles import LOCATION_DOUBTS, EstimateVolume
+from crashnet.tables.volumes import ASSUMED
 
 
 @suggests_keywords
@@ -101,7 +102,11 @@ def run_appraisal(
 ) -> tuple[Ranking, programme.Appraisal]:
     """`keys` are the arguments of `appraise`, which the command has too."""
     budget = typed_number(keys["budget"], "budget")
-    settings = build_from(programme.AppraisalSettings, {**keys, "budget": budget})
+    rate = keys["discount_rate"]
+    if isinstance(rate, str) and rate.endswith("%"):
+        rate = typed_number(rate, "discount_rate", "%", most=100) / 100
+    typed = {"budget": budget, "discount_rate": rate}
+    settings = build_from(programme.AppraisalSettings, {**keys, **typed})
     treatments, costs = (
         read_treatments(keys["treatments"], model),
         crash_costs(model, settings.costs),
@@ -117,6 +122,11 @@ def run_appraisal(
                 f"At {doubtful:,} of the chosen sites, {doubt}. The column flag marks them. Check "
                 "those crashes before you fund these sites."
             )
+    if assumed := flags.str.contains(ASSUMED).sum():
+        warn(
+            f"{assumed:,} of the chosen sites have no traffic count, so their benefits rest on an "
+            "assumed volume. The column flag marks them."
+        )
     return found, appraisal
 
 

@@ -79,6 +79,14 @@ def named_screening(
     whole = rows_with_counts(with_assumed_volumes(model), frame)
     table = whole.usable()
     warn_of_held_out(model)
+    is_assumed = any(
+        (volumes.sources(table, n) == volumes.ASSUMED).any() for n in table.roles.volume
+    )
+    if is_assumed and not model.roles.assumed_volume:
+        warn(
+            f"{table.origin.name}: {volumes.estimates_warning(table)} Training saw no site without "
+            "a count, so if these are quiet streets they are overrated. Train on them too."
+        )
     screening = screen(model, table, settings)
     _warn_of_junction_crashes(frame, table, settings)
     rows = _rows_of(screening.sites, frame)

@@ -1,5 +1,7 @@
 """A before-after study of a user's frames."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,7 @@ from crashnet.safety.before_after.periods import (
     installation_of_rows,
 )
 from crashnet.safety.before_after.study import BeforeAfter, before_after
+from crashnet.tables.make_table import require_frame
 from crashnet.tables.preparation import tidy_rows
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import POINT_LENGTH, Table
@@ -44,6 +47,7 @@ def run_study(
         if reference is None:
             _warn_of_untreated_sites(table, years, installed)
     elif installed is None and after is not None:
+        model = dataclasses.replace(model, other_rows=(require_frame(before), require_frame(after)))
         then, now = (
             rows_with_counts(with_duration(model, duration), frame, checks_years=False)
             for frame, duration in zip((before, after), durations, strict=True)

@@ -33,7 +33,7 @@ from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.saved_rows import load_rows
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
-from crashnet.tables.volumes import factor_names
+from crashnet.tables.volumes import estimates_warning, factor_names
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 TRAINING_NOTE = (
@@ -83,11 +83,16 @@ def _appended(cfg: Config, old: Model) -> AppendedTable:
     earlier, held_out = load_rows(required("run", cfg.run) / ROWS)
     frame, source = read_input(cfg, cfg.input, old), cfg.source
     roles = _new_roles(cfg.changed_roles, earlier, frame, source.region)
-    _, new = prepare_frame(frame, dataclasses.replace(roles, context=False), old.missing_codes)
+    # Any volume keeps a row without a count until it has joined the earlier rows and their counts.
+    for_now = dataclasses.replace(roles, context=False, assumed_volume=(1.0,) * len(roles.volume))
+    _, new = prepare_frame(frame, for_now, old.missing_codes)
     if old.known_roads and not source.region:
         _warn_of_partial_routes(old, new)
     place = source.region, source.road_class
-    return append_rows(earlier, held_out, new.usable(), *place, cfg.test_fraction, cfg.seed)
+    appended = append_rows(earlier, held_out, new.usable(), *place, cfg.test_fraction, cfg.seed)
+    if estimates := estimates_warning(appended.table):
+        warn(f"{appended.table.origin.name}: {estimates}")
+    return appended
 
 
 def _warn_of_partial_routes(old: Model, new: Table) -> None:

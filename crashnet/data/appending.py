@@ -11,10 +11,11 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files.cells import Origin
 from crashnet.tables.context.columns import with_context
 from crashnet.tables.derived_columns import ROW_ID
-from crashnet.tables.make_table import make_table
+from crashnet.tables.make_table import make_training_table
 from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named, union
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import own_factors
 
 EARLIER_REGION = "original"
 
@@ -51,7 +52,8 @@ def append_rows(
 
 
 def _joined(earlier: Table, new: Table, region: str | None, road_class: str | None) -> Table:
-    roles = _joint_roles(earlier.roles, new.roles, region, road_class)
+    of_new = dataclasses.replace(new.roles, numeric=own_factors(new.roles))
+    roles = _joint_roles(earlier.roles, of_new, region, road_class)
     group = " ".join(named(region, road_class)) or None
     labels = {REGION: region, ROAD_CLASS: road_class, roles.group or GROUP: group}
     if ROW_ID in new.roles.site:  # Row numbers say nothing about which site is which.
@@ -66,7 +68,7 @@ def _joined(earlier: Table, new: Table, region: str | None, road_class: str | No
         simulated=earlier.origin.simulated or new.origin.simulated,
     )
     return dataclasses.replace(
-        make_table(pd.concat(frames, ignore_index=True), roles), origin=origin
+        make_training_table(pd.concat(frames, ignore_index=True), roles), origin=origin
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError
 from crashnet.files.cells import Origin, text_key
-from crashnet.tables.make_table import make_table
+from crashnet.tables.make_table import make_training_table
 from crashnet.tables.roles import (
     GROUP,
     METRES,
@@ -22,6 +22,7 @@ from crashnet.tables.roles import (
     union,
 )
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import as_counted, own_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def pool(regions: Sequence[Region], unit: LengthUnit | None) -> Table:
         _require_units(region.table)
         frames.append(aligned(region.table, roles, region.labels))
     frame = pd.concat(frames, ignore_index=True)
-    table = make_table(frame, roles)
+    table = make_training_table(frame, roles)
     name = "pooled tables"
     if table.origin.simulated:
         name, table.frame[TRUE_MEAN] = "pooled simulated tables", frame[TRUE_MEAN]
@@ -62,6 +63,7 @@ def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
     return Roles(
         count="crashes",
         severity=_shared_levels(roles),
+        kabco=first.kabco,
         types=_shared_types(roles),
         volume=tuple(f"volume_{n + 1}" if n else "volume" for n in range(len(first.volume))),
         length="length" if first.length else None,
@@ -70,7 +72,7 @@ def _pooled_roles(regions: Sequence[Region], unit: LengthUnit | None) -> Roles:
         site=(*pool_columns, "site"),
         year="year" if all(of_region.year for of_region in roles) else None,
         group=GROUP,
-        numeric=union([of_region.numeric for of_region in roles]),
+        numeric=union([own_factors(of_region) for of_region in roles]),
         categorical=union([pool_columns, *(of_region.categorical for of_region in roles)]),
     )
 
@@ -121,12 +123,14 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
     if target.length and source.length_unit and target.length_unit:
         factor = METRES[source.length_unit] / METRES[target.length_unit]
         columns[target.length] = table.length * factor
+    for old, new in zip(source.volume, target.volume, strict=True):
+        columns[new] = as_counted(table, old)
     if target.duration_column:
         columns[target.duration_column] = table.duration
     factors = {
         text_key(name): name for name in named(*source.numeric, *source.categorical, source.group)
     }
-    for name in named(*target.numeric, *target.categorical, target.group):
+    for name in named(*own_factors(target), *target.categorical, target.group):
         factor_name = factors.get(text_key(name))
         if factor_name:
             columns[name] = table.frame[factor_name].array

@@ -11,6 +11,7 @@ from crashnet.data.pooling import Region, pool
 from crashnet.data.public import load_public
 from crashnet.data.simulation import simulate
 from crashnet.errors import CrashnetError
+from crashnet.files.cells import numbers_in
 from crashnet.files.reading import ReadOptions, read_cells, with_renames_and_constants
 from crashnet.settings import Count, Seed, build_from, field_names, preset, refuse_unknown
 from crashnet.tables.preparation import Dataset, in_years, prepare_frame
@@ -90,7 +91,7 @@ def _load_region(pooled: Source, number: int) -> Region:
         raise CrashnetError(f"data.tables.{number} needs a region: the name of its area.")
     dataset = load_dataset(values)
     if dataset.table.origin.simulated:
-        dataset.table.frame[TRUE_MEAN] = dataset.cells[TRUE_MEAN].to_numpy()
+        dataset.table.frame[TRUE_MEAN] = numbers_in(dataset.cells, TRUE_MEAN)
     return Region(dataset.table, source.region, source.road_class)
 
 

@@ -14,11 +14,12 @@ from crashnet.tables.table import Table
 
 # The relative change behind an elasticity: Chang's 1%, either way.
 STEP = 0.01
-# As in log_aadt, ln(length), lnseglen or AADTLog10; but not a log mile, nor a lane's width.
+# As in log_aadt, ln(length), lnseglen or AADTLog10.
 LOGARITHM = re.compile(
-    r"(?:(?<![A-Za-z])(?i:log|ln)|(?<=[a-zA-Z])(?:Log|Ln))(?P<base>10|2(?!\d))?"
-    r"(?![ _]?(?i:mi|point|pt|wi?d|gi|isti))"
+    r"(?:(?<![A-Za-z])(?i:log(?!i)|ln)|(?<=[a-zA-Z])(?:Log|Ln))(?P<base>10|2(?!\d))?"
 )
+# A log mile is a position and "ln" may be a lane, unless the column has a value that is too low.
+LOOKALIKES = {r"log[ _]?(mi|miles?|point|pt)$": 0.0, r"ln[ _]?w(i?d[a-z]*)?$": 2.5}
 # More levels, bands or points than these make a table or a plot that nobody reads.
 MOST_LEVELS, BANDS, CURVE_POINTS = 12, 4, 25
 # A small table is shuffled several times, until about this many rows have been.
@@ -90,8 +91,11 @@ def _effect_of_number(model: Model, table: Table, column: Column) -> tuple[str, 
     """The change, the kind of effect, and its value."""
     name, known = column.name, _known(table, column)
     is_factor, logarithm = name not in model.roles.exposure, LOGARITHM.search(name)
-    # Lanes and their widths, which "ln" can stand for too, come in round numbers.
-    if is_factor and logarithm and np.mean(known.round(1) != known) > 0.5:
+    is_other = np.mean(known.round(1) == known) >= 0.5 or any(
+        re.search(pattern, name, re.IGNORECASE) and known.min() >= least
+        for pattern, least in LOOKALIKES.items()
+    )
+    if is_factor and logarithm and not is_other:
         base = np.log(float(logarithm["base"] or np.e))
         return "+1% before the logarithm", "elasticity", _slope(model, table, name, STEP) / base
     if is_factor and min(known.min(), column.low or 0) < 0:

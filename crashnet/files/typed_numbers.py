@@ -35,7 +35,11 @@ def typed_number(value: Any, key: str, unit: str = "", most: float = math.inf) -
     text = re.sub(rf" ?({unit})$", "", tidy(value).casefold()) if unit else tidy(value).casefold()
     parts = _TYPED.fullmatch(text)
     assert parts is not None
-    digits, size = parts["number"], SIZES.get(parts["size"], 1)
+    digits, size = re.sub(r"(?<=\d)_(?=\d)", "", parts["number"]), SIZES.get(parts["size"], 1)
+    if re.fullmatch(r"[-+\d., ]+m", tidy(value)):
+        raise NotANumber(
+            f'{key} is "{value}", where m could be metres or million. Write the number.'
+        )
     readings = [n for mark in ".," if (n := parse_number(digits, mark)) is not None]
     if re.match(r"0\d|,\d{3}", digits) and not any(readings):
         raise CrashnetError(

@@ -7,21 +7,21 @@ its extent it is weighed by that, and otherwise it is left out.
 import calendar
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from crashnet.errors import CrashnetError, listed, warn
+from crashnet.tables.roles import DURATION
 
-DURATION = "duration"
 STRAY_YEAR, PART_YEAR = "a year with hardly any rows", "a part of a year"
 BY_CHANCE = 1e-3
 # Under this share of the usual crashes, a year comes from typing errors or from a time zone.
 STRAY_SHARE = 0.1
-# Where no dates show it, a first or last year with under this share is taken for a part of one.
-UNDATED_SHARE = 0.6
+# A first or last year with under this share is only partly entered. If its dates run through the
+# year, crashes may truly have fallen that far, so it takes the second share.
+UNDATED_SHARE, DATED_SHARE = 0.6, 1 / 3
 # This much of a year is as good as all of it.
 WHOLE = 0.97
 # So many crashes in whole years show the seasons better than the calendar does.
@@ -99,7 +99,7 @@ def coverage_of(
         others = {*years} & {*(known or years)} - {year, *left_out}
         may_go = not chosen and any(crashes.get(other, 0) > crashes[year] for other in others)
         share, extent = _part_covered(dates, crashes, year)
-        if share is None and may_go and _is_thin(crashes, year):
+        if may_go and _is_thin(crashes, year, DATED_SHARE * share if share else UNDATED_SHARE):
             left_out[year] = PART_YEAR
             warn(
                 f"{year} has only {crashes[year]:,} rows in the crash list, against the usual "
@@ -129,10 +129,10 @@ def _usual_beside(crashes: pd.Series, year: int) -> float:
     return float(others.iloc[np.argsort(np.abs(others.index - year))[:3]].median())
 
 
-def _is_thin(crashes: pd.Series, year: int) -> bool:
+def _is_thin(crashes: pd.Series, year: int, share: float) -> bool:
     usual, count = _usual_beside(crashes, year), crashes[year]
     is_beyond_chance = special.bdtr(count, count + int(usual), 0.5) < 10 * BY_CHANCE
-    return bool(count < UNDATED_SHARE * usual and is_beyond_chance)
+    return bool(count < share * usual and is_beyond_chance)
 
 
 def _part_covered(dates: CrashDates, crashes: pd.Series, year: int) -> tuple[float | None, str]:
@@ -152,11 +152,10 @@ def _part_covered(dates: CrashDates, crashes: pd.Series, year: int) -> tuple[flo
         end = _end_of(times[is_dated & in_year], times[in_others], others) if edge == year else 1
         if end < 1:
             later = np.mean(times[in_others] > end) if shows_seasons else 1 - end
-            day = date(year, 1, 1) + timedelta(365 * (end if verb == "ends" else 1 - end))
+            day = 365 * end - 0.5 if verb == "ends" else 365 * (1 - end) + 0.5
             share -= later
-            words.append(
-                f"{verb} in {calendar.month_name[(day - timedelta(verb == 'ends')).month]} {year}"
-            )
+            month = calendar.month_name[int(MONTH_STARTS.searchsorted(day))]
+            words.append(f"{verb} in {month} {year}")
     # A few crashes on the first days of a year are no sign of a high rate.
     is_few = len(crashes) > 1 and crashes[year] < FEW_CRASHES
     least = crashes[year] / _usual_beside(crashes, year) / 2 if is_few else 0

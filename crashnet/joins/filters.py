@@ -49,7 +49,14 @@ def _meets(frame: pd.DataFrame, name: str, values: list[str], key: str, is_id: b
 
 
 def _compared(frame: pd.DataFrame, name: str, sign: str, text: str, key: str) -> np.ndarray | None:
-    """None if `text` is no number, as in a level such as "<5 ft"."""
+    """None for a level such as "<5 ft", and if `text` is no number."""
+    levels = (
+        cells.labels_in(frame, name).categories
+        if cells.column(frame, name).dtype.kind == "O"
+        else ()
+    )
+    if cells.header_key(sign + text) in map(cells.header_key, levels):
+        return None
     try:
         typed_number(text, key, most=0)
     except NotANumber:

@@ -68,9 +68,8 @@ def severity_of(crashes: pd.DataFrame, settings: JoinSettings) -> Severity:
     labels = labels_with_codes(crashes, column, list(levels) or [""])
     names, level = _mapped(crashes, column, labels, levels) if levels else _named(column, labels)
     columns = _columns(names)
-    spelled = {cells.header_key(name): name for name in columns}
-    given = {spelled.get(cells.header_key(k), k): v.casefold() for k, v in settings.kabco.items()}
-    letters = kabco.letters_of_scale(columns, given)
+    kabco.require_known(settings.kabco, ["crashes", *columns, *settings.type_columns])
+    letters = kabco.letters_of_scale(columns, kabco.for_columns(settings.kabco, columns))
     if len(letters) < len(columns):
         return Severity(names, level, list(range(len(names))), bool(levels), letters)
     in_order = sorted(set(letters.values()), key=kabco.rank)

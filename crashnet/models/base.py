@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
@@ -39,6 +40,8 @@ class BaseModel(ABC):
     # Only a model that uses context has these. The inventory is a caller's, and is never saved.
     known_roads: KnownRoads | None = None
     inventory: Inventory | None = None
+    # A caller's further tables of the same sites, in which a blank volume may find a count.
+    other_rows: tuple[pd.DataFrame, ...] = ()
 
     @property
     def family(self) -> str | None:

@@ -11,10 +11,11 @@ from crashnet.models.base import BaseModel, M
 from crashnet.settings import build, convert
 from crashnet.tables.context.columns import Inventory, with_known_context
 from crashnet.tables.derived_columns import stack_years
-from crashnet.tables.kabco import Letters
+from crashnet.tables.kabco import Letters, require_known
 from crashnet.tables.make_table import make_table, require_frame
-from crashnet.tables.roles import METRES, REGION, ROAD_CLASS, Roles, named
+from crashnet.tables.roles import DURATION, METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.table import Table
+from crashnet.tables.volumes import factor_names
 
 
 def with_roles(model: M, **changes: Any) -> M:
@@ -23,7 +24,7 @@ def with_roles(model: M, **changes: Any) -> M:
     corrected = convert(changes.pop("kabco", None) or {}, dict[str, Letters], "data.kabco")
     changes["kabco"] = old.kabco | corrected
     new = build(Roles, dataclasses.asdict(old) | changes, "data.")
-    new.require_counts(corrected, old.kabco)
+    require_known(corrected, [*new.count_columns, *old.kabco])
     _require_same_inputs(old, new)
     if old.duration is None and new.duration is not None and _has_rows_within_years(model):
         raise CrashnetError(
@@ -120,7 +121,10 @@ def model_table(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
             remedy = f'"data.constants={{{name}:NAME}}", with one of: {levels}'
         where = cells.origin_of(frame).name
         raise CrashnetError(f'{where} has no column "{name}". Add it, or set {remedy}.')
-    table = make_table(_with_known_levels(model, frame), roles, model.missing_codes, model.roles)
+    _warn_of_unused_durations(frame, roles)
+    table = make_table(
+        _with_known_levels(model, frame), roles, model.missing_codes, model.roles, model.other_rows
+    )
     if model.known_roads is None:
         return table
     located = _located(model, frame, table)
@@ -129,6 +133,19 @@ def model_table(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
         inventories.insert(0 if model.inventory.is_whole else 1, model.inventory)
     names = [column.name for column in model.columns if column.is_context]
     return with_known_context(table, located, inventories, model.known_roads, names)
+
+
+def _warn_of_unused_durations(frame: pd.DataFrame, roles: Roles) -> None:
+    """A join writes that column for a part year. A model of whole years does not look for it."""
+    column = None if roles.duration or not roles.count else cells.matching_column(frame, DURATION)
+    if (
+        column is not None
+        and pd.to_numeric(frame[column].astype(object), errors="coerce").lt(1).any()
+    ):
+        warn(
+            f'{cells.origin_of(frame).name} has parts of a year in its column "{column}", but each '
+            f"row is taken for a whole year. Add data.duration={column}."
+        )
 
 
 def _located(model: BaseModel, frame: pd.DataFrame, typed: Table | None = None) -> Table | None:
@@ -140,7 +157,7 @@ def _located(model: BaseModel, frame: pd.DataFrame, typed: Table | None = None) 
     roles = dataclasses.replace(roles, site=roles.pool_columns)
     if typed is not None and set(roles.columns) <= set(typed.frame.columns):
         return Table(typed.frame, roles, typed.origin)
-    return make_table(frame, roles, model.missing_codes, model.roles)
+    return make_table(frame, roles, model.missing_codes, model.roles, model.other_rows)
 
 
 def _with_known_levels(model: BaseModel, frame: pd.DataFrame) -> pd.DataFrame:
@@ -164,6 +181,11 @@ def _require_same_inputs(old: Roles, new: Roles) -> None:
         raise CrashnetError(
             f"Training has fixed the model's types: {listed(old.types) or 'none'}. "
             'Choose with types=, and map other names with "data.rename={yours:theirs}".'
+        )
+    if new.assumed_volume != old.assumed_volume and set(factor_names(old)) & set(old.numeric):
+        raise CrashnetError(
+            "The model has learned how the sites without a count differ at its own assumed volume. "
+            "To change data.assumed_volume, train it again."
         )
     if new.context != old.context:
         raise CrashnetError("Only training decides whether a model has context. Leave it out here.")

@@ -86,8 +86,11 @@ class Subtotals:
         rarer = np.minimum(successes.sum(axis=0), (trials - successes).sum(axis=0))
         return (np.arange(self.steps) >= self.level_steps) & (rarer < FEW_CRASHES)
 
-    def positions(self, name: str) -> list[int]:
-        """Of the subtotal with that name, or else of the levels that letters such as KA name."""
+    def positions(self, name: str, together: Sequence[str] = ()) -> list[int]:
+        """Of the subtotal with that name, or else of the levels that letters such as KA name.
+
+        A level may have further letters that are named `together` with these.
+        """
         if not self.names:
             raise CrashnetError(
                 f'"{name}" needs a model that was trained with data.severity or data.types.'
@@ -95,8 +98,9 @@ class Subtotals:
         known = [header_key(each) for each in self.names]
         if header_key(name) in known:
             return [known.index(header_key(name))]
-        wanted = set(kabco.letters_in_name(name))
-        found = [n for n, letters in enumerate(self.letters) if wanted & set(letters)]
+        own = set(kabco.letters_in_name(name))
+        wanted = own.union(*map(kabco.letters_in_name, together))
+        found = [n for n, letters in enumerate(self.letters) if own & set(letters)]
         if found and all(self.letters) and all(set(self.letters[n]) <= wanted for n in found):
             return found
         hint = nearest(name, self.names)
@@ -110,8 +114,9 @@ class Subtotals:
     def weights(self, names: str | Sequence[str]) -> np.ndarray:
         """1 for each of these subtotals, and 0 for the others. Only levels can be added up."""
         weights = np.zeros(len(self.names))
-        for name in convert(names, tuple[str, ...], "severity"):
-            weights[self.positions(name)] = 1
+        names = convert(names, tuple[str, ...], "severity")
+        for name in names:
+            weights[self.positions(name, names)] = 1
         if weights.sum() > 1 and weights[len(self.levels) :].any():
             raise CrashnetError(
                 f"{listed(self.chosen(weights))} cannot be taken together, since one crash can "

@@ -1,6 +1,5 @@
 """What a crash costs, from a preset in conf/costs/ or from the user's own figures."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +26,11 @@ class Costs:
     price_year: Count | None = None
     mix: dict[str, Positive] = field(default_factory=dict)
     relative_to: str | None = None
+
+    def __post_init__(self) -> None:
+        found = kabco.letters_of_scale(list(self.mix), {})
+        if others := [name for name in self.mix if len(found.get(name, "")) != 1]:
+            raise CrashnetError(f"costs: mix has {listed(others)}. Name single letters of KABCO.")
 
     def key_of(self, column: str) -> str | None:
         """The entry with that column's name, with or without a word for crashes."""
@@ -56,6 +60,7 @@ class Costs:
         cost, letters = self.own_cost(column, roles), roles.letters(column)
         if cost is None and letters:
             cost = self.of_letters(letters, column, roles)
+            _warn_of_unknown_severity(column, roles)
         if cost is None:
             kind = "type" if column in roles.types else "level"
             unknown = [name for name in column.split(PLUS) if not roles.letters(name)]
@@ -90,7 +95,10 @@ class Costs:
         costs = [by_letters[found][0] for found in used]
         if len(set(used)) == 1:
             return costs[0]
-        weights = np.array([self.mix[letter] for letter in letters])
+        of_names = kabco.letters_of_scale(list(self.mix), {})
+        mix = {of_names[name]: weight for name, weight in self.mix.items()}
+        mix = mix if set(letters) <= set(mix) else preset("costs", DEFAULT)["mix"]
+        weights = np.array([mix[letter] for letter in letters])
         cost, shares = float(np.average(costs, weights=weights)), weights / weights.sum()
         parts = [f"{share:.0%} {k.upper()}" for k, share in zip(letters, shares, strict=True)]
         warn(
@@ -98,6 +106,16 @@ class Costs:
             "If your crashes divide otherwise, pass your own costs=FILE.yaml."
         )
         return cost
+
+
+def _warn_of_unknown_severity(column: str, roles: Roles) -> None:
+    unknown = [name for name in column.split(PLUS) if roles.letters(name) == kabco.NOT_KNOWN]
+    if unknown and "o" not in roles.letters(column):
+        warn(
+            f"{listed(unknown)} are priced as {roles.letters(column).upper()}, the mildest level. "
+            "If they are crashes without injury, that is far too much: prepare again, and give "
+            f'their letter as in "data.kabco={{{unknown[0]}:o}}".'
+        )
 
 
 def read_costs(source: Any) -> Costs:
@@ -108,13 +126,12 @@ def read_costs(source: Any) -> Costs:
     where, typed = f"{source}: " if is_named else "costs: ", dict(values)
     for part in ("costs", "mix"):
         if isinstance(typed.get(part), Mapping):
-            typed[part] = {k: typed_number(v, f"{where}{k}") for k, v in typed[part].items()}
+            typed[part] = {
+                k: typed_number(v, f"{where}{k}" + " in mix" * (part == "mix"))
+                for k, v in typed[part].items()
+            }
     typed["price_year"] = typed_number(typed.get("price_year"), f"{where}price_year")
-    costs = build(Costs, typed, "costs: ")
-    mix = {name.casefold(): weight for name, weight in costs.mix.items()}
-    if mix and not set(mix) >= {key.casefold() for key in costs.costs} & set(kabco.KABCO):
-        raise CrashnetError(f"{where}mix needs a weight for each letter that has a cost.")
-    return dataclasses.replace(costs, mix=preset("costs", DEFAULT)["mix"] | mix)
+    return build(Costs, typed, "costs: ")
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -10,6 +10,9 @@ from typing import Annotated, NamedTuple
 
 from scipy import special
 
+from crashnet.errors import CrashnetError, nearest
+from crashnet.files.cells import header_key
+
 KABCO, NOT_KNOWN = "kabco", "u"
 Letters = Annotated[
     str,
@@ -45,6 +48,8 @@ WORDS = (
 # neither B nor C, its A probably holds them, so less is doubted there.
 MOST_SHARES, MOST_WITHOUT_MINOR = {"k": 0.25, "ka": 0.6}, 0.15
 BY_CHANCE = 0.01
+# A list with fewer may well lack a level.
+ENOUGH_CRASHES = 30
 
 
 class Meaning(NamedTuple):
@@ -91,6 +96,22 @@ def letters_of_scale(names: Sequence[str], given: Mapping[str, str]) -> dict[str
     return {name: found[name] for name in names if name in found}
 
 
+def for_columns(given: Mapping[str, str], columns: Sequence[str]) -> dict[str, str]:
+    """The user's letters under the columns' own names. "Injury" may stand for "crashes_Injury"."""
+    spelled = {header_key(name.removeprefix("crashes_")): name for name in columns}
+    spelled |= {header_key(name): name for name in columns}
+    return {spelled.get(header_key(name), name): text.casefold() for name, text in given.items()}
+
+
+def require_known(given: Mapping[str, str], columns: Sequence[str]) -> None:
+    """A mistyped name in data.kabco would correct nothing."""
+    for name in for_columns(given, columns):
+        if name not in columns:
+            raise CrashnetError(
+                f'data.kabco: "{name}" is no count column. {nearest(name, columns)}'
+            )
+
+
 def level_name(name: str) -> str:
     """Without a word for crashes: "ka" for "crashes_KA"."""
     words = re.findall(r"[^\W_]+", re.sub("[/&+]", " or ", name.casefold()))
@@ -123,9 +144,20 @@ def described(letters: Mapping[str, str]) -> str:
 
 
 def share_warning(letters: Mapping[str, str], crashes: Mapping[str, float]) -> str | None:
-    """Whether the severe levels hold more than on any real scale. Both are by level."""
+    """Whether the severe levels hold more than on any real scale, or none is fatal.
+
+    Both are by level.
+    """
     scale, total = merged(letters.values()), sum(crashes.values())
-    if not all(letters.values()) or set(scale) <= set("ka"):  # A list of severe crashes alone.
+    if not all(letters.values()):
+        return None
+    if "k" not in scale and total >= ENOUGH_CRASHES:
+        worst = min(letters, key=lambda name: rank(letters[name]))
+        return (
+            f'No level is K, so deaths are not priced. If "{worst}" holds the fatal crashes too, '
+            f'say so with "data.kabco={{{worst}:{KABCO[: rank(letters[worst])[1] + 1]}}}".'
+        )
+    if set(scale) <= set("ka"):  # A list of severe crashes alone.
         return None
     lacks_minor = not set("bc") & set(scale)
     limits = MOST_SHARES | ({"ka": MOST_WITHOUT_MINOR} if lacks_minor else {})

@@ -1,6 +1,7 @@
 """From a frame to a `Table`: finds the columns that the roles name, types and checks them."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -30,10 +31,12 @@ def make_table(
     roles: Roles,
     missing_codes: tuple[str, ...] = (),
     of_sites: Roles | None = None,
+    others: Sequence[pd.DataFrame] = (),
 ) -> Table:
     """Finds, types and checks every column that `roles` names.
 
     `of_sites` names the sites and years where `roles` may not, for the rows without a volume.
+    Those may also find a count in the `others`, which are further rows of the same sites.
     """
     origin = cells.origin_of(require_frame(frame))
     origin = dataclasses.replace(
@@ -63,7 +66,16 @@ def make_table(
     for name in roles.types if roles.count else ():
         _check_type(table, name)
     _check_keys(table)
-    return volumes.with_estimates(table, frame, of_sites or roles)
+    return volumes.with_estimates(table, frame, of_sites or roles, others)
+
+
+def make_training_table(
+    frame: pd.DataFrame, roles: Roles, missing_codes: tuple[str, ...] = ()
+) -> Table:
+    """Its roles gain what the sites without a traffic count need, which a model then keeps."""
+    table = make_table(frame, roles, missing_codes)
+    learned = volumes.roles_for_uncounted(table)
+    return table if vars(learned) == vars(roles) else make_table(frame, learned, missing_codes)
 
 
 def _check_counts(table: Table, column: str) -> None:

@@ -15,10 +15,10 @@ from crashnet.settings import convert
 from crashnet.tables import checks
 from crashnet.tables.context.columns import with_context, with_context_from
 from crashnet.tables.derived_columns import stack_years
-from crashnet.tables.make_table import make_table, require_frame
+from crashnet.tables.kabco import require_known
+from crashnet.tables.make_table import make_table, make_training_table, require_frame
 from crashnet.tables.roles import NETWORK_CONTEXT, Roles
 from crashnet.tables.table import Table
-from crashnet.tables.volumes import roles_for_uncounted
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 
@@ -67,7 +67,7 @@ def prepare_frame(
     inventory: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, Table]:
     """Context comes from `inventory`, or else from the frame itself."""
-    roles.require_counts(roles.kabco, require_frame(frame).columns)
+    require_known(roles.kabco, [*roles.count_columns, *map(str, require_frame(frame).columns)])
     if roles.context:
         columns = [name for name in require_frame(frame).columns if not _is_used(name, roles)]
         of_network = [name for name in columns if str(name).startswith(NETWORK_CONTEXT)]
@@ -75,12 +75,10 @@ def prepare_frame(
     if inventory is not None and not roles.context:
         raise CrashnetError("The inventory is for context: add context=True, or leave it out.")
     frame, stacked = tidy_rows(frame, roles)
-    table = make_table(frame, stacked, missing_codes)
-    if vars(learned := roles_for_uncounted(table)) != vars(stacked):
-        table = make_table(frame, learned, missing_codes)
+    table = make_training_table(frame, stacked, missing_codes)
     if inventory is None:
         return frame, with_context(table)
-    of_inventory = dataclasses.replace(learned, count=None, site=roles.site, year=roles.year)
+    of_inventory = dataclasses.replace(table.roles, count=None, site=roles.site, year=roles.year)
     whole = make_table(*tidy_rows(inventory, of_inventory), missing_codes)
     return frame, with_context_from(table, whole)
 

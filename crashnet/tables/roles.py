@@ -1,14 +1,14 @@
 """Which column plays which part."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from crashnet.errors import CrashnetError, nearest
-from crashnet.files.cells import header_key, text_key
+from crashnet.errors import CrashnetError
+from crashnet.files.cells import text_key
 from crashnet.settings import Positive
-from crashnet.tables.kabco import Letters, letters_in_name, letters_of_scale, merged
+from crashnet.tables.kabco import Letters, for_columns, letters_in_name, letters_of_scale, merged
 
 LengthUnit = Literal["mi", "km", "m", "ft"]
 EstimateVolume = Literal["blank", "blank_or_zero", "never"]
@@ -21,6 +21,8 @@ PLUS, MINUS = " + ", " - "
 TRUE_MEAN = "true_mean"
 # The column that marks the simulated town, whose lines are not sites and so have no true mean.
 SIMULATED_MARK = "simulated_by_crashnet"
+# The column in which a join gives the part of a year that its crash list covers.
+DURATION = "duration"
 # The columns that pooling adds.
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
@@ -117,8 +119,7 @@ class Roles:
             raise CrashnetError("data.length_offset=true needs a column in data.length.")
 
     def _with_letters_of_levels(self) -> dict[str, str]:
-        spelled = {header_key(name): name for name in self.count_columns}
-        given = {spelled.get(header_key(k), k): v.casefold() for k, v in self.kabco.items()}
+        given = for_columns(self.kabco, self.count_columns)
         whole = ([level] if level in given else level.split(PLUS) for level in self.severity)
         return letters_of_scale([name for names in whole for name in names], given) | given
 
@@ -147,14 +148,6 @@ class Roles:
         """The count, the levels and the terms of their sums, and the types."""
         terms = (term for level in self.severity for term in level.split(PLUS))
         return named(self.count, *self.severity, *terms, *self.types)
-
-    def require_counts(self, names: Iterable[str], others: Iterable[str] = ()) -> None:
-        """A mistyped name in data.kabco would correct nothing. `others` are known as well."""
-        known = set(map(header_key, (*self.count_columns, *others)))
-        for name in names:
-            if header_key(name) not in known:
-                hint = nearest(name, self.count_columns)
-                raise CrashnetError(f'data.kabco: "{name}" is no count column. {hint}')
 
     @property
     def duration_column(self) -> str | None:

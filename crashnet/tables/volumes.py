@@ -6,6 +6,7 @@ counted ones, and the model learns by how much they differ.
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,11 @@ def factor_names(roles: Roles) -> list[str]:
     return [f"no traffic count{f' {n + 1}' if n else ''}" for n in range(len(roles.volume))]
 
 
+def own_factors(roles: Roles) -> tuple[str, ...]:
+    """The numeric factors that a file has to hold."""
+    return tuple(name for name in roles.numeric if name not in factor_names(roles))
+
+
 def _source_column(table: Table, volume: str) -> str:
     return f"source of volume {table.roles.volume.index(volume) + 1}"
 
@@ -38,6 +44,11 @@ def sources(table: Table, volume: str) -> np.ndarray:
     return np.asarray(table.labels(column), dtype=object)
 
 
+def as_counted(table: Table, volume: str) -> np.ndarray:
+    """For a table that joins others, and is estimated anew. What has no exposure still has none."""
+    return np.where(sources(table, volume) == "", np.nan_to_num(table.numbers(volume)), np.nan)
+
+
 def volume_flags(table: Table) -> list[tuple[np.ndarray, str]]:
     """Pairs of rows and their flag."""
     return [
@@ -48,18 +59,21 @@ def volume_flags(table: Table) -> list[tuple[np.ndarray, str]]:
     ]
 
 
-def with_estimates(table: Table, frame: pd.DataFrame, of_sites: Roles) -> Table:
-    """`frame` has the table's rows as typed, and perhaps the sites and years `of_sites`."""
+def with_estimates(
+    table: Table, frame: pd.DataFrame, of_sites: Roles, others: Sequence[pd.DataFrame]
+) -> Table:
+    """`frame` has the table's rows as typed. It and the `others`, which are further rows of the
+    same sites, may have the sites and years `of_sites`."""
     roles, added = table.roles, {}
     for number, (name, factor) in enumerate(zip(roles.volume, factor_names(roles), strict=True)):
         volume, source = table.numbers(name).copy(), np.zeros(len(table), dtype=np.int8)
         if (lacking := _lacking(table, name)).any():
-            others = _of_nearest_year(np.where(volume > 0, volume, np.nan), frame, of_sites)
-            source[lacking & ~np.isnan(others)] = 1
+            found = _of_nearest_year([frame, *others], name, of_sites, table)
+            source[lacking & ~np.isnan(found)] = 1
             if roles.assumed_volume:
-                source[lacking & np.isnan(others)] = 2
-                others[source == 2] = roles.assumed_volume[number]
-            added[name] = np.where(source > 0, others, volume)
+                source[lacking & np.isnan(found)] = 2
+                found[source == 2] = roles.assumed_volume[number]
+            added[name] = np.where(source > 0, found, volume)
             labels = pd.Index(["", OF_OTHER_YEAR, ASSUMED], dtype=object)
             added[_source_column(table, name)] = pd.Categorical.from_codes(source, labels)
         if factor in roles.numeric:
@@ -81,36 +95,68 @@ def _lacking(table: Table, name: str) -> np.ndarray:
     return lacking
 
 
-def _of_nearest_year(volume: np.ndarray, frame: pd.DataFrame, roles: Roles) -> np.ndarray:
-    """Each row's volume in the nearest year that has one, or NaN. It is that of the row's site,
-    or else, since boundaries move, that of the segment which then lay at its middle."""
-    found = np.full(len(volume), np.nan)
-    keys = named(*roles.site_columns, roles.year)
-    if not (roles.site_columns and roles.year) or cells.absent(frame, keys):
-        return found
-    year = cells.numbers_in(frame, roles.year)
-    rows = pd.DataFrame({"site": _numbered(frame, roles.site_columns), "year": year})
+def _of_nearest_year(
+    frames: Sequence[pd.DataFrame], name: str, roles: Roles, table: Table
+) -> np.ndarray:
+    """For each row of the first frame, the volume in the nearest year that has one, or NaN.
+
+    It is that of the row's site or else, since boundaries move, of the segment then at its middle.
+    """
+    keys = named(*roles.site_columns, roles.year, name)
+    if not (roles.site_columns and roles.year) or cells.absent(frames[0], keys):
+        return np.full(len(table), np.nan)
+    frames = [frame for frame in frames if not cells.absent(frame, keys)]
+
+    def numbers(column: str) -> np.ndarray:
+        origins = (
+            dataclasses.replace(cells.origin_of(f), missing_codes=table.origin.missing_codes)
+            for f in frames
+        )
+        return np.concatenate(
+            [
+                cells.to_numbers(cells.column(f, column), o)
+                for f, o in zip(frames, origins, strict=True)
+            ]
+        )
+
+    volume, year = numbers(name), numbers(roles.year)
+    volume[volume <= 0] = np.nan
+    rows = pd.DataFrame({"site": _numbered(frames, roles.site_columns), "year": year})
     rows = rows.assign(volume=volume).dropna(subset="year").sort_values("year", kind="stable")
     nearest = pd.merge_asof(
         rows[["site", "year"]], rows.dropna(), on="year", by="site", direction="nearest"
     )
+    found = np.full(len(volume), np.nan)
     found[rows.index] = nearest["volume"]
-    if not roles.position or cells.absent(frame, roles.position):
-        return found
-    ends = np.sort([cells.numbers_in(frame, name) for name in roles.position[1:]], axis=0)
-    segments = Segments(_numbered(frame, named(*roles.pool_columns, roles.route)), *ends)
-    is_placed = np.isfinite(ends.sum(axis=0) + year)
-    counted, left = (np.flatnonzero(is_placed & rows) for rows in (volume > 0, np.isnan(found)))
-    if len(counted) and len(left):
+    if roles.position and not any(cells.absent(frame, roles.position) for frame in frames):
+        route = _numbered(frames, named(*roles.pool_columns, roles.route))
+        segments = Segments(route, *np.sort(list(map(numbers, roles.position[1:])), axis=0))
+        found = np.where(
+            np.isnan(found), _at_same_place(segments, year, volume, np.isnan(found)), found
+        )
+    return found[: len(table)]
+
+
+def _at_same_place(
+    segments: Segments, year: np.ndarray, volume: np.ndarray, is_wanted: np.ndarray
+) -> np.ndarray:
+    found, is_placed = np.full(len(volume), np.nan), np.isfinite(segments.length + year)
+    counted, wanted = (np.flatnonzero(is_placed & rows) for rows in (volume > 0, is_wanted))
+    if len(counted) and len(wanted):
         network = RoadNetwork(segments.take(counted), year[counted])
-        there = network.segments_at(segments.take(left), year[left])
-        found[left] = np.where(there >= 0, volume[counted[network.rows[there]]], np.nan)
+        there = network.segments_at(segments.take(wanted), year[wanted])
+        found[wanted] = np.where(there >= 0, volume[counted[network.rows[there]]], np.nan)
     return found
 
 
-def _numbered(frame: pd.DataFrame, columns: tuple[str, ...]) -> np.ndarray:
-    ids = pd.DataFrame({name: cells.labels_in(frame, name).codes for name in columns})
-    return ids.groupby(list(ids)).ngroup().to_numpy()
+def _numbered(frames: Sequence[pd.DataFrame], columns: tuple[str, ...]) -> np.ndarray:
+    """A number for each row of the frames, shared by those that are equal in these columns."""
+    ids = {}
+    for name in columns:
+        labels = [cells.labels_in(frame, name) for frame in frames]
+        spelled = [each.rename_categories(str.casefold) for each in labels]
+        ids[name] = pd.api.types.union_categoricals(spelled).codes
+    return pd.DataFrame(ids).groupby(list(ids)).ngroup().to_numpy()
 
 
 def roles_for_uncounted(table: Table) -> Roles:

@@ -82,10 +82,11 @@ def test_a_logarithm_has_the_elasticity_of_what_it_is_the_logarithm_of():
         return crashnet.elasticities(model, table).iloc[1][["kind", "value"]].tolist()
 
     wanted = pytest.approx(0.80, abs=0.01)
-    for name, divisor in {logarithm: 1, "lnlength": 1, "LengthLog10": np.log(10)}.items():
+    names = dict.fromkeys([logarithm, "lnlength", "log_minor", "log_width", "log_miles"], 1)
+    for name, divisor in (names | {"LengthLog10": np.log(10)}).items():
         assert effect(name, rows[logarithm] / divisor) == ["elasticity", wanted]
     assert effect("grade", rows[logarithm]) == ["semi-elasticity", pytest.approx(80, abs=1)]
-    width = (rows[logarithm] + 12).round()
+    width = rows[logarithm] / 5 + 3.6
     assert effect("ln_wid", width) == effect("lane width", width)
 
 

@@ -62,6 +62,10 @@ def test_filters_read_limits_as_numbers_and_ids_as_text():
         assert kept(aadt=">=10,000") == [False, True, False]
     with pytest.raises(CrashnetError, match="two ways"):
         kept(aadt=">=10.000")
+    rows["band"] = ["<5k", ">5k", "<5k"]
+    assert kept(band="<5k") == [True, False, True] and kept(aadt="<1_000")[0]
+    with pytest.raises(CrashnetError, match="leaves no row"):
+        kept(mp="<500m")
     assert kept(mp=">=12.345") == [False, True, True]
     assert kept(site="1.10") == [False, True, False] and kept(site="!=1.1") == [False, True, True]
     assert kept(site="5") == [False, False, True] and kept(mp="1.50") == [True, False, False]

@@ -90,6 +90,11 @@ def test_without_dates_a_thin_last_year_is_left_out_unless_it_is_asked_for():
     assert joined(years, years=[2021, 2022])[0]["year"].max() == 2022
 
 
+def test_a_year_in_which_records_only_trickle_in_is_left_out():
+    trickle = dates("2018-01-01", "2018-12-31", per_year=60)
+    assert covered(pd.concat([trickle, dates("2019-01-01", "2021-12-31")])).years[0] == 2019
+
+
 def test_an_inventory_with_years_of_its_own_is_weighed_and_trimmed_too():
     inventory = SEGMENTS.merge(pd.DataFrame({"yr": range(2018, 2023)}), how="cross")
     written = [*dates("2019-01-01", "2022-06-30").astype(str), "2018-12-31"]
@@ -118,3 +123,9 @@ def test_the_printed_commands_give_the_yearly_rate(per_year, last, stray, cli):
     rate = crashnet.read_table("sites_ranked.gpkg")["present_rate"].sum()
     assert rate == pytest.approx(per_year, rel=0.02)
     assert "calibrate" not in printed
+
+
+def test_a_model_of_whole_years_says_that_it_ignores_the_duration(roads):
+    model = crashnet.fit(roads, count="crashes", volume="aadt", model="nb")
+    with pytest.warns(CrashnetWarning, match="Add data.duration=duration"):
+        crashnet.calibrate(model, roads.assign(duration=0.5))

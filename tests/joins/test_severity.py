@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import crashnet
@@ -66,3 +69,20 @@ def test_a_level_may_be_a_sum_and_the_length_a_difference(severe):
     assert derived.predict_table(new)["predicted_crashes_ka"].tolist() == pytest.approx(
         plain.predict_table(written)["predicted_crashes_ka"].tolist(), rel=1e-4
     )
+
+
+def test_prepare_takes_corrected_letters_and_checks_the_levels_as_merged(cli):
+    old, new = ["Killed", *["Injury"] * 30, *["Not Injured"] * 60], ["Killed", *["Injury"] * 30]
+    labels = [*old, *old, *new, *["No Apparent Injury"] * 60]
+    crashes = points(
+        *[f"{n} 0" for n in range(273)], injury=labels, year=np.repeat([2019, 2020, 2021], 91)
+    )
+    crashnet.write_table(crashes, "crashes.gpkg")
+    crashnet.write_table(lines("0 0, 400 0", id=[1]), "roads.gpkg")
+    keys = ["inventory=roads.gpkg", "crashes=crashes.gpkg", "severity=injury", "crash_year=year"]
+    assert "is no count column" in cli.fails(
+        "prepare", *keys, "output=s.csv", "data.kabco={Injry:bc}"
+    )
+    printed = cli("prepare", *keys, "output=s.csv", "data.kabco={Injury:bc}")
+    assert "crashes_Injury = BC" in printed and "If reporting has changed" not in printed
+    assert "crashes_Injury: bc" in Path("s.yaml").read_text("utf-8")

@@ -56,6 +56,7 @@ def test_a_sum_has_the_letters_of_its_parts_and_a_correction_holds():
         ({"k": 170, "a": 60, "b": 30, "c": 20, "o": 5}, True),  # Codes that were listed backwards.
         ({"k": 1344, "a": 4804, "b": 23603, "c": 61885, "o": 176925}, False),
         ({"k": 30, "a": 70, "b": 110, "c": 80, "o": 10}, False),  # People on foot.
+        ({"a": 60, "bc": 300, "o": 600}, True),  # Where are the deaths?
         ({"k": 40, "a": 90}, False),
         ({"k": 0, "a": 2, "o": 4}, False),
     ],

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 
 import crashnet
 from crashnet import CrashnetWarning
-from tests.cases import PANEL, POSITION
+from tests.cases import PANEL, PANEL_ARGUMENTS, PLAIN, POSITION
 
 
 def without_counts(rows, is_uncounted, value=np.nan):
@@ -85,3 +88,36 @@ def test_a_segment_whose_boundaries_have_moved_takes_the_count_of_its_place(road
     )
     wanted = roads.query("year == 2022").set_index("site")["aadt"][found["site"]]
     assert found["aadt_x"].tolist() == wanted.tolist() and len(found) == 20
+
+
+def test_a_count_is_found_in_the_commands_other_table(roads):
+    model = crashnet.fit(without_counts(roads, roads["site"] <= 60), **PANEL, model="nb")
+    past, later = (roads.query(f"site > 60 and year {test} 2022") for test in ("<", ">="))
+    blank = later.assign(aadt=np.nan)
+    filled = later.assign(aadt=later["site"].map(past.groupby("site")["aadt"].last()))
+    for result in (
+        lambda rows: crashnet.forecast(model, rows, past)["expected"],
+        lambda rows: crashnet.before_after(model, past, rows)["cmf"],
+    ):
+        np.testing.assert_allclose(result(blank), result(filled))
+    with pytest.raises(crashnet.CrashnetError, match="train it again"):
+        crashnet.screen(model, roads, assumed_volume=100)
+
+
+def test_an_update_and_a_pool_estimate_as_training_does(roads, cli):
+    blank = without_counts(roads, (roads["site"] <= 60) | (roads["year"] == 2023))
+    crashnet.write_table(blank.query("site > 60 and year < 2023"), "old.csv")
+    crashnet.write_table(blank.query("site <= 60 or year == 2023"), "new.csv")
+    crashnet.write_table(blank, "all.csv")
+    cli("train", "data.path=old.csv", *PANEL_ARGUMENTS, "model=nb", "split=none", "out=old")
+    printed = cli("update", "run=old", "input=new.csv", "test_fraction=null", "out=new")
+    assert "140 rows with" in printed and "300 rows with" in printed
+    wanted = crashnet.fit(blank, **PANEL, model="nb").predict(blank)
+    np.testing.assert_allclose(crashnet.load("new").predict(blank), wanted, rtol=1e-4)
+
+    roles = PLAIN | {"length_unit": "mi", "site": "site", "year": "year"}
+    tables = [roles | {"path": f"{name}.csv", "region": name} for name in ("old", "all")]
+    Path("pool.yaml").write_text(yaml.safe_dump({"tables": tables}))
+    assert "300 rows with" in cli("train", "data=pool.yaml", "model=nb", "split=none", "out=pool")
+    rows = blank.rename(columns={"aadt": "volume"}).assign(region="all", years=1)
+    assert crashnet.load("pool").predict(rows).notna().all()

@@ -9,6 +9,8 @@ from crashnet.commands.shell.paths import matching_files
 FILE_KEYS = "input other history before after reference inventory crashes layers treatments costs"
 FILE_KEYS += " network published compare"
 OF_A_RUN = ("model.json", "*.safetensors", "model/*", "baseline/*")
+# No later command reads these, but only training could write them again.
+OF_A_RUN_TOO = ("config.yaml", "metrics.json", "predictions.csv", "report.html")
 
 
 def input_files(raw: RawConfig, overrides: Iterable[str] = ()) -> list[Path]:
@@ -24,5 +26,9 @@ def input_files(raw: RawConfig, overrides: Iterable[str] = ()) -> list[Path]:
         names += raw[key] if isinstance(raw.get(key), list) else [raw.get(key)]
     files = [path for name in names if isinstance(name, str) for path in matching_files(name)]
     if isinstance(run := raw.get("run"), str):
-        files += [path for pattern in OF_A_RUN for path in Path(run).expanduser().glob(pattern)]
+        files += [
+            path
+            for pattern in (*OF_A_RUN, *OF_A_RUN_TOO)
+            for path in Path(run).expanduser().glob(pattern)
+        ]
     return [path for path in files if path.exists()]

@@ -15,6 +15,7 @@ from crashnet.files import cells
 from crashnet.files.geometry import without_shapes
 from crashnet.inspection.guesses import Guesses
 from crashnet.settings import as_yaml
+from crashnet.tables.kabco import for_columns
 
 HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."
 
@@ -42,9 +43,9 @@ def write_roles(
 ) -> list[str]:
     """Returns lines to print, with the next command. `guessed` says whether the factors are."""
     given = cfg.changed_roles
-    roles.give(
-        {role: value for role, value in given.items() if role != "kabco"}
-    )  # The join has those.
+    of_levels = roles.keys.get("kabco", {})
+    roles.give(given)
+    roles.set("kabco", of_levels | for_columns(given.get("kabco", {}), list(table.columns)))
     columns = without_shapes(table).copy(deep=False)
     columns.attrs["origin"] = columns.attrs.get("origin", {}) | {"name": str(table_path)}
     trial = _tried(columns, roles.keys, given if guessed else FACTORS)

@@ -28,13 +28,13 @@ from crashnet.joins.by_coordinates.site_tables import (
 from crashnet.joins.by_coordinates.snapping import RULE, Candidates, snap
 from crashnet.joins.by_coordinates.street_names import name_codes
 from crashnet.joins.counting import GOOD_MATCH_RATE
-from crashnet.joins.coverage import DURATION, STRAY_YEAR, Coverage, CrashDates, coverage_of
+from crashnet.joins.coverage import STRAY_YEAR, Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import group_rows_by_crash
 from crashnet.joins.default_locations import flag_sites, point_numbers
 from crashnet.joins.locations import Locations
 from crashnet.joins.result import JoinResult, RowAccount
 from crashnet.joins.settings import CoordinateSettings
-from crashnet.tables.roles import NOT_MILEPOSTS
+from crashnet.tables.roles import DURATION, NOT_MILEPOSTS
 
 TOO_FAR, SET_ASIDE = "no road within", "at a point with over"
 

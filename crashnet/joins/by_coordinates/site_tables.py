@@ -17,11 +17,11 @@ from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
-from crashnet.joins.coverage import DURATION
 from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import (
     AT_JUNCTIONS,
     CROSS_STREETS,
+    DURATION,
     LOCATION_FLAG,
     METRES,
     NETWORK_CONTEXT,

@@ -21,6 +21,8 @@ SPELLINGS = (
 )
 # Words that make another road of a road's name, and what reports write where they know none.
 BESIDE = {"service", "svrd", "frontage", "ramp", "access", "alley"}
+HIGHWAYS = {"fwy", "freeway", "expy", "expwy", "expressway", "byp", "bypass", "tpke", "turnpike"}
+HIGHWAYS |= {"tollway", "motorway", "i", "ih", "us", "sr"}
 NO_NAME = re.compile(r"^(unk\w*|not \w+|none|other|unnamed.*|no name)$")
 ALIKE = 0.75
 
@@ -62,11 +64,18 @@ def names_agree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def may_be_one(reported: str, mapped: str) -> bool:
     """Loosely: "100 Blk Main" or "Mian St" may be Main Street, and any name an unnamed road."""
-    first, second = (_parts(name)[0] for name in (reported, mapped))
+    (first, first_kind, _), (second, second_kind, _) = _parts(reported), _parts(mapped)
     words = set(first.split()), set(second.split())
     if not second or NO_NAME.search(first):
         return True
     if (words[0] ^ words[1]) & BESIDE:
+        return False
+    # Katy Freeway is not Katy Road, nor Lake Shore Drive Lake Street.
+    kinds = [
+        "hwy" if each & HIGHWAYS else kind
+        for each, kind in zip(words, (first_kind, second_kind), strict=True)
+    ]
+    if all(kinds) and first != second and not set(kinds[0].split()) & set(kinds[1].split()):
         return False
     is_misspelled = re.findall(r"\d+", first) == re.findall(r"\d+", second) and (
         difflib.SequenceMatcher(None, first, second).ratio() >= ALIKE

@@ -15,7 +15,7 @@ from crashnet.joins import counting, locations, periods
 from crashnet.joins.by_milepost.layers import overlay
 from crashnet.joins.by_milepost.match_rate import unmatched_reasons, warn_of_unmatched
 from crashnet.joins.counting import ON_FILTERED_SEGMENT, UNMATCHED
-from crashnet.joins.coverage import DURATION, Coverage, CrashDates, coverage_of
+from crashnet.joins.coverage import Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import CrashRows, group_rows_by_crash
 from crashnet.joins.dates import years_of
 from crashnet.joins.default_locations import flag_segments
@@ -23,7 +23,7 @@ from crashnet.joins.filters import passes
 from crashnet.joins.locations import Locations
 from crashnet.joins.result import JoinResult, RowAccount
 from crashnet.joins.settings import MilepostSettings
-from crashnet.tables.roles import LOCATION_FLAG
+from crashnet.tables.roles import DURATION, LOCATION_FLAG
 
 BOUNDARY_RULE = (
     "A crash belongs to the segment of its route and year with begin <= milepost < end; "

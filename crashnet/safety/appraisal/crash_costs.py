@@ -6,7 +6,7 @@ from typing import Any
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.models.model import Model
 from crashnet.safety.costs import NO_UNIT, Costs, read_costs
-from crashnet.tables.kabco import KABCO
+from crashnet.tables.kabco import KABCO, is_letters, level_name
 from crashnet.tables.roles import Roles, named
 
 
@@ -30,7 +30,12 @@ def crash_costs(model: Model, source: Any) -> CrashCosts:
     columns, of_severity = named(total, *roles.count_columns), costs.letters_of_entries(roles)
     keys = {column: costs.key_of(column) for column in columns}
     for key in costs.costs:
-        if key not in (*keys.values(), *of_severity):
+        # A level in words is no typing error, unless another entry has its letters.
+        rivals = (letters for other, letters in of_severity.items() if other != key)
+        is_level = key in of_severity and (
+            is_letters(level_name(key)) or not set(of_severity[key]) & set("".join(rivals))
+        )
+        if not (key in keys.values() or is_level):
             raise CrashnetError(f'costs: "{key}" is no count column. {nearest(key, columns)}')
     own = {name: costs.own_cost(name, roles) for name in roles.types}
     of_types = {name: cost for name, cost in own.items() if cost is not None}

@@ -53,6 +53,8 @@ def _rows(table: pd.DataFrame, keys: Collection[str]) -> Iterator[TypedTreatment
             cell = origin.cell(label, columns["name"])
             raise CrashnetError(f"{cell}: give each treatment a name of its own.")
         seen.add(name)
+        if "crf" in values and "%" in str(columns["crf"]):
+            values["crf"] = values["crf"].removesuffix("%") + "%"
         if "site_filter" in values:
             where = f"{origin.cell(label, columns['site_filter'])}: site_filter"
             values["site_filter"] = as_mapping(where, values["site_filter"])

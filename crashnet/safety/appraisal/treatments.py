@@ -185,7 +185,7 @@ def _for_model(treatment: Treatment, model: Model) -> Treatment:
         of_kind = (
             Subtotals(types=known) if key == "types" else Subtotals(known, (), subtotals.letters)
         )
-        chosen |= {known[at] for name in names for at in of_kind.positions(name)}
+        chosen |= {known[at] for name in names for at in of_kind.positions(name, names)}
     per_length = [key for key in field_names(Treatment) if key.endswith("per_length")]
     for key in per_length if not model.roles.length else ():
         if getattr(treatment, key):

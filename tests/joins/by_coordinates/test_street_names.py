@@ -39,7 +39,11 @@ def with_names(named, **keys):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("IH 99", "no road nearby has that name"), ("Main Service Rd", "39 m away")],
+    [
+        ("IH 99", "no road nearby has that name"),
+        ("Main Fwy", "no road nearby has that name"),
+        ("Main Service Rd", "39 m away"),
+    ],
 )
 def test_crashes_that_name_another_street_are_remarked_and_can_be_set_aside(name, words):
     named = [name] * 8 + ["Main St"] * 2

@@ -91,6 +91,15 @@ def test_letters_are_shown_doubted_corrected_and_saved(summed, cli):
     assert "letters of KABCO" in cli.fails(*appraise, "run=run", "data.kabco={crashes_A:ac}")
 
 
+def test_costs_that_would_go_unused_are_refused_and_a_mix_may_be_in_words(summed):
+    model = crashnet.fit(summed, **FIVE_YEARS, severity=["crashes_KA", "crashes_BC", "crashes_O"])
+    with pytest.raises(CrashnetError, match='"crashes_ped_injury" is no count column'):
+        programme(model, summed, costs=FHWA | {"crashes_ped_injury": 9e5})
+    halves = {"costs": FHWA, "mix": {"fatal": 1, "serious": 1}}
+    by_hand = {"ka": (FHWA["K"] + FHWA["A"]) / 2, "b": FHWA["B"], "c": FHWA["C"], "o": FHWA["O"]}
+    assert programme(model, summed, costs=halves) == programme(model, summed, costs=by_hand)
+
+
 def test_a_released_run_gets_the_letters_of_its_levels():
     model = crashnet.load(ROOT / "tests/fixtures/format3_released/worded/run")
     assert list(model.roles.level_letters.values()) == ["ka", "bc", "o"]
@@ -150,6 +159,7 @@ TABLE = 'Treatment,CRF,Std. Error,Cost,Life,Site filter\nlighting,20%,0.05,"$12,
         "d.csv": TABLE,
         "e.csv": "name;cmf;cost;life\nlighting;0,8;12 000 €;10\n",
         "f.xlsx": TABLE,
+        "g.csv": "name,CRF (%),cost,life\nlighting,20,12_000,10\n",
     }.items(),
 )
 def test_treatments_as_people_type_them(name, text, changed, tmp_path):
