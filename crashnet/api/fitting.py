@@ -21,7 +21,7 @@ from crashnet.api.keywords import (
     Volumes,
     roles_among,
 )
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError
 from crashnet.evaluation.by_subtotal import FIXED, ScoredRows, subtotal_measures, subtotal_scores
 from crashnet.evaluation.measures import default_top_class, measures, score_rows
 from crashnet.families.registry import ModelSpec, fit_model, spec_for, spec_of
@@ -35,7 +35,7 @@ from crashnet.settings import build, suggests_keywords
 from crashnet.tables.make_table import make_table
 from crashnet.tables.preparation import prepare_frame, training_table
 from crashnet.tables.roles import EstimateVolume, LengthUnit, Roles
-from crashnet.tables.volumes import estimates_warning
+from crashnet.tables.volumes import warn_of_estimates
 from crashnet.tables.year_checks import warn_of_flawed_years
 from crashnet.training.callbacks_and_loggers import CallbacksAndLoggers, instantiate_callbacks
 from crashnet.training.options import default_options
@@ -186,8 +186,7 @@ def update(
     _, table = prepare_frame(frame, model.roles.with_factors(added), model.missing_codes)
     warn_of_flawed_years(table)
     table = table.usable()
-    if estimates := estimates_warning(table):
-        warn(f"{table.origin.name}: {estimates}")
+    warn_of_estimates(table)
     spec = spec_of(model, network).changed(**settings)
     options = default_options(spec.name, seed, trainer, instantiate_callbacks(callbacks, logger))
     updated = fit_history(update_model(model, spec, table, options), table)

@@ -79,9 +79,7 @@ def named_screening(
     whole = rows_with_counts(with_assumed_volumes(model), frame)
     table = whole.usable()
     warn_of_held_out(model)
-    is_assumed = any(
-        (volumes.sources(table, n) == volumes.ASSUMED).any() for n in table.roles.volume
-    )
+    is_assumed = any(volumes.is_assumed(table, name).any() for name in table.roles.volume)
     if is_assumed and not model.roles.assumed_volume:
         warn(
             f"{table.origin.name}: {volumes.estimates_warning(table)} Training saw no site without "

@@ -33,7 +33,7 @@ from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.saved_rows import load_rows
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
-from crashnet.tables.volumes import estimates_warning, factor_names
+from crashnet.tables.volumes import factor_names, warn_of_estimates
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 TRAINING_NOTE = (
@@ -90,8 +90,7 @@ def _appended(cfg: Config, old: Model) -> AppendedTable:
         _warn_of_partial_routes(old, new)
     place = source.region, source.road_class
     appended = append_rows(earlier, held_out, new.usable(), *place, cfg.test_fraction, cfg.seed)
-    if estimates := estimates_warning(appended.table):
-        warn(f"{appended.table.origin.name}: {estimates}")
+    warn_of_estimates(appended.table)
     return appended
 
 

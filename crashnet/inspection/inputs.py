@@ -161,11 +161,8 @@ class InputTable:
 
 def read_inputs(paths: Sequence[Path], options: ReadOptions) -> list[InputTable]:
     groups: list[list[InputPart]] = []
-    for part in (
-        part
-        for path in paths
-        for part in _parts_of(path, options, min(SAMPLE_ROWS, MOST_ROWS // len(paths)))
-    ):
+    most = min(SAMPLE_ROWS, MOST_ROWS // len(paths))
+    for part in (part for path in paths for part in _parts_of(path, options, most)):
         group = next((group for group in groups if _are_alike(group[0], part)), None)
         if group is None:
             groups.append([part])

@@ -45,13 +45,13 @@ def junction_roles(
 
 
 def _counted_roles(joined: JoinResult, settings: CoordinateSettings) -> Guesses:
-    roles = _count_roles(joined)
+    roles = _roles_from_join(joined)
     roles.set("site", ["site"])
     _set_year(roles, YEAR if settings.years or settings.crash_year else None)
     return roles
 
 
-def _count_roles(joined: JoinResult) -> Guesses:
+def _roles_from_join(joined: JoinResult) -> Guesses:
     roles = Guesses({"count": "crashes"})
     for role in ("severity", "kabco", "types", "duration"):
         roles.set(role, getattr(joined, role))
@@ -91,7 +91,7 @@ def _set_volume(roles: Guesses, table: pd.DataFrame, names: list[str]) -> None:
 def segment_roles(table: pd.DataFrame, settings: MilepostSettings, joined: JoinResult) -> Guesses:
     """After a join by mileposts. The inputs are guessed from the inventory's own columns."""
     table = without_shapes(table)
-    profile, roles = ColumnProfile(table), _count_roles(joined)
+    profile, roles = ColumnProfile(table), _roles_from_join(joined)
     is_dated = settings.year or settings.years or settings.crash_year
     _set_year(roles, _name(table, settings.year or YEAR) if is_dated else None)
     roles.set("route", ROUTE_KEY if len(settings.route) > 1 else _name(table, settings.route[0]))

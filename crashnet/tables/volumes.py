@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from crashnet.errors import warn
 from crashnet.files import cells
 from crashnet.tables.network import RoadNetwork
 from crashnet.tables.roles import Roles, named
@@ -42,6 +43,10 @@ def sources(table: Table, volume: str) -> np.ndarray:
     if column not in table.frame:
         return np.full(len(table), "", dtype=object)
     return np.asarray(table.labels(column), dtype=object)
+
+
+def is_assumed(table: Table, volume: str) -> np.ndarray:
+    return sources(table, volume) == ASSUMED
 
 
 def as_counted(table: Table, volume: str) -> np.ndarray:
@@ -162,7 +167,7 @@ def _numbered(frames: Sequence[pd.DataFrame], columns: tuple[str, ...]) -> np.nd
 def roles_for_uncounted(table: Table) -> Roles:
     """For training: with the assumed volumes and the factors that its uncounted sites need."""
     roles = table.roles
-    uncounted = [_lacking(table, n) | (sources(table, n) == ASSUMED) for n in roles.volume]
+    uncounted = [_lacking(table, n) | is_assumed(table, n) for n in roles.volume]
     counted = [
         table.numbers(n)[(table.numbers(n) > 0) & ~rows]
         for n, rows in zip(roles.volume, uncounted, strict=True)
@@ -185,6 +190,11 @@ def roles_for_uncounted(table: Table) -> Roles:
 
 def _sites_in(table: Table, rows: np.ndarray) -> int:
     return len(np.unique(table.site_numbers[rows]))
+
+
+def warn_of_estimates(table: Table) -> None:
+    if text := estimates_warning(table):
+        warn(f"{table.origin.name}: {text}")
 
 
 def estimates_warning(table: Table) -> str | None:

@@ -222,7 +222,7 @@ def _places(sites: Table) -> pd.DataFrame:
     """The columns by which a reader of the list finds each site."""
     roles = sites.roles
     shown = named(*roles.site, roles.route, roles.begin, roles.end, roles.group, *roles.exposure)
-    assumed = {name: volumes.sources(sites, name) == volumes.ASSUMED for name in roles.volume}
+    assumed = {name: volumes.is_assumed(sites, name) for name in roles.volume}
     places = sites.frame[list(shown)].assign(
         **{name: np.where(rows, np.nan, sites.numbers(name)) for name, rows in assumed.items()}
     )
