@@ -1,58 +1,228 @@
-"""From plain mappings (YAML, JSON, keyword arguments) to checked dataclasses."""
+"""How a setting is declared, and how a given value is checked against that declaration."""
 
+import ast
 import copy
 import dataclasses
-import functools
+import enum
 import inspect
 import math
 import numbers
 import os
-import re
+import sys
 import types
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import (
+    TYPE_CHECKING,
     Annotated,
     Any,
+    Generic,
     Literal,
-    ParamSpec,
+    NamedTuple,
+    TypeAlias,
     TypeVar,
     Union,
+    dataclass_transform,
     get_args,
     get_origin,
     get_type_hints,
 )
 
-import yaml
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
-from crashnet import user_code
 from crashnet.errors import CrashnetError, nearest
 
 T = TypeVar("T")
-P = ParamSpec("P")
+Given = TypeVar("Given")
+_type_hints: Callable[[Any], dict[str, Any]] = cache(partial(get_type_hints, include_extras=True))
 
-_PACKAGE = Path(__file__).resolve().parent
-# A wheel carries conf/ inside the package; a checkout has it beside the package.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
-Count = Annotated[int, lambda value: value >= 1, "a whole number, 1 or more"]
-Whole = Annotated[int, lambda value: value >= 0, "a whole number, 0 or more"]
-Positive = Annotated[float, lambda value: value > 0, "a number above 0"]
-NonNegative = Annotated[float, lambda value: value >= 0, "a number, 0 or more"]
-Share = Annotated[float, lambda value: 0 < value < 1, "a number between 0 and 1"]
-Seed = Annotated[int, lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647"]
+class Kind(enum.Enum):
+    """How the command line reads a value. It follows from the type, unless `Annotated` names it."""
+
+    VALUE = "a number, a choice or whatever else Hydra's grammar reads"
+    TEXT = "a path or a column's name, exactly as it was typed"
+    NUMBER_OR_TEXT = "a number, or else text"
+    NUMBERS = "numbers, with commas between them"
+    NAMES = "names, with commas between them"
+    PATHS = "paths or patterns, with commas between them"
+    MAPPING = "pairs of texts, as in {a:b}"
+
+
+class Mark(enum.Enum):
+    READ = "It may name a file that the command reads, which no output may replace."
+    FREE = "It may change between an interrupted run and its resumption."
+    SHAPE = "It decides the shape of a network, which fine-tuning has to keep."
+
+
+class Rule(NamedTuple):
+    holds: Callable[[Any], bool]
+    description: str
+
+
+class Parsed(NamedTuple):
+    """`parse` gets the given value and its key, before the value is checked."""
+
+    parse: Callable[[Any, str], Any]
+
+
+class Group:
+    """Marks a key that takes a preset from conf/KEY/. The `classes` declare the keys below it."""
+
+    def __init__(self, *classes: type["BaseSettings"]) -> None:
+        self.classes = classes
+
+
+class Converted(Generic[Given, T]):
+    """Tells an editor that a field is given as one type, and then holds another."""
+
+    def __class_getitem__(cls, given_and_held: tuple[Any, Any]) -> Any:
+        return given_and_held[1]
+
+    if TYPE_CHECKING:
+
+        def __get__(self, settings: object, owner: object = None) -> T: ...
+        def __set__(self, settings: object, value: Given) -> None: ...
+
+
+Many: TypeAlias = Converted[T | Sequence[T] | None, tuple[T, ...]]
+Pairs: TypeAlias = Converted[Mapping[Any, Any] | None, dict[str, T]]
+Codes: TypeAlias = Converted[object, tuple[str, ...]]
+Count = Annotated[int, Rule(lambda value: value >= 1, "a whole number, 1 or more")]
+Whole = Annotated[int, Rule(lambda value: value >= 0, "a whole number, 0 or more")]
+Positive = Annotated[float, Rule(lambda value: value > 0, "a number above 0")]
+NonNegative = Annotated[float, Rule(lambda value: value >= 0, "a number, 0 or more")]
+Share = Annotated[float, Rule(lambda value: 0 < value < 1, "a number between 0 and 1")]
+Seed = Annotated[int, Rule(lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647")]
+InputFile = Annotated[Path | None, Mark.READ]
+
+
+def default(value: Any, compare: bool = True) -> Any:
+    """A default that is mutable, or that a type checker would not take for the field's type."""
+    if isinstance(value, dict):
+        return dataclasses.field(default_factory=partial(copy.copy, value), compare=compare)
+    return dataclasses.field(default=value, compare=compare)
+
+
+class Setting(NamedTuple):
+    """One field of a `BaseSettings` class. `owner` declares it, and a `note` replaces its help."""
+
+    name: str
+    hint: Any
+    default: Any
+    owner: type
+    note: str = ""
+
+    @property
+    def help(self) -> str:
+        """A field without a docstring keeps that of the field which it replaces."""
+        classes = self.owner.__mro__[:-1]
+        texts = (_docstrings(each.__module__).get((each.__name__, self.name)) for each in classes)
+        return self.note or " ".join(next(filter(None, texts), "").split())
+
+    @property
+    def group(self) -> Group | None:
+        return next((part for part in _parts(self.hint) if isinstance(part, Group)), None)
+
+    @property
+    def choices(self) -> list[str]:
+        """The words that it takes, if it takes nothing else."""
+        parts = list(_parts(self.hint))
+        is_choice = Literal in parts and int not in parts and bool not in parts
+        return [part for part in parts if isinstance(part, str) and part[0].isalpha()] * is_choice
+
+    @property
+    def kind(self) -> Kind:
+        parts = list(_parts(self.hint))
+        if self.group:
+            return Kind.VALUE
+        if named := [part for part in parts if isinstance(part, Kind)]:
+            return named[-1]
+        is_text, is_number = str in parts or Path in parts, int in parts or float in parts
+        if dict in parts:  # Its keys are text in any case.
+            return Kind.VALUE if is_number or Any in parts else Kind.MAPPING
+        if tuple in parts:
+            return Kind.NAMES if is_text else Kind.NUMBERS if is_number else Kind.VALUE
+        return (Kind.NUMBER_OR_TEXT if is_number else Kind.TEXT) if is_text else Kind.VALUE
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(dataclasses.field,))
+class BaseSettings:
+    """A subclass is a frozen dataclass of settings. The string below a field is its help.
+
+    A field with `init=False` is fixed: no user can set it.
+    """
+
+    def __init_subclass__(cls, kw_only: bool = True) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=kw_only)(cls)
+
+    def __post_init__(self) -> None:
+        """The place for rules that involve several settings."""
+
+    @classmethod
+    def declared(cls) -> dict[str, Setting]:
+        found = {}
+        for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+            if field.init:
+                owner = next(c for c in cls.__mro__ if field.name in inspect.get_annotations(c))
+                value = (
+                    field.default_factory() if callable(field.default_factory) else field.default
+                )
+                found[field.name] = Setting(field.name, _type_hints(cls)[field.name], value, owner)
+        return found
+
+    @classmethod
+    def marked(cls, mark: Mark | Kind) -> list[str]:
+        return [name for name, setting in cls.declared().items() if mark in _parts(setting.hint)]
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """As a config holds them. A setting that has none is null."""
+        found = {name: setting.default for name, setting in cls.declared().items()}
+        return {
+            name: list(v)
+            if isinstance(v, tuple)
+            else None
+            if v is dataclasses.MISSING
+            else copy.copy(v)
+            for name, v in found.items()
+        }
+
+    @classmethod
+    def of(cls, settings: "BaseSettings") -> dict[str, Any]:
+        """The values that `settings` has for this class's fields, to pass on as keywords."""
+        return {name: getattr(settings, name) for name in field_names(cls)}
+
+
+def _parts(hint: Any) -> Iterator[Any]:
+    """Every type, mark and literal value within a type hint."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    yield origin or hint
+    for argument in arguments:
+        yield from _parts(argument)
+
+
+@cache
+def _docstrings(module: str) -> dict[tuple[str, str], str]:
+    """By class and field. Python keeps no field's docstring, so they come from the source."""
+    return {
+        (node.name, ast.unparse(field.target)): str(below.value.value)
+        for node in ast.parse(inspect.getsource(sys.modules[module])).body
+        if isinstance(node, ast.ClassDef)
+        for field, below in pairwise(node.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(below, ast.Expr)
+        and isinstance(below.value, ast.Constant)
+    }
 
 
 def field_names(cls: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(cls)]
+    return [field.name for field in dataclasses.fields(cls) if field.init]
 
 
 def build(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     """The dataclass `cls` from `values`; errors name the key as `prefix` + field."""
-    hints = _type_hints(cls, include_extras=True)  # type: ignore[arg-type]
+    hints = _type_hints(cls)
     refuse_unknown(values, field_names(cls), prefix)
     for field in dataclasses.fields(cls):  # type: ignore[arg-type]
         has_no_default = field.default is field.default_factory is dataclasses.MISSING
@@ -68,9 +238,9 @@ def build_from(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
     return build(cls, {key: value for key, value in values.items() if key in names}, prefix)
 
 
-def build_given(cls: type[T], arguments: Mapping[str, Any]) -> T:
-    """From the `locals()` at a function's start. An argument that is None takes the default."""
-    return build_from(cls, {name: value for name, value in arguments.items() if value is not None})
+def split_keywords(cls: type[T], values: Mapping[str, Any]) -> tuple[T, dict[str, Any]]:
+    """`cls` from its own keys, and the others."""
+    return build_from(cls, values), {k: v for k, v in values.items() if k not in field_names(cls)}
 
 
 def refuse_unknown(keys: Iterable[str], known: Collection[str], prefix: str = "") -> None:
@@ -80,26 +250,10 @@ def refuse_unknown(keys: Iterable[str], known: Collection[str], prefix: str = ""
             raise CrashnetError(f"{prefix}{key} is not a setting. {hint}")
 
 
-def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a mistyped keyword a CrashnetError that offers the nearest one."""
-    known = inspect.signature(function).parameters
-
-    @functools.wraps(function)
-    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
-        refuse_unknown(keywords, known)
-        return function(*arguments, **keywords)
-
-    return checked
-
-
 def convert(value: Any, hint: Any, key: str) -> Any:
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is Annotated:
-        kind, is_valid, description = arguments
-        converted = convert(value, kind, key)
-        if not is_valid(converted):
-            raise CrashnetError(f"{key} must be {description}, not {value!r}.")
-        return converted
+        return _convert_annotated(value, arguments[0], arguments[1:], key)
     if origin in (Union, types.UnionType):
         return _convert_union(value, arguments, key)
     if origin is Literal:
@@ -108,14 +262,25 @@ def convert(value: Any, hint: Any, key: str) -> Any:
         return value
     if origin is tuple:
         return tuple(convert(item, arguments[0], key) for item in _as_list(value))
-    if origin is dict and isinstance(value, Mapping):
-        return {str(name): convert(value[name], arguments[1], f"{key}.{name}") for name in value}
+    if origin is dict and isinstance(value, Mapping | None):
+        pairs = (value or {}).items()
+        return {str(name): convert(item, arguments[1], f"{key}.{name}") for name, item in pairs}
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         if isinstance(value, Mapping):
             return build(hint, value, f"{key}.")
     elif hint is Any:
         return value
     return _convert_scalar(value, origin or hint, key)
+
+
+def _convert_annotated(value: Any, hint: Any, marks: Sequence[Any], key: str) -> Any:
+    for mark in marks:
+        value = mark.parse(value, key) if isinstance(mark, Parsed) else value
+    converted = convert(value, hint, key)
+    for mark in marks:
+        if isinstance(mark, Rule) and not mark.holds(converted):
+            raise CrashnetError(f"{key} must be {mark.description}, not {value!r}.")
+    return converted
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -151,81 +316,3 @@ def _convert_scalar(value: Any, kind: Any, key: str) -> Any:
     wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "one name"}
     words = wanted.get(kind, "a path" if kind is Path else "a mapping of names to values")
     raise CrashnetError(f"{key} must be {words}, not {value!r}.")
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    """As Hydra reads it, so that 1e-3 is a number. References such as ${seed} stay as they are."""
-    try:
-        with path.open("rb") as file:
-            content: Any = OmegaConf.to_container(OmegaConf.load(file))
-    except OSError as error:
-        if error.errno:
-            raise CrashnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-        content = None  # OmegaConf's answer to a file that holds a single number.
-    except (yaml.YAMLError, OmegaConfBaseException) as error:
-        raise CrashnetError(f"{path} is not valid YAML: {error}") from error
-    if not isinstance(content, dict):
-        raise CrashnetError(f'{path} must hold lines of the form "key: value".')
-    return content
-
-
-def as_yaml(values: Mapping[str, Any]) -> str:
-    """A config file from which Hydra gets exactly these values."""
-    return OmegaConf.to_yaml(OmegaConf.create(escaped(values)))
-
-
-def escaped(value: Any) -> Any:
-    """With each ${ in its text marked as plain text, and not as a reference to another key."""
-    if isinstance(value, Mapping):
-        return {key: escaped(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [escaped(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
-
-
-_read_preset, _type_hints = cache(read_yaml), cache(get_type_hints)
-
-
-def preset_names(group: str) -> list[str]:
-    paths = (CONF / group).glob("*.yaml")
-    return sorted(path.stem for path in paths if not path.stem.startswith("_"))
-
-
-def is_yaml(name: str) -> bool:
-    """Whether it names a user's own file rather than a preset."""
-    return name.lower().endswith((".yaml", ".yml"))
-
-
-def preset(
-    group: str, name: str, read: Callable[[Path], dict[str, Any]] = read_yaml
-) -> dict[str, Any]:
-    """conf/GROUP/NAME.yaml, or the user's own .yaml file, laid over the presets it names.
-
-    `read` reads the user's file.
-    """
-    is_file = is_yaml(name)
-    path = Path(name) if is_file else CONF / group / f"{name}.yaml"
-    if not is_file and not path.is_file():
-        raise CrashnetError(f'There is no {group} "{name}". {nearest(name, preset_names(group))}')
-    content = read(path) if is_file else copy.deepcopy(_read_preset(path))
-    values: dict[str, Any] = {}
-    for base in content.pop("defaults", []):
-        if base != "_self_":
-            values |= preset(group, str(base), read)
-    if is_file:
-        user_code.record_folder(content, path.parent)
-    if is_file and group == "model":
-        return with_network_defaults(values | content, str(path))
-    return values | content
-
-
-def with_network_defaults(model: dict[str, Any], where: str) -> dict[str, Any]:
-    """The settings of a model with a `_target_` start from conf/model/custom.yaml."""
-    if not (user_code.is_target(model) or user_code.is_target(model.get("network"))):
-        return model
-    if model.get("family", "custom") != "custom":
-        raise CrashnetError(
-            f"{where} has a _target_ of its own, so it cannot build on {model['family']}: leave "
-            "out its defaults line, or build on the model custom."
-        )
-    return preset("model", "custom") | model

@@ -21,7 +21,7 @@ JOB = (
     "appraise run=run input=s.gpkg treatments=made_up.yaml output=programme.xlsx",
 )
 WHERE = (
-    "import crashnet.settings, crashnet.data.public as p; print(crashnet.settings.CONF, "
+    "import crashnet.presets, crashnet.data.public as p; print(crashnet.presets.CONF, "
     "p.SOURCES.exists())"
 )
 

@@ -18,7 +18,8 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from crashnet import disk
-from crashnet.settings import build, read_yaml
+from crashnet.presets import read_yaml
+from crashnet.settings import build
 from scripts.claims.judging import change
 from scripts.claims.scoring import SPLITS, site_losses
 from scripts.pages import ROOT, kept, machine, markdown_table

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import crashnet
 from crashnet.commands.cli import main
 from crashnet.data.sources import load_dataset
-from crashnet.settings import preset
+from crashnet.presets import preset
 from tests.cases import FAMILIES, LEVELS, PANEL, POSITION, ROLES, SMALL, TYPES, awkward_table
 
 # As the program does: torch's millions of lasting objects make each collection slow.

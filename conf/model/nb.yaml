@@ -1,2 +1,2 @@
-# Negative binomial regression (NB2): variance = mu + alpha * mu^2. regression.yaml has its settings.
+# Negative binomial regression (NB2): variance = mu + alpha * mu^2.
 defaults: [regression, _self_]

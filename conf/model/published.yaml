@@ -1,6 +1,7 @@
 # A published SPF. Crashes in `years` =
 #   multiplier * exp(intercept + coefficients + levels) * volume^volume_power * length^length_power
+# crashnet train model=published --help explains the settings.
 family: published
 intercept: null
-volume_powers: []  # one for each column of data.volume
-alpha: null  # the dispersion, k
+volume_powers: []
+alpha: null

@@ -1,5 +1,3 @@
 # The count classifier.
-defaults: [_network, _self_]
-family: softmax
-top_class: null  # the open class; null follows the data
-loss: cross_entropy  # or squared_error on one-hot targets
+# crashnet train model=softmax --help explains the settings.
+defaults: [crashnet.networks.softmax.Settings, _network, _self_]

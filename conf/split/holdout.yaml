@@ -1,2 +1,2 @@
 kind: holdout
-test_fraction: 0.2  # of the sites
+test_fraction: 0.2

@@ -4,15 +4,21 @@ The examples in its docstrings run as tests, with `roads` a simulated table and 
 regression fitted to it.
 """
 
-from crashnet.api.analysis import before_after, calibrate, forecast, screen
-from crashnet.api.appraising import appraise
-from crashnet.api.comparing import compare
-from crashnet.api.diagnosing import diagnose
-from crashnet.api.explaining import elasticities, export, importance, rules, what_if
-from crashnet.api.fitting import evaluate, fit, update
-from crashnet.api.preparing import join_coordinates, join_mileposts, write_table
 from crashnet.data.public import public_files
 from crashnet.data.simulation import simulate
 from crashnet.files.reading import read_table
-from crashnet.models.loading import load
+from crashnet.history.saved_runs import load
 from crashnet.models.model import Model
+from crashnet.tasks.appraise.function import appraise
+from crashnet.tasks.before_after.function import before_after
+from crashnet.tasks.calibrate.function import calibrate
+from crashnet.tasks.diagnose.function import diagnose
+from crashnet.tasks.evaluate.function import evaluate
+from crashnet.tasks.explain.function import elasticities, importance, rules, what_if
+from crashnet.tasks.export.function import export
+from crashnet.tasks.predict.function import forecast
+from crashnet.tasks.prepare.function import join_coordinates, join_mileposts, write_table
+from crashnet.tasks.screen.function import screen
+from crashnet.tasks.train.comparing import compare
+from crashnet.tasks.train.function import fit
+from crashnet.tasks.update.function import update

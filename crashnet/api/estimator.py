@@ -1,17 +1,19 @@
 """crashnet as a scikit-learn estimator."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, Self, Unpack
+import inspect
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from crashnet.api import fitting
-from crashnet.api.keywords import ModelSettings, Network, Trainer
 from crashnet.errors import CrashnetError, optional_import
-from crashnet.settings import is_yaml, refuse_unknown
-from crashnet.tables.roles import EstimateVolume, LengthUnit
+from crashnet.keywords import constructor_takes, takes
+from crashnet.models.settings import families
+from crashnet.presets import is_yaml
+from crashnet.settings import Kind, field_names, refuse_unknown
+from crashnet.tables.roles import Roles
+from crashnet.tasks.train.function import FitKeywords, fit
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -19,8 +21,6 @@ except ImportError:  # `from crashnet import *` must work without it.
     BaseEstimator, RegressorMixin = type("Base", (), {}), type("Mixin", (), {})
 
 INPUT_ROLES = ("volume", "length", "numeric", "categorical")
-OTHER_ROLES: tuple[str, ...] = ("count", "severity", "types", "duration", "site", "year", "group")
-OTHER_ROLES += ("route", "begin", "end")
 
 
 class CrashRegressor(RegressorMixin, BaseEstimator):
@@ -41,45 +41,14 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
         True
     """
 
-    def __init__(
-        self,
-        *,
-        count: str | None = None,
-        severity: Sequence[str] = (),
-        types: str | Sequence[str] = (),
-        volume: str | Sequence[str] = (),
-        length: str | None = None,
-        length_unit: LengthUnit | None = None,
-        length_offset: bool = False,
-        duration: float | str | None = None,
-        site: str | Sequence[str] = (),
-        year: str | None = None,
-        group: str | None = None,
-        route: str | None = None,
-        begin: str | None = None,
-        end: str | None = None,
-        numeric: str | Sequence[str] = (),
-        categorical: str | Sequence[str] = (),
-        context: bool = False,
-        kabco: Mapping[str, str] | None = None,
-        estimate_volume: EstimateVolume = "blank",
-        assumed_volume: float | Sequence[float] = (),
-        missing_codes: Sequence[object] = (),
-        inventory: pd.DataFrame | None = None,
-        model: str | Path = "hybrid",
-        network: Network = None,
-        seed: int = 0,
-        trainer: Trainer = "cpu",
-        callbacks: Any = None,
-        logger: Any = None,
-        **settings: Unpack[ModelSettings],
-    ) -> None:
-        arguments = dict(locals())
+    @constructor_takes(FitKeywords)
+    @takes(FitKeywords, any_other="settings")
+    def __init__(self, **keywords: Any) -> None:
         optional_import("sklearn", "sklearn", package="scikit-learn")
-        for name, value in arguments.items():
-            if name not in ("self", "settings"):
-                setattr(self, name, value)
-        self._settings: dict[str, Any] = dict(settings)
+        for name, parameter in inspect.signature(CrashRegressor).parameters.items():
+            if parameter.kind == parameter.KEYWORD_ONLY:
+                setattr(self, name, keywords.pop(name, parameter.default))
+        self._settings: dict[str, Any] = keywords
 
     def __getattr__(self, name: str) -> Any:
         """scikit-learn allows the constructor only the attributes that its signature names."""
@@ -93,7 +62,8 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
     def set_params(self, **params: Any) -> Self:
         known = self.get_params()
         if not is_yaml(str(known["model"])):  # That may have arguments too.
-            refuse_unknown(params, [*known, *ModelSettings.__annotations__])
+            settings = [name for family in families().values() for name in field_names(family)]
+            refuse_unknown(params, [*known, *settings])
         names = [*self._settings, *(key for key in params if key not in known)]
         self._settings = {name: (known | params)[name] for name in names}
         for key, value in params.items():
@@ -118,7 +88,7 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
                 'the pipeline, or name the columns "x0", "x1" and so on.'
             )
         keywords["count"] = keywords["count"] or _free_name(frame)
-        self.model_ = fitting.fit(frame.assign(**{keywords["count"]: counts}), **keywords)
+        self.model_ = fit(frame.assign(**{keywords["count"]: counts}), **keywords)
         self.n_features_in_ = frame.shape[1]
         if isinstance(X, pd.DataFrame):
             self.feature_names_in_ = np.asarray(frame.columns, dtype=object)
@@ -186,7 +156,11 @@ def _named(keywords: dict[str, Any], roles: Sequence[str]) -> set[str]:
 
 
 def _factors(frame: pd.DataFrame, counts: np.ndarray, keywords: dict[str, Any]) -> dict[str, Any]:
-    names = [name for name in frame.columns if name not in _named(keywords, OTHER_ROLES)]
+    texts = (Kind.TEXT, Kind.NAMES, Kind.NUMBER_OR_TEXT)
+    taken = _named(
+        keywords, [name for name, role in Roles.declared().items() if role.kind in texts]
+    )
+    names = [name for name in frame.columns if name not in taken]
     numeric = [name for name in names if pd.api.types.is_numeric_dtype(frame[name])]
     for name in numeric:
         if np.array_equal(frame[name], counts):

@@ -10,10 +10,8 @@ from typing import Any
 
 import crashnet
 from crashnet.commands.shell.messages import plain_warnings
-from crashnet.commands.shell.usage import COMMANDS, help_for, overview
+from crashnet.commands.shell.usage import code_of, commands, help_for, overview
 from crashnet.errors import CrashnetError, is_out_of_memory, nearest
-
-RESUMABLE = ("train", "tune", "update")
 
 
 def program(first: Sequence[str] = ()) -> int:
@@ -34,9 +32,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command in ("-h", "--help", "help", "--version"):
         print(crashnet.__version__ if command == "--version" else overview())
         return 0
-    if command in COMMANDS and {"-h", "--help"} & set(arguments):
-        print(help_for(command))
-        return 0
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows code page lacks many letters.
             stream.reconfigure(errors="backslashreplace")
@@ -52,7 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Error: {reason}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        advice = " Run the same command again to resume." if command in RESUMABLE else ""
+        resumes = getattr(commands().get(command), "RESUMES", False)
+        advice = " Run the same command again to resume." if resumes else ""
         print(f"Interrupted.{advice}", file=sys.stderr)
         return 130
     return 0
@@ -63,21 +59,25 @@ def _run(command: str, arguments: list[str]) -> None:
     from crashnet.commands.shell.arguments import parse
     from crashnet.commands.shell.composing import compose
     from crashnet.commands.shell.own_inputs import input_files
-    from crashnet.settings import as_yaml
+    from crashnet.presets import as_yaml
 
-    if command not in COMMANDS:
-        raise CrashnetError(f'There is no command "{command}". {nearest(command, COMMANDS)}')
+    if command not in commands():
+        raise CrashnetError(f'There is no command "{command}". {nearest(command, commands())}')
+    if {"-h", "--help"} & set(arguments):
+        print(help_for(command, arguments))
+        return
     threading.excepthook = _quiet_on_a_full_disk
     request = parse(command, arguments)
     with plain_warnings():
         if request.shows_config:
             print(as_yaml(compose(request)), end="")
         elif request.is_sweep:
-            importlib.import_module("crashnet.commands.sweep").run(request)
+            importlib.import_module("crashnet.tasks.train.sweep").run(request)
         else:
             raw = compose(request)
-            with progress.shown(), disk.guarding(input_files(raw, request.overrides)):
-                importlib.import_module(f"crashnet.commands.{request.module}").run(raw)
+            inputs = input_files(request.settings, raw, request.overrides)
+            with progress.shown(), disk.guarding(inputs):
+                code_of(command).run(raw)
 
 
 def _quiet_on_a_full_disk(failure: Any) -> None:

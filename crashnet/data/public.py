@@ -117,7 +117,12 @@ def _joined_hsis(subtotals: set[str]) -> pd.DataFrame:
     types = {name: codes for name, codes in HSIS_TYPES.items() if name in subtotals}
     by_severity = bool(subtotals - set(types))
     settings = MilepostSettings(
-        ("road_inv",), "begmp", "endmp", "milepost", crash_route=("rd_inv",), crash_types=types
+        route=("road_inv",),
+        begin="begmp",
+        end="endmp",
+        milepost="milepost",
+        crash_route=("rd_inv",),
+        crash_types=types,
     )
     if by_severity:
         settings = dataclasses.replace(settings, severity="severity", severity_levels=HSIS_SEVERITY)

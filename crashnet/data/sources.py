@@ -1,7 +1,6 @@
 """From a `data` setting to rows: a user's file, a public set, a simulation, or a pool of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,39 +12,47 @@ from crashnet.data.simulation import simulate
 from crashnet.errors import CrashnetError
 from crashnet.files.cells import numbers_in
 from crashnet.files.reading import ReadOptions, read_cells, with_renames_and_constants
-from crashnet.settings import Count, Seed, build_from, field_names, preset, refuse_unknown
+from crashnet.presets import preset
+from crashnet.settings import BaseSettings, Count, Seed, build_from, field_names, refuse_unknown
 from crashnet.tables.preparation import Dataset, in_years, prepare_frame
 from crashnet.tables.roles import TRUE_MEAN, Roles
 
 
-@dataclass(frozen=True)
-class Source:
-    """Where the rows are. `path` goes before the others, so that a file can replace a preset.
-
-    `refit` is the default of train's key of that name.
-    """
+class Source(BaseSettings):
+    """Where the rows are."""
 
     path: Path | None = None
+    """The file of the table. It takes the place of a preset's rows."""
     public: str | None = None
+    """The name of a public set."""
     simulated: str | None = None
+    """The name of a simulated table."""
     sites: Count | None = None
+    """The number of sites of a simulated table."""
     seed: Seed = 0
+    """The seed of a simulated table."""
     years: tuple[int, ...] = ()
+    """The years to use. By default all are used."""
     tables: tuple[dict[str, Any], ...] = ()
+    """Several tables to pool, each with these same keys."""
     region: str | None = None
+    """The name of a table's area, in a pool or in an update."""
     road_class: str | None = None
+    """The name of a table's class of roads, in a pool or in an update."""
     refit: bool = False
+    """The default of train's key refit. True suits a table that will be ranked."""
 
     @property
     def is_preset(self) -> bool:
         return bool(self.public or self.simulated or self.tables)
 
 
-DATA_KEYS = [*field_names(Source), *field_names(Roles), *field_names(ReadOptions)]
+class DataSettings(ReadOptions, Roles, Source):
+    """The keys under `data.`. docs/reference/data.md says more of each."""
 
 
 def load_dataset(values: Mapping[str, Any]) -> Dataset:
-    refuse_unknown(values, DATA_KEYS, "data.")
+    refuse_unknown(values, field_names(DataSettings), "data.")
     source, roles = build_from(Source, values, "data."), build_from(Roles, values, "data.")
     options = build_from(ReadOptions, values, "data.")
     if source.tables and not source.path:

@@ -16,6 +16,7 @@ from crashnet.evaluation.known_sites import MANY_KNOWN, WITH_EB, WithEmpiricalBa
 from crashnet.evaluation.measures import (
     FEWEST_SITES,
     Difference,
+    default_top_class,
     difference,
 )
 from crashnet.evaluation.metrics import Metrics, average_over_repeats
@@ -23,6 +24,7 @@ from crashnet.evaluation.outcomes import Outcome, scored
 from crashnet.evaluation.validation import on_validation_sites
 from crashnet.families.registry import ModelSpec, fit_model
 from crashnet.models.model import Model
+from crashnet.models.settings import is_nb
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
@@ -46,7 +48,7 @@ class Entry:
 
     @property
     def depends_on_seed(self) -> bool:
-        return self.spec.is_network
+        return self.spec.tags.is_network
 
     @property
     def source(self) -> bytes:
@@ -89,7 +91,7 @@ class Comparison:
         others.sort(key=lambda name: name not in PLAIN_NB)
         for name in (*others, main):
             for model in self.outcomes[name].models[:1]:
-                if model.family == "regression" and model.settings.get("distribution") == "nb":
+                if is_nb(model.settings):
                     return name
         return None
 
@@ -144,7 +146,7 @@ def _with_known_sites(
     comparison.known_share = share
     for name, outcome in list(outcomes.items()):
         # A random intercept stands for a site's own effect, which only its record can tell.
-        has_site_effects = any(model.family == "random_parameters" for model in outcome.models)
+        has_site_effects = any(model.tags.has_site_effects for model in outcome.models)
         if (name == comparison.baseline or has_site_effects) and name + WITH_EB not in outcomes:
             models = [
                 WithEmpiricalBayes.of(model, trained or table.take(split.train))
@@ -233,7 +235,7 @@ def _fit_all(
         for options in repeats
         for number, split in enumerate(splits, 1)
     ]
-    runs_alone = isinstance(entry, ExternalModel) or entry.spec.runs_alone
+    runs_alone = isinstance(entry, ExternalModel) or entry.spec.tags.has_users_code
     cores = 1 if runs_alone else repeats[0].fits_at_once(len(table))
     with progress.bar(f"Fitting {entry.name}", len(jobs)) as update:
         models = threads.run_in_threads(jobs, cores)
@@ -266,10 +268,10 @@ def with_differences(comparison: Comparison, seed: int) -> Comparison:
 
 
 def evaluate_models(
-    models: Sequence[Model], table: Table, top: int, trained: Table | None = None
+    models: Sequence[Model], table: Table, trained: Table | None = None
 ) -> Comparison:
     """Fitted models scored on `table`, all of it as test rows."""
-    split = Split(np.arange(0), np.arange(len(table)))
+    split, top = Split(np.arange(0), np.arange(len(table))), default_top_class(table.counts)
     outcomes = {model.name: scored([model], table, [split], top) for model in models}
     comparison = Comparison(table, outcomes, top)
     # The training rows can be predicted again only by a model that reads them as it was trained to.

@@ -9,7 +9,8 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, collected_warnings, listed
 from crashnet.families.registry import fit_preset
-from crashnet.settings import build, preset
+from crashnet.presets import preset
+from crashnet.settings import build
 from crashnet.tables import checks
 from crashnet.tables.leakage import leakage_warning, parts_of_count
 from crashnet.tables.preparation import in_years, prepare_frame

@@ -12,7 +12,8 @@ from crashnet.evaluation.external_models import (
 )
 from crashnet.families.registry import spec_for
 from crashnet.files import cells
-from crashnet.settings import is_yaml
+from crashnet.models.settings import is_nb
+from crashnet.presets import is_yaml
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import Split, SplitSettings, column_splits, make_splits
 from crashnet.tables.table import Table
@@ -29,10 +30,8 @@ def entry_named(given: str, dataset: Dataset, name: str | None = None) -> Entry 
     return Entry(spec.named(name or spec.name).checked())
 
 
-def is_nb(entry: Entry | ExternalModel) -> bool:
-    if not isinstance(entry, Entry) or entry.spec.family != "regression":
-        return False
-    return entry.spec.settings.distribution == "nb"
+def is_baseline(entry: Entry | ExternalModel) -> bool:
+    return isinstance(entry, Entry) and is_nb(entry.spec.values)
 
 
 def splits_of(dataset: Dataset, table: Table, settings: SplitSettings, seed: int) -> list[Split]:

@@ -18,7 +18,7 @@ import pandas as pd
 from crashnet import user_code
 from crashnet.errors import CrashnetError, optional_import, warn
 from crashnet.models.context_selection import with_selected_context
-from crashnet.settings import read_yaml
+from crashnet.presets import read_yaml
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
 from crashnet.tables.table import Table

@@ -92,7 +92,7 @@ def what_if(
         warn_of_flags(model, sample.take(slice(1)).with_values(name, value))
     ratio = float(np.exp(_log_ratio(model, sample, change)))
     answer = WhatIf(name, change.before, change.after, ratio, None, None, model_ratio=ratio)
-    if model.family == "published" or change.before == change.after:
+    if not model.tags.is_fitted or change.before == change.after:
         return answer
     try:
         if not table.roles.count:
@@ -109,7 +109,7 @@ def what_if(
 
 def _shrinks(model: Model) -> bool:
     """The shares of levels and types are penalised in every family."""
-    return model.shrinks_effects or bool(model.fit_details.chosen_levels)
+    return model.tags.shrinks_effects or bool(model.fit_details.chosen_levels)
 
 
 def _estimated(
@@ -192,10 +192,10 @@ def _out_of_fold_log_rate(
     model: Model, table: Table, change: Change, refits: int, options: FitOptions
 ) -> np.ndarray:
     """Each row's log rate with the column averaged out, from a model that never saw its site."""
-    if model.fit_details.members or model.family in ("hybrid", "spline"):
+    if model.fit_details.members or model.tags.keeps_folds:
         return _averaged_log_rate(model, table, change)
     log_rate = np.zeros(len(table))
-    if model.family == "custom" and code_of(model) is None:
+    if model.tags.has_users_code and code_of(model) is None:
         return log_rate
     splits = fold_splits(table, min(refits, MOST_FOLDS), options.seed) if refits > 1 else []
     for number, split in enumerate(progress.track(splits, "Refitting without each fold")):

@@ -2,8 +2,6 @@
 
 import dataclasses
 import inspect
-from dataclasses import dataclass
-from typing import Any
 
 import pytorch_lightning as pl
 import torch
@@ -15,57 +13,22 @@ from crashnet.lightning import export
 from crashnet.lightning.base import CountModule
 from crashnet.lightning.data import CrashDataModule
 from crashnet.lightning.ensemble import batch_size_for, member_names, split_members, train_ensemble
-from crashnet.lightning.hyperparameters import SETTINGS, settings_among
+from crashnet.lightning.hyperparameters import settings_among
+from crashnet.lightning.perceptron import PerceptronModule
 from crashnet.lightning.stopping import Schedule
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.provenance import name_of
+from crashnet.networks.custom import Settings
 from crashnet.nn.user_module import as_callable, build_network, checked_copy, seeded
-from crashnet.settings import Count, NonNegative, Positive
 from crashnet.tables.aggregation import encode_rows
 from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.splits import validation_folds
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
 from crashnet.training.settings import (
-    HeadName,
-    OptimiserName,
-    RateSchedule,
-    Regulariser,
-    TrainingSettings,
+    ModuleSettings,
 )
 from crashnet.user_code import is_estimator
-
-
-@dataclass(frozen=True)
-class Settings(TrainingSettings):
-    network: Any | None
-    members: Count
-    # None leaves each of these to the module.
-    head: HeadName | None
-    log_linear: bool | None
-    optimizer: OptimiserName | None
-    learning_rate: Positive | None
-    lr_schedule: RateSchedule | None
-    regulariser: Regulariser | None
-    decay: NonNegative | None
-
-    def __post_init__(self) -> None:
-        if isinstance(self.network, nn.Module):
-            raise CrashnetError(
-                "network takes a class or a function that builds the module, since only the table "
-                "says how many inputs there are: network=lambda inputs: torch.nn.Linear(inputs, 1)."
-            )
-        if not (callable(self.network) or user_code.is_target(self.network)):
-            raise CrashnetError(
-                "network must be a subclass of CountModule, a function from the number of inputs "
-                "to a torch module, or a YAML file with a _target_."
-            )
-        if self.members > 1 and not self.patience:
-            raise CrashnetError("Several members stop on their folds, which needs model.patience.")
-
-    @property
-    def for_the_module(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in SETTINGS if vars(self)[name] is not None}
 
 
 class TorchNetwork(CountModule):
@@ -112,7 +75,8 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
 
 
 def _module(settings: Settings, data: CrashDataModule) -> CountModule:
-    name, given = name_of(settings.network), settings.for_the_module
+    name = name_of(settings.network)
+    given = {k: v for k, v in ModuleSettings.of(settings).items() if v is not None}
     torch.default_generator.manual_seed(data.seed)
     code = as_callable(settings.network)
     kind, arguments = getattr(code, "func", code), getattr(code, "keywords", {})
@@ -125,7 +89,7 @@ def _module(settings: Settings, data: CrashDataModule) -> CountModule:
         module = kind.from_data(data, **given | arguments)
         # Where the class has an argument of the same name, crashnet's setting holds beside it.
         given = {key: value for key, value in given.items() if key in arguments}
-        if module.family == "custom":
+        if not isinstance(module, PerceptronModule):
             checked_copy(module, name, data.inputs)
     else:
         built = build_network(code, name, data.inputs, data.columns).own

@@ -1,6 +1,7 @@
 """From a table to trained modules to a model, for the MLP, the classifier and the DBN."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +12,6 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.errors import warn
-from crashnet.families.network_settings import NetworkSettings
 from crashnet.lightning import export
 from crashnet.lightning.data import CrashDataModule
 from crashnet.lightning.ensemble import (
@@ -35,6 +35,7 @@ from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.splits import Split, as_one_fold, fold_splits, validation_folds
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
+from crashnet.training.settings import PerceptronSettings
 
 # A network whose predictions vary by less than this share of their mean has learnt nothing.
 LEAST_VARIATION = 0.05
@@ -49,7 +50,8 @@ class TrainingSetup:
     In an update, `regression` and the module's `fixed` arguments are those of the old model.
     """
 
-    settings: NetworkSettings
+    kind: type[PerceptronModule]
+    settings: PerceptronSettings
     table: Table
     encoder: Encoder
     folds: np.ndarray
@@ -58,14 +60,20 @@ class TrainingSetup:
     fixed: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, settings: NetworkSettings, table: Table, options: FitOptions) -> "TrainingSetup":
+    def of(
+        cls,
+        kind: type[PerceptronModule],
+        settings: PerceptronSettings,
+        table: Table,
+        options: FitOptions,
+    ) -> "TrainingSetup":
         settings.check_trainer(options.trainer)
         members = settings.members_for(table)
         log_linear = members > 1 or bool(settings.log_linear)
         settings = dataclasses.replace(settings, members=members, log_linear=log_linear)
         fraction = settings.validation_fraction if settings.validates else None
         folds = validation_folds(table, members, fraction, options.seed)
-        return cls(settings, table, fit_encoder(table, settings), folds, options.seed)
+        return cls(kind, settings, table, fit_encoder(table, settings), folds, options.seed)
 
     @property
     def split(self) -> Split:
@@ -95,11 +103,13 @@ class TrainingSetup:
         """A new one for the whole ensemble, or for a member's `data`."""
         data = data or self.data
         arguments = self._arguments | {"seed": data.seed, "members": data.members}
-        return self.settings.module.from_data(data, **arguments)
+        return self.kind.from_data(data, **arguments)
 
     @cached_property
     def _arguments(self) -> dict[str, Any]:
-        return self.settings.module.arguments_for(self.data, self.settings.arguments | self.fixed)
+        named = inspect.signature(self.kind).parameters.keys() - {"members"}
+        given = {k: v for k, v in self.settings.of(self.settings).items() if k in named}
+        return self.kind.arguments_for(self.data, given | self.fixed)
 
     def train(
         self, options: FitOptions, start: Callable[[PerceptronModule, int, int], None] | None = None

@@ -1,12 +1,8 @@
-"""From a model's name to a fitted model.
-
-conf/model/NAME.yaml names a `family`: a module in FAMILIES with a `Settings` dataclass and
-`fit(settings, table, options)`.
-"""
+"""From a model's name to a fitted model. conf/model/NAME.yaml says which family fits it."""
 
 import importlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -16,7 +12,6 @@ import numpy as np
 
 from crashnet import threads, user_code
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
-from crashnet.models.base import NETWORK_FAMILIES
 from crashnet.models.context_selection import with_selected_context
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel, named_members
@@ -27,27 +22,14 @@ from crashnet.models.provenance import (
     with_network_arguments,
     with_provenance,
 )
+from crashnet.models.settings import ModelSettings, families
 from crashnet.models.shares.regressions import fit_share_regressions, with_shares
-from crashnet.settings import build, convert, preset, refuse_unknown
+from crashnet.presets import preset
+from crashnet.settings import build
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions, default_options
 
 LOCAL = "_local"
-
-
-# Each family also has a preset of its own name, which holds its defaults.
-FAMILIES = {
-    "constant": "crashnet.models.regression.constant",
-    "regression": "crashnet.models.regression.counts",
-    "published": "crashnet.models.regression.published",
-    "mlp": "crashnet.families.mlp",
-    "softmax": "crashnet.families.softmax",
-    "dbn": "crashnet.families.dbn",
-    "hybrid": "crashnet.families.hybrid",
-    "custom": "crashnet.families.custom",
-    "random_parameters": "crashnet.models.regression.random_parameters",
-    "spline": "crashnet.models.regression.spline",
-}
 
 
 @dataclass(frozen=True)
@@ -60,34 +42,25 @@ class ModelSpec:
     @property
     def family(self) -> str:
         name = self.values.get("family")
-        if name not in FAMILIES:  # The name may come from a saved file.
-            known = sorted(FAMILIES)
+        if name not in families():  # The name may come from a saved file.
+            known = sorted(families())
             raise CrashnetError(f'There is no model family "{name}". {nearest(name, known)}')
         return name
 
     @property
+    def tags(self) -> type[ModelSettings]:
+        return families()[self.family]
+
+    @property
     def module(self) -> ModuleType:
         threads.set_short_spin_wait()
-        return importlib.import_module(FAMILIES[self.family])
+        return importlib.import_module(self.tags.code)
 
     @property
     def settings(self) -> Any:
-        """The family's own `Settings`."""
-        values = with_network_arguments(self.values) if self.family == "custom" else self.values
-        if self.family != "published":  # A user's file may be older than a setting.
-            defaults = preset("model", self.family)
-            refuse_unknown(values, [*defaults, "local"], "model.")
-            values = defaults | dict(values)
-        given = {key: value for key, value in values.items() if key not in ("family", "local")}
-        return build(self.module.Settings, given, "model.")
-
-    @property
-    def is_local(self) -> bool:
-        return convert(self.values.get("local", False), bool, "model.local")
-
-    @property
-    def is_network(self) -> bool:
-        return self.family in NETWORK_FAMILIES
+        """The family's preset fills in what a user's file lacks."""
+        values = with_network_arguments(self.values) if self.tags.has_users_code else self.values
+        return build(self.tags, preset("model", self.family) | dict(values), "model.")
 
     def checked(self) -> "ModelSpec":
         """Itself, or an error about a wrong setting before any work is done."""
@@ -105,11 +78,6 @@ class ModelSpec:
             else:
                 values[key] = value
         return ModelSpec(self.name, values)
-
-    @property
-    def runs_alone(self) -> bool:
-        """A user's network needs torch's global generator to itself."""
-        return self.family == "custom"
 
     @property
     def source(self) -> bytes:
@@ -130,7 +98,7 @@ def spec_for(name: str, /, **changes: Any) -> ModelSpec:
 def spec_of(model: Model, network: Any = None) -> ModelSpec:
     """How `model` was made. A setting that is newer than the model takes its default."""
     name = model.name.removesuffix("_calibrated")
-    if model.family == "custom":
+    if model.tags.has_users_code:
         code = code_from(network) or code_of(model)
         if code is None:
             raise CrashnetError(
@@ -140,7 +108,7 @@ def spec_of(model: Model, network: Any = None) -> ModelSpec:
         return ModelSpec(name, from_record(model.settings, code))
     if network is not None:
         raise CrashnetError(f"{name} has no network of your own. Leave network out.")
-    defaults = preset("model", model.family) if model.family in FAMILIES else {}
+    defaults = preset("model", model.family) if model.family in families() else {}
     if "members" in defaults:  # Before that setting, every perceptron was a single network.
         defaults["members"] = 1
     return ModelSpec(name, defaults | model.settings)
@@ -154,26 +122,25 @@ def code_of(model: Model) -> Any:
 
 def fit_model(spec: ModelSpec, table: Table, options: FitOptions) -> Model:
     """`table` holds training rows only, all with exposure and a count."""
-    if spec.is_local and not table.roles.group:
+    settings = spec.settings
+    if settings.local and not table.roles.group:
         warn(f"{spec.name} is one model for all rows, because data.group names no column.")
-    fit = _fit_local if spec.is_local and table.roles.group else _fit_one
-    return with_provenance(fit(spec, table, options), spec.name, spec.values, table)
+    is_local, fit, members = settings.local and table.roles.group, spec.module.fit, {}
+    for name, rows, of_fit in _groups(table, options) if is_local else [(None, table, options)]:
+        with nullcontext() if name is None else _naming_group(name), without_idle_threads(options):
+            rows.require_crashes()
+            rows = (
+                with_selected_context(rows) if settings.uses_context else rows.keeping_context([])
+            )
+            fitted = fit(settings, rows, of_fit)
+            members[name or ""] = with_imputer_and_shares(fitted, rows, settings.is_network, of_fit)
+    model = LocalModel(roles=table.roles, members=members) if is_local else members[""]
+    return with_provenance(model, spec.name, spec.values, table)
 
 
 def fit_preset(name: str, table: Table) -> Model:
     """A preset as it is, for a comparison."""
     return fit_model(spec_for(name), table, default_options(name))
-
-
-def _fit_one(spec: ModelSpec, table: Table, options: FitOptions) -> GraphModel:
-    table.require_crashes()
-    fit = spec.module.fit
-    with without_idle_threads(options):
-        uses_context = spec.family not in ("constant", "published")
-        table = with_selected_context(table) if uses_context else table.keeping_context([])
-        return with_imputer_and_shares(
-            fit(spec.settings, table, options), table, spec.is_network, options
-        )
 
 
 def with_imputer_and_shares(
@@ -197,13 +164,11 @@ def without_idle_threads(options: FitOptions) -> Iterator[None]:
         yield
 
 
-def _fit_local(spec: ModelSpec, table: Table, options: FitOptions) -> LocalModel:
-    labels, members = table.labels(table.roles.group), {}
+def _groups(table: Table, options: FitOptions) -> Iterator[tuple[str | None, Table, FitOptions]]:
+    labels = table.labels(table.roles.group)
     for number, name in enumerate(labels.remove_unused_categories().categories):
-        part = _without_unusable_factors(table.take(np.asarray(labels == name)))
-        with _naming_group(name):
-            members[name] = _fit_one(spec, part, options.within(f"{number} {name}"))
-    return LocalModel(roles=table.roles, members=members)
+        rows = _without_unusable_factors(table.take(np.asarray(labels == name)))
+        yield name, rows, options.within(f"{number} {name}")
 
 
 def _without_unusable_factors(part: Table) -> Table:

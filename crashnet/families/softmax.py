@@ -1,41 +1,27 @@
 """`model=softmax`: the count classifier."""
 
-from dataclasses import dataclass
-
-from crashnet.families.network_settings import NetworkSettings
 from crashnet.families.network_training import TrainingSetup, fit_networks
 from crashnet.families.warm_start import fine_tuned
-from crashnet.lightning.classifier import CountClasses, CountClassifier, LossName
+from crashnet.lightning.classifier import CountClasses, CountClassifier
 from crashnet.models.graph_model import GraphModel
-from crashnet.settings import Count
+from crashnet.networks.softmax import Settings
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
 
 
-@dataclass(frozen=True)
-class Settings(NetworkSettings):
-    module = CountClassifier
-
-    top_class: Count | None
-    loss: LossName
-
-    def why_plain(self) -> str | None:
-        return "model.loss=squared_error" if self.loss == "squared_error" else None
-
-    @property
-    def aggregates_years(self) -> bool:
-        return False
-
-
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
-    return fit_networks(TrainingSetup.of(settings, table, options), options).model()
+    return fit_networks(
+        TrainingSetup.of(CountClassifier, settings, table, options), options
+    ).model()
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, options: FitOptions) -> GraphModel:
     """Wide classes stay as they are. Plain ones keep only their number."""
     found = old.fit_details
     if not found.class_edges:
-        return fine_tuned(old, settings, table, options, top_class=found.top_class).model()
+        return fine_tuned(
+            CountClassifier, old, settings, table, options, top_class=found.top_class
+        ).model()
     assert found.top_class and found.top_mean and found.log_exposure is not None
     classes = CountClasses(
         top=found.top_class,
@@ -44,4 +30,4 @@ def fine_tune(settings: Settings, old: GraphModel, table: Table, options: FitOpt
         edges=found.class_edges,
         alpha=found.class_alpha or 0.0,
     )
-    return fine_tuned(old, settings, table, options, classes=classes).model()
+    return fine_tuned(CountClassifier, old, settings, table, options, classes=classes).model()

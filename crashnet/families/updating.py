@@ -16,21 +16,19 @@ from crashnet.families.registry import (
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.provenance import with_provenance
+from crashnet.settings import Mark
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
 
 Selector = Callable[[Table], np.ndarray]
-# The settings that decide a network's shape, which fine-tuning has to keep.
-SHAPE = ("family", "hidden", "activation", "head", "top_class")
-SHAPE_OF_ENSEMBLE = ("members", "log_linear", "folds", "partitions", "members_per_fold")
 
 
 def update_model(model: Model, spec: ModelSpec, table: Table, options: FitOptions) -> Model:
     """`table` holds the old rows as well as the new. A regression is simply fitted again."""
-    if spec.family == "published":
+    if not spec.tags.is_fitted:
         raise CrashnetError("A published SPF has nothing to fine-tune. Use crashnet calibrate.")
     updated: Model
-    if isinstance(model, GraphModel) and hasattr(spec.module, "fine_tune"):
+    if isinstance(model, GraphModel) and spec.tags.can_fine_tune:
         _require_same_shape(model, spec)
         rows = table.keeping_context(model.encoder.names)
         with without_idle_threads(options):
@@ -38,14 +36,14 @@ def update_model(model: Model, spec: ModelSpec, table: Table, options: FitOption
             tuned = with_imputer_and_shares(tuned, rows, True, options)
         updated = with_provenance(tuned, spec.name, spec.values, table)
     else:
-        kind = "one of crashnet's networks" if spec.family == "custom" else "a single network"
+        kind = "one of crashnet's networks" if spec.tags.has_users_code else "a single network"
         warn(f"{model.name} is not {kind}, so it is fitted again rather than fine-tuned.")
         updated = fit_model(spec, table, options)
     return dataclasses.replace(updated, simulated=model.involves_simulation(table))
 
 
 def _require_same_shape(model: Model, spec: ModelSpec) -> None:
-    for key in (*SHAPE, *SHAPE_OF_ENSEMBLE):
+    for key in model.tags.marked(Mark.SHAPE):
         if key in model.settings and plain(spec.values[key]) != model.settings[key]:
             raise CrashnetError(f"Fine-tuning cannot change model.{key}. Train a new run for that.")
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.families.network_settings import NetworkSettings
 from crashnet.families.network_training import TrainedNetworks, TrainingSetup
 from crashnet.lightning.ensemble import FIRST_MEMBER
 from crashnet.lightning.perceptron import PerceptronModule
@@ -17,10 +16,16 @@ from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder, scaled
 from crashnet.tables.splits import validation_folds
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
+from crashnet.training.settings import PerceptronSettings
 
 
 def fine_tuned(
-    old: GraphModel, settings: NetworkSettings, table: Table, options: FitOptions, **fixed: Any
+    kind: type[PerceptronModule],
+    old: GraphModel,
+    settings: PerceptronSettings,
+    table: Table,
+    options: FitOptions,
+    **fixed: Any,
 ) -> TrainedNetworks:
     """Trains on from weights that predict exactly what `old` does. A base regression stays as it
     is, and so do the `fixed` arguments of the module."""
@@ -40,7 +45,7 @@ def fine_tuned(
     settings = dataclasses.replace(settings, hidden=hidden, members=members, log_linear=log_linear)
     fraction = settings.validation_fraction if settings.validates else None
     folds = old.folds_for_update(table, validation_folds(table, members, fraction, options.seed))
-    setup = TrainingSetup(settings, table, encoder, folds, options.seed, regression, fixed)
+    setup = TrainingSetup(kind, settings, table, encoder, folds, options.seed, regression, fixed)
 
     def start(module: PerceptronModule, member: int, fold: int) -> None:
         if log_linear:

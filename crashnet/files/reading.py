@@ -4,10 +4,10 @@ import dataclasses
 import fnmatch
 import re
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,27 +36,46 @@ from crashnet.files.geometry import (
 from crashnet.files.layout import check_shape, drop_totals, trim_to_table
 from crashnet.files.milepost_notation import Notation
 from crashnet.files.writing import EXCEL_CHARACTERS
-from crashnet.settings import Count, build_given, suggests_keywords
+from crashnet.keywords import takes
+from crashnet.settings import BaseSettings, Codes, Count, Kind, Many, Pairs, build, default
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000
 _MARKS: dict[str, DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(BaseSettings):
     """What a file cannot always say about itself. None means: detect it."""
 
     encoding: str | None = None
+    """The code page of a text file that is not in UTF-8, UTF-16 or cp1252, such as cp1250."""
     delimiter: str | None = None
-    decimal: Literal["point", "comma", ".", ","] | None = None
+    """What parts the cells: comma, semicolon, tab or one character."""
+    decimal: Annotated[Literal["point", "comma", ".", ","] | None, Kind.TEXT] = None
+    """The decimal mark."""
     mileposts: Notation | None = None
+    """What a plus sign in a position means: posts (001+0.891), km (3+250) or stations (12+50)."""
     header_row: Count | None = None
+    """The row that holds the names, counted from 1."""
     sheet: str | None = None
-    missing_codes: tuple[str, ...] = ()
+    """The sheet of a workbook, the layer of a GIS file, or the table of an R or zip file."""
+    missing_codes: Codes = default(())
+    """More values that mean missing, such as -99."""
     year_columns: str | None = None
-    rename: dict[str, str] = field(default_factory=dict)
-    constants: dict[str, str | None] = field(default_factory=dict)
+    """What the columns that are headed only by a year hold, such as crashes."""
+    rename: Pairs[str] = default({})
+    """New names for columns, as {theirs:ours}."""
+    constants: Pairs[str | None] = default({})
+    """Columns to add, each with one value."""
+
+
+class ReadArguments(ReadOptions):
+    path: str | Path = field(kw_only=False)
+    columns: Many[str] = default(())
+    """Names that the table holds. They help to find its sheet and its header row."""
+    geometry: bool = False
+    """Whether to add a GIS file's shapes, or those in a column of WKT, as the column "geometry".
+    Their coordinate system is then in `attrs["crs"]`."""
 
 
 class RawTable(NamedTuple):
@@ -67,40 +86,12 @@ class RawTable(NamedTuple):
     decimal: DecimalMark | None
 
 
-@suggests_keywords
-def read_table(
-    path: str | Path,
-    *,
-    columns: Sequence[str] = (),
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: Literal["point", "comma", ".", ","] | None = None,
-    mileposts: Notation | None = None,
-    header_row: int | None = None,
-    sheet: str | None = None,
-    missing_codes: Sequence[object] = (),
-    year_columns: str | None = None,
-    rename: Mapping[str, str] | None = None,
-    constants: Mapping[str, object] | None = None,
-    geometry: bool = False,
-) -> pd.DataFrame:
+@takes(ReadArguments)
+def read_table(path: str | Path, **keywords: Any) -> pd.DataFrame:
     """Reads a table in any supported format. What is left at None is detected.
 
     Args:
         path: A text file, a workbook, or a file of R, Stata, SAS, SPSS or a GIS.
-        columns: Names that the table holds. They help to find its sheet and its header row.
-        encoding: The code page of a text file, such as "cp1250".
-        delimiter: "comma", "semicolon", "tab" or one character.
-        decimal: The decimal mark.
-        mileposts: What a plus sign means: "posts" (001+0.891), "km" (3+250) or "stations" (12+50).
-        header_row: The row that holds the names, counted from 1.
-        sheet: The sheet of a workbook, the layer of a GIS file, or the table of an R or zip file.
-        missing_codes: More values that mean missing, such as -99.
-        year_columns: What the columns headed only by a year hold, such as "crashes".
-        rename: New names for columns, as {theirs: ours}.
-        constants: Columns to add, each with one value.
-        geometry: Whether to add a GIS file's shapes, or those in a column of WKT, as the column
-            "geometry". Their coordinate system is then in `attrs["crs"]`.
 
     Returns:
         The table. Columns of numbers are numbers; ids with leading zeros and other text stay text.
@@ -112,8 +103,8 @@ def read_table(
         0  001     1.5
         1  002     NaN
     """
-    options = build_given(ReadOptions, locals())
-    frame = read_cells(Path(path), columns, options, geometry)
+    given = build(ReadArguments, keywords | {"path": path})
+    frame = read_cells(Path(path), given.columns, given, given.geometry)
     table = with_types(without_shapes(frame), keep_ids=True)
     return with_shapes(table, shapes_of(frame), crs_of(frame))
 

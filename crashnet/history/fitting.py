@@ -66,7 +66,7 @@ PRIORS = {
 
 def fit_history(model: Model, table: Table, calibrated: bool = False) -> Model:
     """The model with what safety analysis needs, from the rows it was fitted or `calibrated` to."""
-    was_fitted = not calibrated and model.family != "published"
+    was_fitted = not calibrated and model.tags.is_fitted
     # With one row per site, the model's own alpha is that of site totals.
     has_other_alpha = table.is_panel or model.fit_details.distribution in ("zip", "zinb")
     mean = np.zeros(len(table))

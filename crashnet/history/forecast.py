@@ -21,6 +21,7 @@ from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import ForecastParameters
 from crashnet.models.model import Model
 from crashnet.models.subtotals import Shares
+from crashnet.settings import BaseSettings, NonNegative
 from crashnet.tables.table import Table
 
 Method = Literal["forecast", "eb"]
@@ -28,6 +29,12 @@ Method = Literal["forecast", "eb"]
 BLOCK_ROWS = 200_000
 # From this many crashes a year, noise of the usual size widens the interval by a fifth or more.
 BUSY = 10
+
+
+class NoiseSettings(BaseSettings):
+    yearly_noise: NonNegative | None = None
+    """The variance of a site's risk from year to year. By default the model's fitted value is
+    used; 0 gives the textbook's uncertainty."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,12 +33,12 @@ from crashnet.joins.by_coordinates.crash_points import (
 from crashnet.joins.by_coordinates.projection import projections_at
 from crashnet.joins.by_coordinates.road_lines import lines_in_metres
 from crashnet.joins.by_coordinates.street_names import name_codes, names_agree
-from crashnet.settings import CONF, read_yaml
+from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import in_unit
 
 X = r"lon|lng|east|(^|[^a-z])x($|[^a-z])|^x.?co|coord.?x$|utm.?[xe]$"
 Y = r"lat($|[^a-z]|i?tud|d)|north|(^|[^a-z])y($|[^a-z])|^y.?co|coord.?y$|utm.?[yn]$"
-WITHIN = in_unit(read_yaml(CONF / "prepare.yaml")["within"], "m", "within")
+WITHIN = in_unit(CoordinateSettings.within, "m", "within")
 # Matches that differ by less than this share of the crashes, and these metres, are alike.
 CLOSE, CLOSE_METRES = 0.02, 1.0
 # Among city streets, points strewn at random lie about this far from the nearest too.

@@ -1,32 +1,46 @@
-"""What the two kinds of join are told. conf/prepare.yaml explains each key."""
+"""What the two kinds of join are told."""
 
-from dataclasses import dataclass, field
+from typing import Annotated, TypeAlias
 
 from crashnet.errors import CrashnetError
-from crashnet.settings import Count
+from crashnet.settings import BaseSettings, Count, Kind, Many, Pairs, default
 from crashnet.tables.kabco import Letters
 from crashnet.tables.roles import LengthUnit, in_unit
 
-Names = tuple[str, ...]
+# The command line takes these whole, since a comma may be a part of one column's name.
+Columns: TypeAlias = Annotated[Many[str], Kind.TEXT]
+Filter: TypeAlias = Pairs[tuple[str, ...]]
 # Farther than this, a crash's position says nothing about its road.
 MOST_WITHIN, LEAST_CUT = 1000.0, 5.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class JoinSettings:
-    years: tuple[int, ...] = ()
+class JoinSettings(BaseSettings):
+    years: Many[int] = default(())
+    """The year of each file or table in turn, or else the years to keep."""
     crash_year: str | None = None
+    """The crash list's column of years or dates."""
     date_format: str | None = None
-    crash_id: Names = ()
+    """How the dates are written, such as dd/mm/yy, if they could be read in two ways."""
+    crash_id: Columns = default(())
+    """The columns that identify a crash. Rows that share them count once, at their worst
+    severity."""
     severity: str | None = None
-    severity_levels: dict[str, str] = field(default_factory=dict)
-    # The command's data.kabco.
-    kabco: dict[str, Letters] = field(default_factory=dict)
-    crash_types: dict[str, dict[str, Names]] = field(default_factory=dict)
-    crash_filter: dict[str, Names] = field(default_factory=dict)
-    segment_filter: dict[str, Names] = field(default_factory=dict)
+    """The crash list's column of severity. Each level gets a count of its own."""
+    severity_levels: Pairs[str] = default({})
+    """The level of each severity code, most severe first, as in {2:ka,5:ka,6:bc,1:o}."""
+    kabco: Pairs[Letters] = default({})
+    """The KABCO letters of levels whose names do not tell them."""
+    crash_types: Pairs[dict[str, tuple[str, ...]]] = default({})
+    """A filter for each type of crash that gets a count of its own, as in
+    {wet:{surface:2},dark:{light:[4,5]}}. A crash has a type if any of its rows passes the
+    filter."""
+    crash_filter: Filter = default({})
+    """The crashes to keep, as in {type:[34,35]}."""
+    segment_filter: Filter = default({})
+    """The roads to keep, as in {lanes:>=4}."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.severity_levels and not self.severity:
             raise CrashnetError("severity_levels needs severity=COLUMN, the column of codes.")
         for name, conditions in self.crash_types.items():
@@ -41,18 +55,29 @@ class JoinSettings:
         return [f"crashes_{name}" for name in self.crash_types]
 
 
-@dataclass(frozen=True)
 class MilepostSettings(JoinSettings):
-    route: Names
+    heading = "For a join by milepost"
+
+    route: Columns
+    """The inventory's column or columns that name a route."""
     begin: str
+    """The inventory's column of mileposts at which the segments begin."""
     end: str
+    """The inventory's column of mileposts at which the segments end."""
     milepost: str
+    """The crash list's column of mileposts."""
+    crash_route: Columns = default(())
+    """The crash list's route columns, if their names differ from the inventory's."""
     year: str | None = None
-    crash_route: Names = ()
-    layer_route: Names = ()
-    layer_begin: Names = ()
-    layer_end: Names = ()
-    layer_levels: Names = ()
+    """The inventory's column of years. Without it, the same inventory is used for every year."""
+    layer_route: Columns = default(())
+    """The route columns of the layers, if their names differ."""
+    layer_begin: Columns = default(())
+    """The begin columns of the layers, if their names differ."""
+    layer_end: Columns = default(())
+    """The end columns of the layers, if their names differ."""
+    layer_levels: Columns = default(())
+    """The layers' columns whose numbers are codes, and must not be averaged."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,25 +89,44 @@ class MilepostSettings(JoinSettings):
             )
 
 
-@dataclass(frozen=True, kw_only=True)
 class CoordinateSettings(JoinSettings):
+    heading = "For a join by coordinates"
+
     x: str | None = None
+    """The crash list's column of longitude or easting. Write -NAME to reverse its sign."""
     y: str | None = None
+    """The crash list's column of latitude or northing."""
     crs: str | None = None
+    """The crashes' coordinate system, such as EPSG:4326, if their file names none or a wrong
+    one."""
     inventory_crs: str | None = None
+    """The roads' coordinate system, if their file names none or a wrong one."""
     street: str | None = None
+    """The roads' column of street names, by which lines are joined into routes."""
     crash_street: str | None = None
-    road_class: str | None = None
-    volume: str | None = None
-    volume_per_side: bool
-    level: str | None = None
-    most_at_point: Count | None = None
+    """The crash list's column of street names, if it has another name than the roads'."""
     match_street: bool = False
-    cut: str
-    within: str
-    junction_within: str
-    junction_merge: str
-    length_unit: LengthUnit
+    """Whether a crash is set aside if it names another street than any that is near enough."""
+    road_class: str | None = None
+    """The roads' column of road classes."""
+    cut: str = "0.1mi"
+    """The roads are cut into pieces of about this length."""
+    within: str = "30m"
+    """A crash is counted only if it lies this near to a road."""
+    length_unit: LengthUnit = "mi"
+    """The unit of the pieces' begin, end and length."""
+    most_at_point: Count | None = None
+    """If more crashes than this have exactly the same coordinates, they are set aside."""
+    junction_within: str = "30m"
+    """A crash this near to a junction is counted at the junction."""
+    junction_merge: str = "15m"
+    """Junctions that lie this near to each other are merged."""
+    volume: str | None = None
+    """The roads' column of traffic, which gives each junction its major and minor volume."""
+    volume_per_side: bool = False
+    """Whether each side of a divided road has only the traffic of its own direction."""
+    level: str | None = None
+    """The roads' column that tells a bridge from the ground, if the lines are split at bridges."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

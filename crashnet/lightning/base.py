@@ -1,6 +1,5 @@
 """The base of every network here: the likelihood, the steps, and the way to a `Model`."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -12,11 +11,11 @@ from torch import Tensor, nn
 from torch.optim import lr_scheduler
 
 from crashnet.errors import CrashnetError, listed, nearest, warn
+from crashnet.keywords import ShowsKeywords, constructor_takes
 from crashnet.lightning import export
 from crashnet.lightning.batches import Batch
 from crashnet.lightning.data import CrashDataModule, InputColumn
 from crashnet.lightning.hyperparameters import (
-    SETTINGS,
     default_settings,
     ignored_settings,
     refuse_unknown_hyperparameters,
@@ -32,11 +31,7 @@ from crashnet.nn.layers import FixedRegression, as_tensor
 from crashnet.nn.user_module import construct
 from crashnet.settings import build
 from crashnet.training.settings import (
-    HeadName,
     ModuleSettings,
-    OptimiserName,
-    RateSchedule,
-    Regulariser,
 )
 
 MOMENTUM = 0.9
@@ -48,7 +43,7 @@ def as_columns(output: Tensor) -> Tensor:
     return output[:, None] if output.ndim == 1 else output
 
 
-class CountModule(pl.LightningModule):
+class CountModule(ShowsKeywords, pl.LightningModule):
     """A LightningModule for crash counts. A subclass writes `forward`.
 
     log mean = forward(inputs) + the base + the log exposure. The base is the log of the mean rate,
@@ -57,14 +52,6 @@ class CountModule(pl.LightningModule):
     `forward` gives (rows,) or (rows, 1). Any further columns are for a `loss` of the subclass's
     own. The subclass's constructor takes `inputs`, their number, or `columns`, or both; `from_data`
     passes them. It may replace `loss`, `configure_optimizers` or any step.
-
-    Args:
-        head: The likelihood, "poisson" or "nb".
-        log_linear: Whether the network corrects a regression, and not just the mean rate.
-        optimizer: "adam", "sgd" or "momentum"; or "lbfgs", which takes all rows at once.
-        learning_rate: The learning rate of "adam", "sgd" and "momentum".
-        lr_schedule: "constant", "cosine" down to 0 over the Trainer's epochs, or "plateau".
-        regulariser, decay: "fixed" adds `decay` times the mean squared weight to the loss.
 
     Attributes:
         columns: The `columns` of the `CrashDataModule`.
@@ -86,21 +73,12 @@ class CountModule(pl.LightningModule):
     family = "custom"
     # Above 1 only in crashnet's own modules, which can stack the members of an ensemble.
     members = 1
+    settings: ModuleSettings
 
-    def __init__(
-        self,
-        *,
-        head: HeadName = "poisson",
-        log_linear: bool = False,
-        optimizer: OptimiserName = "adam",
-        learning_rate: float = 0.003,
-        lr_schedule: RateSchedule = "constant",
-        regulariser: Regulariser = "none",
-        decay: float = 0.01,
-    ) -> None:
-        given = {name: value for name, value in locals().items() if name in SETTINGS}
+    @constructor_takes(ModuleSettings)
+    def __init__(self, **settings: Any) -> None:
         super().__init__()
-        self.settings = build(ModuleSettings, given)
+        self.settings = build(self._arguments, settings)
         self.learning_rate = self.settings.learning_rate
         # These come from the data, in `from_data`, or from a checkpoint.
         self.columns: dict[str, InputColumn] = {}
@@ -163,11 +141,11 @@ class CountModule(pl.LightningModule):
 
     def _take_settings(self, changes: dict[str, Any]) -> None:
         """A hyperparameter such as `learning_rate` counts, even if it is not passed on."""
-        current, defaults = dataclasses.asdict(self.settings), default_settings(CountModule)
+        current, defaults = self.settings.of(self.settings), ModuleSettings.defaults()
         for name, value in valid_settings(self.hparams).items():
             if current[name] == defaults[name] != value:
                 changes = {name: value} | changes
-        self.settings = build(ModuleSettings, current | changes)
+        self.settings = build(type(self.settings), current | changes)
         self.learning_rate = changes.get("learning_rate", self.learning_rate)
         self.record_hyperparameters(settings_among(type(self), changes))
         if self.settings.optimizer in ("lm", "cg"):
@@ -333,7 +311,7 @@ class CountModule(pl.LightningModule):
             )
 
     def unused_settings(self) -> list[str]:
-        return ignored_settings(self, default_settings(CountModule))
+        return ignored_settings(self)
 
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
         batch = self.as_batch(batch)

@@ -11,7 +11,7 @@ moves that NB's mean, and the others each move a class's logit.
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import torch
@@ -21,25 +21,19 @@ from torch.nn import functional
 
 from crashnet import limits
 from crashnet.errors import CrashnetError
+from crashnet.keywords import constructor_takes
 from crashnet.lightning.batches import Batch
 from crashnet.lightning.data import CrashDataModule
-from crashnet.lightning.perceptron import PerceptronModule
+from crashnet.lightning.perceptron import PerceptronArguments, PerceptronModule
 from crashnet.models.details import Details
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.graphs.graph import Layer, layer, with_offset
+from crashnet.networks.softmax import ClassifierSettings
 from crashnet.nn import likelihoods
 from crashnet.nn.layers import ALL, Weights, as_array
 from crashnet.settings import Count, convert
 from crashnet.tables.encoder import Encoder
-from crashnet.training.settings import (
-    Activation,
-    OptimiserName,
-    RateSchedule,
-    Regulariser,
-    WeightInit,
-)
 
-LossName = Literal["cross_entropy", "squared_error"]
 # By default the top class begins where this many rows, or this share of them, lie at or above it.
 TOP_ROWS, TOP_SHARE, HIGHEST_DEFAULT_TOP = 10, 0.001, 100
 # From the top class on, each class is this much wider, until this many times the largest count.
@@ -65,18 +59,16 @@ class CountClasses(TypedDict):
     alpha: NotRequired[float]
 
 
+class Arguments(ClassifierSettings, PerceptronArguments):
+    classes: Any = dataclasses.field(kw_only=False)
+
+
 class CountClassifier(PerceptronModule):
     """A softmax classifier of crash counts. Build it with `from_data`.
 
     Args:
         inputs, classes: The number of inputs and the classes, which `from_data` passes.
         hidden: The number of hidden units, or a list with a number for each layer.
-        top_class: The count at which the open class begins. None follows the data.
-        loss: "cross_entropy"; or the papers' "squared_error", which needs `log_linear=False`.
-        log_linear: Whether the classes start as those of a ridge NB regression.
-        optimizer: "adam", "sgd" or "momentum"; or on all rows at once "lbfgs" or "cg".
-        activation, start, learning_rate, lr_schedule, regulariser, decay, members, seed: As for
-            `ShallowMLP`.
 
     Examples:
         >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
@@ -86,43 +78,20 @@ class CountClassifier(PerceptronModule):
     """
 
     family = "softmax"
+    settings: Arguments
 
+    @constructor_takes(Arguments)
     def __init__(
-        self,
-        inputs: int,
-        classes: CountClasses,
-        hidden: int | Sequence[int] = 32,
-        *,
-        top_class: int | None = None,
-        loss: LossName = "cross_entropy",
-        activation: Activation = "tanh",
-        start: WeightInit = "small",
-        log_linear: bool = True,
-        optimizer: OptimiserName = "adam",
-        learning_rate: float = 0.003,
-        lr_schedule: RateSchedule = "constant",
-        regulariser: Regulariser = "none",
-        decay: float = 0.01,
-        members: int = 1,
-        seed: int | None = None,
+        self, inputs: int, classes: CountClasses, hidden: Any = Arguments.hidden, **settings: Any
     ) -> None:
-        super().__init__(
-            log_linear=log_linear,
-            optimizer=optimizer,
-            learning_rate=learning_rate,
-            lr_schedule=lr_schedule,
-            regulariser=regulariser,
-            decay=decay,
-        )
-        self.save_hyperparameters()
-        self.classes, self.loss_name = classes, convert(loss, LossName, "loss")
-        if log_linear and loss == "squared_error":
+        super().__init__(inputs, classes=classes, hidden=hidden, **settings)
+        self.classes = classes
+        if self.settings.log_linear and self.settings.loss == "squared_error":
             raise CrashnetError("loss=squared_error is for plain classes. Set log_linear=False.")
         # Where the rows' exposures differ, a plain network trains with that as one more input.
         self.extra_inputs = int(classes.get("exposure_varies", False))
         outputs = len(classes["edges"]) if "edges" in classes else classes["top"] + 1
-        inputs += self.extra_inputs
-        self.build_network(inputs, hidden, outputs, activation, start, members, None, seed)
+        self.build_network(self.extra_inputs, outputs)
 
     @classmethod
     def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
@@ -162,7 +131,7 @@ class CountClassifier(PerceptronModule):
         classes = self.classes
         if self.settings.log_linear:
             return wide_classes(classes["edges"], classes["alpha"])
-        is_squared = self.loss_name == "squared_error"
+        is_squared = self.settings.loss == "squared_error"
         kind = likelihoods.OneHotError if is_squared else likelihoods.Classes
         lowest = list(range(classes["top"] + 1))
         return kind(lowest, [*lowest[:-1], classes["top_mean"]], classes["log_shares"])

@@ -2,15 +2,17 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import field
 from functools import cached_property
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 import pytorch_lightning as pl
 
 from crashnet.errors import CrashnetError, warn
+from crashnet.keywords import ShowsKeywords, constructor_takes
 from crashnet.lightning.batches import (
     LARGEST_BATCH,
     Batch,
@@ -21,15 +23,14 @@ from crashnet.lightning.batches import (
 from crashnet.models.context_selection import with_selected_context
 from crashnet.models.regression.base_regression import BaseRegression, fit_base_regression
 from crashnet.nn.layers import as_tensor
-from crashnet.settings import Seed, Share, build_from, build_given, convert
+from crashnet.settings import Seed, Share, build
 from crashnet.tables.aggregation import EncodedRows, encode_rows
 from crashnet.tables.encoder import Encoder
-from crashnet.tables.encoder_fitting import EncoderSettings, MissingRule, Scaling, fit_encoder
-from crashnet.tables.preparation import training_table
-from crashnet.tables.roles import EstimateVolume, LengthUnit, Roles
+from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
+from crashnet.tables.preparation import TableSettings, training_table
 from crashnet.tables.splits import NO_FOLD, site_holdout, validation_folds
 from crashnet.tables.table import Table
-from crashnet.training.settings import BatchSize
+from crashnet.training.settings import BatchSettings
 
 # A single network's training sites form this many folds to choose its base regression's penalty.
 PENALTY_FOLDS = 4
@@ -48,25 +49,21 @@ class InputColumn(TypedDict):
     levels: list[str]
 
 
-class CrashDataModule(pl.LightningDataModule):
+class Arguments(BatchSettings, TableSettings):
+    frame: Any = field(kw_only=False)
+    test_fraction: Share | None = None
+    """The share of the sites that is set aside first, for `trainer.test`. Without it,
+    `trainer.test` warns and scores the validation sites."""
+    seed: Seed = 0
+    """It decides the sites that are held out, and the order of the rows. A module takes only a data
+    module that holds out the same sites as the one it was built from."""
+
+
+class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
     """Checks and encodes a table, and holds out whole sites for validation.
 
     Args:
         frame: One row per site and period.
-        count, severity, types, volume, length, length_unit, length_offset, duration: The crashes
-            and the exposure, as for `crashnet.fit`.
-        site, year, group, route, begin, end: Where and when a row is, as for `crashnet.fit`.
-        numeric, categorical, context, missing_codes, inventory: The factors, as for `crashnet.fit`.
-        kabco, estimate_volume, assumed_volume: As for `crashnet.fit`.
-        batch_size: The rows of a training step. "auto" grows with the table, and None is all rows.
-            A module with a full-batch optimiser always gets all rows.
-        validation_fraction: The share of the training sites that is held out for validation.
-        test_fraction: The share of the sites that is set aside first, for `trainer.test`. Without
-            it, `trainer.test` warns and scores the validation sites.
-        scaling, log_exposure, missing, min_level_rows: How the columns become inputs, as in
-            conf/model/_network.yaml.
-        seed: It decides the sites that are held out, and the order of the rows. A module takes
-            only a data module that holds out the same sites as the one it was built from.
 
     Attributes:
         inputs: The number of inputs.
@@ -89,60 +86,24 @@ class CrashDataModule(pl.LightningDataModule):
     whole: Table
     test: Table | None
 
-    def __init__(
-        self,
-        frame: pd.DataFrame,
-        *,
-        count: str | None = None,
-        severity: Sequence[str] = (),
-        types: str | Sequence[str] = (),
-        volume: str | Sequence[str] = (),
-        length: str | None = None,
-        length_unit: LengthUnit | None = None,
-        length_offset: bool = False,
-        duration: float | str | None = None,
-        site: str | Sequence[str] = (),
-        year: str | None = None,
-        group: str | None = None,
-        route: str | None = None,
-        begin: str | None = None,
-        end: str | None = None,
-        numeric: str | Sequence[str] = (),
-        categorical: str | Sequence[str] = (),
-        context: bool = False,
-        kabco: Mapping[str, str] | None = None,
-        estimate_volume: EstimateVolume = "blank",
-        assumed_volume: float | Sequence[float] = (),
-        missing_codes: Sequence[object] = (),
-        inventory: pd.DataFrame | None = None,
-        batch_size: int | Literal["auto"] | None = "auto",
-        validation_fraction: float = 0.15,
-        test_fraction: float | None = None,
-        scaling: Scaling = EncoderSettings.scaling,
-        log_exposure: bool = EncoderSettings.log_exposure,
-        missing: MissingRule = EncoderSettings.missing,
-        min_level_rows: int = EncoderSettings.min_level_rows,
-        seed: int = 0,
-    ) -> None:
-        arguments = dict(locals())
+    @constructor_takes(Arguments)
+    def __init__(self, frame: pd.DataFrame, **keywords: Any) -> None:
         super().__init__()
-        roles, encoding = build_given(Roles, arguments), build_from(EncoderSettings, arguments)
-        seed = convert(seed, Seed, "seed")
-        dataset, table = training_table(frame, roles, missing_codes, inventory)
+        given = build(Arguments, keywords | {"frame": frame})
+        dataset, table = training_table(frame, given)
         test = None
-        if test_fraction is not None:
-            split = site_holdout(table, convert(test_fraction, Share, "test_fraction"), seed)
+        if given.test_fraction is not None:
+            split = site_holdout(table, given.test_fraction, given.seed)
             table, test = table.take(split.train), table.take(split.test)
         table.require_crashes()
         table = with_selected_context(table)
+        encoding = build(EncoderSettings, EncoderSettings.of(given))
         encoder = fit_encoder(table, encoding)
-        fraction = convert(validation_fraction, Share, "validation_fraction")
-        folds = validation_folds(table, 1, fraction, seed)
-        self._hold(table, encoder, encoding, folds, encode_rows(table, encoder), seed)
+        folds = validation_folds(table, 1, given.validation_fraction, given.seed)
+        self._hold(table, encoder, encoding, folds, encode_rows(table, encoder), given.seed)
         self.whole, self.test = dataset.table, test
-        size = convert(batch_size, BatchSize, "batch_size")
-        if size != "auto":
-            self.batch_size = size or self.training_rows.size
+        if given.batch_size != "auto":
+            self.batch_size = given.batch_size or self.training_rows.size
 
     @classmethod
     def from_table(

@@ -10,35 +10,30 @@ both coefficients. That is optimizer="lm" with regulariser="evidence", as in the
 """
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from crashnet.errors import CrashnetError
+from crashnet.keywords import constructor_takes
 from crashnet.lightning.batches import Batch, ShuffledBatches, automatic_batch_size, even_batch_size
 from crashnet.lightning.data import CrashDataModule
-from crashnet.lightning.perceptron import PerceptronModule
+from crashnet.lightning.perceptron import PerceptronArguments, PerceptronModule
 from crashnet.lightning.rbm import BinaryRBM, ContinuousRBM
+from crashnet.networks.dbn import DBNSettings
 from crashnet.nn.layers import ALL, Weights, as_array, as_tensor
-from crashnet.settings import Count, Positive, Whole, convert
-from crashnet.training.settings import (
-    Activation,
-    HeadName,
-    OptimiserName,
-    RateSchedule,
-    Regulariser,
-    WeightInit,
-)
 
-PretrainBatchSize = Count | Literal["auto"]
 # Contrastive divergence needs many small steps, so its batches grow only on a large table.
 SMALL_BATCH, LARGE_TABLE = 100, 20_000
 # From the RBM's number, the RBM, its batches and the epochs.
 TrainRBM = Callable[[int, BinaryRBM, ShuffledBatches, int], None]
+
+
+class Arguments(DBNSettings, PerceptronArguments):
+    pass
 
 
 class DeepBeliefNetwork(PerceptronModule):
@@ -47,14 +42,6 @@ class DeepBeliefNetwork(PerceptronModule):
     Args:
         inputs: The number of inputs, which `from_data` passes.
         hidden: The number of hidden units of each restricted Boltzmann machine (RBM).
-        pretrain_epochs: The epochs of each RBM. With 0, the RBMs keep their random weights.
-        pretrain_rate, pretrain_batch_size: The learning rate and batch size of the RBMs.
-        cd_steps: The Gibbs steps in each update of contrastive divergence.
-        noise: The standard deviation of the continuous RBM's noise.
-        activation: It must be "logistic", unless `pretrain_epochs` is 0.
-        optimizer, regulariser: As for `ShallowMLP`. The paper's are "lm" and "evidence".
-        start, head, log_linear, learning_rate, lr_schedule, decay, curvature_rows, members, seed:
-            As for `ShallowMLP`.
 
     Examples:
         >>> import pytorch_lightning as pl
@@ -66,60 +53,22 @@ class DeepBeliefNetwork(PerceptronModule):
     """
 
     family = "dbn"
+    settings: Arguments
     low: Tensor
     span: Tensor
     is_pretrained: Tensor
 
-    def __init__(
-        self,
-        inputs: int,
-        hidden: int | Sequence[int] = (10, 10),
-        *,
-        pretrain_epochs: int = 10,
-        pretrain_rate: float = 0.1,
-        pretrain_batch_size: int | Literal["auto"] = "auto",
-        cd_steps: int = 1,
-        noise: float = 0.2,
-        activation: Activation = "logistic",
-        start: WeightInit = "small",
-        head: HeadName = "poisson",
-        log_linear: bool = True,
-        optimizer: OptimiserName = "adam",
-        learning_rate: float = 0.003,
-        lr_schedule: RateSchedule = "constant",
-        regulariser: Regulariser = "none",
-        decay: float = 0.01,
-        curvature_rows: int | None = None,
-        members: int = 1,
-        seed: int | None = None,
-    ) -> None:
-        super().__init__(
-            head=head,
-            log_linear=log_linear,
-            optimizer=optimizer,
-            learning_rate=learning_rate,
-            lr_schedule=lr_schedule,
-            regulariser=regulariser,
-            decay=decay,
-        )
-        self.save_hyperparameters()
-        self.pretrain_epochs = convert(pretrain_epochs, Whole, "pretrain_epochs")
-        self.pretrain_rate = convert(pretrain_rate, Positive, "pretrain_rate")
-        self.pretrain_batch_size = convert(
-            pretrain_batch_size, PretrainBatchSize, "pretrain_batch_size"
-        )
-        self.cd_steps = convert(cd_steps, Count, "cd_steps")
-        self.noise = convert(noise, Positive, "noise")
-        if pretrain_epochs and activation != "logistic":
-            raise CrashnetError("RBMs need activation=logistic. Or set pretrain_epochs=0.")
-        self.build_network(inputs, hidden, 1, activation, start, members, curvature_rows, seed)
+    @constructor_takes(Arguments)
+    def __init__(self, inputs: int, hidden: Any = DBNSettings.hidden, **settings: Any) -> None:
+        super().__init__(inputs, hidden=hidden, **settings)
+        self.build_network()
         self.register_buffer("low", as_tensor(np.zeros(inputs)))
         self.register_buffer("span", as_tensor(np.ones(inputs)))
         self.register_buffer("is_pretrained", torch.tensor(0))  # WeightAveraging fails on a bool.
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
         super().adapt_to(data, **settings)
-        if self.pretrain_epochs and data.encoding.scaling != "unit":
+        if self.settings.pretrain_epochs and data.encoding.scaling != "unit":
             self.low.copy_(as_tensor(data.rows.x.min(axis=0)))
             self.span.copy_(as_tensor(np.ptp(data.rows.x, axis=0).clip(1e-6)))
 
@@ -139,7 +88,7 @@ class DeepBeliefNetwork(PerceptronModule):
             self.pretrain(self.training_rows().take(slice(SMALL_BATCH if is_trial else None)))
 
     def unused_settings(self) -> list[str]:
-        has_skipped = self.pretrain_epochs and not self.is_pretrained
+        has_skipped = self.settings.pretrain_epochs and not self.is_pretrained
         return super().unused_settings() + (["pretrain_epochs"] if has_skipped else [])
 
     def pretrain(self, rows: Batch, train_rbm: TrainRBM | None = None) -> None:
@@ -150,19 +99,25 @@ class DeepBeliefNetwork(PerceptronModule):
         visible = self.network_inputs(rows.inputs.to(self.low)).float().cpu()
         seed, layers = int(self.seed), []
         generator = torch.Generator().manual_seed(seed)
-        size = self.pretrain_batch_size
+        size = self.settings.pretrain_batch_size
         if size == "auto":
             size = SMALL_BATCH if rows.size < LARGE_TABLE else automatic_batch_size(rows.size)
         for number, bias in enumerate(list(self.network.biases)[:-1]):
             # The table's inputs are continuous, and hidden units are binary.
-            kind = BinaryRBM if number else partial(ContinuousRBM, noise=self.noise)
+            kind = BinaryRBM if number else partial(ContinuousRBM, noise=self.settings.noise)
             units = bias.shape[1]
-            rbm = kind(visible.mean(dim=0), units, generator, self.pretrain_rate, self.cd_steps)
+            rbm = kind(
+                visible.mean(dim=0),
+                units,
+                generator,
+                self.settings.pretrain_rate,
+                self.settings.cd_steps,
+            )
             rbm_rows = dataclasses.replace(rows, inputs=visible)
             batches = ShuffledBatches(
                 rbm_rows, even_batch_size(size, rows.size), seed + number, False
             )
-            (train_rbm or _train_in_place)(number, rbm, batches, self.pretrain_epochs)
+            (train_rbm or _train_in_place)(number, rbm, batches, self.settings.pretrain_epochs)
             layers.append(rbm.unfolded())
             visible = rbm.up(visible)
         for member in range(self.members):

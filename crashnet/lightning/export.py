@@ -23,7 +23,7 @@ from crashnet.models.regression.base_regression import BaseRegression
 from crashnet.nn import onnx_export
 from crashnet.nn.layers import as_array, as_tensor
 from crashnet.nn.user_module import UserModule, check_network, probe, seeded
-from crashnet.settings import preset
+from crashnet.presets import preset
 from crashnet.tables.aggregation import encode_rows
 from crashnet.training.options import default_options
 

@@ -1,6 +1,5 @@
 """Which of a module's hyperparameters go to its class, and which are `CountModule`'s settings."""
 
-import dataclasses
 import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, get_type_hints
@@ -59,7 +58,7 @@ def refuse_unknown_hyperparameters(kind: type, arguments: Mapping[str, Any]) -> 
         raise CrashnetError(f'{kind.__name__} has no hyperparameter "{name}". {hint}')
 
 
-def ignored_settings(module: "CountModule", defaults: Mapping[str, Any]) -> list[str]:
+def ignored_settings(module: "CountModule") -> list[str]:
     """After training: the chosen settings that a subclass's own methods have left without effect.
 
     A setting that is also an argument of the subclass is that class's own business.
@@ -74,5 +73,6 @@ def ignored_settings(module: "CountModule", defaults: Mapping[str, Any]) -> list
     has_own_loss = module.replaces("loss") or module.replaces("training_step")
     if has_own_loss and any(weight.grad is None for weight in module.likelihood.parameters()):
         names.append("head")
-    chosen = settings_among(type(module), dataclasses.asdict(module.settings))
+    chosen = settings_among(type(module), ModuleSettings.of(module.settings))
+    defaults = ModuleSettings.defaults()
     return [name for name in names if name in chosen and chosen[name] != defaults[name]]

@@ -8,20 +8,13 @@ Easa's equation 6. They train by Levenberg-Marquardt, and Zeng by conjugate grad
 nn/optimisers.py. By default the sum is instead the log of a factor on a regression's rate.
 """
 
-from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
-from crashnet.lightning.perceptron import PerceptronModule
+from crashnet.keywords import constructor_takes
+from crashnet.lightning.perceptron import PerceptronArguments, PerceptronModule
 from crashnet.nn.layers import ALL
-from crashnet.training.settings import (
-    Activation,
-    HeadName,
-    OptimiserName,
-    RateSchedule,
-    Regulariser,
-    WeightInit,
-)
 
 
 class ShallowMLP(PerceptronModule):
@@ -30,17 +23,6 @@ class ShallowMLP(PerceptronModule):
     Args:
         inputs: The number of inputs, which `from_data` passes.
         hidden: The number of hidden units, or a list with a number for each layer.
-        activation: "tanh", "logistic", "linear", "relu", "silu", "gelu" or "softplus".
-        start: The initial weights: "small", or "zeng" for those of Zeng et al., without an
-            output bias.
-        head: "poisson", "nb", or the papers' "linear", which needs `log_linear=False`.
-        log_linear: Whether the network corrects a ridge NB regression.
-        optimizer: "adam", "sgd" or "momentum"; or on all rows at once "lbfgs", "lm" or "cg".
-        learning_rate, lr_schedule, decay: As for `CountModule`.
-        regulariser: "none", "fixed", or "evidence", which re-estimates the decay each epoch.
-        curvature_rows: "lm" and the evidence estimate the Hessian from about this many rows.
-        members: How many networks are stacked, which `crashnet.fit` sets.
-        seed: The seed of the initial weights. Without one, they follow `pl.seed_everything`.
 
     Examples:
         >>> import pytorch_lightning as pl
@@ -53,35 +35,12 @@ class ShallowMLP(PerceptronModule):
 
     family = "mlp"
 
+    @constructor_takes(PerceptronArguments)
     def __init__(
-        self,
-        inputs: int,
-        hidden: int | Sequence[int] = 32,
-        *,
-        activation: Activation = "tanh",
-        start: WeightInit = "small",
-        head: HeadName = "poisson",
-        log_linear: bool = True,
-        optimizer: OptimiserName = "adam",
-        learning_rate: float = 0.003,
-        lr_schedule: RateSchedule = "constant",
-        regulariser: Regulariser = "none",
-        decay: float = 0.01,
-        curvature_rows: int | None = None,
-        members: int = 1,
-        seed: int | None = None,
+        self, inputs: int, hidden: Any = PerceptronArguments.hidden, **settings: Any
     ) -> None:
-        super().__init__(
-            head=head,
-            log_linear=log_linear,
-            optimizer=optimizer,
-            learning_rate=learning_rate,
-            lr_schedule=lr_schedule,
-            regulariser=regulariser,
-            decay=decay,
-        )
-        self.save_hyperparameters()
-        self.build_network(inputs, hidden, 1, activation, start, members, curvature_rows, seed)
+        super().__init__(inputs, hidden=hidden, **settings)
+        self.build_network()
 
     def forward(self, inputs: Tensor, members: slice = ALL) -> Tensor:
         """(rows, inputs) to (rows, 1), or for stacked members to (members, rows, 1)."""

@@ -1,7 +1,7 @@
 """What the papers' three networks share: dense layers, the full-batch optimisers, the evidence."""
 
 import itertools
-from collections.abc import Sequence
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,9 @@ from crashnet.nn.evidence import Evidence, reestimate
 from crashnet.nn.layers import Perceptron, Weights, as_tensor, random_weights
 from crashnet.nn.objective import Curvature, Objective, Rows
 from crashnet.nn.optimisers import ConjugateGradient, LevenbergMarquardt
-from crashnet.settings import Count, Whole, convert
+from crashnet.settings import Count, Whole
 from crashnet.tables.encoder import Encoder
-from crashnet.training.settings import Activation, WeightInit
+from crashnet.training.settings import LayerSettings
 
 # Each member's seed lies this far from the last, clear of the seeds of other runs.
 SEED_STEP = 101
@@ -34,37 +34,40 @@ FIRST_EVIDENCE = Evidence(alpha=0.01, beta=1.0, gamma=0.0)
 EVIDENCE_NAMES = ("evidence/alpha", "evidence/beta", "evidence/effective_parameters")
 
 
+class PerceptronArguments(LayerSettings):
+    """With the arguments that a fit fills in."""
+
+    inputs: int = field(kw_only=False)
+    members: Count = 1
+    """How many networks are stacked, which `crashnet.fit` sets."""
+    seed: Whole | None = None
+    """The seed of the initial weights. Without one, they follow `pl.seed_everything`."""
+
+
 class PerceptronModule(CountModule):
     """A subclass calls `build_network`, and writes `forward` on `self.network`."""
 
+    settings: PerceptronArguments
     network: Perceptron
     seed: Tensor
     evidence: Tensor
 
-    def build_network(
-        self,
-        inputs: int,
-        hidden: int | Sequence[int],
-        outputs: int,
-        activation: str,
-        start: WeightInit,
-        members: int,
-        curvature_rows: int | None,
-        seed: int | None,
-    ) -> None:
+    def __init__(self, inputs: int, **settings: Any) -> None:
+        super().__init__(inputs=inputs, **settings)  # type: ignore[call-arg]
+        self.save_hyperparameters()
+        self.record_hyperparameters(self.settings.of(self.settings) | dict(self.hparams))
+
+    def build_network(self, more_inputs: int = 0, outputs: int = 1) -> None:
         """Without a seed, the weights follow torch's global generator, as torch's layers do."""
-        sizes = [inputs, *convert(hidden, tuple[Count, ...], "hidden"), outputs]
-        if len(sizes) < 3:
-            raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
-        weights = sum((a + 1) * b for a, b in itertools.pairwise(sizes))
-        limits.require(members * weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
-        seed = int(torch.randint(2**30, ())) if seed is None else convert(seed, Whole, "seed")
-        start = convert(start, WeightInit, "start")
-        starts = [random_weights(sizes, start, seed + SEED_STEP * n) for n in range(members)]
-        activation = convert(activation, Activation, "activation")
-        self.network = Perceptron(starts, activation, output_bias=start != "zeng")
-        self.members = members
-        self.curvature_rows = convert(curvature_rows, Count | None, "curvature_rows")
+        given = self.settings
+        sizes, self.members = [given.inputs + more_inputs, *given.hidden, outputs], given.members
+        weights = self.members * sum((a + 1) * b for a, b in itertools.pairwise(sizes))
+        limits.require(weights, limits.WEIGHTS, "Network weights", "Lower model.hidden.")
+        seed = int(torch.randint(2**30, ())) if given.seed is None else given.seed
+        starts = [
+            random_weights(sizes, given.start, seed + SEED_STEP * n) for n in range(self.members)
+        ]
+        self.network = Perceptron(starts, given.activation, output_bias=given.start != "zeng")
         # As buffers, these reach every process under DDP, and every checkpoint.
         self.register_buffer("seed", torch.tensor(seed))
         self.register_buffer("evidence", as_tensor(FIRST_EVIDENCE))
@@ -174,7 +177,9 @@ class PerceptronModule(CountModule):
         return Objective(self.network, self.likelihood, rows, self._decay(batch.size))
 
     def _curvature(self, objective: Objective) -> Curvature:
-        curvature = objective.curvature(self.curvature_rows, int(self.seed) + self.current_epoch)
+        curvature = objective.curvature(
+            self.settings.curvature_rows, int(self.seed) + self.current_epoch
+        )
         if not curvature.hessian.isfinite().all():
             raise Diverged.in_epoch(self.current_epoch + 1)
         return curvature

@@ -13,7 +13,7 @@ from crashnet.errors import Diverged
 from crashnet.lightning.base import CountModule
 from crashnet.lightning.batches import LARGEST_BATCH
 from crashnet.lightning.learning_curves import TRAINING, VALIDATION, LearningCurves, mean_losses
-from crashnet.training.settings import TrainingSettings
+from crashnet.training.settings import NetworkSettings
 
 # `tolerance` is the change in the training loss over this many epochs.
 FLAT_EPOCHS = 10
@@ -39,7 +39,7 @@ class Schedule:
     average: float | None = None
 
     @classmethod
-    def of(cls, settings: TrainingSettings) -> "Schedule":
+    def of(cls, settings: NetworkSettings) -> "Schedule":
         tolerance, average = settings.tolerance, settings.average
         return cls(settings.epochs, settings.patience, tolerance=tolerance, average=average)
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -11,14 +12,13 @@ from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
 from crashnet.models.history_parameters import ForecastParameters, ShareHistory, TrainingSample
+from crashnet.models.settings import ModelSettings, tags_of
 from crashnet.models.subtotals import Subtotals
 from crashnet.tables.context.columns import Inventory
 from crashnet.tables.encoder import Column
 from crashnet.tables.network import KnownRoads
 from crashnet.tables.roles import Roles
 from crashnet.tables.table import Table
-
-NETWORK_FAMILIES = ("mlp", "softmax", "dbn", "hybrid", "custom")
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -42,6 +42,8 @@ class BaseModel(ABC):
     inventory: Inventory | None = None
     # A caller's further tables of the same sites, in which a blank volume may find a count.
     other_rows: tuple[pd.DataFrame, ...] = ()
+    # The file with the rows of the run that it was opened from, and when that was written.
+    run_rows: tuple[Path, int] | None = None
 
     @property
     def family(self) -> str | None:
@@ -52,13 +54,8 @@ class BaseModel(ABC):
         return Subtotals.of(self.roles)
 
     @property
-    def is_network(self) -> bool:
-        return self.family in NETWORK_FAMILIES
-
-    @property
-    def shrinks_effects(self) -> bool:
-        """Whether a penalty or early stopping pulls the factors' effects towards none."""
-        return self.is_network or self.family == "spline"
+    def tags(self) -> type[ModelSettings]:
+        return tags_of(self.settings)
 
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""

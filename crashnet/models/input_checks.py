@@ -84,7 +84,7 @@ def recut_ratio(model: BaseModel, table: Table, factor: float) -> float:
 def warn_of_site_effects(model: BaseModel, frame: pd.DataFrame) -> None:
     """A random-parameters model predicts for similar sites, but a known site has its own effect."""
     roles, sample = model.roles, model.training_sample
-    if model.family != "random_parameters" or sample is None:
+    if not model.tags.has_site_effects or sample is None:
         return
     keys = Roles(
         site=roles.site, year=roles.year, route=roles.route, begin=roles.begin, end=roles.end

@@ -1,7 +1,6 @@
 """From a saved folder to a model. No code runs that the files name."""
 
 import dataclasses
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,25 +30,10 @@ from crashnet.tables.network import KnownRoads
 from crashnet.tables.roles import Roles
 
 
-def load(path: str | Path, *, network: Callable[..., Any] | str | Path | None = None) -> Model:
-    """Opens a saved model.
-
-    Args:
-        path: The folder that `model.save` wrote, or the folder of a run.
-        network: For a network of your own: its function or YAML file again. Only `to_torch` and
-            `update` need it, unless training warned that the network cannot be kept as ONNX.
-
-    Returns:
-        The model, which predicts exactly what it did when it was saved.
-
-    Examples:
-        >>> model.save("my_model")
-        >>> crashnet.load("my_model").name
-        'nb'
-    """
+def load_model(path: str | Path, network: Any) -> Model:
     with opened_model(Path(path)) as stored:
         model = _restore(stored.content, stored.arrays, prefix="")
-    if network is not None and model.family != "custom":
+    if network is not None and not model.tags.has_users_code:
         raise CrashnetError(f"{path} has no network of your own. Leave network out.")
     for member in named_members(model).values():
         member.graph = Graph(tuple(_with_code(item, network, path) for item in member.graph.layers))

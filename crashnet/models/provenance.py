@@ -10,20 +10,20 @@ from crashnet.disk import plain
 from crashnet.errors import CrashnetError
 from crashnet.models.base import M
 from crashnet.models.history_parameters import TrainingSample
-from crashnet.settings import is_yaml, preset
+from crashnet.models.settings import tags_of
+from crashnet.presets import is_yaml, preset
 from crashnet.tables.table import Table
 
 
 def with_provenance(model: M, name: str, settings: Mapping[str, Any], table: Table) -> M:
     """The model's own `settings` go first, since a family may have filled in the open ones."""
-    is_published = settings["family"] == "published"
     return dataclasses.replace(
         model,
         name=name,
         settings=plain(as_record(settings) | model.settings),
         missing_codes=table.origin.missing_codes,
         simulated=model.involves_simulation(table),
-        training_sample=None if is_published else TrainingSample.of(table),
+        training_sample=TrainingSample.of(table) if tags_of(settings).is_fitted else None,
         known_roads=table.known_roads if any(c.is_context for c in model.columns) else None,
     )
 
@@ -57,7 +57,7 @@ def name_of(code: Any) -> str:
 
 def as_record(values: Mapping[str, Any]) -> dict[str, Any]:
     """The settings with the network's name as plain text, and its arguments as `network.NAME`."""
-    if values["family"] != "custom":
+    if not tags_of(values).has_users_code:
         return dict(values)
     values = with_network_arguments(values)
     code = values["network"]

@@ -17,7 +17,7 @@ from scipy import special
 from crashnet.errors import CrashnetError, listed, nearest
 from crashnet.files.cells import header_key
 from crashnet.models.graphs.graph import Graph, Layer, layer
-from crashnet.settings import convert
+from crashnet.settings import BaseSettings, Many, convert, default
 from crashnet.tables import kabco
 from crashnet.tables.roles import Roles
 
@@ -129,10 +129,15 @@ class Subtotals:
         return [name for name, weight in zip(self.names, weights, strict=True) if weight]
 
 
-def chosen_names(severity: str | Sequence[str], types: str | Sequence[str]) -> tuple[str, ...]:
-    """The subtotals that the keys `severity` and `types` name."""
-    levels = convert(severity, tuple[str, ...], "severity")
-    return levels + convert(types, tuple[str, ...], "types")
+class SubtotalChoice(BaseSettings):
+    severity: Many[str] = default(())
+    """The severity levels whose sum is used. By default all crashes are used."""
+    types: Many[str] = default(())
+    """One crash type that is used, in place of severity levels."""
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        return (*self.severity, *self.types)
 
 
 @dataclass(frozen=True, eq=False)

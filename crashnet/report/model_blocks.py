@@ -142,7 +142,7 @@ def _network_text(model: GraphModel) -> str:
 
 def formula_blocks(model: Model, is_asked: bool) -> list[Block]:
     """A long formula is left to `crashnet export`, unless it is asked for."""
-    if model.family == "custom":
+    if not model.tags.has_formula:
         none = Block("Formula", note="A network of your own has no formula.", key="formula")
         return [none] if is_asked else []
     blocks = []
@@ -197,7 +197,7 @@ def explanation_blocks(
     models = [model] if baseline is None or baseline.name == model.name else [model, baseline]
     drawn = {name: effects.effect_curve(models, table, columns[name]) for name in ranked[:curves]}
     figure = plots.effect_curves(drawn, table.roles.exposure)
-    caveat = SHRUNK_NOTE if model.shrinks_effects else None
+    caveat = SHRUNK_NOTE if model.tags.shrinks_effects else None
     elasticities = effects.elasticities(model, table)
     sensitivity = effects.sensitivity(model, table, min(top, 4)).round(2)
     return [

@@ -10,7 +10,8 @@ import numpy as np
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files.cells import header_key
 from crashnet.files.typed_numbers import read_as_typed, typed_number
-from crashnet.settings import Count, NonNegative, Positive, build, preset
+from crashnet.presets import preset
+from crashnet.settings import Count, NonNegative, Positive, build
 from crashnet.tables import kabco
 from crashnet.tables.roles import PLUS, Roles
 

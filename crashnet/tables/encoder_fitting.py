@@ -1,7 +1,7 @@
 """Fits an `Encoder` to the training rows: which features there are, and their scales."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import field
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from crashnet import limits
 from crashnet.errors import warn
 from crashnet.files.cells import level_order
-from crashnet.settings import Count
+from crashnet.settings import BaseSettings, Count
 from crashnet.tables.encoder import Column, Encoder, Feature
 from crashnet.tables.table import Table
 
@@ -18,16 +18,28 @@ Scaling = Literal["standard", "unit", "symmetric"]
 MissingRule = Literal["median", "zero"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class EncoderSettings:
-    """Each family's settings inherit these, and its preset lists those that a user may change."""
+class EncoderSettings(BaseSettings):
+    """How the columns become inputs."""
 
-    scaling: Scaling = "standard"
-    log_exposure: bool = True
-    missing: MissingRule = "median"
     min_level_rows: Count = 10
-    # Whether a column's reference level goes without an indicator, as in a regression.
+    """The levels of a category that have fewer rows than this share one effect."""
+    scaling: Scaling = "standard"
+    """How the inputs are scaled: unit is from 0 to 1, and symmetric from -1 to 1."""
+    log_exposure: bool = True
+    """Whether volume and length enter as logarithms."""
+    missing: MissingRule = "median"
+    """What a missing number becomes: the median, with an indicator beside it, or zero."""
     drop_first: bool = True
+    """Whether the first level of a category goes without an input, as in a regression."""
+
+
+class StandardEncoding(EncoderSettings):
+    """For the models that only work with the usual encoding."""
+
+    scaling: Scaling = field(default=EncoderSettings.scaling, init=False)
+    log_exposure: bool = field(default=True, init=False)
+    missing: MissingRule = field(default=EncoderSettings.missing, init=False)
+    drop_first: bool = field(default=True, init=False)
 
 
 def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:

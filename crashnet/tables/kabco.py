@@ -12,12 +12,15 @@ from scipy import special
 
 from crashnet.errors import CrashnetError, nearest
 from crashnet.files.cells import header_key
+from crashnet.settings import Rule
 
 KABCO, NOT_KNOWN = "kabco", "u"
 Letters = Annotated[
     str,
-    lambda text: is_letters(text.casefold()) or text.casefold() == NOT_KNOWN,
-    "letters of KABCO in that order, such as k or bc, or u for unknown",
+    Rule(
+        lambda text: is_letters(text.casefold()) or text.casefold() == NOT_KNOWN,
+        "letters of KABCO in that order, such as k or bc, or u for unknown",
+    ),
 ]
 COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
 # Names that need no other levels beside them to be understood. "Injury" could mean several.

@@ -2,8 +2,8 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells
 from crashnet.files.layout import drop_totals
-from crashnet.settings import convert
+from crashnet.settings import Codes, Converted, default
 from crashnet.tables import checks
 from crashnet.tables.context.columns import with_context, with_context_from
 from crashnet.tables.derived_columns import stack_years
@@ -42,22 +42,34 @@ class Dataset:
         return hashlib.sha256(self.table.hashed(self.table.roles.columns).tobytes()).hexdigest()
 
 
-def training_table(
-    frame: pd.DataFrame,
-    roles: Roles,
-    missing_codes: Sequence[object],
-    inventory: pd.DataFrame | None,
-) -> tuple[Dataset, Table]:
-    """All of a user's rows, and those that can be trained on. It warns of what looks wrong."""
-    if not roles.count or not roles.inputs:
+class TableSettings(Roles):
+    """The keywords of every function that trains on a user's frame."""
+
+    missing_codes: Codes = default(())
+    """Values that mean missing, such as -99."""
+    inventory: Converted[pd.DataFrame | None, Any] = default(None)
+    """The whole network, if `context` is set and the rows are only a part of it."""
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(**Roles.of(self))
+
+
+def training_table(frame: pd.DataFrame, given: TableSettings) -> tuple[Dataset, Table]:
+    """All of a user's rows, and those that can be trained on."""
+    if not given.count or not given.inputs:
         raise CrashnetError('Name the columns, as in count="crashes", volume="aadt".')
-    codes = convert(missing_codes, tuple[str, ...], "missing_codes")
-    whole = Dataset(*prepare_frame(frame, roles, codes, inventory))
+    whole = Dataset(*prepare_frame(frame, given.roles, given.missing_codes, given.inventory))
+    return whole, checked_for_training(whole)
+
+
+def checked_for_training(whole: Dataset) -> Table:
+    """The usable rows. It warns of what looks wrong."""
     usable = whole.table.usable()
     for message in checks.table_warnings(usable):
         warn(message)
     warn_of_flawed_years(whole.table)
-    return whole, usable
+    return usable
 
 
 def prepare_frame(

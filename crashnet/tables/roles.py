@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 from crashnet.errors import CrashnetError
 from crashnet.files.cells import text_key
-from crashnet.settings import Positive
+from crashnet.settings import BaseSettings, Many, Pairs, Positive, default
 from crashnet.tables.kabco import Letters, for_columns, letters_in_name, letters_of_scale, merged
 
 LengthUnit = Literal["mi", "km", "m", "ft"]
@@ -56,36 +56,52 @@ NAME_PATTERNS = {
 }
 
 
-@dataclass(frozen=True)
-class Roles:
+class Roles(BaseSettings):
     """Column names by role. A column that is not named here is never used."""
 
     count: str | None = None
-    volume: tuple[str, ...] = ()
+    """The column of crash counts."""
+    volume: Many[str] = default(())
+    """The column of traffic volume; for intersections, the major and the minor volume."""
     length: str | None = None
+    """The column of segment lengths."""
     length_offset: bool = False
+    """Whether crashes are held proportional to length."""
     length_unit: LengthUnit | None = None
+    """The unit of the lengths. A published SPF and any conversion need it."""
     duration: Positive | str | None = None
-    site: tuple[str, ...] = ()
+    """The years that a row covers, as a number or a column."""
+    site: Many[str] = default(())
+    """The column or columns that identify a site."""
     year: str | None = None
+    """The column of years, which forecasts need."""
     group: str | None = None
+    """A column of regions or road classes, for local models."""
     route: str | None = None
+    """The column that names a segment's route."""
     begin: str | None = None
+    """The column of the mileposts at which the segments begin."""
     end: str | None = None
-    numeric: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
+    """The column of the mileposts at which the segments end."""
+    numeric: Many[str] = default(())
+    """The columns of risk factors that are numbers."""
+    categorical: Many[str] = default(())
+    """The columns of risk factors that are categories."""
     context: bool = False
-    # Counts that add up to `count`, most severe first.
-    severity: tuple[str, ...] = ()
-    # Counts that are each a part of `count`. They may overlap.
-    types: tuple[str, ...] = ()
-    # The KABCO letters of count columns. Those of the levels are filled in from their names.
-    kabco: dict[str, Letters] = field(default_factory=dict, compare=False)
-    # Which volumes stand for no count, and the one that a site gets if no year has a count.
+    """Whether the model also sees each segment's surroundings. It needs route, begin and end."""
+    severity: Many[str] = default(())
+    """Two to five columns of counts that add up to the count, most severe first."""
+    types: Many[str] = default(())
+    """Columns of counts that are each a part of the count. They may overlap."""
+    kabco: Pairs[Letters] = default({}, compare=False)
+    """The KABCO letters of levels whose names do not tell them, such as abc for crashes_injury."""
     estimate_volume: EstimateVolume = "blank"
-    assumed_volume: tuple[Positive, ...] = field(default=(), compare=False)
+    """Which volumes are estimated and flagged, rather than left out."""
+    assumed_volume: Many[Positive] = default((), compare=False)
+    """The volume of a site without a count in any year. By default it is a typical one."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "kabco", self._with_letters_of_levels())
         if fraction := re.fullmatch(r"([1-9]\d*) ?/ ?([1-9]\d*)", self.duration_column or ""):
             numerator, denominator = map(int, fraction.groups())

@@ -17,6 +17,8 @@ from crashnet.settings import build
 from crashnet.tables.roles import Roles
 from crashnet.tables.table import Table
 
+ROWS = "rows.safetensors"
+
 
 def save_rows(path: Path, table: Table, held_out: np.ndarray) -> None:
     """`held_out` marks the rows that the saved model never saw."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files.cells import level_order
-from crashnet.settings import Count, Positive, Share
+from crashnet.settings import BaseSettings, Count, Positive, Share
 from crashnet.tables.table import Table
 
 # The fold of a row that every member trains on.
@@ -17,14 +17,23 @@ NO_FOLD = -1
 MOST_COLUMN_FOLDS = 100
 
 
-@dataclass(frozen=True)
-class SplitSettings:
+class SplitSettings(BaseSettings, kw_only=False):
+    """The keys under `split.`. Each preset in conf/split/ has those that suit its kind."""
+
     kind: Literal["holdout", "kfold", "blocks", "temporal", "column", "none"]
+    """How the test rows are chosen."""
     test_fraction: Share | None = None
+    """The share of the sites that is held out. A temporal split falls back on it, if it is set and
+    the table has too few years."""
     folds: Count | None = None
+    """The number of folds."""
     test_years: Count | None = None
+    """How many of each group's last years are held out."""
     miles: Positive | None = None
+    """Each block of a route that is this long lies in one fold."""
     column: str | None = None
+    """Each of this column's values is a fold of test rows. A row with a blank is only trained
+    on."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 from crashnet import threads, user_code
 from crashnet.errors import CrashnetError, warn
-from crashnet.settings import preset
+from crashnet.presets import preset
 
 # In a YAML file this stands for the folder that the run keeps for Lightning's files.
 FOLDER_MARK = "{lightning}"

@@ -1,37 +1,65 @@
-"""How a network is trained. conf/model/_network.yaml explains each setting."""
+"""The settings that the networks share. Nothing here imports torch."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal, TypeAlias
 
 from crashnet.errors import CrashnetError
-from crashnet.settings import Count, NonNegative, Positive, Share
+from crashnet.models.settings import ModelSettings
+from crashnet.settings import (
+    BaseSettings,
+    Count,
+    Many,
+    Mark,
+    NonNegative,
+    Positive,
+    Share,
+    default,
+)
 from crashnet.tables.encoder_fitting import EncoderSettings
+from crashnet.tables.table import Table
 from crashnet.training.trainer_settings import TrainerSettings
 
 OptimiserName = Literal["sgd", "momentum", "adam", "lbfgs", "lm", "cg"]
 FULL_BATCH_OPTIMISERS = ("lbfgs", "lm", "cg")
 RateSchedule = Literal["constant", "cosine", "plateau"]
 Regulariser = Literal["none", "fixed", "evidence"]
-HeadName = Literal["linear", "poisson", "nb"]
+HeadName = Annotated[Literal["linear", "poisson", "nb"], Mark.SHAPE]
 Activation = Literal["tanh", "logistic", "linear", "relu", "silu", "gelu", "softplus"]
 WeightInit = Literal["small", "zeng"]
-# "auto" grows with the table, and None is all rows.
 BatchSize = Count | Literal["auto"] | None
+Layers: TypeAlias = Annotated[Many[Count], Mark.SHAPE]
+MEMBERS = 5
 
 
-@dataclass(frozen=True, kw_only=True)
-class ModuleSettings:
+class NetworkTags(ModelSettings):
+    is_network = shrinks_effects = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.code = f"crashnet.families.{cls.__module__.rpartition('.')[2]}"
+
+
+class ModuleSettings(BaseSettings):
     """What every `CountModule` is told."""
 
     head: HeadName = "poisson"
-    log_linear: bool
-    optimizer: OptimiserName
-    learning_rate: Positive
-    lr_schedule: RateSchedule
-    regulariser: Regulariser
-    decay: NonNegative
+    """The likelihood. The papers' linear output is fitted by squared error, without log_linear."""
+    log_linear: Annotated[bool | None, Mark.SHAPE] = False
+    """Whether the network corrects a ridge NB regression, and not just the mean rate. Unless it is
+    set, a fit does that if it has several members."""
+    optimizer: OptimiserName = "adam"
+    """Of these, lbfgs, lm and cg take all rows at once. The last two need crashnet's own layers."""
+    learning_rate: Positive = 0.003
+    """The learning rate of adam, sgd and momentum."""
+    lr_schedule: RateSchedule = "constant"
+    """With cosine the rate falls to 0 over the epochs. With plateau it is halved at each stall."""
+    regulariser: Regulariser = "none"
+    """With fixed, the loss gains decay times the mean squared weight. With evidence, that factor is
+    re-estimated in each epoch."""
+    decay: NonNegative = 0.01
+    """The factor of the fixed regulariser."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.lr_schedule != "constant" and self.is_full_batch:
             raise CrashnetError(
                 f"model.optimizer={self.optimizer} finds its own step, so it takes no "
@@ -67,13 +95,95 @@ class ModuleSettings:
             )
 
 
-@dataclass(frozen=True)
-class TrainingSettings(EncoderSettings):
-    """What lies outside the module: the encoding, the batches, and when to stop."""
+class LayerSettings(ModuleSettings):
+    """What the modules of the MLP, the classifier and the DBN are told."""
 
-    batch_size: BatchSize
-    average: Share | None
-    epochs: Count
-    patience: Count | None
-    tolerance: NonNegative
-    validation_fraction: Share
+    log_linear: Annotated[bool | None, Mark.SHAPE] = True
+    hidden: Layers = default((32,))
+    """The number of hidden units, or a list with a number for each layer."""
+    activation: Annotated[Activation, Mark.SHAPE] = "tanh"
+    """The activation of the hidden units."""
+    start: WeightInit = "small"
+    """The initial weights. With zeng they are those of Zeng et al., and the output has no bias."""
+    curvature_rows: Count | None = None
+    """The Hessian of lm and the evidence is estimated from about this many rows, or else from
+    all."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.hidden:
+            raise CrashnetError("model.hidden needs at least one layer, such as model.hidden=10.")
+
+
+class BatchSettings(EncoderSettings):
+    """What a `CrashDataModule` is told."""
+
+    batch_size: BatchSize = "auto"
+    """The rows of a training step. With auto it grows with the table, and unset it is all rows. A
+    fit takes at most an eighth of the rows, and a full-batch optimiser always takes all."""
+    validation_fraction: Share = 0.15
+    """The share of the training sites on which a single network is validated."""
+
+
+class NetworkSettings(BatchSettings, NetworkTags):
+    """What lies outside the module: the members, the encoding, the batches, and when to stop."""
+
+    members: Annotated[Count | None, Mark.SHAPE] = None
+    """The number of networks, each stopped on its own fold of the sites. Unset, it is 5 where
+    possible."""
+    average: Share | None = 0.98
+    """The decay per batch of a moving average of the weights. Unset, none is kept."""
+    epochs: Count = 300
+    """The most epochs."""
+    patience: Count | None = 20
+    """Training stops after this many epochs without a better validation loss; an ensemble stops
+    sooner on a large table. Unset, all rows are trained on to the end."""
+    tolerance: NonNegative = 0
+    """Training stops when ten epochs change the training loss by less than this share."""
+
+    def members_for(self, table: Table) -> int:
+        return self.members or (MEMBERS if self.patience and table.site_count >= 2 * MEMBERS else 1)
+
+    @property
+    def validates(self) -> bool:
+        """Whether some training sites are set aside for validation."""
+        return bool(self.patience)
+
+
+class PerceptronSettings(LayerSettings, NetworkSettings):
+    """What a fit of the MLP, the classifier or the DBN is told. Each adds its own to these."""
+
+    can_fine_tune = True
+
+    hidden_choices: Many[Count] = default(())
+    """The sizes of layer to choose among, on validation rows."""
+    choice_folds: Count = 1
+    """Above 1, that choice is made by cross-validation within the training rows."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.members or 1) > 1 and (reason := self.why_single()):
+            raise CrashnetError(f"{reason} needs a single network. Set model.members=1 or null.")
+        if self.log_linear and (reason := self.why_plain()):
+            raise CrashnetError(f"{reason} needs a plain network. Leave model.log_linear out.")
+        if self.log_linear is False and (self.members or 1) > 1:
+            raise CrashnetError("Several members correct a regression. Leave model.log_linear out.")
+
+    def why_plain(self) -> str | None:
+        """The setting that rules out a base regression, if any does."""
+        return "model.head=linear" if self.head == "linear" else None
+
+    def why_single(self) -> str | None:
+        """The setting that rules out several members, if any does."""
+        if not self.patience:
+            return self.why_plain() or "model.patience=null"
+        return self.why_plain() or ("model.start=zeng" if self.start == "zeng" else None)
+
+    def members_for(self, table: Table) -> int:
+        is_single = self.why_single() or self.log_linear is False
+        return (self.members or 1) if is_single else super().members_for(table)
+
+    @property
+    def aggregates_years(self) -> bool:
+        """Whether rows with equal inputs may be summed, as they may under the Poisson loss."""
+        return self.head == "poisson"

@@ -3,13 +3,14 @@
 import dataclasses
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from crashnet import threads
 from crashnet.errors import CrashnetError, warn
-from crashnet.settings import Count, NonNegative, Positive, Whole, build, preset
+from crashnet.presets import preset
+from crashnet.settings import BaseSettings, Count, Kind, NonNegative, Positive, Whole, build
 
 # These go to Lightning's Trainer as they are, for each stage of training.
 LIGHTNING_ARGUMENTS = (
@@ -49,18 +50,31 @@ REFUSED = {
 }
 
 
-@dataclass(frozen=True)
-class TrainerSettings:
-    accelerator: Literal["cpu", "gpu", "auto"]
-    devices: Count | tuple[Whole, ...]
-    threads: Count | None
-    checkpoint_seconds: NonNegative
-    max_time: Positive | str | None = None
+class Hardware(BaseSettings):
+    """The keys under `trainer.`, beside Lightning's own."""
+
+    accelerator: Literal["cpu", "gpu", "auto"] = "cpu"
+    """With auto, a GPU is used if there is one."""
+    devices: Annotated[Count | tuple[Whole, ...], Kind.VALUE] = 1
+    """More than 1 is distributed data parallel on this machine. A list chooses GPUs by number."""
+    threads: Count | None = None
+    """The cores of each process. By default it is one on a small table, and up to five
+    otherwise."""
+    checkpoint_seconds: NonNegative = 2
+    """The least time between two checkpoints."""
+    max_time: Annotated[Positive | str | None, Kind.VALUE] = None
+    """The limit for each stage of training, in seconds or as DD:HH:MM:SS."""
     gradient_clip_val: Positive | None = None
+    """The limit at which gradients are clipped."""
     gradient_clip_algorithm: Literal["norm", "value"] = "norm"
+    """Whether that limit is on the gradient's norm or on each value."""
+
+
+class TrainerSettings(Hardware):
     lightning_arguments: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.max_time, str) and not re.fullmatch(r"(\d+:){3}\d+", self.max_time):
             raise CrashnetError(
                 f'trainer.max_time must be seconds or DD:HH:MM:SS, not "{self.max_time}".'
@@ -119,11 +133,8 @@ def refuse_unsupported(keys: Iterable[str]) -> None:
 
 
 def trainer_settings(trainer: str | Mapping[str, Any]) -> TrainerSettings:
-    """From a preset's name, or from changes to the CPU's preset."""
-    if isinstance(trainer, Mapping):
-        values = preset("trainer", "cpu") | dict(trainer)
-    else:
-        values = preset("trainer", str(trainer))
+    """From a preset's name, or from changes to the defaults."""
+    values = dict(trainer) if isinstance(trainer, Mapping) else preset("trainer", str(trainer))
     refuse_unsupported(values)
     if isinstance(values.get("max_time"), Mapping):
         values["max_time"] = timedelta(**values["max_time"])

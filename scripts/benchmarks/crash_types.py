@@ -11,8 +11,8 @@ from scipy import optimize, special
 import crashnet
 from crashnet.data.sources import load_dataset
 from crashnet.history.forecast import forecast
+from crashnet.presets import preset
 from crashnet.safety.screening.backtest import share_in_top
-from crashnet.settings import preset
 from crashnet.tables.table import Table
 from scripts.benchmarks import city
 from scripts.benchmarks.sets import deviance, fitted, roles_of

@@ -91,7 +91,7 @@ def _scores(models: dict[str, Model], period: Table, sites: Table) -> dict[str, 
         ("hybrid, `method=forecast`", "hybrid", "forecast"),
     ]
     for label, name, method in rankers:
-        settings = ScreenSettings(method, "expected", True, True, (20, 80), None, None)
+        settings = ScreenSettings(method=method, by="expected", per_length=True, per_year=True)
         found = screen(models[name], period, settings)
         estimates = found.estimates.set_axis(found.sites.site_keys).loc[sites.site_keys]
         miles = estimates["years"].to_numpy() * sites.length

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from crashnet.data.sources import load_dataset
-from crashnet.settings import preset
+from crashnet.presets import preset
 from scripts.benchmarks.memory import run_module
 from scripts.benchmarks.sets import timed
 

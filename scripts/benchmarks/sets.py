@@ -16,7 +16,7 @@ from crashnet.files.cells import distinct
 from crashnet.history.fitting import fit_history
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
-from crashnet.settings import preset
+from crashnet.presets import preset
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table

@@ -10,8 +10,8 @@ import crashnet
 from crashnet.data.sources import load_dataset
 from crashnet.history.forecast import Method, forecast
 from crashnet.models.distributions import poisson_deviance
+from crashnet.presets import preset
 from crashnet.safety.screening.backtest import share_in_top
-from crashnet.settings import preset
 from crashnet.tables.make_table import make_table
 from crashnet.tables.roles import Roles
 from crashnet.tables.table import Table
@@ -86,8 +86,8 @@ def _ratios(future: Table, joint: list[np.ndarray], alone: list[np.ndarray]) -> 
 
 def _intersections() -> dict[str, list[float]]:
     roles = Roles(
-        "crashes",
-        ("aadt", "minor"),
+        count="crashes",
+        volume=("aadt", "minor"),
         site=("site",),
         year="year",
         numeric=("signal", "legs"),

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+import crashnet
 from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.composing import compose
-from crashnet.commands.train import Config, Plan, plan_training
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.measures import score_rows
 from crashnet.families import mlp
@@ -21,6 +21,7 @@ from crashnet.models.model import Model
 from crashnet.settings import build_from
 from crashnet.tables.splits import Split, as_one_fold, site_folds, site_holdout
 from crashnet.tables.table import Table
+from crashnet.tasks.train.command import Plan, Settings, plan_training
 from crashnet.training.options import FitOptions, default_options
 
 SPLITS = 5
@@ -32,7 +33,7 @@ Scored = tuple[dict[str, pd.DataFrame], np.ndarray]
 class Trial:
     """An experiment at its `number`th split. A simulated table is drawn anew for each."""
 
-    keys: Config
+    keys: Settings
     plan: Plan
     number: int
 
@@ -126,7 +127,7 @@ def pruned_on_test_rows(trial: Trial) -> Scored:
     for entry in trial.plan.crashnet_entries:
         settings = entry.spec.settings
         if isinstance(settings, mlp.Settings):
-            setup = TrainingSetup.of(settings, trial.table, trial.options)
+            setup = TrainingSetup.of(crashnet.ShallowMLP, settings, trial.table, trial.options)
             folds = as_one_fold(trial.table, split.test)
             model: Model = mlp.fit_setup(
                 settings, dataclasses.replace(setup, folds=folds), trial.options
@@ -163,7 +164,7 @@ def losses(scores: pd.DataFrame) -> dict[str, pd.Series]:
 @cache
 def _trial(arguments: str, number: int) -> Trial:
     config = compose(parse("train", [*arguments.split(), f"data.seed={100 * number}"]))
-    keys = build_from(Config, config)
+    keys = build_from(Settings, config)
     return Trial(keys, plan_training(keys), number)
 
 

@@ -10,10 +10,6 @@ import pytest
 
 import crashnet
 from crashnet import api
-from crashnet.api.keywords import SAME, ModelSettings
-from crashnet.families.registry import FAMILIES, ModelSpec
-from crashnet.settings import CONF, field_names, read_yaml
-from crashnet.tables.roles import Roles
 from tests.cases import PLAIN, ROOT
 
 API = {name: item for name, item in vars(api).items() if callable(item)}
@@ -60,48 +56,10 @@ def test_the_example_runs(name, cli, request):
 def test_each_argument_and_the_result_are_documented(name):
     text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
     arguments = re.split("Returns:|Attributes:", text)[0].replace("*", "")
+    arguments = re.sub(r"(?m)(^    [\w, ]+,)\n +", r"\1 ", arguments)  # A long list of names wraps.
     documented = ", ".join(re.findall(r"^    (\w[\w, ]*):", arguments, re.MULTILINE))
     assert set(documented.split(", ")) - {""} == set(signature.parameters) - {"self"}
     assert ("Returns:" in text) == (signature.return_annotation is not None)
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["fit", "evaluate", "forecast", "screen", "calibrate", "before_after", "diagnose", "appraise"],
-)
-def test_every_role_is_a_real_keyword(name):
-    assert set(field_names(Roles)) <= set(inspect.signature(PUBLIC[name]).parameters)
-
-
-def test_every_model_setting_has_its_type_for_editors():
-    modules = [ModelSpec(family, {"family": family}).module for family in FAMILIES]
-    settings = {name for module in modules for name in field_names(module.Settings)}
-    assert set(ModelSettings.__annotations__) == (settings | {"local"}) - {
-        "network",
-        *field_names(Roles),
-    }
-
-
-@pytest.mark.parametrize(
-    ("name", "command"),
-    [
-        ("screen", "screen"),
-        ("forecast", "predict"),
-        ("calibrate", "calibrate"),
-        ("diagnose", "diagnose"),
-        ("appraise", "appraise"),
-        ("before_after", "before_after"),
-    ],
-)
-def test_python_and_the_command_have_the_same_defaults(name, command):
-    keys = read_yaml(CONF / f"{command}.yaml")
-    for parameter in inspect.signature(PUBLIC[name]).parameters.values():
-        is_option = parameter.kind == parameter.KEYWORD_ONLY
-        if is_option and parameter.default is not SAME:
-            default = parameter.default
-            assert keys[parameter.name] == (
-                list(default) if isinstance(default, tuple) else default
-            )
 
 
 def test_a_mistyped_keyword_gets_the_nearest(fitted, awkward):

@@ -10,8 +10,8 @@ import pytest
 
 import crashnet
 from crashnet import CrashnetError, disk
-from crashnet.commands import screen
 from crashnet.files import writing
+from crashnet.tasks.screen import command as screen
 from tests.cases import PANEL, PANEL_ARGUMENTS, SMALL, contents
 from tests.streets import lines, points
 

@@ -6,7 +6,7 @@ import pytest
 import crashnet
 from crashnet.families.registry import spec_for
 from crashnet.nn import likelihoods
-from crashnet.settings import preset
+from crashnet.presets import preset
 from tests.cases import PANEL, PLAIN, deviance
 
 

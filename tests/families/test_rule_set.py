@@ -8,7 +8,7 @@ from crashnet.data.sources import load_dataset
 from crashnet.families.registry import fit_model, spec_for
 from crashnet.models.inputs import model_table
 from crashnet.models.three_piece import fit_three_piece
-from crashnet.settings import preset
+from crashnet.presets import preset
 from crashnet.training.options import default_options
 
 

@@ -9,8 +9,8 @@ import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import crashnet
-from crashnet.api.keywords import ModelSettings
-from crashnet.settings import preset, preset_names
+from crashnet.models.settings import families
+from crashnet.presets import preset, preset_names
 from tests.cases import LEVELS, PANEL_ARGUMENTS, SAVED_ROWS, SMALL
 from tests.fixtures.own_networks import small
 
@@ -54,7 +54,7 @@ def keywords():
     calls |= {f"Model.{name}": getattr(crashnet.Model, name) for name in METHODS}
     calls["CrashRegressor"] = crashnet.CrashRegressor
     found = {name: list(inspect.signature(call).parameters) for name, call in calls.items()}
-    return found | {"settings": list(ModelSettings.__annotations__)}
+    return found | {"settings": [key for each in families().values() for key in each.declared()]}
 
 
 def presets():

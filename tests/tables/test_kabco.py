@@ -42,11 +42,11 @@ def test_letters_depend_on_neither_the_order_nor_the_column_prefix(names):
 
 def test_a_sum_has_the_letters_of_its_parts_and_a_correction_holds():
     levels = ("Killed + Serious", "Injured", "PDO + unknown")
-    assert list(Roles("n", severity=levels).level_letters.values()) == ["ka", "bc", "o"]
-    corrected = Roles("n", severity=("K", "A", "O"), kabco={"a": "ABC"})
+    assert list(Roles(count="n", severity=levels).level_letters.values()) == ["ka", "bc", "o"]
+    corrected = Roles(count="n", severity=("K", "A", "O"), kabco={"a": "ABC"})
     assert corrected.level_letters == {"K": "k", "A": "abc", "O": "o"}
-    assert Roles("n", types=("crashes_b",)).letters("n") == ""
-    assert Roles("n", types=("crashes_b",)).letters("crashes_b") == ""
+    assert Roles(count="n", types=("crashes_b",)).letters("n") == ""
+    assert Roles(count="n", types=("crashes_b",)).letters("crashes_b") == ""
 
 
 @pytest.mark.parametrize(

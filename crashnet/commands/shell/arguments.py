@@ -5,45 +5,19 @@ accents, brackets, "=", 007. Keys that hold such text are read here and set afte
 """
 
 import argparse
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from crashnet.commands.shell.paths import matching_files, path_list
+from crashnet.commands.shell.usage import code_of
 from crashnet.errors import CrashnetError
 from crashnet.files.typed_lists import QUOTING, as_list, as_mapping, items_of, unquoted
+from crashnet.settings import BaseSettings, Kind
 from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS
 
 TRAINING = ("train", "tune")
-_DATA_TEXT = "path count length year group route begin end sheet region road_class"
-_FILES = "run input output out history before after reference report unmatched network costs"
-_FILES += " treatments"
-_COLUMNS = "group route begin end milepost year crash_route crash_year crash_id severity"
-_LAYERS = "layer_route layer_begin layer_end layer_levels date_format"
-_STREETS = (
-    "layer crash_layer x y crs inventory_crs street crash_street road_class volume intersections"
-)
-TEXT_KEYS = {f"data.{key}" for key in f"{_DATA_TEXT} delimiter decimal year_columns".split()}
-TEXT_KEYS |= {*f"{_FILES} {_COLUMNS} {_LAYERS} what_if.column what_if.from what_if.to".split()}
-TEXT_KEYS |= {*f"{_STREETS} label tiles tiles_credit split.column note".split()}
-DURATIONS = {"data.duration", "before_duration", "after_duration", "history_duration"}
-TEXT_KEYS |= {"installed", "budget", *DURATIONS}
-LIST_KEYS = {f"data.{key}" for key in ("volume", "site", "numeric", "categorical", "missing_codes")}
-LIST_KEYS |= {"data.severity", "data.types", "types"}
-LIST_KEYS |= {"model.dispersion_columns", "model.inflation_columns", "model.random_columns"}
-LIST_KEYS |= {"compare", "later_groups", "show"}
-PATH_LIST_KEYS = {"inventory", "crashes", "layers", "other"}
-MAPPING_KEYS = {
-    "data.rename",
-    "data.constants",
-    "data.kabco",
-    "severity_levels",
-    "crash_types",
-    "crash_filter",
-    "segment_filter",
-}
-NUMBER_LIST_KEYS = {"years", "data.years", "data.assumed_volume", "percentiles"}
-LITERAL_KEYS = TEXT_KEYS | LIST_KEYS | PATH_LIST_KEYS | MAPPING_KEYS
 
 
 @dataclass
@@ -62,9 +36,30 @@ class Request:
         return self.command.replace("-", "_")
 
     @property
+    def settings(self) -> type[BaseSettings]:
+        return code_of(self.command).Settings
+
+    @property
     def primary(self) -> str:
-        """The name of the config that Hydra starts from."""
-        return self.config_name or ("config" if self.repeats_a_run else self.module)
+        """The name of the config that Hydra starts from. That of `settings` begins with _."""
+        if self.config_name or self.repeats_a_run:
+            return self.config_name or "config"
+        has_own = self.config_path and (self.config_path / f"{self.module}.yaml").is_file()
+        return self.module if has_own else f"_{self.module}"
+
+    def kind_of(self, key: str) -> Kind:
+        name, _, below = key.partition(".")
+        setting = self.settings.declared().get(name)
+        if setting and below and setting.group:
+            found = (each.declared().get(below) for each in setting.group.classes)
+            setting = next(filter(None, found), None)
+        elif setting and below:  # Such as what_if.column.
+            return (
+                Kind.TEXT
+                if isinstance(setting.default, dict) and below in setting.default
+                else Kind.VALUE
+            )
+        return setting.kind if setting else Kind.VALUE
 
     @property
     def repeats_a_run(self) -> bool:
@@ -89,13 +84,13 @@ def parse(command: str, arguments: list[str]) -> Request:
     if request.repeats_a_run:  # The repeat must not take the place of the run itself.
         request.overrides += ["out=null", "overwrite=false"]
     for argument in settings:
-        if command == "inspect" and _is_bare_path(argument):
+        if command == "inspect" and _is_bare_path(request, argument):
             _add_file(request, argument)
         else:
             _add_setting(request, argument)
     # A user's file replaces an experiment's table whole, its roles included.
     keys = {*request.literals, *(override.partition("=")[0] for override in request.overrides)}
-    if "data.path" in keys and "data" not in keys and request.primary == request.module:
+    if "data.path" in keys and "data" not in keys and request.primary.lstrip("_") == request.module:
         request.overrides.insert(0, "data=file")
     return request
 
@@ -136,26 +131,28 @@ def _add_setting(request: Request, argument: str) -> None:
     if key in ("hydra.run.dir", "hydra.sweep.dir"):
         key, argument = "out", f"out={value}"
     name = key.lstrip("+")
-    if name == "severity" and request.command != "prepare":  # There it is one column of codes.
-        request.literals[name] = as_list(name, value)
-    elif name == "level" and request.command == "prepare":  # Elsewhere it is a number.
-        request.literals[name] = _literal(name, value)
-    elif name == "model" and request.command not in TRAINING:  # It can only be a published SPF.
+    kind = request.kind_of(name)
+    if name == "model" and request.command not in TRAINING:  # It can only be a published SPF.
         request.literals["published"] = value
     elif name in ("callbacks", "logger") and value == "null":
         request.overrides.append(f"{name}=none")
     elif name.startswith("trainer.") and name.removeprefix("trainer.") in LIGHTNING_ARGUMENTS:
         request.overrides.append(f"++{name}={value}")  # The presets leave these to Lightning.
-    elif name in NUMBER_LIST_KEYS and value[:1].isdigit() and not request.is_sweep:
+    elif kind == Kind.NUMBERS and _lacks_brackets(name, value) and not request.is_sweep:
         request.overrides.append(f"{key}=[{value}]")
-    elif name not in LITERAL_KEYS or value.startswith("${"):
+    elif kind in (Kind.VALUE, Kind.NUMBERS) or value.startswith("${"):
         request.overrides.append(argument)
     elif request.is_sweep and name == "data.path" and len(paths := path_list(name, value)) > 1:
         request.overrides.append(f"{key}={','.join(map(for_hydra, paths))}")
-    elif request.is_sweep and _is_swept(name, value):
+    elif request.is_sweep and _is_swept(name, kind, value):
         request.overrides.append(argument)
     else:
-        request.literals[name] = _literal(name, value)
+        request.literals[name] = _literal(name, kind, value)
+
+
+def _lacks_brackets(key: str, value: str) -> bool:
+    """model.hidden=8,32 is more likely to be a sweep without its -m than two layers."""
+    return value[:1].isdigit() and not key.startswith("model.")
 
 
 def for_hydra(text: str) -> str:
@@ -163,28 +160,25 @@ def for_hydra(text: str) -> str:
     return "'" + text.replace("'", r"\'").replace("${", r"\${") + "'"
 
 
-def _is_bare_path(argument: str) -> bool:
+def _is_bare_path(request: Request, argument: str) -> bool:
     key, has_value, _ = argument.lstrip("+").partition("=")
-    is_key = key.startswith("data.") or key in ("data", "input", "other", "output", "overwrite")
+    is_key = key.startswith("data.") or key in request.settings.declared()
     if not has_value:
         return True
     # Any other key=value is a typing error, which gets its own error, unless a file has that name.
     return not (is_key or argument.startswith("+")) and bool(matching_files(argument))
 
 
-def _is_swept(key: str, value: str) -> bool:
+def _is_swept(key: str, kind: Kind, value: str) -> bool:
     if key in ("out", "data.path", "note") or value == ",":
         return False
-    return len(items_of(key, value, lenient=key in TEXT_KEYS)) > 1
+    return len(items_of(key, value, lenient=kind in (Kind.TEXT, Kind.NUMBER_OR_TEXT))) > 1
 
 
-def _literal(key: str, value: str) -> Any:
-    if key in PATH_LIST_KEYS:
-        return path_list(key, value)
-    if key in LIST_KEYS:
-        return as_list(key, value)
-    if key in MAPPING_KEYS:
-        return as_mapping(key, value)
-    if key in DURATIONS and value.lstrip("-").replace(".", "", 1).isdigit():
+def _literal(key: str, kind: Kind, value: str) -> Any:
+    readers = {Kind.PATHS: path_list, Kind.NAMES: as_list, Kind.MAPPING: as_mapping}
+    if kind in readers:
+        return readers[kind](key, value)
+    if kind == Kind.NUMBER_OR_TEXT and re.fullmatch(r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?", value):
         return float(value)
     return None if value in ("null", "") else unquoted(value)

@@ -4,16 +4,18 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
+from hydra import initialize_config_dir
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -21,9 +23,11 @@ from yaml import YAMLError
 
 from crashnet.commands.shell import user_configs
 from crashnet.commands.shell.arguments import TRAINING, Request
+from crashnet.commands.shell.usage import code_of
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files.typed_lists import QUOTING
-from crashnet.settings import CONF, escaped, preset, read_yaml
+from crashnet.presets import CONF, escaped, network_folders, preset, preset_names
+from crashnet.settings import BaseSettings
 from crashnet.training.trainer_settings import refuse_unsupported
 
 RawConfig = dict[str, Any]
@@ -31,13 +35,45 @@ RawConfig = dict[str, Any]
 HYDRAS_FOLDER = "/${now:%Y-%m-%d}/${now:%H-%M-%S}"
 
 
-def hydra_for(request: Request) -> Hydra:
-    """Hydra's public functions take one folder, and its own flags need crashnet's beside it."""
-    version.setbase("1.3")
-    search_path = create_config_search_path(f"file://{(request.config_path or CONF).resolve()}")
-    for folder in (*([CONF] if request.config_path else []), *request.config_dirs):
-        search_path.prepend("crashnet", f"file://{folder.resolve()}", SearchPathQuery("schema"))
-    return Hydra(request.module, ConfigLoaderImpl(search_path))
+class FurtherFolders(SearchPathPlugin):
+    """Hydra starts from one folder, and its own flags need crashnet's beside it."""
+
+    folders: ClassVar[list[Path]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.folders:
+            search_path.append("crashnet", f"file://{folder.resolve()}")
+
+
+def hydra_for(request: Request) -> Any:
+    _store(request.command)
+    if request.config_name:  # A user's config may build on a command's, under that one's name.
+        for name in {request.module, "train" if request.command in TRAINING else request.module}:
+            if not any(
+                (f / f"{name}.yaml").is_file()
+                for f in (request.config_path or CONF, *request.config_dirs)
+            ):
+                ConfigStore.instance().store(name, {"defaults": [_store(name)]})
+    FurtherFolders.folders = [*([CONF] if request.config_path else []), *request.config_dirs]
+    Plugins.instance().register(FurtherFolders)
+    with initialize_config_dir(str((request.config_path or CONF).resolve()), request.module, "1.3"):
+        return GlobalHydra.instance().hydra
+
+
+@cache
+def _store(command: str) -> str:
+    """Gives Hydra the defaults of the command and of its groups. Returns the config's name."""
+    settings, store = code_of(command).Settings, ConfigStore.instance().store
+    values, name = settings.defaults(), "_" + command.replace("-", "_")
+    groups = {key: each.group for key, each in settings.declared().items() if each.group}
+    for key, group in groups.items():
+        for each in group.classes:
+            store(f"{each.__module__}.{each.__name__}", each.defaults(), key)
+    for family in set(network_folders()) - set(preset_names("model")) if "model" in groups else ():
+        store(family, preset("model", family), "model")
+    chosen = [{key: values.pop(key)} for key in groups]
+    store(name, {"defaults": ["_self_", *chosen], **values})
+    return name
 
 
 def compose(request: Request) -> RawConfig:
@@ -70,7 +106,7 @@ def finished(composed: DictConfig, request: Request, output: DictConfig | None =
 
 def _fill_in(composed: DictConfig, request: Request) -> RawConfig:
     """Adds what an older or a user's config lacks, and refuses the keys that nothing reads."""
-    defaults = _defaults(request.module)
+    defaults = _defaults(request.settings)
     with open_dict(composed):
         for key, value in defaults.items():
             if key not in composed and f"~{key}" not in request.overrides:
@@ -129,15 +165,9 @@ def _unresolved(node: DictConfig) -> Any:
     return OmegaConf.to_container(node)
 
 
-def _defaults(name: str) -> RawConfig:
-    """Those of conf/NAME.yaml and the files that it builds on."""
-    keys = read_yaml(CONF / f"{name}.yaml")
-    for entry in keys.pop("defaults", ()):
-        if isinstance(entry, dict):
-            keys |= {group: preset(group, option) for group, option in entry.items()}
-        elif entry != "_self_":
-            keys |= _defaults(entry)
-    return keys
+def _defaults(settings: type[BaseSettings]) -> RawConfig:
+    groups = [setting for setting in settings.declared().values() if setting.group]
+    return settings.defaults() | {each.name: preset(each.name, each.default) for each in groups}
 
 
 @contextmanager
@@ -157,7 +187,9 @@ def _advice(error: Exception, request: Request, overrides: list[str]) -> str:
         if group == "hydra/launcher":
             packages = "hydra-joblib-launcher hydra-submitit-launcher"
             return f"That launcher is not installed. Run: pip install {packages}"
-        options = [option for option in error.options or () if not option.startswith("_")]
+        options = [
+            option for option in error.options or () if not option.startswith(("_", "crashnet."))
+        ]
         hint = nearest(name, options) if options else "Check --config-path and --config-dir."
         return f'There is no {group or "config"} "{name}". {hint}'
     if unknown := re.search(r"Could not override '([^']+)'", text):

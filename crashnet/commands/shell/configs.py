@@ -1,27 +1,43 @@
-"""The config keys that several commands share, as typed objects. conf/ holds their defaults."""
+"""The keys that several commands share."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from crashnet import disk
-from crashnet.data.sources import DATA_KEYS, Source
+from crashnet.data.sources import DataSettings, Source
 from crashnet.errors import CrashnetError
 from crashnet.files.reading import ReadOptions
-from crashnet.settings import Seed, build_from, field_names, preset, refuse_unknown
+from crashnet.settings import (
+    BaseSettings,
+    Group,
+    InputFile,
+    Kind,
+    Mark,
+    Seed,
+    build_from,
+    default,
+    field_names,
+    refuse_unknown,
+)
 from crashnet.tables.roles import Roles
-from crashnet.training.trainer_settings import trainer_settings
+from crashnet.training.trainer_settings import Hardware, trainer_settings
+
+# It stays a mapping, since a command may set only a part of it.
+Data = Annotated[dict[str, Any], Group(DataSettings)]
+InputFiles = Annotated[tuple[str, ...], Kind.PATHS, Mark.READ]
 
 
-@dataclass(frozen=True, kw_only=True)
-class DataConfig:
-    """Every command has these. `data` stays a mapping, since a command may set only part of it."""
+class DataConfig(BaseSettings):
+    """Every command has these."""
 
-    data: dict[str, Any]
-    overwrite: bool
+    data: Data = default("file")
+    """Name a column here if it differs from the training table's, as in data.length=km."""
+    overwrite: Annotated[bool, Mark.FREE] = False
+    """Whether files that exist may be replaced."""
 
     def __post_init__(self) -> None:
-        refuse_unknown(self.data, DATA_KEYS, "data.")
+        super().__post_init__()
+        refuse_unknown(self.data, field_names(DataSettings), "data.")
 
     @property
     def source(self) -> Source:
@@ -34,7 +50,7 @@ class DataConfig:
     @property
     def changed_data(self) -> dict[str, Any]:
         """The keys under `data.` that the user has set."""
-        blank = preset("data", "file")
+        blank = DataSettings.defaults()
         return {key: value for key, value in self.data.items() if value != blank[key]}
 
     @property
@@ -72,44 +88,51 @@ class DataConfig:
         return folder
 
 
-@dataclass(frozen=True, kw_only=True)
-class ModelConfig(DataConfig):
-    """Of the commands that open a run, or a published SPF in its place."""
+class SavedConfig(DataConfig):
+    """Of the commands that open a run."""
 
-    run: Path | None
-    published: str | None = None
-    network: Path | None = None
-    inventory: tuple[str, ...] | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SubtotalConfig(ModelConfig):
-    """Of the commands that can work on some severity levels, or on one crash type."""
-
-    severity: tuple[str, ...]
-    types: tuple[str, ...]
-
-    @property
-    def chosen(self) -> tuple[str, ...]:
-        return (*self.severity, *self.types)
+    run: InputFile = None
+    """The run folder that train wrote. To use a published SPF instead, give model=NAME."""
+    network: InputFile = None
+    """The YAML file of your own network. It is needed only if the run asks for it."""
 
 
-@dataclass(frozen=True, kw_only=True)
+class ModelConfig(SavedConfig):
+    """Of those that take a published SPF too. The command line's model=NAME sets `published`."""
+
+    published: Annotated[str | None, Mark.READ] = None
+
+
+class InputConfig(ModelConfig):
+    """Of those that apply the model to a table."""
+
+    input: InputFile = None
+    """The table of sites with their crash counts, for one year or several."""
+    inventory: InputFiles = ()
+    """The file of the whole network, if the model uses context and the input is only a part of
+    it."""
+
+
 class RunConfig(DataConfig):
     """Of the commands that write a run."""
 
-    out: Path | None
-    seed: Seed
-    show: tuple[str, ...]
+    out: Annotated[Path | None, Mark.FREE] = None
+    """The folder of the new run. By default it is a new folder under runs/."""
+    seed: Seed = 0
+    """The seed of all random choices."""
+    show: Annotated[tuple[str, ...], Mark.FREE] = ()
+    """More tables for the terminal, such as measures, classes, coefficients, folds or rules."""
 
 
-@dataclass(frozen=True, kw_only=True)
 class TrainingConfig(RunConfig):
     """Of the commands that train."""
 
-    trainer: dict[str, Any]
-    callbacks: dict[str, Any]
-    logger: dict[str, Any]
+    trainer: Annotated[dict[str, Any], Group(Hardware), Mark.FREE] = default("cpu")
+    """The hardware: cpu, gpu, auto or ddp."""
+    callbacks: Annotated[dict[str, Any], Group()] = default("none")
+    """Lightning callbacks: early_stopping, or your own .yaml file."""
+    logger: Annotated[dict[str, Any], Group()] = default("none")
+    """A Lightning logger besides TensorBoard: csv, mlflow, or your own .yaml file."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,13 +1,11 @@
 """What the commands share that write a table of sites and a page with their map."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from crashnet.api.ranking import Ranking
-from crashnet.commands.shell.configs import ModelConfig
+from crashnet.commands.shell.configs import InputConfig
 from crashnet.commands.shell.inputs import open_model, read_input
 from crashnet.files.gis_writing import require_shapes
 from crashnet.files.writing import check_format
@@ -15,16 +13,19 @@ from crashnet.models.model import Model
 from crashnet.report.blocks import Block
 from crashnet.report.screening.charts import Tiles, explorer_block
 from crashnet.report.screening.content import Content, ListedSites, id_columns
+from crashnet.safety.screening.named_list import Ranking
 
 
-@dataclass(frozen=True, kw_only=True)
-class MapConfig(ModelConfig):
-    input: Path | None
-    output: Path | None
-    report: Path | None
-    label: str | None
-    tiles: str | None
-    tiles_credit: str | None
+class MapConfig(InputConfig):
+    output: Path | None = None
+    """The table to write: .csv, .xlsx, .gpkg or .geojson."""
+    report: Path | None = None
+    """The web page to write. By default it is written beside the output."""
+    tiles: str | None = None
+    """The address of a background map, with {z}, {x} and {y}. It is fetched only if the reader
+    ticks its box."""
+    tiles_credit: str | None = None
+    """The attribution that the provider of that map asks for."""
 
     def paths(self) -> tuple[Path, Path]:
         """Of the table and of the page, checked before the work."""

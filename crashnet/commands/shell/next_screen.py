@@ -13,7 +13,7 @@ from crashnet.files.gis_reading import has_geometry
 from crashnet.files.reading import ReadOptions
 from crashnet.models.model import Model
 from crashnet.safety.screening.lengths import least_length
-from crashnet.settings import CONF, field_names, read_yaml
+from crashnet.settings import field_names
 from crashnet.tables.table import Table
 
 
@@ -42,8 +42,8 @@ def per_length_command(raw: RawConfig, cfg: ModelConfig, output: Path, table: Ta
     values: dict[str, Any] = {"model": cfg.published} if cfg.published else {"run": cfg.run}
     values["network"] = cfg.network
     values |= {f"data.{key}": value for key, value in cfg.changed_data.items()}
-    defaults = read_yaml(CONF / "screen.yaml")
-    values |= {k: raw[k] for k in defaults if k in raw and raw[k] != defaults[k]}
+    own = {k: v for k, v in cfg.defaults().items() if k not in field_names(ModelConfig)}
+    values |= {key: raw[key] for key in own if raw[key] != own[key]}
     values |= {"per_length": True, "min_length": least_length(table), "report": None}
     stem = str(output.with_name(f"{output.stem}_per_length"))
     values["output"] = unused_path(stem, output.suffix, beside=[".html"])

@@ -15,7 +15,7 @@ import crashnet
 from crashnet import disk, progress
 from crashnet.commands.shell.configs import RunConfig
 from crashnet.commands.shell.messages import warnings_so_far
-from crashnet.commands.shell.run_folder import ROWS, RunFolder
+from crashnet.commands.shell.run_folder import RunFolder
 from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison
 from crashnet.evaluation.verdict import verdict
@@ -25,13 +25,13 @@ from crashnet.models.details import HeldOut
 from crashnet.models.input_checks import recut_ratio
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
+from crashnet.presets import preset, preset_names
 from crashnet.report import model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
 from crashnet.report.comparison_blocks import comparison_blocks, fit_blocks, main_tables
 from crashnet.report.page import write_page
-from crashnet.settings import preset, preset_names
 from crashnet.tables.preparation import Dataset
-from crashnet.tables.saved_rows import save_rows
+from crashnet.tables.saved_rows import ROWS, save_rows
 from crashnet.tables.table import Table
 from crashnet.training.callbacks_and_loggers import CallbacksAndLoggers
 
@@ -169,7 +169,7 @@ def _tell_loggers(callbacks_and_loggers: CallbacksAndLoggers, results: Results, 
 
     model, metrics = results.model, results.comparison.outcomes[results.comparison.main].metrics
     parts = metrics.parts
-    callbacks_and_loggers.warn_if_unused(model.name, model.is_network)
+    callbacks_and_loggers.warn_if_unused(model.name, model.tags.is_network)
     measures = {
         f"{part}/{name}": float(value) for part in parts for name, value in parts[part].items()
     }

@@ -14,7 +14,7 @@ from crashnet.evaluation.dry_run import FACTORS, MOST_ROWS, DryRun, dry_run
 from crashnet.files import cells
 from crashnet.files.geometry import without_shapes
 from crashnet.inspection.guesses import Guesses
-from crashnet.settings import as_yaml
+from crashnet.presets import as_yaml
 from crashnet.tables.kabco import for_columns
 
 HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."

@@ -20,12 +20,13 @@ from crashnet.errors import CrashnetError, Stopped
 from crashnet.evaluation.external_models import COLUMN
 from crashnet.explain.formats import FORMATS
 from crashnet.families.registry import LOCAL
-from crashnet.settings import as_yaml, is_yaml
+from crashnet.presets import as_yaml, is_yaml
+from crashnet.settings import Kind, Mark
+from crashnet.tables.saved_rows import ROWS
 from crashnet.training.callbacks_and_loggers import instantiate_callbacks
 from crashnet.training.options import FitOptions
 from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS, trainer_settings
 
-ROWS = "rows.safetensors"
 CHECKPOINTS = "checkpoints"
 LIGHTNING = "lightning"
 # A run that replaces another is built here, inside it, and takes its place only when whole.
@@ -54,11 +55,6 @@ RUN_ENTRIES = (
     *_TABLES,
     *_DERIVED,
 )
-# Keys that may change between an interrupted run and its resumption.
-FREE_KEYS = ("out", "overwrite", "show", "trainer", "trials", "note", "data_sha256")
-PATH_KEYS = ("run", "input", "network", "inventory")
-# These name presets as well as files.
-PRESET_KEYS = ("compare", "published")
 
 
 @dataclass(frozen=True)
@@ -82,8 +78,8 @@ class RunFolder:
         )
 
 
-def fingerprint(raw: RawConfig, data_sha256: str) -> str:
-    fixed = {key: value for key, value in raw.items() if key not in FREE_KEYS}
+def fingerprint(cfg: RunConfig, raw: RawConfig, data_sha256: str) -> str:
+    fixed = {key: value for key, value in raw.items() if key not in cfg.marked(Mark.FREE)}
     # The hardware may change, but not what decides the steps that are taken.
     fixed |= {
         key: value for key, value in raw.get("trainer", {}).items() if key in LIGHTNING_ARGUMENTS
@@ -121,9 +117,9 @@ def claim_run_folder(
     cfg: RunConfig, raw: RawConfig, name: str, data_sha256: str
 ) -> Iterator[RunFolder]:
     """`raw` is all that the run was started with; only the same config may resume it."""
-    identity = fingerprint(raw, data_sha256)
+    identity = fingerprint(cfg, raw, data_sha256)
     final = cfg.out or _unfinished_run(identity) or new_name(name)
-    _refuse_own_inputs(final, raw)
+    _refuse_own_inputs(final, input_files(type(cfg), raw))
     _finish_broken_swap(final)
     _working_folder(final, identity, cfg.overwrite)
     with _locked(final):
@@ -136,7 +132,7 @@ def claim_run_folder(
             else:
                 _clear(path)
                 disk.write_text(_fingerprint_file(path), identity)
-            write_config(path, raw)
+            write_config(path, cfg, raw)
             yield RunFolder(path, final, identity)
             if path != final:
                 _swap_in(path, final)
@@ -150,8 +146,8 @@ def claim_run_folder(
             raise
 
 
-def _refuse_own_inputs(folder: Path, raw: RawConfig) -> None:
-    for path in input_files(raw):
+def _refuse_own_inputs(folder: Path, inputs: list[Path]) -> None:
+    for path in inputs:
         if any(path.resolve().is_relative_to((folder / name).resolve()) for name in RUN_ENTRIES):
             raise CrashnetError(
                 f"{path} is an input of this command, and a new run in {folder} would replace it. "
@@ -248,16 +244,15 @@ def _finish_broken_swap(final: Path) -> None:
             entry.rename(final / entry.name)
 
 
-def write_config(folder: Path, raw: RawConfig) -> None:
+def write_config(folder: Path, cfg: RunConfig, raw: RawConfig) -> None:
     saved = copy.deepcopy(raw)
     user_code.record_found_folders(saved)
     for table in (saved["data"], *saved["data"]["tables"]):
         if "path" in table:
             table["path"] = _absolute(table["path"])
-    for key in saved.keys() & PATH_KEYS:
-        saved[key] = _absolute(saved[key])
-    for key in saved.keys() & PRESET_KEYS:
-        saved[key] = _absolute_if_file(saved[key])
+    for key in cfg.marked(Mark.READ):
+        is_path = isinstance(getattr(cfg, key), Path) or key in cfg.marked(Kind.PATHS)
+        saved[key] = _absolute(saved[key]) if is_path else _absolute_if_file(saved[key])
     disk.write_text(folder / "config.yaml", as_yaml(saved))
 
 

@@ -12,7 +12,8 @@ from crashnet.commands.shell.arguments import Request
 from crashnet.commands.shell.paths import path_list
 from crashnet.errors import warn
 from crashnet.families.registry import LOCAL
-from crashnet.settings import CONF, convert, is_yaml, preset, read_yaml, with_network_defaults
+from crashnet.presets import CONF, is_yaml, preset, read_yaml, with_network_defaults
+from crashnet.settings import convert
 
 GROUPS = ("data", "model", "split", "trainer", "experiment", "search", "callbacks", "logger")
 # What the name begins with under which Hydra knows a file that was named by its path.

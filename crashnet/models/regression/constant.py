@@ -1,23 +1,17 @@
 """The same rate for every row: the model that every other has to beat."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from crashnet.models.dispersion import Dispersion, fit_scale
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, layer
+from crashnet.models.regression.settings import Constant
+from crashnet.models.settings import NamedFit
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 
-@dataclass(frozen=True)
-class Settings:
-    pass
-
-
-def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+def fit(settings: Constant, table: Table, options: NamedFit) -> GraphModel:
     rate = table.counts.sum() / table.duration.sum()
     return GraphModel(
         roles=table.roles,

@@ -3,7 +3,6 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from crashnet.models.regression import diagnostics
 from crashnet.models.regression.clusters import Clusters, clusters_of, site_clusters
 from crashnet.models.regression.fitter import PARTS, WEAK_PENALTY, CountFit, CountFitter
 from crashnet.models.regression.likelihood import Predictor
+from crashnet.models.regression.settings import CountRegression
 from crashnet.models.regression.terms import (
     Terms,
     independent,
@@ -23,25 +23,12 @@ from crashnet.models.regression.terms import (
     with_combined_exposure,
 )
 from crashnet.models.regression.uncertainty import Uncertainty
-from crashnet.settings import Share
+from crashnet.models.settings import NamedFit
 from crashnet.tables.encoder import Encoder
-from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
+from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 PART_LABELS = {"mean": "ln mean", "alpha": "ln alpha", "inflation": "logit inflation"}
-
-
-@dataclass(frozen=True)
-class Settings(EncoderSettings):
-    distribution: Literal["poisson", "nb", "zip", "zinb", "best"]
-    dispersion: Literal["constant", "length"]
-    dispersion_columns: tuple[str, ...]
-    inflation_columns: tuple[str, ...]
-    exposure: Literal["separate", "combined"]
-    drop_correlated: bool
-    backward: Share | None
-    standard_errors: Literal["clustered", "by_site", "independent"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +49,7 @@ class Regression:
         return Uncertainty(self.result, self.clusters)
 
 
-def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+def fit(settings: CountRegression, table: Table, options: NamedFit) -> GraphModel:
     _check_columns(settings, table)
     encoder = fit_encoder(table, settings)
     x = encoder.transform(table, constant=True)
@@ -91,7 +78,7 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     return _model(regression, encoder, table, settings, fit_details)
 
 
-def _check_columns(settings: Settings, table: Table) -> None:
+def _check_columns(settings: CountRegression, table: Table) -> None:
     inputs = table.roles.inputs
     if settings.dispersion == "length" and not table.roles.length:
         raise CrashnetError("model.dispersion=length needs a column in data.length.")
@@ -101,7 +88,7 @@ def _check_columns(settings: Settings, table: Table) -> None:
 
 
 def _all_terms(
-    settings: Settings, encoder: Encoder, x: np.ndarray, table: Table
+    settings: CountRegression, encoder: Encoder, x: np.ndarray, table: Table
 ) -> tuple[dict[str, Terms], list[str]]:
     """The terms of each part, and notes on the inputs that get none."""
     features = mean = Terms.of(encoder)
@@ -119,7 +106,11 @@ def _all_terms(
 
 
 def _fit_terms(
-    settings: Settings, terms: dict[str, Terms], x: np.ndarray, encoder: Encoder, table: Table
+    settings: CountRegression,
+    terms: dict[str, Terms],
+    x: np.ndarray,
+    encoder: Encoder,
+    table: Table,
 ) -> Regression:
     design = terms["mean"].design(x)
     per_length = -np.log(table.length) if settings.dispersion == "length" else 0.0
@@ -136,7 +127,7 @@ def _fit_terms(
     return Regression(terms, fitter, family, _clusters(settings, table))
 
 
-def _clusters(settings: Settings, table: Table) -> Clusters | None:
+def _clusters(settings: CountRegression, table: Table) -> Clusters | None:
     """None where the rows are taken as independent, as they are if each is a cluster."""
     if settings.standard_errors == "independent":
         return None
@@ -181,7 +172,7 @@ def _weakest(regression: Regression, table: Table, level: float | None) -> str |
     return weakest if weakest and p_values[weakest] > level else None
 
 
-def _details(regression: Regression, settings: Settings) -> Details:
+def _details(regression: Regression, settings: CountRegression) -> Details:
     fitter, result = regression.fitter, regression.result
     statistics = diagnostics.fit_statistics(fitter, regression.family)
     if len(regression.terms["alpha"].names) == 1:
@@ -220,7 +211,11 @@ def _coefficients(regression: Regression, part: str) -> list[Coefficient]:
 
 
 def _model(
-    regression: Regression, encoder: Encoder, table: Table, settings: Settings, fit_details: Details
+    regression: Regression,
+    encoder: Encoder,
+    table: Table,
+    settings: CountRegression,
+    fit_details: Details,
 ) -> GraphModel:
     """The coefficients as a graph on the features that some part uses."""
     result, terms = regression.result, regression.terms

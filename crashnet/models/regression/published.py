@@ -9,29 +9,14 @@ from crashnet.files.cells import text_key
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, layer
-from crashnet.settings import NonNegative, Positive
+from crashnet.models.regression.settings import Published
+from crashnet.models.settings import NamedFit
 from crashnet.tables.encoder import Column, Encoder, Feature
-from crashnet.tables.roles import METRES, LengthUnit, Roles
+from crashnet.tables.roles import METRES, Roles
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 
-@dataclass(frozen=True)
-class Settings:
-    intercept: float
-    volume_powers: tuple[float, ...]
-    alpha: NonNegative
-    multiplier: Positive = 1.0
-    length_power: float | None = None
-    length_unit: LengthUnit | None = None
-    alpha_per_length: bool = False
-    years: Positive = 1.0
-    volume_limits: tuple[Positive, ...] = ()
-    coefficients: dict[str, float] | None = None
-    levels: dict[str, dict[str, float]] | None = None
-
-
-def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+def fit(settings: Published, table: Table, options: NamedFit) -> GraphModel:
     return published_model(settings, table.roles)
 
 
@@ -47,7 +32,7 @@ class Input:
     slopes: dict[Feature, float]
 
 
-def published_model(settings: Settings, roles: Roles) -> GraphModel:
+def published_model(settings: Published, roles: Roles) -> GraphModel:
     """The SPF on the user's columns, its length unit converted to theirs."""
     intercept = settings.intercept + np.log(settings.multiplier / settings.years)
     dispersion = Dispersion(settings.alpha)
@@ -70,7 +55,7 @@ def published_model(settings: Settings, roles: Roles) -> GraphModel:
     )
 
 
-def _volumes(settings: Settings, roles: Roles) -> list[Input]:
+def _volumes(settings: Published, roles: Roles) -> list[Input]:
     powers, limits = settings.volume_powers, settings.volume_limits
     if len(roles.volume) != len(powers):
         raise CrashnetError(f"This SPF needs {len(powers)} column(s) in data.volume.")
@@ -82,7 +67,7 @@ def _volumes(settings: Settings, roles: Roles) -> list[Input]:
     return inputs
 
 
-def _length_and_factor(settings: Settings, roles: Roles) -> tuple[str, float]:
+def _length_and_factor(settings: Published, roles: Roles) -> tuple[str, float]:
     """The user's length column, and what turns its numbers into the SPF's unit."""
     if not (roles.length and roles.length_unit and settings.length_unit):
         raise CrashnetError(
@@ -92,7 +77,7 @@ def _length_and_factor(settings: Settings, roles: Roles) -> tuple[str, float]:
     return roles.length, METRES[roles.length_unit] / METRES[settings.length_unit]
 
 
-def _factors(settings: Settings, roles: Roles) -> list[Input]:
+def _factors(settings: Published, roles: Roles) -> list[Input]:
     inputs = []
     for name, coefficient in (settings.coefficients or {}).items():
         name = _users_spelling(name, roles.numeric, "numeric")

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
 from scipy import special
@@ -19,26 +18,18 @@ from crashnet.models.regression.estimate import Estimate
 from crashnet.models.regression.fitter import LEAST_GAIN, CountFitter
 from crashnet.models.regression.likelihood import Predictor
 from crashnet.models.regression.mixed_likelihood import MixedLikelihood, Point
+from crashnet.models.regression.settings import RandomParameters
 from crashnet.models.regression.terms import Terms, independent
-from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
+from crashnet.models.settings import NamedFit
+from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
-Points = Annotated[int, lambda value: 3 <= value <= 2000, "a whole number from 3 to 2000"]
 FIRST_DEVIATION, FIRST_SLOPE_DEVIATION, FIRST_ALPHA = 0.5, 0.15, 0.1
 # A random term that moves the log mean by less than this has vanished.
 VANISHED = 1e-3
 # A predicted total this far from the observed one says that the sites' risks are not lognormal.
 MISFIT = 0.1
 MOST_RANDOM_TERMS = 8
-
-
-@dataclass(frozen=True)
-class Settings(EncoderSettings):
-    distribution: Literal["poisson", "nb"]
-    random_columns: tuple[str, ...]
-    correlated: bool
-    points: Points | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +44,7 @@ class RandomTerms:
     scales: np.ndarray
 
 
-def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+def fit(settings: RandomParameters, table: Table, options: NamedFit) -> GraphModel:
     encoder = fit_encoder(table, settings)
     x = encoder.transform(table, constant=True)
     terms, notes = independent(Terms.of(encoder), x)
@@ -92,7 +83,9 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     return dataclasses.replace(model, fit_details=found)
 
 
-def _random_terms(settings: Settings, terms: Terms, x: np.ndarray, table: Table) -> RandomTerms:
+def _random_terms(
+    settings: RandomParameters, terms: Terms, x: np.ndarray, table: Table
+) -> RandomTerms:
     positions = [0]
     for name in dict.fromkeys(settings.random_columns):
         if not terms.positions(name) or not name:
@@ -185,7 +178,7 @@ def _spreads(likelihood: MixedLikelihood, params: np.ndarray, random: RandomTerm
 
 
 def _statistics(
-    settings: Settings, best: Point, likelihood: MixedLikelihood, plain: float
+    settings: RandomParameters, best: Point, likelihood: MixedLikelihood, plain: float
 ) -> dict[str, float]:
     size, rows = likelihood.size + (settings.distribution == "nb"), len(likelihood.y)
     beta = best.params[: len(likelihood.penalty)]
@@ -200,7 +193,11 @@ def _statistics(
 
 
 def _warnings(
-    settings: Settings, table: Table, best: Point, likelihood: MixedLikelihood, model: GraphModel
+    settings: RandomParameters,
+    table: Table,
+    best: Point,
+    likelihood: MixedLikelihood,
+    model: GraphModel,
 ) -> list[str]:
     messages = []
     if likelihood.penalty.any():

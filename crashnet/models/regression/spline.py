@@ -18,6 +18,7 @@ from crashnet.models.details import Details, Spline
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, layer
+from crashnet.models.regression.settings import SplineRegression
 from crashnet.models.regression.spline_basis import SplineBasis, fit_basis
 from crashnet.models.ridge import (
     Design,
@@ -27,13 +28,12 @@ from crashnet.models.ridge import (
     out_of_fold_loss,
     rows_of_each_fit,
 )
-from crashnet.settings import Count, NonNegative, Positive
+from crashnet.models.settings import NamedFit
 from crashnet.tables.aggregation import aggregate_years
 from crashnet.tables.encoder import Encoder
-from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
+from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.splits import validation_folds
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 FOLDS = 5
 # The values to try, the simplest model first, so that it wins a tie.
@@ -42,14 +42,6 @@ RIDGES = (4096.0, 1024.0, 256.0, 64.0, 16.0, 4.0, 1.0)
 WEIGHTINGS = (1.0, 0.25, 0.0)
 # Fisher scoring stops by itself when it has converged.
 MOST_STEPS = 25
-
-
-@dataclass(frozen=True)
-class Settings(EncoderSettings):
-    intervals: Count
-    smoothing: Positive | None
-    ridge: Positive | None
-    dispersion_weighting: NonNegative | None
 
 
 @dataclass(frozen=True)
@@ -87,7 +79,7 @@ class FoldFits:
     loss: float
 
 
-def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+def fit(settings: SplineRegression, table: Table, options: NamedFit) -> GraphModel:
     encoder = fit_encoder(table, settings)
     rows = aggregate_years(table, encoder)
     basis = fit_basis(rows.x, _intervals(encoder, settings.intervals, len(rows)))
@@ -120,7 +112,9 @@ def _intervals(encoder: Encoder, most: int, rows: int) -> list[int]:
     return intervals
 
 
-def _cross_validate(spline: SplineDesign, settings: Settings, start: np.ndarray) -> FoldFits:
+def _cross_validate(
+    spline: SplineDesign, settings: SplineRegression, start: np.ndarray
+) -> FoldFits:
     """Chooses each setting that the user has left open in turn, and holds the others."""
     smoothings = SMOOTHINGS if settings.smoothing is None else [settings.smoothing]
     ridges = RIDGES if settings.ridge is None else [settings.ridge]

@@ -1,7 +1,6 @@
 """Appraises each treatment at each site, and chooses the programme."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from crashnet.models.subtotal_predictions import require_subtotal_counts
 from crashnet.safety.appraisal import economics
 from crashnet.safety.appraisal.budget import best_programme, increments_of
 from crashnet.safety.appraisal.crash_costs import CrashCosts
+from crashnet.safety.appraisal.settings import AppraisalSettings
 from crashnet.safety.appraisal.target_crashes import (
     TargetCrashes,
     target_crashes,
@@ -21,25 +21,11 @@ from crashnet.safety.appraisal.target_crashes import (
 from crashnet.safety.appraisal.treatments import Treatment, Treatments
 from crashnet.safety.screening.lengths import LEAST_LENGTH, SHORT_METRES
 from crashnet.safety.screening.ranking import Screening
-from crashnet.settings import NonNegative, Positive
 from crashnet.tables.checks import unreal_severity
 from crashnet.tables.roles import METRES, LengthUnit, Roles, in_unit, named
 from crashnet.tables.table import Table
 
-Rate = Annotated[float, lambda value: 0 <= value < 0.3, "a fraction under 0.3, such as 0.04 for 4%"]
 TOTALLED = ("crashes_saved_per_year", "initial_cost", "cost", "benefit", "net_benefit")
-
-
-@dataclass(frozen=True)
-class AppraisalSettings:
-    """conf/appraise.yaml explains each key."""
-
-    costs: Any
-    discount_rate: Rate
-    period: Positive | None
-    budget: NonNegative | None
-    budget_for: Literal["cost", "initial_cost"]
-    min_length: Positive | str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from crashnet.files import cells
 from crashnet.files.reading import ReadOptions, read_cells
 from crashnet.files.typed_lists import as_mapping
 from crashnet.files.typed_numbers import read_as_typed
-from crashnet.settings import is_yaml
+from crashnet.presets import is_yaml
 
 EXAMPLE = '"lighting: {cmf: 0.8, cost: 50000, life: 10}"'
 NAME_COLUMNS = ("name", "treatment", "countermeasure")

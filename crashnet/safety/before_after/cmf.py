@@ -207,7 +207,7 @@ def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> li
     """Empty if nothing is known of untreated sites."""
     references = {id(part.model): part.model.reference for part in parts_of(model, before)}
     if rows is not None:
-        is_fitted = model.family != "published" and not model.fit_details.calibration
+        is_fitted = model.tags.is_fitted and not model.fit_details.calibration
         for part in parts_of(model, rows):
             mean = part.model.mean_out_of_fold(part.table)
             references[id(part.model)] = fit_reference_group(

@@ -13,9 +13,12 @@ from crashnet.models.model import Model
 from crashnet.safety.diagnosis.posterior import TypeRecord, fit_prior, flags, posterior
 from crashnet.safety.screening.ranking import Screening
 from crashnet.safety.screening.windows import sliding_windows
+from crashnet.settings import Rule
 
 FALSE_DISCOVERY_RATE = 0.1
-FalseShare = Annotated[float, lambda value: 0 < value < 0.5, "a fraction under 0.5, such as 0.1"]
+FalseShare = Annotated[
+    float, Rule(lambda value: 0 < value < 0.5, "a fraction under 0.5, such as 0.1")
+]
 # With fewer sites that have crashes, the prior is mostly the cautious one that it starts from.
 FEWEST_SITES = 30
 # A whole table's share must differ by this factor and this many standard deviations for a warning.

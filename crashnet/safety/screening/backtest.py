@@ -162,7 +162,7 @@ def network_shares(
 
 
 def _without_last_years(model: Model, past: Table, trained: Table | None, first: float) -> Model:
-    if model.family == "published" and not model.fit_details.calibration:
+    if not model.tags.is_fitted and not model.fit_details.calibration:
         return model
     if model.training_sample and model.roles.year and max(model.training_sample.years) < first:
         return model

@@ -1,36 +1,74 @@
-"""What a screening is told. conf/screen.yaml explains each key."""
+"""What a screening is told."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
 
 from crashnet.errors import CrashnetError
-from crashnet.history.forecast import Method
-from crashnet.settings import NonNegative, Positive, Share, build
+from crashnet.history.forecast import Method, NoiseSettings
+from crashnet.models.subtotals import SubtotalChoice
+from crashnet.settings import (
+    BaseSettings,
+    Converted,
+    Count,
+    Kind,
+    Many,
+    Mark,
+    Positive,
+    Share,
+    build,
+    default,
+)
+
+CostsGiven: TypeAlias = Annotated[
+    Converted[str | Path | Mapping[str, float] | None, Any], Kind.TEXT, Mark.READ
+]
 
 
-@dataclass(frozen=True)
-class ScreenSettings:
-    method: Method
-    by: Literal["excess", "expected"]
-    per_length: bool
-    per_year: bool
-    percentiles: tuple[Positive, ...]
-    window: Positive | None
-    step: Positive | None
-    min_length: Positive | str | None = None
-    yearly_noise: NonNegative | None = None
-    severity: tuple[str, ...] = ()
-    types: tuple[str, ...] = ()
-    costs: Any = None
+class ListSettings(BaseSettings):
+    """Of every task that lists sites."""
+
+    method: Method = "eb"
+    """With eb, the method is textbook empirical Bayes on each site's totals. With forecast, the
+    last year's sites are listed, recent years weigh more, and neighbours count too. Use forecast
+    if the boundaries of segments have moved."""
+    label: str | None = None
+    """The column that names a site. By default it is one such as "name", or else the route."""
+
+
+class CorridorSettings(SubtotalChoice):
     corridors: Share | None = None
+    """Lists a high injury network that covers this share of the length, such as 0.1, not sites."""
+    min_length: Positive | str | None = None
+    """The least length of a corridor, by default 0.5mi. With per_length, a shorter site is scored
+    as if it were this long."""
+    costs: CostsGiven = default(None)
+    """Ranks by crash costs: fhwa2025, fhwa2025_epdo, a .yaml file, or in Python a dict by level."""
+
+
+class ScreenSettings(NoiseSettings, CorridorSettings, ListSettings):
+    by: Literal["excess", "expected"] = "excess"
+    """What is ranked: the expected crashes, or their excess over those of similar sites."""
+    backtest: Count | None = None
+    """Also ranks without this many last years, and shows how many of their crashes that finds."""
+    per_length: bool = False
+    """Whether the score is divided by the site's length."""
+    per_year: bool = False
+    """Whether the score is divided by the site's number of years."""
+    percentiles: Many[Positive] = default((20, 80))
+    """The two percentiles that separate the levels of service of safety."""
+    window: Positive | None = None
+    """Ranks sliding windows of this length, in the unit of the mileposts, instead of sites."""
+    step: Positive | None = None
+    """How far a window slides. By default it is a third of the window."""
 
     @classmethod
-    def plain(cls, method: Method, **changes: Any) -> "ScreenSettings":
+    def plain(cls, of_list: ListSettings, **changes: Any) -> "ScreenSettings":
         """Each site's expected crashes a year, for the steps that follow a screening."""
-        values = {"by": "expected", "per_length": False, "per_year": True, "percentiles": (20, 80)}
-        return build(cls, values | {"method": method, "window": None, "step": None} | changes)
+        return build(cls, ListSettings.of(of_list) | {"by": "expected", "per_year": True} | changes)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if len(self.percentiles) != 2 or not self.percentiles[0] < 50 < self.percentiles[1] < 100:
             raise CrashnetError("percentiles must be two, either side of 50, such as [20,80].")
         if self.corridors and self.window:

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from crashnet.families.registry import spec_for
-from crashnet.settings import preset_names
+from crashnet.presets import preset_names
 from tests.cases import SMALL
 
 

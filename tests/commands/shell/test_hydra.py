@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 
 from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.composing import compose
-from crashnet.settings import CONF, as_yaml, preset_names
+from crashnet.presets import CONF, as_yaml, preset_names
 from tests.cases import ROOT, SMALL, contents
 
 NB = [*SMALL, "model=nb"]

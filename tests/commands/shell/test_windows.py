@@ -15,7 +15,7 @@ import crashnet
 from crashnet.commands.shell import paths
 from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.quoting import command_line, setting
-from crashnet.commands.shell.usage import COMMANDS, help_for
+from crashnet.commands.shell.usage import commands, help_for
 from crashnet.files.typed_lists import QUOTING
 from tests.cases import ROOT, SMALL, contents
 
@@ -66,7 +66,7 @@ def test_a_windows_path_keeps_its_backslashes():
 def test_every_example_suits_every_shell():
     paths = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
     pages = [path.read_text("utf-8") for path in paths]
-    text = "\n".join([*pages, *map(help_for, COMMANDS)])
+    text = "\n".join([*pages, *map(help_for, commands())])
     examples = re.findall(
         r"(?m)(?:^ *|`)((?:crashnet [a-z-]+|python train.py) [^`\n]*=[^`\n]*)", text
     )

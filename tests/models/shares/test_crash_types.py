@@ -85,7 +85,9 @@ def test_a_type_with_a_handful_is_a_fixed_share(name, crashes, typed):
 def test_thinning_keeps_every_count_and_each_type_within_its_total(rows, has_levels):
     frame = pd.DataFrame(rows, columns=["a", "b", "wet"]).eval("crashes = a + b")
     frame["wet"] = frame[["wet", "crashes"]].min(axis=1)
-    table = make_table(frame, Roles("crashes", severity=("a", "b") * has_levels, types=("wet",)))
+    table = make_table(
+        frame, Roles(count="crashes", severity=("a", "b") * has_levels, types=("wet",))
+    )
     total, counts = _thinned(table, np.random.default_rng(0))
     assert (counts <= total[:, None]).all()
     assert (total.reshape(PERIODS, -1).sum(axis=0) == table.counts).all()

@@ -182,7 +182,7 @@ def test_the_commands_work_by_level(cli):
 @pytest.mark.slow
 def test_the_hsis_preset_offers_its_levels(data_folder):
     from crashnet.data.sources import load_dataset
-    from crashnet.settings import preset
+    from crashnet.presets import preset
 
     table = load_dataset(preset("data", "wa_hsis") | {"severity": LEVELS}).table
     assert (

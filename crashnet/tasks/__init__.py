@@ -1,0 +1,1 @@
+"""One folder for each command. Its docstring is the command's help, with the examples last."""

@@ -1,0 +1,127 @@
+"""What a model says about each column."""
+
+from dataclasses import field
+from typing import Any
+
+import pandas as pd
+
+from crashnet.explain import effects
+from crashnet.explain import what_if as changes
+from crashnet.explain.rules import Rules, extract_rules
+from crashnet.keywords import takes
+from crashnet.models.frames import for_subtotals, rows_to_predict, rows_with_all_roles
+from crashnet.models.model import Model
+from crashnet.models.subtotal_predictions import model_of_subtotals
+from crashnet.models.subtotals import SubtotalChoice
+from crashnet.settings import (
+    Seed,
+    Whole,
+    build,
+)
+from crashnet.training.options import default_options
+
+
+class WhatIfSettings(SubtotalChoice):
+    refits: Whole = 20
+    """The interval of a what-if needs the model to be fitted again. This limits the number of those
+    fits, and with 0 there is no interval."""
+    seed: Seed = 0
+    """The seed of all random choices."""
+
+
+class Arguments(SubtotalChoice):
+    model: Model = field(kw_only=False)
+    frame: pd.DataFrame = field(kw_only=False)
+
+
+class WhatIfArguments(WhatIfSettings, Arguments):
+    column: str = field(kw_only=False)
+    before: object = field(kw_only=False)
+    after: object = field(kw_only=False)
+
+
+@takes(Arguments)
+def elasticities(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """How much the prediction responds to each column.
+
+    Args:
+        model: A fitted model.
+        frame: The rows to average over.
+
+    Returns:
+        A row per number, with the % change in crashes for a 1% rise, and per level or indicator,
+        with the share of crashes that would not be there without it. For a logarithm the rise
+        is in what it is the logarithm of, and for a number that can be negative it is by 1.
+
+    Examples:
+        >>> crashnet.elasticities(model, roads).set_index("column")["value"].gt(0).to_dict()
+        {'aadt': True, 'length': True, 'shoulder': False}
+    """
+    chosen = model_of_subtotals(model, build(SubtotalChoice, keywords).chosen)
+    return effects.elasticities(chosen, rows_to_predict(model, frame))
+
+
+@takes(Arguments)
+def importance(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """How far the predictions move when each column is shuffled.
+
+    Args:
+        model: A fitted model.
+        frame: The rows to shuffle.
+
+    Returns:
+        Each `column` with its `percent` of the whole, the largest first.
+
+    Examples:
+        >>> crashnet.importance(model, roads)["column"].tolist()
+        ['aadt', 'length', 'shoulder']
+    """
+    chosen = model_of_subtotals(model, build(SubtotalChoice, keywords).chosen)
+    return effects.importance(chosen, rows_to_predict(model, frame))
+
+
+@takes(WhatIfArguments)
+def what_if(
+    model: Model, frame: pd.DataFrame, column: str, before: object, after: object, **keywords: Any
+) -> changes.WhatIf:
+    """The ratio of crashes when one column changes. It is an association, not a causal effect.
+
+    Args:
+        model: A fitted model.
+        frame: The model's training rows.
+        column: The column that changes.
+        before, after: The two values of that column.
+
+    Returns:
+        The `ratio`, with `low` and `high` for its 95% interval, and the same from plain NB as
+        `nb_ratio`, `nb_low` and `nb_high`. `model_ratio` is that of the model's own predictions,
+        which a network shrinks towards 1. It prints as a sentence.
+
+    Examples:
+        >>> crashnet.what_if(model, roads, "shoulder", 2, 8).ratio < 1
+        True
+    """
+    given = build(WhatIfSettings, {k: v for k, v in keywords.items() if v is not None})
+    table = rows_with_all_roles(model, frame, counts=given.refits > 1)
+    model, table = for_subtotals(model, table, given.chosen)
+    options = default_options(model.name, given.seed)
+    return changes.what_if(model, table, column, before, after, given.refits, options)
+
+
+def rules(model: Model, frame: pd.DataFrame) -> Rules:
+    """The rules of a rule set, in your columns and units.
+
+    Args:
+        model: A model fitted with `model="rules"`.
+        frame: The rows to sort into rules. A rule without any is left out.
+
+    Returns:
+        The tables `units`, `rules` and `coefficients`, and `outcome`, which says how a formula
+        gives crashes.
+
+    Examples:
+        >>> rule_set = crashnet.fit(roads, count="crashes", volume="aadt", model="rules", hidden=1)
+        >>> list(crashnet.rules(rule_set, roads).rules)
+        ['rule', 'rows', 'observed', 'predicted', 'condition', 'formula', 'sites']
+    """
+    return extract_rules(model, rows_with_all_roles(model, frame, counts=False))

@@ -1,0 +1,92 @@
+"""crashnet screen"""
+
+from pathlib import Path
+
+from crashnet import disk, progress
+from crashnet.commands.shell.composing import RawConfig
+from crashnet.commands.shell.map_pages import MapConfig, listed_sites
+from crashnet.commands.shell.next_screen import per_length_command
+from crashnet.commands.shell.results import warning_blocks
+from crashnet.files.writing import write_table
+from crashnet.keywords import workings_of
+from crashnet.models.model import Model
+from crashnet.report import terminal
+from crashnet.report.blocks import Block, sentences
+from crashnet.report.page import write_page
+from crashnet.report.screening.backtest_blocks import (
+    backtest_blocks,
+    backtest_finding,
+    network_sentence,
+)
+from crashnet.report.screening.content import explorer_content
+from crashnet.report.screening.spf_chart import spf_block
+from crashnet.report.screening.top_sites import top_block
+from crashnet.safety.diagnosis.patterns import diagnose
+from crashnet.safety.screening.named_list import Ranking
+from crashnet.safety.screening.ranking import length_caveat
+from crashnet.safety.screening.settings import ScreenSettings
+from crashnet.settings import Count, build_from
+from crashnet.tasks.screen.function import screen
+
+SHOWN_IN_TERMINAL = 10
+
+
+class Settings(ScreenSettings, MapConfig):
+    top: Count = 20
+    """The number of sites that the page lists."""
+    route: str | None = None
+    """The route that the page plots first. By default it is the route of the top site."""
+
+
+def run(raw: RawConfig) -> None:
+    cfg = build_from(Settings, raw)
+    output, report = cfg.paths()
+    model, frame = cfg.opened()
+    ranked = screen(model, frame, **ScreenSettings.of(cfg))
+    found: Ranking = workings_of(ranked)
+    screening, table = found.screening, found.table
+    lead, simulated = _lead(found, cfg, model), model.involves_simulation(table)
+    tested = backtest_blocks(found.test) if found.test else []
+    with progress.bar("Writing the list and the page"), disk.together():
+        diagnosis = diagnose(model, screening) if table.roles.types else None
+        content = explorer_content(listed_sites(found), cfg, table, cfg.route, diagnosis)
+        explorer = cfg.map_block(content, found)
+        spf = [spf_block(model, screening, cfg, cfg.top)] if table.roles.volume else []
+        sections = {
+            "Where to look first": [explorer, *warning_blocks()],
+            "Would it have worked?": tested,
+            "The list and the model": [_top_block(found, cfg.top), *spf],
+        }
+        write_table(ranked, output)
+        title = f"Network screening: {Path(table.origin.name).name}"
+        write_page(report, title, lead, sections, simulated)
+    shown = tested[:1] if cfg.backtest else []
+    terminal.show([_top_block(found, min(cfg.top, SHOWN_IN_TERMINAL)), *shown])
+    terminal.conclude(lead, simulated)
+    print(f"List: {output}   Report: {report}")
+    if length_caveat(screening.sites, cfg):
+        command = per_length_command(raw, cfg, output, screening.sites)
+        print(f"To rank by crashes per length, run:\n\n{command}")
+
+
+def _top_block(found: Ranking, top: int) -> Block:
+    has_names = found.names.is_given or found.names.between is not None
+    locations = found.names.locations if has_names else None
+    return top_block(found.screening, top, locations, found.has_mileposts)
+
+
+def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
+    if found.corridor_shares:
+        return network_sentence(found.corridor_shares, found.screening)
+    ranked, measure = found.screening.ranked, f"{settings.by} {found.screening.measure.words}"
+    if settings.per_length:
+        measure += " per unit length"
+    if settings.per_year:
+        measure += " per year"
+    things, worst = "windows" if settings.window else "sites", (ranked["loss_level"] == 4).sum()
+    return sentences(
+        f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}.",
+        f"{worst:,} are at level 4, where treatment has the most to gain.",
+        backtest_finding(found.test) if found.test else None,
+        length_caveat(found.screening.sites, settings),
+    )

@@ -1,0 +1,254 @@
+"""crashnet train"""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from crashnet import progress
+from crashnet.commands.shell.composing import RawConfig
+from crashnet.commands.shell.configs import (
+    Data,
+    TrainingConfig,
+)
+from crashnet.commands.shell.next_screen import screen_command
+from crashnet.commands.shell.results import Results, check_show, write_run
+from crashnet.commands.shell.run_folder import RunFolder, claim_run_folder, fingerprint
+from crashnet.data.sources import load_dataset
+from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
+from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.entries import entry_named, is_baseline, splits_of
+from crashnet.evaluation.external_models import ExternalModel
+from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
+from crashnet.evaluation.metrics import Validation
+from crashnet.evaluation.outcomes import Outcome
+from crashnet.evaluation.validation import cross_validated
+from crashnet.families.registry import ModelSpec
+from crashnet.families.updating import Selector, fit_earlier, fit_in_sequence
+from crashnet.history.fitting import fit_history
+from crashnet.models.model import Model
+from crashnet.models.settings import families
+from crashnet.report.blocks import Block
+from crashnet.settings import Count, Group, Kind, Mark, build, build_from, default
+from crashnet.tables.preparation import Dataset, checked_for_training
+from crashnet.tables.roles import REGION, union
+from crashnet.tables.splits import Split, SplitSettings
+from crashnet.tables.table import Table
+from crashnet.training.options import FitOptions
+
+
+class Settings(TrainingConfig):
+    data: Data = default("file")
+    """The rows: a preset from conf/data/, or the .yaml file that prepare wrote. For another table,
+    give data.path and name its columns in data.count, data.volume, data.length and so on."""
+    model: Annotated[dict[str, Any], Group(*families().values())] = default("hybrid")
+    """The model, such as nb, spline, zinb, mlp, softmax, dbn or rules, or the .yaml file of your
+    own network. Change a setting as in model.hidden=16."""
+    split: Annotated[dict[str, Any], Group(SplitSettings)] = default("holdout")
+    """How the test rows are chosen: holdout, kfold, blocks, temporal, column or none. Adjust it
+    with split.test_fraction, split.folds or split.test_years."""
+    compare: Annotated[tuple[str, ...], Mark.READ] = ("nb",)
+    """The models to score on the same rows: presets, NAME_local for one model per group, .yaml
+    files, or column:NAME for predictions in the table."""
+    repeats: Count = 1
+    """How often each network is fitted, each time with another seed."""
+    refit: bool = default("${data.refit}")
+    """Whether the saved model is fitted again to all rows after it has been scored."""
+    name: Annotated[str, Kind.VALUE] = default(None)
+    """The model's name in the tables. By default it is the name of its preset."""
+    group_is_input: bool = False
+    """Whether data.group is also an input of the model."""
+    later_groups: tuple[str, ...] = ()
+    """The groups that are added only after a first fit, which is then fine-tuned. [last] means the
+    last group."""
+    cross_validate: bool | Literal["regressions"] | None = None
+    """Whether five more fits are made for a validation error. By default only regressions in a
+    sweep get them."""
+    note: Annotated[str | None, Mark.FREE] = None
+    """A text to show with the result."""
+    data_sha256: Annotated[str | None, Mark.FREE] = None
+    """The hash that the rows should have. It is set when a run is repeated, and a warning says if
+    they differ."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that can be checked before a folder is made. The main entry comes first."""
+
+    dataset: Dataset
+    table: Table
+    splits: list[Split]
+    entries: list[Entry | ExternalModel]
+
+    @property
+    def crashnet_entries(self) -> list[Entry]:
+        """Without the models from outside crashnet."""
+        return [entry for entry in self.entries if isinstance(entry, Entry)]
+
+    def sha256(self) -> str:
+        """Of the rows and of what the user's files hold. A run resumes only while they stay."""
+        parts = [entry.source for entry in self.entries]
+        parts += [repr(entry.spec.values).encode() for entry in self.crashnet_entries]
+        parts += [split.test.tobytes() for split in self.splits]
+        return self.dataset.sha256() + hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What `tune` adds to a run: the table of its best trials, and the best one's error."""
+
+    leaders: Block
+    validation: Validation | None
+
+
+def run(raw: RawConfig) -> None:
+    cfg = build_from(Settings, raw)
+    plan = plan_training(cfg)
+    with claim_run_folder(cfg, raw, cfg.name, plan.sha256()) as folder:
+        train_and_write(plan, cfg, folder)
+
+
+def is_current(raw: RawConfig, run: Path) -> bool:
+    """Whether the finished `run` is what `raw` would give now. Earlier releases kept no note."""
+    then = json.loads((run / "metrics.json").read_bytes()).get("fingerprint")
+    cfg = build_from(Settings, raw)
+    return then in (None, fingerprint(cfg, raw, plan_training(cfg).sha256()))
+
+
+def plan_training(cfg: Settings) -> Plan:
+    check_show(cfg.show)
+    main = ModelSpec(cfg.name, cfg.model).checked()
+    split = build(SplitSettings, cfg.split, "split.")
+    with progress.bar("Reading the table"):
+        dataset = load_dataset(cfg.data)
+    if cfg.data_sha256 and cfg.data_sha256 != dataset.sha256():
+        warn(f"{dataset.name} has other values than in the run that is repeated.")
+    table = checked_for_training(dataset)
+    roles = table.roles
+    if cfg.group_is_input and roles.group and REGION not in roles.categorical:
+        table = table.with_roles(categorical=union([roles.categorical, [roles.group]]))
+    entries = [Entry(main)]
+    if cfg.later_groups:
+        later = _later_rows(cfg.later_groups, table)
+        entries = [
+            Entry(main, partial(fit_in_sequence, later)),
+            Entry(main.named(f"{main.name}_before"), partial(fit_earlier, later)),
+        ]
+    splits = splits_of(dataset, table, split, cfg.seed)
+    if cfg.cross_validate is True and len(splits) > 1:
+        raise CrashnetError(
+            "With several folds every row is a test row, so none is left for cross_validate. "
+            "Use split=holdout, temporal or none."
+        )
+    return Plan(dataset, table, splits, _with_others(entries, cfg.compare, dataset))
+
+
+def _with_others(
+    first: Sequence[Entry], names: Sequence[str], dataset: Dataset
+) -> list[Entry | ExternalModel]:
+    """Adds the models of `compare`, NB if they lack it, and the constant. Each stands once."""
+    others = [entry_named(name, dataset) for name in dict.fromkeys(names)]
+    if others and not any(map(is_baseline, [*first, *others])):
+        others.append(entry_named("nb", dataset))
+    entries: dict[str, Entry | ExternalModel] = {entry.name: entry for entry in first}
+    for other in [*others, entry_named("constant", dataset)]:
+        if other.name == first[0].name and isinstance(other, Entry):
+            if other.spec.values == first[0].spec.values:
+                continue
+            other = Entry(other.spec.named(f"{other.name}_default"))
+        if entries.setdefault(other.name, other) != other:
+            raise CrashnetError(
+                f'Two of the models to compare are called "{other.name}". Rename a file or column.'
+            )
+    return list(entries.values())
+
+
+def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
+    """`last` is the last region of a pooled table, or else the last group."""
+    if not table.roles.group:
+        warn("No data.group is named, so an arbitrary third of the sites arrives later.")
+        return lambda rows: rows.site_keys % 3 == 0
+    groups = table.labels(table.roles.group)
+    if later == ("last",):
+        regions = table.labels(REGION) if REGION in table.frame else groups
+        later = tuple(groups[regions == regions[-1]].unique())
+    for name in later:
+        if name not in groups.categories:
+            raise CrashnetError(f'There is no group "{name}". {nearest(name, groups.categories)}')
+    if groups.isin(later).all():
+        raise CrashnetError("later_groups leaves no group to start with. Name fewer.")
+    return lambda rows: np.asarray(rows.labels(rows.roles.group).isin(later))
+
+
+def train_and_write(
+    plan: Plan, cfg: Settings, folder: RunFolder, tuning: Tuning | None = None
+) -> None:
+    table, options = plan.table, folder.fit_options(cfg, cfg.name)
+    comparison = compare(plan.entries, table, plan.splits, options, _top_class(plan), cfg.repeats)
+    main = comparison.outcomes[comparison.main]
+    if tuning:
+        main.metrics.validation = tuning.validation
+    elif _cross_validates(plan, cfg, main):
+        main.metrics.validation = _cross_validated(plan, options)
+    held_out = np.zeros(len(table), dtype=bool)
+    refits = len(plan.splits) > 1 or (cfg.refit and len(plan.splits[0].test) > 0)
+    if not refits:
+        held_out[plan.splits[0].test] = True
+
+    def to_save(name: str) -> Model:
+        if not refits:
+            return comparison.outcomes[name].models[0]
+        entry = next(entry for entry in plan.crashnet_entries if entry.name == name)
+        of_model = options if name == comparison.main else options.without_callbacks()
+        return entry.fit_to(table, of_model.within(name).within("all rows"))
+
+    model = to_save(comparison.main)
+    baseline = None
+    if comparison.baseline and comparison.baseline != comparison.main:
+        baseline = to_save(comparison.baseline)
+    lead = [Block("About this experiment", note=cfg.note.strip(), key="note")] if cfg.note else []
+    results = Results(
+        dataset=plan.dataset,
+        comparison=comparison,
+        model=fit_history(model, table.take(~held_out)),
+        baseline=baseline,
+        held_out=held_out,
+        lead=[*lead, tuning.leaders] if tuning else lead,
+        record={"split": cfg.split, "fingerprint": folder.identity},
+        callbacks_and_loggers=options.callbacks_and_loggers,
+    )
+    write_run(folder, cfg, results)
+    if command := screen_command(folder.final, cfg, results.model, table):
+        print(f"To rank the sites, run:\n\n{command}")
+
+
+def _cross_validates(plan: Plan, cfg: Settings, main: Outcome) -> bool:
+    if cfg.cross_validate == "regressions":
+        is_regression = not main.models[0].tags.is_network
+        return len(plan.splits) == 1 and is_regression and not main.metrics.validation
+    return bool(cfg.cross_validate)
+
+
+def _cross_validated(plan: Plan, options: FitOptions) -> Validation | None:
+    entry, training = plan.crashnet_entries[0], plan.table.take(plan.splits[0].train)
+    quiet = dataclasses.replace(options.without_logs(), checkpoints=None).within(entry.name)
+    try:
+        with collected_warnings():
+            return cross_validated(lambda rows: entry.fit_to(rows, quiet), training, options.seed)
+    except CrashnetError as error:
+        warn(f"{entry.name} has no validation error, since it cannot be cross-validated: {error}")
+        return None
+
+
+def _top_class(plan: Plan) -> int:
+    """The open class of the tables: the classifier's own, if that is not too high to show."""
+    top = getattr(plan.crashnet_entries[0].spec.settings, "top_class", None)
+    if top and top <= HIGHEST_TABLE_CLASS:
+        return top
+    return default_top_class(plan.table.counts[plan.splits[0].train])
