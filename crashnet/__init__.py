@@ -51,8 +51,8 @@ __all__ = [
 if TYPE_CHECKING:
     from crashnet.api import *  # noqa: F403
     from crashnet.api.estimator import CrashRegressor
-    from crashnet.lightning.base import CountModule
     from crashnet.lightning.classifier import CountClassifier
+    from crashnet.lightning.count_module import CountModule
     from crashnet.lightning.data import CrashDataModule
     from crashnet.lightning.dbn import DeepBeliefNetwork
     from crashnet.lightning.mlp import ShallowMLP
@@ -60,7 +60,7 @@ if TYPE_CHECKING:
 # Only these wait for scikit-learn, or for torch and Lightning.
 _SLOW_TO_IMPORT = {
     "CrashRegressor": "crashnet.api.estimator",
-    "CountModule": "crashnet.lightning.base",
+    "CountModule": "crashnet.lightning.count_module",
     "CountClassifier": "crashnet.lightning.classifier",
     "CrashDataModule": "crashnet.lightning.data",
     "DeepBeliefNetwork": "crashnet.lightning.dbn",

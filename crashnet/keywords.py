@@ -60,10 +60,9 @@ class ShowsKeywords:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         init: Any = cls.__init__
-        if hasattr(init, "arguments") and "__init__" in vars(cls):
-            cls.__signature__, cls._arguments = None, init.arguments
-            init.signature = describe(cls, init.arguments)
-        cls.__signature__ = getattr(init, "signature", None)
+        cls.__signature__ = None
+        if hasattr(init, "arguments"):
+            cls.__signature__, cls._arguments = describe(cls, init.arguments), init.arguments
 
 
 def describe(call: Any, arguments: Any, any_other: str = "") -> inspect.Signature:
@@ -80,11 +79,14 @@ def describe(call: Any, arguments: Any, any_other: str = "") -> inspect.Signatur
         )
         for text, same in groupby(added, lambda setting: setting.help)
     ]
-    text = inspect.cleandoc(call.__doc__ or "")
+    # A user's subclass keeps the docstring that the user wrote.
+    text = inspect.cleandoc(call.__doc__ or "") if call.__module__.startswith("crashnet.") else ""
     if "Args:" not in text:
         text = re.sub(r"(?m)^(?=Attributes:|Examples:)", "Args:\n\n", text, count=1)
     end_of_args = re.compile(r"Args:.*?(?=\n    \*\*|\n\n)", re.DOTALL)
-    call.__doc__ = end_of_args.sub(lambda found: "\n".join([found[0], *lines]), text, count=1)
+    call.__doc__ = (
+        end_of_args.sub(lambda found: "\n".join([found[0], *lines]), text, count=1) or call.__doc__
+    )
     kind = inspect.Parameter
     for setting in added:
         value = None if setting.default == {} else setting.default

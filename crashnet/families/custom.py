@@ -4,25 +4,20 @@ import dataclasses
 import inspect
 
 import pytorch_lightning as pl
-import torch
 from torch import Tensor, nn
 
 from crashnet import limits, user_code
 from crashnet.errors import CrashnetError, warn
 from crashnet.lightning import export
-from crashnet.lightning.base import CountModule
+from crashnet.lightning.count_module import CountModule
 from crashnet.lightning.data import CrashDataModule
-from crashnet.lightning.ensemble import batch_size_for, member_names, split_members, train_ensemble
+from crashnet.lightning.ensemble import Ensemble
 from crashnet.lightning.hyperparameters import settings_among
 from crashnet.lightning.perceptron import PerceptronModule
-from crashnet.lightning.stopping import Schedule
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.provenance import name_of
 from crashnet.networks.custom import Settings
-from crashnet.nn.user_module import as_callable, build_network, checked_copy, seeded
-from crashnet.tables.aggregation import encode_rows
-from crashnet.tables.encoder_fitting import fit_encoder
-from crashnet.tables.splits import validation_folds
+from crashnet.nn.user_module import as_callable, build_network, checked_copy
 from crashnet.tables.table import Table
 from crashnet.training.options import FitOptions
 from crashnet.training.settings import (
@@ -43,41 +38,25 @@ class TorchNetwork(CountModule):
 
 
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
-    encoder = fit_encoder(table, settings)
-    fraction = settings.validation_fraction if settings.patience else None
-    folds = validation_folds(table, settings.members, fraction, options.seed)
-    rows, members = encode_rows(table, encoder), range(settings.members)
-    data = CrashDataModule.from_table(table, encoder, settings, folds, rows, options.seed, members)
-    parts = split_members(data, is_stacked=False)
-    for part in parts:
-        part.batch_size = batch_size_for(settings.batch_size, part.training_rows.size)
-    schedule = Schedule.of(settings)
-    with (
-        seeded(options.seed),
-        user_code.user_code_errors(name_of(settings.network), passes_on=OSError),
-    ):
-        modules = [_module(settings, part) for part in parts]
-        names = member_names(settings.members)
-        curves = train_ensemble(modules, parts, schedule, options, names, is_users=True)
-    first = modules[0]
-    fit_details = dataclasses.replace(
-        first.fit_details(data), curves=curves, members=len(modules) if len(modules) > 1 else None
-    )
-    if len(modules) == 1:
-        model = export.graph_model(first.graph(data, settings.network), data, fit_details)
-    else:
-        graph = export.ensemble_graph(modules, data, settings.network)
-        model = export.graph_model(graph, data, fit_details)
-    export.require_same_predictions(modules, model, data)
+    ensemble = UsersEnsemble.of(settings.network, settings, table, options)
+    data = ensemble.data  # A fault in this is none of the user's code.
+    with user_code.user_code_errors(name_of(settings.network), passes_on=OSError):
+        trained = ensemble.train(options)
+    model, first = trained.model(trained.graph(settings.network)), trained.modules[0]
+    export.require_same_predictions(trained.modules, model, data)
     export.warn_of_total(first, model, data)
     model.settings = settings_among(type(first), dataclasses.asdict(first.settings))
     return model
 
 
+class UsersEnsemble(Ensemble):
+    def module(self, data: CrashDataModule) -> CountModule:
+        return _module(self.settings, data)
+
+
 def _module(settings: Settings, data: CrashDataModule) -> CountModule:
     name = name_of(settings.network)
     given = {k: v for k, v in ModuleSettings.of(settings).items() if v is not None}
-    torch.default_generator.manual_seed(data.seed)
     code = as_callable(settings.network)
     kind, arguments = getattr(code, "func", code), getattr(code, "keywords", {})
     if is_estimator(kind):

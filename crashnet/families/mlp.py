@@ -1,9 +1,10 @@
 """`model=mlp`: the shallow perceptron, on request pruned and turned into rules."""
 
-from crashnet.families.network_training import TrainedNetworks, TrainingSetup, fit_networks
+from crashnet.families.network_training import PerceptronEnsemble, finished
 from crashnet.families.pruning import prune
 from crashnet.families.rule_set import ParticleSwarm, rule_graph, within_rule_limit
 from crashnet.families.warm_start import fine_tuned
+from crashnet.lightning.ensemble import TrainedNetworks
 from crashnet.lightning.mlp import ShallowMLP
 from crashnet.models.graph_model import GraphModel
 from crashnet.networks.mlp import Settings
@@ -12,21 +13,22 @@ from crashnet.training.options import FitOptions
 
 
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
-    return fit_setup(settings, TrainingSetup.of(ShallowMLP, settings, table, options), options)
+    ensemble = PerceptronEnsemble.of(ShallowMLP, settings, table, options).with_best_size(options)
+    return pruned_model(settings, ensemble.train(options), options)
 
 
-def fit_setup(settings: Settings, setup: TrainingSetup, options: FitOptions) -> GraphModel:
-    trained = fit_networks(setup, options)
+def pruned_model(settings: Settings, trained: TrainedNetworks, options: FitOptions) -> GraphModel:
+    trained = finished(trained, options.model)
     if settings.prune:
         trained = prune(trained, settings.prune_margin, options)
-    return _finished(settings, trained, options)
+    return _as_model(settings, trained, options)
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, options: FitOptions) -> GraphModel:
-    return _finished(settings, fine_tuned(ShallowMLP, old, settings, table, options), options)
+    return _as_model(settings, fine_tuned(ShallowMLP, old, settings, table, options), options)
 
 
-def _finished(settings: Settings, trained: TrainedNetworks, options: FitOptions) -> GraphModel:
+def _as_model(settings: Settings, trained: TrainedNetworks, options: FitOptions) -> GraphModel:
     if not settings.rules:
         return trained.model()
     swarm = ParticleSwarm(settings.particles, settings.swarm_iterations, options.seed)

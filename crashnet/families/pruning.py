@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from crashnet import progress
-from crashnet.families.network_training import TrainedNetworks, TrainingSetup
+from crashnet.families.network_training import PerceptronEnsemble
+from crashnet.lightning.ensemble import TrainedNetworks
 from crashnet.models.details import Pruning
 from crashnet.models.graphs.graph import FUNCTIONS, Graph
 from crashnet.nn.layers import Weights
@@ -22,7 +23,7 @@ RIDGE = 1e-3
 class Candidate:
     """A network, and the name of the column or unit that it has just lost."""
 
-    setup: TrainingSetup
+    setup: PerceptronEnsemble
     weights: Weights
     removed: str = ""
 
@@ -53,19 +54,19 @@ class Candidate:
 
 def prune(trained: TrainedNetworks, margin: float, options: FitOptions) -> TrainedNetworks:
     """Removes input columns, then hidden units, while the mean absolute deviation allows."""
-    whole = Candidate(trained.setup, trained.weights)
+    whole = Candidate(trained.setup, trained.modules[0].network.arrays())
     pruner = _Pruner(whole, margin, options.without_logs())
     columns = pruner.remove("inputs", _without_each_input)
     units = pruner.remove("units", _without_each_unit)
     left = pruner.current
     errors = {"before": whole.validation_error, "after": left.validation_error}
     record = Pruning(dropped_columns=columns, dropped_units=len(units), validation_mad=errors)
-    return dataclasses.replace(left.replacing(trained), pruning=record)
+    return left.replacing(trained).noting(pruning=record)
 
 
 def without_a_unit(trained: TrainedNetworks, options: FitOptions) -> TrainedNetworks:
     """Without the hidden unit that is least missed, whatever that costs."""
-    candidates = _without_each_unit(Candidate(trained.setup, trained.weights))
+    candidates = _without_each_unit(Candidate(trained.setup, trained.modules[0].network.arrays()))
     least_missed = min(candidates, key=lambda candidate: candidate.training_error)
     return _retrained(least_missed, options.without_logs()).replacing(trained)
 
@@ -97,7 +98,7 @@ def _retrained(start: Candidate, options: FitOptions) -> Candidate:
     """Retraining can overfit, which says nothing against the removal itself."""
     setup = start.setup.with_weights(start.weights)
     trained = setup.train(options, lambda module, *_: module.start_from(start.weights))
-    retrained = Candidate(setup, trained.weights, start.removed)
+    retrained = Candidate(setup, trained.modules[0].network.arrays(), start.removed)
     return min((retrained, start), key=lambda candidate: candidate.errors.max())
 
 

@@ -4,14 +4,14 @@ Each combination of pieces is a rule with a linear formula. The graph evaluates 
 also covers combinations that no training row fell in. It keeps the network as "network_rate".
 """
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
-from crashnet.families.network_training import TrainedNetworks, TrainingSetup
+from crashnet.families.network_training import PerceptronEnsemble
 from crashnet.families.pruning import without_a_unit
+from crashnet.lightning.ensemble import TrainedNetworks
 from crashnet.models.details import RuleLimit
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.graphs.graph import Graph, layer
@@ -74,17 +74,21 @@ def within_rule_limit(
     if removed:
         before, after = _validation_deviance(setup, whole), _validation_deviance(setup, graph)
         record = RuleLimit(most, rules_before, removed, before, after)
-        trained = dataclasses.replace(trained, rule_limit=record)
+        trained = trained.noting(rule_limit=record)
     return trained, graph
 
 
-def _validation_deviance(setup: TrainingSetup, graph: Graph) -> float:
+def _validation_deviance(setup: PerceptronEnsemble, graph: Graph) -> float:
     table = setup.table.take(setup.split.test)
     return float(poisson_deviance(table.counts, setup.predict(graph, table)).mean())
 
 
 def rule_graph(
-    setup: TrainingSetup, network: Graph, swarm: ParticleSwarm, polish: bool, most: float = np.inf
+    setup: PerceptronEnsemble,
+    network: Graph,
+    swarm: ParticleSwarm,
+    polish: bool,
+    most: float = np.inf,
 ) -> Graph:
     """Polishing stops short of giving more than `most` rules."""
     x = setup.encoder.transform(setup.table)
@@ -122,7 +126,7 @@ def _swarm_lines(
     return lines, np.argsort(-(output.weight[0] ** 2) * misfits)
 
 
-def _distance_from_network(setup: TrainingSetup, rules: Graph) -> tuple[float, float]:
+def _distance_from_network(setup: PerceptronEnsemble, rules: Graph) -> tuple[float, float]:
     """The rules' mean distance from the network, and the change in MAD, as shares of its MAD."""
     table, counts = setup.table, setup.table.counts
     of_rules, of_network = setup.predict(rules, table), setup.predict(rules, table, "network_rate")
@@ -131,8 +135,8 @@ def _distance_from_network(setup: TrainingSetup, rules: Graph) -> tuple[float, f
     return np.abs(of_rules - of_network).mean() / error, change
 
 
-def _graph(setup: TrainingSetup, network: Graph, lines: LinearPieces) -> Graph:
-    encoder, cut, module = setup.encoder, lines.cut, setup.module()
+def _graph(setup: PerceptronEnsemble, network: Graph, lines: LinearPieces) -> Graph:
+    encoder, cut, module = setup.encoder, lines.cut, setup.module(setup.data)
     return Graph(
         (
             *network.needed_for("output"),
@@ -145,7 +149,7 @@ def _graph(setup: TrainingSetup, network: Graph, lines: LinearPieces) -> Graph:
     )
 
 
-def _examples(setup: TrainingSetup, network: Graph, seed: int) -> list[np.ndarray]:
+def _examples(setup: PerceptronEnsemble, network: Graph, seed: int) -> list[np.ndarray]:
     """Inputs, the network's output for them, and what a unit of that output is worth in crashes."""
     rng, encoder, everything = np.random.default_rng(seed), setup.encoder, setup.table
     table = everything.take(rng.integers(len(everything), size=POLISH_ROWS))
@@ -154,14 +158,16 @@ def _examples(setup: TrainingSetup, network: Graph, seed: int) -> list[np.ndarra
     swapped = (rng.random((POLISH_ROWS, len(columns))) < SWAPPED_SHARE)[:, columns]
     inputs = np.where(swapped, encoder.transform(others), encoder.transform(table))
     output, rate = (values[:, 0] for values in network.run(inputs, offset, "output", "rate"))
-    if setup.module().settings.head != "linear":
+    if setup.module(setup.data).settings.head != "linear":
         row_weight = rate * table.duration
     else:  # Below its floor a linear output hardly matters.
         row_weight = np.exp(offset) * np.where(output > 0, 1, 0.05) * table.duration
     return [inputs, output, row_weight / np.mean(rate * table.duration)]
 
 
-def _polished(setup: TrainingSetup, network: Graph, lines: LinearPieces, seed: int) -> LinearPieces:
+def _polished(
+    setup: PerceptronEnsemble, network: Graph, lines: LinearPieces, seed: int
+) -> LinearPieces:
     """Moves the pieces to follow the network's prediction: each unit's own errors add up in it."""
     x, target, row_weight = map(torch.tensor, _examples(setup, network, seed))
     cut = torch.tensor(lines.cut)

@@ -1,6 +1,6 @@
 """`model=softmax`: the count classifier."""
 
-from crashnet.families.network_training import TrainingSetup, fit_networks
+from crashnet.families.network_training import PerceptronEnsemble, finished
 from crashnet.families.warm_start import fine_tuned
 from crashnet.lightning.classifier import CountClasses, CountClassifier
 from crashnet.models.graph_model import GraphModel
@@ -10,9 +10,8 @@ from crashnet.training.options import FitOptions
 
 
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
-    return fit_networks(
-        TrainingSetup.of(CountClassifier, settings, table, options), options
-    ).model()
+    ensemble = PerceptronEnsemble.of(CountClassifier, settings, table, options)
+    return finished(ensemble.with_best_size(options).train(options), options.model).model()
 
 
 def fine_tune(settings: Settings, old: GraphModel, table: Table, options: FitOptions) -> GraphModel:

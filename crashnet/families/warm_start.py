@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.families.network_training import TrainedNetworks, TrainingSetup
-from crashnet.lightning.ensemble import FIRST_MEMBER
+from crashnet.families.network_training import PerceptronEnsemble
+from crashnet.lightning.ensemble import FIRST_MEMBER, TrainedNetworks
 from crashnet.lightning.perceptron import PerceptronModule
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import network_weights
@@ -45,7 +45,9 @@ def fine_tuned(
     settings = dataclasses.replace(settings, hidden=hidden, members=members, log_linear=log_linear)
     fraction = settings.validation_fraction if settings.validates else None
     folds = old.folds_for_update(table, validation_folds(table, members, fraction, options.seed))
-    setup = TrainingSetup(kind, settings, table, encoder, folds, options.seed, regression, fixed)
+    setup = PerceptronEnsemble(
+        kind, settings, table, encoder, folds, options.seed, regression, fixed
+    )
 
     def start(module: PerceptronModule, member: int, fold: int) -> None:
         if log_linear:

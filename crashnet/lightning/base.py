@@ -1,6 +1,5 @@
-"""The base of every network here: the likelihood, the steps, and the way to a `Model`."""
+"""The base of every network here: its settings, its likelihood and its steps."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -16,19 +15,14 @@ from crashnet.lightning import export
 from crashnet.lightning.batches import Batch
 from crashnet.lightning.data import CrashDataModule, InputColumn
 from crashnet.lightning.hyperparameters import (
-    default_settings,
     ignored_settings,
-    refuse_unknown_hyperparameters,
     settings_among,
     valid_settings,
-    without_numpy,
 )
 from crashnet.models.details import Details
 from crashnet.models.graphs.graph import Graph, Layer
-from crashnet.models.model import Model
 from crashnet.nn import likelihoods
 from crashnet.nn.layers import FixedRegression, as_tensor
-from crashnet.nn.user_module import construct
 from crashnet.settings import build
 from crashnet.training.settings import (
     ModuleSettings,
@@ -43,34 +37,9 @@ def as_columns(output: Tensor) -> Tensor:
     return output[:, None] if output.ndim == 1 else output
 
 
-class CountModule(ShowsKeywords, pl.LightningModule):
-    """A LightningModule for crash counts. A subclass writes `forward`.
+class BaseModule(ShowsKeywords, pl.LightningModule):
+    """`CountModule` adds the ways from a data module and to a `Model`, and explains the rest."""
 
-    log mean = forward(inputs) + the base + the log exposure. The base is the log of the mean rate,
-    or with `log_linear` a ridge NB regression, so a network whose output is 0 starts well.
-
-    `forward` gives (rows,) or (rows, 1). Any further columns are for a `loss` of the subclass's
-    own. The subclass's constructor takes `inputs`, their number, or `columns`, or both; `from_data`
-    passes them. It may replace `loss`, `configure_optimizers` or any step.
-
-    Attributes:
-        columns: The `columns` of the `CrashDataModule`.
-
-    Examples:
-        >>> import torch
-        >>> class Linear(crashnet.CountModule):
-        ...     def __init__(self, inputs):
-        ...         super().__init__()
-        ...         self.layer = torch.nn.Linear(inputs, 1)
-        ...
-        ...     def forward(self, inputs):
-        ...         return self.layer(inputs)
-        >>> crashnet.fit(roads, count="crashes", volume="aadt", network=Linear, epochs=2).name
-        'custom'
-    """
-
-    # The preset that `to_model` records, and that `crashnet.update` then follows.
-    family = "custom"
     # Above 1 only in crashnet's own modules, which can stack the members of an ensemble.
     members = 1
     settings: ModuleSettings
@@ -92,42 +61,6 @@ class CountModule(ShowsKeywords, pl.LightningModule):
         self.has_made_optimizer = False
 
     # From data, or from a checkpoint
-
-    @classmethod
-    def from_data(cls, data: CrashDataModule, **hyperparameters: Any) -> Self:
-        """Builds the module for a table, with its base fitted to the training sites.
-
-        Args:
-            data: The data module that it will be trained on.
-            **hyperparameters: The arguments of the class, or of `CountModule`.
-
-        Returns:
-            The untrained module.
-
-        Examples:
-            >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
-            >>> crashnet.ShallowMLP.from_data(data, hidden=10).hparams["hidden"]
-            10
-        """
-        if not isinstance(data, CrashDataModule):
-            raise CrashnetError(f"from_data takes a CrashDataModule, not a {type(data).__name__}.")
-        given = cls.arguments_for(data, {k: without_numpy(v) for k, v in hyperparameters.items()})
-        settings = settings_among(cls, given)
-        arguments = {name: value for name, value in given.items() if name not in settings}
-        refuse_unknown_hyperparameters(cls, arguments)
-        module = construct(partial(cls, **arguments), data.inputs, data.columns)
-        # So `load_from_checkpoint` works, even if the class never calls `save_hyperparameters`.
-        named = inspect.signature(cls).parameters
-        of_data = {"inputs": data.inputs, "columns": data.columns}
-        saved = dict(module.hparams) or default_settings(cls) | arguments
-        module.record_hyperparameters({k: v for k, v in of_data.items() if k in named} | saved)
-        module.adapt_to(data, **settings)
-        return module
-
-    @classmethod
-    def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
-        """The constructor's arguments, with any that follow from the data."""
-        return given
 
     def record_hyperparameters(self, values: dict[str, Any]) -> None:
         if values:
@@ -393,27 +326,7 @@ class CountModule(ShowsKeywords, pl.LightningModule):
         batches = self.trainer.max_steps * self.trainer.accumulate_grad_batches
         return max(1, round(batches / self.trainer.num_training_batches))
 
-    # To a Model
-
-    def to_model(self, data: CrashDataModule) -> Model:
-        """The network, with the weights that it has now, as a `crashnet.Model`.
-
-        Args:
-            data: The data module that it was trained on. Its validation sites give the dispersion.
-
-        Returns:
-            A model that predicts, explains, screens and saves like any other. A subclass's own
-            `forward` is kept as ONNX.
-
-        Examples:
-            >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", site="site")
-            >>> crashnet.ShallowMLP.from_data(data).to_model(data)
-            <crashnet model mlp: crashes from aadt>
-        """
-        if self.members > 1:
-            raise CrashnetError("This is an ensemble of crashnet.fit. Use the model that it gave.")
-        self.require_data(data.digest)
-        return export.full_model(self, data)
+    # As layers of a saved model
 
     def graph(self, data: CrashDataModule, code: Any = None) -> Graph:
         return export.ensemble_graph([self], data, code)

@@ -18,6 +18,8 @@ GATHERED_ROWS = 32_768
 STEPS_PER_EPOCH, LARGEST_BATCH = 64, 4096
 # Batches under 320 rows cost as much as larger ones, but a tiny table still needs a few steps.
 CHEAP_BATCH, FEWEST_STEPS, SMALLEST_BATCH = 320, 4, 4
+# Each member's seed lies this far from the last, clear of the seeds of other runs.
+SEED_STEP = 101
 
 
 @dataclass(eq=False)

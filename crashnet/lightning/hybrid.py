@@ -13,17 +13,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from crashnet.lightning.base import CountModule
+from crashnet.lightning.base import BaseModule
 from crashnet.lightning.batches import Batch, epoch_generator
 from crashnet.nn.layers import ALL, Perceptron, Weights, as_tensor
 from crashnet.nn.piecewise_linear import PiecewiseLinearEncoding, PiecewiseLinearLayer
 from crashnet.training.settings import RateSchedule
 
 
-class HybridNetwork(CountModule):
+class HybridNetwork(BaseModule):
     """Stacked ReLU networks. `input_columns` numbers the table's column behind each input."""
 
-    family = "hybrid"
     column_of: Tensor
 
     def __init__(

@@ -11,7 +11,7 @@ from crashnet.settings import convert, field_names
 from crashnet.training.settings import ModuleSettings
 
 if TYPE_CHECKING:
-    from crashnet.lightning.base import CountModule
+    from crashnet.lightning.base import BaseModule
 
 SETTINGS = field_names(ModuleSettings)
 
@@ -58,7 +58,7 @@ def refuse_unknown_hyperparameters(kind: type, arguments: Mapping[str, Any]) -> 
         raise CrashnetError(f'{kind.__name__} has no hyperparameter "{name}". {hint}')
 
 
-def ignored_settings(module: "CountModule") -> list[str]:
+def ignored_settings(module: "BaseModule") -> list[str]:
     """After training: the chosen settings that a subclass's own methods have left without effect.
 
     A setting that is also an argument of the subclass is that class's own business.

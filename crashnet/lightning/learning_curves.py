@@ -9,7 +9,7 @@ import pytorch_lightning as pl
 import torch
 
 from crashnet.errors import Diverged
-from crashnet.lightning.base import CountModule
+from crashnet.lightning.base import BaseModule
 from crashnet.lightning.batches import Batch
 
 TRAINING, VALIDATION = "loss/train", "loss/validation"
@@ -33,7 +33,7 @@ class MeanLoss:
 
 
 @torch.no_grad()
-def mean_losses(module: CountModule, batches: Iterable[Batch]) -> np.ndarray:
+def mean_losses(module: BaseModule, batches: Iterable[Batch]) -> np.ndarray:
     """Each member's, in evaluation mode."""
     modes = {part: part.training for part in module.modules()}
     module.eval()

@@ -12,8 +12,8 @@ from torch.nn.utils import parameters_to_vector
 from crashnet import limits
 from crashnet.errors import CrashnetError, Diverged
 from crashnet.lightning import export
-from crashnet.lightning.base import CountModule
-from crashnet.lightning.batches import Batch
+from crashnet.lightning.batches import SEED_STEP, Batch
+from crashnet.lightning.count_module import CountModule
 from crashnet.lightning.data import CrashDataModule
 from crashnet.models.details import Details
 from crashnet.models.graphs.graph import Graph, Layer, layer, network_layers, with_offset
@@ -26,8 +26,6 @@ from crashnet.settings import Count, Whole
 from crashnet.tables.encoder import Encoder
 from crashnet.training.settings import LayerSettings
 
-# Each member's seed lies this far from the last, clear of the seeds of other runs.
-SEED_STEP = 101
 # The evidence says little about weights that have not yet been fitted at all.
 EPOCHS_BEFORE_EVIDENCE = 3
 FIRST_EVIDENCE = Evidence(alpha=0.01, beta=1.0, gamma=0.0)

@@ -4,16 +4,18 @@ All outputs share its hidden units. models/subtotals.py explains the steps. In e
 logit = the fold's logistic regression + output_scale * the network's output.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from crashnet.lightning.base import CountModule
-from crashnet.lightning.batches import Batch, even_batch_size
+from crashnet.lightning.base import BaseModule
+from crashnet.lightning.batches import SEED_STEP, Batch, even_batch_size
 from crashnet.lightning.data import CrashDataModule
-from crashnet.lightning.ensemble import train_ensemble
-from crashnet.lightning.perceptron import SEED_STEP
+from crashnet.lightning.ensemble import Ensemble
 from crashnet.lightning.stopping import Schedule
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer, network_layers
@@ -34,7 +36,7 @@ HALF_SCALE_CRASHES = 300
 FEWEST_ROWS = 200
 
 
-class ShareNetwork(CountModule):
+class ShareNetwork(BaseModule):
     """A batch's counts hold each step's successes, and then all its crashes."""
 
     coefficients: Tensor
@@ -61,6 +63,34 @@ class ShareNetwork(CountModule):
         return (crashes * functional.softplus(output) - successes * output).sum(dim=-1)
 
 
+@dataclass(frozen=True, eq=False)
+class ShareEnsemble(Ensemble):
+    """Here `kind` is the network itself, and `rows` are those with a crash."""
+
+    rows: EncodedRows
+    draws_globally, is_stacked = False, True
+
+    @cached_property
+    def data(self) -> CrashDataModule:
+        return self.data_of(self.rows, range(self.kind.members))
+
+    @property
+    def names(self) -> list[str]:
+        label = "severity" if self.table.roles.levels else "types"
+        return [f"{label} {fold + 1}" for fold in range(self.data.members)]
+
+    def module(self, data: CrashDataModule) -> ShareNetwork:
+        self.kind.adapt_to(data)
+        return self.kind
+
+    def batch_size(self, data: CrashDataModule) -> int:
+        size = len(self.rows)
+        return max(data.batch_size, even_batch_size(min(BATCH_SIZE, size // FEWEST_BATCHES), size))
+
+    def schedule(self, data: CrashDataModule) -> Schedule:
+        return SCHEDULE
+
+
 def with_share_networks(model: GraphModel, table: Table, options: FitOptions) -> GraphModel:
     """Adds the subtotals' shares, with a network for each fold if there are enough rows."""
     rows = fit_share_regressions(model, table, options.seed)
@@ -70,21 +100,13 @@ def with_share_networks(model: GraphModel, table: Table, options: FitOptions) ->
     coefficients = np.stack([step.without for step in rows.steps], axis=1)
     rarer = np.minimum(rows.successes.sum(axis=0), (rows.crashes - rows.successes).sum(axis=0))
     output_scale = np.where(rows.is_fixed, 0.0, rarer / (rarer + HALF_SCALE_CRASHES))
-    folds = range(len(coefficients))
-    size = len(rows.x)
-    counts = np.hstack([rows.successes, rows.crashes])
+    counts, size = np.hstack([rows.successes, rows.crashes]), len(rows.x)
     encoded = EncodedRows(rows.x, counts, np.zeros(size), np.arange(size))
-    data = CrashDataModule.from_table(
-        rows.table, model.encoder, EncoderSettings(), rows.folds, encoded, options.seed, folds
-    )
-    data.batch_size = max(
-        data.batch_size, even_batch_size(min(BATCH_SIZE, size // FEWEST_BATCHES), size)
-    )
     network = ShareNetwork(coefficients, output_scale, options.seed)
-    network.adapt_to(data)
-    label = "severity" if table.roles.levels else "types"
-    names = [f"{label} {fold + 1}" for fold in folds]
-    curves = train_ensemble([network], [data], SCHEDULE, options.without_callbacks(), names)
+    ensemble = ShareEnsemble(
+        network, EncoderSettings(), rows.table, model.encoder, rows.folds, options.seed, encoded
+    )
+    curves = ensemble.train(options.without_callbacks()).curves
 
     layers: list[Layer] = []
     logits, steps = [], np.eye(len(output_scale))

@@ -10,10 +10,9 @@ import torch
 from torch import Tensor
 
 from crashnet.errors import Diverged
-from crashnet.lightning.base import CountModule
+from crashnet.lightning.base import BaseModule
 from crashnet.lightning.batches import LARGEST_BATCH
 from crashnet.lightning.learning_curves import TRAINING, VALIDATION, LearningCurves, mean_losses
-from crashnet.training.settings import NetworkSettings
 
 # `tolerance` is the change in the training loss over this many epochs.
 FLAT_EPOCHS = 10
@@ -37,11 +36,6 @@ class Schedule:
     least_gain: float = 0.0
     tolerance: float = 0.0
     average: float | None = None
-
-    @classmethod
-    def of(cls, settings: NetworkSettings) -> "Schedule":
-        tolerance, average = settings.tolerance, settings.average
-        return cls(settings.epochs, settings.patience, tolerance=tolerance, average=average)
 
 
 class MemberStopping(pl.Callback):
@@ -118,7 +112,7 @@ class MemberStopping(pl.Callback):
         vars(self).update(state)
 
 
-def _member_tensors(module: CountModule) -> list[Tensor]:
+def _member_tensors(module: BaseModule) -> list[Tensor]:
     """All that a single network has learnt, or the weights that have the members in front."""
     if module.members > 1:
         return [parameter.detach() for parameter in module.network_parameters()]
@@ -137,11 +131,11 @@ def _copy_members(sources: list[Tensor], targets: list[Tensor], chosen: np.ndarr
             target[members] = source[members].to(target.device)
 
 
-def _validation_losses(trainer: pl.Trainer, module: CountModule) -> np.ndarray:
+def _validation_losses(trainer: pl.Trainer, module: BaseModule) -> np.ndarray:
     return mean_losses(module, trainer.datamodule.val_dataloader())  # type: ignore[attr-defined]
 
 
-def _training_loss(trainer: pl.Trainer, module: CountModule) -> float:
+def _training_loss(trainer: pl.Trainer, module: BaseModule) -> float:
     rows = trainer.datamodule.training_rows  # type: ignore[attr-defined]
     with torch.no_grad():
         penalty = float(module.penalty()) if module.settings.regulariser != "none" else 0.0

@@ -71,11 +71,11 @@ def run_trainer(
     more_callbacks: Sequence[pl.Callback] = (),
     validates: bool = False,
     size: int = 0,
-) -> None:
+) -> list[dict[str, list[float]]]:
     """Trains `module` in place, from its checkpoint if there is one, and leaves it on the CPU.
 
     `data` is a data module or training batches. A history of several members needs `tag_prefixes`
-    for TensorBoard. `size`, the rows times the members, chooses the threads.
+    for TensorBoard. `size`, the rows times the members, chooses the threads. Returns the curves.
     """
     settings, user = options.trainer, options.callbacks_and_loggers or CallbacksAndLoggers()
     learning_curves.stage, learning_curves.earlier_epochs = user.stages, user.epochs
@@ -101,22 +101,21 @@ def run_trainer(
             hooks += [*user.callbacks, *filter(None, [resume])]
             arguments = {"max_epochs": epochs, "logger": relays or user.loggers or False}
             arguments |= {} if validates else {"limit_val_batches": 0}
-            _fit(module, data, options, hooks, arguments, size)
+            with _trainer(options, hooks, arguments, size) as trainer:
+                trainer.fit(module, data)
+            module.trainer = None
             if resume and settings.processes > 1:
                 resume.restore(module)
         for relay in relays:
             relay.pass_on()
     user.stages, user.epochs = user.stages + 1, user.epochs + learning_curves.epochs
+    return learning_curves.curves
 
 
-def _fit(
-    module: pl.LightningModule,
-    data: Any,
-    options: FitOptions,
-    hooks: list[pl.Callback],
-    arguments: dict[str, Any],
-    size: int,
-) -> None:
+@contextmanager
+def _trainer(
+    options: FitOptions, hooks: list[pl.Callback], arguments: dict[str, Any], size: int
+) -> Iterator[pl.Trainer]:
     settings, user = options.trainer, options.callbacks_and_loggers or CallbacksAndLoggers()
     started, ending = time.monotonic(), _Ending()
     usual = {
@@ -144,12 +143,11 @@ def _fit(
         arguments = usual | _hardware(settings) | settings.lightning_arguments | arguments
         trainer = pl.Trainer(callbacks=[*hooks, ending], **arguments)
         try:
-            trainer.fit(module, data)
+            yield trainer
         except Exception as error:
             if not (ending.has_ended and user.loggers):
                 raise
             warn_of_logger(error)  # Lightning's last act is to finalize the loggers.
-    module.trainer = None
     limit = settings.time_limit
     if limit and time.monotonic() - started >= limit.total_seconds():
         warn(

@@ -1,6 +1,7 @@
 """The settings that the networks share. Nothing here imports torch."""
 
-from typing import Annotated, Literal, TypeAlias
+from dataclasses import replace
+from typing import Annotated, Literal, Self, TypeAlias
 
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import ModelSettings
@@ -141,8 +142,10 @@ class NetworkSettings(BatchSettings, NetworkTags):
     tolerance: NonNegative = 0
     """Training stops when ten epochs change the training loss by less than this share."""
 
-    def members_for(self, table: Table) -> int:
-        return self.members or (MEMBERS if self.patience and table.site_count >= 2 * MEMBERS else 1)
+    def for_table(self, table: Table) -> Self:
+        """With what was left open filled in."""
+        several = MEMBERS if self.patience and table.site_count >= 2 * MEMBERS else 1
+        return replace(self, members=self.members or several)
 
     @property
     def validates(self) -> bool:
@@ -179,9 +182,11 @@ class PerceptronSettings(LayerSettings, NetworkSettings):
             return self.why_plain() or "model.patience=null"
         return self.why_plain() or ("model.start=zeng" if self.start == "zeng" else None)
 
-    def members_for(self, table: Table) -> int:
-        is_single = self.why_single() or self.log_linear is False
-        return (self.members or 1) if is_single else super().members_for(table)
+    def for_table(self, table: Table) -> Self:
+        if self.why_single() or self.log_linear is False:
+            return replace(self, members=1, log_linear=bool(self.log_linear))
+        filled = super().for_table(table)
+        return replace(filled, log_linear=filled.members != 1 or bool(self.log_linear))
 
     @property
     def aggregates_years(self) -> bool:

@@ -14,7 +14,7 @@ from crashnet.commands.shell.composing import compose
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.measures import score_rows
 from crashnet.families import mlp
-from crashnet.families.network_training import TrainingSetup
+from crashnet.families.network_training import PerceptronEnsemble
 from crashnet.families.registry import fit_model
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
@@ -127,11 +127,10 @@ def pruned_on_test_rows(trial: Trial) -> Scored:
     for entry in trial.plan.crashnet_entries:
         settings = entry.spec.settings
         if isinstance(settings, mlp.Settings):
-            setup = TrainingSetup.of(crashnet.ShallowMLP, settings, trial.table, trial.options)
+            setup = PerceptronEnsemble.of(crashnet.ShallowMLP, settings, trial.table, trial.options)
             folds = as_one_fold(trial.table, split.test)
-            model: Model = mlp.fit_setup(
-                settings, dataclasses.replace(setup, folds=folds), trial.options
-            )
+            setup = dataclasses.replace(setup, folds=folds).with_best_size(trial.options)
+            model: Model = mlp.pruned_model(settings, setup.train(trial.options), trial.options)
         else:
             model = trial.fit(entry, split.train)
         scores[entry.spec.name] = trial.score(model, split.test)
