@@ -1,6 +1,5 @@
-"""CSV and TSV in any common encoding, read as text so that every cell stays as typed."""
+"""CSV and TSV, read as text so that every cell stays as typed."""
 
-import codecs
 import contextlib
 import csv
 import io
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+import charset_normalizer
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
@@ -24,14 +24,7 @@ CHUNK_CELLS = 2_000_000
 DELIMITERS = ",;\t|"
 # A cell may hold a whole geometry. This is the most that the csv module takes on Windows.
 csv.field_size_limit(2**31 - 1)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936"]
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 
 def read_delimited(
@@ -43,7 +36,7 @@ def read_delimited(
     most_rows: int | None,
 ) -> tuple[pd.DataFrame, int, str]:
     """The cells under the header, the header's row number, and the delimiter."""
-    encoding = encoding or _detect_encoding(path, wanted)
+    encoding = encoding or _detect_encoding(path)
     try:
         with path.open(encoding=encoding) as file:
             sample = file.read(SAMPLE_BYTES)
@@ -204,42 +197,12 @@ def _detect_delimiter(sample: str, wanted: Sequence[str]) -> str:
     return max(DELIMITERS, key=score)
 
 
-def _detect_encoding(path: Path, wanted: Sequence[str]) -> str:
-    with path.open("rb") as file:
-        start = file.read(4096)
-        for mark, encoding in _BYTE_ORDER_MARKS:
-            if start.startswith(mark):
-                return encoding
-        if start.count(0) > len(start) / 4:
-            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        file.seek(0)
-        foreign = b"".join(itertools.islice((line for line in file if not line.isascii()), 100_000))
-    try:
-        foreign.decode("utf-8")
-    except UnicodeDecodeError as error:
-        lenient = foreign.decode("utf-8", errors="replace")
-        if sum(not letter.isascii() for letter in lenient) > 10 * lenient.count("\ufffd"):
-            line = foreign[foreign.rfind(b"\n", 0, error.start) + 1 :].splitlines()[0]
-            raise CrashnetError(
-                f"{path} is UTF-8 but for a stray byte in the line "
-                f"{line.decode(errors='replace')[:80]!r}. Retype that cell."
-            ) from error
-        encoding = _code_page(foreign[:SAMPLE_BYTES], wanted)
-        warn(f"{path} is not UTF-8; read as {encoding}. If letters look wrong, set data.encoding.")
-        return encoding
-    return "utf-8"
-
-
-def _code_page(foreign: bytes, wanted: Sequence[str]) -> str:
-    accented = [name.casefold() for name in wanted if not name.isascii()]
-    for page in [*_CODE_PAGES, "cp850", "mac_roman"] if accented else []:
-        text = foreign.decode(page, errors="replace").casefold()
-        if all(name in text for name in accented):
-            return page
-    # Western text has its accents singly; whole words of high bytes mean another alphabet.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", foreign):
-        return "cp1252"
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
+def _detect_encoding(path: Path) -> str:
+    # The threshold is meant for prose, and a table of codes and signs would often exceed it.
+    matches = charset_normalizer.from_path(path, cp_isolation=ENCODINGS, threshold=10)
+    names = [match.encoding for match in matches] or ["utf_8"]
+    if names[0] == "utf_8" or (names[0] == "cp1252" and "utf_8" in names):
+        return "utf-8-sig"
+    if names[0] != "utf_16":
+        warn(f"{path} is not UTF-8; read as {names[0]}. If letters look wrong, set data.encoding.")
+    return names[0]

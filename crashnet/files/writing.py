@@ -1,11 +1,10 @@
 """Tables out, as CSV or Excel, with text that no spreadsheet takes for a formula."""
 
-import codecs
 import io
 import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,6 @@ from crashnet.files.geometry import without_shapes
 from crashnet.files.xlsx_rows import with_rows
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
-BLOCK_ROWS = 100_000
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx", *gis_writing.ENDINGS)
 # xlsxwriter would otherwise turn text into formulas and links.
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
@@ -66,34 +64,27 @@ def write_table(frame: pd.DataFrame, path: Path, notes: Notes | None = None) -> 
 
 def _write_text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     """Each distinct value of a column is spelled once, which is most of the work."""
-    needs_quotes = re.compile(f'[{delimiter}"\r\n]' + ("|^$" if frame.shape[1] == 1 else ""))
-
-    def cell(value: Any) -> str:
-        text = _safe_text(value)
-        return '"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text
-
-    header = delimiter.join(map(cell, frame.columns))
-    is_ascii = header.isascii()
+    header, columns = [_safe_text(name) for name in frame.columns], {}
+    letters = set("".join(header))
+    for number, (_, values) in enumerate(frame.items()):
+        codes, uniques = pd.factorize(values)
+        if values.dtype.kind == "f":
+            texts = [text.removesuffix(".0") for text in map(repr, uniques.tolist())]
+        else:
+            texts = list(map(_safe_text, uniques.tolist()))
+            letters.update(*texts)
+        columns[number] = np.array([*texts, ""], dtype=object)[codes]
     with disk.atomic(path) as scratch:
-        with scratch.open("w", encoding="utf-8", newline="") as file:
-            file.write(header + os.linesep)
-            for start in range(0, len(frame), BLOCK_ROWS):
-                block = frame.iloc[start : start + BLOCK_ROWS]
-                columns = [_column_texts(values, cell) for _, values in block.items()]
-                text = os.linesep.join(map(delimiter.join, zip(*columns, strict=True)))
-                is_ascii = is_ascii and text.isascii()
-                file.write(text + os.linesep)
-        if not is_ascii:  # Excel takes a file without the mark for the local code page.
-            scratch.write_bytes(codecs.BOM_UTF8 + scratch.read_bytes())
-
-
-def _column_texts(values: pd.Series, cell: Callable[[Any], str]) -> list[str]:
-    codes, uniques = pd.factorize(values)
-    if values.dtype.kind == "f":
-        texts = [text.removesuffix(".0") for text in map(repr, uniques.tolist())]
-    else:
-        texts = list(map(cell, uniques.tolist()))
-    return np.array([*texts, cell(None)], dtype=object)[codes].tolist()
+        pd.DataFrame(columns, dtype=object, copy=False).to_csv(
+            scratch,
+            sep=delimiter,
+            header=header,
+            index=False,
+            # Excel takes a file without the mark for the local code page.
+            encoding="utf-8" if "".join(letters).isascii() else "utf-8-sig",
+            # The csv module quotes a carriage return only if the lines end in one.
+            lineterminator="\r\n" if "\r" in letters else os.linesep,
+        )
 
 
 def _safe_text(value: Any) -> str:

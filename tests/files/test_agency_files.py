@@ -127,7 +127,9 @@ def test_zips_within_a_zip_are_told_apart(data_folder):
 
 @pytest.mark.parametrize("path", sorted(RAW.glob("dbf/*.dbf")), ids=lambda path: path.stem)
 def test_every_spelling_of_a_code_page(path):
-    assert crashnet.read_table(path)["NAME"].tolist()[1:] == ["Elm", "Oak"]
+    # The byte that is ñ in the other code pages is ± in code page 850, which that file declares.
+    accented = "Pe±a" if path.stem == "oem" else "Peña"
+    assert crashnet.read_table(path)["NAME"].tolist() == [accented, "Elm", "Oak"]
 
 
 def test_the_code_page_counts_in_capitals_and_beside_brackets(tmp_path):

@@ -61,6 +61,30 @@ def test_text_as_people_save_it(name, tmp_path):
     assert_clean(path)
 
 
+@given(
+    st.lists(
+        st.sampled_from(["Peña", "€5", "°", "“x”", "Côte-d’Or", "≥4", "Łódź", "東京"]), max_size=4
+    ),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_a_few_letters_among_many_numbers_come_back(tmp_path_factory, names, encoding):
+    names = [
+        name for name in ["Elm", *names] if name.encode(encoding, "ignore").decode(encoding) == name
+    ]
+    text = "id,name,aadt\n" + "".join(
+        f"{n},{name},{n}50.5\n" for n, name in enumerate(names * 3, 1)
+    )
+    (path := tmp_path_factory.mktemp("text") / "t.csv").write_bytes(text.encode(encoding))
+    assert crashnet.read_table(path)["name"].tolist() == names * 3
+
+
+def test_another_code_page_is_pointed_out_and_can_be_named(tmp_path):
+    (path := tmp_path / "t.csv").write_bytes(TEXT.replace("Été", "Łódź").encode("cp1250"))
+    with pytest.warns(crashnet.CrashnetWarning, match="not UTF-8.*set data.encoding"):
+        crashnet.read_table(path)
+    assert crashnet.read_table(path, encoding="cp1250")["area"][0] == "Łódź"
+
+
 def write_dbf(frame, path):
     fields = [(name, "C" if name in ("id", "area") else "N") for name in frame]
     head = struct.pack("<B3xIHH20x", 3, len(frame), 33 + 32 * len(fields), 1 + 12 * len(fields))

@@ -51,7 +51,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 @given(st.lists(st.text(min_size=1).map("x{}x".format), min_size=1, max_size=4))
 def test_any_text_comes_back_from_a_workbook_and_a_text_file(tmp_path_factory, texts):
-    folder, texts = tmp_path_factory.mktemp("written"), [*texts, '_x0041_ <b>&"', "a\r\nb,c"]
+    folder, texts = (
+        tmp_path_factory.mktemp("written"),
+        [*texts, '_x0041_ <b>&"', "a\r\nb,c", "a\r=1"],
+    )
     frame = pd.DataFrame({"blank": np.nan, "text": texts, "number": 0.1})
     for name in ("t.xlsx", "t.csv"):
         write_table(frame, folder / name)
