@@ -51,20 +51,20 @@ __all__ = [
 if TYPE_CHECKING:
     from crashnet.api import *  # noqa: F403
     from crashnet.api.estimator import CrashRegressor
-    from crashnet.lightning.classifier import CountClassifier
-    from crashnet.lightning.count_module import CountModule
-    from crashnet.lightning.data import CrashDataModule
-    from crashnet.lightning.dbn import DeepBeliefNetwork
-    from crashnet.lightning.mlp import ShallowMLP
+    from crashnet.networks.count_module import CountModule
+    from crashnet.networks.data import CrashDataModule
+    from crashnet.networks.dbn.network import DeepBeliefNetwork
+    from crashnet.networks.mlp.network import ShallowMLP
+    from crashnet.networks.softmax.network import CountClassifier
 
 # Only these wait for scikit-learn, or for torch and Lightning.
 _SLOW_TO_IMPORT = {
     "CrashRegressor": "crashnet.api.estimator",
-    "CountModule": "crashnet.lightning.count_module",
-    "CountClassifier": "crashnet.lightning.classifier",
-    "CrashDataModule": "crashnet.lightning.data",
-    "DeepBeliefNetwork": "crashnet.lightning.dbn",
-    "ShallowMLP": "crashnet.lightning.mlp",
+    "CountModule": "crashnet.networks.count_module",
+    "CountClassifier": "crashnet.networks.softmax.network",
+    "CrashDataModule": "crashnet.networks.data",
+    "DeepBeliefNetwork": "crashnet.networks.dbn.network",
+    "ShallowMLP": "crashnet.networks.mlp.network",
 }
 
 

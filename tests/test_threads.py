@@ -6,7 +6,7 @@ import pytest
 
 import crashnet
 from crashnet import threads
-from crashnet.lightning.thread_tuning import ThreadTuner
+from crashnet.networks.callbacks.thread_tuning import ThreadTuner
 from tests.cases import PLAIN
 
 

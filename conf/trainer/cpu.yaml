@@ -1,2 +1,2 @@
 # crashnet train trainer=cpu --help explains every key.
-defaults: [crashnet.training.trainer_settings.Hardware, _self_]
+defaults: [crashnet.networks.trainer_settings.Hardware, _self_]

@@ -25,9 +25,9 @@ from crashnet.evaluation.validation import on_validation_sites
 from crashnet.families.registry import ModelSpec, fit_model
 from crashnet.models.model import Model
 from crashnet.models.settings import is_nb
+from crashnet.networks.options import FitOptions
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 # Repeats' seeds lie this far apart, clear of the seeds that one fit derives from its own.
 REPEAT_SEED_STEP = 1000

@@ -18,11 +18,11 @@ from crashnet.files import cells
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
+from crashnet.networks.options import FitOptions
 from crashnet.tables.leakage import prediction_warning
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 COLUMN = "column:"
 # One crash where none was predicted has an infinite deviance. So a prediction of zero or less is

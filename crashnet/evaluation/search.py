@@ -17,9 +17,9 @@ from crashnet.errors import CrashnetError, optional_import
 from crashnet.evaluation.metrics import Validation
 from crashnet.families.registry import ModelSpec, fit_model
 from crashnet.models.distributions import poisson_deviance
+from crashnet.networks.options import FitOptions
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 # Larger than a network's own share, since many trials compete on the same rows.
 VALIDATION_FRACTION = 0.25

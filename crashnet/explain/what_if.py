@@ -16,10 +16,10 @@ from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.regression.clusters import Clusters, clusters_of
 from crashnet.models.regression.estimate import Estimate
+from crashnet.networks.options import FitOptions
 from crashnet.tables.roles import union
 from crashnet.tables.splits import fold_splits
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 CAVEAT = (
     "This is an association, not a causal effect: sites that differ in this column may also "

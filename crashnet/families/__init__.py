@@ -1,1 +1,1 @@
-"""What `model=NAME` runs: the registry of families, and `fit` for each family of networks."""
+"""What `model=NAME` runs: the fit and the update of any family of models."""

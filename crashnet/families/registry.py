@@ -24,10 +24,10 @@ from crashnet.models.provenance import (
 )
 from crashnet.models.settings import ModelSettings, families
 from crashnet.models.shares.regressions import fit_share_regressions, with_shares
+from crashnet.networks.options import FitOptions, default_options
 from crashnet.presets import preset
 from crashnet.settings import build
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions, default_options
 
 LOCAL = "_local"
 
@@ -152,7 +152,7 @@ def with_imputer_and_shares(
         return model
     if not is_network:
         return with_shares(model, fit_share_regressions(model, table, options.seed))
-    from crashnet.lightning.shares import with_share_networks  # Only networks wait for torch.
+    from crashnet.networks.shares import with_share_networks  # Only networks wait for torch.
 
     return with_share_networks(model, table, options)
 

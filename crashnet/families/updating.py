@@ -16,9 +16,9 @@ from crashnet.families.registry import (
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.provenance import with_provenance
+from crashnet.networks.options import FitOptions
 from crashnet.settings import Mark
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 Selector = Callable[[Table], np.ndarray]
 

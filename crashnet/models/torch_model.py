@@ -11,10 +11,10 @@ from torch.nn import functional
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.context_selection import ContextImputer
+from crashnet.models.graphs.activations import ACTIVATIONS
 from crashnet.models.graphs.graph import Graph, Layer
 from crashnet.models.input_checks import warn_of_flags
 from crashnet.models.inputs import input_roles, model_table, with_inventory, with_years_stacked
-from crashnet.nn.layers import ACTIVATIONS
 from crashnet.tables.encoder import Column, Encoder, Feature
 from crashnet.tables.table import Table
 

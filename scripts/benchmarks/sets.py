@@ -16,11 +16,11 @@ from crashnet.files.cells import distinct
 from crashnet.history.fitting import fit_history
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
+from crashnet.networks.options import default_options
 from crashnet.presets import preset
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
-from crashnet.training.options import default_options
 
 POSITIONS: dict[str, dict[str, Any]] = {
     "montana_segments": {"route": "CORRIDOR", "begin": "CORR_MP", "end": "CORR_ENDMP"}

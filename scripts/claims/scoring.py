@@ -13,16 +13,16 @@ from crashnet.commands.shell.arguments import parse
 from crashnet.commands.shell.composing import compose
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.measures import score_rows
-from crashnet.families import mlp
-from crashnet.families.network_training import PerceptronEnsemble
 from crashnet.families.registry import fit_model
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.model import Model
+from crashnet.networks.mlp import network as mlp
+from crashnet.networks.options import FitOptions, default_options
+from crashnet.networks.perceptron.ensemble import PerceptronEnsemble
 from crashnet.settings import build_from
 from crashnet.tables.splits import Split, as_one_fold, site_folds, site_holdout
 from crashnet.tables.table import Table
 from crashnet.tasks.train.command import Plan, Settings, plan_training
-from crashnet.training.options import FitOptions, default_options
 
 SPLITS = 5
 # Each model's predictions for the rows that are scored, and those rows' positions.

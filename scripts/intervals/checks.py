@@ -7,11 +7,11 @@ import numpy as np
 import crashnet
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.families.registry import spec_for
+from crashnet.networks.options import default_options
 from crashnet.settings import build
 from crashnet.tables.make_table import make_table
 from crashnet.tables.roles import Roles
 from crashnet.tables.splits import SplitSettings, make_splits
-from crashnet.training.options import default_options
 from scripts.intervals.roads import ROLES, Network
 
 # The customary limit for the share of a CURE curve outside its band.

@@ -15,10 +15,10 @@ from crashnet.evaluation.measures import difference
 from crashnet.evaluation.search import Range, Search, search
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for
+from crashnet.networks.options import default_options
 from crashnet.presets import preset, preset_names
 from crashnet.settings import build
 from crashnet.tables.splits import site_holdout
-from crashnet.training.options import default_options
 from tests.cases import PANEL, PLAIN, table_of
 
 

@@ -9,8 +9,8 @@ from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import difference
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for
+from crashnet.networks.options import default_options
 from crashnet.tables.splits import SplitSettings, make_splits
-from crashnet.training.options import default_options
 from scripts.intervals.roads import ROLES, Network
 from tests.cases import PANEL_ARGUMENTS, deviance, table_of
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import crashnet
 from crashnet import CrashnetError
-from crashnet.lightning.classifier import class_edges, wide_classes
+from crashnet.networks.softmax.network import class_edges, wide_classes
 from crashnet.presets import preset
 from tests.cases import PANEL, PLAIN, deviance, table_of
 

@@ -5,7 +5,7 @@ import pytest
 
 import crashnet
 from crashnet.families.registry import spec_for
-from crashnet.nn import likelihoods
+from crashnet.networks import likelihoods
 from crashnet.presets import preset
 from tests.cases import PANEL, PLAIN, deviance
 

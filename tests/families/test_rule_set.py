@@ -8,8 +8,8 @@ from crashnet.data.sources import load_dataset
 from crashnet.families.registry import fit_model, spec_for
 from crashnet.models.inputs import model_table
 from crashnet.models.three_piece import fit_three_piece
+from crashnet.networks.options import default_options
 from crashnet.presets import preset
-from crashnet.training.options import default_options
 
 
 def noisy_table(seed, rows=3000):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crashnet import CrashDataModule
-from crashnet.lightning.batches import Batch, ShuffledBatches, even_batch_size
+from crashnet.networks.batches import Batch, ShuffledBatches, even_batch_size
 from tests.cases import PANEL
 
 

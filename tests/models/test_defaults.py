@@ -1,8 +1,8 @@
 import pytest
 
 from crashnet.families.registry import fit_model, spec_for
+from crashnet.networks.options import default_options
 from crashnet.tables.splits import site_holdout
-from crashnet.training.options import default_options
 from tests.cases import deviance
 
 

@@ -7,12 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from crashnet.lightning.rbm import BinaryRBM, ContinuousRBM
-from crashnet.nn import likelihoods
-from crashnet.nn.evidence import Evidence, reestimate
-from crashnet.nn.layers import ACTIVATIONS, Perceptron, as_tensor, random_weights
-from crashnet.nn.objective import Objective, Rows, assign
-from crashnet.nn.optimisers import ConjugateGradient, LevenbergMarquardt, line_search
+from crashnet.networks import likelihoods
+from crashnet.networks.dbn.rbm import BinaryRBM, ContinuousRBM
+from crashnet.networks.layers import ACTIVATIONS, Perceptron, as_tensor, random_weights
+from crashnet.networks.perceptron.evidence import Evidence, reestimate
+from crashnet.networks.perceptron.objective import Objective, Rows, assign
+from crashnet.networks.perceptron.optimisers import (
+    ConjugateGradient,
+    LevenbergMarquardt,
+    line_search,
+)
 
 
 def seeded(seed=0):

@@ -10,8 +10,8 @@ from pytorch_lightning.loggers import CSVLogger
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.lightning.trainer import _hardware
-from crashnet.training.trainer_settings import trainer_settings
+from crashnet.networks.trainer import _hardware
+from crashnet.networks.trainer_settings import trainer_settings
 from tests.cases import PANEL, SMALL
 
 SINGLE = PANEL | {"model": "mlp", "members": 1, "hidden": 4}

@@ -9,9 +9,9 @@ from pytorch_lightning.loggers import CSVLogger
 import crashnet
 from crashnet import CrashnetError
 from crashnet.families.registry import fit_model, spec_for
-from crashnet.lightning.learning_curves import LearningCurves
+from crashnet.networks.callbacks.learning_curves import LearningCurves
+from crashnet.networks.options import default_options
 from crashnet.tables.splits import site_holdout
-from crashnet.training.options import default_options
 from tests.cases import FAMILIES, PANEL, PLAIN, ROLES, deviance, table_of
 
 

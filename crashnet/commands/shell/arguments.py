@@ -14,8 +14,8 @@ from crashnet.commands.shell.paths import matching_files, path_list
 from crashnet.commands.shell.usage import code_of
 from crashnet.errors import CrashnetError
 from crashnet.files.typed_lists import QUOTING, as_list, as_mapping, items_of, unquoted
+from crashnet.networks.trainer_settings import LIGHTNING_ARGUMENTS
 from crashnet.settings import BaseSettings, Kind
-from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS
 
 TRAINING = ("train", "tune")
 

@@ -26,9 +26,9 @@ from crashnet.commands.shell.arguments import TRAINING, Request
 from crashnet.commands.shell.usage import code_of
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files.typed_lists import QUOTING
+from crashnet.networks.trainer_settings import refuse_unsupported
 from crashnet.presets import CONF, escaped, network_folders, preset, preset_names
 from crashnet.settings import BaseSettings
-from crashnet.training.trainer_settings import refuse_unsupported
 
 RawConfig = dict[str, Any]
 # How Hydra's own defaults for hydra.run.dir and hydra.sweep.dir end.

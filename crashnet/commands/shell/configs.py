@@ -7,6 +7,7 @@ from crashnet import disk
 from crashnet.data.sources import DataSettings, Source
 from crashnet.errors import CrashnetError
 from crashnet.files.reading import ReadOptions
+from crashnet.networks.trainer_settings import Hardware, trainer_settings
 from crashnet.settings import (
     BaseSettings,
     Group,
@@ -20,7 +21,6 @@ from crashnet.settings import (
     refuse_unknown,
 )
 from crashnet.tables.roles import Roles
-from crashnet.training.trainer_settings import Hardware, trainer_settings
 
 # It stays a mapping, since a command may set only a part of it.
 Data = Annotated[dict[str, Any], Group(DataSettings)]

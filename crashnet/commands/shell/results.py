@@ -25,6 +25,7 @@ from crashnet.models.details import HeldOut
 from crashnet.models.input_checks import recut_ratio
 from crashnet.models.local import named_members
 from crashnet.models.model import Model
+from crashnet.networks.callbacks.users import CallbacksAndLoggers
 from crashnet.presets import preset, preset_names
 from crashnet.report import model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
@@ -33,7 +34,6 @@ from crashnet.report.page import write_page
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.saved_rows import ROWS, save_rows
 from crashnet.tables.table import Table
-from crashnet.training.callbacks_and_loggers import CallbacksAndLoggers
 
 PACKAGES = ("torch", "pytorch-lightning", "hydra-core", "numpy", "pandas", "scipy", "statsmodels")
 ALWAYS_SHOWN = (

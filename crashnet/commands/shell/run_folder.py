@@ -20,12 +20,12 @@ from crashnet.errors import CrashnetError, Stopped
 from crashnet.evaluation.external_models import COLUMN
 from crashnet.explain.formats import FORMATS
 from crashnet.families.registry import LOCAL
+from crashnet.networks.callbacks.users import instantiate_callbacks
+from crashnet.networks.options import FitOptions
+from crashnet.networks.trainer_settings import LIGHTNING_ARGUMENTS, trainer_settings
 from crashnet.presets import as_yaml, is_yaml
 from crashnet.settings import Kind, Mark
 from crashnet.tables.saved_rows import ROWS
-from crashnet.training.callbacks_and_loggers import instantiate_callbacks
-from crashnet.training.options import FitOptions
-from crashnet.training.trainer_settings import LIGHTNING_ARGUMENTS, trainer_settings
 
 CHECKPOINTS = "checkpoints"
 LIGHTNING = "lightning"

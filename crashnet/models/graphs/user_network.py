@@ -52,7 +52,7 @@ class UserNetwork:
             raise CrashnetError(f"This needs the code of the network {self.name}. {ASK_FOR_CODE}")
         import torch
 
-        from crashnet.nn.user_module import ROUNDING, build_network, probe, seeded
+        from crashnet.models.graphs.user_module import ROUNDING, build_network, probe, seeded
 
         with seeded(0):
             network = build_network(self.code, "The network", self.inputs, self.columns)

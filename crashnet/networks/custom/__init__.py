@@ -8,8 +8,7 @@ from typing import Any
 from crashnet import user_code
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import Family
-from crashnet.settings import Count, NonNegative, Positive, Share
-from crashnet.training.settings import (
+from crashnet.networks.settings import (
     BatchSize,
     HeadName,
     ModuleSettings,
@@ -18,6 +17,7 @@ from crashnet.training.settings import (
     RateSchedule,
     Regulariser,
 )
+from crashnet.settings import Count, NonNegative, Positive, Share
 
 
 class Settings(ModuleSettings, NetworkSettings):

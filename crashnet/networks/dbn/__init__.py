@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import Family
+from crashnet.networks.settings import Activation, Layers, LayerSettings, PerceptronSettings
 from crashnet.settings import Count, Mark, Positive, Whole, default
-from crashnet.training.settings import Activation, Layers, LayerSettings, PerceptronSettings
 
 
 class DBNSettings(LayerSettings):

@@ -7,9 +7,9 @@ import numpy as np
 from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import Family
+from crashnet.networks.settings import Layers, NetworkTags, RateSchedule
 from crashnet.settings import Count, Mark, NonNegative, Positive, Share, Whole, default
 from crashnet.tables.encoder_fitting import StandardEncoding
-from crashnet.training.settings import Layers, NetworkTags, RateSchedule
 
 # Above this many merged rows, dropout and a second member per fold add time but no accuracy.
 LARGE_TABLE = 20_000

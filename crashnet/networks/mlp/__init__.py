@@ -5,8 +5,8 @@ from typing import Annotated
 from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import Family
+from crashnet.networks.settings import PerceptronSettings
 from crashnet.settings import Count, NonNegative, Rule
-from crashnet.training.settings import PerceptronSettings
 
 RuleCount = Annotated[int, Rule(lambda value: value >= 3, "a whole number, 3 or more")]
 

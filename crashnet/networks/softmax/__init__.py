@@ -4,8 +4,8 @@ from dataclasses import field
 from typing import Annotated, Literal
 
 from crashnet.models.settings import Family
+from crashnet.networks.settings import HeadName, LayerSettings, PerceptronSettings
 from crashnet.settings import Count, Mark
-from crashnet.training.settings import HeadName, LayerSettings, PerceptronSettings
 
 
 class ClassifierSettings(LayerSettings):

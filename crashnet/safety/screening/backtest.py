@@ -13,12 +13,12 @@ from crashnet.families.registry import fit_model, spec_of
 from crashnet.history.fitting import fit_history
 from crashnet.history.site_history import SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.models.model import Model
+from crashnet.networks.options import default_options
 from crashnet.safety.calibration import calibrate
 from crashnet.safety.screening.columns import score_of
 from crashnet.safety.screening.ranking import Screening, at_least, choose_corridors, screen
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.tables.table import Table
-from crashnet.training.options import default_options
 
 SHARES = (0.01, 0.05, 0.1, 0.25)
 THIS_LIST = "this list"

@@ -13,12 +13,12 @@ from crashnet.models.frames import for_subtotals, rows_to_predict, rows_with_all
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.models.subtotals import SubtotalChoice
+from crashnet.networks.options import default_options
 from crashnet.settings import (
     Seed,
     Whole,
     build,
 )
-from crashnet.training.options import default_options
 
 
 class WhatIfSettings(SubtotalChoice):

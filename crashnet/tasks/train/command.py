@@ -34,13 +34,13 @@ from crashnet.families.updating import Selector, fit_earlier, fit_in_sequence
 from crashnet.history.fitting import fit_history
 from crashnet.models.model import Model
 from crashnet.models.settings import families
+from crashnet.networks.options import FitOptions
 from crashnet.report.blocks import Block
 from crashnet.settings import Count, Group, Kind, Mark, build, build_from, default
 from crashnet.tables.preparation import Dataset, checked_for_training
 from crashnet.tables.roles import REGION, union
 from crashnet.tables.splits import Split, SplitSettings
 from crashnet.tables.table import Table
-from crashnet.training.options import FitOptions
 
 
 class Settings(TrainingConfig):

@@ -19,6 +19,7 @@ from crashnet.evaluation.measures import ENOUGH_SITES, default_top_class
 from crashnet.evaluation.verdict import on_known_sites
 from crashnet.keywords import takes
 from crashnet.models.model import Model
+from crashnet.networks.options import default_options
 from crashnet.presets import preset
 from crashnet.settings import (
     Converted,
@@ -32,7 +33,6 @@ from crashnet.tables.preparation import Dataset, TableSettings, training_table
 from crashnet.tables.roles import Roles
 from crashnet.tables.splits import SplitSettings
 from crashnet.tasks.train.function import TrainerChoice, spec_from
-from crashnet.training.options import default_options
 from crashnet.user_code import is_estimator
 
 Models: TypeAlias = Mapping[str, Any] | Sequence[str]

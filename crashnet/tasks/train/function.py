@@ -16,6 +16,8 @@ from crashnet.models.provenance import code_from, with_provenance
 from crashnet.models.regression import published
 from crashnet.models.regression import settings as regressions
 from crashnet.networks import custom, dbn, hybrid, mlp, softmax
+from crashnet.networks.callbacks.users import instantiate_callbacks
+from crashnet.networks.options import FitOptions, default_options
 from crashnet.settings import (
     BaseSettings,
     Converted,
@@ -26,8 +28,6 @@ from crashnet.settings import (
 )
 from crashnet.tables.make_table import make_table
 from crashnet.tables.preparation import TableSettings, training_table
-from crashnet.training.callbacks_and_loggers import instantiate_callbacks
-from crashnet.training.options import FitOptions, default_options
 
 Network: TypeAlias = Converted[Callable[..., Any] | str | Path | None, Any]
 

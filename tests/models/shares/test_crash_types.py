@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.history.share_fitting import PERIODS, _thinned
-from crashnet.lightning import shares as share_networks
+from crashnet.networks import shares as share_networks
 from crashnet.tables.make_table import make_table
 from crashnet.tables.roles import Roles
 from tests.cases import FAMILIES, LEVELS, PANEL, PLAIN, TYPES, deviance

@@ -1,1 +1,0 @@
-"""The Lightning modules, their data module, and the one way in which crashnet trains them."""

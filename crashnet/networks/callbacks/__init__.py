@@ -1,0 +1,1 @@
+"""crashnet's Lightning callbacks, and the handling of a user's own."""

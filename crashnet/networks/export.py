@@ -1,0 +1,136 @@
+"""From trained modules to a `Model`: layers in numpy, which need no torch and hold no pickle."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from crashnet.errors import CrashnetError, warn
+from crashnet.models.details import Details
+from crashnet.models.dispersion import Dispersion
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.graphs.user_module import UserModule, check_network, probe, seeded
+from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork, onnx_runner
+from crashnet.models.provenance import name_of
+from crashnet.models.regression.base_regression import BaseRegression
+from crashnet.networks import onnx_export
+from crashnet.networks.data import CrashDataModule
+from crashnet.networks.layers import as_array, as_tensor
+from crashnet.tables.aggregation import encode_rows
+
+if TYPE_CHECKING:
+    from crashnet.networks.base import BaseModule
+
+# The training rows on which a saved form must agree with the module, and how closely.
+CHECKED_ROWS, TOLERANCE = 2000, 1e-2
+# A fitted total that is this many times the observed one, or less than its inverse, is suspect.
+SUSPECT_TOTAL = 1.1
+
+
+def on_the_cpu(module: "BaseModule") -> "BaseModule":
+    """A copy in float32 and in evaluation mode."""
+    return copy.deepcopy(module).cpu().float().eval()
+
+
+def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> GraphModel:
+    """With the dispersion of the sites that the networks have not trained on."""
+    table = data.table
+    model = GraphModel(
+        roles=table.roles,
+        encoder=data.encoder,
+        graph=graph,
+        dispersion=Dispersion(0.0),
+        fit_details=fit_details,
+    )
+    if data.members == 1:
+        return model.with_validation_sites(table, data.folds == 0)
+    return model.with_folds(table, data.folds)
+
+
+def ensemble_graph(
+    modules: Sequence["BaseModule"], data: CrashDataModule, code: Any = None
+) -> Graph:
+    """The mean of all the modules' members. `code` is what built a user's module."""
+    members = [(module, member) for module in modules for member in range(module.members)]
+    layers = base_regression_of(modules).layers()
+    for number, (module, member) in enumerate(members):
+        layers += module.member_layers(member, number, len(members), data, code)
+        if len(members) > 1:
+            layers.append(layer(f"rate_without_{number}", f"member_{number}", 1.0))
+    names = [f"member_{number}" for number in range(len(members))]
+    rate = layer("rate", names, np.full(len(members), 1 / len(members)))
+    return Graph((*layers, *modules[0].shared_layers(len(members)), rate))
+
+
+def base_regression_of(modules: Sequence["BaseModule"]) -> BaseRegression:
+    parts = [module.base_regression.arrays() for module in modules]
+    slopes = np.concatenate([part["slopes"] for part in parts])
+    intercept = np.concatenate([part["intercept"] for part in parts])
+    return BaseRegression(**parts[0] | {"slopes": slopes, "intercept": intercept})
+
+
+def log_link_layer(number: int, members: int) -> Layer:
+    """A member's rate: exp(its network's output + its base regression + the offset)."""
+    sources = f"output_{number}", "log_linear", "offset"
+    return layer(f"member_{number}", sources, np.r_[1, np.eye(members)[number], 1], function="exp")
+
+
+def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any) -> Layer:
+    """A user's own `forward` as one layer of the graph."""
+    module = on_the_cpu(module)
+    module.base_regression = module.likelihood = None  # The graph has layers of its own for these.
+    network, label = UserModule(getattr(module, "wrapped_module", module)).eval(), name_of(code)
+    with seeded(0):
+        check_network(network, label, data.inputs)
+        try:
+            onnx = onnx_export.as_bytes(network, as_tensor(data.rows.x[:CHECKED_ROWS]), onnx_runner)
+        except onnx_export.NotExportable as reason:
+            onnx = None
+            warn(
+                f"{label} cannot be kept as ONNX ({reason}), so once saved it needs its code. "
+                f"{ASK_FOR_CODE}"
+            )
+    state = {
+        key: values.numpy().copy()
+        for key, values in network.state_dict().items()
+        if isinstance(values, torch.Tensor)
+    }
+    probed = network(probe(data.inputs)).detach().numpy()
+    frozen = UserNetwork(label, data.inputs, state, probed, onnx, code, dict(data.columns))
+    return dataclasses.replace(layer(name, "x", 1.0), network=frozen)
+
+
+@torch.no_grad()
+def require_same_predictions(
+    modules: Sequence["BaseModule"], model: GraphModel, data: CrashDataModule
+) -> None:
+    """A subclass may have changed a method that the saved form knows nothing of."""
+    table = data.table.sample(CHECKED_ROWS)
+    (batch,) = data.in_order(encode_rows(table, data.encoder))
+    of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
+    saved = model.mean(table)
+    if of_modules.shape != saved.shape or not np.allclose(
+        saved, of_modules, rtol=TOLERANCE, atol=1e-6
+    ):
+        raise CrashnetError(
+            f"A saved {type(modules[0]).__name__} would predict other numbers than its "
+            "predict_step. Let the first column of forward's output be the log of the mean rate, "
+            "and leave predict_step as it is."
+        )
+
+
+def warn_of_total(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:
+    """A loss that takes the output for something else than the mean shows in the total."""
+    if not (module.replaces("loss") or module.replaces("training_step")):
+        return
+    ratio = model.mean(data.table).sum() / data.table.counts.sum()
+    if not 1 / SUSPECT_TOTAL < ratio < SUSPECT_TOTAL:
+        warn(
+            f"{type(module).__name__} predicts {ratio:.2f} times the crashes of its own training "
+            "table. Check that exp(log_mean) is the mean under its loss, with any zero inflation "
+            "included, and that it has trained for long enough."
+        )

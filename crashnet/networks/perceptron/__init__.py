@@ -1,0 +1,1 @@
+"""What the MLP, the classifier and the DBN share."""

@@ -1,1 +1,0 @@
-"""Layers, likelihoods, the full-batch optimisers and the evidence, in plain torch."""
