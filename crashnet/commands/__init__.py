@@ -1,1 +1,1 @@
-"""One thin module per command: config in, library calls, files out."""
+"""What all commands share: parsing, Hydra, their common keys, inputs and the run folder."""

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import crashnet
-from crashnet.commands.shell.messages import plain_warnings
-from crashnet.commands.shell.usage import code_of, commands, help_for, overview
+from crashnet.commands.messages import plain_warnings
+from crashnet.commands.usage import code_of, commands, help_for, overview
 from crashnet.errors import CrashnetError, is_out_of_memory, nearest
 
 
@@ -56,9 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(command: str, arguments: list[str]) -> None:
     from crashnet import disk, progress
-    from crashnet.commands.shell.arguments import parse
-    from crashnet.commands.shell.composing import compose
-    from crashnet.commands.shell.own_inputs import input_files
+    from crashnet.commands.arguments import parse
+    from crashnet.commands.composing import compose
+    from crashnet.commands.own_inputs import input_files
     from crashnet.presets import as_yaml
 
     if command not in commands():

@@ -1,1 +1,1 @@
-"""The Highway Safety Manual's analyses: screening, calibration and before-after studies."""
+"""The analyses that several tasks share: screening, diagnosis, calibration and crash costs."""

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import crashnet
-from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.composing import compose
+from crashnet.commands.arguments import parse
+from crashnet.commands.composing import compose
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.measures import score_rows
 from crashnet.families.registry import fit_model

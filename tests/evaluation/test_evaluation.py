@@ -8,17 +8,17 @@ from scipy import stats
 from statsmodels.tools import eval_measures
 
 import crashnet
-from crashnet.evaluation import search as searching
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.cure import cure
 from crashnet.evaluation.measures import difference
-from crashnet.evaluation.search import Range, Search, search
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options
 from crashnet.presets import preset, preset_names
 from crashnet.settings import build
 from crashnet.tables.splits import site_holdout
+from crashnet.tasks.tune import search as searching
+from crashnet.tasks.tune.search import Range, Search, search
 from tests.cases import PANEL, PLAIN, table_of
 
 

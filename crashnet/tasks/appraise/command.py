@@ -5,21 +5,22 @@ from pathlib import Path
 import pandas as pd
 
 from crashnet import disk, progress
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import required
-from crashnet.commands.shell.map_pages import MapConfig, listed_sites
-from crashnet.commands.shell.messages import warnings_so_far
-from crashnet.commands.shell.results import warning_blocks
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import required
+from crashnet.commands.map_pages import MapConfig, listed_sites
+from crashnet.commands.messages import warnings_so_far
+from crashnet.commands.results import warning_blocks
 from crashnet.files.layout import ASSUMPTIONS
 from crashnet.files.writing import write_table
 from crashnet.keywords import workings_of
-from crashnet.report import programme_blocks, terminal
-from crashnet.report.assumptions import assumptions
+from crashnet.report import terminal
 from crashnet.report.blocks import SIMULATED, Block
 from crashnet.report.page import write_page
-from crashnet.safety.appraisal.settings import AppraisalSettings
 from crashnet.settings import InputFile, build_from
+from crashnet.tasks.appraise import programme_blocks
+from crashnet.tasks.appraise.assumptions import assumptions
 from crashnet.tasks.appraise.function import appraise, rows_in_list
+from crashnet.tasks.appraise.settings import AppraisalSettings
 
 
 class Settings(AppraisalSettings, MapConfig):

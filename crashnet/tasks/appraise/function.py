@@ -12,14 +12,14 @@ from crashnet.errors import warn
 from crashnet.keywords import takes, with_workings
 from crashnet.models.frames import ModelAndRows, with_keywords
 from crashnet.models.model import Model
-from crashnet.safety.appraisal import programme
-from crashnet.safety.appraisal.crash_costs import crash_costs
-from crashnet.safety.appraisal.settings import AppraisalSettings
-from crashnet.safety.appraisal.treatments import read_treatments
 from crashnet.safety.screening.named_list import Ranking, named_screening, with_places
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.tables.roles import LOCATION_DOUBTS
 from crashnet.tables.volumes import ASSUMED
+from crashnet.tasks.appraise import programme
+from crashnet.tasks.appraise.crash_costs import crash_costs
+from crashnet.tasks.appraise.settings import AppraisalSettings
+from crashnet.tasks.appraise.treatments import read_treatments
 
 Treatments: TypeAlias = str | Path | Mapping[str, Mapping[str, Any]] | pd.DataFrame
 

@@ -5,21 +5,26 @@ from pathlib import Path
 import numpy as np
 
 from crashnet import disk
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import InputConfig, required
-from crashnet.commands.shell.inputs import open_model, read_file, read_input
-from crashnet.commands.shell.results import warning_blocks
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import InputConfig, required
+from crashnet.commands.inputs import open_model, read_file, read_input
+from crashnet.commands.results import warning_blocks
 from crashnet.errors import CrashnetError
 from crashnet.files.writing import write_table
 from crashnet.keywords import workings_of
 from crashnet.report import terminal
 from crashnet.report.blocks import Block
 from crashnet.report.page import write_page
-from crashnet.report.study_blocks import by_year_blocks, estimate_block, finding, treatment_keys
-from crashnet.safety.before_after.study import BeforeAfter
 from crashnet.settings import InputFile, build_from
 from crashnet.tables.make_table import is_simulated
 from crashnet.tasks.before_after.function import StudySettings, before_after
+from crashnet.tasks.before_after.study import BeforeAfter
+from crashnet.tasks.before_after.study_blocks import (
+    by_year_blocks,
+    estimate_block,
+    finding,
+    treatment_keys,
+)
 
 
 class Settings(StudySettings, InputConfig):

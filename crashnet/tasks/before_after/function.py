@@ -15,12 +15,6 @@ from crashnet.models.frames import ModelKeywords, rows_with_counts, with_duratio
 from crashnet.models.inputs import input_roles
 from crashnet.models.model import Model
 from crashnet.models.subtotals import SubtotalChoice
-from crashnet.safety.before_after import study
-from crashnet.safety.before_after.periods import (
-    around_installation,
-    from_two_tables,
-    installation_of_rows,
-)
 from crashnet.settings import (
     Many,
     Share,
@@ -31,6 +25,12 @@ from crashnet.tables.preparation import tidy_rows
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import POINT_LENGTH, Table
 from crashnet.tables.year_checks import warn_of_blanks_since, warn_of_flawed_years
+from crashnet.tasks.before_after import study
+from crashnet.tasks.before_after.periods import (
+    around_installation,
+    from_two_tables,
+    installation_of_rows,
+)
 
 GIVE_YEAR = "Give a year such as 2019, or a blank if untreated."
 

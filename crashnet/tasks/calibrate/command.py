@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import InputConfig, RunConfig
-from crashnet.commands.shell.inputs import open_model, read_input
-from crashnet.commands.shell.results import Results, check_show, write_run
-from crashnet.commands.shell.run_folder import claim_run_folder, require_apart
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import InputConfig, RunConfig
+from crashnet.commands.inputs import open_model, read_input
+from crashnet.commands.results import Results, check_show, write_run
+from crashnet.commands.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import Comparison, with_subtotals
 from crashnet.evaluation.measures import default_top_class

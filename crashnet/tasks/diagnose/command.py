@@ -3,14 +3,15 @@
 from pathlib import Path
 
 from crashnet import disk, progress
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.map_pages import MapConfig, listed_sites, locations_of
-from crashnet.commands.shell.results import warning_blocks
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.map_pages import MapConfig, listed_sites, locations_of
+from crashnet.commands.results import warning_blocks
 from crashnet.files.writing import write_table
 from crashnet.keywords import workings_of
-from crashnet.report import diagnosis_blocks, terminal
+from crashnet.report import terminal
 from crashnet.report.page import write_page
 from crashnet.settings import build_from
+from crashnet.tasks.diagnose import diagnosis_blocks
 from crashnet.tasks.diagnose.function import DiagnosisSettings, diagnose
 
 SHOWN_IN_TERMINAL, SHOWN_ON_PAGE = 10, 20

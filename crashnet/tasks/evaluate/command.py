@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from crashnet import disk
-from crashnet.commands.shell import results
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import InputConfig
-from crashnet.commands.shell.inputs import open_baseline, open_model, read_input
+from crashnet.commands import results
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import InputConfig
+from crashnet.commands.inputs import open_baseline, open_model, read_input
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import Comparison, evaluate_models
 from crashnet.evaluation.verdict import verdict

@@ -8,9 +8,9 @@ from typing import Annotated
 import pandas as pd
 
 from crashnet import disk
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import InputConfig
-from crashnet.commands.shell.inputs import open_baseline, open_model, read_input
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import InputConfig
+from crashnet.commands.inputs import open_baseline, open_model, read_input
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
 from crashnet.explain.rules import has_rules

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import ModelConfig
-from crashnet.commands.shell.inputs import open_model
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import ModelConfig
+from crashnet.commands.inputs import open_model
 from crashnet.explain.formats import format_named
 from crashnet.settings import build_from
 from crashnet.tasks.export.function import ExportSettings, export

@@ -4,15 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from crashnet import disk
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import (
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import (
     Data,
     DataConfig,
     InputFiles,
     required,
 )
-from crashnet.commands.shell.paths import matching_files, seen_from, unused_path
-from crashnet.commands.shell.quoting import command_line, setting
+from crashnet.commands.paths import matching_files, seen_from, unused_path
+from crashnet.commands.quoting import command_line, setting
 from crashnet.errors import CrashnetError, collected_warnings, warn
 from crashnet.evaluation.dry_run import dry_run
 from crashnet.files import cells

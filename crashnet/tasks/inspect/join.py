@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from crashnet import disk
-from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.composing import RawConfig, compose
-from crashnet.commands.shell.configs import DataConfig
-from crashnet.commands.shell.paths import matching_files, unused_path
-from crashnet.commands.shell.quoting import command_line, is_portable, quoted, setting
+from crashnet.commands.arguments import parse
+from crashnet.commands.composing import RawConfig, compose
+from crashnet.commands.configs import DataConfig
+from crashnet.commands.paths import matching_files, unused_path
+from crashnet.commands.quoting import command_line, is_portable, quoted, setting
 from crashnet.errors import CrashnetError, collected_warnings, listed
 from crashnet.inspection.find_join import FoundJoin
 from crashnet.inspection.guesses import Guesses

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import InputConfig
-from crashnet.commands.shell.inputs import open_model, read_file, read_input
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import InputConfig
+from crashnet.commands.inputs import open_model, read_file, read_input
 from crashnet.errors import CrashnetError
 from crashnet.explain.formula import duration_note
 from crashnet.files.gis_writing import is_layer, require_shapes

@@ -8,14 +8,13 @@ from typing import Any
 import pandas as pd
 
 from crashnet import disk, progress
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import (
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import (
     Data,
     DataConfig,
     InputFiles,
 )
-from crashnet.commands.shell.paths import matching_files
-from crashnet.commands.shell.roles_file import roles_path, write_roles
+from crashnet.commands.paths import matching_files
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.gis_writing import is_layer, require_shapes
@@ -32,6 +31,7 @@ from crashnet.report.blocks import Block
 from crashnet.settings import Kind, build_from, default, field_names
 from crashnet.tables.roles import named
 from crashnet.tasks.prepare.function import join_coordinates, join_mileposts
+from crashnet.tasks.prepare.roles_file import roles_path, write_roles
 
 POSITION = ("route", "begin", "end", "milepost")
 

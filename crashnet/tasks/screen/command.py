@@ -3,30 +3,30 @@
 from pathlib import Path
 
 from crashnet import disk, progress
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.map_pages import MapConfig, listed_sites
-from crashnet.commands.shell.next_screen import per_length_command
-from crashnet.commands.shell.results import warning_blocks
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.map_pages import MapConfig, listed_sites
+from crashnet.commands.next_screen import per_length_command
+from crashnet.commands.results import warning_blocks
 from crashnet.files.writing import write_table
 from crashnet.keywords import workings_of
 from crashnet.models.model import Model
 from crashnet.report import terminal
 from crashnet.report.blocks import Block, sentences
 from crashnet.report.page import write_page
-from crashnet.report.screening.backtest_blocks import (
-    backtest_blocks,
-    backtest_finding,
-    network_sentence,
-)
 from crashnet.report.screening.content import explorer_content
-from crashnet.report.screening.spf_chart import spf_block
 from crashnet.report.screening.top_sites import top_block
 from crashnet.safety.diagnosis.patterns import diagnose
 from crashnet.safety.screening.named_list import Ranking
 from crashnet.safety.screening.ranking import length_caveat
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import Count, build_from
+from crashnet.tasks.screen.backtest_blocks import (
+    backtest_blocks,
+    backtest_finding,
+    network_sentence,
+)
 from crashnet.tasks.screen.function import screen
+from crashnet.tasks.screen.spf_chart import spf_block
 
 SHOWN_IN_TERMINAL = 10
 

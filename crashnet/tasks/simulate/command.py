@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from crashnet import disk
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import Data, DataConfig, required
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import Data, DataConfig, required
 from crashnet.data.simulation import TOWN, simulate
 from crashnet.data.sources import load_dataset
 from crashnet.errors import CrashnetError

@@ -12,14 +12,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from crashnet import progress
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import (
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import (
     Data,
     TrainingConfig,
 )
-from crashnet.commands.shell.next_screen import screen_command
-from crashnet.commands.shell.results import Results, check_show, write_run
-from crashnet.commands.shell.run_folder import RunFolder, claim_run_folder, fingerprint
+from crashnet.commands.next_screen import screen_command
+from crashnet.commands.results import Results, check_show, write_run
+from crashnet.commands.run_folder import RunFolder, claim_run_folder, fingerprint
 from crashnet.data.sources import load_dataset
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.evaluation.comparison import Entry, compare

@@ -19,16 +19,16 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from crashnet import disk, progress
-from crashnet.commands.shell import user_configs
-from crashnet.commands.shell.arguments import Request, for_hydra
-from crashnet.commands.shell.composing import finished, hydra_for, load, plain_errors
-from crashnet.commands.shell.messages import plain_warnings
-from crashnet.commands.shell.quoting import quoted
-from crashnet.commands.shell.run_folder import new_name
-from crashnet.commands.shell.sweep_table import JOBS, UNFINISHED, Job, summarise
+from crashnet.commands import user_configs
+from crashnet.commands.arguments import Request, for_hydra
+from crashnet.commands.composing import finished, hydra_for, load, plain_errors
+from crashnet.commands.messages import plain_warnings
+from crashnet.commands.quoting import quoted
+from crashnet.commands.run_folder import new_name
 from crashnet.errors import CrashnetError, warn
 from crashnet.report import terminal, typeset
 from crashnet.report.blocks import SIMULATED, Block
+from crashnet.tasks.train.sweep_table import JOBS, UNFINISHED, Job, summarise
 
 # Each job writes a run folder and nothing else, and reads its files from where the sweep began.
 FIXED = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]

@@ -4,11 +4,10 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.results import hyperparameters
-from crashnet.commands.shell.run_folder import CHECKPOINTS, claim_run_folder, write_config
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.results import hyperparameters
+from crashnet.commands.run_folder import CHECKPOINTS, claim_run_folder, write_config
 from crashnet.errors import CrashnetError
-from crashnet.evaluation.search import Search, Study, search
 from crashnet.families.registry import ModelSpec
 from crashnet.files.writing import write_table
 from crashnet.models.provenance import as_record
@@ -17,6 +16,7 @@ from crashnet.report.blocks import Block
 from crashnet.report.tensorboard import log_trial
 from crashnet.settings import Count, Group, Mark, build, build_from, default
 from crashnet.tasks.train import command as train
+from crashnet.tasks.tune.search import Search, Study, search
 
 SHOWN_TRIALS = 5
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import Data, SavedConfig, TrainingConfig, required
-from crashnet.commands.shell.inputs import read_input
-from crashnet.commands.shell.results import Results, check_show, write_run
-from crashnet.commands.shell.run_folder import claim_run_folder, require_apart
-from crashnet.data.appending import AppendedTable, append_rows
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import Data, SavedConfig, TrainingConfig, required
+from crashnet.commands.inputs import read_input
+from crashnet.commands.results import Results, check_show, write_run
+from crashnet.commands.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import default_top_class
@@ -33,6 +32,7 @@ from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
 from crashnet.tables.volumes import factor_names, warn_of_estimates
 from crashnet.tables.year_checks import warn_of_flawed_years
+from crashnet.tasks.update.appending import AppendedTable, append_rows
 
 TRAINING_NOTE = (
     "Errors on training rows are too low. They are shown only where no rows were held out."

@@ -1,6 +1,6 @@
 import pytest
 
-from crashnet.commands.shell.arguments import parse
+from crashnet.commands.arguments import parse
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.composing import compose
+from crashnet.commands.arguments import parse
+from crashnet.commands.composing import compose
 from crashnet.presets import CONF, as_yaml, preset_names
 from tests.cases import ROOT, SMALL, contents
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from crashnet.commands.shell.usage import commands, examples_of
+from crashnet.commands.usage import commands, examples_of
 from crashnet.models.settings import families
 
 

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import crashnet
-from crashnet.commands.shell import paths
-from crashnet.commands.shell.arguments import parse
-from crashnet.commands.shell.quoting import command_line, setting
-from crashnet.commands.shell.usage import commands, help_for
+from crashnet.commands import paths
+from crashnet.commands.arguments import parse
+from crashnet.commands.quoting import command_line, setting
+from crashnet.commands.usage import commands, help_for
 from crashnet.files.typed_lists import QUOTING
 from tests.cases import ROOT, SMALL, contents
 

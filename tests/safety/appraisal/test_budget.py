@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crashnet.safety.appraisal import budget as knapsack
+from crashnet.tasks.appraise import budget as knapsack
 
 
 def problem(seed, sites, treatments, is_whole=False):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from crashnet.commands.shell.configs import DataConfig, InputConfig, ModelConfig, required
+from crashnet.commands.configs import DataConfig, InputConfig, ModelConfig, required
 from crashnet.data.sources import load_dataset
 from crashnet.errors import CrashnetError, warn
 from crashnet.families.registry import spec_for

@@ -8,8 +8,8 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 
 from crashnet import user_code
-from crashnet.commands.shell.arguments import Request
-from crashnet.commands.shell.paths import path_list
+from crashnet.commands.arguments import Request
+from crashnet.commands.paths import path_list
 from crashnet.errors import warn
 from crashnet.families.registry import LOCAL
 from crashnet.presets import CONF, is_yaml, preset, read_yaml, with_network_defaults

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from crashnet.safety.appraisal.treatments import Treatment
+from crashnet.tasks.appraise.treatments import Treatment
 
 # The CMF's distribution is cut into this many equally likely values. A probability is then off
 # by at most half of one over this number.

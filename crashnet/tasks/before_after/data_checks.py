@@ -5,11 +5,11 @@ import pandas as pd
 
 from crashnet.errors import listed
 from crashnet.history.empirical_bayes import latest_rows
-from crashnet.safety.before_after.cmf import Study
 from crashnet.tables.encoder import Column
 from crashnet.tables.table import Table
 from crashnet.tables.year_checks import TOTAL_FACTOR, TOTAL_Z
 from crashnet.tables.year_jumps import USUAL_CHANGE, Change, YearlyCounts, jumps
+from crashnet.tasks.before_after.cmf import Study
 
 # A factor's change may be the treatment if it comes at over this share of the sites. It matters if
 # it moves the expected crashes by the second share.

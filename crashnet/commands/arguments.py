@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from crashnet.commands.shell.paths import matching_files, path_list
-from crashnet.commands.shell.usage import code_of
+from crashnet.commands.paths import matching_files, path_list
+from crashnet.commands.usage import code_of
 from crashnet.errors import CrashnetError
 from crashnet.files.typed_lists import QUOTING, as_list, as_mapping, items_of, unquoted
 from crashnet.networks.trainer_settings import LIGHTNING_ARGUMENTS

@@ -13,9 +13,9 @@ import numpy as np
 
 import crashnet
 from crashnet import disk, progress
-from crashnet.commands.shell.configs import RunConfig
-from crashnet.commands.shell.messages import warnings_so_far
-from crashnet.commands.shell.run_folder import RunFolder
+from crashnet.commands.configs import RunConfig
+from crashnet.commands.messages import warnings_so_far
+from crashnet.commands.run_folder import RunFolder
 from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison
 from crashnet.evaluation.verdict import verdict

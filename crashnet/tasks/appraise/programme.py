@@ -9,21 +9,21 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.joins.filters import passes
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import require_subtotal_counts
-from crashnet.safety.appraisal import economics
-from crashnet.safety.appraisal.budget import best_programme, increments_of
-from crashnet.safety.appraisal.crash_costs import CrashCosts
-from crashnet.safety.appraisal.settings import AppraisalSettings
-from crashnet.safety.appraisal.target_crashes import (
-    TargetCrashes,
-    target_crashes,
-    warn_of_dear_types,
-)
-from crashnet.safety.appraisal.treatments import Treatment, Treatments
 from crashnet.safety.screening.lengths import LEAST_LENGTH, SHORT_METRES
 from crashnet.safety.screening.ranking import Screening
 from crashnet.tables.checks import unreal_severity
 from crashnet.tables.roles import METRES, LengthUnit, Roles, in_unit, named
 from crashnet.tables.table import Table
+from crashnet.tasks.appraise import economics
+from crashnet.tasks.appraise.budget import best_programme, increments_of
+from crashnet.tasks.appraise.crash_costs import CrashCosts
+from crashnet.tasks.appraise.settings import AppraisalSettings
+from crashnet.tasks.appraise.target_crashes import (
+    TargetCrashes,
+    target_crashes,
+    warn_of_dear_types,
+)
+from crashnet.tasks.appraise.treatments import Treatment, Treatments
 
 TOTALLED = ("crashes_saved_per_year", "initial_cost", "cost", "benefit", "net_benefit")
 

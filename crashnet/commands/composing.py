@@ -21,9 +21,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from crashnet.commands.shell import user_configs
-from crashnet.commands.shell.arguments import TRAINING, Request
-from crashnet.commands.shell.usage import code_of
+from crashnet.commands import user_configs
+from crashnet.commands.arguments import TRAINING, Request
+from crashnet.commands.usage import code_of
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files.typed_lists import QUOTING
 from crashnet.networks.trainer_settings import refuse_unsupported

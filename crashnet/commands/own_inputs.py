@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.paths import matching_files
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.paths import matching_files
 from crashnet.settings import BaseSettings, Mark
 
 OF_A_RUN = ("model.json", "*.safetensors", "model/*", "baseline/*")

@@ -12,7 +12,7 @@ import numpy as np
 from crashnet.history.spatial import USUAL_COVARIANCE, shared_variance
 from crashnet.history.untreated import variance_of_contrast
 from crashnet.models.regression.estimate import Estimate
-from crashnet.safety.before_after.cmf import Study
+from crashnet.tasks.before_after.cmf import Study
 
 SIGNIFICANCE = 0.05
 # Sites are usually chosen on their last few years, which then look like a rise over earlier ones.

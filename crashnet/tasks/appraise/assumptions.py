@@ -7,10 +7,10 @@ from crashnet.errors import listed
 from crashnet.history.forecast import Method
 from crashnet.models.model import Model
 from crashnet.report.blocks import sentences
-from crashnet.report.programme_blocks import crash_costs_in_words, money, price
-from crashnet.safety.appraisal.programme import Appraisal
-from crashnet.safety.appraisal.treatments import Treatment
 from crashnet.tables.table import Table
+from crashnet.tasks.appraise.programme import Appraisal
+from crashnet.tasks.appraise.programme_blocks import crash_costs_in_words, money, price
+from crashnet.tasks.appraise.treatments import Treatment
 
 EXPECTED = {
     "eb": "each site's rate by textbook empirical Bayes, at its present traffic and length",

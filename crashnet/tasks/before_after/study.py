@@ -10,12 +10,12 @@ from crashnet.errors import listed, warn
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.model import Model
 from crashnet.models.regression.estimate import Estimate
-from crashnet.safety.before_after import data_checks
-from crashnet.safety.before_after.cmf import Study
-from crashnet.safety.before_after.periods import Periods, cautions_on_gap
-from crashnet.safety.before_after.pre_trend import SIGNIFICANCE, PreTrend, pre_trend
 from crashnet.tables.table import Table
 from crashnet.tables.year_checks import year_warnings
+from crashnet.tasks.before_after import data_checks
+from crashnet.tasks.before_after.cmf import Study
+from crashnet.tasks.before_after.periods import Periods, cautions_on_gap
+from crashnet.tasks.before_after.pre_trend import SIGNIFICANCE, PreTrend, pre_trend
 
 # Treated sites that are a smaller share of the reference sites hardly move the CMF.
 MOST_TREATED = 0.05

@@ -12,7 +12,7 @@ from crashnet.report.plots import BLUE, GREY, MOST_POINTS, ORANGE, panels, style
 from crashnet.report.screening.content import Content, ListedSites
 from crashnet.report.screening.script_data import details
 from crashnet.report.screening.site_map import site_map_content
-from crashnet.safety.appraisal.programme import Appraisal
+from crashnet.tasks.appraise.programme import Appraisal
 
 # Each heading of a site's table of treatments, with its column and its form in explorer.js.
 OF_TREATMENTS = {

@@ -12,7 +12,7 @@ from scipy import special
 
 from crashnet.report.blocks import Block, sentences
 from crashnet.report.plots import BLUE, GREY, ORANGE, panels, style
-from crashnet.safety.before_after.study import BeforeAfter
+from crashnet.tasks.before_after.study import BeforeAfter
 
 HEADINGS = {
     "cmf": "CMF",

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from crashnet import disk
-from crashnet.commands.shell.configs import DataConfig
-from crashnet.commands.shell.quoting import command_line, setting
+from crashnet.commands.configs import DataConfig
+from crashnet.commands.quoting import command_line, setting
 from crashnet.errors import collected_warnings
 from crashnet.evaluation.dry_run import FACTORS, MOST_ROWS, DryRun, dry_run
 from crashnet.files import cells

@@ -12,9 +12,9 @@ from crashnet.files.cells import tidy
 from crashnet.files.typed_numbers import YEARS, typed_number
 from crashnet.models.model import Model
 from crashnet.models.subtotals import Subtotals
-from crashnet.safety.appraisal.treatment_files import EXAMPLE, typed_treatments
 from crashnet.settings import NonNegative, Positive, build, field_names
 from crashnet.tables.roles import METRES, Roles
+from crashnet.tasks.appraise.treatment_files import EXAMPLE, typed_treatments
 
 # Nobody would fund a treatment that triples the crashes, so such a number is a percentage.
 LARGEST_CMF = 3.0

@@ -13,9 +13,9 @@ from typing import Any
 import filelock
 
 from crashnet import disk, user_code
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import RunConfig, TrainingConfig
-from crashnet.commands.shell.own_inputs import input_files
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import RunConfig, TrainingConfig
+from crashnet.commands.own_inputs import input_files
 from crashnet.errors import CrashnetError, Stopped
 from crashnet.evaluation.external_models import COLUMN
 from crashnet.explain.formats import FORMATS

@@ -8,11 +8,11 @@ import numpy as np
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.model import Model
 from crashnet.models.subtotals import FEW_CRASHES, Shares
-from crashnet.safety.appraisal.crash_costs import CrashCosts
-from crashnet.safety.appraisal.single_crashes import SingleCrashes, single_crashes
-from crashnet.safety.appraisal.treatments import Treatment
 from crashnet.safety.screening.ranking import Screening
 from crashnet.tables.table import Table
+from crashnet.tasks.appraise.crash_costs import CrashCosts
+from crashnet.tasks.appraise.single_crashes import SingleCrashes, single_crashes
+from crashnet.tasks.appraise.treatments import Treatment
 
 # A relative standard error above this is worth a warning.
 ROUGH = 0.2

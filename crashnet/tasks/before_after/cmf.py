@@ -19,9 +19,9 @@ from crashnet.models.history_parameters import ReferenceGroup, SpatialCovariance
 from crashnet.models.local import parts_of
 from crashnet.models.model import Model
 from crashnet.models.regression.clusters import DEGREES_OF_FREEDOM
-from crashnet.safety.before_after.by_subtotal import UntreatedShares, untreated_shares
-from crashnet.safety.before_after.periods import Periods
 from crashnet.tables.table import Table
+from crashnet.tasks.before_after.by_subtotal import UntreatedShares, untreated_shares
+from crashnet.tasks.before_after.periods import Periods
 
 
 @dataclass(frozen=True)

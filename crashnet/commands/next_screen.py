@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.commands.shell.composing import RawConfig
-from crashnet.commands.shell.configs import DataConfig, ModelConfig
-from crashnet.commands.shell.paths import unused_path
-from crashnet.commands.shell.quoting import command_line, setting
+from crashnet.commands.composing import RawConfig
+from crashnet.commands.configs import DataConfig, ModelConfig
+from crashnet.commands.paths import unused_path
+from crashnet.commands.quoting import command_line, setting
 from crashnet.files.gis_reading import has_geometry
 from crashnet.files.reading import ReadOptions
 from crashnet.models.model import Model

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from crashnet.commands.shell.configs import InputConfig
-from crashnet.commands.shell.inputs import open_model, read_input
+from crashnet.commands.configs import InputConfig
+from crashnet.commands.inputs import open_model, read_input
 from crashnet.files.gis_writing import require_shapes
 from crashnet.files.writing import check_format
 from crashnet.models.model import Model

@@ -1,1 +1,0 @@
-"""What the commands share: arguments, composing, messages and the run folder."""

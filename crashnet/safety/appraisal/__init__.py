@@ -1,1 +1,0 @@
-"""What each treatment is worth at each site, and which to fund."""

@@ -1,1 +1,0 @@
-"""Before-after studies: a treatment's crash modification factor (CMF) and its checks."""
