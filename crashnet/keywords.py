@@ -70,14 +70,15 @@ def describe(call: Any, arguments: Any, any_other: str = "") -> inspect.Signatur
     signature, hints = inspect.signature(call), get_type_hints(arguments)
     *own, _ = signature.parameters.values()
     added = [s for s in arguments.declared().values() if s.name not in signature.parameters]
+    lines = []
+    for text, same in groupby(added, lambda setting: setting.help):
+        first, *more = textwrap.wrap(", ".join(setting.name for setting in same), 80)
+        lines += [
+            f"{first.rstrip(',')}: {text}",
+            *(f"{each.rstrip(',')}: Likewise." for each in more),
+        ]
     lines = [
-        textwrap.fill(
-            f"{', '.join(s.name for s in same)}: {text}",
-            96,
-            initial_indent=" " * 4,
-            subsequent_indent=" " * 8,
-        )
-        for text, same in groupby(added, lambda setting: setting.help)
+        textwrap.fill(line, 96, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines
     ]
     # A user's subclass keeps the docstring that the user wrote.
     text = inspect.cleandoc(call.__doc__ or "") if call.__module__.startswith("crashnet.") else ""

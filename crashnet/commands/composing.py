@@ -46,17 +46,16 @@ class FurtherFolders(SearchPathPlugin):
 
 
 def hydra_for(request: Request) -> Any:
-    _store(request.command)
-    if request.config_name:  # A user's config may build on a command's, under that one's name.
-        for name in {request.module, "train" if request.command in TRAINING else request.module}:
-            if not any(
-                (f / f"{name}.yaml").is_file()
-                for f in (request.config_path or CONF, *request.config_dirs)
-            ):
-                ConfigStore.instance().store(name, {"defaults": [_store(name)]})
+    store, first = ConfigStore.instance(), (request.config_path or CONF).resolve()
+    _store(request.module)
+    # A user's config may build on a command's. Hydra refuses a file and a stored one of one name.
+    for name in {request.module, "train" if request.command in TRAINING else request.module}:
+        store.repo.pop(f"{name}.yaml", None)
+        if not any((folder / f"{name}.yaml").is_file() for folder in (first, *request.config_dirs)):
+            store.store(name, {"defaults": [_store(name)]})
     FurtherFolders.folders = [*([CONF] if request.config_path else []), *request.config_dirs]
     Plugins.instance().register(FurtherFolders)
-    with initialize_config_dir(str((request.config_path or CONF).resolve()), request.module, "1.3"):
+    with initialize_config_dir(str(first), request.module, "1.3"):
         return GlobalHydra.instance().hydra
 
 
@@ -64,7 +63,7 @@ def hydra_for(request: Request) -> Any:
 def _store(command: str) -> str:
     """Gives Hydra the defaults of the command and of its groups. Returns the config's name."""
     settings, store = code_of(command).Settings, ConfigStore.instance().store
-    values, name = settings.defaults(), "_" + command.replace("-", "_")
+    values, name = settings.defaults(), f"_{command}"
     groups = {key: each.group for key, each in settings.declared().items() if each.group}
     for key, group in groups.items():
         for each in group.classes:

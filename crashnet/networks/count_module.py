@@ -25,6 +25,7 @@ from crashnet.networks.hyperparameters import (
     without_numpy,
 )
 from crashnet.networks.options import default_options
+from crashnet.networks.settings import ModuleSettings
 from crashnet.networks.shares import with_share_networks
 from crashnet.presets import preset
 from crashnet.tables.aggregation import encode_rows
@@ -120,7 +121,7 @@ class CountModule(BaseModule):
         model = export.graph_model(module.graph(data), data, module.fit_details(data))
         export.require_same_predictions([module], model, data)
         _warn_if_worse_than_regression(module, model, data)
-        values = dataclasses.asdict(module.settings) | {"learning_rate": module.learning_rate}
+        values = ModuleSettings.of(module.settings) | {"learning_rate": module.learning_rate}
         if type(module).__module__.startswith("crashnet."):
             settings, values = preset("model", self.family), dict(module.hparams) | values
         else:

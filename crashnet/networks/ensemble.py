@@ -207,7 +207,10 @@ class TrainedNetworks:
         """`graph` takes the place of the network's own, as a rule set's does."""
         details = self.setup.details(self.modules[0])
         details = dataclasses.replace(details, curves=self.curves, **self.record)
-        return export.graph_model(graph or self.graph(), self.setup.data, details)
+        model = export.graph_model(graph or self.graph(), self.setup.data, details)
+        if not self.setup.settings.has_formula:
+            export.require_same_predictions(self.modules, model, self.setup.data)
+        return model
 
 
 @torch.no_grad()

@@ -32,7 +32,7 @@ MEMBERS = 5
 
 
 class NetworkTags(ModelSettings):
-    is_network = shrinks_effects = True
+    is_network, shrinks_effects, has_formula = True, True, False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -100,7 +100,7 @@ class LayerSettings(ModuleSettings):
     """What the modules of the MLP, the classifier and the DBN are told."""
 
     log_linear: Annotated[bool | None, Mark.SHAPE] = True
-    hidden: Layers = default((32,))
+    hidden: Layers = default(32)
     """The number of hidden units, or a list with a number for each layer."""
     activation: Annotated[Activation, Mark.SHAPE] = "tanh"
     """The activation of the hidden units."""
@@ -156,7 +156,7 @@ class NetworkSettings(BatchSettings, NetworkTags):
 class PerceptronSettings(LayerSettings, NetworkSettings):
     """What a fit of the MLP, the classifier or the DBN is told. Each adds its own to these."""
 
-    can_fine_tune = True
+    can_fine_tune = has_formula = True
 
     hidden_choices: Many[Count] = default(())
     """The sizes of layer to choose among, on validation rows."""

@@ -56,7 +56,6 @@ def test_the_example_runs(name, cli, request):
 def test_each_argument_and_the_result_are_documented(name):
     text, signature = inspect.getdoc(PUBLIC[name]), inspect.signature(PUBLIC[name])
     arguments = re.split("Returns:|Attributes:", text)[0].replace("*", "")
-    arguments = re.sub(r"(?m)(^    [\w, ]+,)\n +", r"\1 ", arguments)  # A long list of names wraps.
     documented = ", ".join(re.findall(r"^    (\w[\w, ]*):", arguments, re.MULTILINE))
     assert set(documented.split(", ")) - {""} == set(signature.parameters) - {"self"}
     assert ("Returns:" in text) == (signature.return_annotation is not None)

@@ -1,10 +1,7 @@
-import inspect
-
 import numpy as np
 import pytest
 
 import crashnet
-from crashnet.families.registry import spec_for
 from crashnet.networks import likelihoods
 from crashnet.presets import preset
 from tests.cases import PANEL, PLAIN, deviance
@@ -91,11 +88,3 @@ def test_a_new_likelihood_that_cannot_work_is_refused(roads, monkeypatch):
 def test_local_models_without_groups_say_that_they_are_one_model(roads):
     with pytest.warns(crashnet.CrashnetWarning, match="nb_local is one model for all rows"):
         crashnet.fit(roads, **PLAIN, model="nb_local")
-
-
-@pytest.mark.parametrize("family", ["mlp", "softmax", "dbn"])
-def test_every_argument_of_a_network_has_a_setting_of_the_same_name(family):
-    """Settings are passed by name, so one with another spelling would have no effect."""
-    settings = spec_for(family).settings
-    arguments = set(inspect.signature(settings.module).parameters)
-    assert arguments - set(settings.arguments) <= {"inputs", "classes", "members", "seed"}

@@ -1,6 +1,5 @@
 """`network=`: a user's `CountModule` or plain torch module, trained as crashnet's own are."""
 
-import dataclasses
 import inspect
 
 import pytorch_lightning as pl
@@ -43,9 +42,8 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     with user_code.user_code_errors(name_of(settings.network), passes_on=OSError):
         trained = ensemble.train(options)
     model, first = trained.model(trained.graph(settings.network)), trained.modules[0]
-    export.require_same_predictions(trained.modules, model, data)
     export.warn_of_total(first, model, data)
-    model.settings = settings_among(type(first), dataclasses.asdict(first.settings))
+    model.settings = settings_among(type(first), ModuleSettings.of(first.settings))
     return model
 
 

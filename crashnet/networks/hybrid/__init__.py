@@ -25,7 +25,7 @@ MOST_ROWS_SEEN, FEWEST_EPOCHS, MOST_EPOCHS = 6_000_000, 10, 200
 
 
 class Settings(StandardEncoding, NetworkTags):
-    can_fine_tune = keeps_folds = True
+    can_fine_tune = has_formula = keeps_folds = True
 
     family: Family = "hybrid"
     hidden: Layers = default((64, 32))

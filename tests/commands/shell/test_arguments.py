@@ -1,6 +1,10 @@
+from pathlib import Path
+from typing import get_type_hints
+
 import pytest
 
 from crashnet.commands.arguments import parse
+from crashnet.commands.usage import code_of, commands
 
 
 @pytest.mark.parametrize(
@@ -20,3 +24,12 @@ from crashnet.commands.arguments import parse
 )
 def test_names_arrive_as_typed(argument, value):
     assert list(parse("train", [argument]).literals.values()) == [value]
+
+
+@pytest.mark.parametrize("command", commands())
+def test_every_key_that_holds_a_name_or_a_path_takes_any_text(command):
+    for key, hint in get_type_hints(code_of(command).Settings).items():
+        if hint in (str | None, Path | None) and key in code_of(command).Settings.declared():
+            assert parse(command, [f"{key}=Année (1=oui) 007"]).literals == {
+                key: "Année (1=oui) 007"
+            }

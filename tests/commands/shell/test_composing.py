@@ -16,6 +16,22 @@ def test_hydra_and_python_read_a_preset_alike(name, cli):
 
 
 @pytest.mark.parametrize(
+    ("name", "text", "flags"),
+    [
+        ("mine", "defaults: [train, _self_]\nseed: 7", ["--config-name", "mine"]),
+        ("train", "defaults: [{data: file}, {model: hybrid}, _self_]\nseed: 7", []),
+    ],
+)
+def test_a_users_config_may_build_on_a_commands_or_replace_it(name, text, flags, cli):
+    Path("own").mkdir()
+    Path(f"own/{name}.yaml").write_text(text)
+    printed = cli("train", "--config-path", "own", *flags, "model=nb", "--cfg", "job")
+    assert yaml.safe_load(printed) == yaml.safe_load(
+        cli("train", "model=nb", "seed=7", "--cfg", "job")
+    )
+
+
+@pytest.mark.parametrize(
     ("arguments", "words"),
     [
         (["model=mpl"], 'Did you mean "mlp"'),
