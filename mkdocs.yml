@@ -20,12 +20,12 @@ plugins:
         python:
           options:
             # Related arguments share one line of a docstring, as in "x, y: ...".
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_options:
+              {warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false}
             docstring_section_style: list
             # The keywords and their help are added when a function is imported.
             force_inspection: true
             heading_level: 3
-            inherited_members: true
             members: false
             separate_signature: true
             show_root_full_path: false

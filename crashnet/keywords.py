@@ -6,10 +6,11 @@ import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import MISSING
+from inspect import Parameter
 from itertools import groupby
 from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar, get_type_hints
 
-from crashnet.settings import BaseSettings, refuse_unknown
+from crashnet.settings import BaseSettings, Setting, refuse_unknown
 
 P = ParamSpec("P")
 Result = TypeVar("Result")
@@ -26,13 +27,13 @@ def takes(
 
     def decorate(function: Callable[..., Result]) -> Callable[P, Result]:
         signature = describe(function, arguments, any_other)
+        function.__signature__ = signature  # type: ignore[attr-defined]
 
         @functools.wraps(function)
         def checked(*given: Any, **keywords: Any) -> Result:
             refuse_unknown(() if any_other else keywords, signature.parameters)
             return function(*given, **keywords)
 
-        checked.__signature__ = signature  # type: ignore[attr-defined]
         return checked
 
     return decorate
@@ -66,38 +67,29 @@ class ShowsKeywords:
 
 
 def describe(call: Any, arguments: Any, any_other: str = "") -> inspect.Signature:
-    """Adds the keywords to the docstring's "Args:", and returns the signature that has them."""
+    """Adds the keywords to the docstring, and returns the signature that has them."""
     signature, hints = inspect.signature(call), get_type_hints(arguments)
-    *own, _ = signature.parameters.values()
+    *shown, _ = signature.parameters.values()
     added = [s for s in arguments.declared().values() if s.name not in signature.parameters]
-    lines = []
-    for text, same in groupby(added, lambda setting: setting.help):
+    if call.__doc__ and call.__module__.startswith("crashnet."):  # A user's subclass keeps its own.
+        call.__doc__ = _with_args(inspect.cleandoc(call.__doc__), added)
+    for name, value in ((setting.name, setting.default) for setting in added):
+        value = Parameter.empty if value is MISSING else None if value == {} else value
+        shown.append(Parameter(name, Parameter.KEYWORD_ONLY, default=value, annotation=hints[name]))
+    shown += [Parameter(any_other, Parameter.VAR_KEYWORD)] if any_other else []
+    return signature.replace(parameters=shown)
+
+
+def _with_args(docstring: str, settings: list[Setting]) -> str:
+    entries = []
+    for text, same in groupby(settings, lambda setting: setting.help):
         first, *more = textwrap.wrap(", ".join(setting.name for setting in same), 80)
-        lines += [
-            f"{first.rstrip(',')}: {text}",
-            *(f"{each.rstrip(',')}: Likewise." for each in more),
-        ]
-    lines = [
-        textwrap.fill(line, 96, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines
-    ]
-    # A user's subclass keeps the docstring that the user wrote.
-    text = inspect.cleandoc(call.__doc__ or "") if call.__module__.startswith("crashnet.") else ""
-    if "Args:" not in text:
-        text = re.sub(r"(?m)^(?=Attributes:|Examples:)", "Args:\n\n", text, count=1)
-    end_of_args = re.compile(r"Args:.*?(?=\n    \*\*|\n\n)", re.DOTALL)
-    call.__doc__ = (
-        end_of_args.sub(lambda found: "\n".join([found[0], *lines]), text, count=1) or call.__doc__
-    )
-    kind = inspect.Parameter
-    for setting in added:
-        value = None if setting.default == {} else setting.default
-        shown = kind.empty if value is MISSING else value
-        own.append(
-            kind(setting.name, kind.KEYWORD_ONLY, default=shown, annotation=hints[setting.name])
-        )
-    return signature.replace(
-        parameters=[*own, kind(any_other, kind.VAR_KEYWORD)] if any_other else own
-    )
+        entries += [f"{first.rstrip(',')}: {text}", *(f"{n.rstrip(',')}: Likewise." for n in more)]
+    fill = textwrap.TextWrapper(96, initial_indent=" " * 4, subsequent_indent=" " * 8).fill
+    if "Args:" not in docstring:
+        docstring = re.sub(r"(?m)^(?=Attributes:|Examples:)", "Args:\n\n", docstring, count=1)
+    args = re.compile(r"Args:.*?(?=\n    \*\*|\n\n)", re.DOTALL)
+    return args.sub(lambda found: "\n".join([found[0], *map(fill, entries)]), docstring, count=1)
 
 
 def with_workings(table: Result, workings: object) -> Result:

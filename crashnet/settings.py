@@ -116,20 +116,17 @@ class Setting(NamedTuple):
     @property
     def help(self) -> str:
         """A field without a docstring keeps that of the field which it replaces."""
-        classes = self.owner.__mro__[:-1]
-        texts = (_docstrings(each.__module__).get((each.__name__, self.name)) for each in classes)
-        return self.note or " ".join(next(filter(None, texts), "").split())
+        texts = (_docstrings(c.__module__).get((c.__name__, self.name)) for c in self.owner.__mro__)
+        text = self.note or " ".join(next(filter(None, texts), "").split())
+        parts = list(_parts(self.hint))
+        words = [part for part in parts if isinstance(part, str) and part.isidentifier()]
+        if self.note or int in parts or bool in parts or all(word in text for word in words):
+            return text
+        return text and f"{text} It is one of {', '.join(words)}."
 
     @property
     def group(self) -> Group | None:
         return next((part for part in _parts(self.hint) if isinstance(part, Group)), None)
-
-    @property
-    def choices(self) -> list[str]:
-        """The words that it takes, if it takes nothing else."""
-        parts = list(_parts(self.hint))
-        is_choice = Literal in parts and int not in parts and bool not in parts
-        return [part for part in parts if isinstance(part, str) and part[0].isalpha()] * is_choice
 
     @property
     def kind(self) -> Kind:
@@ -161,14 +158,12 @@ class BaseSettings:
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:
-        found = {}
+        found, hints = {}, _type_hints(cls)
         for field in dataclasses.fields(cls):  # type: ignore[arg-type]
+            owner = next(c for c in cls.__mro__ if field.name in inspect.get_annotations(c))
+            value = field.default_factory() if callable(field.default_factory) else field.default
             if field.init:
-                owner = next(c for c in cls.__mro__ if field.name in inspect.get_annotations(c))
-                value = (
-                    field.default_factory() if callable(field.default_factory) else field.default
-                )
-                found[field.name] = Setting(field.name, _type_hints(cls)[field.name], value, owner)
+                found[field.name] = Setting(field.name, hints[field.name], value, owner)
         return found
 
     @classmethod
@@ -179,14 +174,8 @@ class BaseSettings:
     def defaults(cls) -> dict[str, Any]:
         """As a config holds them. A setting that has none is null."""
         found = {name: setting.default for name, setting in cls.declared().items()}
-        return {
-            name: list(v)
-            if isinstance(v, tuple)
-            else None
-            if v is dataclasses.MISSING
-            else copy.copy(v)
-            for name, v in found.items()
-        }
+        found |= {name: None for name, value in found.items() if value is dataclasses.MISSING}
+        return found | {name: list(v) for name, v in found.items() if isinstance(v, tuple)}
 
     @classmethod
     def of(cls, settings: "BaseSettings") -> dict[str, Any]:
@@ -205,9 +194,13 @@ def _parts(hint: Any) -> Iterator[Any]:
 @cache
 def _docstrings(module: str) -> dict[tuple[str, str], str]:
     """By class and field. Python keeps no field's docstring, so they come from the source."""
+    try:
+        source = inspect.getsource(sys.modules[module])
+    except (OSError, TypeError):  # Such as a built-in module, or a program that was frozen.
+        return {}
     return {
         (node.name, ast.unparse(field.target)): str(below.value.value)
-        for node in ast.parse(inspect.getsource(sys.modules[module])).body
+        for node in ast.parse(source).body
         if isinstance(node, ast.ClassDef)
         for field, below in pairwise(node.body)
         if isinstance(field, ast.AnnAssign)

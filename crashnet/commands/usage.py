@@ -49,49 +49,33 @@ def examples_of(command: str) -> list[str]:
 
 def help_for(command: str, arguments: Sequence[str] = ()) -> str:
     """An argument such as model=dbn asks for the keys of that preset instead."""
-    settings = code_of(command).Settings
-    groups = {
-        k: s.group.classes for k, s in settings.declared().items() if s.group and s.group.classes
-    }
-    lines = [f"usage: crashnet {command} key=value ..."]
+    settings, lines = code_of(command).Settings, []
+    groups = {k: s.group for k, s in settings.declared().items() if s.group and s.group.classes}
     for key, _, name in (argument.partition("=") for argument in arguments):
         if name and key in groups:
-            values = preset(key, name)
-            family = values.get("family")
-            chosen = [each for each in groups[key] if each.defaults().get("family") == family]
+            values, classes = preset(key, name), groups[key].classes
+            chosen = (c for c in classes if c.defaults().get("family") == values.get("family"))
             lines += ["", f"Keys of {key}={name}, with their values:"]
-            lines += _key_lines((chosen or groups[key])[0], values, f"{key}.")
-    if len(lines) == 1:
+            lines += _key_lines(next(chosen, classes[0]), values, f"{key}.")
+    if not lines:
+        choices = " or ".join(f"{key}=NAME" for key in groups)
         lines += ["", _paragraphs(command)[-2], "", "Examples:"]
         lines += [f"  {example}" for example in examples_of(command)]
-        lines += ["", "Keys, with their defaults:", *_key_lines(settings, settings.defaults())]
-        lines += [
-            "",
-            f"Add {' or '.join(f'{key}=NAME' for key in groups)} to see the keys below it.",
-        ]
-    return "\n".join([*lines, "", "Add --cfg job to print the value of every key."])
+        lines += ["", "Keys, with their defaults:", *_key_lines(settings, {}, "")]
+        lines += ["", f"Add {choices} to this command to see that preset's keys."]
+    lines += ["", "Add --cfg job to print the value of every key."]
+    return "\n".join([f"usage: crashnet {command} key=value ...", *lines])
 
 
-def _key_lines(
-    settings: type[BaseSettings], values: Mapping[str, Any], prefix: str = ""
-) -> list[str]:
-    def heading(setting: Any) -> str:
-        return vars(setting.owner).get("heading", "")
-
+def _key_lines(settings: type[BaseSettings], values: Mapping[str, Any], prefix: str) -> list[str]:
     lines = []
     explained = [setting for setting in settings.declared().values() if setting.help]
-    for title, below in groupby(sorted(explained, key=lambda s: bool(heading(s))), heading):
-        lines += ["", f"{title}:"] if title else []
+    for heading, below in groupby(explained, lambda each: vars(each.owner).get("heading")):
+        lines += ["", f"{heading}:"] if heading else []
         for setting in below:
-            value = _as_typed(
-                values.get(setting.name, setting.default if prefix == "model." else None)
-            )
+            value = _as_typed(values.get(setting.name, setting.default))
             key = f"  {prefix}{setting.name}{value and '='}{value} ".ljust(KEY_WIDTH)
-            is_unsaid = any(choice not in setting.help for choice in setting.choices)
-            choices = f" One of {', '.join(setting.choices)}." if is_unsaid else ""
-            lines += textwrap.wrap(
-                key + setting.help + choices, WIDTH, subsequent_indent=" " * KEY_WIDTH
-            )
+            lines += textwrap.wrap(key + setting.help, WIDTH, subsequent_indent=" " * KEY_WIDTH)
     return lines
 
 

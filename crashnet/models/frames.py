@@ -67,7 +67,7 @@ def with_keywords(model: Model, keywords: Mapping[str, Any], cls: type[T]) -> tu
 
 
 def with_given_roles(model: Model, keywords: Mapping[str, Any]) -> Model:
-    roles = {key: value for key, value in keywords.items() if key in field_names(Roles)}
+    roles = {k: v for k, v in keywords.items() if k in field_names(Roles) and v is not ...}
     return with_inventory(with_roles(model, **roles), keywords.get("inventory"))
 
 

@@ -48,7 +48,8 @@ class ModuleSettings(BaseSettings):
     """Whether the network corrects a ridge NB regression, and not just the mean rate. Unless it is
     set, a fit does that if it has several members."""
     optimizer: OptimiserName = "adam"
-    """Of these, lbfgs, lm and cg take all rows at once. The last two need crashnet's own layers."""
+    """The optimisers lbfgs, lm and cg take all rows at once, and lm and cg need crashnet's
+    layers."""
     learning_rate: Positive = 0.003
     """The learning rate of adam, sgd and momentum."""
     lr_schedule: RateSchedule = "constant"
