@@ -64,7 +64,7 @@ class ModelSpec:
 
     def checked(self) -> "ModelSpec":
         """Itself, or an error about a wrong setting before any work is done."""
-        _ = self.settings
+        _ = self.settings, self.module
         return self
 
     def named(self, name: str) -> "ModelSpec":
@@ -129,9 +129,7 @@ def fit_model(spec: ModelSpec, table: Table, options: FitOptions) -> Model:
     for name, rows, of_fit in _groups(table, options) if is_local else [(None, table, options)]:
         with nullcontext() if name is None else _naming_group(name), without_idle_threads(options):
             rows.require_crashes()
-            rows = (
-                with_selected_context(rows) if settings.uses_context else rows.keeping_context([])
-            )
+            rows = _with_context(rows, settings.uses_context)
             fitted = fit(settings, rows, of_fit)
             members[name or ""] = with_imputer_and_shares(fitted, rows, settings.is_network, of_fit)
     model = LocalModel(roles=table.roles, members=members) if is_local else members[""]
@@ -162,6 +160,10 @@ def without_idle_threads(options: FitOptions) -> Iterator[None]:
     """A stage of training takes more threads by itself, where they pay."""
     with threads.one_numpy_thread(), threads.torch_threads(options.trainer.fixed_threads):
         yield
+
+
+def _with_context(table: Table, uses_context: bool) -> Table:
+    return with_selected_context(table) if uses_context else table.keeping_context([])
 
 
 def _groups(table: Table, options: FitOptions) -> Iterator[tuple[str | None, Table, FitOptions]]:

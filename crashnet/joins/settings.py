@@ -27,17 +27,18 @@ class JoinSettings(BaseSettings):
     severity: str | None = None
     """The crash list's column of severity. Each level gets a count of its own."""
     severity_levels: Pairs[str] = default({})
-    """The level of each severity code, most severe first, as in {2:ka,5:ka,6:bc,1:o}."""
+    """The level of each severity code, most severe first, as in "severity_levels={2:ka,5:ka,1:o}".
+    In Python, this and the filters are dicts."""
     kabco: Pairs[Letters] = default({})
     """The KABCO letters of levels whose names do not tell them."""
     crash_types: Pairs[dict[str, tuple[str, ...]]] = default({})
     """A filter for each type of crash that gets a count of its own, as in
-    {wet:{surface:2},dark:{light:[4,5]}}. A crash has a type if any of its rows passes the
-    filter."""
+    "crash_types={wet:{surface:2},dark:{light:[4,5]}}". Types may overlap, and a crash has a type if
+    any of its rows passes the filter."""
     crash_filter: Filter = default({})
-    """The crashes to keep, as in {type:[34,35]}."""
+    """The crashes to keep, as in "crash_filter={type:[34,35]}"."""
     segment_filter: Filter = default({})
-    """The roads to keep, as in {lanes:>=4}."""
+    """The roads to keep, as in "segment_filter={lanes:>=4}"."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -38,7 +38,7 @@ AS_TRAINED = (
 )
 
 
-class ModelKeywords(Roles):
+class ModelAndRoles(Roles):
     """The arguments of every function that applies a fitted model to a table with counts."""
 
     model: Model = field(kw_only=False)
@@ -56,7 +56,7 @@ class ModelKeywords(Roles):
         return {key: setting for key, setting in found.items() if key not in roles} | roles
 
 
-class ModelAndRows(ModelKeywords):
+class ModelAndRows(ModelAndRoles):
     frame: pd.DataFrame = field(kw_only=False)
 
 

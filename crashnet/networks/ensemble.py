@@ -94,10 +94,9 @@ class Ensemble:
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of the settings that the module takes."""
-        named = {*inspect.signature(self.kind).parameters, *field_names(ModuleSettings)} - {
-            "members"
-        }
-        return {key: v for key, v in self.settings.of(self.settings).items() if key in named}
+        named = {*inspect.signature(self.kind).parameters, *field_names(ModuleSettings)}
+        given = self.settings.of(self.settings)
+        return {key: value for key, value in given.items() if key in named and key != "members"}
 
     def module(self, data: CrashDataModule) -> Any:
         """A new one for the stack's or a member's `data`."""

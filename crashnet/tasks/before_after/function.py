@@ -11,7 +11,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells
 from crashnet.joins.dates import years_of
 from crashnet.keywords import takes, with_workings
-from crashnet.models.frames import ModelKeywords, rows_with_counts, with_duration, with_keywords
+from crashnet.models.frames import ModelAndRoles, rows_with_counts, with_duration, with_keywords
 from crashnet.models.inputs import input_roles
 from crashnet.models.model import Model
 from crashnet.models.subtotals import SubtotalChoice
@@ -50,7 +50,7 @@ class StudySettings(SubtotalChoice):
     level and each type."""
 
 
-class Arguments(StudySettings, ModelKeywords):
+class Arguments(StudySettings, ModelAndRoles):
     before: pd.DataFrame = field(kw_only=False)
     after: pd.DataFrame | None = field(default=None, kw_only=False)
     reference: pd.DataFrame | None = None
