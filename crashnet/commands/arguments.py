@@ -17,8 +17,6 @@ from crashnet.files.typed_lists import QUOTING, as_list, as_mapping, items_of, u
 from crashnet.networks.trainer_settings import LIGHTNING_ARGUMENTS
 from crashnet.settings import BaseSettings, Kind
 
-TRAINING = ("train", "tune")
-
 
 @dataclass
 class Request:
@@ -38,6 +36,10 @@ class Request:
     @property
     def settings(self) -> type[BaseSettings]:
         return code_of(self.command).Settings
+
+    @property
+    def trains(self) -> bool:
+        return "model" in self.settings.declared()
 
     @property
     def primary(self) -> str:
@@ -132,7 +134,7 @@ def _add_setting(request: Request, argument: str) -> None:
         key, argument = "out", f"out={value}"
     name = key.lstrip("+")
     kind = request.kind_of(name)
-    if name == "model" and request.command not in TRAINING:  # It can only be a published SPF.
+    if name == "model" and not request.trains:  # It can only be a published SPF.
         request.literals["published"] = value
     elif name in ("callbacks", "logger") and value == "null":
         request.overrides.append(f"{name}=none")

@@ -22,7 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from crashnet.commands import user_configs
-from crashnet.commands.arguments import TRAINING, Request
+from crashnet.commands.arguments import Request
 from crashnet.commands.usage import code_of
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files.typed_lists import QUOTING
@@ -49,7 +49,7 @@ def hydra_for(request: Request) -> Any:
     store, first = ConfigStore.instance(), (request.config_path or CONF).resolve()
     _store(request.module)
     # A user's config may build on a command's. Hydra refuses a file and a stored one of one name.
-    for name in {request.module, "train" if request.command in TRAINING else request.module}:
+    for name in {request.module, "train" if request.trains else request.module}:
         store.repo.pop(f"{name}.yaml", None)
         if not any((folder / f"{name}.yaml").is_file() for folder in (first, *request.config_dirs)):
             store.store(name, {"defaults": [_store(name)]})
@@ -114,7 +114,7 @@ def _fill_in(composed: DictConfig, request: Request) -> RawConfig:
             composed.data = defaults["data"] | _unresolved(composed.data)
         if request.command == "train" and request.config_path and request.repeats_a_run:
             _prepare_repeat(composed, request.config_path)
-    if request.command in TRAINING and not composed.name:
+    if request.trains and not composed.name:
         chosen = HydraConfig.get().runtime.choices.get("model") or composed.model.get("family")
         composed.name = (chosen or "model").removeprefix(user_configs.PREFIX)
     as_written = {key: value for key, value in _unresolved(composed).items() if key != "hydra"}
