@@ -6,11 +6,13 @@ for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import gc
 import json
+import pickle
 import shutil
 from functools import cache
 from pathlib import Path
 
 import pytest
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hypothesis import settings
 from matplotlib.figure import Figure
 
@@ -18,7 +20,7 @@ import crashnet
 from crashnet.commands.cli import main
 from crashnet.data.sources import load_dataset
 from crashnet.presets import preset
-from tests.cases import FAMILIES, LEVELS, PANEL, POSITION, ROLES, SMALL, TYPES, awkward_table
+from tests.cases import FAMILIES, LEVELS, PANEL, POSITION, ROLES, ROOT, SMALL, TYPES, awkward_table
 
 # As the program does: torch's millions of lasting objects make each collection slow.
 gc.set_threshold(200_000, 20, 100)
@@ -45,6 +47,36 @@ def blank_pictures(request, monkeypatch):
             savefig(Figure(figsize=(0.1, 0.1)), *arguments, **options)
 
         monkeypatch.setattr(Figure, "savefig", save_blank)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compose_once():
+    """Hydra takes a third of a second a command. Only what conf/ alone decides is used again."""
+    load, kept = ConfigLoaderImpl.load_configuration, {}
+
+    def load_or_copy(loader, *arguments, **options):
+        key = repr([[source.path for source in loader.get_sources()], arguments, options])
+        if key in kept:
+            config = pickle.loads(kept[key])
+            config.hydra.runtime.cwd = str(Path.cwd())
+            return config
+        config = load(loader, *arguments, **options)
+        if is_from_conf(config.hydra.runtime):
+            kept[key] = pickle.dumps(config)
+        return config
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ConfigLoaderImpl, "load_configuration", load_or_copy)
+        yield
+
+
+def is_from_conf(runtime):
+    folders = {Path(source.path) for source in runtime.config_sources if source.schema == "file"}
+    return folders == {ROOT / "conf"} and all(
+        (ROOT / "conf" / group / f"{option}.yaml").is_file()
+        for group, option in runtime.choices.items()
+        if option and not group.startswith("hydra/")
+    )
 
 
 @pytest.fixture(scope="session")
