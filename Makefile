@@ -5,12 +5,15 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Without cached bytecode, every process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-all lint docs wheel install
+.PHONY: run test test-quick test-all lint docs wheel install
 
 run: $(INSTALLED)
 	$(BIN)/python train.py +experiment=quickstart
 
 test: $(INSTALLED)
+	$(PYTEST) -m "not long"
+
+test-quick: $(INSTALLED)
 	$(PYTEST) -m "not slow"
 
 test-all: $(INSTALLED)

@@ -28,8 +28,12 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)  # Before -m chooses among the tests.
 def pytest_collection_modifyitems(items):
-    """The manual has the longest test. If that ran last, the other process would wait for it."""
+    for item in items:
+        if item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.slow)
+    # The manual has the longest tests. If they ran last, the other process would wait for them.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
 
 

@@ -42,7 +42,7 @@ def assert_joined_rightly(cli, seed):
 @pytest.mark.parametrize(
     "seed",
     [
-        pytest.param(seed, marks=[pytest.mark.slow] if seed >= QUICK_DRAWS else [])
+        pytest.param(seed, marks=[pytest.mark.long] if seed >= QUICK_DRAWS else [])
         for seed in range(ALL_DRAWS)
     ],
 )

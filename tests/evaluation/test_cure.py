@@ -31,7 +31,7 @@ def test_the_panel_band_is_its_definition(rows):
     [SplitSettings("none"), SplitSettings("holdout", 0.2), SplitSettings("temporal", test_years=1)],
     ids=lambda split: split.kind,
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_correct_model_usually_stays_inside(split):
     assert checks.cure(PANEL, 30, split)["coverage"] >= 0.75
 

@@ -45,7 +45,7 @@ def test_without_counts_the_shrunk_ratio_says_so(rows, hybrid):
     assert answer.ratio == answer.model_ratio and answer.low is None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "bent"), [("hybrid", False), ("hybrid", True), ("mlp", True)])
 def test_the_estimate_is_not_shrunk_and_its_interval_holds(model, bent):
     found = effects.what_if(Network(200, 5, bent=bent), model, runs=15)

@@ -62,7 +62,7 @@ def test_the_classifier_handles_large_counts_and_uneven_durations():
     np.testing.assert_allclose(total, counts.cdf(np.full(15, 150)), atol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", NETWORKS)
 def test_on_a_small_log_linear_table_they_are_as_good_as_nb(name):
     ratios = []

@@ -26,15 +26,19 @@ def noisy_table(seed, rows=3000):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2))])
 @pytest.mark.parametrize(
     ("settings", "gap"),
     [
         ({"model": "rules"}, 0.02),
         # The paper's rules follow less closely: by up to 3% here, depending on the processor.
-        ({"model": "rules_zeng", "scaling": "standard", "max_rules": None}, 0.04),
+        pytest.param(
+            {"model": "rules_zeng", "scaling": "standard", "max_rules": None},
+            0.04,
+            marks=pytest.mark.long,
+        ),
         # On inputs from 0 to 1 it prunes further, and the gap grows.
-        ({"model": "rules_zeng"}, 0.05),
+        pytest.param({"model": "rules_zeng"}, 0.05, marks=pytest.mark.long),
     ],
 )
 def test_pruning_drops_noise_and_the_rules_follow_the_network(settings, gap, seed, tmp_path):
@@ -85,7 +89,7 @@ def test_rules_fit_on_a_page_and_say_what_that_costs(cli):
     assert f"to {limit['deviance_after']:.4f}" in printed
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_zengs_network_prunes_down_to_a_few_units():
     table = load_dataset(preset("data", "sim_zeng")).table
     model = fit_model(spec_for("rules_zeng"), table, default_options("zeng"))

@@ -19,7 +19,7 @@ def test_the_noise_is_recovered_whatever_the_sites_lasting_risks(noise):
 
 
 @pytest.mark.parametrize("method", ["eb", "forecast"])
-@pytest.mark.slow
+@pytest.mark.long
 def test_busy_sites_intervals_hold(method):
     found = counts.next_year(NOISY, runs=15, method=method)
     assert min(found["count"].values()) >= 0.85 and min(found["mean"].values()) >= 0.85

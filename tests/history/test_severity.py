@@ -128,7 +128,7 @@ def test_before_after_has_a_row_for_each_level(cli):
     assert without.iloc[3:].sum() == pytest.approx(without["empirical_bayes"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_intervals_of_levels_and_costs_hold_at_fifty_sites():
     small = Network(50, 3, noise=0.05, rate=5)
     for coverage in levels.level_forecasts(small, 25, "forecast").values():
@@ -136,7 +136,7 @@ def test_intervals_of_levels_and_costs_hold_at_fifty_sites():
     assert min(levels.ranked_levels(small, 25).values()) >= 0.85
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sites_treated_for_all_their_crashes_show_no_false_harm_in_severe_ones():
     found = levels.treated_levels(Network(100, 6, trend=-0.04, noise=0.05), 100, 50, "crashes")
     assert found["coverage"] >= 0.9 and found["cmf"] == pytest.approx(0.8, abs=0.05)

@@ -136,18 +136,18 @@ def test_coefficients_and_what_ifs_are_clustered_by_road():
     assert "taken as independent" in str(unplaced)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_placebo_studies_on_real_stretches_cover(data_folder):
     found = placebos.before_after(5, 5, False, splits=2, studies=40)
     assert found["coverage"] >= 0.9 and found["independent"] < 0.86
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_placebo_factor_on_real_stretches_covers(data_folder):
     found = placebos.factor(5, None, 40, None)
     assert found["coverage"] >= 0.875 and found["independent"] < 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_real_windows_hold_their_later_counts(data_folder):
     assert 0.86 <= placebos.later_counts("eb", window=5)["busy"] <= 0.94

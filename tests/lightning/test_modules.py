@@ -288,7 +288,7 @@ def test_two_processes_train_as_one_does(roads):
 
 
 @each_network
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_its_defaults_one_network_is_level_with_nb_on_real_roads(kind, public):
     table = public("washington_roads")
     frame, roles = table.frame, {k: v for k, v in vars(table.roles).items() if v}

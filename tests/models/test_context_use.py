@@ -38,7 +38,7 @@ def test_every_family_finds_the_junctions_and_saves_them(name, tmp_path):
 
 
 @pytest.mark.parametrize("sites", [100, 600])
-@pytest.mark.slow
+@pytest.mark.long
 def test_context_that_holds_nothing_is_left_out(sites):
     used = 0
     for seed in range(20):

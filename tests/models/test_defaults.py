@@ -6,7 +6,7 @@ from crashnet.tables.splits import site_holdout
 from tests.cases import deviance
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "model", "limit"), [
     ("montana_segments", "mlp", 1), ("montana_segments", "dbn", 1), ("michigan_segments", "mlp", 1),
     ("michigan_segments", "softmax", 1.1), ("montana_segments", "hybrid", 0.9),

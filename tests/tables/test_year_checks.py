@@ -126,7 +126,7 @@ def test_years_are_compared_on_like_sites_and_durations():
 
 
 @pytest.mark.parametrize("sites", [30, 300])
-@pytest.mark.slow
+@pytest.mark.long
 def test_ordinary_tables_seldom_get_a_warning(sites):
     assert sum(bool(concerns(network(seed, sites))) for seed in range(100)) <= 2
 

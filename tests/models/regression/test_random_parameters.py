@@ -106,7 +106,7 @@ def test_it_recovers_the_truth_and_predicts_the_marginal_mean():
     assert 0.9 < inside.mean() < 0.97
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_intervals_cover_at_a_hundred_sites():
     covered = []
     for seed in range(60):

@@ -51,7 +51,7 @@ def test_a_level_at_one_site_is_never_a_finding():
         assert coefficients(model)["p"]["district: X"] > 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("network", [Network(50, 8), Network(300, 5)], ids=["50", "300"])
 def test_intervals_hold_and_selection_keeps_few_idle_factors(network):
     found = effects.coefficients(network, runs=100)

@@ -191,7 +191,7 @@ def test_the_commands_work_by_type(cli):
     assert 'no level or type "wet"' in cli.fails("screen", *new, "types=wet", "output=s.csv")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_albanys_walking_and_cycling_crashes_are_forecast_better_than_alone(data_folder):
     from scripts.benchmarks.crash_types import on_foot_in_albany
 

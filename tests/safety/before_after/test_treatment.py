@@ -33,7 +33,7 @@ def test_before_after_matches_r(data_folder):
     assert result["cmf"]["naive"] == pytest.approx(1.25586, abs=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_regression_to_the_mean_fools_only_the_naive_estimate():
     roles = {"count": "crashes", "volume": ["major", "minor"], "site": "site", "year": "year"}
 
@@ -140,7 +140,7 @@ def test_treated_sites_among_the_training_rows_are_pointed_out():
         crashnet.before_after(model, before, after)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_sandwich_of_a_yearly_level_matches_its_spread_over_samples():
     network, changes, errors = Network(80, 4, noise=0.1), [], []
     for seed in range(80):
@@ -154,7 +154,7 @@ def test_the_sandwich_of_a_yearly_level_matches_its_spread_over_samples():
     assert np.mean(errors) == pytest.approx(np.std(changes), rel=0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("trend", [0, -0.04])
 @pytest.mark.parametrize("sites", [50, 200])
 def test_the_interval_holds_at_users_sizes(sites, trend):

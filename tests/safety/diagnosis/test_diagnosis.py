@@ -104,7 +104,7 @@ def test_the_command_writes_what_the_function_returns(by_type, typed, cli):
     assert "simulated" in Path("patterns.html").read_text("utf-8")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("network", "power"), [(Network(50, 3, rate=10), 0.25), (Network(150, 5, rate=30), 0.8)]
 )
@@ -115,7 +115,7 @@ def test_false_flags_stay_within_the_level(network, power):
     assert found["false"] <= 0.1 and found["true"] >= power * found["true_test"] > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_washingtons_flagged_sites_keep_the_share_that_was_expected(data_folder):
     for found in later_shares(["sites"])["sites"].values():
         flagged = found["flagged"]
