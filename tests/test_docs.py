@@ -1,13 +1,18 @@
 """The manual's examples and the notebooks, executed."""
 
+import ast
 import re
 import shlex
 from pathlib import Path
 
+import matplotlib
 import nbformat
+import pandas as pd
 import pytest
+import pytorch_lightning as pl
 from nbclient import NotebookClient
 
+import crashnet
 from tests.cases import ROOT, printed_commands
 
 README = ROOT / "README.md"
@@ -15,7 +20,9 @@ PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(r"```(bash|python)\n(.*?)```", re.DOTALL)
 FILE = re.compile(r'```\w+ title="(.*?)"\n(.*?)```', re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))]
-ON_REAL_DATA = (ROOT / "docs/tutorials/washington.md", ROOT / "docs/tutorials/city.md")
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+WASHINGTON = ROOT / "docs/tutorials/washington.md"
+ON_REAL_DATA = (WASHINGTON, ROOT / "docs/tutorials/city.md")
 # These pages say that a command is the one that crashnet has just printed.
 PASTED = (*ON_REAL_DATA, README)
 
@@ -24,9 +31,50 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
+@pytest.fixture
+def two_epochs(monkeypatch):
+    """Whether an example runs does not depend on how long its networks train."""
+    fit = pl.Trainer.fit
+
+    def fit_briefly(trainer, *arguments, **options):
+        trainer.fit_loop.max_epochs = min(trainer.max_epochs or 2, 2)
+        fit(trainer, *arguments, **options)
+
+    monkeypatch.setattr(pl.Trainer, "fit", fit_briefly)
+
+
+@pytest.fixture
+def few_routes(data_folder, tmp_path_factory, monkeypatch):
+    """Washington's files with every year and column, but only the routes 002 and 003."""
+    public_files, folder = crashnet.public_files, tmp_path_factory.mktemp("few_routes")
+
+    def shortened(path):
+        rows = pd.read_csv(path, dtype=str, keep_default_na=False)
+        (route,) = rows.filter(like="_inv")
+        rows[rows[route].str.match("00[23]")].to_csv(folder / path.name, index=False)
+        return folder / path.name
+
+    def shortened_files(name, pattern):
+        return [shortened(path) for path in public_files(name, pattern=pattern)]
+
+    monkeypatch.setattr(crashnet, "public_files", shortened_files)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
-def test_examples_run(page, cli, request):
+def test_examples_run(page, cli, two_epochs, request):
+    if page == WASHINGTON:
+        request.getfixturevalue("few_routes")
+    check_examples(page, cli, request)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
+def test_examples_run_at_full_size(page, cli, request):
+    check_examples(page, cli, request)
+
+
+def check_examples(page, cli, request):
     text = page.read_text("utf-8")
     if page in ON_REAL_DATA:
         request.getfixturevalue("data_folder")
@@ -46,12 +94,14 @@ def test_examples_run(page, cli, request):
             outputs.append(cli(*arguments))
             assert program == "crashnet" and outputs[-1]
     assert page not in PASTED or pasted == {"prepare", "screen"}
-    if page == README:
-        check_shown_output(re.search(r"```text\n(.*?)```", text, re.DOTALL)[1], outputs[1])
 
 
-def check_shown_output(shown, printed):
+@pytest.mark.slow
+def test_the_readme_shows_what_its_first_command_prints(cli):
     """The words must be the same. A network's figures differ a little between machines."""
+    text = README.read_text("utf-8")
+    printed = cli("train", *shlex.split(EXAMPLE.search(text)[2].removeprefix("python train.py")))
+    shown = re.search(r"```text\n(.*?)```", text, re.DOTALL)[1]
     number = re.compile(r"[-+]?\d+\.\d+")
     lines = {" ".join(number.sub("N", line).split()): line for line in printed.splitlines()}
     for line in shown.splitlines():
@@ -83,8 +133,26 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run(path, tmp_path):
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_run(path, two_epochs, tmp_path, monkeypatch, capsys):
+    """In this process, since a kernel would import torch again."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    variables = {}
+    for cell in nbformat.read(path, as_version=4).cells:
+        capsys.readouterr()
+        if written := re.match(r"%%writefile (.*?)\n(.*)", cell.source, re.DOTALL):
+            # The notebook trains this network in other processes, beyond two_epochs' reach.
+            Path(written[1]).write_text(re.sub(r"epochs: \d+", "epochs: 2", written[2]), "utf-8")
+        elif cell.cell_type == "code":
+            statements = ast.parse(cell.source.removeprefix("%matplotlib inline")).body
+            exec(compile(ast.Interactive(statements), path.name, "single"), variables)
+    assert capsys.readouterr().out
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_run_at_full_size_in_a_kernel(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert notebook.cells[-1].outputs
