@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VENV ?= $(PYTHON) -m venv
+PIP ?= $(BIN)/python -m pip
 INSTALLED := .venv/installed
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Without cached bytecode, every process that a test starts would compile the package again.
@@ -34,6 +36,6 @@ wheel: $(INSTALLED)
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
+	$(VENV) .venv
+	$(PIP) install -q -c constraints.txt -e ".[dev]"
 	touch $@
