@@ -1,6 +1,7 @@
 """Installs a built wheel, and the last commit through git, and runs the main job from each.
 
 Each goes into a folder of its own, without its dependencies, which come from this environment.
+If the two installs hold the same files, one run of the job speaks for both.
 """
 
 import os
@@ -26,10 +27,16 @@ WHERE = (
 )
 
 
-def check(requirement: str, folder: Path) -> None:
-    target = folder / "packages"
-    install = ["pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target", str(target)]
-    subprocess.run([sys.executable, "-m", *install, requirement], check=True)
+def install(requirement: str, target: Path) -> dict[Path, bytes]:
+    """Returns the content of the package's files and of its program."""
+    pip = ["pip", "install", "-q", "--no-deps", "--no-build-isolation", "--no-compile"]
+    subprocess.run([sys.executable, "-m", *pip, "--target", str(target), requirement], check=True)
+    paths = [*target.glob("crashnet/**/*"), *target.glob("bin/*")]
+    return {path.relative_to(target): path.read_bytes() for path in paths if path.is_file()}
+
+
+def run_job(target: Path) -> None:
+    folder = target.parent
     environment = os.environ | {"PYTHONPATH": str(target)}
     found = subprocess.check_output(
         [sys.executable, "-c", WHERE], cwd=folder, env=environment, text=True
@@ -51,12 +58,12 @@ def main() -> None:
         folder = Path(scratch)
         build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", scratch, str(ROOT)]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
-        for name, requirement in (
-            ("wheel", str(next(folder.glob("*.whl")))),
-            ("git", f"git+{ROOT.as_uri()}"),
-        ):
-            (folder / name).mkdir()
-            check(requirement, folder / name)
+        wheel, git = folder / "wheel/packages", folder / "git/packages"
+        from_wheel = install(str(next(folder.glob("*.whl"))), wheel)
+        from_git = install(f"git+{ROOT.as_uri()}", git)
+        run_job(wheel)
+        if from_git != from_wheel:
+            run_job(git)
     print("The wheel and the git install both run the main job.")
 
 
