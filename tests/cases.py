@@ -55,6 +55,8 @@ PANEL = PLAIN | {
 POSITION = {"route": "route", "begin": "begin", "end": "end", "length_unit": "mi"}
 ALONG = PLAIN | POSITION | {"year": "year", "numeric": "shoulder"}
 SMALL = ["data=sim_roads", "data.sites=60"]
+# For a test that needs rules, but not the best ones.
+FEW_RULES = ["model.hidden=3", "model.particles=50", "model.swarm_iterations=50"]
 PANEL_ARGUMENTS = [
     *("data.count=crashes", "data.volume=[aadt]", "data.length=length", "data.site=site"),
     *("data.year=year", "data.numeric=[shoulder,curvature]", "data.categorical=[terrain]"),

@@ -41,6 +41,10 @@ def pytest_collection_finish():
     gc.freeze()  # Everything has been imported, and the collector need not visit it again.
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # pytest ends with five collections, which would take seconds.
+
+
 @pytest.fixture(autouse=True)
 def blank_pictures(request, monkeypatch):
     """Every figure is built, but only tests marked `draws` render it, which is the slow part."""
@@ -51,6 +55,12 @@ def blank_pictures(request, monkeypatch):
             savefig(Figure(figsize=(0.1, 0.1)), *arguments, **options)
 
         monkeypatch.setattr(Figure, "savefig", save_blank)
+
+
+@pytest.fixture
+def brief_reports(monkeypatch):
+    """A report explains a model on fewer rows. On a wide table that is most of a run's time."""
+    monkeypatch.setattr("crashnet.commands.shell.results.EXPLAINED_ROWS", 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -45,13 +45,13 @@ def two_epochs(monkeypatch):
 
 @pytest.fixture
 def few_routes(data_folder, tmp_path_factory, monkeypatch):
-    """Washington's files with every year and column, but only the routes 002 and 003."""
+    """Washington's files with every year and column, but only the routes 003 and 004."""
     public_files, folder = crashnet.public_files, tmp_path_factory.mktemp("few_routes")
 
     def shortened(path):
         rows = pd.read_csv(path, dtype=str, keep_default_na=False)
         (route,) = rows.filter(like="_inv")
-        rows[rows[route].str.match("00[23]")].to_csv(folder / path.name, index=False)
+        rows[rows[route].str.match("00[34]")].to_csv(folder / path.name, index=False)
         return folder / path.name
 
     def shortened_files(name, pattern):
@@ -62,7 +62,7 @@ def few_routes(data_folder, tmp_path_factory, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
-def test_examples_run(page, cli, two_epochs, request):
+def test_examples_run(page, cli, two_epochs, brief_reports, request):
     if page == WASHINGTON:
         request.getfixturevalue("few_routes")
     check_examples(page, cli, request)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import crashnet
-from tests.cases import ROOT, SAVED_ROWS
+from tests.cases import FEW_RULES, ROOT, SAVED_ROWS
 
 
 @pytest.mark.draws
@@ -17,6 +17,7 @@ def test_evaluate_explain_and_export_on_a_run(cli, roads):
         "data=sim_roads",
         "data.sites=200",
         "model=rules",
+        *FEW_RULES,
         "model.epochs=4",
         "split=none",
         "out=run",

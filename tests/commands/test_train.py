@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import crashnet
-from tests.cases import PANEL, PANEL_ARGUMENTS
+from tests.cases import FEW_RULES, PANEL, PANEL_ARGUMENTS
 
 QUICK = ["model.epochs=3", "repeats=2", "data.sites=100"]
 TWO_SCREENS = 80
@@ -64,7 +64,7 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
         ),
         (
             "zeng2016",
-            ["split.folds=2", "repeats=1", "compare=[nb]", "model.epochs=50", "data.sites=211"],
+            ["split.folds=2", "repeats=1", "compare=[nb]", "model.epochs=10", *FEW_RULES],
             ["Rule conditions", "Fidelity"],
             ["hidden nodes"],
         ),
@@ -84,7 +84,7 @@ def test_kfold_scores_out_of_fold_saves_a_refit_and_lists_excluded_rows(cli, roa
     ],
 )
 @pytest.mark.slow
-def test_each_paper_prints_its_tables(name, changes, headings, reported, cli):
+def test_each_paper_prints_its_tables(name, changes, headings, reported, cli, brief_reports):
     printed = cli("train", f"+experiment={name}", *QUICK, *changes, "out=run")
     assert [
         heading for heading in [*headings, "simulated", "constant"] if heading not in printed

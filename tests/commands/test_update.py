@@ -8,7 +8,7 @@ from tests.cases import PANEL_ARGUMENTS, SMALL, contents
 
 @pytest.mark.slow
 def test_update_adds_a_region_and_leaves_the_old_run(cli):
-    cli("train", *SMALL, "model=mlp", "out=old")
+    cli("train", *SMALL, "model=mlp", "model.epochs=10", "out=old")
     before, new = contents("old"), crashnet.simulate("roads", sites=150, seed=5)
     new = new.assign(km=new["length"] * 1.609344, n=new["crashes"] * 3, lanes=2 + new["site"] % 3)
     new[["site", "year", "aadt", "km", "n", "lanes", "shoulder", "terrain"]].to_csv(
@@ -38,7 +38,8 @@ def test_update_adds_a_region_and_leaves_the_old_run(cli):
 def test_update_with_a_new_year_keeps_test_sites_held_out(cli, roads):
     roads[roads["year"] < 2023].to_csv("past.csv", index=False)
     roads[roads["year"] >= 2022].to_csv("new.csv", index=False)
-    cli("train", "data.path=past.csv", *PANEL_ARGUMENTS, "model.epochs=3", "out=old")
+    small = ["model.epochs=3", "model.hidden=[6,4]", "model.bins=3", "model.folds=2"]
+    cli("train", "data.path=past.csv", *PANEL_ARGUMENTS, *small, "out=old")
     assert "200 earlier rows come again" in cli("update", "run=old", "input=new.csv", "out=new")
     old, new = (pd.read_csv(f"{run}/predictions.csv") for run in ("old", "new"))
     assert len(new) == len(roads)

@@ -122,7 +122,11 @@ def test_onnx_runs(name, model_named, rows, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice Calc")
 @pytest.mark.slow
-def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
+@pytest.mark.parametrize(
+    "on_every_site", [["nb", "hybrid"], pytest.param(NAMES, marks=pytest.mark.long)], ids=len
+)
+def test_libreoffice_recalculates_the_workbooks(on_every_site, model_named, rows, tmp_path):
+    """Each site takes a workbook of its own. The other models get only the site far outside."""
     wanted, sites = {}, rows.to_dict("records")
     for name in NAMES:
         crashnet.export(model := model_named(name), path := tmp_path / f"{name}.xlsx")
@@ -130,6 +134,8 @@ def test_libreoffice_recalculates_the_workbooks(model_named, rows, tmp_path):
         for number, site in enumerate(
             [*sites[1:], sites[0] | {TERRAIN: "moon"}, sites[0] | {"length": 0}]
         ):
+            if name not in on_every_site and site is not sites[-1]:
+                continue
             for label, cell in book["Site"].iter_rows(min_row=6, max_col=2):
                 assert label.data_type == "s"
                 cell.value = None if pd.isna(site[label.value]) else site[label.value]

@@ -81,9 +81,8 @@ def test_the_swarm_finds_the_exact_optimum(centre, spread):
 
 @pytest.mark.slow
 def test_rules_fit_on_a_page_and_say_what_that_costs(cli):
-    printed = cli(
-        "train", "data=sim_roads", "data.sites=150", "model=rules", "model.prune=false", "out=run"
-    )
+    model = ["model=rules", "model.prune=false", "model.particles=50"]
+    printed = cli("train", "data=sim_roads", "data.sites=150", *model, "out=run")
     limit = crashnet.load("run").details["rule_limit"]
     assert len(pd.read_csv("run/rules.csv")) <= 20 < limit["rules_before"]
     assert f"to {limit['deviance_after']:.4f}" in printed

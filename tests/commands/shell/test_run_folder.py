@@ -52,7 +52,7 @@ def test_a_full_disk_is_named_and_the_run_can_be_finished(cli, monkeypatch):
 @pytest.mark.parametrize("kill", ["SIGINT", "SIGKILL"])
 @pytest.mark.slow
 def test_a_run_killed_in_pretraining_resumes(kill, cli):
-    model = ["model=dbn", "model.pretrain_epochs=150", "model.epochs=4"]
+    model = ["model=dbn", "model.pretrain_epochs=150", "model.epochs=4", "model.members=1"]
     arguments = [*SMALL, *model]
     process = subprocess.Popen(
         [sys.executable, ROOT / "train.py", *arguments, "out=run"],

@@ -42,19 +42,28 @@ def browser(tmp_path_factory):
         yield chrome
 
 
-@pytest.fixture
-def town(cli):
+@pytest.fixture(scope="module")
+def joined_town(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("town")
     roads, crashes = (crashnet.simulate(name, sites=9) for name in ("town_roads", "town_crashes"))
     roads["name"] = roads["name"].replace("Birch Street", NAME)
     found = crashnet.join_coordinates(roads, crashes, **TOWN, intersections=True)
-    crashnet.write_table(found.intersections, "junctions.gpkg")
+    crashnet.write_table(found.intersections, folder / "junctions.gpkg")
     crashnet.fit(
         found.intersections, count="crashes", numeric="legs", site="site", year="year", model="nb"
-    ).save("legs")
+    ).save(folder / "legs")
     for name in ("sites.gpkg", "sites.csv"):
-        crashnet.write_table(found[0], name)
-    crashnet.fit(found[0], **PLAIN, **POSITION, site="site", year="year", model="nb").save("run")
-    return found[0]
+        crashnet.write_table(found[0], folder / name)
+    model = crashnet.fit(found[0], **PLAIN, **POSITION, site="site", year="year", model="nb")
+    model.save(folder / "run")
+    return found[0], folder
+
+
+@pytest.fixture
+def town(cli, joined_town):
+    sites, folder = joined_town
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return sites
 
 
 class Page:
