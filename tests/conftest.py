@@ -161,13 +161,13 @@ class Terminal:
         assert code == 1 and "Traceback" not in text, text
         return text
 
-    def small_run(self, out, *arguments):
+    def small_run(self, out, *arguments, command="train"):
         """Puts a run on a small simulated table at `out`. Each such run is trained only once."""
-        shared = self.shared_runs / "_".join(arguments)
+        shared = self.shared_runs / "_".join([command, *arguments])
         if shared.exists():
             shutil.copytree(shared, out)
         else:
-            self("train", *SMALL, *arguments, f"out={out}")
+            self(command, *SMALL, *arguments, f"out={out}")
             shutil.copytree(out, shared)
 
     def metrics(self, run):

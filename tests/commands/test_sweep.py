@@ -66,7 +66,15 @@ def test_a_killed_job_leaves_the_table_and_is_run_again(cli):
         "import os; from crashnet.commands import cli, train; run = train.run; "
         "train.run = lambda config: os._exit(9) if config['seed'] == 2 else run(config); cli.main()"
     )
-    arguments = ["train", "-m", *SMALL, "model=nb", "seed=1,2,3", "out=sweep"]
+    arguments = [
+        "train",
+        "-m",
+        *SMALL,
+        "model=nb",
+        "seed=1,2,3",
+        "cross_validate=false",
+        "out=sweep",
+    ]
     assert subprocess.run([sys.executable, "-c", killed_at_seed_2, *arguments]).returncode == 9
     table = pd.read_csv("sweep/sweep.csv")
     assert table["test MAE"].notna().tolist() == [True, False, False]
@@ -87,7 +95,7 @@ def test_a_sweep_never_shows_a_run_whose_files_have_changed(changed, cli, roads)
         Path(name).write_text(text, "utf-8")
     table = ["data.path=roads.csv", "data.count=crashes", "data.volume=aadt", "data.length=length"]
     arguments = ["train", "-m", *table, "data.site=site", "model=mine.yaml", "compare=rival.yaml"]
-    arguments.append("out=sweep")
+    arguments += ["cross_validate=false", "out=sweep"]
     assert "rival deviance" in cli(*arguments)
     before = contents("sweep/0")
     cli(*arguments)

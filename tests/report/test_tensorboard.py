@@ -76,7 +76,7 @@ def test_the_validation_error_is_out_of_sample_and_free_of_test_rows(keys, cli, 
 
 @pytest.mark.slow
 def test_each_trial_of_tune_is_a_row(cli):
-    cli("tune", *SMALL, "model=mlp", "model.epochs=3", "trials=3", "out=run")
+    cli.small_run("run", "model=mlp", "model.epochs=3", "trials=3", command="tune")
     trials = pd.read_csv("run/trials.csv")
     for trial in trials.to_dict("records"):
         events = EventAccumulator(f"run/tensorboard/trial_{trial['trial']}").Reload()

@@ -125,7 +125,7 @@ def test_a_released_runs_config_still_trains(version, cli):
 
 @pytest.mark.slow
 def test_train_repeats_the_best_trial_of_tune(cli):
-    cli("tune", *SMALL, "model=mlp", "model.epochs=3", "trials=3", "out=tuned")
+    cli.small_run("tuned", "model=mlp", "model.epochs=3", "trials=3", command="tune")
     cli("train", "--config-path", "tuned", "out=again")
     tuned, again = (cli.metrics(run)["models"]["mlp"]["test"] for run in ("tuned", "again"))
     assert tuned == again
