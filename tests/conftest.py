@@ -60,7 +60,7 @@ def blank_pictures(request, monkeypatch):
 @pytest.fixture
 def brief_reports(monkeypatch):
     """A report explains a model on fewer rows. On a wide table that is most of a run's time."""
-    monkeypatch.setattr("crashnet.commands.shell.results.EXPLAINED_ROWS", 100)
+    monkeypatch.setattr("crashnet.commands.results.EXPLAINED_ROWS", 100)
 
 
 @pytest.fixture(scope="session", autouse=True)
