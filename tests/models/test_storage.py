@@ -7,7 +7,7 @@ import pytest
 
 import crashnet
 from crashnet import CrashnetError
-from crashnet.families import registry
+from crashnet.models.settings import families
 from tests.cases import FAMILIES, ROOT
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
@@ -49,7 +49,7 @@ def test_models_saved_by_released_formats_still_load(path):
 
 def test_there_is_a_saved_model_of_each_family():
     saved = {json.loads(path.read_text("utf-8"))["model"]["settings"]["family"] for path in SAVED}
-    assert saved == set(registry.FAMILIES)
+    assert saved == set(families())
 
 
 def edit(folder, change):

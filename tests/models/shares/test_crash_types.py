@@ -19,11 +19,11 @@ WET, DARK = TYPES
 
 @pytest.mark.parametrize("levels", [[], LEVELS])
 def test_one_network_has_an_output_for_each_type(levels, typed, monkeypatch, tmp_path):
-    trained, train = [], share_networks.train_ensemble
+    trained, train = [], share_networks.ShareEnsemble.train
     monkeypatch.setattr(
-        share_networks,
-        "train_ensemble",
-        lambda modules, *rest: trained.extend(modules) or train(modules, *rest),
+        share_networks.ShareEnsemble,
+        "train",
+        lambda ensemble, *rest: trained.append(ensemble.kind) or train(ensemble, *rest),
     )
     model = crashnet.fit(typed, **PANEL, severity=levels, types=TYPES, **FAMILIES["mlp"])
     assert [len(module.output_scale) for module in trained] == [len(TYPES) + len(levels[1:])]

@@ -66,7 +66,7 @@ def test_levels_add_up_to_a_total_that_they_leave_alone(name, severe, tmp_path):
         np.testing.assert_allclose(found[[f"{kind}_{n}" for n in LEVELS]].sum(axis=1), found[kind])
     plain = crashnet.forecast(crashnet.fit(severe, **PANEL, **settings), last, past)
     pd.testing.assert_frame_equal(found[plain.columns], plain)
-    assert bool(model.details["severity"]["networks"]) == model.is_network
+    assert bool(model.details["severity"]["networks"]) == model.tags.is_network
 
 
 @pytest.mark.parametrize("name", ["nb", "mlp"])
