@@ -12,11 +12,13 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra.core.hydra_config import HydraConfig
 from hypothesis import settings
 from matplotlib.figure import Figure
+from omegaconf import read_write
 
 import crashnet
+from crashnet.commands import composing
 from crashnet.commands.cli import main
 from crashnet.data.sources import load_dataset
 from crashnet.presets import preset
@@ -66,21 +68,23 @@ def brief_reports(monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def compose_once():
     """Hydra takes a third of a second a command. Only what conf/ alone decides is used again."""
-    load, kept = ConfigLoaderImpl.load_configuration, {}
+    load, kept = composing.load, {}
 
-    def load_or_copy(loader, *arguments, **options):
-        key = repr([[source.path for source in loader.get_sources()], arguments, options])
+    def load_or_copy(request, *arguments):
+        key = repr([request.primary, request.config_path, request.config_dirs, arguments])
         if key in kept:
             config = pickle.loads(kept[key])
-            config.hydra.runtime.cwd = str(Path.cwd())
+            with read_write(config.hydra):
+                config.hydra.runtime.cwd = str(Path.cwd())
+            HydraConfig.instance().set_config(config)
             return config
-        config = load(loader, *arguments, **options)
+        config = load(request, *arguments)
         if is_from_conf(config.hydra.runtime):
             kept[key] = pickle.dumps(config)
         return config
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ConfigLoaderImpl, "load_configuration", load_or_copy)
+        patch.setattr(composing, "load", load_or_copy)
         yield
 
 
