@@ -122,7 +122,7 @@ class Setting(NamedTuple):
         words = [part for part in parts if isinstance(part, str) and part.isidentifier()]
         if self.note or int in parts or bool in parts or all(word in text for word in words):
             return text
-        return text and f"{text} It is one of {', '.join(words)}."
+        return text and f"{text} Choices: {', '.join(words)}."
 
     @property
     def group(self) -> Group | None:
@@ -298,8 +298,8 @@ def _convert_union(value: Any, choices: tuple[Any, ...], key: str) -> Any:
 
 def _convert_scalar(value: Any, kind: Any, key: str) -> Any:
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if kind is bool and isinstance(value, bool):
-        return value
+    if kind is bool and (type(value).__name__ == "bool" or (number and value in (0, 1))):
+        return bool(value)  # numpy's bool has the same name.
     if kind is int and number and math.isfinite(value) and value == int(value):
         return int(value)
     if kind is float and number and math.isfinite(value):

@@ -181,6 +181,8 @@ def _literal(key: str, kind: Kind, value: str) -> Any:
     readers = {Kind.PATHS: path_list, Kind.NAMES: as_list, Kind.MAPPING: as_mapping}
     if kind in readers:
         return readers[kind](key, value)
-    if kind == Kind.NUMBER_OR_TEXT and re.fullmatch(r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?", value):
+    if kind == Kind.NUMBER_OR_TEXT and re.fullmatch(
+        r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value
+    ):
         return float(value)
     return None if value in ("null", "") else unquoted(value)

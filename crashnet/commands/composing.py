@@ -71,7 +71,12 @@ def _store(command: str) -> str:
     for family in set(network_folders()) - set(preset_names("model")) if "model" in groups else ():
         store(family, preset("model", family), "model")
     chosen = [{key: values.pop(key)} for key in groups]
-    store(name, {"defaults": ["_self_", *chosen], **values})
+    config = {"defaults": ["_self_", *chosen], **values}
+    if "model" in groups and command != "train":  # It builds on train's, which may be a user's.
+        of_train = code_of("train").Settings.declared()
+        config = {key: value for key, value in values.items() if key not in of_train}
+        config["defaults"] = ["train", *(c for c in chosen if c.keys() - of_train.keys()), "_self_"]
+    store(name, config)
     return name
 
 

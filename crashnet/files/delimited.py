@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-import charset_normalizer
 import numpy as np
 import pandas as pd
+from charset_normalizer import from_bytes
 from pandas.api.types import union_categoricals
 
 from crashnet.errors import CrashnetError, warn
@@ -24,7 +24,7 @@ CHUNK_CELLS = 2_000_000
 DELIMITERS = ",;\t|"
 # A cell may hold a whole geometry. This is the most that the csv module takes on Windows.
 csv.field_size_limit(2**31 - 1)
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+ENCODINGS, UTF_16 = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be"]
 
 
 def read_delimited(
@@ -43,14 +43,19 @@ def read_delimited(
             blocks = iter(lambda: file.read(SAMPLE_BYTES), "")
             lines = sample.count("\n") + sum(block.count("\n") for block in blocks)
     except (UnicodeError, LookupError) as error:
+        near = ""
+        if isinstance(error, UnicodeDecodeError):
+            text = error.object[max(error.start - 30, 0) : error.end + 30]
+            near = f", near {text.decode(errors='replace')!r}"
         raise CrashnetError(
-            f"{path} cannot be read as {encoding}: {error}. Set data.encoding, or save it as UTF-8."
+            f"{path} cannot be read as {encoding.removesuffix('-sig')}{near}. If that is a stray "
+            "byte, retype the cell. Otherwise set data.encoding, or save the file as UTF-8."
         ) from error
     if "\0" in sample:
         line = sample.count("\n", 0, sample.index("\0")) + 1
         raise CrashnetError(
-            f"{path}, line {line} has a NUL character. Delete it, or if the file is not text, "
-            "give it the ending of its real format."
+            f"{path}, line {line} has a NUL character. Delete it, or set data.encoding. If the "
+            "file is not text, give it the ending of its real format."
         )
     check_shape(
         path, lines - 1, _usual_width(sample, delimiter if len(delimiter or "") == 1 else None)
@@ -198,11 +203,19 @@ def _detect_delimiter(sample: str, wanted: Sequence[str]) -> str:
 
 
 def _detect_encoding(path: Path) -> str:
-    # The threshold is meant for prose, and a table of codes and signs would often exceed it.
-    matches = charset_normalizer.from_path(path, cp_isolation=ENCODINGS, threshold=10)
-    names = [match.encoding for match in matches] or ["utf_8"]
-    if names[0] == "utf_8" or (names[0] == "cp1252" and "utf_8" in names):
+    content = path.read_bytes()
+    # Any bytes pass for UTF-16, but its delimiters hold NULs. The threshold is meant for prose.
+    allowed = ENCODINGS + (UTF_16 if b"\0" in content else [])
+    names = [m.encoding for m in from_bytes(content, cp_isolation=allowed, threshold=10)]
+    if names and names[0] in UTF_16:
+        return names[0]
+    if "utf_8" in names or "cp1252" not in names or _has_stray_bytes(content):
         return "utf-8-sig"
-    if names[0] != "utf_16":
-        warn(f"{path} is not UTF-8; read as {names[0]}. If letters look wrong, set data.encoding.")
-    return names[0]
+    warn(f"{path} is not UTF-8; read as cp1252. If letters look wrong, set data.encoding.")
+    return "cp1252"
+
+
+def _has_stray_bytes(content: bytes) -> bool:
+    """Whether it is UTF-8 but for those. As cp1252, every accented level would be a new one."""
+    text = content.decode("utf-8", errors="replace")
+    return text.startswith("\ufeff") or len(content) - len(text) > 10 * text.count("\ufffd")

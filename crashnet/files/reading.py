@@ -37,7 +37,15 @@ from crashnet.files.layout import check_shape, drop_totals, trim_to_table
 from crashnet.files.milepost_notation import Notation
 from crashnet.files.writing import EXCEL_CHARACTERS
 from crashnet.keywords import takes
-from crashnet.settings import BaseSettings, Codes, Count, Kind, Many, Pairs, build, default
+from crashnet.settings import (
+    BaseSettings,
+    Codes,
+    Count,
+    Kind,
+    Pairs,
+    build_from,
+    default,
+)
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000
@@ -71,7 +79,7 @@ class ReadOptions(BaseSettings):
 
 class ReadArguments(ReadOptions):
     path: str | Path = field(kw_only=False)
-    columns: Many[str] = default(())
+    columns: Sequence[str] = ()
     """Names that the table holds. They help to find its sheet and its header row."""
     geometry: bool = False
     """Whether to add a GIS file's shapes, or those in a column of WKT, as the column "geometry".
@@ -103,8 +111,8 @@ def read_table(path: str | Path, **keywords: Any) -> pd.DataFrame:
         0  001     1.5
         1  002     NaN
     """
-    given = build(ReadArguments, keywords | {"path": path})
-    frame = read_cells(Path(path), given.columns, given, given.geometry)
+    options, columns = build_from(ReadOptions, keywords), keywords.get("columns", ())
+    frame = read_cells(Path(path), columns, options, keywords.get("geometry", False))
     table = with_types(without_shapes(frame), keep_ids=True)
     return with_shapes(table, shapes_of(frame), crs_of(frame))
 

@@ -1,14 +1,14 @@
 """From a user's frame to the checked table that a model needs."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import field
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import warn
+from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells
 from crashnet.models.input_checks import warn_of_flags
 from crashnet.models.inputs import (
@@ -81,11 +81,16 @@ def rows_to_predict(model: Model, frame: pd.DataFrame) -> Table:
 
 def rows_to_score(model: Model, frame: pd.DataFrame) -> Table:
     """The usable rows with their counts, and with their sites and years if those are complete."""
-    keys = named(*model.roles.site_columns, model.roles.year)
-    present = set(keys) - cells.absent(require_frame(frame), keys) - set(model.roles.inputs)
-    blank = [name for name in present if cells.column(frame, name).isna().any()]
-    roles = model.roles.without(blank)
-    return rows_with_all_roles(dataclasses.replace(model, roles=roles), frame, counts=True)
+    keys = set(named(*model.roles.site_columns, model.roles.year)) - set(model.roles.inputs)
+    absent = cells.absent(require_frame(frame), keys)
+    try:
+        return rows_with_all_roles(model, frame, counts=True)
+    except CrashnetError as error:
+        if not (absent or any((cells.labels_in(frame, name) == "").any() for name in keys)):
+            raise
+        table = rows_with_all_roles(model, frame, counts=True, ignored=keys)
+        warn(f"The rows are scored without their sites and years. {error}")
+        return table
 
 
 def with_duration(model: Model, duration: float | str | None) -> Model:
@@ -134,14 +139,16 @@ def present_roles(frame: pd.DataFrame, roles: Roles) -> Roles:
     return roles.without(cells.absent(frame, set(optional) - {*roles.inputs, *roles.site}))
 
 
-def rows_with_all_roles(model: Model, frame: pd.DataFrame | Table, counts: bool) -> Table:
+def rows_with_all_roles(
+    model: Model, frame: pd.DataFrame | Table, counts: bool, ignored: Collection[str] = ()
+) -> Table:
     """The usable rows with every role that `frame` can fill; the count only if `counts` insists."""
     if isinstance(frame, Table):  # A command has read it already, or has it from the run.
         return frame
     frame, stacked = tidy_rows(frame, input_roles(model, counts=bool(model.roles.count)))
     roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
     needed = set(input_roles(model, counts=counts).columns) - set(roles.subtotals)
-    absent = cells.absent(frame, roles.columns) - needed
+    absent = (cells.absent(frame, roles.columns) | set(ignored)) - needed
     count = None if roles.count in absent else roles.count
     table = model_table(model, frame, dataclasses.replace(roles.without(absent), count=count))
     _check_years(model, table)

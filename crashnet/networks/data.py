@@ -89,6 +89,7 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
     @constructor_takes(Arguments)
     def __init__(self, frame: pd.DataFrame, **keywords: Any) -> None:
         super().__init__()
+        keywords = {k: v for k, v in keywords.items() if v is not None or k == "batch_size"}
         given = build(Arguments, keywords | {"frame": frame})
         dataset, table = training_table(frame, given)
         test = None

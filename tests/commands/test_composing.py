@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import crashnet
 from crashnet.families.registry import spec_for
 from crashnet.presets import preset_names
 from tests.cases import SMALL
@@ -16,6 +17,26 @@ def test_hydra_and_python_read_a_preset_alike(name, cli):
 
 
 @pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("mlp", [[32], "tanh", "adam", "none", 0.01, None, 300, 20, "standard"]),
+        ("softmax", [[32], "tanh", "adam", "none", 0.01, None, 300, 20, "standard"]),
+        ("dbn", [[10, 10], "logistic", "lm", "evidence", 0.01, None, 100, 10, "unit"]),
+        ("dbn_pan", [[10, 10], "logistic", "lm", "evidence", 0.01, None, 1000, None, "unit"]),
+    ],
+)
+def test_the_presets_that_are_laid_over_a_class_keep_their_released_values(name, released):
+    keys = "hidden activation optimizer regulariser learning_rate log_linear epochs patience"
+    assert [spec_for(name).values[key] for key in [*keys.split(), "scaling"]] == released
+
+
+def test_the_dbns_class_keeps_defaults_of_its_own():
+    found = crashnet.DeepBeliefNetwork(3).hparams
+    keys = "hidden optimizer regulariser learning_rate log_linear curvature_rows"
+    assert [found[key] for key in keys.split()] == [(10, 10), "adam", "none", 0.003, True, None]
+
+
+@pytest.mark.parametrize(
     ("name", "text", "flags"),
     [
         ("mine", "defaults: [train, _self_]\nseed: 7", ["--config-name", "mine"]),
@@ -25,6 +46,7 @@ def test_hydra_and_python_read_a_preset_alike(name, cli):
 def test_a_users_config_may_build_on_a_commands_or_replace_it(name, text, flags, cli):
     Path("own").mkdir()
     Path(f"own/{name}.yaml").write_text(text)
+    assert yaml.safe_load(cli("tune", "--config-path", "own", *flags, "--cfg", "job"))["seed"] == 7
     printed = cli("train", "--config-path", "own", *flags, "model=nb", "--cfg", "job")
     assert yaml.safe_load(printed) == yaml.safe_load(
         cli("train", "model=nb", "seed=7", "--cfg", "job")

@@ -61,6 +61,19 @@ def test_evaluate_calibrate_and_appraise(cli, run):
     assert_same("programme.csv", options, ["site", "benefit", "cost"])
 
 
+def test_evaluate_scores_rows_with_a_blank_year_and_says_so(cli, run):
+    model, roads = run
+    roads = roads.assign(
+        year=roads["year"].mask(roads.index == 0), aadt=roads["aadt"].mask(roads.index == 7)
+    )
+    roads.to_csv("roads.csv", index=False)
+    assert "without their sites and years" in cli(
+        "evaluate", "run=run", "input=roads.csv", "out=scores"
+    )
+    scores = crashnet.evaluate(model, roads)
+    assert scores["mae"] == pytest.approx(cli.metrics("scores")["models"]["nb"]["test"]["mae"])
+
+
 def test_train_and_fit(cli, roads):
     roads.to_csv("roads.csv", index=False)
     cli(

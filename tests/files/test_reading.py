@@ -85,6 +85,21 @@ def test_another_code_page_is_pointed_out_and_can_be_named(tmp_path):
     assert crashnet.read_table(path, encoding="cp1250")["area"][0] == "Łódź"
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        ("area,note\n" + "Montañoso,x\n" * 20).encode() + b"flat,caf\xe9\n",
+        "area,note\n".encode("utf-8-sig") + b"flat,caf\xe9\n",
+        "area,note\nflat,cafšťastný\n".encode("cp1250"),
+    ],
+    ids=["a stray byte", "a mark and a stray byte", "a letter that cp1252 lacks"],
+)
+def test_bytes_that_fit_no_encoding_are_shown(content, tmp_path):
+    (path := tmp_path / "t.csv").write_bytes(content)
+    with pytest.raises(crashnet.CrashnetError, match="flat,caf.*retype the cell.*data.encoding"):
+        crashnet.read_table(path)
+
+
 def write_dbf(frame, path):
     fields = [(name, "C" if name in ("id", "area") else "N") for name in frame]
     head = struct.pack("<B3xIHH20x", 3, len(frame), 33 + 32 * len(fields), 1 + 12 * len(fields))

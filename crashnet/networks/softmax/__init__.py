@@ -10,7 +10,7 @@ from crashnet.settings import Count, Mark
 
 class ClassifierSettings(LayerSettings):
     head: HeadName = "poisson"
-    """It stays as it is, since the classes take the place of a head."""
+    """Leave this out. The classes take the place of a likelihood."""
     curvature_rows: Count | None = field(default=None, init=False)
     top_class: Annotated[Count | None, Mark.SHAPE] = None
     """The count at which the open class begins. By default it follows the data."""
