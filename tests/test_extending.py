@@ -36,16 +36,16 @@ gated = "model=gated model.width=3 model.epochs=2 model.members=2"
 run(f"train data=sim_roads data.sites=40 {gated} out=run")
 run("total run=run input=roads.csv digits=0")
 run("screen run=run input=roads.csv output=ranked.csv")
-run("train model=dbn model.pretrain_momentum=0.5 --cfg job")
+run("train model=dbn model.pretrain_warmup=5 --cfg job")
 
 roads, gated = crashnet.read_table("roads.csv"), crashnet.load("run")
 assert (gated.settings["width"], gated.details["members"]) == (3, 2)
 print("Total", gated.predict(roads).sum().round())
-assert crashnet.DeepBeliefNetwork(2, pretrain_momentum=0.5).settings.pretrain_momentum == 0.5
-assert "pretrain_momentum: The momentum" in crashnet.DeepBeliefNetwork.__doc__
-small = {"model": "dbn", "epochs": 1, "pretrain_epochs": 1, "members": 1, "pretrain_momentum": 0.5}
+assert crashnet.DeepBeliefNetwork(2, pretrain_warmup=5).settings.pretrain_warmup == 5
+assert "pretrain_warmup: The epochs over" in crashnet.DeepBeliefNetwork.__doc__
+small = {"model": "dbn", "epochs": 1, "pretrain_epochs": 1, "members": 1, "pretrain_warmup": 5}
 dbn = crashnet.fit(roads, count="crashes", volume="aadt", **small)
-assert dbn.settings["pretrain_momentum"] == 0.5
+assert dbn.settings["pretrain_warmup"] == 5
 """
 
 
@@ -59,7 +59,7 @@ def test_a_setting_a_network_and_a_command_need_only_what_the_manual_shows(tmp_p
             path.write_text(text, "utf-8")
     dbn = Path(tmp_path, "crashnet/networks/dbn/__init__.py")
     edited = dbn.read_text("utf-8").replace("    cd_steps:", FILES["field"] + "    cd_steps:")
-    dbn.write_text(edited.replace("import Count,", "import NonNegative, Count,"), "utf-8")
+    dbn.write_text(edited, "utf-8")
     done = subprocess.run(
         [sys.executable, "-c", SESSION],
         cwd=tmp_path,
@@ -72,6 +72,6 @@ def test_a_setting_a_network_and_a_command_need_only_what_the_manual_shows(tmp_p
     assert "total Print the total of the predicted crashes." in printed
     assert "digits=1 The number of decimals." in printed
     assert "model.width=16 The number of hidden units." in printed
-    assert "model.pretrain_momentum=0 The momentum" in printed
-    assert "pretrain_momentum: 0.5" in printed
+    assert "model.pretrain_warmup=0 The epochs over" in printed
+    assert "pretrain_warmup: 5" in printed
     assert re.search(r"Total (\S+)", printed)[1] in done.stdout.splitlines()

@@ -29,6 +29,7 @@ from crashnet.tables.aggregation import EncodedRows, encode_rows
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
 from crashnet.tables.preparation import TableSettings, training_table
+from crashnet.tables.roles import Roles
 from crashnet.tables.splits import NO_FOLD, site_holdout, validation_folds
 from crashnet.tables.table import Table
 
@@ -89,7 +90,7 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
     @constructor_takes(Arguments)
     def __init__(self, frame: pd.DataFrame, **keywords: Any) -> None:
         super().__init__()
-        keywords = {k: v for k, v in keywords.items() if v is not None or k == "batch_size"}
+        keywords = {k: v for k, v in keywords.items() if v is not None or k not in Roles.declared()}
         given = build(Arguments, keywords | {"frame": frame})
         dataset, table = training_table(frame, given)
         test = None

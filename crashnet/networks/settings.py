@@ -45,10 +45,10 @@ class ModuleSettings(BaseSettings):
     head: HeadName = "poisson"
     """The likelihood. The papers' linear output is fitted by squared error, without log_linear."""
     log_linear: Annotated[bool | None, Mark.SHAPE] = False
-    """Whether the network corrects a ridge NB regression, and not just the mean rate. Unless it is
-    set, a fit does that if it has several members."""
+    """Whether the network corrects a ridge NB regression, and not just the mean rate. With
+    null, a fit does that if it has several members."""
     optimizer: OptimiserName = "adam"
-    """The optimisers lbfgs, lm and cg take all rows at once, and lm and cg need crashnet's
+    """The optimiser. lbfgs, lm and cg take all rows at once, and lm and cg need crashnet's
     layers."""
     learning_rate: Positive = 0.003
     """The learning rate of adam, sgd and momentum."""
@@ -121,8 +121,8 @@ class BatchSettings(EncoderSettings):
     """What a `CrashDataModule` is told."""
 
     batch_size: BatchSize = "auto"
-    """The rows of a training step. With auto it grows with the table, and unset it is all rows. A
-    fit takes at most an eighth of the rows, and a full-batch optimiser always takes all."""
+    """The rows of a training step. With auto it grows with the table, and with null it is all rows.
+    A fit takes at most an eighth of the rows, and a full-batch optimiser always takes all."""
     validation_fraction: Share = 0.15
     """The share of the training sites on which a single network is validated."""
 
@@ -131,15 +131,15 @@ class NetworkSettings(BatchSettings, NetworkTags):
     """What lies outside the module: the members, the encoding, the batches, and when to stop."""
 
     members: Annotated[Count | None, Mark.SHAPE] = None
-    """The number of networks, each stopped on its own fold of the sites. Unset, it is 5 where
+    """The number of networks, each stopped on its own fold of the sites. With null, it is 5 where
     possible."""
     average: Share | None = 0.98
-    """The decay per batch of a moving average of the weights. Unset, none is kept."""
+    """The decay per batch of a moving average of the weights. With null, none is kept."""
     epochs: Count = 300
     """The most epochs."""
     patience: Count | None = 20
     """Training stops after this many epochs without a better validation loss; an ensemble stops
-    sooner on a large table. Unset, all rows are trained on to the end."""
+    sooner on a large table. With null, all rows are trained on to the end."""
     tolerance: NonNegative = 0
     """Training stops when ten epochs change the training loss by less than this share."""
 

@@ -63,7 +63,8 @@ def test_an_added_key_that_nothing_reads_is_refused(key, cli):
 @pytest.mark.slow
 def test_a_killed_job_leaves_the_table_and_is_run_again(cli):
     killed_at_seed_2 = (
-        "import os; from crashnet.commands import cli, train; run = train.run; "
+        "import os; from crashnet.commands import cli; "
+        "from crashnet.tasks.train import command as train; run = train.run; "
         "train.run = lambda config: os._exit(9) if config['seed'] == 2 else run(config); cli.main()"
     )
     arguments = [
