@@ -79,7 +79,8 @@ class RunFolder:
 
 
 def fingerprint(cfg: RunConfig, raw: RawConfig, data_sha256: str) -> str:
-    fixed = {key: value for key, value in raw.items() if key not in cfg.marked(Mark.FREE)}
+    free = cfg.marked(Mark.FREE)
+    fixed = {key: value for key, value in raw.items() if key not in free}
     # The hardware may change, but not what decides the steps that are taken.
     fixed |= {
         key: value for key, value in raw.get("trainer", {}).items() if key in LIGHTNING_ARGUMENTS

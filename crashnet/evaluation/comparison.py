@@ -13,12 +13,7 @@ from crashnet import progress, threads
 from crashnet.evaluation.by_subtotal import ScoredRows, SubtotalScore, subtotal_scores
 from crashnet.evaluation.external_models import ExternalModel, FittedExternal
 from crashnet.evaluation.known_sites import MANY_KNOWN, WITH_EB, WithEmpiricalBayes
-from crashnet.evaluation.measures import (
-    FEWEST_SITES,
-    Difference,
-    default_top_class,
-    difference,
-)
+from crashnet.evaluation.measures import FEWEST_SITES, Difference, default_top_class, difference
 from crashnet.evaluation.metrics import Metrics, average_over_repeats
 from crashnet.evaluation.outcomes import Outcome, scored
 from crashnet.evaluation.validation import on_validation_sites

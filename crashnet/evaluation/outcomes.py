@@ -6,12 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from crashnet.evaluation.measures import (
-    Scored,
-    class_table,
-    measures,
-    score_rows,
-)
+from crashnet.evaluation.measures import Scored, class_table, measures, score_rows
 from crashnet.evaluation.metrics import Fidelity, Fold, Metrics, Parts
 from crashnet.models.details import Details
 from crashnet.models.distributions import poisson_deviance

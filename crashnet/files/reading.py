@@ -37,15 +37,7 @@ from crashnet.files.layout import check_shape, drop_totals, trim_to_table
 from crashnet.files.milepost_notation import Notation
 from crashnet.files.writing import EXCEL_CHARACTERS
 from crashnet.keywords import takes
-from crashnet.settings import (
-    BaseSettings,
-    Codes,
-    Count,
-    Kind,
-    Pairs,
-    build_from,
-    default,
-)
+from crashnet.settings import BaseSettings, Codes, Count, Kind, Pairs, build_from, default
 
 # The file's decimal mark is judged from this many rows, and distinct cells of each column.
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 2000

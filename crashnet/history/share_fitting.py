@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from crashnet.history.share_features import (
-    RADII_METRES,
-    ShareRecord,
-    row_values,
-    weight_priors,
-)
+from crashnet.history.share_features import RADII_METRES, ShareRecord, row_values, weight_priors
 from crashnet.history.site_history import LEVEL_DISCOUNT, NearbySums
 from crashnet.models.distributions import log_rising
 from crashnet.models.history_parameters import ShareHistory

@@ -16,15 +16,9 @@ from crashnet.models.graphs.graph import Graph, Layer
 from crashnet.networks import export, likelihoods
 from crashnet.networks.batches import Batch
 from crashnet.networks.data import CrashDataModule, InputColumn
-from crashnet.networks.hyperparameters import (
-    ignored_settings,
-    settings_among,
-    valid_settings,
-)
+from crashnet.networks.hyperparameters import ignored_settings, settings_among, valid_settings
 from crashnet.networks.layers import FixedRegression, as_tensor
-from crashnet.networks.settings import (
-    ModuleSettings,
-)
+from crashnet.networks.settings import ModuleSettings
 from crashnet.settings import build
 
 MOMENTUM = 0.9

@@ -6,16 +6,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import ModelSettings
 from crashnet.networks.trainer_settings import TrainerSettings
-from crashnet.settings import (
-    BaseSettings,
-    Count,
-    Many,
-    Mark,
-    NonNegative,
-    Positive,
-    Share,
-    default,
-)
+from crashnet.settings import BaseSettings, Count, Many, Mark, NonNegative, Positive, Share, default
 from crashnet.tables.encoder_fitting import EncoderSettings
 from crashnet.tables.table import Table
 

@@ -5,12 +5,7 @@ import numpy as np
 from crashnet.errors import listed
 from crashnet.files.cells import USUAL_MISSING_CODES
 from crashnet.tables import kabco
-from crashnet.tables.leakage import (
-    AGREEING_SHARE,
-    leakage_warning,
-    parts_of_count,
-    parts_warning,
-)
+from crashnet.tables.leakage import AGREEING_SHARE, leakage_warning, parts_of_count, parts_warning
 from crashnet.tables.roles import METRES
 from crashnet.tables.table import Table
 from crashnet.tables.volumes import estimates_warning, factor_names

@@ -18,9 +18,7 @@ from crashnet.networks.ensemble import Ensemble
 from crashnet.networks.hyperparameters import settings_among
 from crashnet.networks.options import FitOptions
 from crashnet.networks.perceptron.module import PerceptronModule
-from crashnet.networks.settings import (
-    ModuleSettings,
-)
+from crashnet.networks.settings import ModuleSettings
 from crashnet.tables.table import Table
 from crashnet.user_code import is_estimator
 

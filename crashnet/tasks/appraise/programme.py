@@ -18,11 +18,7 @@ from crashnet.tasks.appraise import economics
 from crashnet.tasks.appraise.budget import best_programme, increments_of
 from crashnet.tasks.appraise.crash_costs import CrashCosts
 from crashnet.tasks.appraise.settings import AppraisalSettings
-from crashnet.tasks.appraise.target_crashes import (
-    TargetCrashes,
-    target_crashes,
-    warn_of_dear_types,
-)
+from crashnet.tasks.appraise.target_crashes import TargetCrashes, target_crashes, warn_of_dear_types
 from crashnet.tasks.appraise.treatments import Treatment, Treatments
 
 TOTALLED = ("crashes_saved_per_year", "initial_cost", "cost", "benefit", "net_benefit")

@@ -15,11 +15,7 @@ from crashnet.models.frames import ModelAndRoles, rows_with_counts, with_duratio
 from crashnet.models.inputs import input_roles
 from crashnet.models.model import Model
 from crashnet.models.subtotals import SubtotalChoice
-from crashnet.settings import (
-    Many,
-    Share,
-    default,
-)
+from crashnet.settings import Many, Share, default
 from crashnet.tables.make_table import require_frame
 from crashnet.tables.preparation import tidy_rows
 from crashnet.tables.routes import Axis

@@ -8,9 +8,7 @@ from crashnet.keywords import takes
 from crashnet.models.frames import ModelAndRows, rows_with_counts, with_keywords
 from crashnet.models.model import Model
 from crashnet.safety import calibration
-from crashnet.settings import (
-    BaseSettings,
-)
+from crashnet.settings import BaseSettings
 
 
 class CalibrationSettings(BaseSettings):

@@ -12,9 +12,7 @@ from crashnet.models.subtotal_predictions import require_subtotal_counts
 from crashnet.safety.diagnosis import patterns
 from crashnet.safety.screening.named_list import named_screening, with_places
 from crashnet.safety.screening.settings import CorridorSettings, ListSettings, ScreenSettings
-from crashnet.settings import (
-    Share,
-)
+from crashnet.settings import Share
 
 
 class DiagnosisSettings(CorridorSettings, ListSettings):

@@ -7,11 +7,7 @@ import pandas as pd
 from crashnet.evaluation.by_subtotal import FIXED, subtotal_measures
 from crashnet.evaluation.comparison import evaluate_models
 from crashnet.keywords import takes
-from crashnet.models.frames import (
-    ModelAndRows,
-    rows_to_score,
-    with_given_roles,
-)
+from crashnet.models.frames import ModelAndRows, rows_to_score, with_given_roles
 from crashnet.models.input_checks import warn_of_site_effects
 from crashnet.models.model import Model
 

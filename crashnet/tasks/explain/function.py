@@ -14,11 +14,7 @@ from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.models.subtotals import SubtotalChoice
 from crashnet.networks.options import default_options
-from crashnet.settings import (
-    Seed,
-    Whole,
-    build,
-)
+from crashnet.settings import Seed, Whole, build
 
 
 class WhatIfSettings(SubtotalChoice):

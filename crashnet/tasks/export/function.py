@@ -10,9 +10,7 @@ from crashnet.keywords import takes
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.models.subtotals import SubtotalChoice
-from crashnet.settings import (
-    build_from,
-)
+from crashnet.settings import build_from
 
 
 class ExportSettings(SubtotalChoice):

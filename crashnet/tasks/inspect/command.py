@@ -5,12 +5,7 @@ from typing import Any
 
 from crashnet import disk
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import (
-    Data,
-    DataConfig,
-    InputFiles,
-    required,
-)
+from crashnet.commands.configs import Data, DataConfig, InputFiles, required
 from crashnet.commands.paths import matching_files, seen_from, unused_path
 from crashnet.commands.quoting import command_line, setting
 from crashnet.errors import CrashnetError, collected_warnings, warn

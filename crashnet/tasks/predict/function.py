@@ -20,9 +20,7 @@ from crashnet.models.frames import (
 from crashnet.models.input_checks import checked_rows
 from crashnet.models.inputs import model_table, with_inventory, with_years_stacked
 from crashnet.models.model import INTERVAL, Model, prediction_table, with_nan_elsewhere
-from crashnet.settings import (
-    Share,
-)
+from crashnet.settings import Share
 from crashnet.tables.derived_columns import require_ids
 from crashnet.tables.make_table import require_frame
 from crashnet.tables.year_checks import warn_of_blanks_since

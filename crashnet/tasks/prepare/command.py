@@ -9,11 +9,7 @@ import pandas as pd
 
 from crashnet import disk, progress
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import (
-    Data,
-    DataConfig,
-    InputFiles,
-)
+from crashnet.commands.configs import Data, DataConfig, InputFiles
 from crashnet.commands.paths import matching_files
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells

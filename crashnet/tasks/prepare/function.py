@@ -14,10 +14,7 @@ from crashnet.joins.by_milepost import join
 from crashnet.joins.result import JoinResult
 from crashnet.joins.settings import CoordinateSettings, MilepostSettings
 from crashnet.keywords import takes
-from crashnet.settings import (
-    BaseSettings,
-    build_from,
-)
+from crashnet.settings import BaseSettings, build_from
 from crashnet.tables.make_table import require_frame
 
 Frames: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]

@@ -13,10 +13,7 @@ import numpy as np
 
 from crashnet import progress
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import (
-    Data,
-    TrainingConfig,
-)
+from crashnet.commands.configs import Data, TrainingConfig
 from crashnet.commands.next_screen import screen_command
 from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import RunFolder, claim_run_folder, fingerprint

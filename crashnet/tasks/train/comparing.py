@@ -21,14 +21,7 @@ from crashnet.keywords import takes
 from crashnet.models.model import Model
 from crashnet.networks.options import default_options
 from crashnet.presets import preset
-from crashnet.settings import (
-    Converted,
-    Count,
-    Seed,
-    build,
-    default,
-    field_names,
-)
+from crashnet.settings import Converted, Count, Seed, build, default, field_names
 from crashnet.tables.preparation import Dataset, TableSettings, training_table
 from crashnet.tables.roles import Roles
 from crashnet.tables.splits import SplitSettings

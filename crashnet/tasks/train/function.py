@@ -18,14 +18,7 @@ from crashnet.models.regression import settings as regressions
 from crashnet.networks import custom, dbn, hybrid, mlp, softmax
 from crashnet.networks.callbacks.users import instantiate_callbacks
 from crashnet.networks.options import FitOptions, default_options
-from crashnet.settings import (
-    BaseSettings,
-    Converted,
-    Many,
-    Seed,
-    default,
-    split_keywords,
-)
+from crashnet.settings import BaseSettings, Converted, Many, Seed, default, split_keywords
 from crashnet.tables.make_table import make_table
 from crashnet.tables.preparation import TableSettings, training_table
 

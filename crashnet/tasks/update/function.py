@@ -10,11 +10,7 @@ from crashnet.families.updating import update_model
 from crashnet.history.fitting import fit_history
 from crashnet.keywords import takes
 from crashnet.models.model import Model
-from crashnet.settings import (
-    Many,
-    default,
-    split_keywords,
-)
+from crashnet.settings import Many, default, split_keywords
 from crashnet.tables.preparation import prepare_frame
 from crashnet.tables.roles import Roles
 from crashnet.tables.volumes import warn_of_estimates
