@@ -105,7 +105,9 @@ class CrashRegressor(RegressorMixin, BaseEstimator):
                 f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        inventory = self.get_params()["inventory"] if self.model_.known_roads else None
+        inventory = (
+            self.get_params()["inventory"] if self.model_.known_roads or self.model_.needs else None
+        )
         return self.model_.predict(frame, inventory=inventory).to_numpy(copy=True)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

@@ -117,6 +117,7 @@ def aligned(table: Table, target: Roles, constants: dict[str, str | None]) -> pd
     pairs = [(source.count, target.count), *zip(source.exposure, target.exposure, strict=True)]
     pairs += [(source.year, target.year), (source.route, target.route)]
     pairs += [(source.begin, target.begin), (source.end, target.end)]
+    pairs += [(source.neighbours, target.neighbours), (source.x, target.x), (source.y, target.y)]
     pairs += zip(source.severity, target.severity, strict=False)
     pairs += [(name, name) for name in target.types if name in source.types]
     columns: dict[str, object] = {new: table.frame[old].array for old, new in pairs if old and new}

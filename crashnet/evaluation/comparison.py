@@ -10,9 +10,15 @@ import numpy as np
 import pandas as pd
 
 from crashnet import progress, threads
+from crashnet.errors import listed, warn
 from crashnet.evaluation.by_subtotal import ScoredRows, SubtotalScore, subtotal_scores
 from crashnet.evaluation.external_models import ExternalModel, FittedExternal
-from crashnet.evaluation.known_sites import MANY_KNOWN, WITH_EB, WithEmpiricalBayes
+from crashnet.evaluation.known_sites import (
+    MANY_KNOWN,
+    WITH_EB,
+    WithEmpiricalBayes,
+    with_training_record,
+)
 from crashnet.evaluation.measures import FEWEST_SITES, Difference, default_top_class, difference
 from crashnet.evaluation.metrics import Metrics, average_over_repeats
 from crashnet.evaluation.outcomes import Outcome, scored
@@ -136,7 +142,13 @@ def _with_known_sites(
         np.isin(keys[s.test], trained.site_keys if trained else keys[s.train]) for s in splits
     ]
     share = float(np.concatenate(is_known).mean())
-    if share < MANY_KNOWN:
+    with_record = [n for n, each in outcomes.items() if any(m.needs.record for m in each.models)]
+    if with_record and not share:
+        warn(
+            f"No test site has training rows, so {listed(with_record)} is scored without any "
+            "site's own record. To see what site and history add, use split=temporal."
+        )
+    if not share or (share < MANY_KNOWN and not with_record):
         return comparison
     comparison.known_share = share
     for name, outcome in list(outcomes.items()):
@@ -202,7 +214,8 @@ def with_subtotals(
             if outcome.models and (name != "constant" or name == comparison.main)
         }
         rows = table.take(split.test if len(split.test) else split.train)
-        parts.append(ScoredRows(rows, models, table.take(split.train) or trained))
+        earlier = table.take(split.train) or trained
+        parts.append(ScoredRows(rows.with_record(earlier), models, earlier))
     with progress.bar("Fitting an NB to each level and type"):
         comparison.subtotals = subtotal_scores(parts, comparison.part == "test")
     return comparison
@@ -267,10 +280,13 @@ def evaluate_models(
 ) -> Comparison:
     """Fitted models scored on `table`, all of it as test rows."""
     split, top = Split(np.arange(0), np.arange(len(table))), default_top_class(table.counts)
+    if (first := models[0]).needs.record:
+        table = with_training_record(first, table, trained)
     outcomes = {model.name: scored([model], table, [split], top) for model in models}
     comparison = Comparison(table, outcomes, top)
     # The training rows can be predicted again only by a model that reads them as it was trained to.
-    is_read_alike = trained and trained.roles == table.roles and table.roles.site_columns
+    roles = trained and trained.roles.without(trained.roles.map_columns)
+    is_read_alike = roles == table.roles and table.roles.site_columns
     if trained and is_read_alike and table.years.min() > trained.years.max():
         comparison = _with_known_sites(comparison, [split], 0, trained)
     return with_subtotals(with_differences(comparison, seed=0), [split], trained)

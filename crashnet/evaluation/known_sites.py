@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crashnet.errors import warn
 from crashnet.history.empirical_bayes import risk_multiple
 from crashnet.models.dispersion import fit_scale
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.model import Model
+from crashnet.models.road_inputs import NO_HISTORY
 from crashnet.tables.table import Table
 
 WITH_EB = "_eb"
@@ -44,3 +46,19 @@ class WithEmpiricalBayes:
         multiple = risk_multiple(self.alpha, observed, predicted)
         alpha = self.alpha / (1 + self.alpha * observed)
         return NegativeBinomial(self.model.mean_out_of_fold(table) * multiple, alpha)
+
+
+def with_training_record(model: Model, table: Table, trained: Table | None) -> Table:
+    """Rows that are scored lend each other no crashes. Only those that the model was fitted to do,
+    which are `trained` if it comes from a run."""
+    if trained is None:
+        sample = model.training_sample
+        has_keys = sample and table.roles.year and table.roles.site_columns
+        trained = table.take(sample.has_rows(table) if sample and has_keys else slice(0))
+    table = table.with_record(trained)
+    if model.needs.history and (rows := sum(NO_HISTORY in flag for flag in model.flags(table))):
+        warn(
+            f"{table.origin.name}: {rows:,} rows are scored without history, since only training "
+            "rows serve as that. To score a forecast, evaluate a run, or use split=temporal."
+        )
+    return table

@@ -64,6 +64,8 @@ def scored(models: Sequence[Scored], table: Table, splits: Sequence[Split], top:
 
 
 def _scores(model: Scored, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:
+    if isinstance(model, Model) and model.needs.record and len(split.train):
+        table = table.with_record(table.take(split.train))
     return {
         part: score_rows(model, table.take(rows), top).set_axis(rows)
         for part, rows in (("train", split.train), ("test", split.test))

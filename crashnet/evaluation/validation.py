@@ -26,7 +26,7 @@ def on_validation_sites(model: Model, table: Table) -> Validation | None:
         is_unseen |= np.isin(part.table.site_keys, part.model.validation_keys)
         if not is_unseen.any():
             return None
-        rows = part.table.take(is_unseen)
+        rows = part.table.take(is_unseen).with_record(table)
         deviances.append(poisson_deviance(rows.counts, part.model.mean_out_of_fold(rows)))
     return _summary(deviances)
 
@@ -35,7 +35,7 @@ def cross_validated(fit: Callable[[Table], Model], table: Table, seed: int) -> V
     """On the folds that an ensemble's members are stopped on, so that the two can be compared."""
     folds, deviances = validation_folds(table, FOLDS, None, seed), []
     for fold in range(FOLDS):
-        model, rows = fit(table.take(folds != fold)), table.take(folds == fold)
+        model, rows = fit(table.take(folds != fold)), table.take(folds == fold).with_record(table)
         deviances.append(poisson_deviance(rows.counts, model.mean(rows)))
     return _summary(deviances)
 

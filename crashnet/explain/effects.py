@@ -1,6 +1,8 @@
 """How predictions respond to each column, found by changing it and predicting again."""
 
 import re
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -106,14 +108,15 @@ def _effect_of_number(model: Model, table: Table, column: Column) -> tuple[str, 
 
 def _slope(model: Model, table: Table, name: str, step: float) -> float:
     values = table.numbers(name)
-    up, down = (model.mean(table.with_values(name, values + shift)) for shift in (step, -step))
+    up = model.mean(table.with_values(name, lambda rows: rows.numbers(name) + step))
+    down = model.mean(table.with_values(name, lambda rows: rows.numbers(name) - step))
     return np.log(up / down)[~np.isnan(values)].mean() / (2 * step)
 
 
 def _elasticity(model: Model, table: Table, name: str) -> float:
     values = table.numbers(name)
-    up = model.mean(table.with_values(name, values * (1 + STEP)))
-    down = model.mean(table.with_values(name, values * (1 - STEP)))
+    up = model.mean(table.with_values(name, lambda rows: rows.numbers(name) * (1 + STEP)))
+    down = model.mean(table.with_values(name, lambda rows: rows.numbers(name) * (1 - STEP)))
     # Each difference is exact for the form in which a regression takes that column.
     step = np.log((1 + STEP) / (1 - STEP)) if name in model.roles.exposure else 2 * STEP
     return np.log(up / down)[~np.isnan(values)].mean() / step
@@ -133,15 +136,23 @@ def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
 def shares_of_movement(
     model: Model, table: Table, groups: dict[str, list[str]], seed: int = 0
 ) -> pd.DataFrame:
-    mean, rng, moved = model.mean(table), np.random.default_rng(seed), {}
+    mean, moved = model.mean(table), {}
     shuffles = int(np.clip(SHUFFLED_ROWS // len(table), 1, MOST_SHUFFLES))
-    orders = [rng.permutation(len(table)) for _ in range(shuffles)]
+
+    @cache
+    def orders(rows: int) -> list[np.ndarray]:
+        rng = np.random.default_rng(seed)
+        return [rng.permutation(rows) for _ in range(shuffles)]
+
+    def shuffle(name: str, number: int, rows: Table) -> Any:
+        return rows.frame[name].array[orders(len(rows))[number]]
+
     for group, names in groups.items():
         moved[group] = 0.0
-        for order in orders:
+        for number in range(shuffles):
             shuffled = table
             for name in names:
-                shuffled = shuffled.with_values(name, table.frame[name].array[order])
+                shuffled = shuffled.with_values(name, partial(shuffle, name, number))
             moved[group] += poisson_deviance(mean, model.mean(shuffled)).clip(0).mean()
     shares = 100 * pd.Series(moved, dtype=float) / (sum(moved.values()) or 1.0)
     return shares.sort_values(ascending=False).rename_axis("column").reset_index(name="percent")

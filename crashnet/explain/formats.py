@@ -46,6 +46,7 @@ def format_named(name: str) -> Format:
 
 
 def export(model: Model, path: Path, format: Format, group: str | None) -> None:
+    model.require_single_rows("An export")
     if not model.tags.has_formula and format != FORMATS["onnx"]:
         raise CrashnetError(
             f"{model.name} has layers of your own, which crashnet cannot write as a formula, as "

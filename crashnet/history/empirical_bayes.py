@@ -6,21 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import warn
 from crashnet.models.dispersion import Dispersion, fit_dispersion, fit_scale
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.tables.table import Table
-
-
-def refuse_repeats(table: Table) -> None:
-    repeated = table.repeats()
-    if repeated.any():
-        where = table.first_cell(repeated, table.roles.year)
-        raise CrashnetError(
-            f"{where}: this site has that year already, so its crashes would count twice. "
-            + table.repeat_advice()
-        )
 
 
 def latest_rows(table: Table) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.history.empirical_bayes import refuse_repeats, site_totals
+from crashnet.history.empirical_bayes import site_totals
 from crashnet.history.noise import noise_of_textbook_forecasts
 from crashnet.history.share_prediction import forecast_shares
 from crashnet.history.site_history import (
@@ -20,9 +20,10 @@ from crashnet.history.site_history import (
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import ForecastParameters
 from crashnet.models.model import Model
+from crashnet.models.road_inputs import NO_HISTORY
 from crashnet.models.subtotals import Shares
 from crashnet.settings import BaseSettings, NonNegative
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, refuse_repeats
 
 Method = Literal["forecast", "eb"]
 # Rows forecast at once: each takes twelve numbers for every past year.
@@ -72,7 +73,9 @@ def forecast(
         )
     refuse_repeats(history)
     is_learned = bool(method == "forecast" and model.forecast_parameters and history.roles.year)
-    if is_learned and model.forecast_parameters:
+    if method == "forecast" and model.needs.history:
+        found = _by_network(model, target.with_record(history), noise)
+    elif is_learned and model.forecast_parameters:
         found = _learned(model, model.forecast_parameters, target, history, noise)
     else:
         if method == "forecast":
@@ -103,6 +106,16 @@ def forecast(
         warn(f"{history.origin.name} lacks some of {names}, so only its totals count.")
     shares = forecast_shares(model, target, history, found.has_history, is_learned)
     return dataclasses.replace(found, shares=shares)
+
+
+def _by_network(model: Model, target: Table, noise: float | None) -> Forecast:
+    """A network that reads the history has forecast already, and nothing is added to that."""
+    expected = model.mean(target)
+    alpha = model.alpha(target, expected)
+    if noise is not None and model.forecast_parameters:
+        alpha = np.maximum(alpha - model.forecast_parameters.noise, 0) + noise
+    has_history = np.array([NO_HISTORY not in flag for flag in model.flags(target)], dtype=bool)
+    return Forecast(expected, expected * np.sqrt(alpha), alpha, has_history)
 
 
 def _textbook(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:

@@ -8,8 +8,8 @@ from scipy import special
 
 from crashnet.history.empirical_bayes import risk_multiple
 from crashnet.history.priors import Prior
-from crashnet.history.site_history import NEAR, SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.models.subtotals import Subtotals
+from crashnet.tables.nearby_sums import NEAR, SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.tables.table import Table
 
 # Reporting habits and rescue times change over longer distances than the risk of a crash does.

@@ -1,17 +1,19 @@
 """Fits the shares' history model by leave-one-year-out prediction."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from crashnet.history.share_features import RADII_METRES, ShareRecord, row_values, weight_priors
-from crashnet.history.site_history import LEVEL_DISCOUNT, NearbySums
+from crashnet.history.site_history import LEVEL_DISCOUNT
 from crashnet.models.distributions import log_rising
 from crashnet.models.history_parameters import ShareHistory
 from crashnet.models.model import Model
 from crashnet.models.shares.logistic import BinomialRows
 from crashnet.models.subtotals import Subtotals
+from crashnet.tables.nearby_sums import NearbySums
 from crashnet.tables.table import Table
 
 # A few dozen weights need no more rows with a crash than these.
@@ -136,7 +138,7 @@ def with_ids(table: Table) -> Table:
     """Without an id or a position, each row is a site of its own."""
     if table.roles.site_columns:
         return table
-    return Table(table.frame, table.roles, table.origin, np.arange(len(table), dtype=np.uint64))
+    return dataclasses.replace(table, fixed_site_keys=np.arange(len(table), dtype=np.uint64))
 
 
 def _variances(

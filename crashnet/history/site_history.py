@@ -7,13 +7,11 @@ import numpy as np
 
 from crashnet.models.history_parameters import ForecastParameters
 from crashnet.models.model import Model
-from crashnet.tables.roles import METRES
-from crashnet.tables.routes import Axis
+from crashnet.tables.nearby_sums import FAR, NEAR, SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.tables.table import Table
 
 # How far the near and the far neighbours reach on either side.
 RADII_METRES = (150.0, 1500.0)
-SAME_SITE, SAME_PLACE, NEAR, FAR = range(4)
 OBSERVED, PREDICTED, YEARS = range(3)
 # Each earlier year counts this much less towards the level of the years to come.
 LEVEL_DISCOUNT = 0.35
@@ -84,42 +82,6 @@ def site_history_of(
         rows = np.flatnonzero(year == index)
         sums[:, :, index] = nearby.sums(rows, values[rows], averaged=YEARS)
     return SiteHistory(sums, years, target_mean / target.duration, target.length)
-
-
-class NearbySums:
-    """Sums of the `past` rows' values at, and at growing distances around, each `target` row."""
-
-    def __init__(self, target: Table, past: Table, radii_metres: Sequence[float]) -> None:
-        self.target, self.past = target, past
-        # Mileposts are taken to be in the unit of length, and in miles where none is given.
-        unit = METRES[target.roles.length_unit or "mi"]
-        self.radii = [metres / unit for metres in radii_metres]
-        if target.roles.position:
-            self.here, self.there = target.segments(), past.segments()
-
-    def sums(self, rows: np.ndarray, values: np.ndarray, averaged: int | None = None) -> np.ndarray:
-        """(source, column, target row), from one period's `rows` and their `values`.
-
-        The column `averaged` is a mean, not a sum, over the segments that have covered a place.
-        """
-        sums = np.zeros((NEAR + len(self.radii), values.shape[1], len(self.target)))
-        keys, site = np.unique(self.past.site_keys[rows], return_inverse=True)
-        at, found = self.target.find_sites(keys)
-        sums[SAME_SITE] = [np.bincount(site, column)[at] * found for column in values.T]
-        if not self.target.roles.position:
-            return sums
-        here, there, along = self.here, self.there.take(rows), values.copy()
-        if averaged is not None:
-            along[:, averaged] *= there.length
-        axis = Axis(there)
-        within = np.array(
-            [axis.sums(along, here.widened(radius)).T for radius in (0.0, *self.radii)]
-        )
-        sums[NEAR:] = np.maximum(np.diff(within, axis=0), 0)
-        if averaged is not None:
-            within[0, averaged] /= here.length
-        sums[SAME_PLACE] = within[0] * ~found
-        return sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from crashnet.joins.periods import YEAR
 from crashnet.joins.result import JoinResult
 from crashnet.joins.settings import CoordinateSettings, MilepostSettings
 from crashnet.tables import checks
-from crashnet.tables.roles import MINUS, NETWORK_CONTEXT
+from crashnet.tables.roles import MAP_COLUMNS, MINUS, NETWORK_CONTEXT
 
 UNIT_WORDS = {"km": r"km|kilom|chainage", "mi": r"mile|mp|(^|[^a-z])mi([^a-z]|$)"}
 
@@ -39,7 +39,7 @@ def junction_roles(
 ) -> Guesses:
     roles = _counted_roles(joined, settings)
     _set_volume(roles, table, ["major_volume", "minor_volume"] if settings.volume else [])
-    roles.set("numeric", ["legs", f"{NETWORK_CONTEXT}log_road_nearby"])
+    roles.set("numeric", ["legs", *(name for name in table if name.startswith(NETWORK_CONTEXT))])
     roles.set("categorical", ["major_class", "minor_class"] if settings.road_class else [])
     return roles
 
@@ -47,6 +47,8 @@ def junction_roles(
 def _counted_roles(joined: JoinResult, settings: CoordinateSettings) -> Guesses:
     roles = _roles_from_join(joined)
     roles.set("site", ["site"])
+    for role, name in MAP_COLUMNS.items():
+        roles.set(role, name)
     _set_year(roles, YEAR if settings.years or settings.crash_year else None)
     return roles
 

@@ -13,7 +13,9 @@ from crashnet.tables.roles import (
     AT_JUNCTIONS,
     CROSS_STREETS,
     LOCATION_FLAG,
+    MAP_COLUMNS,
     NAME_PATTERNS,
+    NETWORK_CONTEXT,
     SIMULATED_MARK,
 )
 
@@ -38,6 +40,7 @@ DERIVED = (
     r"^(ln|log)[ _(]?(avg_?)?(a?adt|len|seg|traffic|vol)|vmt|driven|adtlane|^true_mean$|^avg_?aadt"
     r"|^context_log_route_length$"
 )
+NO_EXPOSURE = f"{DERIVED}|^{NETWORK_CONTEXT}|{CRASH_WORDS.pattern}"
 
 
 def count_candidates(profile: ColumnProfile) -> list[str]:
@@ -84,6 +87,8 @@ def guess_roles(profile: ColumnProfile, count: str | None) -> Guesses:
         )
     _guess_volume(profile, guesses)
     _guess_site(profile, guesses)
+    if guesses.keys.get("site") == ["site"] and set(MAP_COLUMNS.values()) <= set(profile.values):
+        guesses.keys |= MAP_COLUMNS
     _guess_period(profile, guesses)
     _guess_factors(profile, guesses)
     order = ("count", "volume", "length", "duration", "year", "site", "route", "begin", "end")
@@ -118,7 +123,7 @@ def _guess_count(profile: ColumnProfile, guesses: Guesses, given: str | None) ->
 
 
 def _guess_length(profile: ColumnProfile, guesses: Guesses) -> None:
-    taken = {*guesses.roles, *profile.named(DERIVED), *profile.named(CRASH_WORDS.pattern)}
+    taken = {*guesses.roles, *profile.named(NO_EXPOSURE)}
     names = [
         n
         for n in profile.named(LENGTH, numbers=True)
@@ -151,7 +156,7 @@ def _guess_length(profile: ColumnProfile, guesses: Guesses) -> None:
 
 
 def _named_like_volume(profile: ColumnProfile, guesses: Guesses) -> list[str]:
-    taken = {*guesses.roles, *profile.named(DERIVED), *profile.named(CRASH_WORDS.pattern)}
+    taken = {*guesses.roles, *profile.named(NO_EXPOSURE)}
     return [name for name in profile.named(VOLUME, numbers=True) if name not in taken]
 
 
@@ -243,7 +248,7 @@ def _guess_factors(
 ) -> None:
     """The columns left over, but no ids, positions, dates or other forms of the exposure."""
     taken = {*guesses.roles, *profile.named(f"{SITE}|{DERIVED}|date|^geom|wkt")}
-    taken |= {*excluded, *CROSS_STREETS, AT_JUNCTIONS, LOCATION_FLAG}
+    taken |= {*excluded, *CROSS_STREETS, AT_JUNCTIONS, LOCATION_FLAG, *MAP_COLUMNS.values()}
     taken |= {name for pattern in NAME_PATTERNS.values() for name in profile.named(pattern)}
     taken |= {name for name in profile.named(VOLUME, numbers=True) if profile.is_year(name)}
     if "length" in guesses.keys:

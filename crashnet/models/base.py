@@ -8,9 +8,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from crashnet.errors import CrashnetError, listed
 from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.distributions import CountDistribution
+from crashnet.models.graphs.needs import Needs
 from crashnet.models.history_parameters import ForecastParameters, ShareHistory, TrainingSample
 from crashnet.models.settings import ModelSettings, tags_of
 from crashnet.models.subtotals import Subtotals
@@ -40,6 +42,8 @@ class BaseModel(ABC):
     # Only a model that uses context has these. The inventory is a caller's, and is never saved.
     known_roads: KnownRoads | None = None
     inventory: Inventory | None = None
+    # The same as the caller gave it, for a network that has `needs`, and whether it is whole.
+    road_around: tuple[pd.DataFrame, bool] | None = None
     # A caller's further tables of the same sites, in which a blank volume may find a count.
     other_rows: tuple[pd.DataFrame, ...] = ()
     # The file with the rows of the run that it was opened from, and when that was written.
@@ -57,6 +61,13 @@ class BaseModel(ABC):
     def tags(self) -> type[ModelSettings]:
         return tags_of(self.settings)
 
+    def require_single_rows(self, task: str) -> None:
+        if self.needs:
+            raise CrashnetError(
+                f"{task} needs a model of single rows, but the network of {self.name} asks for "
+                f"{listed(self.needs.names)}. Use predict, or a model such as hybrid or nb."
+            )
+
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""
         return self.simulated or table.origin.simulated
@@ -65,6 +76,11 @@ class BaseModel(ABC):
     @abstractmethod
     def columns(self) -> tuple[Column, ...]:
         """The input columns that predictions need."""
+
+    @property
+    @abstractmethod
+    def needs(self) -> Needs:
+        """What its network asks for besides a row's own inputs."""
 
     @abstractmethod
     def mean(self, table: Table) -> np.ndarray:

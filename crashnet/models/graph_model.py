@@ -16,9 +16,11 @@ from crashnet.models.distributions import (
     WideClassCounts,
 )
 from crashnet.models.graphs.graph import Graph
+from crashnet.models.graphs.needs import Needs
 from crashnet.models.history_parameters import ReferenceGroup
 from crashnet.models.input_checks import recut_ratio
 from crashnet.models.model import Model
+from crashnet.models.road_inputs import ROAD_ARRAYS, RoadInputs
 from crashnet.models.storage import Stored
 from crashnet.models.subtotals import LOGITS, weighted_graph
 from crashnet.tables.encoder import Column, Encoder
@@ -53,6 +55,12 @@ class GraphModel(Model):
 
     reference: ReferenceGroup | None = None
     imputer: ContextImputer | None = None
+    # Only for a network that asks for more than a row's own inputs.
+    road: RoadInputs | None = None
+
+    @property
+    def needs(self) -> Needs:
+        return self.road.needs if self.road else Needs()
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -77,11 +85,15 @@ class GraphModel(Model):
 
     def output(self, table: Table, name: str) -> np.ndarray:
         """One of the graph's layers, (rows, size)."""
-        blocks = []
-        for start in range(0, max(len(table), 1), ENCODED_ROWS):
-            part = table.take(slice(start, start + ENCODED_ROWS))
-            blocks += self.graph.run(self.inputs(part), self.encoder.offset(part), name)
-        values = np.vstack(blocks)
+        values = np.empty((len(table), len(self.graph[name].bias)))
+        road = self.road if self.graph.reads_the_road(name) else None
+        order = road.order(table) if road else None
+        for start in range(0, len(table), ENCODED_ROWS):
+            rows = slice(start, start + ENCODED_ROWS)
+            chosen = rows if order is None else order[rows]
+            part = table.take(chosen)
+            x = road.nodes(part, self.inputs(part), self.inputs) if road else self.inputs(part)
+            (values[chosen],) = self.graph.run(x, self.encoder.offset(part), name)
         broken = ~(np.abs(values) < LARGEST_OUTPUT).all(axis=1)
         if broken.any():
             row = table.first_row(broken)
@@ -96,6 +108,8 @@ class GraphModel(Model):
         mean = np.maximum(self.output(table, output)[:, 0], 1e-300) * table.duration
         if self.imputer:
             mean[self.encoder.lacks_context(table)] *= self.imputer.factor
+        if self.road and self.needs.record:
+            mean[~self.road.has_record(table)] *= self.road.level
         return mean
 
     def folds_of(self, table: Table) -> np.ndarray:
@@ -160,6 +174,9 @@ class GraphModel(Model):
         if of_sites and self.site_dispersion:
             dispersion = self.site_dispersion
         alpha = dispersion.alpha(mean / table.duration, table.length)
+        if self.road and self.road.dispersion:
+            with_record = self.road.dispersion.alpha(mean / table.duration, table.length)
+            alpha = np.where(self.road.has_record(table), with_record, alpha)
         if "alpha_factor" in self.graph:
             alpha *= self.output(table, "alpha_factor")[:, 0]
         if self.imputer:
@@ -182,7 +199,7 @@ class GraphModel(Model):
         return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
 
     def flags(self, table: Table) -> np.ndarray:
-        return self.encoder.flags(table)
+        return self.encoder.flags(table, self.road and self.road.lacks(table))
 
     def warn_of_segment_lengths(self, table: Table) -> None:
         name = table.roles.length
@@ -222,6 +239,7 @@ class GraphModel(Model):
             encoder=self.encoder.renamed(names).rescaled(length, factor),
             dispersion=self.dispersion.rescaled(factor),
             site_dispersion=self.site_dispersion and self.site_dispersion.rescaled(factor),
+            road=self.road and self.road.rescaled(factor),
         )
 
     def stored(self, prefix: str) -> Stored:
@@ -247,5 +265,8 @@ class GraphModel(Model):
         if self.imputer:
             arrays[f"{prefix}stand_in"] = self.imputer.weight
             content["stand_in"] = {"factor": self.imputer.factor, "variance": self.imputer.variance}
+        if self.road:
+            content["road"] = dict(vars(self.road))
+            arrays |= {f"{prefix}road_{name}": content["road"].pop(name) for name in ROAD_ARRAYS}
         shared = super().stored(prefix)
         return Stored(shared.content | content, shared.arrays | arrays)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.base import BaseModel
-from crashnet.models.inputs import input_roles, model_table
+from crashnet.models.inputs import input_roles, model_table, with_own_record
+from crashnet.models.road_inputs import NEW_SITE, NO_HISTORY, NO_NEIGHBOURS
 from crashnet.tables.encoder import NO_CONTEXT
 from crashnet.tables.make_table import make_table
 from crashnet.tables.roles import Roles
@@ -18,6 +19,20 @@ from crashnet.tables.year_checks import warn_of_blank_years
 
 # Enough rows for a ratio of two totals over the same rows.
 RECUT_ROWS = 5000
+# For these flags: what the file lacks, what follows from that, and the remedy.
+LACKS = {
+    NO_CONTEXT: "lacks the road around {rows}, or cannot show that the road ends there. Those rows "
+    "get the usual context of such a segment. Name the whole network, with positions, in "
+    "inventory=FILE.",
+    NO_NEIGHBOURS: "lacks neighbours of {rows}, or cannot show that the road ends there. The "
+    "network takes each gap for a dead end, which changes those predictions. Name the whole "
+    "network in inventory=FILE.",
+    NO_HISTORY: "has no earlier year with a count for {rows}, which get the prediction for similar "
+    "sites. Add their earlier rows to the file, or give them as history=FILE in predict, or to "
+    "crashnet.forecast in Python.",
+    NEW_SITE: "has {rows} of sites that training never saw, which get the prediction for similar "
+    "sites. If they are not new, check that their ids are spelled as in training.",
+}
 
 
 class CheckedRows(NamedTuple):
@@ -28,8 +43,9 @@ class CheckedRows(NamedTuple):
     flags: np.ndarray
 
 
-def checked_rows(model: BaseModel, frame: pd.DataFrame) -> CheckedRows:
+def checked_rows(model: BaseModel, frame: pd.DataFrame, with_record: bool = True) -> CheckedRows:
     table = model_table(model, frame, input_roles(model))
+    table = with_own_record(model, table) if with_record else table
     warn_of_blank_years(table, frame, model.roles.year)
     flags = table.missing_exposure()
     usable = flags == ""
@@ -57,12 +73,8 @@ def warn_of_flags(model: BaseModel, table: Table) -> np.ndarray:
             f"{table.origin.name}: {doubtful.sum():,} rows, first row {first}, are unlike the "
             f"training rows and less certain: {summary}."
         )
-        if NO_CONTEXT in causes:
-            warn(
-                f"{table.origin.name} lacks the road around {causes[NO_CONTEXT]:,} rows, or "
-                "cannot show that the road ends there. Those rows get the usual context of such "
-                "a segment. Name the whole network, with positions, in inventory=FILE."
-            )
+        for cause in filter(causes.get, LACKS):
+            warn(f"{table.origin.name} " + LACKS[cause].format(rows=f"{causes[cause]:,} rows"))
     return flags
 
 
@@ -77,7 +89,7 @@ def recut_ratio(model: BaseModel, table: Table, factor: float) -> float:
     if not table.roles.length:
         return 1.0
     rows = table.sample(RECUT_ROWS)
-    others = rows.with_values(table.roles.length, rows.length * factor)
+    others = rows.with_values(table.roles.length, lambda each: each.length * factor)
     return float(model.mean(others).sum() / factor / model.mean(rows).sum())
 
 

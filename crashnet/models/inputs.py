@@ -3,18 +3,20 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.models.base import BaseModel, M
-from crashnet.settings import build, convert
+from crashnet.settings import Many, build, convert
 from crashnet.tables.context.columns import Inventory, with_known_context
 from crashnet.tables.derived_columns import stack_years
+from crashnet.tables.inventory_rows import joined
 from crashnet.tables.kabco import Letters, require_known
 from crashnet.tables.make_table import make_table, require_frame
 from crashnet.tables.roles import DURATION, METRES, REGION, ROAD_CLASS, Roles, named
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, Whole, refuse_repeats
 from crashnet.tables.volumes import factor_names
 
 
@@ -23,6 +25,8 @@ def with_roles(model: M, **changes: Any) -> M:
     old = model.roles
     corrected = convert(changes.pop("kabco", None) or {}, dict[str, Letters], "data.kabco")
     changes["kabco"] = old.kabco | corrected
+    if "site" in changes and len(convert(changes["site"] or (), Many[str], "data.site")) != 1:
+        changes.setdefault("neighbours", None)
     new = build(Roles, dataclasses.asdict(old) | changes, "data.")
     require_known(corrected, [*new.count_columns, *old.kabco])
     _require_same_inputs(old, new)
@@ -74,10 +78,12 @@ def with_inventory(model: M, inventory: pd.DataFrame | None, is_whole: bool = Tr
 
     Unless that `is_whole`, it only serves where the rows' own file lacks them.
     """
-    if inventory is None or (model.inventory and not is_whole):
+    if inventory is None or ((model.inventory or model.road_around) and not is_whole):
         return model
+    if model.needs:
+        model = dataclasses.replace(model, road_around=(inventory, is_whole))
     if model.known_roads is None:
-        if is_whole:
+        if is_whole and not model.needs:
             warn("The model uses no context, so the inventory is not needed.")
         return model
     located = _located(model, with_years_stacked(model, inventory))
@@ -95,6 +101,7 @@ def input_roles(model: BaseModel, counts: bool = False, sites: bool = False) -> 
     roles, needed = model.roles, {column.name for column in model.columns}
     if counts and not roles.count:
         raise CrashnetError("Name the column that holds the crash count: data.count=COLUMN.")
+    roles = roles.without(roles.map_columns)
     if not sites:
         roles = dataclasses.replace(roles, site=(), year=None, route=None, begin=None, end=None)
     return dataclasses.replace(
@@ -112,7 +119,62 @@ def with_years_stacked(model: BaseModel, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def model_table(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
-    """`frame` checked against `roles`."""
+    """`frame` checked against `roles`, and with the road around it if the network needs that."""
+    table = _typed(model, frame, roles)
+    if not model.needs:
+        return table
+    whole, is_whole = _with_keys(model, frame, table), False
+    if model.road_around:
+        other, is_whole = model.road_around
+        other = with_years_stacked(model, other)
+        without_duration = dataclasses.replace(input_roles(model), duration=None)
+        whole = joined(whole, _with_keys(model, other, _typed(model, other, without_duration)))
+    return dataclasses.replace(table, taken_from=Whole(whole, np.arange(len(table)), (), is_whole))
+
+
+def _with_keys(model: BaseModel, frame: pd.DataFrame, typed: Table) -> Table:
+    """`typed` with the columns that link its rows, and with its crashes if those are history."""
+    roles, needs = input_roles(model, sites=True), model.needs
+    needed = named(*model.roles.site_columns)
+    if needs.graph:
+        needed = named(*roles.position, roles.route, *model.roles.map_columns)
+        needed += roles.site * (needs.record or bool(model.roles.neighbours))
+    if absent := cells.absent(frame, needed):
+        raise CrashnetError(
+            f"{typed.origin.name} has no column {listed(sorted(absent))}. The network of "
+            f"{model.name} asks for {listed(needs.names)}, which it finds by {listed(needed)}."
+        )
+    optional = named(
+        *roles.site, *roles.position, roles.route, roles.year, *model.roles.map_columns
+    )
+    has_counts = needs.history and not cells.absent(frame, named(model.roles.count))
+    roles = dataclasses.replace(
+        model.roles.without_subtotals().without(cells.absent(frame, optional)),
+        count=model.roles.count if has_counts else None,
+        duration=None if cells.absent(frame, named(roles.duration_column)) else roles.duration,
+        group=None,
+        numeric=(),
+        categorical=roles.pool_columns,
+    )
+    keys = make_table(frame, roles, model.missing_codes, model.roles, model.other_rows).frame
+    columns = {name: keys[name].array for name in keys if name not in typed.frame}
+    return Table(typed.frame.assign(**columns), roles, typed.origin)
+
+
+def with_own_record(model: BaseModel, table: Table) -> Table:
+    """To predict, a network may take the earlier years of the same file or of the inventory."""
+    if not model.needs.record:
+        return table
+    whole = table.whole.table
+    is_counted = ~np.isnan(whole.counts) if whole.roles.count else np.zeros(len(whole), dtype=bool)
+    record = whole.take(is_counted & whole.has_exposure)
+    if len(record) and not record.roles.year:
+        record = record.take(slice(0))  # Undated crashes may be the rows' own.
+    refuse_repeats(record)
+    return table.with_record(record)
+
+
+def _typed(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
     pooled = [name for name in (REGION, ROAD_CLASS) if name in roles.categorical]
     for name in cells.absent(frame, named(roles.duration_column, *pooled)):
         remedy = "data.duration=YEARS"
@@ -151,6 +213,7 @@ def _warn_of_unused_durations(frame: pd.DataFrame, roles: Roles) -> None:
 def _located(model: BaseModel, frame: pd.DataFrame, typed: Table | None = None) -> Table | None:
     """With what context is made from, if `frame` has positions. `typed` saves some reading."""
     roles = dataclasses.replace(model.roles, count=None, duration=None, group=None)
+    roles = roles.without(roles.map_columns)
     if not roles.position or cells.absent(frame, roles.position):
         return None
     roles = roles.without(cells.absent(frame, named(roles.year)))

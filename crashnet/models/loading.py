@@ -11,7 +11,8 @@ from crashnet.models.context_selection import ContextImputer
 from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
-from crashnet.models.graphs.graph import FUNCTIONS, Graph, Layer
+from crashnet.models.graphs.graph import FUNCTIONS, NEIGHBOUR_MEANS, Graph, Layer
+from crashnet.models.graphs.needs import HISTORY, Needs
 from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork
 from crashnet.models.history_parameters import (
     ForecastParameters,
@@ -23,6 +24,7 @@ from crashnet.models.history_parameters import (
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
 from crashnet.models.provenance import code_from
+from crashnet.models.road_inputs import ROAD_ARRAYS, RoadInputs
 from crashnet.models.storage import opened_model
 from crashnet.settings import build, convert
 from crashnet.tables.encoder import Encoder
@@ -84,18 +86,28 @@ def _restore(content: dict[str, Any], arrays: dict[str, np.ndarray], prefix: str
         )
     if "stand_in" in content:
         shared["imputer"] = ContextImputer(arrays[f"{prefix}stand_in"], **content["stand_in"])
+    needs = Needs()
+    if road := content.get("road"):
+        needs = build(Needs, road["needs"])
+        parts = {name: arrays[f"{prefix}road_{name}"] for name in ROAD_ARRAYS}
+        dispersion = convert(road["dispersion"], Dispersion | None, "")
+        shared["road"] = RoadInputs(**road | parts | {"needs": needs, "dispersion": dispersion})
     return GraphModel(
         encoder=encoder,
-        graph=_restore_graph(content["layers"], arrays, prefix, len(encoder.features)),
+        graph=_restore_graph(content["layers"], arrays, prefix, len(encoder.features), needs),
         dispersion=build(Dispersion, content["dispersion"]),
         **shared,
     )
 
 
 def _restore_graph(
-    described: list[dict[str, Any]], arrays: dict[str, np.ndarray], prefix: str, inputs: int
+    described: list[dict[str, Any]],
+    arrays: dict[str, np.ndarray],
+    prefix: str,
+    inputs: int,
+    needs: Needs,
 ) -> Graph:
-    sizes, layers = {"x": inputs, "offset": 1}, []
+    sizes, layers = {"x": inputs, "offset": 1, HISTORY: 3 * needs.years}, []
     for item in described:
         key = prefix + item["name"]
         layer = Layer(
@@ -108,12 +120,14 @@ def _restore_graph(
         )
         width = sum(sizes[source] for source in layer.sources)
         if "network" in item:
-            network = UserNetwork.from_arrays(item["network"], width, arrays, f"{key}.network.")
+            network = UserNetwork.from_arrays(
+                item["network"], width, arrays, f"{key}.network.", needs
+            )
             layer, width = dataclasses.replace(layer, network=network), 1
         shape = len(layer.bias), width
         is_finite = np.isfinite(layer.weight).all() and np.isfinite(layer.bias).all()
         # Exports turn layer names into code.
-        is_known = layer.name.isidentifier() and layer.function in FUNCTIONS
+        is_known = layer.name.isidentifier() and layer.function in {*FUNCTIONS, *NEIGHBOUR_MEANS}
         if layer.weight.shape != shape or not is_finite or not is_known:
             raise ValueError(f"layer {layer.name!r} is not valid")
         sizes[layer.name] = len(layer.bias)

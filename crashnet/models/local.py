@@ -10,6 +10,7 @@ import numpy as np
 from crashnet.errors import CrashnetError, nearest
 from crashnet.models.distributions import CountDistribution, Mixed
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.needs import Needs
 from crashnet.models.model import Model
 from crashnet.models.storage import Stored
 from crashnet.tables.encoder import Column
@@ -38,6 +39,10 @@ class LocalModel(Model):
     def columns(self) -> tuple[Column, ...]:
         found = {c.name: c for member in self.members.values() for c in member.columns}
         return tuple((found | {self._group.name: self._group}).values())
+
+    @property
+    def needs(self) -> Needs:
+        return next(iter(self.members.values())).needs
 
     def parts(self, table: Table) -> Iterator[ModelRows]:
         labels = table.labels(self._group.name)

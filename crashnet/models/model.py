@@ -157,6 +157,7 @@ class Model(BaseModel):
         """
         from crashnet.models.torch_model import TorchModel
 
+        self.require_single_rows("to_torch")
         return TorchModel(self, *self._torch_parts()).to(dtype=dtype)
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """The base of every network here: its settings, its likelihood and its steps."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -13,10 +14,17 @@ from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.keywords import ShowsKeywords, constructor_takes
 from crashnet.models.details import Details
 from crashnet.models.graphs.graph import Graph, Layer
+from crashnet.models.graphs.needs import Needs
+from crashnet.models.graphs.user_module import needs_of
 from crashnet.networks import export, likelihoods
 from crashnet.networks.batches import Batch
 from crashnet.networks.data import CrashDataModule, InputColumn
-from crashnet.networks.hyperparameters import ignored_settings, settings_among, valid_settings
+from crashnet.networks.hyperparameters import (
+    arguments_from_data,
+    ignored_settings,
+    settings_among,
+    valid_settings,
+)
 from crashnet.networks.layers import FixedRegression, as_tensor
 from crashnet.networks.settings import ModuleSettings
 from crashnet.settings import build
@@ -35,6 +43,7 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     # Above 1 only in crashnet's own modules, which can stack the members of an ensemble.
     members = 1
+    needs = Needs()
     settings: ModuleSettings
 
     @constructor_takes(ModuleSettings)
@@ -61,9 +70,15 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
         self._take_settings(settings)
+        self.columns = data.columns
+        self.needs = self.needs_for(data)
+        data.serve(self.needs)
         base = data.base_regression() if self.settings.log_linear else data.mean_rate()
         buffers = {name: as_tensor(getattr(base, name)) for name in FixedRegression.BUFFERS}
         self._attach(data.columns, data.digest, buffers)
+
+    def needs_for(self, data: CrashDataModule) -> Needs:
+        return needs_of(self, data.shape)
 
     def _take_settings(self, changes: dict[str, Any]) -> None:
         """A hyperparameter such as `learning_rate` counts, even if it is not passed on."""
@@ -119,11 +134,14 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         data = self.trainer.datamodule  # type: ignore[attr-defined]
         if not self.digest and isinstance(data, CrashDataModule):
             self.adapt_to(data)
+        if isinstance(data, CrashDataModule):
+            data.serve(self.needs)
         if stage == "fit":
             self.settings.require_one_process(self.trainer.world_size)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["crashnet"] = {"columns": self.columns, "digest": self.digest}
+        checkpoint["crashnet"]["needs"] = dataclasses.asdict(self.needs)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Gives the base and the likelihood their shapes. Lightning then loads their values."""
@@ -132,7 +150,10 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
             self.require_data(saved["digest"])
         else:
             values = checkpoint.get("hyper_parameters", {})
-            of_data = {name: values[name] for name in ("inputs", "columns") if name in values}
+            of_data = {
+                name: values[name] for name in arguments_from_data(type(self)) if name in values
+            }
+            self.needs = Needs(**saved.get("needs", {}))
             self.record_hyperparameters(of_data if self.hparams else dict(values))
             self._take_settings(settings_among(type(self), values))
             base = {name: state[f"base_regression.{name}"] for name in FixedRegression.BUFFERS}
@@ -144,7 +165,7 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def log_mean(self, output: Tensor, batch: Batch) -> Tensor:
         """The log of each row's expected count, (rows,), from `forward`'s output."""
-        return as_columns(output)[..., 0] + self.log_base_count(batch)
+        return as_columns(output)[..., : batch.size, 0] + self.log_base_count(batch)
 
     def loss(self, output: Tensor, batch: Batch) -> Tensor:
         """Each row's loss, (rows,). `output` is `forward`'s, as (rows, columns)."""
@@ -165,7 +186,7 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def log_base_count(self, batch: Batch) -> Tensor:
         """The log of the count that is expected without the network."""
-        log_rate = self.base_regression(batch.inputs, batch.members)
+        log_rate = self.base_regression(batch.inputs[: batch.size], batch.members)
         return (log_rate if self.members > 1 else log_rate[0]) + batch.log_exposure
 
     def output_for(self, batch: Batch) -> Tensor:
@@ -173,14 +194,20 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         self.require_data(batch.digest)
         if self.members > 1:
             return self(self.inputs_of(batch), batch.members)
-        return as_columns(self(self.inputs_of(batch)))
+        if tuple(batch.asked) != self.needs.names:
+            raise CrashnetError(
+                f"{type(self).__name__} asks for {listed(self.needs.names) or 'nothing'} besides "
+                "its inputs, unlike these batches. Pass the CrashDataModule itself to the Trainer."
+            )
+        output = as_columns(self(self.inputs_of(batch), **batch.asked))
+        return output[: batch.size] if self.needs.graph else output
 
     def inputs_of(self, batch: Batch) -> Tensor:
         return batch.inputs
 
-    def log_rate(self, inputs: Tensor) -> Tensor:
+    def log_rate(self, inputs: Tensor, **asked: Tensor) -> Tensor:
         """(rows, 1): the part of `forward` that a saved model needs."""
-        return as_columns(self(inputs))[:, :1]
+        return as_columns(self(inputs, **asked))[:, :1]
 
     def member_losses(self, batch: Batch) -> Tensor:
         """The mean loss of each of the batch's members."""
@@ -339,6 +366,6 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         return Details(input_nodes=data.inputs + 1, input_names=names)
 
     def constructor(self) -> Callable[..., Self]:
-        """The class with this module's arguments, but for `inputs` and `columns`."""
-        left_out = {"inputs", "columns", *settings_among(type(self), self.hparams)}
+        """The class with this module's arguments, but for those that come from the data."""
+        left_out = {*arguments_from_data(type(self)), *settings_among(type(self), self.hparams)}
         return partial(type(self), **{k: v for k, v in self.hparams.items() if k not in left_out})

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -34,6 +35,9 @@ class Batch:
             member that is stopped on the row, and 1 throughout for a single network.
         members: The members of an ensemble that the batch is for.
         digest: That of the data module which the rows come from.
+        asked: The further arguments of `forward`, by name, such as `edge_index`. With a graph,
+            these and `inputs` go on past the batch's own rows, to the neighbours that only lend
+            their inputs.
     """
 
     inputs: Tensor
@@ -42,6 +46,7 @@ class Batch:
     weights: Tensor
     digest: str
     members: slice = dataclasses.field(default_factory=lambda: ALL)
+    asked: dict[str, Tensor] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of_tensors(cls, tensors: object, digest: str) -> "Batch":
@@ -58,7 +63,7 @@ class Batch:
 
     @property
     def size(self) -> int:
-        return len(self.inputs)
+        return len(self.counts)
 
     @property
     def _tensors(self) -> list[Tensor]:
@@ -77,9 +82,10 @@ class Batch:
         """Lightning calls this to move the batch."""
         if device == self.inputs.device:
             return self
-        return self._with_tensors(
-            [tensor.to(device, non_blocking=non_blocking) for tensor in self._tensors]
-        )
+        move = partial(Tensor.to, device=device, non_blocking=non_blocking)
+        moved = self._with_tensors([move(tensor) for tensor in self._tensors])
+        moved.asked = {name: move(tensor) for name, tensor in self.asked.items()}
+        return moved
 
     def _with_tensors(self, tensors: Sequence[Tensor]) -> "Batch":
         inputs, log_exposure, counts, weights = tensors
@@ -142,12 +148,15 @@ class ShuffledBatches:
         if len(sizes) == 1:
             yield self.rows
             return
-        order, start = torch.randperm(self.rows.size, generator=generator), 0
+        order, start = self._order(generator), 0
         together = max(1, GATHERED_ROWS // self.batch_size)
         for first in range(0, len(sizes), together):
             chunk = sizes[first : first + together]
             yield from self.rows.take(order[start : start + sum(chunk)]).split(chunk)
             start += sum(chunk)
+
+    def _order(self, generator: torch.Generator) -> Tensor:
+        return torch.randperm(self.rows.size, generator=generator)
 
     def _sizes(self) -> list[int]:
         """A last batch with under two rows for each process joins the one before."""

@@ -19,6 +19,7 @@ from crashnet.networks import export
 from crashnet.networks.base import BaseModule
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.hyperparameters import (
+    arguments_from_data,
     default_settings,
     refuse_unknown_hyperparameters,
     settings_among,
@@ -43,6 +44,9 @@ class CountModule(BaseModule):
     `forward` gives (rows,) or (rows, 1). Any further columns are for a `loss` of the subclass's
     own. The subclass's constructor takes `inputs`, their number, or `columns`, or both; `from_data`
     passes them. It may replace `loss`, `configure_optimizers` or any step.
+
+    After the inputs, `forward` may take any of `edge_index`, `edge_attr`, `site` and `history`, and
+    the constructor `sites` and `years`, their sizes. docs/how-to/road-networks.md explains them.
 
     Attributes:
         columns: The `columns` of the `CrashDataModule`.
@@ -85,10 +89,10 @@ class CountModule(BaseModule):
         settings = settings_among(cls, given)
         arguments = {name: value for name, value in given.items() if name not in settings}
         refuse_unknown_hyperparameters(cls, arguments)
-        module = construct(partial(cls, **arguments), data.inputs, data.columns)
+        module = construct(partial(cls, **arguments), data.shape)
         # So `load_from_checkpoint` works, even if the class never calls `save_hyperparameters`.
         named = inspect.signature(cls).parameters
-        of_data = {"inputs": data.inputs, "columns": data.columns}
+        of_data = {name: getattr(data, name) for name in arguments_from_data(cls)}
         saved = dict(module.hparams) or default_settings(cls) | arguments
         module.record_hyperparameters({k: v for k, v in of_data.items() if k in named} | saved)
         module.adapt_to(data, **settings)
@@ -117,6 +121,7 @@ class CountModule(BaseModule):
         if self.members > 1:
             raise CrashnetError("This is an ensemble of crashnet.fit. Use the model that it gave.")
         self.require_data(data.digest)
+        data.serve(self.needs)
         module, table = export.on_the_cpu(self), data.table
         model = export.graph_model(module.graph(data), data, module.fit_details(data))
         export.require_same_predictions([module], model, data)
@@ -144,7 +149,7 @@ def _warn_if_worse_than_regression(
     module: BaseModule, model: GraphModel, data: CrashDataModule
 ) -> None:
     """A plain Trainer keeps the last weights, however far they have overfitted."""
-    held = data.table.take(data.folds == 0)
+    held = data.table.take(data.folds == 0).with_record(data.table)
     rows = encode_rows(held, data.encoder)
     regression = np.exp(data.base_regression().log_rates(rows.x)[:, 0] + rows.offset)
     deviance, base = (

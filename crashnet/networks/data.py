@@ -4,16 +4,18 @@ import copy
 import hashlib
 from collections.abc import Sequence
 from dataclasses import field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 import pytorch_lightning as pl
+import torch
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.keywords import ShowsKeywords, constructor_takes
 from crashnet.models.context_selection import with_selected_context
+from crashnet.models.graphs.needs import Needs, TableShape
 from crashnet.models.regression.base_regression import BaseRegression, fit_base_regression
 from crashnet.networks.batches import (
     LARGEST_BATCH,
@@ -23,6 +25,7 @@ from crashnet.networks.batches import (
     automatic_batch_size,
 )
 from crashnet.networks.layers import as_tensor
+from crashnet.networks.road_batches import FixedRoadBatches, ShuffledRoadBatches, TrainingRoad
 from crashnet.networks.settings import BatchSettings
 from crashnet.settings import Seed, Share, build
 from crashnet.tables.aggregation import EncodedRows, encode_rows
@@ -35,6 +38,8 @@ from crashnet.tables.table import Table
 
 # A single network's training sites form this many folds to choose its base regression's penalty.
 PENALTY_FOLDS = 4
+# Crashes from longer ago than this say little about a site, and take memory.
+MOST_YEARS = 10
 
 
 class InputColumn(TypedDict):
@@ -68,9 +73,12 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
 
     Attributes:
         inputs: The number of inputs.
+        sites: The size of a site embedding: one for each training site, and 0 for any other.
+        years: The number of earlier years in `history`.
         columns: For each column's name, its positions among the `inputs`, their `center` and
             `scale`, and a category's `levels`. Rare levels count as one.
         training_rows: All training rows as one batch of `inputs`, `log_exposure` and `counts`.
+            It is of no use to a network that asks for more, which needs the data module's loaders.
 
     Examples:
         >>> data = crashnet.CrashDataModule(
@@ -142,7 +150,10 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
                 f"{table.origin.name}: no input varies, so a network cannot learn. Use model=nb."
             )
         self.table, self.encoder, self.encoding, self.rows = table, encoder, encoding, rows
-        self.folds, self.row_folds, self.held_out = folds, folds[rows.first], tuple(held_out)
+        self.folds = self.site_folds = folds
+        self.held_out, self.fold_seed, self.needs = tuple(held_out), seed, Needs()
+        # The members of an ensemble share these.
+        self._roads: dict[Needs, TrainingRoad] = {}
         self.whole, self.test = table, None
         self.seed, self.inputs, self.columns = seed, rows.x.shape[1], input_columns(encoder)
         self.regression: BaseRegression | None = None
@@ -151,6 +162,38 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
     @property
     def members(self) -> int:
         return len(self.held_out)
+
+    @property
+    def row_folds(self) -> np.ndarray:
+        return self.folds[self.rows.first]
+
+    @property
+    def sites(self) -> int:
+        return self.table.site_count + 1
+
+    @property
+    def years(self) -> int:
+        return int(np.clip(len(np.unique(self.table.years)) - 1, 1, MOST_YEARS))
+
+    @property
+    def shape(self) -> TableShape:
+        return TableShape(self.inputs, self.columns, self.sites, self.years)
+
+    def serve(self, needs: Needs) -> None:
+        """From now on, the batches and the validation rows suit a network with these needs."""
+        if needs == self.needs:
+            return
+        if needs and needs not in self._roads:
+            self._roads[needs] = TrainingRoad.of(
+                needs, self.table, self.encoder, self.rows, self.site_folds, self.fold_seed
+            )
+        self.needs, self.regression = needs, None
+        self.folds = self.road.folds if self.road else self.site_folds
+        vars(self).pop("training_rows", None)
+
+    @property
+    def road(self) -> TrainingRoad | None:
+        return self._roads.get(self.needs)
 
     def of_member(self, member: int, seed: int) -> Self:
         """For a member that trains by itself."""
@@ -183,7 +226,7 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
         table, roles = self.table, self.table.roles
         features = [(f.name, f"{f.center:.6g}", f"{f.scale:.6g}") for f in self.encoder.features]
         crashes = roles.count, float(table.counts.sum()), roles.duration, self.encoder.offsets
-        sites = np.unique(table.site_keys[self.folds == 0]).tobytes()
+        sites = np.unique(table.site_keys[self.site_folds == 0]).tobytes()
         return hashlib.sha256(repr([features, crashes]).encode() + sites).hexdigest()[:16]
 
     @property
@@ -203,6 +246,10 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
         needs_all_rows = getattr(settings, "is_full_batch", False)
         size = self.training_rows.size if needs_all_rows else self.batch_size
         batches = ShuffledBatches(self.training_rows, size, self.seed)
+        if road := self.road:
+            batches = ShuffledRoadBatches(
+                self.training_rows, size, self.seed, road.nodes, road.blocks
+            )
         if getattr(self.trainer, "overfit_batches", 0):
             return FixedBatches(list(batches), self.training_rows)
         return batches
@@ -216,8 +263,21 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
             if chosen.any():
                 rows = self._batch(self.rows, chosen, np.ones((chosen.sum(), members)))
                 rows.members = slice(first, first + members)
-                batches += rows.split(LARGEST_BATCH)
-        return FixedBatches(batches)
+                batches += self._in_parts(rows)
+        return self._loader(batches)
+
+    def training_parts(self) -> FixedBatches:
+        """All training rows, to measure their loss."""
+        return self._loader(self._in_parts(self.training_rows))
+
+    def _in_parts(self, rows: Batch) -> list[Batch]:
+        if self.road:
+            blocks = torch.from_numpy(self.road.blocks)[rows.inputs[:, 0]]
+            rows = rows.take(blocks.argsort(stable=True))
+        return rows.split(LARGEST_BATCH)
+
+    def _loader(self, batches: list[Batch]) -> FixedBatches:
+        return FixedRoadBatches(batches, self.road.nodes) if self.road else FixedBatches(batches)
 
     def test_dataloader(self) -> FixedBatches:
         if self.test is None:
@@ -226,23 +286,33 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
                 "chosen the weights. For an honest figure, pass test_fraction to CrashDataModule."
             )
             return self.val_dataloader()
-        return self.in_order(encode_rows(self.test, self.encoder))
+        return self.batches_of(self.test)
 
     def predict_dataloader(self) -> FixedBatches:
         """Every row of the frame, in its order. A row without exposure will get NaN."""
-        usable = self.whole.has_exposure
-        known = encode_rows(self.whole.take(usable), self.encoder)
+        return self.batches_of(self.whole)
+
+    def batches_of(self, table: Table) -> FixedBatches:
+        """In order. Only the training rows' crashes serve as history."""
+        usable = table.has_exposure
+        known = encode_rows(table.take(usable), self.encoder)
         x, offset = np.zeros((len(usable), self.inputs), np.float32), np.full(len(usable), np.nan)
         x[usable], offset[usable] = known.x, known.offset
-        return self.in_order(EncodedRows(x, self.whole.counts, offset, np.arange(len(x))))
+        batches = self.in_order(EncodedRows(x, table.counts, offset, np.arange(len(x))))
+        if not self.road:
+            return batches
+        encode = partial(self.encoder.transform, dtype=np.float32)
+        nodes = self.road.inputs.nodes(table.with_record(self.table), x, encode)
+        return FixedRoadBatches(batches.batches, nodes)
 
     def in_order(self, rows: EncodedRows) -> FixedBatches:
         batch = self._batch(rows, slice(None), np.ones((len(rows), self.members)))
         return FixedBatches(batch.split(LARGEST_BATCH))
 
     def _batch(self, rows: EncodedRows, chosen: Any, weights: np.ndarray) -> Batch:
+        numbers = torch.arange(len(rows))[chosen, None]
         return Batch(
-            inputs=as_tensor(rows.x[chosen]),
+            inputs=numbers if self.road else as_tensor(rows.x[chosen]),
             log_exposure=as_tensor(rows.offset[chosen]),
             counts=as_tensor(rows.counts[chosen]),
             weights=as_tensor(weights),

@@ -133,6 +133,7 @@ class Ensemble:
                 modules.append(self.module(part))
                 for member, fold in enumerate(part.held_out if start else ()):
                     start(modules[-1], member, fold)  # type: ignore[misc]
+            data.serve(modules[0].needs)
             names = [each.tolist() for each in np.array_split(np.array(self.names), len(parts))]
             schedule = self.schedule(parts[0])
             jobs = [

@@ -10,17 +10,18 @@ import torch
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.details import Details
-from crashnet.models.dispersion import Dispersion
+from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer
-from crashnet.models.graphs.user_module import UserModule, check_network, probe, seeded
-from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork, onnx_runner
+from crashnet.models.graphs.user_module import UserModule, check_network, probe_arguments, seeded
+from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork
 from crashnet.models.provenance import name_of
 from crashnet.models.regression.base_regression import BaseRegression
 from crashnet.networks import onnx_export
 from crashnet.networks.data import CrashDataModule
-from crashnet.networks.layers import as_array, as_tensor
-from crashnet.tables.aggregation import encode_rows
+from crashnet.networks.layers import as_array
+from crashnet.tables.splits import NO_FOLD
+from crashnet.tables.table import sample_size
 
 if TYPE_CHECKING:
     from crashnet.networks.base import BaseModule
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 CHECKED_ROWS, TOLERANCE = 2000, 1e-2
 # A fitted total that is this many times the observed one, or less than its inverse, is suspect.
 SUSPECT_TOTAL = 1.1
+# Enough rows to know a total within a percent or so.
+LEVEL_ROWS = 250_000
 
 
 def on_the_cpu(module: "BaseModule") -> "BaseModule":
@@ -45,10 +48,38 @@ def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> Gr
         graph=graph,
         dispersion=Dispersion(0.0),
         fit_details=fit_details,
+        road=data.road and data.road.inputs,
     )
-    if data.members == 1:
-        return model.with_validation_sites(table, data.folds == 0)
-    return model.with_folds(table, data.folds)
+    if model.road and data.needs.record:
+        # Most training rows had their record, so the level without one has been learnt less well.
+        rows = table.sample_with_crashes(LEVEL_ROWS)
+        level = float(rows.counts.sum() / model.mean(rows).sum())
+        model.road = dataclasses.replace(model.road, level=level)
+    if data.needs.site:  # Every site has trained every member.
+        model = model.with_out_of_fold_dispersion(table)
+    elif data.members == 1:
+        model = model.with_validation_sites(table, data.folds == 0)
+    else:
+        model = model.with_folds(table, data.folds)
+    return _with_record_dispersion(model, data) if data.needs.record else model
+
+
+def _with_record_dispersion(model: GraphModel, data: CrashDataModule) -> GraphModel:
+    """That of the validation rows, each predicted with its site's record."""
+    assert model.road is not None
+    table = data.table.with_record(data.table)
+    is_held = (data.folds != NO_FOLD) | (data.folds.max() == NO_FOLD)
+    rows = np.flatnonzero(is_held & model.road.has_record(table))
+    if not len(rows):
+        return model
+    rows = np.random.default_rng(0).permutation(rows)[: sample_size(table.counts[rows], MOST_ROWS)]
+    mean = np.empty(len(rows))
+    for fold in np.unique(data.folds[rows]):
+        of_fold = data.folds[rows] == fold
+        output = f"rate_without_{fold}" if data.members > 1 else "rate"
+        mean[of_fold] = model.mean(table.take(rows[of_fold]), output)
+    dispersion = fit_row_dispersion(table.take(rows), mean)
+    return dataclasses.replace(model, road=dataclasses.replace(model.road, dispersion=dispersion))
 
 
 def ensemble_graph(
@@ -84,10 +115,11 @@ def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any
     module = on_the_cpu(module)
     module.base_regression = module.likelihood = None  # The graph has layers of its own for these.
     network, label = UserModule(getattr(module, "wrapped_module", module)).eval(), name_of(code)
+    needs, (batch,) = module.needs, data.batches_of(data.table.take(slice(CHECKED_ROWS)))
     with seeded(0):
-        check_network(network, label, data.inputs)
+        check_network(network, label, data.inputs, needs)
         try:
-            onnx = onnx_export.as_bytes(network, as_tensor(data.rows.x[:CHECKED_ROWS]), onnx_runner)
+            onnx = onnx_export.as_bytes(network, needs, (batch.inputs, *batch.asked.values()))
         except onnx_export.NotExportable as reason:
             onnx = None
             warn(
@@ -99,8 +131,8 @@ def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any
         for key, values in network.state_dict().items()
         if isinstance(values, torch.Tensor)
     }
-    probed = network(probe(data.inputs)).detach().numpy()
-    frozen = UserNetwork(label, data.inputs, state, probed, onnx, code, dict(data.columns))
+    probed = network(*probe_arguments(data.inputs, needs)).detach().numpy()
+    frozen = UserNetwork(label, data.inputs, state, probed, onnx, code, dict(data.columns), needs)
     return dataclasses.replace(layer(name, "x", 1.0), network=frozen)
 
 
@@ -110,9 +142,10 @@ def require_same_predictions(
 ) -> None:
     """A subclass may have changed a method that the saved form knows nothing of."""
     table = data.table.sample(CHECKED_ROWS)
-    (batch,) = data.in_order(encode_rows(table, data.encoder))
+    (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
-    saved = model.mean(table)
+    as_trained = dataclasses.replace(model, road=data.road and data.road.inputs)
+    saved = as_trained.mean(table.with_record(data.table))
     if of_modules.shape != saved.shape or not np.allclose(
         saved, of_modules, rtol=TOLERANCE, atol=1e-6
     ):

@@ -31,6 +31,13 @@ def settings_among(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in values.items() if k in SETTINGS and k not in named}
 
 
+def arguments_from_data(kind: type) -> list[str]:
+    """Those that `from_data` passes. With a default, `sites` and `years` are the class's own."""
+    named = inspect.signature(kind).parameters
+    sizes = [name for name in ("sites", "years") if name in named]
+    return ["inputs", "columns", *(n for n in sizes if named[n].default is inspect.Parameter.empty)]
+
+
 def default_settings(kind: type) -> dict[str, Any]:
     """The defaults of those of the class's arguments that are named like a setting."""
     named = inspect.signature(kind).parameters

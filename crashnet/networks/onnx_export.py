@@ -4,36 +4,44 @@ import contextlib
 import io
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 
-from crashnet.models.graphs.user_module import PROBE_ROWS, UserModule, probe
+from crashnet.models.graphs.needs import EDGE_ATTR, EDGE_INDEX, Needs
+from crashnet.models.graphs.user_module import PROBE_ROWS, UserModule, probe_arguments
+from crashnet.models.graphs.user_network import onnx_runner
 
-OPSET = 17
+# A maximum over neighbours needs the later one.
+OPSET, GRAPH_OPSET = 17, 18
 # ONNX runs in float32 too, but sums in another order.
 TOLERANCE = 1e-4
-Runner = Callable[[bytes], Callable[[np.ndarray], np.ndarray]]
+Tensors = tuple[torch.Tensor, ...]
 
 
 class NotExportable(Exception):
     """With the reason."""
 
 
-def as_bytes(network: UserModule, x: torch.Tensor, runner: Runner) -> bytes:
-    """The result is tried on `x`, some training rows, and on batches of other sizes."""
-    reason = ""
+def as_bytes(network: UserModule, needs: Needs, real: Tensors) -> bytes:
+    """The result is tried on `real`, some training rows' arguments, and on other sizes of batch."""
+    reason, names = "", ["x", *needs.names]
+    example, *others = (
+        probe_arguments(real[0].shape[1], needs, rows)
+        for rows in (PROBE_ROWS, 1, 2, PROBE_ROWS + 1)
+    )
     # Tracing takes a moment and the newer exporter several seconds, so it comes second.
     for export in (_traced, _compiled):
         try:
             with _quietly():
-                content = export(network, probe(x.shape[1]))
-                run = runner(content)
-                for rows in (x, x[:1], x[:2], probe(x.shape[1], PROBE_ROWS + 1)):
+                content = export(network, example, names)
+                run = onnx_runner(content)
+                for arguments in (real, *others):
                     with torch.no_grad():
-                        wanted = network(rows).numpy()
-                    if not np.allclose(run(rows.numpy()), wanted, rtol=TOLERANCE, atol=TOLERANCE):
+                        wanted = network(*arguments).numpy()
+                    found = run({k: v.numpy() for k, v in zip(names, arguments, strict=True)})
+                    if not np.allclose(found, wanted, rtol=TOLERANCE, atol=TOLERANCE):
                         raise NotExportable("its ONNX form gives other numbers")
             return content
         except Exception as error:  # Each exporter and runtime has many kinds of its own.
@@ -41,36 +49,41 @@ def as_bytes(network: UserModule, x: torch.Tensor, runner: Runner) -> bytes:
     raise NotExportable(reason[:200].rstrip("."))
 
 
-def _traced(network: UserModule, x: torch.Tensor) -> bytes:
-    content, rows = io.BytesIO(), {0: "rows"}
+def _varying_axes(name: str) -> dict[int, str]:
+    return {EDGE_INDEX: {1: "edges"}, EDGE_ATTR: {0: "edges"}}.get(name, {0: "rows"})
+
+
+def _traced(network: UserModule, example: Tensors, names: list[str]) -> bytes:
+    content = io.BytesIO()
     with warnings.catch_warnings(record=True, action="always") as caught:
         torch.onnx.export(
             network,
-            (x,),
+            example,
             content,  # type: ignore[arg-type]
             dynamo=False,
-            opset_version=OPSET,
-            input_names=["x"],
+            opset_version=GRAPH_OPSET if EDGE_INDEX in names else OPSET,
+            input_names=names,
             output_names=["output"],
-            dynamic_axes={"x": rows, "output": rows},
+            dynamic_axes={name: _varying_axes(name) for name in (*names, "output")},
         )
     for warning in caught:
         # torch's own layers check shapes in this way. A user's `if` would be frozen as it fell.
-        is_torchs = warning.filename.startswith(torch.__path__[0])
+        is_torchs = warning.filename.startswith(torch.__path__[0])  # So does torch_geometric's.
         if "Converting a tensor" in str(warning.message) and not is_torchs:
             raise NotExportable("it branches on its inputs, or takes them out of torch")
     return content.getvalue()
 
 
-def _compiled(network: UserModule, x: torch.Tensor) -> bytes:
+def _compiled(network: UserModule, example: Tensors, names: list[str]) -> bytes:
+    first, *later = (dict.fromkeys(_varying_axes(name), torch.export.Dim.DYNAMIC) for name in names)
     program = torch.onnx.export(
         network,
-        (x,),
+        example,
         dynamo=True,
         verbose=False,
-        input_names=["x"],
+        input_names=names,
         output_names=["output"],
-        dynamic_shapes=({0: torch.export.Dim("rows")},),
+        dynamic_shapes=(first, tuple(later)) if later else (first,),
     )
     assert program is not None
     return program.model_proto.SerializeToString()

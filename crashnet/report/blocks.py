@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from crashnet.tables.context.labels import label_of
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -39,7 +41,7 @@ def written(value: Any) -> str:
     if isinstance(value, Integral):
         return f"{value:,}"
     if not isinstance(value, Real):
-        return str(value)
+        return label_of(str(value))
     number = float(value)
     if abs(number) >= 1000 or number.is_integer():
         return f"{number:,.0f}"

@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from crashnet.evaluation.cure import cure_of
 from crashnet.evaluation.measures import ClassTable
+from crashnet.tables.context.labels import label_of
 
 BLUE, ORANGE, GREY, RED = "#1f66b0", "#d9730d", "#aab4c0", "#b3261e"
 COLOURS = (BLUE, ORANGE)
@@ -182,7 +183,10 @@ def importance_bars(importance: pd.DataFrame) -> Figure:
     shown = importance.head(15).iloc[::-1]
     figure, (axis,) = panels(1, height=0.8 + 0.24 * len(shown))
     bars = axis.barh(
-        range(len(shown)), shown["percent"], color=BLUE, tick_label=shown["column"].str[:40]
+        range(len(shown)),
+        shown["percent"],
+        color=BLUE,
+        tick_label=shown["column"].map(label_of).str[:40],
     )
     axis.bar_label(bars, fmt="%.1f%%", padding=3)
     axis.set(xlabel="importance, %", xmargin=0.1)
@@ -207,7 +211,7 @@ def effect_curves(curves: Mapping[str, pd.DataFrame], exposure: Sequence[str]) -
                 x, curve[model], line, color=colour, label=model, zorder=3 - order, ms=5 + 2 * order
             )
         axis.set(
-            xlabel=name,
+            xlabel=label_of(name),
             ylim=(0, 1.12 * curve.iloc[:, 2:].max(axis=None)),
             zorder=1,
             facecolor="none",

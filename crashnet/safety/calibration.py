@@ -30,6 +30,11 @@ SHIFT_PENALTY = 1.0
 
 def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) -> Model:
     """A new model; its `fit_details.calibration` says what changed."""
+    if model.needs.record:
+        raise CrashnetError(
+            f"The network of {model.name} draws on each site's own crashes, so a calibration would "
+            "count them twice. Train it on these roads, or calibrate another model."
+        )
     y, before = table.counts, model.mean(table)
     if not y.any():
         raise CrashnetError(

@@ -18,12 +18,16 @@ BANDS = 4
 
 @dataclass(frozen=True, eq=False)
 class EncodedRows:
-    """`offset` is the log exposure, and `first` each row's first position in the table."""
+    """`offset` is the log exposure, and `first` each row's first position in the table.
+
+    Where years have been aggregated, `group` has the row that each of the table's went into.
+    """
 
     x: np.ndarray
     counts: np.ndarray
     offset: np.ndarray
     first: np.ndarray
+    group: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -53,4 +57,4 @@ def aggregate_years(table: Table, encoder: Encoder) -> EncodedRows:
     for position in np.flatnonzero(encoder.is_context).tolist():
         column = encoder.keeping([position]).transform(table)[:, 0]
         x[:, position] = np.bincount(group, column * weight) / total
-    return EncodedRows(x, np.bincount(group, table.counts), np.log(total), first)
+    return EncodedRows(x, np.bincount(group, table.counts), np.log(total), first, group)

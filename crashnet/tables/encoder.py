@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -181,14 +181,15 @@ class Encoder:
         """Everything that enters with a coefficient of 1: the offset and the duration."""
         return self.offset(table) + np.log(table.duration)
 
-    def flags(self, table: Table) -> np.ndarray:
-        """Per row, what lies outside what training saw, or ""."""
+    def flags(self, table: Table, others: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """Per row, what lies outside what training saw and which `others` it has, or ""."""
         flags = np.full(len(table), "", dtype=object)
 
         def mark(rows: np.ndarray, text: Any) -> None:
             flags[rows] = np.where(flags[rows] == "", text, flags[rows] + "; " + text)
 
-        mark(self.lacks_context(table), NO_CONTEXT)
+        for text, rows in {NO_CONTEXT: self.lacks_context(table), **(others or {})}.items():
+            mark(rows, text)
         for rows, text in volume_flags(table):
             mark(rows, text)
         for column in self.columns:

@@ -49,7 +49,8 @@ def make_table(
     derived = cells.absent(frame, set(volumes.factor_names(roles)) & set(roles.numeric))
     found = {name: cells.column(frame, name) for name in roles.columns if name not in derived}
     amounts = named(roles.count, *roles.subtotals, *roles.exposure, roles.duration_column)
-    numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end} - {*roles.categorical}
+    numeric = {*amounts, *roles.numeric, roles.year, roles.begin, roles.end, roles.x, roles.y}
+    numeric -= {*roles.categorical}
     columns = {}
     for name, values in found.items():
         parse = cells.to_numbers if name in numeric else cells.to_labels

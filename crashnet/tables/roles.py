@@ -35,6 +35,8 @@ NETWORK_CONTEXT = "context_"
 # junction instead, and a doubt about where a site's crashes happened.
 CROSS_STREETS = ("begin_street", "end_street")
 AT_JUNCTIONS, LOCATION_FLAG = "counted_at_junctions", "location_flag"
+# Its columns for data.neighbours, data.x and data.y.
+MAP_COLUMNS = {"neighbours": "neighbours", "x": "x_metres", "y": "y_metres"}
 MAY_BE_DEFAULT, OTHER_STREET = "may be a default", "name another street"
 # The words that each such flag holds, and the doubt in full.
 LOCATION_DOUBTS = {
@@ -83,6 +85,12 @@ class Roles(BaseSettings):
     """The column of the mileposts at which the segments begin."""
     end: str | None = None
     """The column of the mileposts at which the segments end."""
+    neighbours: str | None = None
+    """The column that lists the ids of the sites that each site touches, as in 12; 13; 57."""
+    x: str | None = None
+    """The column of each site's easting in metres, or of its longitude."""
+    y: str | None = None
+    """The column of each site's northing in metres, or of its latitude."""
     numeric: Many[str] = default(())
     """The columns of risk factors that are numbers."""
     categorical: Many[str] = default(())
@@ -129,6 +137,10 @@ class Roles(BaseSettings):
             seen.add(text_key(name))
         if any((self.begin, self.end)) and not all((self.route, self.begin, self.end)):
             raise CrashnetError("A position needs all of data.route, data.begin and data.end.")
+        if bool(self.x) != bool(self.y):
+            raise CrashnetError("A place on the map needs both data.x and data.y.")
+        if self.neighbours and len(set(self.site) - set(self.pool_columns)) != 1:
+            raise CrashnetError("data.neighbours lists ids, so it needs one column in data.site.")
         if self.assumed_volume and len(self.assumed_volume) != len(self.volume):
             raise CrashnetError("data.assumed_volume needs one number for each in data.volume.")
         if self.length_offset and not self.length:
@@ -183,6 +195,11 @@ class Roles(BaseSettings):
         return named(self.route, self.begin, self.end) if self.begin else ()
 
     @property
+    def map_columns(self) -> tuple[str, ...]:
+        """Only a split by squares and a network that reads the road graph need these."""
+        return named(self.neighbours, self.x, self.y)
+
+    @property
     def site_columns(self) -> tuple[str, ...]:
         """What identifies a site: its id, or else its place on a route."""
         return self.site or self.position
@@ -196,6 +213,7 @@ class Roles(BaseSettings):
     @property
     def columns(self) -> tuple[str, ...]:
         keys = (*self.site, self.year, self.group, self.route, self.begin, self.end)
+        keys += self.map_columns
         return named(*keys, self.count, *self.inputs, self.duration_column, *self.subtotals)
 
     @property
@@ -227,6 +245,10 @@ class Roles(BaseSettings):
             changes |= {"severity": (), "types": ()}
         if set(self.site) & set(columns):
             changes["site"] = ()
+        if {*self.site, self.neighbours} & set(columns):
+            changes["neighbours"] = None
+        if {self.x, self.y} & set(columns):
+            changes |= {"x": None, "y": None}
         if {self.route, self.begin, self.end} & set(columns):
             changes |= dict.fromkeys(("route", "begin", "end"))
         return replace(self, **changes)

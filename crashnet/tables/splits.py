@@ -9,6 +9,7 @@ import pandas as pd
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files.cells import level_order
 from crashnet.settings import BaseSettings, Count, Positive, Share
+from crashnet.tables.routes import numbered_repeats
 from crashnet.tables.table import Table
 
 # The fold of a row that every member trains on.
@@ -20,11 +21,11 @@ MOST_COLUMN_FOLDS = 100
 class SplitSettings(BaseSettings, kw_only=False):
     """The keys under `split.`. Each preset in conf/split/ has those that suit its kind."""
 
-    kind: Literal["holdout", "kfold", "blocks", "temporal", "column", "none"]
+    kind: Literal["holdout", "kfold", "blocks", "squares", "temporal", "column", "none"]
     """How the test rows are chosen."""
     test_fraction: Share | None = None
     """The share of the sites that is held out. A temporal split falls back on it, if it is set and
-    the table has too few years."""
+    the table has too few years. With squares, it holds out that share of them in place of folds."""
     folds: Count | None = None
     """The number of folds."""
     test_years: Count | None = None
@@ -34,6 +35,8 @@ class SplitSettings(BaseSettings, kw_only=False):
     column: str | None = None
     """Each of this column's values is a fold of test rows. A row with a blank is only trained
     on."""
+    metres: Positive | None = None
+    """Each square of the map with sides this long lies in one fold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,12 @@ def site_folds(table: Table, folds: int, seed: int) -> np.ndarray:
 
 
 def site_holdout(table: Table, fraction: float, seed: int) -> Split:
-    place = _shuffled_sites(table, seed, 2)
-    sites = int(place.max()) + 1
-    held = place < min(max(round(fraction * sites), 1), sites - 1)
+    return _holdout(_shuffled_sites(table, seed, 2), fraction)
+
+
+def _holdout(place: np.ndarray, fraction: float) -> Split:
+    places = int(place.max()) + 1
+    held = place < min(max(round(fraction * places), 1), places - 1)
     return Split(np.flatnonzero(~held), np.flatnonzero(held))
 
 
@@ -76,6 +82,21 @@ def validation_folds(table: Table, folds: int, fraction: float | None, seed: int
     if folds > 1:
         return site_folds(table, folds, seed)
     return as_one_fold(table, site_holdout(table, fraction, seed).test if fraction else [])
+
+
+def folds_within_sites(table: Table, folds: int, seed: int) -> np.ndarray:
+    """Deals each site's rows to the folds in turn, so that no fold holds all of a site."""
+    rng, sites = np.random.default_rng(seed), table.sites
+    order = np.lexsort((rng.random(len(table)), sites))
+    dealt = np.empty(len(table), dtype=int)
+    dealt[order] = numbered_repeats(np.bincount(sites))[1]
+    dealt = (dealt + rng.integers(folds, size=table.site_count)[sites]) % folds
+    return np.where(np.bincount(sites)[sites] > 1, dealt, NO_FOLD)
+
+
+def group_folds(groups: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """Each row's fold, which it shares with all of its group. The groups are numbered from 0."""
+    return np.random.default_rng(seed).permutation(groups.max() + 1)[groups] % folds
 
 
 def as_one_fold(table: Table, rows: np.ndarray | list[int]) -> np.ndarray:
@@ -100,7 +121,24 @@ def block_folds(table: Table, folds: int, miles: float, seed: int) -> np.ndarray
             f"{table.origin.name} has {block.max() + 1} blocks of {miles:g} miles, too few for "
             f"{folds} folds. Lower split.miles."
         )
-    return np.random.default_rng(seed).permutation(block.max() + 1)[block] % folds
+    return group_folds(block, folds, seed)
+
+
+def _shuffled_squares(table: Table, metres: float, seed: int, needed: int) -> np.ndarray:
+    """Each row's square of the map, which it shares with its site, in a random order of those."""
+    if not table.roles.x:
+        raise CrashnetError(
+            "split=squares needs each site's place on the map: set data.x and data.y. After a join "
+            "by coordinates, crashnet prepare writes them."
+        )
+    sites = pd.DataFrame(table.places_in_metres() // metres).groupby(table.sites).min()
+    square = sites.groupby([0, 1]).ngroup().to_numpy()[table.sites]
+    if square.max() + 1 < needed:
+        raise CrashnetError(
+            f"{table.origin.name} has {square.max() + 1} squares of {metres:g} m, too few to split "
+            f"into {needed} parts. Lower split.metres."
+        )
+    return np.random.default_rng(seed).permutation(square.max() + 1)[square]
 
 
 def _each_fold(fold: np.ndarray) -> list[Split]:
@@ -132,13 +170,20 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
         return fold_splits(table, settings.folds or 0, seed)
     if settings.kind == "blocks" and (settings.folds or 0) > 1 and settings.miles:
         return _each_fold(block_folds(table, settings.folds or 0, settings.miles, seed))
+    if settings.kind == "squares" and settings.metres and settings.test_fraction:
+        return [
+            _holdout(_shuffled_squares(table, settings.metres, seed, 2), settings.test_fraction)
+        ]
+    if settings.kind == "squares" and settings.metres and (folds := settings.folds or 0) > 1:
+        return _each_fold(_shuffled_squares(table, settings.metres, seed, folds) % folds)
     if settings.kind == "temporal" and settings.test_years:
         return [_by_year_or_site(table, settings.test_years, settings.test_fraction, seed)]
     if settings.kind == "none":
         return [Split(np.arange(len(table)), np.arange(0))]
     raise CrashnetError(
         "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
-        "split=blocks split.miles as well, split=temporal split.test_years, and split=column "
+        "split=blocks split.miles as well, split=squares split.metres as well, "
+        "split=temporal split.test_years, and split=column "
         "split.column."
     )
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,28 @@ SAMPLED_CRASHES = 200
 POINT_LENGTH = 1e-3
 # Segments that typically span more units than this are measured in metres or feet.
 MOST_MILES = 20
+METRES_PER_DEGREE = 111_200.0
+# A column's new values, as one value for all rows or as a function of the rows.
+Change = float | str | Callable[["Table"], Any]
+
+
+class Whole(NamedTuple):
+    """The table that some rows were taken from, which lends them their neighbours' inputs.
+
+    `rows` are their positions in it. `changes` have been made to the rows since, and are meant for
+    the road around them as well. `is_complete` if the user has named it as the inventory.
+    """
+
+    table: "Table"
+    rows: np.ndarray
+    changes: tuple[tuple[str, Change], ...] = ()
+    is_complete: bool = False
+
+    def lent(self, rows: np.ndarray) -> "Table":
+        table = self.table.take(rows)
+        for column, change in self.changes:
+            table = table.with_values(column, change)
+        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +60,35 @@ class Table:
     fixed_site_keys: np.ndarray | None = None
     # With context: the whole inventory's roads, whichever of its rows these are.
     known_roads: KnownRoads | None = None
+    taken_from: Whole | None = None
+    # The rows whose crashes a network may take as history. With None, it is told neither a site's
+    # history nor which site it is, and so predicts for similar sites, as empirical Bayes needs.
+    record: "Table | None" = None
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def take(self, rows: np.ndarray | slice) -> "Table":
         keys = None if self.fixed_site_keys is None else self.fixed_site_keys[rows]
-        return Table(self.frame.iloc[rows], self.roles, self.origin, keys, self.known_roads)
+        whole = self.whole
+        whole = whole._replace(rows=whole.rows[rows])
+        return dataclasses.replace(
+            self, frame=self.frame.iloc[rows], fixed_site_keys=keys, taken_from=whole
+        )
+
+    @property
+    def whole(self) -> Whole:
+        return self.taken_from or Whole(self, np.arange(len(self)))
+
+    def keeping_keys(self) -> "Table":
+        """Only the columns that say where and when each row is, which are quick to take from."""
+        roles = self.roles
+        keys = (*roles.site_columns, *roles.position, *roles.map_columns, roles.route, roles.year)
+        kept = named(*keys, roles.length, roles.duration_column)
+        return Table(self.frame[list(kept)], roles, self.origin)
+
+    def with_record(self, record: "Table | None") -> "Table":
+        return dataclasses.replace(self, record=record, taken_from=self.whole)
 
     def sample(self, most: int, seed: int = 0) -> "Table":
         if len(self) <= most:
@@ -56,14 +100,19 @@ class Table:
         """A sample to fit to, which is larger than `most` where crashes are rare."""
         return self.sample(sample_size(self.counts, most))
 
-    def with_values(self, column: str, values: object, same_sites: bool = False) -> "Table":
-        """Without ids a row is known by its inputs; with `same_sites` it stays the site it was."""
-        frame = self.frame.copy(deep=False)
-        frame[column] = values
+    def with_values(self, column: str, values: Any, same_sites: bool = False) -> "Table":
+        """`values` are those of the rows, or a `Change`, which the road around them gets too.
+
+        Without ids a row is known by its inputs; with `same_sites` it stays the site it was.
+        """
+        frame, whole = self.frame.copy(deep=False), self.taken_from
+        frame[column] = values(self) if callable(values) else values
+        if callable(values) or np.isscalar(values):
+            whole = self.whole._replace(changes=(*self.whole.changes, (column, values)))
         if isinstance(self.frame[column].dtype, pd.CategoricalDtype):
             frame[column] = frame[column].astype("category")
         keys = self.site_keys if same_sites else None
-        return dataclasses.replace(self, frame=frame, fixed_site_keys=keys)
+        return dataclasses.replace(self, frame=frame, fixed_site_keys=keys, taken_from=whole)
 
     def with_roles(self, **roles: Any) -> "Table":
         return dataclasses.replace(
@@ -81,7 +130,8 @@ class Table:
 
     def with_unknown_context(self) -> "Table":
         blank = dict.fromkeys(self.context, np.nan)
-        return dataclasses.replace(self, frame=self.frame.assign(**blank))
+        whole = self.whole._replace(changes=(*self.whole.changes, *blank.items()))
+        return dataclasses.replace(self, frame=self.frame.assign(**blank), taken_from=whole)
 
     def numbers(self, column: str | None) -> np.ndarray:
         values = self.frame[column]
@@ -158,6 +208,19 @@ class Table:
         roles = self.roles
         begin, end = np.sort([self.numbers(roles.begin), self.numbers(roles.end)], axis=0) * scale
         return Segments(self.hashed(named(*roles.pool_columns, roles.route)), begin, end)
+
+    def places_in_metres(self) -> np.ndarray:
+        """(rows, 2), from data.x and data.y. No town lies within 180 m of its system's origin, so
+        numbers that small are degrees."""
+        xy = np.column_stack([self.numbers(self.roles.x), self.numbers(self.roles.y)])
+        if (blank := np.isnan(xy).any(axis=1)).any():
+            raise CrashnetError(
+                f"{self.first_cell(blank, self.roles.x)}: the site has no place on the map. Fill "
+                f'in "{self.roles.x}" and "{self.roles.y}".'
+            )
+        if (np.abs(xy) > [180, 90]).any():
+            return xy
+        return xy * METRES_PER_DEGREE * [np.cos(np.radians(np.median(xy[:, 1]))), 1]
 
     def hashed(self, columns: Sequence[str]) -> np.ndarray:
         """A 64-bit key per row that is the same in every file and release for the same values."""
@@ -308,6 +371,16 @@ class Table:
                 f'{self.origin.name}: column "{self.roles.count}" has no crashes in the training '
                 "rows, so there is nothing to fit. Check data.count, or add sites or years."
             )
+
+
+def refuse_repeats(table: Table) -> None:
+    repeated = table.repeats()
+    if repeated.any():
+        where = table.first_cell(repeated, table.roles.year)
+        raise CrashnetError(
+            f"{where}: this site has that year already, so its crashes would count twice. "
+            + table.repeat_advice()
+        )
 
 
 def sample_size(counts: np.ndarray, usual: int) -> int:

@@ -16,6 +16,7 @@ from crashnet.files.writing import with_columns
 from crashnet.joins import counting, periods
 from crashnet.joins.by_coordinates.crash_points import AXIS_MISTAKES, CrashPoints, Locator
 from crashnet.joins.by_coordinates.junctions import junctions_of
+from crashnet.joins.by_coordinates.nodes import vertices_with_nodes
 from crashnet.joins.by_coordinates.other_streets import ON_OTHER_STREET, other_streets
 from crashnet.joins.by_coordinates.pieces import pieces_of
 from crashnet.joins.by_coordinates.road_lines import road_lines
@@ -125,8 +126,9 @@ def _network(
             f"{footways:,} lines are footways, cycleways or the like, and take only the crashes "
             "that are near no road. To leave them out of the model, use segment_filter."
         )
-    junctions = junctions_of(roads, pieces, settings) if intersections else None
-    return StreetNetwork(roads, pieces, junctions, settings)
+    vertices = vertices_with_nodes(roads, settings)
+    junctions = junctions_of(roads, vertices, pieces, settings) if intersections else None
+    return StreetNetwork(roads, vertices, pieces, junctions, settings)
 
 
 def _joined(

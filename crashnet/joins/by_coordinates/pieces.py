@@ -26,7 +26,8 @@ NUMBER_SIGN = " #"
 class Pieces:
     """One entry for each piece, route after route. `line` is the line that covers most of it.
 
-    `route_names` and `route_lengths` have one for each route, and `route_of_line` for each line.
+    `route_names` and `route_lengths` have one for each route. `route_of_line` has one for each
+    line, as has `line_ends`: the metres along that route of the line's first and last vertex.
     """
 
     shapes: np.ndarray
@@ -37,6 +38,7 @@ class Pieces:
     route_names: np.ndarray
     route_lengths: np.ndarray
     route_of_line: np.ndarray
+    line_ends: np.ndarray
 
     def __len__(self) -> int:
         return len(self.shapes)
@@ -63,6 +65,8 @@ def pieces_of(roads: RoadLines, settings: CoordinateSettings) -> Pieces:
     of_piece, number = numbered_repeats(counts)
     low, high = number / counts[of_piece], (number + 1) / counts[of_piece]
     first = line[np.unique(route, return_index=True)[1]]
+    reached = pd.Series(shapely.length(ordered)).groupby(route).cumsum().to_numpy()
+    ends = np.column_stack([reached - shapely.length(ordered), reached])
     return Pieces(
         shapes=substrings(routes, of_piece, low, high),
         route=of_piece,
@@ -72,6 +76,7 @@ def pieces_of(roads: RoadLines, settings: CoordinateSettings) -> Pieces:
         route_names=_names(np.asarray(streets, object)[first], np.asarray(classes, object)[first]),
         route_lengths=lengths,
         route_of_line=route[np.argsort(line)],
+        line_ends=np.where(entered[:, None] % 2 == 1, ends[:, ::-1], ends)[np.argsort(line)],
     )
 
 

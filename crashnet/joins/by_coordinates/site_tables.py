@@ -11,18 +11,20 @@ from crashnet.errors import listed, warn
 from crashnet.files import cells
 from crashnet.files.geometry import with_shapes
 from crashnet.joins import periods
-from crashnet.joins.by_coordinates import network_context
+from crashnet.joins.by_coordinates import links, network_context
 from crashnet.joins.by_coordinates.cross_streets import cross_streets, touching_pieces
 from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
+from crashnet.joins.by_coordinates.street_context import junction_context, street_context
 from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import (
     AT_JUNCTIONS,
     CROSS_STREETS,
     DURATION,
     LOCATION_FLAG,
+    MAP_COLUMNS,
     METRES,
     NETWORK_CONTEXT,
     SIMULATED_MARK,
@@ -34,6 +36,7 @@ class StreetNetwork:
     """Its sites are the pieces, and after them the junctions."""
 
     roads: RoadLines
+    vertices: pd.DataFrame
     pieces: Pieces
     junctions: Junctions | None
     settings: CoordinateSettings
@@ -45,6 +48,18 @@ class StreetNetwork:
     def junction_table(self) -> pd.DataFrame:
         assert self.junctions
         return describe_junctions(self.junctions, self.roads, self.pieces, self.settings)
+
+    @cached_property
+    def stops(self) -> pd.DataFrame:
+        return links.pieces_at_nodes(self.vertices, self.pieces)
+
+    @cached_property
+    def piece_links(self) -> pd.DataFrame:
+        return links.piece_links(self.stops, self.pieces)
+
+    @cached_property
+    def street_context(self) -> dict[str, np.ndarray]:
+        return street_context(self.pieces, self.piece_links)
 
     def name_of(self, site: int) -> str:
         if site < len(self.pieces):
@@ -76,9 +91,10 @@ def piece_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
     touches = touching_pieces(pieces)
     inputs = roads.frame.iloc[roads.rows[pieces.line]].reset_index(drop=True)
     inputs = inputs.assign(
-        **network_context.piece_context(pieces, touches, roads.labels(settings.road_class), unit)
+        **network_context.piece_context(pieces, touches, roads.labels(settings.road_class), unit),
+        **network.street_context,
     )
-    last: dict[str, np.ndarray] = {}
+    last = _map_columns(network.piece_links, pieces.middles)
     if settings.street:
         streets = roads.labels(settings.street)[pieces.line]
         last |= dict(zip(CROSS_STREETS, cross_streets(pieces, touches, streets), strict=True))
@@ -92,10 +108,18 @@ def junction_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
     pieces, roads, xy = network.pieces, network.roads, network.junctions.xy
     nearby = network_context.log_road_nearby(pieces, xy, METRES[network.settings.length_unit])
     more = pd.DataFrame({f"{NETWORK_CONTEXT}log_road_nearby": nearby})
+    at_nodes = network.stops.merge(network.junctions.legs[["node", "junction"]].drop_duplicates())
+    more = more.assign(**junction_context(at_nodes, pieces, network.street_context))
     if SIMULATED_MARK in roads.frame:
         more[SIMULATED_MARK] = roads.frame[SIMULATED_MARK].iloc[0]
     sites = slice(len(pieces), None)
-    return _by_year(network.junction_table, more, {}, shapely.points(xy), counted, sites, roads)
+    last = _map_columns(links.junction_links(network.vertices, network.junctions), xy)
+    return _by_year(network.junction_table, more, last, shapely.points(xy), counted, sites, roads)
+
+
+def _map_columns(linked: pd.DataFrame, xy: np.ndarray) -> dict[str, np.ndarray]:
+    values = links.as_text(linked, len(xy)), *xy.T.round(1)
+    return dict(zip(MAP_COLUMNS.values(), values, strict=True))
 
 
 def _by_year(
@@ -132,7 +156,13 @@ def _by_year(
     )
 
     origin = cells.origin_of(roads.frame)
-    text = ("route", "name", *CROSS_STREETS, *(renamed.get(name, name) for name in origin.text))
+    text = (
+        "route",
+        "name",
+        MAP_COLUMNS["neighbours"],
+        *CROSS_STREETS,
+        *(renamed.get(name, name) for name in origin.text),
+    )
     table.attrs = {}
     cells.set_origin(table, origin, name="the sites", first_row=1, text=text)
     shapes = shapely.transform(shapes, roads.projection.from_metres)

@@ -3,7 +3,8 @@
 Prediction, saving and each export read this one form, so they agree by construction and need no
 torch. A graph starts from "x", the encoded inputs, and "offset", the logarithm of the offset
 columns. It ends in "rate", the expected crashes per unit of duration, and may also give
-"inflation", "classes" and "alpha_factor" for the count distribution.
+"inflation", "classes" and "alpha_factor" for the count distribution. A network that has `Needs`
+also finds what it has asked for among the values, under those names.
 """
 
 import dataclasses
@@ -13,9 +14,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from crashnet import threads
+from crashnet.models.graphs.needs import EDGE_ATTR, EDGE_INDEX, HISTORY, Nodes
 from crashnet.models.graphs.user_network import UserNetwork
 
 # Few enough rows for a layer's values to stay in the processor's cache.
@@ -33,6 +35,8 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "square": np.square,
     "softmax": lambda z: special.softmax(z, axis=1),
 }
+# These functions give each row the mean over its neighbours: on its own route, or on the others.
+NEIGHBOUR_MEANS = {"mean_along": 1, "mean_across": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +56,17 @@ class Layer:
     network: UserNetwork | None = None
 
     def apply(self, values: dict[str, np.ndarray]) -> np.ndarray:
-        sources = [values[source] for source in self.sources]
+        sources = [values[source].reshape(len(values[source]), -1) for source in self.sources]
         joined = np.hstack(sources) if len(sources) > 1 else sources[0]
-        total = (self.network(joined) if self.network else joined) @ self.weight.T
+        total = (self.network(joined, values) if self.network else joined) @ self.weight.T
         total += self.bias
         if self.bounds is not None:
             np.clip(total, *self.bounds, out=total)
+        if self.function in NEIGHBOUR_MEANS:
+            is_used = values[EDGE_ATTR][:, 0] == NEIGHBOUR_MEANS[self.function]
+            other, row = values[EDGE_INDEX][:, is_used]
+            shares = 1 / np.bincount(row)[row]
+            return sparse.csr_array((shares, (row, other)), shape=(len(total),) * 2) @ total
         return FUNCTIONS[self.function](total)
 
     def limits_of(self, unit: int) -> list[tuple[str, float]]:
@@ -127,23 +136,37 @@ class Graph:
                 wanted.update(item.sources)
         return tuple(reversed(needed))
 
-    def run(self, x: np.ndarray, offset: np.ndarray, *outputs: str) -> list[np.ndarray]:
-        """Each output as (rows, size)."""
-        layers = self.needed_for(*outputs)
-        results = [np.empty((len(x), len(self[name].bias))) for name in outputs]
+    def reads_the_road(self, output: str) -> bool:
+        """Whether that output depends on more than a row's own inputs."""
+        return any(
+            item.function in NEIGHBOUR_MEANS
+            or HISTORY in item.sources
+            or (item.network and item.network.needs)
+            for item in self.needed_for(output)
+        )
+
+    def run(self, x: np.ndarray | Nodes, offset: np.ndarray, *outputs: str) -> list[np.ndarray]:
+        """Each output as (rows, size). `offset` has an entry for each row."""
+        layers, size = self.needed_for(*outputs), len(offset)
+        results = [np.empty((size, len(self[name].bias))) for name in outputs]
 
         def run_block(start: int) -> None:
-            rows = slice(start, start + BLOCK_ROWS)
-            values = {"x": x[rows], "offset": offset[rows, None]}
+            rows = slice(start, min(start + BLOCK_ROWS, size))
+            if isinstance(x, Nodes):
+                nodes, values = x.around(np.arange(rows.start, rows.stop))
+                offsets = np.pad(offset[rows], (0, len(nodes) - len(offset[rows])))
+                values |= {"x": x.x[nodes], "offset": offsets[:, None]}
+            else:
+                values = {"x": x[rows], "offset": offset[rows, None]}
             with np.errstate(all="ignore"):  # Callers check what comes out.
                 for item in layers:
                     values[item.name] = item.apply(values)
             for result, name in zip(results, outputs, strict=True):
-                result[rows] = values[name]
+                result[rows] = values[name][: rows.stop - start]
 
-        blocks = [partial(run_block, start) for start in range(0, len(x), BLOCK_ROWS)]
+        blocks = [partial(run_block, start) for start in range(0, size, BLOCK_ROWS)]
         with threads.one_numpy_thread():
-            threads.run_in_threads(blocks, threads.cores_for(len(x)))
+            threads.run_in_threads(blocks, threads.cores_for(size))
         return results
 
 

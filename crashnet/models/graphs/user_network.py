@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from crashnet.errors import CrashnetError, optional_import
+from crashnet.models.graphs.needs import Needs, TableShape
 
+Arguments = dict[str, np.ndarray]
 ASK_FOR_CODE = (
     "Pass it again: network=FILE.yaml, or in Python crashnet.load(path, network=make). "
     "A saved model never imports code by itself."
@@ -33,18 +35,23 @@ class UserNetwork:
     onnx: bytes | None = None
     code: Any = None
     columns: dict[str, Any] = field(default_factory=dict)
+    needs: Needs = Needs()
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self._run(np.ascontiguousarray(x, dtype=np.float32)).astype(float)
+    def __call__(self, x: np.ndarray, values: Arguments) -> np.ndarray:
+        """`values` hold whatever else the network asks for."""
+        arguments = {"x": np.ascontiguousarray(x, dtype=np.float32)}
+        return self._run(arguments | {name: values[name] for name in self.needs.names}).astype(
+            float
+        )
 
     @cached_property
-    def _run(self) -> Callable[[np.ndarray], np.ndarray]:
+    def _run(self) -> Callable[[Arguments], np.ndarray]:
         if self.onnx:
             return onnx_runner(self.onnx)
         import torch
 
         module = self.module().requires_grad_(False)
-        return lambda x: module(torch.tensor(x)).numpy()
+        return lambda arguments: module(*map(torch.tensor, arguments.values())).numpy()
 
     def module(self) -> Any:
         """A new torch module with the trained weights, in evaluation mode."""
@@ -52,18 +59,26 @@ class UserNetwork:
             raise CrashnetError(f"This needs the code of the network {self.name}. {ASK_FOR_CODE}")
         import torch
 
-        from crashnet.models.graphs.user_module import ROUNDING, build_network, probe, seeded
+        from crashnet.models.graphs.user_module import (
+            ROUNDING,
+            build_network,
+            probe_arguments,
+            seeded,
+        )
 
         with seeded(0):
-            network = build_network(self.code, "The network", self.inputs, self.columns)
+            shape = TableShape(self.inputs, self.columns, self.needs.sites, self.needs.years)
+            network = build_network(self.code, "The network", shape)
         tensors = {k: v for k, v in network.state_dict().items() if isinstance(v, torch.Tensor)}
         sizes = {name: values.size for name, values in self.state.items()}
         is_same = sizes == {name: values.numel() for name, values in tensors.items()}
+        is_same &= network.names == self.needs.names
         if is_same:
             with torch.no_grad():
                 for name, values in tensors.items():
                     values.copy_(torch.tensor(self.state[name]).view_as(values))
-                is_same = np.allclose(network(probe(self.inputs)), self.probed, atol=ROUNDING)
+                probed = network(*probe_arguments(self.inputs, self.needs))
+                is_same = np.allclose(probed, self.probed, atol=ROUNDING)
         if not is_same:
             raise CrashnetError(
                 f"That is not the network that was trained, {self.name}: its layers or its "
@@ -85,13 +100,13 @@ class UserNetwork:
 
     @classmethod
     def from_arrays(
-        cls, name: str, inputs: int, arrays: dict[str, np.ndarray], prefix: str
+        cls, name: str, inputs: int, arrays: dict[str, np.ndarray], prefix: str, needs: Needs
     ) -> "UserNetwork":
         saved = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
         state = {k.removeprefix("state."): v for k, v in saved.items() if k.startswith("state.")}
         onnx = saved["onnx"].tobytes() if "onnx" in saved else None
         columns = json.loads(saved["columns"].tobytes()) if "columns" in saved else {}
-        return cls(str(name), inputs, state, saved["probed"], onnx, columns=columns)
+        return cls(str(name), inputs, state, saved["probed"], onnx, columns=columns, needs=needs)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
@@ -102,7 +117,7 @@ class UserNetwork:
         return state
 
 
-def onnx_runner(content: bytes) -> Callable[[np.ndarray], np.ndarray]:
+def onnx_runner(content: bytes) -> Callable[[Arguments], np.ndarray]:
     runtime, onnx = optional_import("onnxruntime", "onnx"), optional_import("onnx", "onnx")
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -113,7 +128,8 @@ def onnx_runner(content: bytes) -> Callable[[np.ndarray], np.ndarray]:
         session = runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
     except Exception as error:  # The runtime's errors share no base class.
         raise CrashnetError(f"The network's ONNX form cannot be run: {error}") from error
-    return lambda x: session.run(None, {"x": x})[0]
+    used = [each.name for each in session.get_inputs()]  # An export drops what is never read.
+    return lambda arguments: session.run(None, {name: arguments[name] for name in used})[0]
 
 
 def _reads_files(message: Any) -> bool:

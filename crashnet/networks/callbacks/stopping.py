@@ -11,7 +11,6 @@ from torch import Tensor
 
 from crashnet.errors import Diverged
 from crashnet.networks.base import BaseModule
-from crashnet.networks.batches import LARGEST_BATCH
 from crashnet.networks.callbacks.learning_curves import (
     TRAINING,
     VALIDATION,
@@ -141,10 +140,10 @@ def _validation_losses(trainer: pl.Trainer, module: BaseModule) -> np.ndarray:
 
 
 def _training_loss(trainer: pl.Trainer, module: BaseModule) -> float:
-    rows = trainer.datamodule.training_rows  # type: ignore[attr-defined]
+    batches = trainer.datamodule.training_parts()  # type: ignore[attr-defined]
     with torch.no_grad():
         penalty = float(module.penalty()) if module.settings.regulariser != "none" else 0.0
-    return float(mean_losses(module, rows.split(LARGEST_BATCH)).mean()) + penalty
+    return float(mean_losses(module, batches).mean()) + penalty
 
 
 class MovingAverage(pl.Callback):

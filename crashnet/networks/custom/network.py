@@ -30,8 +30,8 @@ class TorchNetwork(CountModule):
         super().__init__()
         self.wrapped_module = module
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        return self.wrapped_module(inputs)
+    def forward(self, inputs: Tensor, **asked: Tensor) -> Tensor:
+        return self.wrapped_module(inputs, **asked)
 
 
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
@@ -65,9 +65,9 @@ def _module(settings: Settings, data: CrashDataModule) -> CountModule:
         # Where the class has an argument of the same name, crashnet's setting holds beside it.
         given = {key: value for key, value in given.items() if key in arguments}
         if not isinstance(module, PerceptronModule):
-            checked_copy(module, name, data.inputs)
+            checked_copy(module, name, data.shape)
     else:
-        built = build_network(code, name, data.inputs, data.columns).own
+        built = build_network(code, name, data.shape).own
         _warn_of_ignored_steps(built, name)
         module = built if isinstance(built, CountModule) else TorchNetwork(built)
     if given or not module.digest:

@@ -11,13 +11,13 @@ from crashnet import progress
 from crashnet.errors import CrashnetError, collected_warnings
 from crashnet.families.registry import fit_model, spec_of
 from crashnet.history.fitting import fit_history
-from crashnet.history.site_history import SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.models.model import Model
 from crashnet.networks.options import default_options
 from crashnet.safety.calibration import calibrate
 from crashnet.safety.screening.columns import score_of
 from crashnet.safety.screening.ranking import Screening, at_least, choose_corridors, screen
 from crashnet.safety.screening.settings import ScreenSettings
+from crashnet.tables.nearby_sums import SAME_PLACE, SAME_SITE, NearbySums
 from crashnet.tables.table import Table
 
 SHARES = (0.01, 0.05, 0.1, 0.25)
@@ -167,7 +167,8 @@ def _without_last_years(model: Model, past: Table, trained: Table | None, first:
     if model.training_sample and model.roles.year and max(model.training_sample.years) < first:
         return model
     rows = past
-    if trained and trained.roles == past.roles and not model.fit_details.calibration:
+    roles = trained and trained.roles.without(trained.roles.map_columns)
+    if trained and roles == past.roles and not model.fit_details.calibration:
         rows = trained.take(trained.years < first) if trained.years.min() < first else past
     spec = spec_of(model)
     with progress.bar("Fitting again without the last years"):

@@ -8,12 +8,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.files.writing import with_columns
-from crashnet.history.empirical_bayes import (
-    change_to_present,
-    latest_rows,
-    refuse_repeats,
-    site_totals,
-)
+from crashnet.history.empirical_bayes import change_to_present, latest_rows, site_totals
 from crashnet.history.noise import noise_within_sites
 from crashnet.history.site_history import posterior, site_history_of, trended_mean
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance
@@ -32,7 +27,7 @@ from crashnet.tables import volumes
 from crashnet.tables.checks import unreal_severity
 from crashnet.tables.roles import in_unit, named
 from crashnet.tables.routes import Segments
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, refuse_repeats
 
 # Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
 STEPS_PER_WINDOW = 3

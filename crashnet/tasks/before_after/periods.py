@@ -1,14 +1,14 @@
 """The two periods of a before-after study, from two tables or from each site's installation."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.history.empirical_bayes import refuse_repeats
 from crashnet.tables.derived_columns import require_ids
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, refuse_repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,9 @@ def _paired_rows(table: Table, shared: np.ndarray) -> Table:
 def _numbered(table: Table) -> Table:
     """With each row's position as its site id, in a column that no user's can be named like."""
     frame = table.frame.assign(**{" pair": np.arange(len(table), dtype=float)})
-    return Table(frame, table.roles, table.origin).with_roles(site=(" pair",))
+    return dataclasses.replace(table, frame=frame, taken_from=table.whole).with_roles(
+        site=(" pair",)
+    )
 
 
 def installation_of_rows(table: Table, typed: np.ndarray, column: str) -> np.ndarray:

@@ -64,7 +64,7 @@ def forecast(
     model, given = with_keywords(model, keywords, ForecastSettings)
     frame, model = with_years_stacked(model, frame), with_inventory(model, history, is_whole=False)
     model = dataclasses.replace(model, other_rows=(frame, require_frame(history)))
-    rows = checked_rows(model, frame)
+    rows = checked_rows(model, frame, with_record=False)
     predictions = prediction_table(model, frame, rows, given.interval, with_context=False)
     past = rows_with_counts(with_duration(model, given.history_duration), history).usable()
     require_ids(past.roles)

@@ -47,7 +47,11 @@ def spf_block(model: Model, screening: Screening, settings: ScreenSettings, top:
     volume = sites.numbers(roles.volume[0])
     grid = np.geomspace(volume.min() / 1.02, volume.max() * 1.02, 60)
     typical = _typical_site(model, sites, len(grid)).with_values(roles.volume[0], grid)
-    mean = model.mean(typical)
+    if model.needs.graph:  # The neighbours take each volume too.
+        one = typical.take(slice(1))
+        mean = np.concatenate([model.mean(one.with_values(roles.volume[0], v)) for v in grid])
+    else:
+        mean = model.mean(typical)
     alpha = model.alpha(typical, mean, of_sites=True)
     if screening.measure.weights is not None and model.share_history:
         weights = screening.measure.weights

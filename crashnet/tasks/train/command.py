@@ -48,8 +48,8 @@ class Settings(TrainingConfig):
     """The model, such as nb, spline, zinb, mlp, softmax, dbn or rules, or the .yaml file of your
     own network. Change a setting as in model.hidden=16."""
     split: Annotated[dict[str, Any], Group(SplitSettings)] = default("holdout")
-    """How the test rows are chosen: holdout, kfold, blocks, temporal, column or none. Adjust it
-    with split.test_fraction, split.folds or split.test_years."""
+    """How the test rows are chosen: holdout, kfold, blocks, squares, temporal, column or none.
+    Adjust it with split.test_fraction, split.folds or split.test_years."""
     compare: Annotated[tuple[str, ...], Mark.READ] = ("nb",)
     """The models to score on the same rows: presets, NAME_local for one model per group, .yaml
     files, or column:NAME for predictions in the table."""

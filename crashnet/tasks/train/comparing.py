@@ -33,7 +33,7 @@ Models: TypeAlias = Mapping[str, Any] | Sequence[str]
 
 class ComparisonSettings(TrainerChoice, TableSettings):
     split: Converted[str | Mapping[str, Any], Any] = default("kfold")
-    """One of "kfold", "blocks", "holdout" and "temporal"; settings such as
+    """One of "kfold", "blocks", "squares", "holdout" and "temporal"; settings such as
     `{"kind": "kfold", "folds": 10}`; or "column:NAME" for folds of your own."""
     repeats: Count = 1
     """How often each network is fitted, with other seeds. The measures are the means."""

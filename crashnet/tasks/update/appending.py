@@ -114,6 +114,7 @@ def _joint_roles(old: Roles, new: Roles, region: str | None, road_class: str | N
         warn("The new rows have no position, so the new run can use no windows or neighbours.")
         site = old.site or ("site",)
         old = dataclasses.replace(old, route=None, begin=None, end=None)
+    old = old.without(old.map_columns if len(new.map_columns) < len(old.map_columns) else ())
     if old.year and not new.year:
         warn("The new rows have no year, so the new run has none and learns no forecast.")
     return dataclasses.replace(

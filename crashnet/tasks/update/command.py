@@ -127,6 +127,7 @@ def _new_roles(
         warn(f"The new region's lengths are taken to be in {old.length_unit}; {remedy}.")
     optional = set(named(*roles.numeric, *roles.categorical, old.group)) - set(added.inputs)
     absent = cells.absent(frame, optional - set(factor_names(old)))
+    roles = roles.without(cells.absent(frame, roles.map_columns))
     if REGION in absent and not region:
         known = listed(earlier.labels(REGION).categories)
         raise CrashnetError(

@@ -1,0 +1,4 @@
+kind: squares
+folds: 5
+metres: 1000
+test_fraction: null

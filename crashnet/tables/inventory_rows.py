@@ -1,0 +1,51 @@
+"""Some rows together with the rest of their network, from an inventory."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from crashnet.tables.routes import Axis
+from crashnet.tables.table import Table
+
+
+def joined(table: Table, inventory: Table) -> Table:
+    """The table's rows, and after them those of the inventory that they do not replace.
+
+    A year that the inventory lacks gets the rows of its nearest year, without their crashes.
+    Undated rows are taken to be of the inventory's latest year.
+    """
+    roles, counted = table.roles, table.roles.count or inventory.roles.count
+    known, parts = np.unique(inventory.years), [table.frame]
+    for year in np.unique(table.years) if len(known) else ():
+        nearest = known[np.abs(known - year).argmin()] if roles.year else known[-1]
+        others = inventory.take(inventory.years == nearest)
+        frame = others.frame[~_is_replaced(others, table.take(table.years == year))]
+        if nearest != year and counted:
+            frame = frame.assign(**{counted: np.nan})
+        parts.append(frame.assign(**{roles.year: year}) if roles.year else frame)
+    if counted and roles.year and inventory.roles.year:  # Its other years serve as history.
+        parts.append(inventory.frame[~np.isin(inventory.years, table.years)])
+    frame = pd.concat(parts, ignore_index=True)
+    for name in table.frame.select_dtypes("category"):
+        frame[name] = frame[name].astype(object).fillna("").astype("category")
+    if roles.duration_column:
+        frame[roles.duration_column] = frame[roles.duration_column].where(
+            np.arange(len(frame)) < len(table), frame[roles.duration_column].fillna(1.0)
+        )
+    frame.index = np.concatenate([part.index for part in parts])
+    return Table(frame, dataclasses.replace(roles, count=counted), table.origin)
+
+
+def _is_replaced(others: Table, rows: Table) -> np.ndarray:
+    """By a row of the same site, or by one that lies on its middle."""
+    columns = rows.roles.site_columns
+    is_same = (
+        np.isin(others.hashed(columns), rows.site_keys)
+        if set(columns) <= set(others.frame)
+        else False
+    )
+    if not rows.roles.position:
+        return is_same | np.zeros(len(others), dtype=bool)
+    there = others.segments()
+    return is_same | (Axis(rows.segments()).locate(there.route, there.middle) >= 0)
