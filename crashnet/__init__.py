@@ -23,6 +23,7 @@ __all__ = [
     "CrashnetWarning",
     "DeepBeliefNetwork",
     "Model",
+    "RoadGraphNetwork",
     "ShallowMLP",
     "appraise",
     "before_after",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from crashnet.networks.count_module import CountModule
     from crashnet.networks.data import CrashDataModule
     from crashnet.networks.dbn.network import DeepBeliefNetwork
+    from crashnet.networks.graph.module import RoadGraphNetwork
     from crashnet.networks.mlp.network import ShallowMLP
     from crashnet.networks.softmax.network import CountClassifier
 
@@ -64,6 +66,7 @@ _SLOW_TO_IMPORT = {
     "CountClassifier": "crashnet.networks.softmax.network",
     "CrashDataModule": "crashnet.networks.data",
     "DeepBeliefNetwork": "crashnet.networks.dbn.network",
+    "RoadGraphNetwork": "crashnet.networks.graph.module",
     "ShallowMLP": "crashnet.networks.mlp.network",
 }
 

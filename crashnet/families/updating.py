@@ -37,6 +37,7 @@ def update_model(model: Model, spec: ModelSpec, table: Table, options: FitOption
         updated = with_provenance(tuned, spec.name, spec.values, table)
     else:
         kind = "one of crashnet's networks" if spec.tags.has_users_code else "a single network"
+        kind = "a model of single rows" if model.needs else kind
         warn(f"{model.name} is not {kind}, so it is fitted again rather than fine-tuned.")
         updated = fit_model(spec, table, options)
     return dataclasses.replace(updated, simulated=model.involves_simulation(table))

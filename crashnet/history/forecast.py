@@ -72,9 +72,14 @@ def forecast(
             "data.begin and data.end."
         )
     refuse_repeats(history)
+    if method == "forecast" and model.needs.history and not history.roles.year:
+        raise CrashnetError(
+            f'{history.origin.name} has no column "{model.roles.year}", and the network of '
+            f"{model.name} reads the history year by year. Add that column, or use method=eb."
+        )
     is_learned = bool(method == "forecast" and model.forecast_parameters and history.roles.year)
     if method == "forecast" and model.needs.history:
-        found = _by_network(model, target.with_record(history), noise)
+        found = _by_network(model, target, history, noise)
     elif is_learned and model.forecast_parameters:
         found = _learned(model, model.forecast_parameters, target, history, noise)
     else:
@@ -108,13 +113,19 @@ def forecast(
     return dataclasses.replace(found, shares=shares)
 
 
-def _by_network(model: Model, target: Table, noise: float | None) -> Forecast:
-    """A network that reads the history has forecast already, and nothing is added to that."""
-    expected = model.mean(target)
-    alpha = model.alpha(target, expected)
-    if noise is not None and model.forecast_parameters:
-        alpha = np.maximum(alpha - model.forecast_parameters.noise, 0) + noise
-    has_history = np.array([NO_HISTORY not in flag for flag in model.flags(target)], dtype=bool)
+def _by_network(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:
+    """A network that reads the history has forecast already, so empirical Bayes is never applied
+    to its result. That of its prediction for similar sites may be averaged with it."""
+    rows, parameters = target.with_record(history), model.forecast_parameters
+    expected = model.mean(rows)
+    alpha = model.alpha(rows, expected)
+    if parameters and noise is not None:
+        alpha = np.maximum(alpha - parameters.noise, 0) + noise
+    if parameters and (share := model.settings.get("bayes_share")):
+        expected += share * (
+            _learned(model, parameters, target, history, noise).expected - expected
+        )
+    has_history = np.array([NO_HISTORY not in flag for flag in model.flags(rows)], dtype=bool)
     return Forecast(expected, expected * np.sqrt(alpha), alpha, has_history)
 
 

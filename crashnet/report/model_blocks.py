@@ -123,6 +123,11 @@ def _network_text(model: GraphModel) -> str:
     if networks := model.graph.user_networks:
         inputs = listed(found.input_names or (), 40)
         lines.append(f"{len(networks)} network(s) of {networks[0].name}, with the inputs {inputs}.")
+    if model.needs:
+        reach = f", up to {model.needs.hops} links away" if model.needs.graph else ""
+        lines.append(f"Besides a row's inputs it reads {listed(model.needs.names)}{reach}.")
+    if model.needs.record:
+        lines.append("Its effects are those for similar sites, without any site's own crashes.")
     if found.input_nodes and found.hidden_nodes:
         sizes = "-".join(map(str, found.hidden_nodes))
         lines.append(f"{found.input_nodes - 1} inputs and {sizes} hidden units.")
@@ -143,7 +148,7 @@ def _network_text(model: GraphModel) -> str:
 def formula_blocks(model: Model, is_asked: bool) -> list[Block]:
     """A long formula is left to `crashnet export`, unless it is asked for."""
     if not model.tags.has_formula:
-        none = Block("Formula", note="A network of your own has no formula.", key="formula")
+        none = Block("Formula", note=f"The network of {model.name} has no formula.", key="formula")
         return [none] if is_asked else []
     blocks = []
     for name, member in named_members(model).items():

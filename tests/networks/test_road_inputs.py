@@ -310,6 +310,7 @@ def test_an_effect_includes_the_neighbours_on_any_sample_of_the_rows(rows):
         Neighbours,
         SiteEffects,
         Recurrent,
+        crashnet.RoadGraphNetwork,
     ],
 )
 def test_a_plain_trainer_fits_tests_and_resumes(kind, rows, tmp_path):

@@ -108,7 +108,7 @@ def construct(code: Callable[..., Any], shape: TableShape) -> Any:
         return code(shape.inputs)
     required = [name for name, each in parameters.items() if each.default is each.empty]
     named = {name: value for name, value in shape._asdict().items() if name in required}
-    if not parameters or next(iter(parameters)) in named:
+    if not parameters or next(iter(parameters)) in named.keys() - {"inputs"}:
         return code(**named)
     return code(shape.inputs, **{name: named[name] for name in named if name != "inputs"})
 

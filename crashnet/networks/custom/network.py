@@ -15,6 +15,7 @@ from crashnet.networks.count_module import CountModule
 from crashnet.networks.custom import Settings
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.ensemble import Ensemble
+from crashnet.networks.graph.module import RoadGraphNetwork
 from crashnet.networks.hyperparameters import settings_among
 from crashnet.networks.options import FitOptions
 from crashnet.networks.perceptron.module import PerceptronModule
@@ -64,7 +65,7 @@ def _module(settings: Settings, data: CrashDataModule) -> CountModule:
         module = kind.from_data(data, **given | arguments)
         # Where the class has an argument of the same name, crashnet's setting holds beside it.
         given = {key: value for key, value in given.items() if key in arguments}
-        if not isinstance(module, PerceptronModule):
+        if not isinstance(module, PerceptronModule | RoadGraphNetwork):
             checked_copy(module, name, data.shape)
     else:
         built = build_network(code, name, data.shape).own

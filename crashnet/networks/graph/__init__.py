@@ -2,33 +2,64 @@
 
 from typing import Annotated
 
+from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.models.settings import Family
-from crashnet.networks.settings import BatchSize, HeadName, ModuleSettings, NetworkSettings
-from crashnet.settings import Count, Mark, NonNegative, Positive, Share, Whole
+from crashnet.networks.settings import ModuleSettings, NetworkSettings
+from crashnet.settings import Count, Mark, NonNegative, Positive, Whole
+from crashnet.tables.encoder_fitting import StandardEncoding
+
+MOST_LAYERS, MOST_UNITS = 12, 1024
 
 
 class GraphSettings(ModuleSettings):
-    """With the defaults of `RoadGraphNetwork`."""
+    """What `RoadGraphNetwork` is told."""
 
-    hidden: Annotated[Count, Mark.SHAPE] = 24
+    hidden: Annotated[Count, Mark.SHAPE] = 32
     """The number of units that describe each site."""
-    layers: Annotated[Count, Mark.SHAPE] = 3
+    layers: Annotated[Count, Mark.SHAPE] = 2
     """The rounds of message passing. A site sees the sites that are this many links away."""
-    dropout: NonNegative = 0.3
-    """The share of the units that a training step hides."""
     history: Annotated[bool, Mark.SHAPE] = False
     """Whether it also reads the crashes of earlier years, and so forecasts."""
-    weight_decay: NonNegative = 0.1
-    """AdamW's weight decay."""
-    head: HeadName = "nb"
+    bins: Whole = 24
+    """The quantile bins of each number."""
+    dropout: NonNegative = 0.1
+    """The share of the units that a training step hides."""
+    dispersion_weighting: NonNegative = 0.5
+    """With head=poisson, 0 is the Poisson loss, and 1 weights the rows as NB does."""
+    weight_decay: NonNegative = 0.3
+    """With optimizer=adam, the weight decay of AdamW."""
     log_linear: Annotated[bool | None, Mark.SHAPE] = True
     learning_rate: Positive = 0.005
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        limits.require(self.bins, limits.BINS, "model.bins", "Use fewer.")
+        limits.require(self.layers, MOST_LAYERS, "model.layers", "Use fewer.")
+        limits.require(self.hidden, MOST_UNITS, "model.hidden", "Use fewer.")
+        if self.dropout >= 1 or self.head == "linear":
+            raise CrashnetError(
+                "The graph network takes model.dropout under 1, and head=poisson or nb."
+            )
 
-class Settings(GraphSettings, NetworkSettings):
+
+class Settings(GraphSettings, StandardEncoding, NetworkSettings):
     family: Family = "graph"
-    batch_size: BatchSize = "auto"
-    average: Share | None = 0.98
     epochs: Count = 200
-    patience: Count | None = 15
+    patience: Count | None = 10
+    hybrid_share: NonNegative = 0
+    """Above 0, a hybrid is fitted too, and has this weight in the mean of the two."""
+    bayes_share: NonNegative = 0.5
+    """With history, a forecast is the mean of the network's own and, with this weight, that of
+    empirical Bayes."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if max(self.hybrid_share, self.bayes_share) > 1:
+            raise CrashnetError("model.hybrid_share and model.bayes_share lie between 0 and 1.")
+        if self.hybrid_share and self.history:
+            raise CrashnetError("The hybrid reads no history. With model.history, use model=graph.")
+        if self.hybrid_share and (self.members == 1 or not self.patience):
+            raise CrashnetError("model.hybrid_share needs several members, and model.patience.")
+        if (self.members or 1) > 1 and not self.patience:
+            raise CrashnetError("Several members stop on their folds, which needs model.patience.")

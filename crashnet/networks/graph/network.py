@@ -1,1 +1,67 @@
-"""x"""
+"""`model=graph`: from a table to an ensemble of `RoadGraphNetwork`s, and its mean with a hybrid."""
+
+import dataclasses
+import math
+from functools import cached_property
+
+from crashnet.models.graph_model import GraphModel
+from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.networks import export, hybrid
+from crashnet.networks.callbacks.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN, Schedule
+from crashnet.networks.data import CrashDataModule
+from crashnet.networks.ensemble import Ensemble
+from crashnet.networks.graph import GraphSettings, Settings
+from crashnet.networks.graph.module import RoadGraphNetwork, needs_of
+from crashnet.networks.hybrid.network import fit as fit_hybrid
+from crashnet.networks.options import FitOptions
+from crashnet.tables.aggregation import aggregate_years, encode_rows
+from crashnet.tables.table import Table
+
+# However many epochs the patience allows, this many batches without a gain are enough.
+MOST_FLAT_BATCHES = 150
+
+
+class GraphEnsemble(Ensemble):
+    @cached_property
+    def data(self) -> CrashDataModule:
+        """A site's years count as one row, unless each has a history of its own."""
+        encode = encode_rows if self.settings.history else aggregate_years
+        data = self.data_of(encode(self.table, self.encoder), range(self.settings.members))
+        data.serve(needs_of(self.settings))
+        data.base_regression()  # Once, for all members.
+        return data
+
+    def module(self, data: CrashDataModule) -> RoadGraphNetwork:
+        return RoadGraphNetwork.from_data(data, **GraphSettings.of(self.settings))
+
+    def schedule(self, data: CrashDataModule) -> Schedule:
+        usual, steps = super().schedule(data), len(data.train_dataloader())
+        enough = max(math.ceil(MOST_FLAT_BATCHES / steps), FEWEST_FLAT_EPOCHS)
+        patience = usual.patience and min(usual.patience, enough)
+        return dataclasses.replace(usual, patience=patience, least_gain=LEAST_GAIN)
+
+
+def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
+    ensemble = GraphEnsemble.of(RoadGraphNetwork, settings, table, options)
+    model, share = ensemble.train(options).model(), settings.hybrid_share
+    # Early stopping leaves the level unsettled, so the mean is scaled to the observed total.
+    rows = table.sample_with_crashes(export.LEVEL_ROWS).with_record(table)
+    parts = {"graph": (model.graph, (1 - share) * rows.counts.sum() / model.mean(rows).sum())}
+    details = model.fit_details
+    if share:
+        given = hybrid.Settings(folds=ensemble.data.members, min_level_rows=settings.min_level_rows)
+        other = fit_hybrid(given, table, options.within("hybrid"), folds=ensemble.data.folds)
+        parts["hybrid"] = other.graph, share
+        curves = {f"hybrid, {name}": c for name, c in (other.fit_details.curves or {}).items()}
+        details = dataclasses.replace(details, curves=(details.curves or {}) | curves)
+    return export.graph_model(_weighted_sum(parts), ensemble.data, details)
+
+
+def _weighted_sum(parts: dict[str, tuple[Graph, float]]) -> Graph:
+    """Each graph's layers under its name, and then every rate as the sum of theirs."""
+    layers: list[Layer] = []
+    for name, (graph, _) in parts.items():
+        layers += graph.renamed({item.name: f"{name}_{item.name}" for item in graph.layers}).layers
+    graphs, weights = zip(*parts.values(), strict=True)
+    sums = [layer(rate, [f"{name}_{rate}" for name in parts], weights) for rate in graphs[0].rates]
+    return Graph((*layers, *sums))

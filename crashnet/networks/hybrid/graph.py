@@ -49,9 +49,7 @@ def hybrid_graph(
     partitions: Sequence[Partition], piecewise: PiecewiseLinearEncoding, is_exposure: np.ndarray
 ) -> Graph:
     """The first partition's folds give the predictions "without" each fold."""
-    scale, shift, bounds = piecewise.affine()
-    picks = np.eye(len(is_exposure))[piecewise.origins]
-    layers = [layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)]
+    layers = [piecewise.layer()]
     names: list[str] = []
     for partition in partitions:
         for member in range(partition.shares.size):

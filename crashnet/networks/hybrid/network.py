@@ -106,9 +106,14 @@ class HybridEnsemble(Ensemble):
 
 
 def fit(
-    settings: Settings, table: Table, options: FitOptions, old: GraphModel | None = None
+    settings: Settings,
+    table: Table,
+    options: FitOptions,
+    old: GraphModel | None = None,
+    folds: np.ndarray | None = None,
 ) -> GraphModel:
-    ensembles, fitted = _partitions(settings, table, options.seed, old), []
+    """`folds` are those of the first partition, if another model has drawn them."""
+    ensembles, fitted = _partitions(settings, table, options.seed, old, folds), []
     curves: Curves = {}
     for ensemble in ensembles:
         trained, data = ensemble.train(options), ensemble.data
@@ -131,7 +136,7 @@ def fine_tune(settings: Settings, old: GraphModel, table: Table, options: FitOpt
 
 
 def _partitions(
-    settings: Settings, table: Table, seed: int, old: GraphModel | None
+    settings: Settings, table: Table, seed: int, old: GraphModel | None, first: np.ndarray | None
 ) -> list[HybridEnsemble]:
     encoder = fit_encoder(table, settings)
     rows = aggregate_years(table, encoder)
@@ -151,6 +156,8 @@ def _partitions(
         folds = validation_folds(table, settings.folds, None, own_seed)
         if old and number == 0:
             folds = old.folds_for_update(table, folds)
+        if first is not None and number == 0:
+            folds = first
         shared = HybridNetwork, settings, table, encoder, folds, own_seed
         ensembles.append(HybridEnsemble(*shared, rows, piecewise, per_fold, number, old))
     return ensembles

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from crashnet.models.graphs.graph import Layer, layer
 from crashnet.networks.layers import as_tensor
 from crashnet.tables.encoder import bounds_of
 
@@ -52,6 +53,12 @@ class PiecewiseLinearEncoding:
         scale = np.r_[np.ones(inputs), 1 / self.width]
         shift = np.r_[np.zeros(inputs), -self.start / self.width - self.centre]
         return scale, shift, np.hstack([self.bounds, [-self.centre, 1 - self.centre]])
+
+    def layer(self) -> Layer:
+        """As the layer "expanded" of a saved model."""
+        scale, shift, bounds = self.affine()
+        picks = np.eye(self.bounds.shape[1])[self.origins]
+        return layer("expanded", "x", picks * scale[:, None], shift, bounds=bounds)
 
 
 class PiecewiseLinearLayer(nn.Module):

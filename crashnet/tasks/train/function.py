@@ -15,7 +15,7 @@ from crashnet.models.model import Model
 from crashnet.models.provenance import code_from, with_provenance
 from crashnet.models.regression import published
 from crashnet.models.regression import settings as regressions
-from crashnet.networks import custom, dbn, hybrid, mlp, softmax
+from crashnet.networks import custom, dbn, graph, hybrid, mlp, softmax
 from crashnet.networks.callbacks.users import instantiate_callbacks
 from crashnet.networks.options import FitOptions, default_options
 from crashnet.settings import BaseSettings, Converted, Many, Seed, default, split_keywords
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         dbn.Settings,
         softmax.Settings,
         hybrid.Settings,
+        graph.Settings,
         regressions.CountRegression,
         regressions.RandomParameters,
         regressions.SplineRegression,
@@ -70,7 +71,8 @@ class Training(TrainerChoice):
 
 class FitSettings(Training, TableSettings):
     model: str | Path = "hybrid"
-    """One of "hybrid", "nb", "spline", "mlp", "softmax", "dbn", another preset, or a .yaml file."""
+    """One of "hybrid", "nb", "spline", "mlp", "softmax", "dbn", "graph", another preset, or a .yaml
+    file."""
     network: Network = default(None)
     """In place of `model`, a function from the number of inputs to your own `torch.nn.Module`,
     which maps (rows, inputs) to (rows, 1), the log of the crash rate."""

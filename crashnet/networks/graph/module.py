@@ -1,0 +1,202 @@
+"""The road graph network: log mean = a ridge NB regression's linear predictor + a network.
+
+Each site starts as a vector made from its own inputs. In each round of message passing it then
+takes in the mean vector of its neighbours on the same route, and that of the roads which cross it,
+as in GraphSAGE (Hamilton, Ying and Leskovec 2017) with a weight for each kind of link. The last
+layer starts at zero, so training leaves the regression only where the held-out sites agree.
+
+With `history`, a second such network sets the prior of empirical Bayes for each site, from how the
+crashes at the site and its neighbours have compared with the first network's prediction.
+"""
+
+from collections.abc import Callable
+from dataclasses import field
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from crashnet.errors import CrashnetError
+from crashnet.keywords import constructor_takes
+from crashnet.models.graphs.graph import Layer
+from crashnet.models.graphs.needs import EDGE_ATTR, EDGE_INDEX, HISTORY, Needs
+from crashnet.networks.batches import Batch
+from crashnet.networks.count_module import CountModule
+from crashnet.networks.data import MOST_YEARS, CrashDataModule
+from crashnet.networks.graph import GraphSettings, saved
+from crashnet.networks.hybrid.piecewise_linear import PiecewiseLinearEncoding, PiecewiseLinearLayer
+from crashnet.settings import Count
+
+# A site's record is told to the second network under priors that are worth this many crashes.
+PRIOR_CRASHES = (1.0, 5.0)
+HISTORY_UNITS = 16
+Means = Callable[[Tensor], Tensor]
+
+
+def neighbour_means(edge_index: Tensor, edge_attr: Tensor, rows: int) -> Means:
+    """From (rows, units) to (rows, 2 * units): the mean along the route, then the mean across."""
+    other, row = edge_index
+    slot = 2 * row + (edge_attr[:, 0] == 0)
+    sizes = torch.bincount(slot, minlength=2 * rows).clamp(min=1)[:, None]
+
+    def means(h: Tensor) -> Tensor:
+        sums = h.new_zeros(2 * rows, h.shape[1]).index_add_(0, slot, h.index_select(0, other))
+        return (sums / sizes).view(rows, -1)
+
+    return means
+
+
+class MessagePassing(nn.Module):
+    """From each site's own inputs to its `units`, and from those to outputs that start at zero."""
+
+    def __init__(self, inputs: int, units: int, layers: int, outputs: int, dropout: float) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, units)
+        self.rounds = nn.ModuleList(nn.Linear(3 * units, units) for _ in range(layers))
+        self.dropout, self.last = nn.Dropout(dropout), nn.Linear(units, outputs)
+        nn.init.zeros_(self.last.weight)
+        nn.init.zeros_(self.last.bias)
+
+    def forward(self, x: Tensor, means: Means) -> Tensor:
+        h = self.first(x).relu()
+        for update in self.rounds:
+            h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).relu())
+        return self.last(self.dropout(h))
+
+
+class Forecaster(nn.Module):
+    """Empirical Bayes whose prior is learned. Each earlier year counts a fixed share less."""
+
+    prior_crashes: Tensor
+
+    def __init__(self, layers: int) -> None:
+        super().__init__()
+        self.recency_logit = nn.Parameter(torch.tensor(2.0))
+        self.register_buffer("prior_crashes", torch.tensor(PRIOR_CRASHES))
+        self.passing = MessagePassing(2 * len(PRIOR_CRASHES) + 2, HISTORY_UNITS, layers, 2, 0.0)
+
+    def year_weights(self, years: int) -> Tensor:
+        ages = torch.arange(years - 1, -1, -1, device=self.recency_logit.device)
+        return self.recency_logit.sigmoid() ** ages
+
+    def forward(self, log_rate: Tensor, history: Tensor, means: Means) -> Tensor:
+        """The log of each site's risk, as a multiple of its `log_rate`. Both are (rows, 1)."""
+        crashes, log_exposure, is_known = history.unbind(dim=2)
+        weights = self.year_weights(history.shape[1])[:, None]
+        observed, exposure = crashes @ weights, (log_exposure.exp() * is_known) @ weights
+        predicted = exposure * log_rate.exp()
+        of_predicted = (self.prior_crashes + predicted).log()
+        ratios = (self.prior_crashes + observed).log() - of_predicted
+        record = torch.cat([ratios, of_predicted, exposure.log1p(), log_rate], dim=1)
+        log_prior, log_size = self.passing(record, means).split(1, dim=1)
+        size = log_size.exp()
+        return log_prior + (size + observed).log() - (size + predicted * log_prior.exp()).log()
+
+
+class Arguments(GraphSettings):
+    inputs: Count = field(kw_only=False)
+
+
+class RoadGraphNetwork(CountModule):
+    """Message passing over the road graph. Build it with `from_data`.
+
+    Args:
+        inputs: The number of inputs, which `from_data` passes.
+
+    Examples:
+        >>> import pytorch_lightning as pl
+        >>> place = {"route": "route", "begin": "begin", "end": "end", "year": "year"}
+        >>> data = crashnet.CrashDataModule(roads, count="crashes", volume="aadt", **place)
+        >>> net = crashnet.RoadGraphNetwork.from_data(data, layers=3)
+        >>> pl.Trainer(max_epochs=2, barebones=True).fit(net, data)
+        >>> net.to_model(data).name
+        'graph'
+    """
+
+    family = "graph"
+    settings: Arguments
+    alpha: Tensor
+
+    @constructor_takes(Arguments)
+    def __init__(self, inputs: int, **settings: Any) -> None:
+        super().__init__(inputs=inputs, **settings)
+        self.record_hyperparameters(Arguments.of(self.settings))
+        self.register_buffer("alpha", torch.tensor(0.0))
+        self.forecaster = Forecaster(self.settings.layers) if self.settings.history else None
+
+    def _build(self, piecewise: PiecewiseLinearEncoding) -> None:
+        """The number of ramps, and so the size of the first layer, depends on the data."""
+        self.piecewise, self.ramps, given = (
+            piecewise,
+            PiecewiseLinearLayer(piecewise),
+            self.settings,
+        )
+        self.passing = MessagePassing(
+            len(piecewise.origins), given.hidden, given.layers, 1, given.dropout
+        )
+
+    def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
+        self._build(PiecewiseLinearEncoding.fit(data.rows.x, data.encoder.bins(self.settings.bins)))
+        super().adapt_to(data, **settings)
+        self.alpha.fill_(data.base_regression().alpha)
+
+    def needs_for(self, data: CrashDataModule) -> Needs:
+        return needs_of(self.settings)
+
+    def forward(
+        self, inputs: Tensor, edge_index: Tensor, edge_attr: Tensor, history: Tensor | None = None
+    ) -> Tensor:
+        """(rows, 1). With history it is (rows, 2): the forecast, and that for similar sites."""
+        means = neighbour_means(edge_index, edge_attr, len(inputs))
+        similar = self.passing(self.ramps(inputs).T, means)
+        if self.forecaster is None:
+            return similar
+        # The first network must explain the crashes by itself, so no gradient reaches it here.
+        fixed = similar.detach()
+        risk = self.forecaster(fixed + self.base_regression(inputs).T, history, means)
+        return torch.cat([fixed + risk, similar], dim=1)
+
+    def loss(self, output: Tensor, batch: Batch) -> Tensor:
+        """In training, that of both outputs, and weighted towards NB's, as the hybrid's is."""
+        if not self.training:
+            return super().loss(output, batch)
+        log_base = self.log_base_count(batch)
+        losses = self.likelihood(output.T[..., None], batch.counts, log_base).sum(dim=0)
+        weighting = self.settings.dispersion_weighting * (self.settings.head == "poisson")
+        return losses * (1 + self.alpha * log_base.exp()) ** -weighting
+
+    def make_optimizer(self) -> torch.optim.Optimizer:
+        if self.settings.optimizer != "adam":
+            return super().make_optimizer()
+        rate, decay = self.learning_rate, self.settings.weight_decay
+        return torch.optim.AdamW(self.parameters(), lr=rate, weight_decay=decay)
+
+    def check_settings(self) -> None:
+        super().check_settings()
+        if self.replaces("forward"):
+            raise CrashnetError(
+                f"{type(self).__name__} replaces forward, so it cannot be saved as a "
+                "RoadGraphNetwork. Subclass CountModule, and let forward take edge_index."
+            )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["ramps"] = {name: torch.tensor(v) for name, v in vars(self.piecewise).items()}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if not self.digest:
+            self._build(
+                PiecewiseLinearEncoding(*(v.cpu().numpy() for v in checkpoint["ramps"].values()))
+            )
+        super().on_load_checkpoint(checkpoint)
+
+    def member_layers(
+        self, member: int, number: int, members: int, data: CrashDataModule, code: Any
+    ) -> list[Layer]:
+        return saved.member_layers(self, number, members)
+
+
+def needs_of(settings: GraphSettings) -> Needs:
+    if not settings.history:
+        return Needs((EDGE_INDEX, EDGE_ATTR), settings.layers)
+    return Needs((EDGE_INDEX, EDGE_ATTR, HISTORY), 2 * settings.layers, years=MOST_YEARS)
