@@ -26,6 +26,8 @@ from scripts.pages import ROOT, kept, machine
 PARTS = (
     "commands",
     "context",
+    "road_graph",
+    "road_memory",
     "accuracy",
     "single",
     "samples",

@@ -85,7 +85,7 @@ class GraphModel(Model):
 
     def output(self, table: Table, name: str) -> np.ndarray:
         """One of the graph's layers, (rows, size)."""
-        values = np.empty((len(table), len(self.graph[name].bias)))
+        values: np.ndarray = np.empty((len(table), len(self.graph[name].bias)))
         road = self.road if self.graph.reads_the_road(name) else None
         order = road.order(table) if road else None
         for start in range(0, len(table), ENCODED_ROWS):
@@ -199,7 +199,7 @@ class GraphModel(Model):
         return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
 
     def flags(self, table: Table) -> np.ndarray:
-        return self.encoder.flags(table, self.road and self.road.lacks(table))
+        return self.encoder.flags(table, self.road.lacks(table) if self.road else None)
 
     def warn_of_segment_lengths(self, table: Table) -> None:
         name = table.roles.length
@@ -266,7 +266,8 @@ class GraphModel(Model):
             arrays[f"{prefix}stand_in"] = self.imputer.weight
             content["stand_in"] = {"factor": self.imputer.factor, "variance": self.imputer.variance}
         if self.road:
-            content["road"] = dict(vars(self.road))
-            arrays |= {f"{prefix}road_{name}": content["road"].pop(name) for name in ROAD_ARRAYS}
+            road = dict(vars(self.road))
+            arrays |= {f"{prefix}road_{name}": road.pop(name) for name in ROAD_ARRAYS}
+            content["road"] = road
         shared = super().stored(prefix)
         return Stored(shared.content | content, shared.arrays | arrays)

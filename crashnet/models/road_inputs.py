@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class RoadInputs:
         if not self.needs.graph or len(table) <= BLOCK_ROWS:
             return np.arange(len(table))
         return np.lexsort(
-            (road_graph(whole.table).blocks[whole.rows], whole.table.years[whole.rows])
+            (road_graph(whole.table).districts[whole.rows], whole.table.years[whole.rows])
         )
 
     def nodes(
@@ -112,7 +113,7 @@ class RoadInputs:
 
     def _lacks_record(self, table: Table) -> dict[str, np.ndarray]:
         site, history = self._record(table.whole.table, table.whole.rows, table.record)
-        lacks = {} if site is None else {NEW_SITE: site == 0}
+        lacks: dict[str, Any] = {} if site is None else {NEW_SITE: site == 0}
         return lacks if history is None else lacks | {NO_HISTORY: ~history[:, :, 2].any(axis=1)}
 
     def has_record(self, table: Table) -> np.ndarray:

@@ -129,8 +129,8 @@ class Ensemble:
             for part in parts:
                 if self.draws_globally:
                     torch.default_generator.manual_seed(part.seed)
-                part.batch_size = self.batch_size(part)
                 modules.append(self.module(part))
+                part.batch_size = self.batch_size(part)
                 for member, fold in enumerate(part.held_out if start else ()):
                     start(modules[-1], member, fold)  # type: ignore[misc]
             data.serve(modules[0].needs)

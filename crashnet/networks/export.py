@@ -48,7 +48,7 @@ def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> Gr
         graph=graph,
         dispersion=Dispersion(0.0),
         fit_details=fit_details,
-        road=data.road and data.road.inputs,
+        road=data.road.inputs if data.road else None,
     )
     if model.road and data.needs.record:
         # Most training rows had their record, so the level without one has been learnt less well.
@@ -144,7 +144,7 @@ def require_same_predictions(
     table = data.table.sample(CHECKED_ROWS)
     (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
-    as_trained = dataclasses.replace(model, road=data.road and data.road.inputs)
+    as_trained = dataclasses.replace(model, road=data.road.inputs if data.road else None)
     saved = as_trained.mean(table.with_record(data.table))
     if of_modules.shape != saved.shape or not np.allclose(
         saved, of_modules, rtol=TOLERANCE, atol=1e-6

@@ -17,6 +17,7 @@ from crashnet.tables.table import Table
 
 # A table is cut into at least this many blocks, if it has the sites.
 FEWEST_BLOCKS = 100
+DISTRICT_SITES = 3000
 OTHER_SEPARATOR = r"[,|]|\d +\d"
 HOW_TO_LINK = (
     "Set data.route, data.begin and data.end, or data.site and data.neighbours. "
@@ -82,15 +83,20 @@ class RoadGraph:
 
     @cached_property
     def blocks(self) -> np.ndarray:
-        """Each row's block: a compact group of sites, the same in any order of the rows.
+        """Each row's block, for training. A grid of streets has far more neighbours at a block's
+        rim than a lone route has, and so gets larger blocks."""
+        degree, sites = len(self.links.others) / len(self.links), len(np.unique(self.site_keys))
+        return self._groups(max(int(min(8 * degree**2, sites / FEWEST_BLOCKS)), 1))
 
-        Some sites are centres, and every other joins the nearest. A grid of streets has far more
-        neighbours at a block's rim than a lone route has, and so gets larger blocks.
-        """
+    @cached_property
+    def districts(self) -> np.ndarray:
+        """Each row's district, for prediction, where a larger group only saves time."""
+        return self._groups(DISTRICT_SITES)
+
+    def _groups(self, size: int) -> np.ndarray:
+        """One site in `size` is a centre, and every other joins the nearest along the roads."""
         links, keys = self.links, self.site_keys
         site_keys, site = np.unique(keys, return_inverse=True)
-        degree = len(links.others) / len(links)
-        size = max(int(min(8 * degree**2, len(site_keys) / FEWEST_BLOCKS)), 1)
         # Steps of slightly different lengths settle ties between two centres.
         steps = 1 + site[links.others] / len(site_keys) / 100
         matrix = sparse.csr_array(

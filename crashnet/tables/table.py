@@ -69,6 +69,8 @@ class Table:
         return len(self.frame)
 
     def take(self, rows: np.ndarray | slice) -> "Table":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            rows = slice(None)  # That copies nothing.
         keys = None if self.fixed_site_keys is None else self.fixed_site_keys[rows]
         whole = self.whole
         whole = whole._replace(rows=whole.rows[rows])

@@ -16,6 +16,7 @@ from crashnet.files.geometry import (
     transform_shapes,
     with_shapes,
 )
+from crashnet.joins.result import JoinResult
 from crashnet.safety.screening.backtest import share_in_top
 from crashnet.tables.roles import METRES
 from crashnet.tables.routes import numbered_repeats
@@ -62,15 +63,16 @@ def measure() -> dict[str, Any]:
     }
 
 
-def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The sites by year, and the crashes in the sites' system."""
+def joined_albany(intersections: bool = False) -> tuple[JoinResult, list[pd.DataFrame]]:
+    """The join, and the crash lists."""
     inputs, outputs = crashnet.public_files("albany")
     roads = crashnet.read_table(outputs, sheet="input_roads", geometry=True)
     names = [f"suburban_crash_{years}/data" for years in ("2014-2018", "2019-2023")]
     lists = [crashnet.read_table(inputs, sheet=name, geometry=True) for name in names]
-    sites, _ = crashnet.join_coordinates(
+    joined = crashnet.join_coordinates(
         roads,
         lists,
+        intersections=intersections,
         street="road_name",
         road_class="functional_class",
         segment_filter={"functional_class": "!=Omit From Analysis"},
@@ -78,6 +80,12 @@ def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
         severity="severity",
         crash_types={"walk_or_bike": {"mode": ["ped", "bike"]}},
     )
+    return joined, lists
+
+
+def albany() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sites by year, and the crashes in the sites' system."""
+    (sites, _), lists = joined_albany()
     crashes = pd.concat(lists, ignore_index=True)
     points = transform_shapes(crashes["geometry"].to_numpy(), DEGREES, sites.attrs["crs"])
     return sites, crashes.assign(geometry=points)

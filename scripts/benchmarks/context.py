@@ -20,7 +20,7 @@ from scripts.benchmarks.sets import (
 def measure() -> dict[str, Any]:
     hsis = load("wa_hsis", context=True)
     cases = {
-        "`wa_hsis`, by whole route": _case("wa_hsis", range(5), _route_folds(hsis)),
+        "`wa_hsis`, by whole route": _case("wa_hsis", range(5), route_folds(hsis)),
         "`wa_hsis`, by site": _case("wa_hsis", range(1)),
         "`montana_segments`, by site": _case("montana_segments", range(5)),
         "simulated, with nothing in the context": _case("sim_roads", range(5)),
@@ -31,7 +31,7 @@ def measure() -> dict[str, Any]:
     return {"cases": cases, "forecast": deviance(later.counts, expected)}
 
 
-def _route_folds(table: Table) -> np.ndarray:
+def route_folds(table: Table) -> np.ndarray:
     """The routes are dealt into five folds in the order of their rows, the most first."""
     routes = table.labels(table.roles.route).codes
     place = np.argsort(np.argsort(-np.bincount(routes), kind="stable"))

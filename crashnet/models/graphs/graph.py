@@ -63,10 +63,12 @@ class Layer:
         if self.bounds is not None:
             np.clip(total, *self.bounds, out=total)
         if self.function in NEIGHBOUR_MEANS:
-            is_used = values[EDGE_ATTR][:, 0] == NEIGHBOUR_MEANS[self.function]
-            other, row = values[EDGE_INDEX][:, is_used]
-            shares = 1 / np.bincount(row)[row]
-            return sparse.csr_array((shares, (row, other)), shape=(len(total),) * 2) @ total
+            if self.function not in values:  # All such layers share the matrix.
+                is_used = values[EDGE_ATTR][:, 0] == NEIGHBOUR_MEANS[self.function]
+                other, row = values[EDGE_INDEX][:, is_used]
+                entries = 1 / np.bincount(row)[row], (row, other)
+                values[self.function] = sparse.csr_array(entries, shape=(len(total),) * 2)
+            return values[self.function] @ total
         return FUNCTIONS[self.function](total)
 
     def limits_of(self, unit: int) -> list[tuple[str, float]]:

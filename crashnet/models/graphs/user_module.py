@@ -158,7 +158,7 @@ def _hops(module: nn.Module, inputs: int, needs: Needs) -> int:
         network = copy.deepcopy(network).eval()
         for is_one_route in (0, 1, 0, 1):
             for weight in network.parameters():
-                weight += 0.1 * torch.randn_like(weight)
+                weight.add_(0.1 * torch.randn_like(weight))
             asked = dict(zip(needs.names, others, strict=True))
             if EDGE_ATTR in asked:
                 asked[EDGE_ATTR][:, 0] = is_one_route

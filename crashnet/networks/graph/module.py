@@ -58,9 +58,9 @@ class MessagePassing(nn.Module):
         nn.init.zeros_(self.last.bias)
 
     def forward(self, x: Tensor, means: Means) -> Tensor:
-        h = self.first(x).relu()
+        h = self.first(x).tanh()
         for update in self.rounds:
-            h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).relu())
+            h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).tanh())
         return self.last(self.dropout(h))
 
 
@@ -119,7 +119,7 @@ class RoadGraphNetwork(CountModule):
 
     @constructor_takes(Arguments)
     def __init__(self, inputs: int, **settings: Any) -> None:
-        super().__init__(inputs=inputs, **settings)
+        super().__init__(inputs=inputs, **settings)  # type: ignore[call-arg]
         self.record_hyperparameters(Arguments.of(self.settings))
         self.register_buffer("alpha", torch.tensor(0.0))
         self.forecaster = Forecaster(self.settings.layers) if self.settings.history else None

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer
+from crashnet.models.regression.base_regression import fit_base_regression
 from crashnet.networks import export, hybrid
 from crashnet.networks.callbacks.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN, Schedule
 from crashnet.networks.data import CrashDataModule
@@ -28,7 +29,11 @@ class GraphEnsemble(Ensemble):
         encode = encode_rows if self.settings.history else aggregate_years
         data = self.data_of(encode(self.table, self.encoder), range(self.settings.members))
         data.serve(needs_of(self.settings))
-        data.base_regression()  # Once, for all members.
+        if data.members > 1:  # Each gets the more shrunk of the hybrid's two regressions.
+            pairs = fit_base_regression(
+                self.encoder, data.rows, data.row_folds, is_standardised=True, per_fold=2
+            )
+            data.regression = pairs.of_members(range(1, 2 * data.members, 2))
         return data
 
     def module(self, data: CrashDataModule) -> RoadGraphNetwork:

@@ -38,8 +38,7 @@ def with_context(table: Table) -> Table:
     segment = np.full(len(table), -1)
     segment[exposed] = network.segment_of_row
     added = {
-        name: np.append(values, np.nan)[segment]
-        for name, values in context_columns(rows, network).items()
+        name: np.append(values, np.nan)[segment] for name, values in context_columns(rows, network)
     }
     return dataclasses.replace(
         _with_columns(table, added), known_roads=KnownRoads.of(network, rows.miles_per_unit)
@@ -104,7 +103,7 @@ def with_known_context(
             wanted = located.take(waiting)
             segment = network.segments_at(wanted.segments_in_miles(unit), wanted.years)
         found = (segment >= 0) & ~roads.lacks_surroundings(network, is_whole)[segment]
-        for name, values in context_columns(rows, network).items():
+        for name, values in context_columns(rows, network):
             column = added.setdefault(name, np.full(len(table), np.nan))
             column[waiting[found]] = values[segment[found]]
         waiting = waiting[~found]

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from crashnet.tables.context.labels import is_from_street_graph
 from crashnet.tables.network import MISSING_MILES, RADII, TICKS_PER_MILE, RoadNetwork, miles_on
 from crashnet.tables.roles import CONTEXT
 from crashnet.tables.table import Table
@@ -75,33 +76,33 @@ class _Neighbours:
         return np.where(known > 1e-6, np.nan_to_num(mean - values), 0.0)
 
 
-def context_columns(table: Table, network: RoadNetwork) -> dict[str, np.ndarray]:
-    """One value for each of the network's segments."""
-    neighbours, segments, roles = _Neighbours(network), table.take(network.rows), table.roles
-    features = list(_segmentation_features(neighbours))
+def context_columns(table: Table, network: RoadNetwork) -> Iterator[NamedColumn]:
+    """One value for each of the network's segments. They come one by one, to save memory."""
+    for name, values in _features(table, network):
+        # Running sums leave noise in the last digits, which would make a constant column vary.
+        yield CONTEXT + name, values.round(5) + 0.0
+
+
+def _features(table: Table, network: RoadNetwork) -> Iterator[NamedColumn]:
+    neighbours, rows, roles = _Neighbours(network), network.rows, table.roles
+    yield from _segmentation_features(neighbours)
     if roles.volume:
-        features += _volume_features(neighbours, np.log(segments.numbers(roles.volume[0])))
-    changes = np.zeros(len(segments))
+        yield from _volume_features(neighbours, np.log(table.numbers(roles.volume[0])[rows]))
+    changes = np.zeros(len(rows))
     for name in roles.numeric:
-        values = segments.numbers(name)
-        features += _numeric_features(neighbours, name, values)
+        if is_from_street_graph(name):  # These sum up the road around already.
+            continue
+        values = table.numbers(name)[rows]
+        yield from _numeric_features(neighbours, name, values)
         changes += np.nan_to_num(values[neighbours.before] - values) != 0
     for name in roles.categorical:
-        codes = segments.labels(name).codes
+        codes = table.labels(name).codes[rows]
         differs = codes[neighbours.before] != codes
-        features.append(
-            (f"changes of {name} within 0.1 mi", np.log1p(neighbours.total(0.1, differs)))
-        )
+        yield f"changes of {name} within 0.1 mi", np.log1p(neighbours.total(0.1, differs))
         changes += differs
-    features.append(("factors that change before", changes))
-    features.append(
-        (
-            "factors that change after",
-            changes[neighbours.after] * (neighbours.after != neighbours.itself),
-        )
-    )
-    # Running sums leave noise in the last digits, which would make a constant column vary.
-    return {CONTEXT + name: values.round(5) + 0.0 for name, values in features}
+    yield "factors that change before", changes
+    has_next = neighbours.after != neighbours.itself
+    yield "factors that change after", changes[neighbours.after] * has_next
 
 
 def _segmentation_features(neighbours: _Neighbours) -> Iterator[NamedColumn]:

@@ -16,8 +16,11 @@ from crashnet.files.geometry import without_shapes
 from crashnet.inspection.guesses import Guesses
 from crashnet.presets import as_yaml
 from crashnet.tables.kabco import for_columns
+from crashnet.tables.roles import MAP_COLUMNS
 
 HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."
+# A small town gets smaller squares, and a large table one test in place of five folds.
+SQUARE_METRES, FEWEST_SQUARES, MOST_ROWS_IN_FOLDS = (1000, 500, 250), 15, 100_000
 
 
 def roles_path(table: Path, overwrite: bool, taken: Collection[Path]) -> Path:
@@ -51,7 +54,9 @@ def write_roles(
     trial = _tried(columns, roles.keys, given if guessed else FACTORS)
     values = {"path": table_path.name} | trial.roles | _read_options(table, cfg) | {"refit": True}
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
-    comments = [HEADING, *(f"# {doubt}" for doubt in doubts)]
+    arguments = trial.arguments or _split_by_squares(table, trial.roles)
+    advice = [f"Train with {' '.join(arguments)}."] if arguments else []
+    comments = [HEADING, *(f"# {line}" for line in (*doubts, *advice))]
     disk.claim(path, overwrite=True)
     disk.write_text(path, "\n".join([*comments, as_yaml(values)]))
     lines = [f"\nWrote the roles of the columns of {table_path} to {path}."]
@@ -60,8 +65,21 @@ def write_roles(
     lines += [*doubts, *trial.left_out]
     if trial.error:
         return [*lines, f"It cannot be trained on yet. {trial.error}"]
-    command = command_line("train", setting("data", path), *trial.arguments)
+    command = command_line("train", setting("data", path), *arguments)
     return [*lines, f"Next, run:\n\n{command}"]
+
+
+def _split_by_squares(table: pd.DataFrame, roles: dict[str, Any]) -> list[str]:
+    """Single test sites would lie among their neighbours, and make a model look too good."""
+    if [roles.get("x"), roles.get("y")] != [MAP_COLUMNS["x"], MAP_COLUMNS["y"]]:
+        return []
+    places = table[[roles["x"], roles["y"]]].drop_duplicates()
+    for metres in SQUARE_METRES:
+        if len((places // metres).drop_duplicates()) >= FEWEST_SQUARES:
+            size = [] if metres == SQUARE_METRES[0] else [f"split.metres={metres}"]
+            once = ["split.test_fraction=0.2"] if len(table) > MOST_ROWS_IN_FOLDS else []
+            return ["split=squares", *size, *once]
+    return []
 
 
 def _tried(table: pd.DataFrame, roles: dict[str, Any], fixed: Collection[str]) -> DryRun:

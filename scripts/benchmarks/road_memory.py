@@ -1,0 +1,68 @@
+"""The peak memory of networks that read the road, on 200,000 simulated pieces over ten years."""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+import crashnet
+from crashnet.tables.roles import MAP_COLUMNS
+from scripts.benchmarks.city import GUIDE, MANY_STREETS, PLAIN
+from scripts.benchmarks.memory import run_module
+
+YEARS = range(2014, 2024)
+
+
+class Sage(crashnet.CountModule):
+    def __init__(self, inputs: int) -> None:
+        from torch_geometric.nn import GraphSAGE
+
+        super().__init__()
+        self.layers = GraphSAGE(inputs, 32, 3, 1)
+
+    def forward(self, inputs: torch.Tensor, edge_index: torch.Tensor) -> torch.Tensor:
+        return self.layers(inputs, edge_index)
+
+
+# Memory does not grow with the epochs.
+MODELS: dict[str, dict[str, Any]] = {
+    "`hybrid`": {"model": "hybrid"},
+    "`graph`": {"model": "graph"},
+    "`graph` with history": {"model": "graph", "history": True},
+    "three layers of PyTorch Geometric's GraphSAGE": {"network": Sage},
+}
+
+
+def measure() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "pieces.parquet")
+        _pieces().to_parquet(path)
+        return {label: run_module(__name__, str(path), label)[1] for label in MODELS}
+
+
+def _pieces() -> pd.DataFrame:
+    roads = crashnet.simulate("town_roads", sites=MANY_STREETS)
+    keys: dict[str, Any] = {"street": "name", "road_class": "class", "volume": "aadt"}
+    crashes = crashnet.simulate("town_crashes")
+    pieces, _ = crashnet.join_coordinates(roads, crashes, x="lon", y="lat", crs="EPSG:4326", **keys)
+    return pieces.drop(columns="geometry")
+
+
+def _fit(path: str, label: str) -> None:
+    """The crashes rise where the volume steps, so that all the context is selected."""
+    pieces = pd.read_parquet(path)
+    mean = pieces["aadt"] / 20_000 * (1 + (pieces["aadt"].diff().abs() > 30))
+    rows = pd.concat([pieces.assign(year=year) for year in YEARS], ignore_index=True)
+    rows["crashes"] = np.random.default_rng(0).poisson(np.tile(mean, len(YEARS)))
+    roles: dict[str, Any] = PLAIN | GUIDE | MAP_COLUMNS | {"volume": "aadt", "categorical": "class"}
+    crashnet.fit(rows, **roles, **MODELS[label], epochs=1)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    _fit(*sys.argv[1:])
