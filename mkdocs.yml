@@ -63,6 +63,7 @@ nav:
       - how-to/update.md
       - how-to/other-libraries.md
       - how-to/own-network.md
+      - how-to/road-networks.md
       - how-to/compare.md
       - how-to/experiments.md
       - how-to/sweeps.md
@@ -72,6 +73,7 @@ nav:
   - Models:
       - models/README.md
       - models/hybrid.md
+      - models/graph.md
       - models/count-regressions.md
       - models/random-parameters.md
       - models/spline.md

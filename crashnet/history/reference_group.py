@@ -64,6 +64,8 @@ def _spatial(
     has_both = np.bincount(table.sites, is_after) * np.bincount(table.sites, ~is_after) > 0
     if not has_both.any():
         return None
+    if "alpha_factor" not in model.graph:  # Then one column tells where the context is unknown.
+        table = table.keeping_context([c.name for c in model.columns if c.is_context][:1])
     before, after = (
         period_of(reference, table.take(rows), mean[rows], by_year=True)
         for rows in (has_both[table.sites] & ~is_after, has_both[table.sites] & is_after)

@@ -190,7 +190,8 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         return (log_rate if self.members > 1 else log_rate[0]) + batch.log_exposure
 
     def output_for(self, batch: Batch) -> Tensor:
-        """(rows, columns), or for stacked members (members, rows, columns)."""
+        """`forward`'s output for the batch's own rows, (rows, columns). Stacked members give
+        (members, rows, columns)."""
         self.require_data(batch.digest)
         if self.members > 1:
             return self(self.inputs_of(batch), batch.members)

@@ -5,12 +5,12 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from crashnet.evaluation.comparison import Entry, compare
-from crashnet.evaluation.external_models import ExternalEstimator, ExternalModel
+from crashnet.evaluation.external_models import ExternalEstimator
 from crashnet.families.registry import fit_preset, spec_for
 from crashnet.history.forecast import forecast
+from crashnet.models.graph_model import GraphModel
 from crashnet.networks.options import default_options
 from crashnet.settings import build
 from crashnet.tables.context.labels import is_from_street_graph
@@ -24,7 +24,8 @@ from scripts.benchmarks.boosting import TunedLightGBM
 from scripts.benchmarks.context import route_folds
 from scripts.benchmarks.sets import deviance, fitted, load, timed, with_speeds_carried_forward
 
-MODELS = ("nb", "LightGBM", "hybrid", "graph", "graph_hybrid")
+TREES = "LightGBM"
+MODELS = ("nb", TREES, "hybrid", "graph_hybrid")
 SQUARES, DRAWS = SplitSettings("squares", folds=5, metres=1000), (0, 1, 2, 3)
 
 
@@ -54,24 +55,34 @@ def _albany(sites: str, with_graph: bool) -> Table:
     return training_table(frame, build(TableSettings, roles | MAP_COLUMNS))[1]
 
 
-def _predictions(name: str, table: Table, splits: list[Split]) -> pd.Series:
-    entry: Entry | ExternalModel
-    entry = (
-        ExternalEstimator(name, TunedLightGBM()) if name == "LightGBM" else Entry(spec_for(name))
+def _predictions(name: str, table: Table, splits: list[Split]) -> dict[str, np.ndarray]:
+    """For all test rows. `graph_hybrid` also gives those of `graph`, which is one half of it."""
+    entry: Any = (
+        ExternalEstimator(name, TunedLightGBM()) if name == TREES else Entry(spec_for(name))
     )
-    found = compare([entry], table, splits, default_options(name), top=4)
-    return found.outcomes[name].scores["test"]["predicted"]
+    outcome = compare([entry], table, splits, default_options(name), top=4).outcomes[name]
+    found = {name: outcome.scores["test"]["predicted"].to_numpy()}
+    if name == "graph_hybrid":
+        found["graph"] = 2 * found[name]
+        for model, split in zip(outcome.models, splits, strict=True):
+            assert isinstance(model, GraphModel)
+            found["graph"][split.test] -= model.mean(table.take(split.test), "hybrid_rate")
+    return found
+
+
+def _of_all_models(table: Table, splits: list[Split]) -> dict[str, np.ndarray]:
+    return {k: v for name in MODELS for k, v in _predictions(name, table, splits).items()}
 
 
 def squares(sites: str, seed: int) -> dict[str, float]:
     """Of the sites' totals. The base is the hybrid without the street graph's columns."""
-
-    def error(name: str, table: Table) -> float:
-        predicted = _predictions(name, table, make_splits(table, SQUARES, seed))
-        return deviance(*(np.bincount(table.sites, values) for values in (table.counts, predicted)))
-
-    base = error("hybrid", _albany(sites, False))
-    return {"base": base} | {name: error(name, _albany(sites, True)) for name in MODELS}
+    table = _albany(sites, True)
+    splits = make_splits(table, SQUARES, seed)
+    means = {"base": _predictions("hybrid", _albany(sites, False), splits)["hybrid"]}
+    return {
+        name: deviance(np.bincount(table.sites, table.counts), np.bincount(table.sites, mean))
+        for name, mean in (means | _of_all_models(table, splits)).items()
+    }
 
 
 def routes(data: str) -> dict[str, float]:
@@ -79,13 +90,9 @@ def routes(data: str) -> dict[str, float]:
     table = load(data, context=True)
     folds = route_folds(table)
     splits = [Split(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
-    tables = {"base": table.keeping_context([])} | dict.fromkeys(MODELS, table)
-    return {
-        name: deviance(
-            table.counts, _predictions(name.replace("base", "nb"), rows, splits).to_numpy()
-        )
-        for name, rows in tables.items()
-    }
+    means = {"base": _predictions("nb", table.keeping_context([]), splits)["nb"]}
+    means |= _of_all_models(table, splits)
+    return {name: deviance(table.counts, mean) for name, mean in means.items()}
 
 
 def forecasts() -> dict[str, float]:
@@ -94,11 +101,11 @@ def forecasts() -> dict[str, float]:
     past, later = table.take(table.years < 2010), table.take(table.years >= 2010)
     nb, network = fitted("nb", past.keeping_context([])), fitted("graph", past, history=True)
     means = {"base": forecast(nb, later, past, "eb").expected}
-    for name in ("nb", "hybrid", "graph_hybrid"):
+    for name in ("nb", "hybrid"):
         means[name] = forecast(fitted(name, past), later, past, "forecast").expected
     means["graph"] = forecast(network, later, past, "forecast").expected
     means["network alone"] = network.mean(later.with_record(past))
-    means["LightGBM"] = _trees_with_lags(table)
+    means[TREES] = _trees_with_lags(table)
     return {name: deviance(later.counts, mean) for name, mean in means.items()}
 
 
@@ -113,14 +120,11 @@ def _trees_with_lags(table: Table) -> np.ndarray:
     roles = dataclasses.replace(table.roles, numeric=(*table.roles.numeric, *added))
     rows = Table(table.frame.assign(**added), roles, table.origin)
     split = Split(np.flatnonzero(is_past & (table.years > 2006)), np.flatnonzero(~is_past))
-    return _predictions("LightGBM", rows, [split]).to_numpy()
+    return _predictions(TREES, rows, [split])[TREES]
 
 
 def seconds() -> dict[str, float]:
     table = load("wa_hsis", context=True)
     rows = table.take(route_folds(table) != 0)
     fitted("hybrid", load("washington_275"), epochs=1)  # Imports are not fitting time.
-    return {
-        name: timed(partial(fit_preset, name, rows))[0]
-        for name in ("hybrid", "graph", "graph_hybrid")
-    }
+    return {name: timed(partial(fit_preset, name, rows))[0] for name in ("hybrid", "graph")}

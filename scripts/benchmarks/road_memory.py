@@ -29,11 +29,10 @@ class Sage(crashnet.CountModule):
         return self.layers(inputs, edge_index)
 
 
-# Memory does not grow with the epochs.
+# Memory grows neither with the epochs nor with the members, so there are few of both.
 MODELS: dict[str, dict[str, Any]] = {
-    "`hybrid`": {"model": "hybrid"},
-    "`graph`": {"model": "graph"},
-    "`graph` with history": {"model": "graph", "history": True},
+    "`graph`": {"model": "graph", "members": 2},
+    "`graph` with history": {"model": "graph", "members": 2, "history": True},
     "three layers of PyTorch Geometric's GraphSAGE": {"network": Sage},
 }
 

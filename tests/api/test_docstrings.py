@@ -14,7 +14,14 @@ from tests.cases import PLAIN, ROOT
 
 API = {name: item for name, item in vars(api).items() if callable(item)}
 PUBLIC = dict(API)
-MODULES = ["CountModule", "ShallowMLP", "CountClassifier", "DeepBeliefNetwork", "CrashDataModule"]
+MODULES = [
+    "CountModule",
+    "ShallowMLP",
+    "CountClassifier",
+    "DeepBeliefNetwork",
+    "RoadGraphNetwork",
+    "CrashDataModule",
+]
 PUBLIC |= {name: getattr(crashnet, name) for name in ("CrashRegressor", *MODULES)}
 PUBLIC["CountModule.to_model"] = crashnet.CountModule.to_model
 for method in ("predict", "predict_table", "predict_classes", "to_torch", "save"):

@@ -10,6 +10,9 @@ from crashnet.settings import Count, Mark, NonNegative, Positive, Whole
 from crashnet.tables.encoder_fitting import StandardEncoding
 
 MOST_LAYERS, MOST_UNITS = 12, 1024
+# A table with more sites than this can afford finer bins and less regularisation.
+LARGE_TABLE = 20_000
+FOR_SMALL_TABLE, FOR_LARGE_TABLE = {"bins": 8, "dropout": 0.2}, {"bins": 24, "dropout": 0.1}
 
 
 class GraphSettings(ModuleSettings):
@@ -21,10 +24,11 @@ class GraphSettings(ModuleSettings):
     """The rounds of message passing. A site sees the sites that are this many links away."""
     history: Annotated[bool, Mark.SHAPE] = False
     """Whether it also reads the crashes of earlier years, and so forecasts."""
-    bins: Whole = 24
-    """The quantile bins of each number."""
-    dropout: NonNegative = 0.1
-    """The share of the units that a training step hides."""
+    bins: Whole | None = None
+    """The quantile bins of each number. By default there are 8, or 24 on a large table."""
+    dropout: NonNegative | None = None
+    """The share of the units that a training step hides. By default it is 0.2, or 0.1 on a large
+    table."""
     dispersion_weighting: NonNegative = 0.5
     """With head=poisson, 0 is the Poisson loss, and 1 weights the rows as NB does."""
     weight_decay: NonNegative = 0.3
@@ -34,10 +38,10 @@ class GraphSettings(ModuleSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        limits.require(self.bins, limits.BINS, "model.bins", "Use fewer.")
+        limits.require(self.bins or 0, limits.BINS, "model.bins", "Use fewer.")
         limits.require(self.layers, MOST_LAYERS, "model.layers", "Use fewer.")
         limits.require(self.hidden, MOST_UNITS, "model.hidden", "Use fewer.")
-        if self.dropout >= 1 or self.head == "linear":
+        if (self.dropout or 0) >= 1 or self.head == "linear":
             raise CrashnetError(
                 "The graph network takes model.dropout under 1, and head=poisson or nb."
             )

@@ -23,7 +23,13 @@ from crashnet.models.graphs.needs import EDGE_ATTR, EDGE_INDEX, HISTORY, Needs
 from crashnet.networks.batches import Batch
 from crashnet.networks.count_module import CountModule
 from crashnet.networks.data import MOST_YEARS, CrashDataModule
-from crashnet.networks.graph import GraphSettings, saved
+from crashnet.networks.graph import (
+    FOR_LARGE_TABLE,
+    FOR_SMALL_TABLE,
+    LARGE_TABLE,
+    GraphSettings,
+    saved,
+)
 from crashnet.networks.hybrid.piecewise_linear import PiecewiseLinearEncoding, PiecewiseLinearLayer
 from crashnet.settings import Count
 
@@ -58,9 +64,9 @@ class MessagePassing(nn.Module):
         nn.init.zeros_(self.last.bias)
 
     def forward(self, x: Tensor, means: Means) -> Tensor:
-        h = self.first(x).tanh()
+        h = self.first(x).relu()
         for update in self.rounds:
-            h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).tanh())
+            h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).relu())
         return self.last(self.dropout(h))
 
 
@@ -119,10 +125,15 @@ class RoadGraphNetwork(CountModule):
 
     @constructor_takes(Arguments)
     def __init__(self, inputs: int, **settings: Any) -> None:
+        settings = _filled(settings, FOR_SMALL_TABLE)
         super().__init__(inputs=inputs, **settings)  # type: ignore[call-arg]
         self.record_hyperparameters(Arguments.of(self.settings))
         self.register_buffer("alpha", torch.tensor(0.0))
         self.forecaster = Forecaster(self.settings.layers) if self.settings.history else None
+
+    @classmethod
+    def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
+        return _filled(given, FOR_LARGE_TABLE) if data.sites > LARGE_TABLE else given
 
     def _build(self, piecewise: PiecewiseLinearEncoding) -> None:
         """The number of ramps, and so the size of the first layer, depends on the data."""
@@ -132,11 +143,13 @@ class RoadGraphNetwork(CountModule):
             self.settings,
         )
         self.passing = MessagePassing(
-            len(piecewise.origins), given.hidden, given.layers, 1, given.dropout
+            len(piecewise.origins), given.hidden, given.layers, 1, given.dropout or 0
         )
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
-        self._build(PiecewiseLinearEncoding.fit(data.rows.x, data.encoder.bins(self.settings.bins)))
+        self._build(
+            PiecewiseLinearEncoding.fit(data.rows.x, data.encoder.bins(self.settings.bins or 0))
+        )
         super().adapt_to(data, **settings)
         self.alpha.fill_(data.base_regression().alpha)
 
@@ -194,6 +207,10 @@ class RoadGraphNetwork(CountModule):
         self, member: int, number: int, members: int, data: CrashDataModule, code: Any
     ) -> list[Layer]:
         return saved.member_layers(self, number, members)
+
+
+def _filled(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    return given | {key: value for key, value in defaults.items() if given.get(key) is None}
 
 
 def needs_of(settings: GraphSettings) -> Needs:

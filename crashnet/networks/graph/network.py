@@ -11,7 +11,7 @@ from crashnet.networks import export, hybrid
 from crashnet.networks.callbacks.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN, Schedule
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.ensemble import Ensemble
-from crashnet.networks.graph import GraphSettings, Settings
+from crashnet.networks.graph import LARGE_TABLE, GraphSettings, Settings
 from crashnet.networks.graph.module import RoadGraphNetwork, needs_of
 from crashnet.networks.hybrid.network import fit as fit_hybrid
 from crashnet.networks.options import FitOptions
@@ -29,11 +29,13 @@ class GraphEnsemble(Ensemble):
         encode = encode_rows if self.settings.history else aggregate_years
         data = self.data_of(encode(self.table, self.encoder), range(self.settings.members))
         data.serve(needs_of(self.settings))
-        if data.members > 1:  # Each gets the more shrunk of the hybrid's two regressions.
+        if data.members > 1 and data.sites <= LARGE_TABLE:
+            # Each member gets the more shrunk of the hybrid's two regressions.
             pairs = fit_base_regression(
                 self.encoder, data.rows, data.row_folds, is_standardised=True, per_fold=2
             )
             data.regression = pairs.of_members(range(1, 2 * data.members, 2))
+        data.base_regression()  # Once, for all members.
         return data
 
     def module(self, data: CrashDataModule) -> RoadGraphNetwork:

@@ -30,7 +30,7 @@ def _passing(passing: Any, source: str, name: str) -> list[Layer]:
     def dense(label: str, sources: Any, linear: Any, function: str) -> Layer:
         return layer(label, sources, as_array(linear.weight), as_array(linear.bias), function)
 
-    layers = [dense(f"{name}_sites_0", source, passing.first, "tanh")]
+    layers = [dense(f"{name}_sites_0", source, passing.first, "relu")]
     same = np.eye(passing.first.out_features)
     for number, linear in enumerate(passing.rounds, 1):
         h = layers[-1].name
@@ -40,7 +40,7 @@ def _passing(passing: Any, source: str, name: str) -> list[Layer]:
         layers += [
             layer(along, h, same, function="mean_along"),
             layer(across, h, same, function="mean_across"),
-            dense(update, (h, along, across), linear, "tanh"),
+            dense(update, (h, along, across), linear, "relu"),
             layer(f"{name}_sites_{number}", (h, update), np.c_[same, same]),
         ]
     return [*layers, dense(name, layers[-1].name, passing.last, "linear")]
