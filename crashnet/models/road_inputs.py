@@ -122,7 +122,7 @@ class RoadInputs:
 
 
 def _require_roles(needs: Needs, table: Table) -> None:
-    roles, asks = table.roles, f"{table.origin.name}: the network asks for"
+    roles, asks = table.whole.table.roles, f"{table.origin.name}: the network asks for"
     if needs.graph and not has_road_graph(roles):
         raise CrashnetError(f"{asks} each row's neighbours. {HOW_TO_LINK}")
     if needs.graph and not len(road_graph(table.whole.table).links.others):

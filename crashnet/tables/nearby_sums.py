@@ -58,6 +58,8 @@ def history_of(target: Table, record: Table, years: int, length_factor: float | 
     history = np.zeros((len(target), years, 3), dtype=np.float32)
     if not (len(record) and len(target)):
         return history
+    if not record.roles.position:
+        target = target.with_roles(route=None, begin=None, end=None)
     known, year = np.unique(record.years, return_inverse=True)
     earlier = np.searchsorted(known, target.years if target.roles.year else np.inf)
     places = target.hashed(named(*target.roles.site_columns, *target.roles.position))

@@ -15,11 +15,10 @@ from crashnet.settings import Codes, Converted, default
 from crashnet.tables import checks
 from crashnet.tables.context.columns import with_context, with_context_from
 from crashnet.tables.derived_columns import stack_years
-from crashnet.tables.inventory_rows import joined
 from crashnet.tables.kabco import require_known
 from crashnet.tables.make_table import make_table, make_training_table, require_frame
 from crashnet.tables.roles import NETWORK_CONTEXT, Roles
-from crashnet.tables.table import Table, Whole
+from crashnet.tables.table import Table
 from crashnet.tables.year_checks import warn_of_flawed_years
 
 
@@ -94,9 +93,7 @@ def prepare_frame(
     of_inventory = dataclasses.replace(table.roles, count=None, site=roles.site, year=roles.year)
     of_inventory = of_inventory.without(cells.absent(inventory, roles.map_columns))
     whole = make_table(*tidy_rows(inventory, of_inventory), missing_codes)
-    table = with_context_from(table, whole)
-    around = joined(table, with_context(whole))
-    return frame, dataclasses.replace(table, taken_from=Whole(around, np.arange(len(table))))
+    return frame, with_context_from(table, whole)
 
 
 def tidy_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

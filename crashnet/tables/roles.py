@@ -140,7 +140,10 @@ class Roles(BaseSettings):
         if bool(self.x) != bool(self.y):
             raise CrashnetError("A place on the map needs both data.x and data.y.")
         if self.neighbours and len(set(self.site) - set(self.pool_columns)) != 1:
-            raise CrashnetError("data.neighbours lists ids, so it needs one column in data.site.")
+            raise CrashnetError(
+                "data.neighbours lists ids, so it needs one column in data.site. Name that column, "
+                "or set data.neighbours=null."
+            )
         if self.assumed_volume and len(self.assumed_volume) != len(self.volume):
             raise CrashnetError("data.assumed_volume needs one number for each in data.volume.")
         if self.length_offset and not self.length:

@@ -1,6 +1,7 @@
 """What the street graph's columns and the graph network gain, beside tuned LightGBM."""
 
 import dataclasses
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -33,8 +34,10 @@ def measure() -> dict[str, Any]:
     return {
         "pieces": [squares("pieces", seed) for seed in DRAWS],
         "junctions": [squares("junctions", seed) for seed in DRAWS[:2]],
-        "wa_hsis": routes("wa_hsis"),
-        "montana_segments": routes("montana_segments"),
+        "wa_hsis": routes(
+            "wa_hsis", ["graph_hybrid"]
+        ),  # context.py scores the others on its folds.
+        "montana_segments": routes("montana_segments", MODELS),
         "forecast": forecasts(),
         "seconds": seconds(),
     }
@@ -70,8 +73,8 @@ def _predictions(name: str, table: Table, splits: list[Split]) -> dict[str, np.n
     return found
 
 
-def _of_all_models(table: Table, splits: list[Split]) -> dict[str, np.ndarray]:
-    return {k: v for name in MODELS for k, v in _predictions(name, table, splits).items()}
+def _of_models(names: Sequence[str], table: Table, splits: list[Split]) -> dict[str, np.ndarray]:
+    return {k: v for name in names for k, v in _predictions(name, table, splits).items()}
 
 
 def squares(sites: str, seed: int) -> dict[str, float]:
@@ -81,17 +84,17 @@ def squares(sites: str, seed: int) -> dict[str, float]:
     means = {"base": _predictions("hybrid", _albany(sites, False), splits)["hybrid"]}
     return {
         name: deviance(np.bincount(table.sites, table.counts), np.bincount(table.sites, mean))
-        for name, mean in (means | _of_all_models(table, splits)).items()
+        for name, mean in (means | _of_models(MODELS, table, splits)).items()
     }
 
 
-def routes(data: str) -> dict[str, float]:
+def routes(data: str, names: Sequence[str]) -> dict[str, float]:
     """The base is NB without context."""
     table = load(data, context=True)
     folds = route_folds(table)
     splits = [Split(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)]
     means = {"base": _predictions("nb", table.keeping_context([]), splits)["nb"]}
-    means |= _of_all_models(table, splits)
+    means |= _of_models(names, table, splits)
     return {name: deviance(table.counts, mean) for name, mean in means.items()}
 
 

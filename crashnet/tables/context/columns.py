@@ -9,8 +9,9 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.tables.context.features import context_columns
+from crashnet.tables.inventory_rows import joined
 from crashnet.tables.network import KnownRoads, RoadNetwork
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, Whole
 
 # More overlapping segments than this share cannot be typing errors. With more gaps than the second
 # share, the table is a sample of segments.
@@ -46,7 +47,7 @@ def with_context(table: Table) -> Table:
 
 
 def with_context_from(table: Table, inventory: Table) -> Table:
-    """For training on a part of the network."""
+    """For training on a part of the network. The rest of it also serves as neighbours."""
     whole = with_context(inventory)
     assert whole.known_roads is not None
     found = with_known_context(
@@ -59,7 +60,8 @@ def with_context_from(table: Table, inventory: Table) -> Table:
             f"{table.origin.name}, row {row}: the inventory has no road at this position. "
             "It must hold every training row's segment."
         )
-    return dataclasses.replace(found, known_roads=whole.known_roads)
+    around = Whole(joined(found, whole), np.arange(len(found)))
+    return dataclasses.replace(found, known_roads=whole.known_roads, taken_from=around)
 
 
 def _warn_of_flaws(table: Table, network: RoadNetwork) -> None:
