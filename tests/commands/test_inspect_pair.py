@@ -173,7 +173,9 @@ def test_the_keys_can_be_saved_and_no_printed_command_replaces_a_file(cli, pairs
         cli("inspect", "roads.geojson", "crashes.csv", "output=join.yaml").replace("or: ", "")
     )
     assert "output=sites2.gpkg" in typed
-    assert printed_commands(cli(*saved)) == [["train", "data=sites2.yaml"]]
+    assert [command[:2] for command in printed_commands(cli(*saved))] == [
+        ["train", "data=sites2.yaml"]
+    ]
     assert printed_commands(cli(*typed, "output=sites.gpkg")) == [["train", "data=sites_2.yaml"]]
     assert Path("sites.yaml").read_text("utf-8") == "mine"
 
@@ -187,7 +189,7 @@ def test_three_pasted_commands_rank_the_town_and_its_junctions(cli):
     printed = cli(*prepare, "intersections=junctions.gpkg")
     assert "not the agency's mileposts" in printed
     of_pieces, of_junctions = printed_commands(printed)
-    assert of_pieces == ["train", "data=sites.yaml"]
+    assert of_pieces == ["train", "data=sites.yaml", "split=squares", "split.metres=250"]
 
     printed = cli(*of_pieces, "model=nb", "out=pieces")
     (screen,) = printed_commands(printed)

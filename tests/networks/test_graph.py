@@ -23,12 +23,12 @@ def test_the_means_are_over_each_kind_of_link():
 
 def test_an_untrained_forecaster_is_textbook_empirical_bayes():
     """With alpha = 1, the Highway Safety Manual's weight is 1 / (1 + predicted)."""
-    forecaster = Forecaster(layers=1).requires_grad_(False)
+    forecaster = Forecaster(units=1, layers=1, dropout=0).requires_grad_(False)
     forecaster.recency_logit.fill_(30)
     history = torch.tensor([[[0, 0, 0], [5, 0, 1], [2, np.log(0.5), 1]]], dtype=torch.float32)
     none = neighbour_means(torch.zeros(2, 0, dtype=torch.long), torch.zeros(0, 2), 1)
     weight, predicted = 1 / (1 + 3), 3
-    risk = forecaster(torch.tensor([[2.0]]).log(), history, none).exp()
+    risk = forecaster(torch.tensor([[2.0]]).log(), torch.ones(1, 1), history, none).exp()
     assert float(risk) * predicted == pytest.approx(weight * predicted + (1 - weight) * 7)
 
 

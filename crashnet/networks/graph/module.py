@@ -53,7 +53,7 @@ def neighbour_means(edge_index: Tensor, edge_attr: Tensor, rows: int) -> Means:
 
 
 class MessagePassing(nn.Module):
-    """From each site's own inputs to its `units`, and from those to outputs that start at zero."""
+    """From each site's own inputs to its `units`, and on to outputs that start at zero."""
 
     def __init__(self, inputs: int, units: int, layers: int, outputs: int, dropout: float) -> None:
         super().__init__()
@@ -63,11 +63,12 @@ class MessagePassing(nn.Module):
         nn.init.zeros_(self.last.weight)
         nn.init.zeros_(self.last.bias)
 
-    def forward(self, x: Tensor, means: Means) -> Tensor:
+    def forward(self, x: Tensor, means: Means) -> tuple[Tensor, Tensor]:
+        """The outputs, and the units that they were made from."""
         h = self.first(x).relu()
         for update in self.rounds:
             h = h + self.dropout(update(torch.cat([h, means(h)], dim=1)).relu())
-        return self.last(self.dropout(h))
+        return self.last(self.dropout(h)), h
 
 
 class Forecaster(nn.Module):
@@ -75,26 +76,31 @@ class Forecaster(nn.Module):
 
     prior_crashes: Tensor
 
-    def __init__(self, layers: int) -> None:
+    def __init__(self, units: int, layers: int, dropout: float) -> None:
         super().__init__()
         self.recency_logit = nn.Parameter(torch.tensor(2.0))
         self.register_buffer("prior_crashes", torch.tensor(PRIOR_CRASHES))
-        self.passing = MessagePassing(2 * len(PRIOR_CRASHES) + 2, HISTORY_UNITS, layers, 2, 0.0)
+        self.dropout = nn.Dropout(dropout)
+        inputs = 2 * len(PRIOR_CRASHES) + 2 + units
+        self.passing = MessagePassing(inputs, HISTORY_UNITS, layers, 2, 0.0)
 
     def year_weights(self, years: int) -> Tensor:
         ages = torch.arange(years - 1, -1, -1, device=self.recency_logit.device)
         return self.recency_logit.sigmoid() ** ages
 
-    def forward(self, log_rate: Tensor, history: Tensor, means: Means) -> Tensor:
-        """The log of each site's risk, as a multiple of its `log_rate`. Both are (rows, 1)."""
+    def forward(self, log_rate: Tensor, sites: Tensor, history: Tensor, means: Means) -> Tensor:
+        """The log of each site's risk, as a multiple of its `log_rate`. Both are (rows, 1).
+        `sites` are the first network's units."""
         crashes, log_exposure, is_known = history.unbind(dim=2)
         weights = self.year_weights(history.shape[1])[:, None]
         observed, exposure = crashes @ weights, (log_exposure.exp() * is_known) @ weights
         predicted = exposure * log_rate.exp()
         of_predicted = (self.prior_crashes + predicted).log()
         ratios = (self.prior_crashes + observed).log() - of_predicted
-        record = torch.cat([ratios, of_predicted, exposure.log1p(), log_rate], dim=1)
-        log_prior, log_size = self.passing(record, means).split(1, dim=1)
+        record = torch.cat(
+            [ratios, of_predicted, exposure.log1p(), log_rate, self.dropout(sites)], dim=1
+        )
+        log_prior, log_size = self.passing(record, means)[0].split(1, dim=1)
         size = log_size.exp()
         return log_prior + (size + observed).log() - (size + predicted * log_prior.exp()).log()
 
@@ -129,7 +135,10 @@ class RoadGraphNetwork(CountModule):
         super().__init__(inputs=inputs, **settings)  # type: ignore[call-arg]
         self.record_hyperparameters(Arguments.of(self.settings))
         self.register_buffer("alpha", torch.tensor(0.0))
-        self.forecaster = Forecaster(self.settings.layers) if self.settings.history else None
+        given = self.settings
+        self.forecaster = None
+        if given.history:
+            self.forecaster = Forecaster(given.hidden, given.layers, given.dropout or 0)
 
     @classmethod
     def arguments_for(cls, data: CrashDataModule, given: dict[str, Any]) -> dict[str, Any]:
@@ -161,12 +170,14 @@ class RoadGraphNetwork(CountModule):
     ) -> Tensor:
         """(rows, 1). With history it is (rows, 2): the forecast, and that for similar sites."""
         means = neighbour_means(edge_index, edge_attr, len(inputs))
-        similar = self.passing(self.ramps(inputs).T, means)
+        similar, sites = self.passing(self.ramps(inputs).T, means)
         if self.forecaster is None:
             return similar
         # The first network must explain the crashes by itself, so no gradient reaches it here.
         fixed = similar.detach()
-        risk = self.forecaster(fixed + self.base_regression(inputs).T, history, means)
+        risk = self.forecaster(
+            fixed + self.base_regression(inputs).T, sites.detach(), history, means
+        )
         return torch.cat([fixed + risk, similar], dim=1)
 
     def loss(self, output: Tensor, batch: Batch) -> Tensor:

@@ -26,7 +26,7 @@ def member_layers(network: Any, number: int, members: int) -> list[Layer]:
     return [*layers, log_link_layer(number, members)]
 
 
-def _passing(passing: Any, source: str, name: str) -> list[Layer]:
+def _passing(passing: Any, source: Any, name: str) -> list[Layer]:
     def dense(label: str, sources: Any, linear: Any, function: str) -> Layer:
         return layer(label, sources, as_array(linear.weight), as_array(linear.bias), function)
 
@@ -57,6 +57,7 @@ def _forecaster(forecaster: Any, years: int, number: int, members: int) -> list[
         names = [s if s in (HISTORY, "log_linear") else f"{s}_{number}" for s in sources.split()]
         return layer(f"{name}_{number}", names, weight, bias, function)
 
+    sites = f"similar_{number}_sites_{len(forecaster.passing.rounds)}"
     of_years = np.kron(np.eye(years), [0, 1, UNKNOWN_YEAR])
     record = np.eye(2 * len(priors) + 2)
     record[: len(priors), len(priors) : -2] = -each
@@ -75,7 +76,7 @@ def _forecaster(forecaster: Any, years: int, number: int, members: int) -> list[
         ),
         step("log1p_exposure", "exposures", weights, 1.0, "log"),
         step("record", "logs log1p_exposure log_rate", record),
-        *_passing(forecaster.passing, f"record_{number}", f"prior_{number}"),
+        *_passing(forecaster.passing, (f"record_{number}", sites), f"prior_{number}"),
         step("terms", "prior log_exposure log_rate", [[0, 1, 0, 0], [1, 0, 1, 1]], function="exp"),
         step("posterior", "terms observed", [[1, 0, 1], [1, 1, 0]], function="log"),
         step("output", "similar prior posterior", [1, 1, 0, 1, -1]),
