@@ -53,18 +53,15 @@ class TrainingRoad:
         better than it is on a new road, so it is validated on whole blocks. An embedding can only
         be validated on sites that it has also trained on.
         """
-        inputs, encode = (
-            RoadInputs.of(needs, table, encoder),
-            partial(encoder.transform, dtype=np.float32),
-        )
+        inputs = RoadInputs.of(needs, table, encoder)
+        encode = partial(encoder.transform, dtype=np.float32)
         nodes = inputs.nodes(table.with_record(table), rows.x, encode, rows.group)
         is_single = folds.max() == 0
         count = max(round(1 / np.mean(folds == 0)), 2) if is_single else folds.max() + 1
         blocks, drawn = np.arange(len(rows)), folds
         if needs.graph:
-            block = np.unique(
-                road_graph(table.whole.table).blocks[table.whole.rows], return_inverse=True
-            )[1]
+            block = road_graph(table.whole.table).blocks[table.whole.rows]
+            block = np.unique(block, return_inverse=True)[1]
             if count and block.max() >= count:
                 drawn = group_folds(block, count, seed + 1)
             if rows.group is None:  # Else a block's years have been mixed, and stay together.
@@ -107,10 +104,8 @@ class ShuffledRoadBatches(ShuffledBatches):
 
     def __iter__(self) -> Iterator[Batch]:
         rng = np.random.default_rng(epoch_generator(self.seed, self.epoch).initial_seed())
-        some, every = (
-            rng.random(len(self.nodes.x)) < ANONYMOUS_SHARE,
-            np.ones(len(self.nodes.x), bool),
-        )
+        some = rng.random(len(self.nodes.x)) < ANONYMOUS_SHARE
+        every = np.ones_like(some)
         for batch in super().__iter__():
             hides_all = self.nodes.needs.graph and rng.random() < ANONYMOUS_SHARE
             yield completed(batch, self.nodes, every if hides_all else some)

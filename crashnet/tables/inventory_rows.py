@@ -16,6 +16,9 @@ def joined(table: Table, inventory: Table) -> Table:
     Undated rows are taken to be of the inventory's latest year.
     """
     roles, counted = table.roles, table.roles.count or inventory.roles.count
+    if roles.duration_column and roles.duration_column not in inventory.frame:
+        whole_years = inventory.frame.assign(**{roles.duration_column: 1.0})
+        inventory = dataclasses.replace(inventory, frame=whole_years)
     known, parts = np.unique(inventory.years), [table.frame]
     for year in np.unique(table.years) if len(known) else ():
         nearest = known[np.abs(known - year).argmin()] if roles.year else known[-1]
@@ -29,23 +32,16 @@ def joined(table: Table, inventory: Table) -> Table:
     frame = pd.concat(parts, ignore_index=True)
     for name in table.frame.select_dtypes("category"):
         frame[name] = frame[name].astype(object).fillna("").astype("category")
-    if roles.duration_column:
-        frame[roles.duration_column] = frame[roles.duration_column].where(
-            np.arange(len(frame)) < len(table), frame[roles.duration_column].fillna(1.0)
-        )
     frame.index = np.concatenate([part.index for part in parts])
     return Table(frame, dataclasses.replace(roles, count=counted), table.origin)
 
 
 def _is_replaced(others: Table, rows: Table) -> np.ndarray:
     """By a row of the same site, or by one that lies on its middle."""
-    columns = rows.roles.site_columns
-    is_same = (
-        np.isin(others.hashed(columns), rows.site_keys)
-        if set(columns) <= set(others.frame)
-        else False
-    )
-    if not rows.roles.position:
-        return is_same | np.zeros(len(others), dtype=bool)
-    there = others.segments()
-    return is_same | (Axis(rows.segments()).locate(there.route, there.middle) >= 0)
+    columns, is_replaced = rows.roles.site_columns, np.zeros(len(others), dtype=bool)
+    if set(columns) <= set(others.frame):
+        is_replaced |= np.isin(others.hashed(columns), rows.site_keys)
+    if rows.roles.position:
+        there = others.segments()
+        is_replaced |= Axis(rows.segments()).locate(there.route, there.middle) >= 0
+    return is_replaced

@@ -27,13 +27,16 @@ from scripts.benchmarks.sets import deviance, fitted, load, timed, with_speeds_c
 
 TREES = "LightGBM"
 MODELS = ("nb", TREES, "hybrid", "graph_hybrid")
-SQUARES, DRAWS = SplitSettings("squares", folds=5, metres=1000), (0, 1, 2, 3)
+SQUARES = SplitSettings("squares", folds=5, metres=1000)
+# The draws of Albany's folds that were looked at while the columns and the defaults were chosen.
+TRIED_DRAWS = (0, 1, 2)
 
 
 def measure() -> dict[str, Any]:
     return {
-        "pieces": [squares("pieces", seed) for seed in DRAWS],
-        "junctions": [squares("junctions", seed) for seed in DRAWS[:2]],
+        "pieces": [squares("pieces", seed, MODELS[2:]) for seed in TRIED_DRAWS],
+        "new_draw": squares("pieces", len(TRIED_DRAWS), MODELS),
+        "junctions": squares("junctions", 0, MODELS),
         "wa_hsis": routes(
             "wa_hsis", ["graph_hybrid"]
         ),  # context.py scores the others on its folds.
@@ -77,14 +80,14 @@ def _of_models(names: Sequence[str], table: Table, splits: list[Split]) -> dict[
     return {k: v for name in names for k, v in _predictions(name, table, splits).items()}
 
 
-def squares(sites: str, seed: int) -> dict[str, float]:
+def squares(sites: str, seed: int, names: Sequence[str]) -> dict[str, float]:
     """Of the sites' totals. The base is the hybrid without the street graph's columns."""
     table = _albany(sites, True)
     splits = make_splits(table, SQUARES, seed)
     means = {"base": _predictions("hybrid", _albany(sites, False), splits)["hybrid"]}
     return {
         name: deviance(np.bincount(table.sites, table.counts), np.bincount(table.sites, mean))
-        for name, mean in (means | _of_models(MODELS, table, splits)).items()
+        for name, mean in (means | _of_models(names, table, splits)).items()
     }
 
 
