@@ -285,7 +285,7 @@ def evaluate_models(
     outcomes = {model.name: scored([model], table, [split], top) for model in models}
     comparison = Comparison(table, outcomes, top)
     # The training rows can be predicted again only by a model that reads them as it was trained to.
-    roles = trained and trained.roles.without(trained.roles.map_columns)
+    roles = trained and trained.roles.without_map_columns()
     is_read_alike = roles == table.roles and table.roles.site_columns
     if trained and is_read_alike and table.years.min() > trained.years.max():
         comparison = _with_known_sites(comparison, [split], 0, trained)

@@ -56,9 +56,12 @@ def with_training_record(model: Model, table: Table, trained: Table | None) -> T
         has_keys = sample and table.roles.year and table.roles.site_columns
         trained = table.take(sample.has_rows(table) if sample and has_keys else slice(0))
     table = table.with_record(trained)
-    if model.needs.history and (rows := sum(NO_HISTORY in flag for flag in model.flags(table))):
+    lacks = np.array([NO_HISTORY in flag for flag in model.flags(table)], dtype=bool)
+    if model.training_sample and table.roles.year:  # The first year had none in training either.
+        lacks &= table.years > min(model.training_sample.years)
+    if lacks.any():
         warn(
-            f"{table.origin.name}: {rows:,} rows are scored without history, since only training "
-            "rows serve as that. To score a forecast, evaluate a run, or use split=temporal."
+            f"{table.origin.name}: {lacks.sum():,} rows are scored without history, since only "
+            "their sites' training rows serve as that. To score a forecast, use split=temporal."
         )
     return table

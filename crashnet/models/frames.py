@@ -147,7 +147,7 @@ def rows_with_all_roles(
         return frame
     frame, stacked = tidy_rows(frame, input_roles(model, counts=bool(model.roles.count)))
     roles = dataclasses.replace(model.roles, site=model.roles.site or stacked.site)
-    roles = roles.without(roles.map_columns)
+    roles = roles.without_map_columns()
     needed = set(input_roles(model, counts=counts).columns) - set(roles.subtotals)
     absent = (cells.absent(frame, roles.columns) | set(ignored)) - needed
     count = None if roles.count in absent else roles.count

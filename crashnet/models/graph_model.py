@@ -88,8 +88,9 @@ class GraphModel(Model):
         values: np.ndarray = np.empty((len(table), len(self.graph[name].bias)))
         road = self.road if self.graph.reads_the_road(name) else None
         order = road.order(table) if road else None
-        for start in range(0, len(table), ENCODED_ROWS):
-            rows = slice(start, start + ENCODED_ROWS)
+        size = ENCODED_ROWS // (1 + road.needs.hops if road else 1)  # Neighbours are encoded too.
+        for start in range(0, len(table), size):
+            rows = slice(start, start + size)
             chosen = rows if order is None else order[rows]
             part = table.take(chosen)
             x = road.nodes(part, self.inputs(part), self.inputs) if road else self.inputs(part)
@@ -219,6 +220,11 @@ class GraphModel(Model):
             warn(
                 f"{table.origin.name} is cut unlike the training table, and context takes short "
                 "segments for a town. Use an inventory=FILE that is cut like the training table."
+            )
+        if self.needs.graph and is_beyond_chance:
+            warn(
+                f"{table.origin.name} is cut unlike the training table, so the graph network sees "
+                "another stretch of road around each segment. Cut them alike."
             )
         change = recut_ratio(self, table, factor)
         least = NOTABLE_CHANGE if is_beyond_chance else np.log(NOTABLE_FACTOR_ON_FEW_ROWS)

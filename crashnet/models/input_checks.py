@@ -28,8 +28,8 @@ LACKS = {
     "network takes each gap for a dead end, which changes those predictions. Name the whole "
     "network in inventory=FILE.",
     NO_HISTORY: "has no earlier year with a count for {rows}, which get the prediction for similar "
-    "sites. Add their earlier rows to the file, or give them as history=FILE in predict, or to "
-    "crashnet.forecast in Python.",
+    "sites. Give the file its column of years and the earlier rows, or give those as history=FILE "
+    "in predict, or to crashnet.forecast in Python.",
     NEW_SITE: "has {rows} of sites that training never saw, which get the prediction for similar "
     "sites. If they are not new, check that their ids are spelled as in training.",
 }

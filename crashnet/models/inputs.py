@@ -9,7 +9,7 @@ import pandas as pd
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.models.base import BaseModel, M
-from crashnet.settings import Many, build, convert
+from crashnet.settings import build, convert
 from crashnet.tables.context.columns import Inventory, with_known_context
 from crashnet.tables.derived_columns import stack_years
 from crashnet.tables.inventory_rows import joined
@@ -25,8 +25,6 @@ def with_roles(model: M, **changes: Any) -> M:
     old = model.roles
     corrected = convert(changes.pop("kabco", None) or {}, dict[str, Letters], "data.kabco")
     changes["kabco"] = old.kabco | corrected
-    if "site" in changes and len(convert(changes["site"] or (), Many[str], "data.site")) != 1:
-        changes.setdefault("neighbours", None)
     new = build(Roles, dataclasses.asdict(old) | changes, "data.")
     require_known(corrected, [*new.count_columns, *old.kabco])
     _require_same_inputs(old, new)
@@ -101,7 +99,7 @@ def input_roles(model: BaseModel, counts: bool = False, sites: bool = False) -> 
     roles, needed = model.roles, {column.name for column in model.columns}
     if counts and not roles.count:
         raise CrashnetError("Name the column that holds the crash count: data.count=COLUMN.")
-    roles = roles.without(roles.map_columns)
+    roles = roles.without_map_columns()
     if not sites:
         roles = dataclasses.replace(roles, site=(), year=None, route=None, begin=None, end=None)
     return dataclasses.replace(
@@ -125,53 +123,62 @@ def model_table(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
         return table
     whole, is_whole = _with_keys(model, frame, table), False
     if model.road_around:
-        other, is_whole = model.road_around
-        other = with_years_stacked(model, other)
-        without_duration = dataclasses.replace(input_roles(model), duration=None)
-        whole = joined(whole, _with_keys(model, other, _typed(model, other, without_duration)))
+        whole, is_whole = joined(whole, _inventory_rows(model)), model.road_around[1]
     return dataclasses.replace(table, taken_from=Whole(whole, np.arange(len(table)), (), is_whole))
+
+
+def _inventory_rows(model: BaseModel) -> Table:
+    assert model.road_around
+    frame = with_years_stacked(model, model.road_around[0])
+    roles = dataclasses.replace(input_roles(model), duration=None)
+    return _with_keys(model, frame, _typed(model, frame, roles))
 
 
 def _with_keys(model: BaseModel, frame: pd.DataFrame, typed: Table) -> Table:
     """`typed` with the columns that link its rows, and with its crashes if those are history."""
-    roles, needs = input_roles(model, sites=True), model.needs
-    needed = named(*model.roles.site_columns)
-    if needs.graph:
-        needed = named(*roles.position, roles.route, *model.roles.map_columns)
-        needed += roles.site * (needs.record or bool(model.roles.neighbours))
+    trained, needs = model.roles, model.needs
+    of_links = named(trained.route, *trained.position, *trained.map_columns)
+    needed = of_links if needs.graph else ()
+    if needs.record or trained.neighbours:
+        needed = named(*trained.site_columns, *needed)
     if absent := cells.absent(frame, needed):
         raise CrashnetError(
             f"{typed.origin.name} has no column {listed(sorted(absent))}. The network of "
             f"{model.name} asks for {listed(needs.names)}, which it finds by {listed(needed)}."
         )
-    optional = named(
-        *roles.site, *roles.position, roles.route, roles.year, *model.roles.map_columns
-    )
-    has_counts = needs.history and not cells.absent(frame, named(model.roles.count))
+    optional = named(*trained.site, *of_links, trained.year, trained.count, trained.duration_column)
+    absent = cells.absent(frame, optional)
     roles = dataclasses.replace(
-        model.roles.without_subtotals().without(cells.absent(frame, optional)),
-        count=model.roles.count if has_counts else None,
-        duration=None if cells.absent(frame, named(roles.duration_column)) else roles.duration,
+        trained.without_subtotals().without(absent),
+        count=trained.count if needs.history and trained.count not in absent else None,
+        duration=None if trained.duration_column in absent else trained.duration,
         group=None,
         numeric=(),
-        categorical=roles.pool_columns,
+        categorical=trained.pool_columns,
     )
-    keys = make_table(frame, roles, model.missing_codes, model.roles, model.other_rows).frame
+    keys = make_table(frame, roles, model.missing_codes, trained, model.other_rows).frame
     columns = {name: keys[name].array for name in keys if name not in typed.frame}
     return Table(typed.frame.assign(**columns), roles, typed.origin)
 
 
 def with_own_record(model: BaseModel, table: Table) -> Table:
-    """To predict, a network may take the earlier years of the same file or of the inventory."""
+    """To predict, a network may take the earlier years of the same file or of the inventory.
+
+    Rows without a year get none, since any crashes might be their own.
+    """
     if not model.needs.record:
         return table
-    whole = table.whole.table
-    is_counted = ~np.isnan(whole.counts) if whole.roles.count else np.zeros(len(whole), dtype=bool)
-    record = whole.take(is_counted & whole.has_exposure)
-    if len(record) and not record.roles.year:
-        record = record.take(slice(0))  # Undated crashes may be the rows' own.
+    record = _counted(table.whole.table.take(table.whole.rows))
+    if model.road_around and model.needs.history and record.roles.year:
+        record = _counted(joined(record, _inventory_rows(model)))
     refuse_repeats(record)
     return table.with_record(record)
+
+
+def _counted(table: Table) -> Table:
+    if not (table.roles.count and table.roles.year):
+        return table.take(slice(0))
+    return table.take(~np.isnan(table.counts) & table.has_exposure)
 
 
 def _typed(model: BaseModel, frame: pd.DataFrame, roles: Roles) -> Table:
@@ -213,7 +220,7 @@ def _warn_of_unused_durations(frame: pd.DataFrame, roles: Roles) -> None:
 def _located(model: BaseModel, frame: pd.DataFrame, typed: Table | None = None) -> Table | None:
     """With what context is made from, if `frame` has positions. `typed` saves some reading."""
     roles = dataclasses.replace(model.roles, count=None, duration=None, group=None)
-    roles = roles.without(roles.map_columns)
+    roles = roles.without_map_columns()
     if not roles.position or cells.absent(frame, roles.position):
         return None
     roles = roles.without(cells.absent(frame, named(roles.year)))

@@ -173,7 +173,7 @@ class CrashDataModule(ShowsKeywords, pl.LightningDataModule):
 
     @property
     def years(self) -> int:
-        return int(np.clip(len(np.unique(self.table.years)) - 1, 1, MOST_YEARS))
+        return int(np.clip(np.ptp(self.table.years), 1, MOST_YEARS))
 
     @property
     def shape(self) -> TableShape:

@@ -154,6 +154,15 @@ def require_same_predictions(
             "predict_step. Let the first column of forward's output be the log of the mean rate, "
             "and leave predict_step as it is."
         )
+    if data.road and data.needs.graph and model.graph.user_networks:
+        needs = dataclasses.replace(data.needs, hops=data.needs.hops + 2)
+        as_trained.road = dataclasses.replace(data.road.inputs, needs=needs)
+        if not np.allclose(as_trained.mean(table.with_record(data.table)), saved, rtol=1e-3):
+            raise CrashnetError(
+                f"On these roads, {type(modules[0]).__name__} reaches across more links than the "
+                f"{data.needs.hops} that it did on a trial road. Let it use every link, and weight "
+                "a link by its edge_attr where it now leaves the link out."
+            )
 
 
 def warn_of_total(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:

@@ -170,7 +170,9 @@ def segment_length_blocks(model: Model, halving: float) -> list[Block]:
             " Use this model only on segments of similar length, or train with "
             "data.length_offset=true."
         )
-    if model.known_roads:
+    if model.needs.graph:  # Halving would also move the neighbours, which `halving` has not done.
+        note = f"{model.name} counts its reach in segments. Use it only on roads cut alike."
+    elif model.known_roads:
         note += " The context was held fixed, so take it from an inventory with similar segments."
     return [Block("Effect of segment length", note=note, key="cut")]
 

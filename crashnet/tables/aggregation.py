@@ -14,6 +14,7 @@ from crashnet.tables.table import Table
 
 # A site's rows merge where their exposures lie in one band, this many to a standard deviation.
 BANDS = 4
+PART_ROWS = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,10 @@ class EncodedRows:
 
 def encode_rows(table: Table, encoder: Encoder) -> EncodedRows:
     """Every row as it is."""
-    x = np.ascontiguousarray(encoder.transform(table, np.float32))
+    x = np.empty((len(table), len(encoder.features)), dtype=np.float32)
+    for start in range(0, len(table), PART_ROWS):  # Else all of it would be in memory twice.
+        rows = slice(start, start + PART_ROWS)
+        x[rows] = encoder.transform(table.take(rows), np.float32)
     return EncodedRows(x, table.counts, encoder.log_exposure(table), np.arange(len(table)))
 
 

@@ -24,7 +24,7 @@ def joined(table: Table, inventory: Table) -> Table:
         nearest = known[np.abs(known - year).argmin()] if roles.year else known[-1]
         others = inventory.take(inventory.years == nearest)
         frame = others.frame[~_is_replaced(others, table.take(table.years == year))]
-        if nearest != year and counted:
+        if counted and (nearest != year or not inventory.roles.year):
             frame = frame.assign(**{counted: np.nan})
         parts.append(frame.assign(**{roles.year: year}) if roles.year else frame)
     if counted and roles.year and inventory.roles.year:  # Its other years serve as history.

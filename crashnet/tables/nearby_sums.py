@@ -52,7 +52,7 @@ class NearbySums:
 def history_of(target: Table, record: Table, years: int, length_factor: float | None) -> np.ndarray:
     """(rows, years, 3): the crashes, the log exposure and whether the year is known, or zeros.
 
-    A row gets the last of the `record`'s years that come before its own, the latest last. The
+    A row's history ends with the latest year before its own in which its place has a record. The
     exposure is the duration, and with a `length_factor` also that times the row's length.
     """
     history = np.zeros((len(target), years, 3), dtype=np.float32)
@@ -60,20 +60,18 @@ def history_of(target: Table, record: Table, years: int, length_factor: float | 
         return history
     if not record.roles.position:
         target = target.with_roles(route=None, begin=None, end=None)
-    known, year = np.unique(record.years, return_inverse=True)
-    earlier = np.searchsorted(known, target.years if target.roles.year else np.inf)
+    own_year = target.years if target.roles.year else np.inf
     places = target.hashed(named(*target.roles.site_columns, *target.roles.position))
     _, first, place = np.unique(places, return_index=True, return_inverse=True)
-    nearby = NearbySums(target.take(first), record, ())
-    for number in range(len(known)):
-        slot = np.broadcast_to(years - earlier + number, len(target))
-        wanted, rows = np.flatnonzero((slot >= 0) & (slot < years)), np.flatnonzero(year == number)
-        if not len(wanted):
-            continue
+    nearby, latest = NearbySums(target.take(first), record, ()), np.full(len(target), -np.inf)
+    for year in np.unique(record.years[record.years < np.max(own_year)])[::-1]:
+        rows = np.flatnonzero(record.years == year)
         values = np.column_stack([record.counts[rows], record.duration[rows]])
-        crashes, exposure = nearby.sums(rows, values, averaged=1).sum(axis=0)[:, place[wanted]]
-        is_known = exposure > LEAST_YEARS
-        exposure = exposure * (target.length[wanted] * length_factor if length_factor else 1)
-        found = np.column_stack([crashes, np.log(exposure.clip(1e-30)), np.ones(len(wanted))])
-        history[wanted[is_known], slot[wanted[is_known]]] = found[is_known]
+        crashes, exposure = nearby.sums(rows, values, averaged=1).sum(axis=0)[:, place]
+        is_known = (exposure > LEAST_YEARS) & (year < own_year)
+        latest[is_known] = np.maximum(latest[is_known], year)
+        kept = np.flatnonzero(is_known & (np.round(latest - year) < years))
+        exposure = exposure[kept] * (target.length[kept] * length_factor if length_factor else 1)
+        slot = years - 1 - np.round(latest[kept] - year).astype(int)
+        history[kept, slot] = np.column_stack([crashes[kept], np.log(exposure), np.ones(len(kept))])
     return history

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.layout import drop_totals
 from crashnet.settings import Codes, Converted, default
@@ -80,6 +80,10 @@ def prepare_frame(
 ) -> tuple[pd.DataFrame, Table]:
     """Context comes from `inventory`, or else from the frame itself."""
     require_known(roles.kabco, [*roles.count_columns, *map(str, require_frame(frame).columns)])
+    if absent := cells.absent(frame, roles.map_columns):  # Most models do not need them.
+        where = cells.origin_of(frame).name
+        warn(f"{where} has no column {listed(sorted(absent))}, so that is not used.")
+        roles = roles.without(absent)
     if roles.context:
         columns = [name for name in require_frame(frame).columns if not _is_used(name, roles)]
         of_network = [name for name in columns if str(name).startswith(NETWORK_CONTEXT)]

@@ -13,7 +13,7 @@ from crashnet.files import cells
 from crashnet.tables.network import MISSING_MILES, TICKS_PER_MILE, RoadNetwork
 from crashnet.tables.roles import METRES, Roles, named
 from crashnet.tables.routes import numbered_repeats
-from crashnet.tables.table import Table
+from crashnet.tables.table import Table, refuse_repeats
 
 # A table is cut into at least this many blocks, if it has the sites.
 FEWEST_BLOCKS = 100
@@ -131,7 +131,7 @@ def road_graph(table: Table) -> RoadGraph:
 def _road_graph(table: Table) -> RoadGraph:
     roles, usable = table.roles, np.flatnonzero(table.has_exposure)
     rows = table.keeping_keys().take(usable)
-    _refuse_repeats(rows)
+    _require_one_row_each(rows)
     sources = [_along_routes] * bool(roles.position) + [_listed] * bool(roles.neighbours)
     found = [source(rows) for source in sources if len(rows)]
     pairs = sum((each[0] for each in found), sparse.csr_array((len(rows),) * 2, dtype=bool))
@@ -147,14 +147,13 @@ def _road_graph(table: Table) -> RoadGraph:
     return RoadGraph(links, table.site_keys, usable[loose], loose_keys)
 
 
-def _refuse_repeats(table: Table) -> None:
-    is_dated = bool(table.roles.year)
-    again = table.repeats() if is_dated else pd.Series(table.site_keys).duplicated().to_numpy()
-    if again.any():
-        advice = table.repeat_advice() if is_dated else "If the rows are years, set data.year."
+def _require_one_row_each(table: Table) -> None:
+    refuse_repeats(table)
+    if len(table) and table.is_panel and not table.roles.year:
+        again = pd.Series(table.site_keys).duplicated().to_numpy()
         raise CrashnetError(
             f"{table.origin.name}, row {table.first_row(again)}: this site is there already, so it "
-            f"is unclear which row its neighbours should see. {advice}"
+            "is unclear which row its neighbours should see. If the rows are years, set data.year."
         )
 
 
@@ -187,7 +186,13 @@ def _along_routes(table: Table) -> Found:
 def _listed(table: Table) -> Found:
     """The sites whose ids stand in data.neighbours."""
     roles = table.roles
-    (id_column,) = (name for name in roles.site if name not in roles.pool_columns)
+    own = [name for name in roles.site if name not in roles.pool_columns]
+    if len(own) != 1:
+        raise CrashnetError(
+            "data.neighbours lists ids, so it needs one column in data.site. Name that column, "
+            "or set data.neighbours=null."
+        )
+    (id_column,) = own
     ids, lists = table.labels(id_column), table.labels(roles.neighbours)
     entries = pd.Series(lists.categories, dtype=object).str.split(";").explode().str.strip()
     entries = entries[entries != ""]

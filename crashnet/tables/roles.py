@@ -139,11 +139,6 @@ class Roles(BaseSettings):
             raise CrashnetError("A position needs all of data.route, data.begin and data.end.")
         if bool(self.x) != bool(self.y):
             raise CrashnetError("A place on the map needs both data.x and data.y.")
-        if self.neighbours and len(set(self.site) - set(self.pool_columns)) != 1:
-            raise CrashnetError(
-                "data.neighbours lists ids, so it needs one column in data.site. Name that column, "
-                "or set data.neighbours=null."
-            )
         if self.assumed_volume and len(self.assumed_volume) != len(self.volume):
             raise CrashnetError("data.assumed_volume needs one number for each in data.volume.")
         if self.length_offset and not self.length:
@@ -231,6 +226,9 @@ class Roles(BaseSettings):
 
     def without_subtotals(self) -> "Roles":
         return replace(self, severity=(), types=())
+
+    def without_map_columns(self) -> "Roles":
+        return replace(self, neighbours=None, x=None, y=None)
 
     def with_factors(self, other: "Roles") -> "Roles":
         numeric = union([self.numeric, other.numeric])

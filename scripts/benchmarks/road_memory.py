@@ -56,8 +56,10 @@ def _fit(path: str, label: str) -> None:
     """The crashes rise where the volume steps, so that all the context is selected."""
     pieces = pd.read_parquet(path)
     mean = pieces["aadt"] / 20_000 * (1 + (pieces["aadt"].diff().abs() > 30))
-    rows = pd.concat([pieces.assign(year=year) for year in YEARS], ignore_index=True)
+    rows = pd.concat([pieces] * len(YEARS), ignore_index=True)
+    rows["year"] = np.repeat(YEARS, len(pieces))
     rows["crashes"] = np.random.default_rng(0).poisson(np.tile(mean, len(YEARS)))
+    del pieces
     roles: dict[str, Any] = PLAIN | GUIDE | MAP_COLUMNS | {"volume": "aadt", "categorical": "class"}
     crashnet.fit(rows, **roles, **MODELS[label], epochs=1)
 

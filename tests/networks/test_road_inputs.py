@@ -132,6 +132,18 @@ def test_the_history_is_the_sites_earlier_years_with_the_latest_last(rows):
     assert history.shape == (1199, 3, 3) and not history[:300].any()
 
 
+def test_a_sites_history_does_not_depend_on_the_other_sites_in_the_file(rows):
+    model, own = trained("history"), rows.loc[[0, 900]].assign(crashes=[7, np.nan])
+    with_others = pd.concat([own, rows.loc[[100, 400, 700, 1000]]])
+    assert model.predict(own)[900] == pytest.approx(model.predict(with_others)[900], rel=1e-6)
+
+
+def test_rows_without_counts_keep_the_history_of_the_inventory(rows):
+    model, later = trained("graph_history"), rows.query("year >= 2022")
+    found = model.predict(later.drop(columns="crashes"), inventory=rows)
+    np.testing.assert_allclose(found, model.predict(rows)[later.index], rtol=1e-6)
+
+
 def test_a_segment_that_is_cut_anew_takes_its_share_of_the_history(rows):
     halves = pd.concat([rows.loc[[900]].assign(end=0.05), rows.loc[[900]].assign(begin=0.05)])
     rows.loc[[0, 300, 600], "crashes"] = [2, 4, 6]
@@ -283,6 +295,35 @@ def test_a_network_that_sees_the_whole_graph_is_refused(rows):
 
     with pytest.raises(CrashnetError, match="mixes rows.*no pooling"):
         crashnet.fit(rows, **ROLES, network=Pooled)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 0.09), (0.15, 0.17)])
+def test_a_network_that_chooses_its_links_gets_its_whole_reach_or_is_refused(low, high):
+    class Choosy(Neighbours):
+        def forward(self, inputs, edge_index, edge_attr):
+            is_used, h = (low < edge_attr[:, 1:]) & (edge_attr[:, 1:] < high), self.own(inputs)
+            for _ in range(4):
+                h = h.scatter_add(0, edge_index[1, :, None], h[edge_index[0]] * is_used / 4)
+            return h
+
+    data = crashnet.CrashDataModule(spillover(sites=1500), **ROLES)
+    module = Choosy.from_data(data)
+    if low:
+        with pytest.raises(CrashnetError, match="reaches across more links"):
+            module.to_model(data)
+    else:
+        assert module.needs.hops == 5
+
+
+def test_arguments_that_cannot_be_given_are_named(rows):
+    class Misnamed(Neighbours):
+        def forward(self, inputs, edges):
+            return self.own(inputs)
+
+    with pytest.raises(CrashnetError, match="edges.*may take edge_index, edge_attr, site"):
+        crashnet.fit(rows, **ROLES, network=Misnamed)
+    with pytest.raises(CrashnetError, match="take sites, without a default"):
+        crashnet.fit(rows, **ROLES, network=lambda inputs, sites=20: SiteEffects(inputs, sites))
 
 
 def test_what_needs_single_rows_says_so(rows, tmp_path):

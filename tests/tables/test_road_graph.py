@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crashnet import CrashnetError
+import crashnet
+from crashnet import CrashnetError, CrashnetWarning
 from crashnet.tables.road_graph import road_graph
 from crashnet.tables.splits import SplitSettings, make_splits
 from tests.cases import table_of
@@ -104,3 +105,11 @@ def test_a_split_by_squares_says_what_it_lacks():
     ):
         with pytest.raises(CrashnetError, match=words):
             make_splits(table_of(rows, volume="aadt", **roles), settings, 0)
+
+
+def test_a_model_of_single_rows_does_without_the_map_columns(roads):
+    with pytest.warns(CrashnetWarning, match="no column beside"):
+        model = crashnet.fit(roads, count="crashes", volume="aadt", neighbours="beside", model="nb")
+    assert model.roles.neighbours is None
+    with pytest.raises(CrashnetError, match="one column in data.site"):
+        links_of(roads.assign(beside="1").head(1), volume="aadt", neighbours="beside")

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from crashnet import user_code
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, listed
 from crashnet.models.graphs.needs import (
     EDGE_ATTR,
     EDGE_INDEX,
@@ -80,7 +81,7 @@ def probe_arguments(inputs: int, needs: Needs, rows: int = PROBE_ROWS) -> tuple[
     asked = {
         EDGE_INDEX: torch.cat([ends, ends.flip(0)], dim=1),
         EDGE_ATTR: torch.stack([before % 3 > 0, 0.1 + before % 4 / 10], dim=1).repeat(2, 1),
-        SITE: row % max(needs.sites, 1),
+        SITE: -row % max(needs.sites, 1),
         HISTORY: torch.stack(past, dim=2) * is_known[..., None],
     }
     return probe(inputs, rows), *(asked[name] for name in needs.names)
@@ -152,16 +153,16 @@ def _hops(module: nn.Module, inputs: int, needs: Needs) -> int:
     modes = {part: part.training for part in module.modules()}
     with seeded(0):
         x, *others = arguments = probe_arguments(inputs, needs)
-        network.float().eval()(*arguments)  # A lazy layer gets its weights, and can be copied.
+        _first_output(network.float().eval(), arguments)  # A lazy layer gets its weights.
         for part, mode in modes.items():
             part.training = mode
         network = copy.deepcopy(network).eval()
-        for is_one_route in (0, 1, 0, 1):
+        for link in itertools.product((0.0, 1.0), (0.001, 0.1, 3.0)):
             for weight in network.parameters():
                 weight.add_(0.1 * torch.randn_like(weight))
             asked = dict(zip(needs.names, others, strict=True))
             if EDGE_ATTR in asked:
-                asked[EDGE_ATTR][:, 0] = is_one_route
+                asked[EDGE_ATTR][:] = torch.tensor(link)
             output, changed = network(x, *asked.values()), x.clone()
             changed[0] = 10 * torch.randn(inputs)
             for name in asked.keys() & {SITE, HISTORY}:
@@ -176,7 +177,7 @@ def check_network(network: UserModule, name: str, inputs: int, needs: Needs) -> 
     """In evaluation mode, a row must get one number that depends on that row alone, or on the rows
     within its `needs`."""
     arguments = probe_arguments(inputs, needs)
-    output = network(*arguments)
+    output = _first_output(network, arguments)
     shape = tuple(output.shape) if isinstance(output, Tensor) else f"a {type(output).__name__}"
     if shape != (PROBE_ROWS, 1):
         raise CrashnetError(
@@ -206,6 +207,20 @@ def check_network(network: UserModule, name: str, inputs: int, needs: Needs) -> 
             f"{name} mixes rows: a site's prediction would depend on which others are in the "
             f"file. {remedy}"
         )
+
+
+def _first_output(network: UserModule, arguments: tuple[Tensor, ...]) -> Any:
+    """The two usual mistakes in asking for more than the inputs get their remedy."""
+    try:
+        return network(*arguments)
+    except (TypeError, IndexError) as error:
+        if "forward() missing" in str(error):
+            remedy = f"After the inputs, forward may take {listed(NAMES)}."
+        elif isinstance(error, IndexError) and SITE in network.names:
+            remedy = "Let the constructor take sites, without a default, as the embedding's size."
+        else:
+            raise
+        raise CrashnetError(f"The network fails: {error}. {remedy}") from error
 
 
 def _only(rows: Tensor, arguments: tuple[Tensor, ...], needs: Needs) -> list[Tensor]:

@@ -72,7 +72,7 @@ class MessagePassing(nn.Module):
 
 
 class Forecaster(nn.Module):
-    """Empirical Bayes whose prior is learned. Each earlier year counts a fixed share less."""
+    """Empirical Bayes whose prior is learned. So is the rate at which old years fade."""
 
     prior_crashes: Tensor
 
@@ -163,7 +163,7 @@ class RoadGraphNetwork(CountModule):
         self.alpha.fill_(data.base_regression().alpha)
 
     def needs_for(self, data: CrashDataModule) -> Needs:
-        return needs_of(self.settings)
+        return graph_needs(self.settings)
 
     def forward(
         self, inputs: Tensor, edge_index: Tensor, edge_attr: Tensor, history: Tensor | None = None
@@ -185,7 +185,7 @@ class RoadGraphNetwork(CountModule):
         if not self.training:
             return super().loss(output, batch)
         log_base = self.log_base_count(batch)
-        losses = self.likelihood(output.T[..., None], batch.counts, log_base).sum(dim=0)
+        losses = self.likelihood(output.T[..., None], batch.counts, log_base).mean(dim=0)
         weighting = self.settings.dispersion_weighting * (self.settings.head == "poisson")
         return losses * (1 + self.alpha * log_base.exp()) ** -weighting
 
@@ -224,7 +224,7 @@ def _filled(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     return given | {key: value for key, value in defaults.items() if given.get(key) is None}
 
 
-def needs_of(settings: GraphSettings) -> Needs:
+def graph_needs(settings: GraphSettings) -> Needs:
     if not settings.history:
         return Needs((EDGE_INDEX, EDGE_ATTR), settings.layers)
     return Needs((EDGE_INDEX, EDGE_ATTR, HISTORY), 2 * settings.layers, years=MOST_YEARS)

@@ -12,7 +12,7 @@ from crashnet.networks.callbacks.stopping import FEWEST_FLAT_EPOCHS, LEAST_GAIN,
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.ensemble import Ensemble
 from crashnet.networks.graph import LARGE_TABLE, GraphSettings, Settings
-from crashnet.networks.graph.module import RoadGraphNetwork, needs_of
+from crashnet.networks.graph.module import RoadGraphNetwork, graph_needs
 from crashnet.networks.hybrid.network import fit as fit_hybrid
 from crashnet.networks.options import FitOptions
 from crashnet.tables.aggregation import aggregate_years, encode_rows
@@ -28,7 +28,7 @@ class GraphEnsemble(Ensemble):
         """A site's years count as one row, unless each has a history of its own."""
         encode = encode_rows if self.settings.history else aggregate_years
         data = self.data_of(encode(self.table, self.encoder), range(self.settings.members))
-        data.serve(needs_of(self.settings))
+        data.serve(graph_needs(self.settings))
         if data.members > 1 and data.sites <= LARGE_TABLE:
             # Each member gets the more shrunk of the hybrid's two regressions.
             pairs = fit_base_regression(

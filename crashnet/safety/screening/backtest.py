@@ -167,7 +167,7 @@ def _without_last_years(model: Model, past: Table, trained: Table | None, first:
     if model.training_sample and model.roles.year and max(model.training_sample.years) < first:
         return model
     rows = past
-    roles = trained and trained.roles.without(trained.roles.map_columns)
+    roles = trained and trained.roles.without_map_columns()
     if trained and roles == past.roles and not model.fit_details.calibration:
         rows = trained.take(trained.years < first) if trained.years.min() < first else past
     spec = spec_of(model)

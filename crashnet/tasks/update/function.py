@@ -7,12 +7,10 @@ import pandas as pd
 
 from crashnet.families.registry import spec_of
 from crashnet.families.updating import update_model
-from crashnet.files import cells
 from crashnet.history.fitting import fit_history
 from crashnet.keywords import takes
 from crashnet.models.model import Model
 from crashnet.settings import Many, default, split_keywords
-from crashnet.tables.make_table import require_frame
 from crashnet.tables.preparation import prepare_frame
 from crashnet.tables.roles import Roles
 from crashnet.tables.volumes import warn_of_estimates
@@ -53,8 +51,7 @@ def update(model: Model, frame: pd.DataFrame, **keywords: Any) -> Model:
     """
     given, changes = split_keywords(UpdateSettings, keywords)
     added = Roles(numeric=given.numeric, categorical=given.categorical)
-    roles = model.roles.without(cells.absent(require_frame(frame), model.roles.map_columns))
-    _, table = prepare_frame(frame, roles.with_factors(added), model.missing_codes)
+    _, table = prepare_frame(frame, model.roles.with_factors(added), model.missing_codes)
     warn_of_flawed_years(table)
     table = table.usable()
     warn_of_estimates(table)
