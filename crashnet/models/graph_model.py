@@ -1,6 +1,7 @@
 """The Model that every family produces: an encoder, a graph and a dispersion."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -87,11 +88,12 @@ class GraphModel(Model):
         """One of the graph's layers, (rows, size)."""
         values: np.ndarray = np.empty((len(table), len(self.graph[name].bias)))
         road = self.road if self.graph.reads_the_road(name) else None
-        order = road.order(table) if road else None
-        size = ENCODED_ROWS // (1 + road.needs.hops if road else 1)  # Neighbours are encoded too.
-        for start in range(0, len(table), size):
-            rows = slice(start, start + size)
-            chosen = rows if order is None else order[rows]
+        parts: Iterable[Any] = (
+            slice(n, n + ENCODED_ROWS) for n in range(0, len(table), ENCODED_ROWS)
+        )
+        if road and road.needs.graph:
+            parts = road.parts(table, ENCODED_ROWS // 2)
+        for chosen in parts:
             part = table.take(chosen)
             x = road.nodes(part, self.inputs(part), self.inputs) if road else self.inputs(part)
             (values[chosen],) = self.graph.run(x, self.encoder.offset(part), name)

@@ -1,7 +1,7 @@
 """The neighbours, sites and history of some rows, as a network gets them in training and after."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,14 +54,12 @@ class RoadInputs:
             dispersion=self.dispersion and self.dispersion.rescaled(factor),
         )
 
-    def order(self, table: Table) -> np.ndarray:
-        """The rows with neighbours side by side, so that a run of them needs few others."""
-        whole = table.whole
-        if not self.needs.graph or len(table) <= BLOCK_ROWS:
-            return np.arange(len(table))
-        return np.lexsort(
-            (road_graph(whole.table).districts[whole.rows], whole.table.years[whole.rows])
-        )
+    def parts(self, table: Table, most: int) -> Iterator[np.ndarray]:
+        """Parts of the rows that lie together. Each has at most `most` with its neighbours."""
+        whole, graph, order = table.whole, road_graph(table.whole.table), np.arange(len(table))
+        if len(table) > BLOCK_ROWS:
+            order = np.lexsort((graph.districts[whole.rows], whole.table.years[whole.rows]))
+        return (order[run] for run in graph.links.runs(whole.rows[order], self.needs.hops, most))
 
     def nodes(
         self,

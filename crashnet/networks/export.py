@@ -21,7 +21,7 @@ from crashnet.networks import onnx_export
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.layers import as_array
 from crashnet.tables.splits import NO_FOLD
-from crashnet.tables.table import sample_size
+from crashnet.tables.table import Table, sample_size
 
 if TYPE_CHECKING:
     from crashnet.networks.base import BaseModule
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 CHECKED_ROWS, TOLERANCE = 2000, 1e-2
 # A fitted total that is this many times the observed one, or less than its inverse, is suspect.
 SUSPECT_TOTAL = 1.1
-# Enough rows to know a total within a percent or so.
-LEVEL_ROWS = 250_000
 
 
 def on_the_cpu(module: "BaseModule") -> "BaseModule":
@@ -52,8 +50,7 @@ def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> Gr
     )
     if model.road and data.needs.record:
         # Most training rows had their record, so the level without one has been learnt less well.
-        rows = table.sample_with_crashes(LEVEL_ROWS)
-        level = float(rows.counts.sum() / model.mean(rows).sum())
+        level = float(table.counts.sum() / model.mean(table).sum())
         model.road = dataclasses.replace(model.road, level=level)
     if data.needs.site:  # Every site has trained every member.
         model = model.with_out_of_fold_dispersion(table)
@@ -115,7 +112,7 @@ def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any
     module = on_the_cpu(module)
     module.base_regression = module.likelihood = None  # The graph has layers of its own for these.
     network, label = UserModule(getattr(module, "wrapped_module", module)).eval(), name_of(code)
-    needs, (batch,) = module.needs, data.batches_of(data.table.take(slice(CHECKED_ROWS)))
+    needs, (batch,) = module.needs, data.batches_of(_checked_rows(data))
     with seeded(0):
         check_network(network, label, data.inputs, needs)
         try:
@@ -141,7 +138,7 @@ def require_same_predictions(
     modules: Sequence["BaseModule"], model: GraphModel, data: CrashDataModule
 ) -> None:
     """A subclass may have changed a method that the saved form knows nothing of."""
-    table = data.table.sample(CHECKED_ROWS)
+    table = _checked_rows(data)
     (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
     as_trained = dataclasses.replace(model, road=data.road.inputs if data.road else None)
@@ -163,6 +160,11 @@ def require_same_predictions(
                 f"{data.needs.hops} that it did on a trial road. Let it use every link, and weight "
                 "a link by its edge_attr where it now leaves the link out."
             )
+
+
+def _checked_rows(data: CrashDataModule) -> Table:
+    """Fewer for a network that reaches far, since each row brings its neighbours."""
+    return data.table.sample(CHECKED_ROWS // (1 + data.needs.hops))
 
 
 def warn_of_total(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:

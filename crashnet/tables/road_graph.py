@@ -1,5 +1,6 @@
 """The road graph: which of a table's rows are neighbours. No crash has a part in it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -50,6 +51,17 @@ class Links:
             others = self.others[self._of_rows(rings[-1])[1]]
             rings.append(np.unique(others[~is_found[others]]))
         return np.concatenate([rows[:0], *rings[1:]])
+
+    def runs(self, rows: np.ndarray, hops: int, most: int) -> Iterator[slice]:
+        """Cuts `rows` into runs that, with the rows around them, number at most `most`."""
+        start, size = 0, most // 2
+        while start < len(rows):
+            run = rows[start : start + size]
+            if len(run) > 1 and len(run) + len(self.around(run, hops)) > most:
+                size = len(run) // 2
+                continue
+            yield slice(start, start + len(run))
+            start += len(run)
 
     def among(self, rows: np.ndarray, place: np.ndarray | None = None) -> "Links":
         """Those between the `rows`, which are numbered anew. `place` has every old row's new

@@ -152,8 +152,7 @@ class Graph:
         layers, size = self.needed_for(*outputs), len(offset)
         results = [np.empty((size, len(self[name].bias))) for name in outputs]
 
-        def run_block(start: int) -> None:
-            rows = slice(start, min(start + BLOCK_ROWS, size))
+        def run_block(rows: slice) -> None:
             if isinstance(x, Nodes):
                 nodes, values = x.around(np.arange(rows.start, rows.stop))
                 offsets = np.pad(offset[rows], (0, len(nodes) - len(offset[rows])))
@@ -164,9 +163,12 @@ class Graph:
                 for item in layers:
                     values[item.name] = item.apply(values)
             for result, name in zip(results, outputs, strict=True):
-                result[rows] = values[name][: rows.stop - start]
+                result[rows] = values[name][: rows.stop - rows.start]
 
-        blocks = [partial(run_block, start) for start in range(0, size, BLOCK_ROWS)]
+        runs = [slice(n, min(n + BLOCK_ROWS, size)) for n in range(0, size, BLOCK_ROWS)]
+        if isinstance(x, Nodes) and x.links is not None:
+            runs = list(x.links.runs(np.arange(size), x.needs.hops, 2 * BLOCK_ROWS))
+        blocks = [partial(run_block, rows) for rows in runs]
         with threads.one_numpy_thread():
             threads.run_in_threads(blocks, threads.cores_for(size))
         return results

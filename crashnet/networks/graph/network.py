@@ -52,8 +52,8 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     ensemble = GraphEnsemble.of(RoadGraphNetwork, settings, table, options)
     model, share = ensemble.train(options).model(), settings.hybrid_share
     # Early stopping leaves the level unsettled, so the mean is scaled to the observed total.
-    rows = table.sample_with_crashes(export.LEVEL_ROWS).with_record(table)
-    parts = {"graph": (model.graph, (1 - share) * rows.counts.sum() / model.mean(rows).sum())}
+    scale = table.counts.sum() / model.mean(table.with_record(table)).sum()
+    parts = {"graph": (model.graph, (1 - share) * scale)}
     details = model.fit_details
     if share:
         given = hybrid.Settings(folds=ensemble.data.members, min_level_rows=settings.min_level_rows)
