@@ -37,17 +37,21 @@ def on_the_cpu(module: "BaseModule") -> "BaseModule":
     return copy.deepcopy(module).cpu().float().eval()
 
 
-def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> GraphModel:
-    """With the dispersion of the sites that the networks have not trained on."""
-    table = data.table
-    model = GraphModel(
-        roles=table.roles,
+def bare_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> GraphModel:
+    """One that predicts what its networks do, and has no dispersion yet."""
+    return GraphModel(
+        roles=data.table.roles,
         encoder=data.encoder,
         graph=graph,
         dispersion=Dispersion(0.0),
         fit_details=fit_details,
         road=data.road.inputs if data.road else None,
     )
+
+
+def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> GraphModel:
+    """With the dispersion of the sites that the networks have not trained on."""
+    model, table = bare_model(graph, data, fit_details), data.table
     if model.road and data.needs.record:
         # Most training rows had their record, so the level without one has been learnt less well.
         level = float(table.counts.sum() / model.mean(table).sum())
@@ -141,7 +145,7 @@ def require_same_predictions(
     table = _checked_rows(data)
     (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
-    as_trained = dataclasses.replace(model, road=data.road.inputs if data.road else None)
+    as_trained = bare_model(model.graph, data, model.fit_details)
     saved = as_trained.mean(table.with_record(data.table))
     if of_modules.shape != saved.shape or not np.allclose(
         saved, of_modules, rtol=TOLERANCE, atol=1e-6

@@ -50,17 +50,19 @@ class GraphEnsemble(Ensemble):
 
 def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     ensemble = GraphEnsemble.of(RoadGraphNetwork, settings, table, options)
-    model, share = ensemble.train(options).model(), settings.hybrid_share
+    trained, share = ensemble.train(options), settings.hybrid_share
+    details, curves = ensemble.details(trained.modules[0]), trained.curves
+    model = export.bare_model(trained.graph(), ensemble.data, details)
+    export.require_same_predictions(trained.modules, model, ensemble.data)
     # Early stopping leaves the level unsettled, so the mean is scaled to the observed total.
     scale = table.counts.sum() / model.mean(table.with_record(table)).sum()
     parts = {"graph": (model.graph, (1 - share) * scale)}
-    details = model.fit_details
     if share:
         given = hybrid.Settings(folds=ensemble.data.members, min_level_rows=settings.min_level_rows)
         other = fit_hybrid(given, table, options.within("hybrid"), folds=ensemble.data.folds)
         parts["hybrid"] = other.graph, share
-        curves = {f"hybrid, {name}": c for name, c in (other.fit_details.curves or {}).items()}
-        details = dataclasses.replace(details, curves=(details.curves or {}) | curves)
+        curves |= {f"hybrid, {name}": c for name, c in (other.fit_details.curves or {}).items()}
+    details = dataclasses.replace(details, curves=curves)
     return export.graph_model(_weighted_sum(parts), ensemble.data, details)
 
 
