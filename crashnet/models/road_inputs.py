@@ -112,7 +112,9 @@ class RoadInputs:
     def _lacks_record(self, table: Table) -> dict[str, np.ndarray]:
         site, history = self._record(table.whole.table, table.whole.rows, table.record)
         lacks: dict[str, Any] = {} if site is None else {NEW_SITE: site == 0}
-        return lacks if history is None else lacks | {NO_HISTORY: ~history[:, :, 2].any(axis=1)}
+        if history is not None:
+            lacks[NO_HISTORY] = ~history[:, :, 2].any(axis=1)
+        return lacks
 
     def has_record(self, table: Table) -> np.ndarray:
         """The rows whose prediction draws on their own site's crashes."""

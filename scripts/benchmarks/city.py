@@ -143,8 +143,9 @@ def _sliding_window(pieces: pd.DataFrame, crashes: pd.DataFrame) -> np.ndarray:
     return scores
 
 
-def _scale() -> dict[str, float]:
-    """A simulated town of 200,000 lines with a bend in each, and a million crashes in degrees."""
+def large_town() -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """A simulated town of 200,000 lines with a bend in each, and a million crashes in degrees.
+    The array has the crashes in metres."""
     roads, rng = crashnet.simulate("town_roads", sites=MANY_STREETS), np.random.default_rng(0)
     xy = shapely.get_coordinates(shapely.segmentize(shapes_of(roads), 60), return_index=True)
     owner, number = numbered_repeats(np.bincount(xy[1]))
@@ -161,8 +162,13 @@ def _scale() -> dict[str, float]:
         transform_points(places, roads.attrs["crs"], DEGREES), columns=["lon", "lat"]
     )
     crashes["year"] = rng.integers(2019, 2024, len(crashes))
+    return with_shapes(roads, lines, roads.attrs["crs"]), crashes, places
+
+
+def _scale() -> dict[str, float]:
+    roads, crashes, places = large_town()
+    lines = roads["geometry"].to_numpy()
     keys: dict[str, Any] = {"x": "lon", "y": "lat", "crs": DEGREES, "crash_year": "year"}
-    roads = with_shapes(roads, lines, roads.attrs["crs"])
     join = partial(
         crashnet.join_coordinates, roads, crashes, street="name", road_class="class", **keys
     )

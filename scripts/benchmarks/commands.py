@@ -32,13 +32,11 @@ def measure() -> dict[str, Any]:
             partial(
                 subprocess.check_call, [sys.executable, "-c", "import torch,pytorch_lightning"]
             ),
-            partial(_run, ROOT, folder, [*small, "model=nb"]),
-            partial(_run, ROOT, folder, small),
+            partial(run_command, ROOT, folder, [*small, "model=nb"]),
+            partial(run_command, ROOT, folder, small),
         )
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "first", filter="data")
-        _run(folder / "first", folder, small)  # Python compiles the files once.
+        extract(FIRST_RELEASE, folder / "first")
+        run_command(folder / "first", folder, small)  # Python compiles the files once.
         guide = [_guide(source, folder) for source in (folder / "first", ROOT)]
         return {
             "nb": [nb, imports],
@@ -46,6 +44,12 @@ def measure() -> dict[str, Any]:
             "guide": {command: [guide[1][command], guide[0][command]] for command in GUIDE},
             "busy": [_several(folder, {}), _several(folder, {"OMP_NUM_THREADS": "1"})],
         }
+
+
+def extract(release: str, folder: Path) -> None:
+    archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
 
 
 def _start(source: Path, folder: Path, arguments: list[str], **variables: str) -> subprocess.Popen:
@@ -62,7 +66,7 @@ def _start(source: Path, folder: Path, arguments: list[str], **variables: str) -
     )
 
 
-def _run(source: Path, folder: Path, arguments: list[str]) -> None:
+def run_command(source: Path, folder: Path, arguments: list[str]) -> None:
     if _start(source, folder, arguments).wait():
         raise RuntimeError(f"crashnet {' '.join(arguments)} has failed.")
 
@@ -75,7 +79,7 @@ def _guide(source: Path, folder: Path) -> dict[str, float]:
     seconds = {}
     for command, keys in GUIDE.items():
         arguments = [command, *keys.split(), *files * (command == "prepare"), "overwrite=true"]
-        seconds[command] = timed(partial(_run, source, folder, arguments))[0]
+        seconds[command] = timed(partial(run_command, source, folder, arguments))[0]
     return seconds
 
 

@@ -1,12 +1,15 @@
 """What the street graph's columns and the graph network gain, beside tuned LightGBM."""
 
 import dataclasses
+import tempfile
 from collections.abc import Sequence
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import crashnet
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.external_models import ExternalEstimator
 from crashnet.families.registry import fit_preset, spec_for
@@ -22,10 +25,12 @@ from crashnet.tables.splits import Split, SplitSettings, make_splits
 from crashnet.tables.table import Table
 from scripts.benchmarks import city
 from scripts.benchmarks.boosting import TunedLightGBM
+from scripts.benchmarks.commands import extract, run_command
 from scripts.benchmarks.context import route_folds
 from scripts.benchmarks.sets import deviance, fitted, load, timed, with_speeds_carried_forward
+from scripts.pages import ROOT
 
-TREES = "LightGBM"
+TREES, WITHOUT_STREET_GRAPH = "LightGBM", "59892de"
 MODELS = ("nb", TREES, "hybrid", "graph_hybrid")
 SQUARES = SplitSettings("squares", folds=5, metres=1000)
 # The draws of Albany's folds that were looked at while the columns and the defaults were chosen.
@@ -43,6 +48,7 @@ def measure() -> dict[str, Any]:
         "montana_segments": routes("montana_segments", MODELS),
         "forecast": forecasts(),
         "seconds": seconds(),
+        "prepare": prepare_seconds(),
     }
 
 
@@ -134,3 +140,16 @@ def seconds() -> dict[str, float]:
     rows = table.take(route_folds(table) != 0)
     fitted("hybrid", load("washington_275"), epochs=1)  # Imports are not fitting time.
     return {name: timed(partial(fit_preset, name, rows))[0] for name in ("hybrid", "graph")}
+
+
+def prepare_seconds() -> list[float]:
+    """Those of `crashnet prepare` on 200,000 lines, now and before it had the street graph."""
+    keys = "x=lon y=lat crs=EPSG:4326 crash_year=year street=name road_class=class overwrite=true"
+    command = f"prepare inventory=roads.gpkg crashes=crashes.csv output=sites.gpkg {keys}".split()
+    with tempfile.TemporaryDirectory() as name:
+        folder, (roads, crashes, _) = Path(name), city.large_town()
+        crashnet.write_table(roads, folder / "roads.gpkg")
+        crashes.to_csv(folder / "crashes.csv", index=False)
+        extract(WITHOUT_STREET_GRAPH, folder / "earlier")
+        sources = ROOT, folder / "earlier"
+        return [timed(partial(run_command, source, folder, command))[0] for source in sources]

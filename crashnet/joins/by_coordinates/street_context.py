@@ -11,6 +11,8 @@ from crashnet.tables.roles import NETWORK_CONTEXT
 
 # The longest trips in km, from a walk to a way across town, and the searches that sample each.
 TRIPS = {1: 300, 4: 120, 12: 80}
+# A larger network gets fewer searches, down to this share of them, to save time.
+FULLY_SAMPLED_PIECES, LEAST_SHARE = 50_000, 1 / 3
 # Drivers keep to a road. A turn into another costs as much as this many metres.
 TURN_METRES = 250
 # Further inside than this many metres, the edge of the map no longer matters.
@@ -24,8 +26,9 @@ def street_context(pieces: Pieces, links: pd.DataFrame) -> dict[str, np.ndarray]
     piece, other = links["site"].to_numpy(), links["other"].to_numpy()
     is_turn, metres = pieces.route[piece] != pieces.route[other], pieces.end - pieces.begin
     costs = as_matrix(links.assign(metres=links["metres"] + TURN_METRES * is_turn), len(pieces))
+    share = np.clip(FULLY_SAMPLED_PIECES / len(pieces), LEAST_SHARE, 1)
     found = {
-        km: centrality(costs, pieces.middles, metres / 1000, km * 1000, searches)
+        km: centrality(costs, pieces.middles, metres / 1000, km * 1000, round(share * searches))
         for km, searches in TRIPS.items()
     }
     # Per 100 m of road at either end, so that a dead end counts about the pieces that it can reach.
