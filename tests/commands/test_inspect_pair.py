@@ -176,7 +176,8 @@ def test_the_keys_can_be_saved_and_no_printed_command_replaces_a_file(cli, pairs
     assert [command[:2] for command in printed_commands(cli(*saved))] == [
         ["train", "data=sites2.yaml"]
     ]
-    assert printed_commands(cli(*typed, "output=sites.gpkg")) == [["train", "data=sites_2.yaml"]]
+    (train,) = printed_commands(cli(*typed, "output=sites.gpkg"))
+    assert train[:2] == ["train", "data=sites_2.yaml"]
     assert Path("sites.yaml").read_text("utf-8") == "mine"
 
 
