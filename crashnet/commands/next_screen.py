@@ -14,13 +14,14 @@ from crashnet.files.reading import ReadOptions
 from crashnet.models.model import Model
 from crashnet.safety.screening.lengths import least_length
 from crashnet.settings import field_names
+from crashnet.tables.repeats import repeated_rows
 from crashnet.tables.table import Table
 
 
 def screen_command(run: Path, cfg: DataConfig, model: Model, table: Table) -> str | None:
     """None for a preset, which has no file, and for a table whose sites cannot be ranked."""
     path, roles = cfg.source.path, table.roles
-    if path is None or table.repeats().any():
+    if path is None or repeated_rows(table).any():
         return None
     values: dict[str, Any] = {"run": run, "input": path}
     # The model remembers its missing codes, but not how the file is written.

@@ -14,7 +14,7 @@ from crashnet.models.dispersion import fit_scale
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.model import Model
-from crashnet.models.road_inputs import NO_HISTORY
+from crashnet.tables.nearby_sums import has_history
 from crashnet.tables.table import Table
 
 WITH_EB = "_eb"
@@ -56,7 +56,9 @@ def with_training_record(model: Model, table: Table, trained: Table | None) -> T
         has_keys = sample and table.roles.year and table.roles.site_columns
         trained = table.take(sample.has_rows(table) if sample and has_keys else slice(0))
     table = table.with_record(trained)
-    lacks = np.array([NO_HISTORY in flag for flag in model.flags(table)], dtype=bool)
+    if not model.needs.history:
+        return table
+    lacks = ~has_history(table)
     if model.training_sample and table.roles.year:  # The first year had none in training either.
         lacks &= table.years > min(model.training_sample.years)
     if lacks.any():

@@ -20,10 +20,11 @@ from crashnet.history.site_history import (
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import ForecastParameters
 from crashnet.models.model import Model
-from crashnet.models.road_inputs import NO_HISTORY
 from crashnet.models.subtotals import Shares
 from crashnet.settings import BaseSettings, NonNegative
-from crashnet.tables.table import Table, refuse_repeats
+from crashnet.tables import nearby_sums
+from crashnet.tables.repeats import refuse_repeats
+from crashnet.tables.table import Table
 
 Method = Literal["forecast", "eb"]
 # Rows forecast at once: each takes twelve numbers for every past year.
@@ -125,8 +126,7 @@ def _by_network(model: Model, target: Table, history: Table, noise: float | None
         expected += share * (
             _learned(model, parameters, target, history, noise).expected - expected
         )
-    has_history = np.array([NO_HISTORY not in flag for flag in model.flags(rows)], dtype=bool)
-    return Forecast(expected, expected * np.sqrt(alpha), alpha, has_history)
+    return Forecast(expected, expected * np.sqrt(alpha), alpha, nearby_sums.has_history(rows))
 
 
 def _textbook(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:

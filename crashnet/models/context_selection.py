@@ -26,7 +26,7 @@ def with_selected_context(table: Table) -> Table:
         return table
     chosen = significant_context(table)
     if not chosen:
-        warn("The surroundings say nothing clear about these crashes, so no context is used.")
+        warn("The surroundings along the route say nothing clear, so they are not used as context.")
     return table.keeping_context(chosen)
 
 

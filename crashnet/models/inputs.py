@@ -15,8 +15,9 @@ from crashnet.tables.derived_columns import stack_years
 from crashnet.tables.inventory_rows import joined
 from crashnet.tables.kabco import Letters, require_known
 from crashnet.tables.make_table import make_table, require_frame
+from crashnet.tables.repeats import refuse_repeats
 from crashnet.tables.roles import DURATION, METRES, REGION, ROAD_CLASS, Roles, named
-from crashnet.tables.table import Table, Whole, refuse_repeats
+from crashnet.tables.table import Table, Whole
 from crashnet.tables.volumes import factor_names
 
 

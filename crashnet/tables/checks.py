@@ -6,6 +6,7 @@ from crashnet.errors import listed
 from crashnet.files.cells import USUAL_MISSING_CODES
 from crashnet.tables import kabco
 from crashnet.tables.leakage import AGREEING_SHARE, leakage_warning, parts_of_count, parts_warning
+from crashnet.tables.repeats import repeat_advice, repeated_rows
 from crashnet.tables.roles import METRES
 from crashnet.tables.table import Table
 from crashnet.tables.volumes import estimates_warning, factor_names
@@ -48,11 +49,11 @@ def table_warnings(table: Table) -> list[str]:
 
 
 def _repeats(table: Table) -> str | None:
-    repeated = table.repeats()
+    repeated = repeated_rows(table)
     if not repeated.any():
         return None
     first = table.first_row(repeated)
-    advice = table.repeat_advice()
+    advice = repeat_advice(table)
     return f"{repeated.sum():,} rows repeat a site and year, first row {first}. {advice}"
 
 

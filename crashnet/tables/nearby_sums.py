@@ -49,6 +49,13 @@ class NearbySums:
         return sums
 
 
+def has_history(table: Table) -> np.ndarray:
+    """The rows whose place has an earlier year in the table's `record`."""
+    assert table.record is not None
+    keys = table.whole.table.keeping_keys().take(table.whole.rows)
+    return history_of(keys, table.record, 1, None)[:, 0, 2] > 0
+
+
 def history_of(target: Table, record: Table, years: int, length_factor: float | None) -> np.ndarray:
     """(rows, years, 3): the crashes, the log exposure and whether the year is known, or zeros.
 

@@ -12,9 +12,10 @@ from scipy import sparse
 from crashnet.errors import CrashnetError
 from crashnet.files import cells
 from crashnet.tables.network import MISSING_MILES, TICKS_PER_MILE, RoadNetwork
+from crashnet.tables.repeats import refuse_repeats
 from crashnet.tables.roles import METRES, Roles, named
 from crashnet.tables.routes import numbered_repeats
-from crashnet.tables.table import Table, refuse_repeats
+from crashnet.tables.table import Table
 
 # A table is cut into at least this many blocks, if it has the sites.
 FEWEST_BLOCKS = 100

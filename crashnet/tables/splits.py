@@ -55,7 +55,7 @@ def _shuffled_sites(table: Table, seed: int, needed: int) -> np.ndarray:
             f"{table.origin.name}: {sites} distinct sites are too few to split into {needed} "
             "parts. Add sites, check data.site, or use model=nb split=none."
         )
-    return np.random.default_rng(seed).permutation(sites)[table.sites]
+    return _shuffled(table.sites, seed)
 
 
 def site_folds(table: Table, folds: int, seed: int) -> np.ndarray:
@@ -96,7 +96,11 @@ def folds_within_sites(table: Table, folds: int, seed: int) -> np.ndarray:
 
 def group_folds(groups: np.ndarray, folds: int, seed: int) -> np.ndarray:
     """Each row's fold, which it shares with all of its group. The groups are numbered from 0."""
-    return np.random.default_rng(seed).permutation(groups.max() + 1)[groups] % folds
+    return _shuffled(groups, seed) % folds
+
+
+def _shuffled(groups: np.ndarray, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).permutation(groups.max() + 1)[groups]
 
 
 def as_one_fold(table: Table, rows: np.ndarray | list[int]) -> np.ndarray:
@@ -138,7 +142,7 @@ def _shuffled_squares(table: Table, metres: float, seed: int, needed: int) -> np
             f"{table.origin.name} has {square.max() + 1} squares of {metres:g} m, too few to split "
             f"into {needed} parts. Lower split.metres."
         )
-    return np.random.default_rng(seed).permutation(square.max() + 1)[square]
+    return _shuffled(square, seed)
 
 
 def _each_fold(fold: np.ndarray) -> list[Split]:
@@ -171,9 +175,8 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
     if settings.kind == "blocks" and (settings.folds or 0) > 1 and settings.miles:
         return _each_fold(block_folds(table, settings.folds or 0, settings.miles, seed))
     if settings.kind == "squares" and settings.metres and settings.test_fraction:
-        return [
-            _holdout(_shuffled_squares(table, settings.metres, seed, 2), settings.test_fraction)
-        ]
+        squares = _shuffled_squares(table, settings.metres, seed, 2)
+        return [_holdout(squares, settings.test_fraction)]
     if settings.kind == "squares" and settings.metres and (folds := settings.folds or 0) > 1:
         return _each_fold(_shuffled_squares(table, settings.metres, seed, folds) % folds)
     if settings.kind == "temporal" and settings.test_years:
@@ -183,8 +186,7 @@ def make_splits(table: Table, settings: SplitSettings, seed: int) -> list[Split]
     raise CrashnetError(
         "split=holdout needs split.test_fraction, split=kfold a split.folds of 2 or more, "
         "split=blocks split.miles as well, split=squares split.metres as well, "
-        "split=temporal split.test_years, and split=column "
-        "split.column."
+        "split=temporal split.test_years, and split=column split.column."
     )
 
 

@@ -17,8 +17,6 @@ from crashnet.tables.network import KnownRoads
 from crashnet.tables.roles import CONTEXT, METRES, Roles, named
 from crashnet.tables.routes import Segments
 
-# Twelve months of 0.084, or 53 weeks, are still one year.
-FULL_YEAR = 1.025
 # The rows with crashes that a sample should hold, if a model is to be fitted to it.
 SAMPLED_CRASHES = 200
 # A point gets this length, in milepost units, so that its crashes have somewhere to spread.
@@ -277,38 +275,6 @@ class Table:
         at = np.searchsorted(keys, self.site_keys) % len(keys)
         return at, keys[at] == self.site_keys
 
-    def repeats(self) -> np.ndarray:
-        """The rows that count a site's year again; none if either is unknown.
-
-        Rows for parts of a year, such as months, may share it until their durations fill it.
-        """
-        roles = self.roles
-        if not (roles.site_columns and roles.year):
-            return np.zeros(len(self), dtype=bool)
-        site_years = pd.Series(self.hashed([*roles.site_columns, roles.year]))
-        again = site_years.duplicated().to_numpy()
-        if not again.any():
-            return again
-        filled = pd.Series(np.nan_to_num(self.duration)).groupby(site_years).cumsum().to_numpy()
-        return again & (filled > FULL_YEAR)
-
-    def repeat_advice(self) -> str:
-        """For a table with `repeats`, whose rows may be parts of a year."""
-        sizes = pd.Series(
-            self.hashed([*self.roles.site_columns, self.roles.year or ""])
-        ).value_counts()
-        usual = int(sizes.median())
-        if usual > 1 and self.roles.duration is None:
-            return (
-                f"Most sites have {usual} rows a year. If each is a part of the year, train with "
-                f"data.duration=1/{usual}. If they are different roads, such as two directions, "
-                "add the column that says which to data.site."
-            )
-        return (
-            "Delete a row that is a true duplicate. If different roads share the id, "
-            "add the column that says which to data.site."
-        )
-
     def missing_exposure(self) -> np.ndarray:
         """Per row, why it has no exposure, or ""."""
         reasons = np.full(len(self), "", dtype=object)
@@ -373,16 +339,6 @@ class Table:
                 f'{self.origin.name}: column "{self.roles.count}" has no crashes in the training '
                 "rows, so there is nothing to fit. Check data.count, or add sites or years."
             )
-
-
-def refuse_repeats(table: Table) -> None:
-    repeated = table.repeats()
-    if repeated.any():
-        where = table.first_cell(repeated, table.roles.year)
-        raise CrashnetError(
-            f"{where}: this site has that year already, so its crashes would count twice. "
-            + table.repeat_advice()
-        )
 
 
 def sample_size(counts: np.ndarray, usual: int) -> int:

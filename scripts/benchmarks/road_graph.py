@@ -42,9 +42,8 @@ def measure() -> dict[str, Any]:
         "pieces": [squares("pieces", seed, MODELS[2:]) for seed in TRIED_DRAWS],
         "new_draw": squares("pieces", len(TRIED_DRAWS), MODELS),
         "junctions": squares("junctions", 0, MODELS),
-        "wa_hsis": routes(
-            "wa_hsis", ["graph_hybrid"]
-        ),  # context.py scores the others on its folds.
+        # context.py scores the other models on the same folds.
+        "wa_hsis": routes("wa_hsis", ["graph_hybrid"]),
         "montana_segments": routes("montana_segments", MODELS),
         "forecast": forecasts(),
         "seconds": seconds(),

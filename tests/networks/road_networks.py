@@ -1,5 +1,7 @@
 """Users' networks that ask for more than a row, and simulated tables on which that pays."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import torch
@@ -76,3 +78,20 @@ class Everything(nn.Module):
         for _ in range(2):
             h = h.scatter_add(0, edge_index[1, :, None].expand(-1, 4), h[edge_index[0]] / 3).tanh()
         return self.out(h)
+
+
+NETWORKS = {
+    "neighbours": {"network": Neighbours, "epochs": 15},
+    "site": {"network": SiteEffects, "epochs": 15},
+    "history": {"network": Recurrent, "epochs": 15},
+    "everything": {"network": Everything, "epochs": 2, "members": 2},
+    "graph": {"model": "graph", "epochs": 3, "members": 2},
+    "graph_history": {"model": "graph", "epochs": 3, "members": 2, "history": True},
+}
+WITH_GRAPH = ["neighbours", "everything", "graph", "graph_history"]
+WITH_HISTORY = ["history", "everything", "graph_history"]
+
+
+@cache
+def trained(name):
+    return crashnet.fit(spillover().query("year < 2023"), **ROLES, **NETWORKS[name])

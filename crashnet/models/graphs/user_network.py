@@ -40,9 +40,8 @@ class UserNetwork:
     def __call__(self, x: np.ndarray, values: Arguments) -> np.ndarray:
         """`values` hold whatever else the network asks for."""
         arguments = {"x": np.ascontiguousarray(x, dtype=np.float32)}
-        return self._run(arguments | {name: values[name] for name in self.needs.names}).astype(
-            float
-        )
+        arguments |= {name: values[name] for name in self.needs.names}
+        return self._run(arguments).astype(float)
 
     @cached_property
     def _run(self) -> Callable[[Arguments], np.ndarray]:

@@ -146,19 +146,13 @@ class RoadGraphNetwork(CountModule):
 
     def _build(self, piecewise: PiecewiseLinearEncoding) -> None:
         """The number of ramps, and so the size of the first layer, depends on the data."""
-        self.piecewise, self.ramps, given = (
-            piecewise,
-            PiecewiseLinearLayer(piecewise),
-            self.settings,
-        )
-        self.passing = MessagePassing(
-            len(piecewise.origins), given.hidden, given.layers, 1, given.dropout or 0
-        )
+        given, ramps = self.settings, len(piecewise.origins)
+        self.piecewise, self.ramps = piecewise, PiecewiseLinearLayer(piecewise)
+        self.passing = MessagePassing(ramps, given.hidden, given.layers, 1, given.dropout or 0)
 
     def adapt_to(self, data: CrashDataModule, **settings: Any) -> None:
-        self._build(
-            PiecewiseLinearEncoding.fit(data.rows.x, data.encoder.bins(self.settings.bins or 0))
-        )
+        bins = data.encoder.bins(self.settings.bins or 0)
+        self._build(PiecewiseLinearEncoding.fit(data.rows.x, bins))
         super().adapt_to(data, **settings)
         self.alpha.fill_(data.base_regression().alpha)
 
@@ -209,9 +203,8 @@ class RoadGraphNetwork(CountModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if not self.digest:
-            self._build(
-                PiecewiseLinearEncoding(*(v.cpu().numpy() for v in checkpoint["ramps"].values()))
-            )
+            ramps = (values.cpu().numpy() for values in checkpoint["ramps"].values())
+            self._build(PiecewiseLinearEncoding(*ramps))
         super().on_load_checkpoint(checkpoint)
 
     def member_layers(

@@ -25,9 +25,10 @@ from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.safety.screening.windows import Spans, sliding_windows, summed
 from crashnet.tables import volumes
 from crashnet.tables.checks import unreal_severity
+from crashnet.tables.repeats import refuse_repeats
 from crashnet.tables.roles import in_unit, named
 from crashnet.tables.routes import Segments
-from crashnet.tables.table import Table, refuse_repeats
+from crashnet.tables.table import Table
 
 # Without a step, windows overlap as the Highway Safety Manual's 0.3 and 0.1 mile do.
 STEPS_PER_WINDOW = 3

@@ -8,7 +8,8 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.tables.derived_columns import require_ids
-from crashnet.tables.table import Table, refuse_repeats
+from crashnet.tables.repeats import refuse_repeats
+from crashnet.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from crashnet.files.cells import Origin
 from crashnet.tables.context.columns import with_context
 from crashnet.tables.derived_columns import ROW_ID
 from crashnet.tables.make_table import make_training_table
+from crashnet.tables.repeats import repeated_rows
 from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named, union
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
@@ -95,7 +96,7 @@ def _repeated(table: Table, is_new: np.ndarray) -> np.ndarray:
         keys = table.hashed(named(roles.count, roles.year, *roles.inputs))
     again = ~is_new & np.isin(keys, keys[is_new])
     if is_dated:  # Later months of a year do not replace its earlier ones.
-        again &= np.isin(keys, keys[table.repeats()])
+        again &= np.isin(keys, keys[repeated_rows(table)])
     # Undated rows can be equal by chance, so only the earlier table sent whole again counts.
     return again if is_dated or again[~is_new].all() else np.zeros(len(table), dtype=bool)
 
