@@ -51,7 +51,7 @@ def open_baseline(cfg: ModelConfig, table: Table) -> Model | None:
     if not (cfg.run and (cfg.run / "baseline").is_dir()):
         return None
     baseline = _load_with_roles(cfg.run / "baseline", cfg)
-    if all(column.name in table.frame for column in baseline.columns):
+    if all(column.name in table for column in baseline.columns):
         return baseline
     warn(f"{table.origin.name} lacks columns that the NB baseline needs, so that is left out.")
     return None

@@ -48,7 +48,7 @@ def pool(regions: Sequence[Region], unit: LengthUnit | None) -> Table:
     table = make_training_table(frame, roles)
     name = "pooled tables"
     if table.origin.simulated:
-        name, table.frame[TRUE_MEAN] = "pooled simulated tables", frame[TRUE_MEAN]
+        name, table.stored[TRUE_MEAN] = "pooled simulated tables", frame[TRUE_MEAN]
     return dataclasses.replace(
         table, origin=Origin(name, first_row=2, simulated=table.origin.simulated)
     )

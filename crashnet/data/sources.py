@@ -98,7 +98,7 @@ def _load_region(pooled: Source, number: int) -> Region:
         raise CrashnetError(f"data.tables.{number} needs a region: the name of its area.")
     dataset = load_dataset(values)
     if dataset.table.origin.simulated:
-        dataset.table.frame[TRUE_MEAN] = numbers_in(dataset.cells, TRUE_MEAN)
+        dataset.table.stored[TRUE_MEAN] = numbers_in(dataset.cells, TRUE_MEAN)
     return Region(dataset.table, source.region, source.road_class)
 
 

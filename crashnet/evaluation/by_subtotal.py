@@ -96,7 +96,7 @@ def fixed_shares(model: Model) -> np.ndarray:
 
 def _separate(part: ScoredRows, level: str) -> np.ndarray:
     """NaN where the subtotal has too few crashes for a regression of its own."""
-    if part.trained is None or not set(part.trained.roles.inputs) <= set(part.rows.frame):
+    if part.trained is None or not set(part.trained.roles.inputs) <= set(part.rows.stored):
         return np.full(len(part.rows), np.nan)
     rows = part.trained.with_count(level, part.trained.numbers(level))
     try:

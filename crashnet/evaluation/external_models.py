@@ -144,7 +144,7 @@ class ExternalColumn:
         )
 
     def with_inputs(self, table: Table) -> Table:
-        return dataclasses.replace(table, frame=table.frame.assign(**{COLUMN: self.values}))
+        return table.with_frame(table.frame.assign(**{COLUMN: self.values}))
 
     def fit_to(self, table: Table, options: FitOptions) -> FittedExternal:
         fitted = FittedExternal.of(self.name, lambda rows: rows.numbers(COLUMN), table)

@@ -124,7 +124,7 @@ class GraphModel(Model):
 
     def folds_for_update(self, table: Table, new_folds: np.ndarray) -> np.ndarray:
         """In an update, a member must go on not seeing the sites that it has never seen."""
-        has_old_ids = set(self.roles.columns) <= set(table.frame.columns)
+        has_old_ids = set(self.roles.columns) <= set(table.stored)
         known = self.folds_of(Table(table.frame, self.roles) if has_old_ids else table)
         return np.where(known >= 0, known, new_folds)
 

@@ -95,8 +95,7 @@ class RoadInputs:
             at, is_known = whole.find_sites(self.site_keys)
             site = ((at + 1) * is_known)[rows]
         if record is not None and self.needs.history:
-            keys = whole.keeping_keys().take(rows)
-            history = history_of(keys, record, self.needs.years, self.length_factor)
+            history = history_of(whole.take(rows), record, self.needs.years, self.length_factor)
         return site, history
 
     def lacks(self, table: Table) -> dict[str, np.ndarray]:

@@ -167,7 +167,7 @@ def _code_advice(code: int, name: str, table: Table | None) -> str:
         assert table is not None
         if other == name:
             continue
-        if table.frame[other].dtype != float:
+        if table.stored[other].dtype != float:
             is_real = str(code) in table.labels(other).categories
         else:
             is_real = code in table.numbers(other) and not missing_code_warning(

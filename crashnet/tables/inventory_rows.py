@@ -16,9 +16,8 @@ def joined(table: Table, inventory: Table) -> Table:
     Undated rows are taken to be of the inventory's latest year.
     """
     roles, counted = table.roles, table.roles.count or inventory.roles.count
-    if roles.duration_column and roles.duration_column not in inventory.frame:
-        whole_years = inventory.frame.assign(**{roles.duration_column: 1.0})
-        inventory = dataclasses.replace(inventory, frame=whole_years)
+    if roles.duration_column and roles.duration_column not in inventory:
+        inventory = inventory.with_frame(inventory.frame.assign(**{roles.duration_column: 1.0}))
     known, parts = np.unique(inventory.years), [table.frame]
     for year in np.unique(table.years) if len(known) else ():
         nearest = known[np.abs(known - year).argmin()] if roles.year else known[-1]
@@ -30,7 +29,7 @@ def joined(table: Table, inventory: Table) -> Table:
     if counted and roles.year and inventory.roles.year:  # Its other years serve as history.
         parts.append(inventory.frame[~np.isin(inventory.years, table.years)])
     frame = pd.concat(parts, ignore_index=True)
-    for name in table.frame.select_dtypes("category"):
+    for name in table.stored.select_dtypes("category"):
         frame[name] = frame[name].astype(object).fillna("").astype("category")
     frame.index = np.concatenate([part.index for part in parts])
     return Table(frame, dataclasses.replace(roles, count=counted), table.origin)
@@ -39,7 +38,7 @@ def joined(table: Table, inventory: Table) -> Table:
 def _is_replaced(others: Table, rows: Table) -> np.ndarray:
     """By a row of the same site, or by one that lies on its middle."""
     columns, is_replaced = rows.roles.site_columns, np.zeros(len(others), dtype=bool)
-    if set(columns) <= set(others.frame):
+    if set(columns) <= set(others.stored):
         is_replaced |= np.isin(others.hashed(columns), rows.site_keys)
     if rows.roles.position:
         there = others.segments()

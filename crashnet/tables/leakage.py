@@ -58,7 +58,7 @@ def leakage_warning(table: Table, name: str) -> str | None:
 
 
 def _sign_of_leak(table: Table, name: str) -> str | None:
-    is_number = table.frame[name].dtype == float
+    is_number = table.stored[name].dtype == float
     filled = ~np.isnan(table.numbers(name)) if is_number else np.asarray(table.labels(name) != "")
     if _marks_crashes(filled, table.counts):
         return "is filled in only where there are crashes"

@@ -61,7 +61,7 @@ def make_table(
         _refuse(table, name, table.numbers(name) < 0, f"is negative. {remedy}")
     for name in named(roles.count, *roles.subtotals):
         _check_counts(table, name)
-        table.frame[name] = table.numbers(name).round()
+        table.stored[name] = table.numbers(name).round()
     if roles.levels:
         _check_levels(table)
     for name in roles.types if roles.count else ():

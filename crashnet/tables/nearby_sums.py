@@ -52,7 +52,7 @@ class NearbySums:
 def has_history(table: Table) -> np.ndarray:
     """The rows whose place has an earlier year in the table's `record`."""
     assert table.record is not None
-    keys = table.whole.table.keeping_keys().take(table.whole.rows)
+    keys = table.whole.table.take(table.whole.rows)
     return history_of(keys, table.record, 1, None)[:, 0, 2] > 0
 
 

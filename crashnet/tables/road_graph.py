@@ -143,7 +143,7 @@ def road_graph(table: Table) -> RoadGraph:
 
 def _road_graph(table: Table) -> RoadGraph:
     roles, usable = table.roles, np.flatnonzero(table.has_exposure)
-    rows = table.keeping_keys().take(usable)
+    rows = table.take(usable)
     _require_one_row_each(rows)
     sources = [_along_routes] * bool(roles.position) + [_listed] * bool(roles.neighbours)
     found = [source(rows) for source in sources if len(rows)]

@@ -22,7 +22,7 @@ ROWS = "rows.safetensors"
 
 def save_rows(path: Path, table: Table, held_out: np.ndarray) -> None:
     """`held_out` marks the rows that the saved model never saw."""
-    arrays = {"held_out": held_out, "row": table.frame.index.to_numpy(dtype=np.int64)}
+    arrays = {"held_out": held_out, "row": table.index.to_numpy(dtype=np.int64)}
     columns = []
     for number, (name, values) in enumerate(table.frame.items()):
         is_text = isinstance(values.dtype, pd.CategoricalDtype)

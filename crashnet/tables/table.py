@@ -49,9 +49,12 @@ class Whole(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows with their roles. Numbers are floats, text is categorical, missing text is ""."""
+    """Rows with their roles. Numbers are floats, text is categorical, missing text is "".
 
-    frame: pd.DataFrame
+    `take` only notes which of the `stored` rows it keeps, so the parts of a table need no copies.
+    """
+
+    stored: pd.DataFrame
     roles: Roles
     origin: Origin = dataclasses.field(default_factory=Origin)
     # The rows' site keys, where they are known and the columns may no longer give them.
@@ -62,30 +65,40 @@ class Table:
     # The rows whose crashes a network may take as history. With None, it is told neither a site's
     # history nor which site it is, and so predicts for similar sites, as empirical Bayes needs.
     record: "Table | None" = None
+    kept: np.ndarray | None = None
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.stored if self.kept is None else self.kept)
+
+    def __contains__(self, column: object) -> bool:
+        return column in self.stored
+
+    def _of_kept(self, values: Any) -> Any:
+        return values if self.kept is None else values.take(self.kept)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return self._of_kept(self.stored)
+
+    @property
+    def index(self) -> pd.Index:
+        return self._of_kept(self.stored.index)
 
     def take(self, rows: np.ndarray | slice) -> "Table":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
-            rows = slice(None)  # That copies nothing.
-        keys = None if self.fixed_site_keys is None else self.fixed_site_keys[rows]
         whole = self.whole
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return dataclasses.replace(self, taken_from=whole)
+        kept = np.arange(len(self)) if self.kept is None else self.kept
+        keys = None if self.fixed_site_keys is None else self.fixed_site_keys[rows]
         whole = whole._replace(rows=whole.rows[rows])
-        return dataclasses.replace(
-            self, frame=self.frame.iloc[rows], fixed_site_keys=keys, taken_from=whole
-        )
+        return dataclasses.replace(self, kept=kept[rows], fixed_site_keys=keys, taken_from=whole)
+
+    def with_frame(self, frame: pd.DataFrame, **changes: Any) -> "Table":
+        return dataclasses.replace(self, stored=frame, kept=None, **changes)
 
     @property
     def whole(self) -> Whole:
         return self.taken_from or Whole(self, np.arange(len(self)))
-
-    def keeping_keys(self) -> "Table":
-        """Only the columns that say where and when each row is, which are quick to take from."""
-        roles = self.roles
-        keys = (*roles.site_columns, *roles.position, *roles.map_columns, roles.route, roles.year)
-        kept = named(*keys, roles.length, roles.duration_column)
-        return Table(self.frame[list(kept)], roles, self.origin)
 
     def with_record(self, record: "Table | None") -> "Table":
         return dataclasses.replace(self, record=record, taken_from=self.whole)
@@ -109,10 +122,10 @@ class Table:
         frame[column] = values(self) if callable(values) else values
         if callable(values) or np.isscalar(values):
             whole = self.whole._replace(changes=(*self.whole.changes, (column, values)))
-        if isinstance(self.frame[column].dtype, pd.CategoricalDtype):
+        if isinstance(self.stored[column].dtype, pd.CategoricalDtype):
             frame[column] = frame[column].astype("category")
         keys = self.site_keys if same_sites else None
-        return dataclasses.replace(self, frame=frame, fixed_site_keys=keys, taken_from=whole)
+        return self.with_frame(frame, fixed_site_keys=keys, taken_from=whole)
 
     def with_roles(self, **roles: Any) -> "Table":
         return dataclasses.replace(
@@ -122,29 +135,31 @@ class Table:
     @property
     def context(self) -> list[str]:
         """The columns that describe the rows' surroundings."""
-        return [name for name in self.frame.columns if name.startswith(CONTEXT)]
+        return [name for name in self.stored if name.startswith(CONTEXT)]
 
     def keeping_context(self, names: Collection[str]) -> "Table":
         others = [name for name in self.context if name not in names]
-        return dataclasses.replace(self, frame=self.frame.drop(columns=others)) if others else self
+        if not others:
+            return self
+        return dataclasses.replace(self, stored=self.stored.drop(columns=others))
 
     def with_unknown_context(self) -> "Table":
         blank = dict.fromkeys(self.context, np.nan)
         whole = self.whole._replace(changes=(*self.whole.changes, *blank.items()))
-        return dataclasses.replace(self, frame=self.frame.assign(**blank), taken_from=whole)
+        return self.with_frame(self.frame.assign(**blank), taken_from=whole)
 
     def numbers(self, column: str | None) -> np.ndarray:
-        values = self.frame[column]
+        values = self.stored[column]
         if values.dtype == np.float64:
-            return values.to_numpy()
+            return self._of_kept(values.to_numpy())
         # A column with two roles, such as a year that is also a level, is stored as text.
-        return cells.to_numbers(values, self.origin)
+        return cells.to_numbers(self._of_kept(values), self.origin)
 
     def labels(self, column: str | None) -> pd.Categorical:
-        values = self.frame[column]
+        values = self.stored[column]
         if isinstance(values.dtype, pd.CategoricalDtype):
-            return values.array
-        return cells.to_labels(values, self.origin)
+            return self._of_kept(values.array)
+        return cells.to_labels(self._of_kept(values), self.origin)
 
     @property
     def counts(self) -> np.ndarray:
@@ -158,7 +173,7 @@ class Table:
     def with_count(self, name: str, counts: np.ndarray) -> "Table":
         """The same sites with another count, and without subtotals."""
         roles = dataclasses.replace(self.roles.without_subtotals(), count=name)
-        return dataclasses.replace(self, frame=self.frame.assign(**{name: counts}), roles=roles)
+        return self.with_frame(self.frame.assign(**{name: counts}), roles=roles)
 
     @property
     def duration(self) -> np.ndarray:
@@ -233,7 +248,7 @@ class Table:
 
     def _bits(self, column: str) -> np.ndarray:
         is_id = column in (*self.roles.site, self.roles.route)
-        if self.frame[column].dtype == float and not is_id:
+        if self.stored[column].dtype == float and not is_id:
             rounded = np.nan_to_num(self.numbers(column).round(6), nan=-1e300)
             return (rounded + 0.0).view(np.uint64)  # Adding zero turns -0.0 into 0.0.
         labels = self.labels(column)
@@ -290,10 +305,10 @@ class Table:
 
     def first_row(self, marked: np.ndarray) -> Any:
         """The file's number for the first of the `marked` rows, for a message."""
-        return self.origin.row(self.frame.index[marked.argmax()])
+        return self.origin.row(self.index[marked.argmax()])
 
     def first_cell(self, marked: np.ndarray, column: str | None) -> str:
-        return self.origin.cell(self.frame.index[marked.argmax()], column)
+        return self.origin.cell(self.index[marked.argmax()], column)
 
     def usable(self) -> "Table":
         """The rows that have exposure and a count. The others are counted in a warning."""
@@ -310,7 +325,7 @@ class Table:
             )
         if not out.any():
             return self
-        rows = listed(self.origin.row(label) for label in self.frame.index[out])
+        rows = listed(self.origin.row(label) for label in self.index[out])
         has_zeros = any((self.numbers(name)[out] == 0).any() for name in self.roles.volume)
         remedy = " If a volume of 0 means no count, add data.estimate_volume=blank_or_zero."
         warn(

@@ -40,7 +40,7 @@ def _source_column(table: Table, volume: str) -> str:
 def sources(table: Table, volume: str) -> np.ndarray:
     """For each row: OF_OTHER_YEAR, ASSUMED, or a blank for a count."""
     column = _source_column(table, volume)
-    if column not in table.frame:
+    if column not in table:
         return np.full(len(table), "", dtype=object)
     return np.asarray(table.labels(column), dtype=object)
 
@@ -59,7 +59,7 @@ def volume_flags(table: Table) -> list[tuple[np.ndarray, str]]:
     return [
         (sources(table, name) == source, f"{name} {source}")
         for name in table.roles.volume
-        if _source_column(table, name) in table.frame
+        if _source_column(table, name) in table
         for source in (OF_OTHER_YEAR, ASSUMED)
     ]
 
@@ -82,9 +82,9 @@ def with_estimates(
             labels = pd.Index(["", OF_OTHER_YEAR, ASSUMED], dtype=object)
             added[_source_column(table, name)] = pd.Categorical.from_codes(source, labels)
         if factor in roles.numeric:
-            given = np.nan_to_num(table.numbers(factor)) if factor in table.frame else 0.0
+            given = np.nan_to_num(table.numbers(factor)) if factor in table else 0.0
             added[factor] = np.maximum(source == 2, given)
-    return dataclasses.replace(table, frame=table.frame.assign(**added)) if added else table
+    return table.with_frame(table.frame.assign(**added)) if added else table
 
 
 def _lacking(table: Table, name: str) -> np.ndarray:

@@ -48,10 +48,11 @@ class Uncertainty:
         self._summing = sparse.csr_array((np.ones(len(rows)), (clusters.numbers, rows)))
         self._weights, self._bread = _weights_and_bread(fit)
         self._slopes = slopes = likelihood.slopes(fit.params)
-        self._scores = np.hstack(
+        self._scores = np.column_stack(
             [
-                self._summing.multiply(slopes[name]) @ part.design
+                self._summing @ (slopes[name] * term)
                 for name, part in likelihood.parts.items()
+                for term in part.design.T
             ]
         )
 

@@ -134,7 +134,7 @@ def _with_names(
 
 def _rows_of(sites: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """The input's row of each site, with a volume from another year where its own is blank."""
-    rows = frame.loc[sites.frame.index]
+    rows = frame.loc[sites.index]
     for name in sites.roles.volume:
         source, typed = volumes.sources(sites, name), cells.matching_column(rows, name)
         if typed is not None and (source != "").any():

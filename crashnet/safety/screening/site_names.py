@@ -62,7 +62,7 @@ def _routes_or_ids(screening: Screening) -> np.ndarray:
     sites = screening.sites
     if column := sites.roles.route or next(reversed(sites.roles.site), None):
         return np.asarray(sites.labels(column), dtype=object)
-    return np.array([f"row {sites.origin.row(row)}" for row in sites.frame.index], dtype=object)
+    return np.array([f"row {sites.origin.row(row)}" for row in sites.index], dtype=object)
 
 
 def _between(begin: str, first_inside: str, last_inside: str, end: str) -> str:

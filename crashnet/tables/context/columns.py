@@ -67,7 +67,7 @@ def with_context_from(table: Table, inventory: Table) -> Table:
 def _warn_of_flaws(table: Table, network: RoadNetwork) -> None:
     segments, name = network.segments, table.origin.name
     if (share := network.is_overlapping.mean()) > OVERLAPPING_SHARE:
-        first = table.origin.row(table.frame.index[network.rows[network.is_overlapping.argmax()]])
+        first = table.origin.row(table.index[network.rows[network.is_overlapping.argmax()]])
         warn(
             f"{name}: {share:.0%} of the segments overlap another, first row "
             f"{first}, which blurs their context. Give each direction a route of its own, and "
@@ -113,5 +113,5 @@ def with_known_context(
 
 
 def _with_columns(table: Table, columns: dict[str, np.ndarray]) -> Table:
-    added = pd.DataFrame(columns, index=table.frame.index, copy=False)
-    return dataclasses.replace(table, frame=pd.concat([table.frame, added], axis=1))
+    added = pd.DataFrame(columns, index=table.index, copy=False)
+    return table.with_frame(pd.concat([table.frame, added], axis=1))

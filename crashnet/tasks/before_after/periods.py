@@ -1,6 +1,5 @@
 """The two periods of a before-after study, from two tables or from each site's installation."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +67,7 @@ def _paired_rows(table: Table, shared: np.ndarray) -> Table:
     refuse_repeats(table)
     paired = np.isin(table.site_keys, shared)
     if not paired.all():
-        rows = listed(table.origin.row(label) for label in table.frame.index[~paired])
+        rows = listed(table.origin.row(label) for label in table.index[~paired])
         warn(
             f"{table.origin.name}: rows {rows} are left out, as the other period lacks their sites."
         )
@@ -78,9 +77,7 @@ def _paired_rows(table: Table, shared: np.ndarray) -> Table:
 def _numbered(table: Table) -> Table:
     """With each row's position as its site id, in a column that no user's can be named like."""
     frame = table.frame.assign(**{" pair": np.arange(len(table), dtype=float)})
-    return dataclasses.replace(table, frame=frame, taken_from=table.whole).with_roles(
-        site=(" pair",)
-    )
+    return table.with_frame(frame, taken_from=table.whole).with_roles(site=(" pair",))
 
 
 def installation_of_rows(table: Table, typed: np.ndarray, column: str) -> np.ndarray:

@@ -78,7 +78,7 @@ def _headline(comparison: Comparison, trained: Table | None) -> str:
 
 
 def _share_seen(table: Table, trained: Table) -> float:
-    columns = [name for name in table.roles.columns if name in trained.frame]
+    columns = [name for name in table.roles.columns if name in trained]
     if table.roles.count not in columns or not set(table.roles.exposure) <= set(columns):
         return 0.0
     return float(np.isin(table.hashed(columns), trained.hashed(columns)).mean())

@@ -173,7 +173,7 @@ def _later_rows(later: tuple[str, ...], table: Table) -> Selector:
         return lambda rows: rows.site_keys % 3 == 0
     groups = table.labels(table.roles.group)
     if later == ("last",):
-        regions = table.labels(REGION) if REGION in table.frame else groups
+        regions = table.labels(REGION) if REGION in table else groups
         later = tuple(groups[regions == regions[-1]].unique())
     for name in later:
         if name not in groups.categories:

@@ -48,7 +48,7 @@ def append_rows(
     if not keep.all():
         again = f"{(~keep).sum():,} earlier rows come again in {new.origin.name}"
         warn(f"{again}; the new ones are used.")
-    table = dataclasses.replace(table, frame=table.frame[keep].reset_index(drop=True))
+    table = table.with_frame(table.frame[keep].reset_index(drop=True))
     return AppendedTable(with_context(table), is_new[keep], held[keep])
 
 
