@@ -90,7 +90,8 @@ def test_from_a_towns_files_to_ranked_pieces_and_junctions(cli, brief_reports):
     assert len(commands) == 2 and all("split=squares" in command for command in commands)
     brief = "model=graph", "model.members=2", "model.epochs=2", "split.folds=2"
     for command, table in zip(commands, ("sites.csv", "junctions.gpkg"), strict=True):
-        cli(*command, *brief, f"out={table}_run")
+        printed = cli(*command, *brief, f"out={table}_run")
+        assert ("its reach in segments" in printed) == (table == "sites.csv")
         printed = cli("screen", f"run={table}_run", f"input={table}", f"output={table}.csv")
         assert "neighbours" not in printed and pd.read_csv(f"{table}.csv")["predicted"].gt(0).all()
     assert "through trips" in cli("explain", "run=junctions.gpkg_run")
@@ -125,13 +126,9 @@ def test_two_processes_take_the_steps_of_one():
 )
 def test_a_gpu_fits_about_what_the_cpu_does(settings):
     rows = spillover()
-    errors = [
-        deviance(
-            rows["crashes"],
-            crashnet.fit(rows, **ROLES, **settings, members=2, epochs=15, trainer=trainer).predict(
-                rows
-            ),
-        )
+    on_gpu, on_cpu = (
+        crashnet.fit(rows, **ROLES, **settings, members=2, epochs=15, trainer=trainer).predict(rows)
         for trainer in ("gpu", "cpu")
-    ]
-    assert errors[0] == pytest.approx(errors[1], rel=0.1)
+    )
+    wanted = deviance(rows["crashes"], on_cpu)
+    assert deviance(rows["crashes"], on_gpu) == pytest.approx(wanted, rel=0.1)
