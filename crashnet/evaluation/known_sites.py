@@ -14,6 +14,7 @@ from crashnet.models.dispersion import fit_scale
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.model import Model
+from crashnet.tables.moved_sites import warn_of_moved_sites
 from crashnet.tables.nearby_sums import has_history
 from crashnet.tables.table import Table
 
@@ -56,6 +57,7 @@ def with_training_record(model: Model, table: Table, trained: Table | None) -> T
         has_keys = sample and table.roles.year and table.roles.site_columns
         trained = table.take(sample.has_rows(table) if sample and has_keys else slice(0))
     table = table.with_record(trained)
+    warn_of_moved_sites(table.with_keys, trained)
     if not model.needs.history:
         return table
     lacks = ~has_history(table)

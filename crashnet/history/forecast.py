@@ -23,7 +23,8 @@ from crashnet.models.model import Model
 from crashnet.models.subtotals import Shares
 from crashnet.settings import BaseSettings, NonNegative
 from crashnet.tables import nearby_sums
-from crashnet.tables.repeats import refuse_repeats
+from crashnet.tables.moved_sites import warn_of_moved_sites
+from crashnet.tables.repeats import overlap, refuse_overlap, refuse_repeats
 from crashnet.tables.table import Table
 
 Method = Literal["forecast", "eb"]
@@ -73,6 +74,9 @@ def forecast(
             "data.begin and data.end."
         )
     refuse_repeats(history)
+    warn_of_moved_sites(target, history)
+    if message := overlap(history):
+        warn(f"{history.origin.name}: {message}")
     if method == "forecast" and model.needs.history and not history.roles.year:
         raise CrashnetError(
             f'{history.origin.name} has no column "{model.roles.year}", and the network of '
@@ -117,6 +121,7 @@ def forecast(
 def _by_network(model: Model, target: Table, history: Table, noise: float | None) -> Forecast:
     """A network that reads the history has forecast already, so empirical Bayes is never applied
     to its result. That of its prediction for similar sites may be averaged with it."""
+    refuse_overlap(history)
     rows, parameters = target.with_record(history), model.forecast_parameters
     expected = model.mean(rows)
     alpha = model.alpha(rows, expected)

@@ -10,7 +10,7 @@ import pandas as pd
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.base import BaseModel
 from crashnet.models.inputs import input_roles, model_table, with_own_record
-from crashnet.models.road_inputs import NEW_SITE, NO_HISTORY, NO_NEIGHBOURS
+from crashnet.models.road_inputs import MOVED_SITE, NEW_SITE, NO_HISTORY, NO_NEIGHBOURS
 from crashnet.tables.encoder import NO_CONTEXT
 from crashnet.tables.make_table import make_table
 from crashnet.tables.roles import Roles
@@ -27,11 +27,13 @@ LACKS = {
     NO_NEIGHBOURS: "lacks neighbours of {rows}, or cannot show that the road ends there. The "
     "network takes each gap for a dead end, which changes those predictions. Name the whole "
     "network in inventory=FILE.",
-    NO_HISTORY: "has no earlier year with a count for {rows}, which get the prediction for similar "
-    "sites. Give the file its column of years and the earlier rows, or give those as history=FILE "
-    "in predict, or to crashnet.forecast in Python.",
-    NEW_SITE: "has {rows} of sites that training never saw, which get the prediction for similar "
-    "sites. If they are not new, check that their ids are spelled as in training.",
+    NO_HISTORY: "has no earlier year with a count for {rows}, which are predicted without a "
+    "history. Give the file its column of years and the earlier rows, or give those as "
+    "history=FILE in predict, or to crashnet.forecast in Python.",
+    NEW_SITE: "has {rows} of sites that training never saw, which get no effect of their own. If "
+    "they are not new, check that their ids are spelled as in training.",
+    MOVED_SITE: "has {rows} whose id lay on another route or at other mileposts in training. If "
+    "the sites have been numbered anew, they get the effects of other sites: train again.",
 }
 
 

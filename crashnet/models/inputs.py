@@ -15,7 +15,8 @@ from crashnet.tables.derived_columns import stack_years
 from crashnet.tables.inventory_rows import joined
 from crashnet.tables.kabco import Letters, require_known
 from crashnet.tables.make_table import make_table, require_frame
-from crashnet.tables.repeats import refuse_repeats
+from crashnet.tables.moved_sites import warn_of_moved_sites
+from crashnet.tables.repeats import refuse_overlap, refuse_repeats
 from crashnet.tables.roles import DURATION, METRES, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.table import Table, Whole
 from crashnet.tables.volumes import factor_names
@@ -169,10 +170,14 @@ def with_own_record(model: BaseModel, table: Table) -> Table:
     """
     if not model.needs.record:
         return table
-    record = _counted(table.whole.table.take(table.whole.rows))
+    record = _counted(table.with_keys)
     if model.road_around and model.needs.history and record.roles.year:
-        record = _counted(joined(record, _inventory_rows(model)))
+        inventory = _inventory_rows(model)
+        warn_of_moved_sites(table.with_keys, _counted(inventory))
+        record = _counted(joined(record, inventory))
     refuse_repeats(record)
+    if model.needs.history and len(record):
+        refuse_overlap(table.whole.table)
     return table.with_record(record)
 
 

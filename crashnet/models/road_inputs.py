@@ -7,32 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graphs.graph import BLOCK_ROWS
 from crashnet.models.graphs.needs import HISTORY, SITE, Needs, Nodes
 from crashnet.tables.encoder import Encoder
+from crashnet.tables.moved_sites import moved_rows, place_keys
 from crashnet.tables.nearby_sums import history_of
+from crashnet.tables.repeats import refuse_overlap
 from crashnet.tables.road_graph import HOW_TO_LINK, has_road_graph, road_graph
 from crashnet.tables.table import Table
 
 NO_NEIGHBOURS, NO_HISTORY, NEW_SITE = "neighbours missing", "no history", "site not in training"
-ROAD_ARRAYS = ("site_keys", "loose_keys")
+MOVED_SITE = "site lay elsewhere in training"
+ROAD_ARRAYS = ("site_keys", "place_keys", "loose_keys")
 
 
 @dataclass(frozen=True, eq=False)
 class RoadInputs:
     """What a model keeps in order to meet its network's `needs`. No site's crashes are among it.
 
-    `site_keys` are those of the embedding, sorted, and `loose_keys` those of the training table's
-    `RoadGraph`. `dispersion` is that of a prediction which has its site's record, and `level`
-    makes those without one add up to the training crashes. If the length is an offset,
-    `length_factor` takes it to the unit of training.
+    `site_keys` are those of the embedding, sorted, `place_keys` say where those sites lay, and
+    `loose_keys` are those of the training table's `RoadGraph`. `dispersion` is that of a prediction
+    which has its site's record, and `level` makes those without one add up to the training crashes.
+    If the length is an offset, `length_factor` takes it to the unit of training.
     """
 
     needs: Needs
     length_factor: float | None
     site_keys: np.ndarray
+    place_keys: np.ndarray
     loose_keys: np.ndarray
     dispersion: Dispersion | None = None
     level: float = 1.0
@@ -43,8 +47,10 @@ class RoadInputs:
         _require_roles(needs, table)
         none = np.zeros(0, np.uint64)
         sites = np.unique(table.site_keys) if needs.site else none
+        places = np.unique(place_keys(table)) if needs.site and table.roles.position else none
         loose = np.unique(road_graph(table.whole.table).loose_keys) if needs.graph else none
-        return cls(needs, 1.0 if table.roles.length in encoder.offsets else None, sites, loose)
+        length_factor = 1.0 if table.roles.length in encoder.offsets else None
+        return cls(needs, length_factor, sites, places, loose)
 
     def rescaled(self, factor: float) -> "RoadInputs":
         """For lengths that are now `factor` times as large."""
@@ -106,7 +112,10 @@ class RoadInputs:
             loose = graph.loose_rows[~np.isin(graph.loose_keys, self.loose_keys)]
             near = np.r_[loose, graph.links.around(loose, self.needs.hops - 1)]
             lacks[NO_NEIGHBOURS] = np.isin(whole.rows, near)
-        return lacks if table.record is None else lacks | self._lacks_record(table)
+        if table.record is None:
+            return lacks
+        lacks[MOVED_SITE] = moved_rows(table.with_keys, self.site_keys, self.place_keys)
+        return lacks | self._lacks_record(table)
 
     def _lacks_record(self, table: Table) -> dict[str, np.ndarray]:
         site, history = self._record(table.whole.table, table.whole.rows, table.record)
@@ -129,6 +138,13 @@ def _require_roles(needs: Needs, table: Table) -> None:
             f"{asks} each row's neighbours, but no two of its sites touch. Use the whole "
             "inventory and not a sample of it, or another model."
         )
+    if needs.graph and roles.neighbours and len(loose := road_graph(table.whole.table).loose_rows):
+        rows = table.whole.table.take(loose)
+        warn(
+            f"{rows.origin.cell(rows.index[0], roles.neighbours)}: the table lacks a neighbour of "
+            f"this site ({len(rows):,} such rows), so the network trains without that link. List "
+            "the ids as they stand in data.site, and train on the whole inventory."
+        )
     if needs.record and not table.is_panel:
         raise CrashnetError(
             f"{asks} {SITE if needs.site else HISTORY}, which needs several rows for each site. "
@@ -136,3 +152,5 @@ def _require_roles(needs: Needs, table: Table) -> None:
         )
     if needs.history and len(np.unique(table.years)) < 2:
         raise CrashnetError(f"{asks} history, which needs two training years or more in data.year.")
+    if needs.history:
+        refuse_overlap(table.whole.table)

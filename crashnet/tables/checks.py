@@ -6,7 +6,7 @@ from crashnet.errors import listed
 from crashnet.files.cells import USUAL_MISSING_CODES
 from crashnet.tables import kabco
 from crashnet.tables.leakage import AGREEING_SHARE, leakage_warning, parts_of_count, parts_warning
-from crashnet.tables.repeats import repeat_advice, repeated_rows
+from crashnet.tables.repeats import overlap, repeat_advice, repeated_rows
 from crashnet.tables.roles import METRES
 from crashnet.tables.table import Table
 from crashnet.tables.volumes import estimates_warning, factor_names
@@ -26,6 +26,7 @@ def table_warnings(table: Table) -> list[str]:
     parts = parts_of_count(sample)
     found = [
         _repeats(table),
+        overlap(table),
         estimates_warning(table),
         lost_zeros(table),
         _length_against_position(table),

@@ -11,11 +11,15 @@ from crashnet import limits
 from crashnet.errors import warn
 from crashnet.files.cells import level_order
 from crashnet.settings import BaseSettings, Count
+from crashnet.tables.context.labels import is_from_street_graph
 from crashnet.tables.encoder import Column, Encoder, Feature
 from crashnet.tables.table import Table
 
 Scaling = Literal["standard", "unit", "symmetric"]
 MissingRule = Literal["median", "zero"]
+# A street column with a smaller range, such as the road within 4 km in a smaller town, would get
+# a huge coefficient, and any edit of the map would then move every prediction.
+LEAST_STREET_RANGE = 0.05
 
 
 class EncoderSettings(BaseSettings):
@@ -48,6 +52,8 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
     columns, offsets = [], []
     for name in (*roles.exposure, *roles.numeric):
         numbers = table.numbers(name)
+        if is_from_street_graph(name) and np.ptp(numbers) < LEAST_STREET_RANGE:
+            continue
         columns.append(describe_numbers(name, numbers))
         is_constant = columns[-1].low == columns[-1].high
         if name == roles.length and roles.length_offset:

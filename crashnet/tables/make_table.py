@@ -55,6 +55,8 @@ def make_table(
     for name, values in found.items():
         parse = cells.to_numbers if name in numeric else cells.to_labels
         columns[name] = parse(values, origin)
+        if name in numeric and values.equals(pd.Series(columns[name], values.index, copy=False)):
+            columns[name] = values  # The table then shares the frame's memory.
     table = Table(pd.DataFrame(columns, index=frame.index, copy=False), roles, origin)
     for name in amounts:
         remedy = "Fix the cell, or if it means missing, add the value to data.missing_codes"

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crashnet.tables.roles import METRES, named
+from crashnet.tables.moved_sites import place_keys
+from crashnet.tables.roles import METRES
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
@@ -52,8 +53,7 @@ class NearbySums:
 def has_history(table: Table) -> np.ndarray:
     """The rows whose place has an earlier year in the table's `record`."""
     assert table.record is not None
-    keys = table.whole.table.take(table.whole.rows)
-    return history_of(keys, table.record, 1, None)[:, 0, 2] > 0
+    return history_of(table.with_keys, table.record, 1, None)[:, 0, 2] > 0
 
 
 def history_of(target: Table, record: Table, years: int, length_factor: float | None) -> np.ndarray:
@@ -68,8 +68,7 @@ def history_of(target: Table, record: Table, years: int, length_factor: float | 
     if not record.roles.position:
         target = target.with_roles(route=None, begin=None, end=None)
     own_year = target.years if target.roles.year else np.inf
-    places = target.hashed(named(*target.roles.site_columns, *target.roles.position))
-    _, first, place = np.unique(places, return_index=True, return_inverse=True)
+    _, first, place = np.unique(place_keys(target), return_index=True, return_inverse=True)
     nearby, latest = NearbySums(target.take(first), record, ()), np.full(len(target), -np.inf)
     for year in np.unique(record.years[record.years < np.max(own_year)])[::-1]:
         rows = np.flatnonzero(record.years == year)

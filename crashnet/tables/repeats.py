@@ -1,4 +1,4 @@
-"""Rows that give a site's year a second time, so that its crashes would count twice."""
+"""Rows that cover a site's year a second time, so that its crashes would count twice."""
 
 import numpy as np
 import pandas as pd
@@ -50,3 +50,28 @@ def refuse_repeats(table: Table) -> None:
             f"{where}: this site has that year already, so its crashes would count twice. "
             + repeat_advice(table)
         )
+
+
+def overlap(table: Table) -> str | None:
+    """A message if a site's rows cover more years than lie between them, as rolling totals do."""
+    if not (table.roles.site_columns and table.roles.year and (table.duration > FULL_YEAR).any()):
+        return None
+    order = np.lexsort((table.years, table.sites))
+    duration, gap = table.duration[order], np.diff(table.years[order])
+    # The shorter of two rows counts, since a year may name a period's start or its end.
+    covered = np.minimum(duration[1:], duration[:-1])
+    overlaps = (np.diff(table.sites[order]) == 0) & (gap > 0) & (covered > gap * FULL_YEAR)
+    if not overlaps.any():
+        return None
+    first = overlaps.argmax()
+    years = table.years[order[first : first + 2]]
+    return (
+        f"a site's rows of {years[0]:g} and {years[1]:g} each cover {covered[first]:g} years, so "
+        "the same crashes would count in both. Keep only periods that do not overlap. If only the "
+        "rows to predict are that long, give the others as history=FILE with history_duration=1."
+    )
+
+
+def refuse_overlap(table: Table) -> None:
+    if message := overlap(table):
+        raise CrashnetError(f"{table.origin.name}: {message}")

@@ -228,6 +228,7 @@ def _listed(table: Table) -> Found:
         is_other = ids.codes[rows[pairs.row]] != ids.codes[pairs.col]
         ones.append(rows[pairs.row[is_other]].astype(np.int32))
         others.append(pairs.col[is_other].astype(np.int32))
+    missing += not len(entries)  # A blank column cannot show that no site has a neighbour.
     loose = np.flatnonzero(missing)
     keys = table.site_keys[loose] + missing[loose].astype(np.uint64)
     return _matrix(np.concatenate(ones), np.concatenate(others), (len(table),) * 2), loose, keys

@@ -100,6 +100,11 @@ class Table:
     def whole(self) -> Whole:
         return self.taken_from or Whole(self, np.arange(len(self)))
 
+    @property
+    def with_keys(self) -> "Table":
+        """These rows of the whole table, which has the ids and years that a model's inputs lack."""
+        return self.whole.table.take(self.whole.rows)
+
     def with_record(self, record: "Table | None") -> "Table":
         return dataclasses.replace(self, record=record, taken_from=self.whole)
 

@@ -141,6 +141,16 @@ def test_a_table_without_what_it_asks_for_is_refused(network, rows_kept, roles, 
         crashnet.fit(rows.query(rows_kept), **ROLES | roles, network=network)
 
 
+def test_a_column_of_neighbours_that_names_no_site_is_noticed(rows):
+    rows["site"] = rows.index % 300
+    rows["next"] = ((rows["site"] + 30) % 300).astype(str)
+    keys = {**ROLES, "site": "site", "neighbours": "next", "network": Neighbours, "epochs": 1}
+    with pytest.warns(CrashnetWarning, match='"next": the table lacks a neighbour.*1,200 such'):
+        crashnet.fit(rows.assign(next="S" + rows["next"]), **keys)
+    with pytest.warns(CrashnetWarning, match="lacks neighbours of 1,200 rows"):
+        crashnet.fit(rows, **keys).predict(rows.assign(next=""))
+
+
 def test_a_network_that_sees_the_whole_graph_is_refused(rows):
     class Pooled(Neighbours):
         def forward(self, inputs, edge_index, edge_attr):

@@ -1,11 +1,14 @@
 """Which crashes a network with `site` or `history` may draw on, and that it counts them once."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import crashnet
-from crashnet import CrashnetWarning
+from crashnet import CrashnetError, CrashnetWarning
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options
@@ -15,6 +18,7 @@ from tests.networks.road_networks import (
     NETWORKS,
     ROLES,
     WITH_HISTORY,
+    Everything,
     Recurrent,
     SiteEffects,
     spillover,
@@ -153,3 +157,44 @@ def test_it_is_compared_with_nb_with_empirical_bayes(rows):
     assert "nb_eb" in crashnet.compare(rows, models, **ROLES, split="temporal").attrs["with_eb"]
     with pytest.warns(CrashnetWarning, match="recurrent is scored without any site's own record"):
         crashnet.compare(rows, models, **ROLES, split="holdout")
+
+
+def test_periods_that_overlap_never_serve_as_history(rows):
+    past, last = rows.query("year == 2022"), rows.query("year == 2023").drop(columns="crashes")
+    words = "rows of 202. and 202. each cover 3 years"
+    with pytest.raises(CrashnetError, match=words):
+        trained("history").with_roles(duration=3).predict(last, inventory=past)
+    with pytest.warns(CrashnetWarning, match=words), pytest.raises(CrashnetError, match=words):
+        crashnet.fit(rows, **ROLES, duration=3, network=Recurrent)
+    nb, apart = crashnet.fit(rows, **ROLES, model="nb"), rows.query("year in (2020, 2023)")
+    with pytest.warns(CrashnetWarning, match=words):
+        crashnet.forecast(nb, last.assign(year=2024), rows, duration=3)
+    assert crashnet.fit(apart, **ROLES, duration=3, network=Recurrent, epochs=1).needs.history
+
+
+def test_ids_that_have_moved_along_the_road_are_named(rows):
+    rows["site"] = rows.index % 300
+    past, last = rows.query("year < 2023"), rows.query("year == 2023")
+    model = crashnet.fit(past, **ROLES, site="site", network=Everything, epochs=1)
+    moved = last.assign(site=last["site"] + (last["site"] >= 200))
+    flags = model.predict_table(pd.concat([last.assign(year=2022), moved]).drop(columns="crashes"))
+    is_flagged = flags["flag"].str.contains("site lay elsewhere")
+    assert not is_flagged[:500].any() and is_flagged[500:-1].all()
+    words = "99 rows, first row 1100, have an id that lies on another route or at other mileposts"
+    with pytest.warns(CrashnetWarning, match=words):
+        model.predict(moved, inventory=past)
+    with pytest.warns(CrashnetWarning, match=words):
+        crashnet.forecast(crashnet.fit(past, **ROLES, site="site", model="nb"), moved, past)
+
+
+@pytest.mark.slow
+def test_update_scores_a_network_with_its_history_in_both_tables(cli, brief_reports, rows):
+    rows.query("year < 2023").to_csv("past.csv", index=False)
+    rows.query("year == 2023").to_csv("last.csv", index=False)
+    roles = [f"data.{role}={column}" for role, column in ROLES.items()]
+    brief = "model=graph", "model.history=true", "model.members=2", "model.epochs=2"
+    cli("train", "data.path=past.csv", *roles, *brief, "split=temporal", "out=old")
+    cli("update", "run=old", "input=last.csv", "out=new")
+    old, new = (json.loads(Path(run, "metrics.json").read_text()) for run in ("old", "new"))
+    tested = old["models"]["graph"]["test"]["poisson_deviance"]
+    assert new["update"][0]["deviance before"] == pytest.approx(tested, rel=1e-5)

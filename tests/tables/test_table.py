@@ -33,3 +33,10 @@ def test_rows_taken_in_several_steps_are_those_that_pandas_takes(data):
     assert list(table.numbers("aadt")) == list(frame["aadt"])
     assert list(table.counts) == list(table.whole.table.counts[table.whole.rows])
     assert list(table.counts) == list(frame["crashes"])
+
+
+def test_a_later_edit_of_the_frame_leaves_the_table_as_it_was():
+    frame = FRAME.copy()
+    table = table_of(frame, count="crashes", volume="aadt")
+    frame.iloc[0, 1] = 1.0
+    assert table.numbers("aadt")[0] == 100

@@ -40,4 +40,6 @@ def run(raw: RawConfig) -> None:
     write_table(result, output)
     total = result["predicted"].sum()
     print(f"Wrote {len(result):,} rows to {output}: {total:,.1f} predicted crashes.")
+    if cfg.history:
+        print(f"With their history, {result['expected'].sum():,.1f} are expected.")
     print(duration_note(model))

@@ -156,10 +156,10 @@ def _before_and_after(old: Model, new: Model, appended: AppendedTable) -> list[d
     table, group = appended.table, appended.table.roles.group
     regions = np.asarray(table.labels(group), dtype=object) if group else np.full(len(table), "all")
     parts = pd.Series(regions).groupby([regions, appended.is_new]).indices
-    rows = []
+    rows, trained = [], table.take(~appended.held_out)
     for (region, is_new), positions in parts.items():
         tested = positions[appended.held_out[positions]]
-        part = table.take(tested if len(tested) else positions)
+        part = table.take(tested if len(tested) else positions).with_record(trained)
         before, after = _old_mean(old, part), new.mean(part)
         rows.append(
             {

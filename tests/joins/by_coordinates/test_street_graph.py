@@ -104,6 +104,15 @@ def test_the_columns_hold_with_islands_and_with_main_roads_alone():
     assert with_island.loc[is_far, THROUGH[2]].max() < with_island.loc[~is_far, THROUGH[2]].min()
 
 
+def test_a_column_that_hardly_varies_in_a_small_town_is_left_out():
+    sites = town_sites(crashnet.simulate("town_roads"))
+    name, roles = "context_log_road_within_4km", {"count": "crashes", "length": "length"}
+    sites[name] = 3.76 + 0.01 * (sites["crashes"] > 1)
+    model = crashnet.fit(sites, **roles, numeric=[name, THROUGH[0]], model="nb")
+    assert [column.name for column in model.columns] == ["length", THROUGH[0]]
+    np.testing.assert_array_equal(model.predict(sites.assign(**{name: 3.7})), model.predict(sites))
+
+
 def test_a_single_straight_road_has_finite_columns():
     sites, _ = joined(lines("0 0, 500 0"), points("10 0"))
     assert np.isfinite(sites.filter(like="context_").to_numpy(float)).all()
