@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from crashnet.models.graphs.graph import BLOCK_ROWS
 from crashnet.models.graphs.needs import HISTORY, SITE, Needs, Nodes
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.moved_sites import moved_rows, place_keys
-from crashnet.tables.nearby_sums import history_of
+from crashnet.tables.nearby_sums import has_history, history_of
 from crashnet.tables.repeats import refuse_overlap
 from crashnet.tables.road_graph import HOW_TO_LINK, has_road_graph, road_graph
 from crashnet.tables.table import Table
@@ -118,14 +117,17 @@ class RoadInputs:
         return lacks | self._lacks_record(table)
 
     def _lacks_record(self, table: Table) -> dict[str, np.ndarray]:
-        site, history = self._record(table.whole.table, table.whole.rows, table.record)
-        lacks: dict[str, Any] = {} if site is None else {NEW_SITE: site == 0}
-        if history is not None:
-            lacks[NO_HISTORY] = ~history[:, :, 2].any(axis=1)
+        whole, lacks = table.whole, {}
+        if self.needs.site:
+            lacks[NEW_SITE] = ~whole.table.find_sites(self.site_keys)[1][whole.rows]
+        if self.needs.history:
+            lacks[NO_HISTORY] = ~has_history(table)
         return lacks
 
     def has_record(self, table: Table) -> np.ndarray:
         """The rows whose prediction draws on their own site's crashes."""
+        if table.record is None:
+            return np.zeros(len(table), dtype=bool)
         return ~np.all(list(self._lacks_record(table).values()), axis=0)
 
 

@@ -11,6 +11,7 @@ import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.families.registry import spec_for
+from crashnet.models.inputs import with_roles
 from crashnet.networks.options import default_options
 from crashnet.tables.splits import SplitSettings, make_splits
 from tests.cases import deviance, table_of
@@ -163,7 +164,7 @@ def test_periods_that_overlap_never_serve_as_history(rows):
     past, last = rows.query("year == 2022"), rows.query("year == 2023").drop(columns="crashes")
     words = "rows of 202. and 202. each cover 3 years"
     with pytest.raises(CrashnetError, match=words):
-        trained("history").with_roles(duration=3).predict(last, inventory=past)
+        with_roles(trained("history"), duration=3).predict(last, inventory=past)
     with pytest.warns(CrashnetWarning, match=words), pytest.raises(CrashnetError, match=words):
         crashnet.fit(rows, **ROLES, duration=3, network=Recurrent)
     nb, apart = crashnet.fit(rows, **ROLES, model="nb"), rows.query("year in (2020, 2023)")
@@ -195,6 +196,6 @@ def test_update_scores_a_network_with_its_history_in_both_tables(cli, brief_repo
     brief = "model=graph", "model.history=true", "model.members=2", "model.epochs=2"
     cli("train", "data.path=past.csv", *roles, *brief, "split=temporal", "out=old")
     cli("update", "run=old", "input=last.csv", "out=new")
-    old, new = (json.loads(Path(run, "metrics.json").read_text()) for run in ("old", "new"))
+    old, new = (json.loads(Path(run, "metrics.json").read_bytes()) for run in ("old", "new"))
     tested = old["models"]["graph"]["test"]["poisson_deviance"]
     assert new["update"][0]["deviance before"] == pytest.approx(tested, rel=1e-5)
