@@ -11,7 +11,7 @@ from crashnet import limits
 from crashnet.errors import warn
 from crashnet.files.cells import level_order
 from crashnet.settings import BaseSettings, Count
-from crashnet.tables.context.labels import is_from_street_graph
+from crashnet.tables.context.labels import is_from_join
 from crashnet.tables.encoder import Column, Encoder, Feature
 from crashnet.tables.table import Table
 
@@ -52,7 +52,7 @@ def fit_encoder(table: Table, settings: EncoderSettings) -> Encoder:
     columns, offsets = [], []
     for name in (*roles.exposure, *roles.numeric):
         numbers = table.numbers(name)
-        if is_from_street_graph(name) and np.ptp(numbers) < LEAST_STREET_RANGE:
+        if is_from_join(name) and np.ptp(numbers) < LEAST_STREET_RANGE:
             continue
         columns.append(describe_numbers(name, numbers))
         is_constant = columns[-1].low == columns[-1].high

@@ -24,6 +24,10 @@ def is_from_street_graph(column: str) -> bool:
     return any(re.fullmatch(NETWORK_CONTEXT + pattern, column) for pattern in FROM_STREET_GRAPH)
 
 
+def is_from_join(column: str) -> bool:
+    return label_of(column) != column
+
+
 def label_of(column: str) -> str:
     """Any other column keeps its name."""
     for pattern, label in LABELS.items() if column.startswith(NETWORK_CONTEXT) else ():
