@@ -29,7 +29,9 @@ __all__ = [
     "before_after",
     "calibrate",
     "compare",
+    "cross_val_predict",
     "diagnose",
+    "distributions",
     "elasticities",
     "evaluate",
     "export",
@@ -43,6 +45,7 @@ __all__ = [
     "read_table",
     "rules",
     "screen",
+    "shap_values",
     "simulate",
     "update",
     "what_if",
@@ -50,6 +53,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from crashnet import distributions
     from crashnet.api import *  # noqa: F403
     from crashnet.api.estimator import CrashRegressor
     from crashnet.networks.count_module import CountModule
@@ -73,6 +77,8 @@ _SLOW_TO_IMPORT = {
 
 def __getattr__(name: str) -> Any:
     """Loads the API on first use, so that `crashnet --help` does not wait for pandas."""
+    if name == "distributions":
+        return importlib.import_module("crashnet.distributions")
     if name in __all__:
         return getattr(importlib.import_module(_SLOW_TO_IMPORT.get(name, "crashnet.api")), name)
     raise AttributeError(f"module 'crashnet' has no attribute {name!r}")

@@ -1,4 +1,3 @@
 # Zeng et al. (2016), the rule set.
 defaults: [pruned_zeng, _self_]
 rules: true
-max_rules: 20

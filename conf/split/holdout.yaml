@@ -1,2 +1,3 @@
 kind: holdout
 test_fraction: 0.2
+seed: null

@@ -1,2 +1,4 @@
 kind: kfold
 folds: 5
+seed: null
+enough_rows: null

@@ -14,11 +14,11 @@ from crashnet.tasks.before_after.function import before_after
 from crashnet.tasks.calibrate.function import calibrate
 from crashnet.tasks.diagnose.function import diagnose
 from crashnet.tasks.evaluate.function import evaluate
-from crashnet.tasks.explain.function import elasticities, importance, rules, what_if
+from crashnet.tasks.explain.function import elasticities, importance, rules, shap_values, what_if
 from crashnet.tasks.export.function import export
 from crashnet.tasks.predict.function import forecast
 from crashnet.tasks.prepare.function import join_coordinates, join_mileposts, write_table
 from crashnet.tasks.screen.function import screen
-from crashnet.tasks.train.comparing import compare
+from crashnet.tasks.train.comparing import compare, cross_val_predict
 from crashnet.tasks.train.function import fit
 from crashnet.tasks.update.function import update

@@ -57,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(command: str, arguments: list[str]) -> None:
     from crashnet import disk, progress
     from crashnet.commands.arguments import parse
-    from crashnet.commands.composing import compose
+    from crashnet.commands.composing import AsksForSweep, compose
     from crashnet.commands.own_inputs import input_files
     from crashnet.presets import as_yaml
 
@@ -74,7 +74,13 @@ def _run(command: str, arguments: list[str]) -> None:
         elif request.is_sweep:
             importlib.import_module("crashnet.tasks.train.sweep").run(request)
         else:
-            raw = compose(request)
+            try:
+                raw = compose(request)
+            except AsksForSweep:
+                if command != "train":
+                    raise
+                _run(command, ["-m", *arguments])
+                return
             inputs = input_files(request.settings, raw, request.overrides)
             with progress.shown(), disk.guarding(inputs):
                 code_of(command).run(raw)

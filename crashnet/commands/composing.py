@@ -35,6 +35,10 @@ RawConfig = dict[str, Any]
 HYDRAS_FOLDER = "/${now:%Y-%m-%d}/${now:%H-%M-%S}"
 
 
+class AsksForSweep(CrashnetError):
+    """The command line must be read again, as that of a sweep."""
+
+
 class FurtherFolders(SearchPathPlugin):
     """Hydra starts from one folder, and its own flags need crashnet's beside it."""
 
@@ -82,8 +86,8 @@ def _store(command: str) -> str:
 
 def compose(request: Request) -> RawConfig:
     composed = load(request, user_configs.as_options(request))
-    if composed.hydra.mode == RunMode.MULTIRUN:
-        raise CrashnetError("The config asks for a sweep with hydra.mode. Add -m.")
+    if composed.hydra.mode == RunMode.MULTIRUN and not request.shows_config:
+        raise AsksForSweep("The config asks for a sweep with hydra.mode, which only train can run.")
     return finished(composed, request, composed.hydra.run)
 
 

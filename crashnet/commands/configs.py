@@ -8,6 +8,7 @@ from crashnet.data.sources import DataSettings, Source
 from crashnet.errors import CrashnetError
 from crashnet.files.reading import ReadOptions
 from crashnet.networks.trainer_settings import Hardware, trainer_settings
+from crashnet.report.blocks import FigureFormat
 from crashnet.settings import (
     BaseSettings,
     Group,
@@ -113,7 +114,14 @@ class InputConfig(ModelConfig):
     it."""
 
 
-class RunConfig(DataConfig):
+class ReportConfig(BaseSettings):
+    """Of the commands that write a report on a model."""
+
+    figure_format: Annotated[FigureFormat, Mark.FREE] = "svg"
+    """The format in which the report's figures are also written, to the folder figures/."""
+
+
+class RunConfig(ReportConfig, DataConfig):
     """Of the commands that write a run."""
 
     out: Annotated[Path | None, Mark.FREE] = None

@@ -18,7 +18,7 @@ from crashnet.commands.messages import warnings_so_far
 from crashnet.commands.run_folder import RunFolder
 from crashnet.errors import CrashnetError, nearest
 from crashnet.evaluation.comparison import Comparison
-from crashnet.evaluation.verdict import verdict
+from crashnet.evaluation.verdict import distribution_notes, verdict
 from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.files.writing import with_columns, write_table
 from crashnet.models.details import HeldOut
@@ -29,8 +29,14 @@ from crashnet.networks.callbacks.users import CallbacksAndLoggers
 from crashnet.presets import preset, preset_names
 from crashnet.report import model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
-from crashnet.report.comparison_blocks import comparison_blocks, fit_blocks, main_tables
-from crashnet.report.page import write_page
+from crashnet.report.comparison_blocks import (
+    change_blocks,
+    comparison_blocks,
+    fit_blocks,
+    main_tables,
+)
+from crashnet.report.page import write_report
+from crashnet.tables.own_columns import with_added
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.saved_rows import ROWS, save_rows
 from crashnet.tables.table import Table
@@ -47,7 +53,16 @@ ALWAYS_SHOWN = (
     "cut",
     "note",
 )
-SHOWABLE = ("data", "folds", "measures", "classes", "coefficients", "tests", "shape")
+SHOWABLE = (
+    "data",
+    "folds",
+    "measures",
+    "distributions",
+    "classes",
+    "coefficients",
+    "tests",
+    "shape",
+)
 SHOWABLE_IN_RUNS = (
     *SHOWABLE,
     "importance",
@@ -91,11 +106,16 @@ class Results:
     @cached_property
     def halving(self) -> float:
         """The share by which the predicted total grows if every segment is cut in two."""
-        return recut_ratio(self.model, self.comparison.table, 0.5) - 1
+        return recut_ratio(self.model, self.table, 0.5) - 1
+
+    @cached_property
+    def table(self) -> Table:
+        """The comparison's, with the columns that the model alone has."""
+        return with_added(self.comparison.table, self.model.settings.get("add_columns") or ())
 
     @property
     def trained(self) -> Table:
-        return self.comparison.table.take(~self.held_out)
+        return self.table.take(~self.held_out)
 
     @property
     def left_out(self) -> int:
@@ -129,7 +149,12 @@ def metrics_of(comparison: Comparison, simulated: bool) -> dict[str, Any]:
     return {
         "model": comparison.main,
         "baseline": comparison.baseline,
+        "nb": comparison.nb,
+        "measure": comparison.measure,
         "verdict": verdict(comparison),
+        "assumed_distributions": distribution_notes(comparison),
+        "failed": comparison.failed,
+        "seconds": {name: outcome.seconds for name, outcome in comparison.outcomes.items()},
         "data": {
             "name": table.origin.name,
             "simulated": simulated,
@@ -182,15 +207,19 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
     from crashnet.report.tensorboard import log_results
 
     comparison, model, trained = results.comparison, results.model, results.trained
-    cure, fit = fit_blocks(comparison, results.beside)
+    fit, top = fit_blocks(comparison, results.beside), comparison.scoring.top
     explained = model_blocks.explanation_blocks(
-        model, results.baseline, trained.sample(EXPLAINED_ROWS), comparison.top, EXPLAINED_CURVES
+        model, results.baseline, trained.sample(EXPLAINED_ROWS), top, EXPLAINED_CURVES
     )
     described = [block for each in results.models for block in model_blocks.model_blocks(each)]
     sections = {
-        "How accurate it is": [*results.lead, *comparison_blocks(comparison)],
-        "The data": model_blocks.data_blocks(comparison.table, results.left_out) + warning_blocks(),
-        "Where it fits and where not": [cure, fit],
+        "How accurate it is": [
+            *change_blocks(comparison),
+            *results.lead,
+            *comparison_blocks(comparison),
+        ],
+        "The data": model_blocks.data_blocks(results.table, results.left_out) + warning_blocks(),
+        "Where it fits and where not": fit,
         "What drives the predictions": [
             *model_blocks.segment_length_blocks(model, results.halving),
             *explained,
@@ -206,9 +235,13 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
         ],
     }
     title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
-    write_page(path / "report.html", title, headline, sections, model.simulated)
+    write_report(
+        path / "report.html", title, headline, sections, model.simulated, cfg.figure_format
+    )
     settings = hyperparameters(model.name, model.settings, results.dataset.name, cfg.seed)
-    log_results(path / "tensorboard", comparison, settings, cure.figure)
+    cure, _, pit, rootogram = (block.figure for block in fit)
+    figures = {"CURE": cure, "PIT": pit, "rootogram": rootogram}
+    log_results(path / "tensorboard", comparison, settings, figures)
     return [block for blocks in sections.values() for block in blocks]
 
 
@@ -246,10 +279,10 @@ def show(asked: Sequence[str], blocks: Sequence[Block], headline: str, simulated
 
 def _write_tables(path: Path, results: Results) -> None:
     cells, table = results.dataset.cells, results.dataset.table
-    save_rows(path / ROWS, results.comparison.table, results.held_out)
+    save_rows(path / ROWS, results.table, results.held_out)
     flags = table.missing_exposure()
     usable = flags == ""
-    flags[usable] = results.model.flags(results.comparison.table)
+    flags[usable] = results.model.flags(results.table)
     added = _prediction_columns(results.comparison, usable)
     write_table(with_columns(cells, added | {"flag": flags}), path / "predictions.csv")
     if not usable.all():

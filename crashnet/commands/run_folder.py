@@ -48,6 +48,7 @@ RUN_ENTRIES = (
     "config.yaml",
     "metrics.json",
     "report.html",
+    "figures",
     "tensorboard",
     LIGHTNING,
     ROWS,

@@ -89,6 +89,8 @@ def with_search_path(raw: dict[str, Any]) -> dict[str, Any]:
     if "compare" in raw:
         names = convert(raw["compare"], tuple[str, ...], "compare")
         raw["compare"] = [_preset_or_file(name) for name in names]
+    if isinstance(raw.get("baseline"), str):
+        raw["baseline"] = _preset_or_file(raw["baseline"])
     return raw
 
 

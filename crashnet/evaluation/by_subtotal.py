@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crashnet.errors import CrashnetError, collected_warnings
-from crashnet.evaluation.measures import FEWEST_SITES, Difference, difference
+from crashnet.evaluation.differences import Difference, difference
 from crashnet.families.registry import fit_preset
 from crashnet.models.distributions import poisson_deviance
 from crashnet.models.local import named_members
@@ -37,6 +37,7 @@ class ScoredRows:
     rows: Table
     models: dict[str, Model]
     trained: Table | None
+    stretches: np.ndarray
 
 
 def subtotal_scores(parts: Sequence[ScoredRows], is_test: bool) -> list[SubtotalScore]:
@@ -45,14 +46,14 @@ def subtotal_scores(parts: Sequence[ScoredRows], is_test: bool) -> list[Subtotal
     predicted = {name: np.vstack([means[name] for means in found]) for name in found[0]}
     counts = np.vstack([part.rows.subtotal_counts for part in parts])
     sites = np.concatenate([part.rows.site_keys for part in parts])
-    can_compare, scores = is_test and len(np.unique(sites)) >= FEWEST_SITES, []
+    stretches, scores = np.concatenate([part.stretches for part in parts]), []
     for number, level in enumerate(parts[0].rows.roles.subtotals):
         y = counts[:, number]
         losses = {name: poisson_deviance(y, means[:, number]) for name, means in predicted.items()}
         for name, loss in losses.items():
             gap = None
-            if can_compare and name != SEPARATE and np.isfinite(losses[SEPARATE]).all():
-                gap = difference(loss, losses[SEPARATE], sites, seed=0)
+            if is_test and name != SEPARATE:
+                gap = difference(loss, losses[SEPARATE], sites, 0, stretches)
             ratio = y.sum() / predicted[name][:, number].sum()
             scores.append(SubtotalScore(level, name, y.sum(), loss.mean(), ratio, gap))
     return scores

@@ -5,13 +5,15 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from crashnet import progress, threads
-from crashnet.errors import listed, warn
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.by_subtotal import ScoredRows, SubtotalScore, subtotal_scores
+from crashnet.evaluation.differences import Difference, difference
 from crashnet.evaluation.external_models import ExternalModel, FittedExternal
 from crashnet.evaluation.known_sites import (
     MANY_KNOWN,
@@ -19,14 +21,17 @@ from crashnet.evaluation.known_sites import (
     WithEmpiricalBayes,
     with_training_record,
 )
-from crashnet.evaluation.measures import FEWEST_SITES, Difference, default_top_class, difference
+from crashnet.evaluation.measures import default_top_class
 from crashnet.evaluation.metrics import Metrics, average_over_repeats
-from crashnet.evaluation.outcomes import Outcome, scored
+from crashnet.evaluation.outcomes import Outcome, Scoring, scored
+from crashnet.evaluation.scores import DEVIANCE, Measure
 from crashnet.evaluation.validation import on_validation_sites
 from crashnet.families.registry import ModelSpec, fit_model
 from crashnet.models.model import Model
 from crashnet.models.settings import is_nb
 from crashnet.networks.options import FitOptions
+from crashnet.settings import BaseSettings, Count, Mark
+from crashnet.tables.own_columns import with_added
 from crashnet.tables.splits import Split
 from crashnet.tables.table import Table
 
@@ -34,6 +39,19 @@ from crashnet.tables.table import Table
 REPEAT_SEED_STEP = 1000
 # The preset nb, which takes the second name beside a main model that has changed it.
 PLAIN_NB = ("nb", "nb_default")
+
+
+class Protocol(BaseSettings):
+    """How models are set against each other."""
+
+    baseline: Annotated[str | None, Mark.READ] = None
+    """The model that the others are set against: one of those compared, or any other that compare
+    takes. By default it is the NB regression."""
+    measure: Measure = DEVIANCE
+    """The measure that the verdict goes by. Only log_likelihood and rps judge the whole
+    distribution."""
+    repeats: Count = 1
+    """How often each network is fitted, each time with another seed. The measures are the means."""
 
 
 @dataclass(frozen=True)
@@ -56,24 +74,45 @@ class Entry:
         """What the user's own code holds."""
         return self.spec.source
 
+    @property
+    def add_columns(self) -> tuple[str, ...]:
+        return self.spec.settings.add_columns
+
+    @property
+    def drop_columns(self) -> tuple[str, ...]:
+        return self.spec.settings.drop_columns
+
+    def with_inputs(self, table: Table) -> Table:
+        return with_added(table, self.add_columns)
+
     def fit_to(self, table: Table, options: FitOptions) -> Model:
         return self.fit(self.spec, table, options)
 
 
 @dataclass(eq=False)
 class Comparison:
-    """`outcomes` begins with the main model.
+    """`outcomes` begins with the main model. `failed` has the error of each model that is missing.
 
     `known_share` is that of the test rows whose sites training has seen, or 0 if they are few.
     """
 
-    table: Table
+    scoring: Scoring
     outcomes: dict[str, Outcome]
-    top: int
     subtotals: list[SubtotalScore] = dataclasses.field(default_factory=list)
     named_baseline: str | None = None
+    failed: dict[str, str] = dataclasses.field(default_factory=dict)
     known_share: float = 0.0
-    against_nb_with_eb: dict[str, Difference] = dataclasses.field(default_factory=dict)
+    against_nb_with_eb: dict[str, Difference | None] = dataclasses.field(default_factory=dict)
+    # The main model's, where that is the baseline itself.
+    against_constant: Difference | None = None
+
+    @property
+    def table(self) -> Table:
+        return self.scoring.table
+
+    @property
+    def measure(self) -> Measure:
+        return self.scoring.measure
 
     def scores_of(self, names: Sequence[str]) -> list[SubtotalScore]:
         """Of those severity levels or crash types."""
@@ -84,38 +123,56 @@ class Comparison:
         return next(iter(self.outcomes))
 
     @property
-    def baseline(self) -> str | None:
-        """The NB to beat: one beside the main model if there is one, and the plain one first."""
-        if self.named_baseline:
-            return self.named_baseline
+    def nb(self) -> str | None:
+        """The NB regression: one beside the main model if there is one, and the plain one first."""
         main, *others = self.outcomes
-        others.sort(key=lambda name: name not in PLAIN_NB)
-        for name in (*others, main):
-            for model in self.outcomes[name].models[:1]:
-                if is_nb(model.settings):
-                    return name
+        names = [*sorted(others, key=lambda name: name not in PLAIN_NB), main]
+        if self.named_baseline:  # The main model then needs no other NB to be set against.
+            names.sort(key=lambda name: name not in PLAIN_NB)
+        for name in names:
+            if any(is_nb(model.settings) for model in self.outcomes[name].models[:1]):
+                return name
         return None
 
     @property
+    def baseline(self) -> str | None:
+        """The model to beat."""
+        name = self.named_baseline or self.nb
+        return name if name in self.outcomes else None
+
+    @property
     def test_sites(self) -> int:
-        return len(np.unique(self.table.sites[self.outcomes[self.main].deviance.index]))
+        return len(np.unique(self.table.sites[self.outcomes[self.main].losses.index]))
 
     @property
     def part(self) -> str:
         return "test" if "test" in self.outcomes[self.main].scores else "train"
 
+    def difference(
+        self, name: str, other: str | None, seed: int, group: str | None = None
+    ) -> Difference | None:
+        """In held-out loss, overall or in one group."""
+        if name == other or other not in self.outcomes or self.part != "test":
+            return None
+        losses, base, table = self.outcomes[name].losses, self.outcomes[other].losses, self.table
+        rows = base.index.to_numpy()
+        if group is not None:
+            rows = rows[np.asarray(table.labels(table.roles.group) == group)[rows]]
+        of_rows = losses.loc[rows].to_numpy(), base.loc[rows].to_numpy(), table.sites[rows]
+        return difference(*of_rows, seed, self.scoring.stretches[rows])
+
 
 def compare(
     entries: Sequence[Entry | ExternalModel],
-    table: Table,
-    splits: Sequence[Split],
+    scoring: Scoring,
     options: FitOptions,
-    top: int,
     repeats: int = 1,
     baseline: str | None = None,
+    needs_first: bool = True,
 ) -> Comparison:
-    """Repeats keep the splits and change the seed; a model without randomness is fitted once."""
-    outcomes = {}
+    """Repeats keep the splits and change the seed; a model without randomness is fitted once.
+    A model that fails is left out, unless it is the first and the caller `needs_first`."""
+    outcomes, failed = {}, {}
     for entry in entries:
         of_entry = options.within(entry.name)
         if entry is not entries[0]:  # The user's callbacks and loggers follow the main model.
@@ -124,17 +181,27 @@ def compare(
         for number in range(1, repeats if entry.depends_on_seed else 1):
             reseeded = dataclasses.replace(of_entry, seed=of_entry.seed + REPEAT_SEED_STEP * number)
             of_repeats.append(reseeded.within(f"repeat {number + 1}"))
-        outcomes[entry.name] = _outcome(entry, table, splits, of_repeats, top)
-    comparison = Comparison(table, outcomes, top, named_baseline=baseline)
-    comparison = _with_known_sites(comparison, splits, options.seed)
-    return with_subtotals(with_differences(comparison, options.seed), splits)
+        try:
+            outcomes[entry.name] = _outcome(entry, scoring, of_repeats)
+        except Exception as error:
+            is_disk = isinstance(error, OSError) or isinstance(error.__cause__, OSError)
+            if is_disk or (needs_first and entry is entries[0]):
+                raise
+            kind = "" if isinstance(error, CrashnetError) else f"{type(error).__name__}: "
+            failed[entry.name] = f"{kind}{error}"
+            warn(f"{entry.name} failed, and is left out of the comparison. {failed[entry.name]}")
+    if not outcomes:
+        raise CrashnetError(f"Every model failed. The first: {next(iter(failed.values()))}")
+    comparison = Comparison(scoring, outcomes, named_baseline=baseline, failed=failed)
+    comparison = _with_known_sites(comparison, options.seed)
+    return with_subtotals(with_differences(comparison, options.seed))
 
 
 def _with_known_sites(
-    comparison: Comparison, splits: Sequence[Split], seed: int, trained: Table | None = None
+    comparison: Comparison, seed: int, trained: Table | None = None
 ) -> Comparison:
     """Adds NB with EB if many test sites are training sites. `trained`: see `with_subtotals`."""
-    table, outcomes = comparison.table, comparison.outcomes
+    table, outcomes, splits = comparison.table, comparison.outcomes, comparison.scoring.splits
     if comparison.part != "test" or not (trained or len(splits[0].train)):
         return comparison
     keys = table.site_keys
@@ -154,68 +221,71 @@ def _with_known_sites(
     for name, outcome in list(outcomes.items()):
         # A random intercept stands for a site's own effect, which only its record can tell.
         has_site_effects = any(model.tags.has_site_effects for model in outcome.models)
-        if (name == comparison.baseline or has_site_effects) and name + WITH_EB not in outcomes:
+        if (name == comparison.nb or has_site_effects) and name + WITH_EB not in outcomes:
             models = [
                 WithEmpiricalBayes.of(model, trained or table.take(split.train))
                 for model, split in zip(outcome.models, splits, strict=True)
             ]
             note = f"{name}{WITH_EB} is {name} with each site's own effect, by empirical Bayes."
-            with_eb = scored(models, table, splits, comparison.top)
+            with_eb = scored(models, comparison.scoring)
             outcomes[name + WITH_EB] = dataclasses.replace(with_eb, note=note)
-    nb_with_eb = outcomes.get(f"{comparison.baseline}{WITH_EB}")
-    if nb_with_eb and comparison.test_sites >= FEWEST_SITES:
-        sites, base = table.sites[nb_with_eb.deviance.index], nb_with_eb.deviance.to_numpy()
-        for name in {comparison.main, comparison.main + WITH_EB} & set(outcomes):
-            losses = outcomes[name].deviance.to_numpy()
-            if outcomes[name] is not nb_with_eb:
-                comparison.against_nb_with_eb[name] = difference(losses, base, sites, seed)
+    for name in {comparison.main, comparison.main + WITH_EB} & set(outcomes):
+        gap = comparison.difference(name, f"{comparison.nb}{WITH_EB}", seed)
+        comparison.against_nb_with_eb[name] = gap
     return comparison
 
 
 def _outcome(
-    entry: Entry | ExternalModel,
-    table: Table,
-    splits: Sequence[Split],
-    repeats: Sequence[FitOptions],
-    top: int,
+    entry: Entry | ExternalModel, scoring: Scoring, repeats: Sequence[FitOptions]
 ) -> Outcome:
-    if isinstance(entry, ExternalModel):
-        table = entry.with_inputs(table)
+    table, splits = entry.with_inputs(scoring.table), scoring.splits
     fits, seconds = _fit_all(entry, table, splits, repeats)
     metrics: list[Metrics] = []
-    deviances: list[pd.Series] = []
+    losses: list[pd.Series] = []
+    predictions: list[pd.Series] = []
     for models in reversed(fits):  # Only the first repeat's scores are kept.
-        outcome = scored(models, table, splits, top)
+        outcome = scored(models, scoring, table)
         # With several folds every row is a test row, so no figure is free of them.
         if len(splits) == 1 and outcome.models:
-            training = table.take(splits[0].train)
-            outcome.metrics.validation = on_validation_sites(outcome.models[0], training)
+            model, training = outcome.models[0], table.take(splits[0].train)
+            outcome.metrics.validation = on_validation_sites(model, training, scoring.measure)
         metrics.insert(0, outcome.metrics)
-        deviances.insert(0, outcome.deviance)
+        losses.insert(0, outcome.losses)
+        predictions.insert(0, outcome.judged["predicted"].copy())
     if len(fits) > 1:
         average_over_repeats(metrics)
-        outcome.deviance = sum(deviances) / len(fits)
+        outcome.losses, outcome.later_predictions = sum(losses) / len(fits), predictions[1:]
     outcome.seconds = float(np.median(seconds))
-    outcome.note = entry.note if isinstance(entry, ExternalModel) else ""
+    notes = [entry.note] if isinstance(entry, ExternalModel) else []
+    outcome.note = " ".join([*notes, *_own_column_notes(entry, table, scoring.table)])
     return outcome
 
 
-def with_subtotals(
-    comparison: Comparison, splits: Sequence[Split], trained: Table | None = None
-) -> Comparison:
+def _own_column_notes(entry: Entry | ExternalModel, own: Table, shared: Table) -> list[str]:
+    added = [
+        f"{name} as a {'number' if name in own.roles.numeric else 'category'}"
+        for name in own.roles.inputs
+        if name not in shared.roles.inputs
+    ]
+    changes = {"also gets": added, "goes without": entry.drop_columns}
+    return [f"{entry.name} {verb} {listed(names)}." for verb, names in changes.items() if names]
+
+
+def with_subtotals(comparison: Comparison, trained: Table | None = None) -> Comparison:
     """Adds the errors by level and type. `trained` serves where a split has no training rows."""
     table, parts = comparison.table, []
-    if not table.roles.subtotals:
+    if not (table.roles.subtotals and any(each.models for each in comparison.outcomes.values())):
         return comparison
-    for number, split in enumerate(splits):
+    for number, split in enumerate(comparison.scoring.splits):
         models = {
             name: outcome.models[number]
             for name, outcome in comparison.outcomes.items()
             if outcome.models and (name != "constant" or name == comparison.main)
         }
-        rows = table.take(split.test if len(split.test) else split.train)
-        earlier = table.take(split.train) or trained
-        parts.append(ScoredRows(rows.with_record(earlier), models, earlier))
+        judged = split.test if len(split.test) else split.train
+        rows, earlier = table.take(judged), table.take(split.train) or trained
+        stretches = comparison.scoring.stretches[judged]
+        parts.append(ScoredRows(rows.with_record(earlier), models, earlier, stretches))
     with progress.bar("Fitting an NB to each level and type"):
         comparison.subtotals = subtotal_scores(parts, comparison.part == "test")
     return comparison
@@ -252,41 +322,32 @@ def _fit_all(
 
 
 def with_differences(comparison: Comparison, seed: int) -> Comparison:
-    """Adds each model's difference from NB in held-out deviance, overall and per group."""
-    if comparison.baseline is None or comparison.part != "test":
-        return comparison
-    table, base = comparison.table, comparison.outcomes[comparison.baseline].deviance
-    sites = table.sites[base.index]
-
-    def against_nb(outcome: Outcome, rows: np.ndarray) -> Difference | None:
-        if len(np.unique(sites[rows])) < FEWEST_SITES:
-            return None
-        return difference(
-            outcome.deviance.to_numpy()[rows], base.to_numpy()[rows], sites[rows], seed
-        )
-
+    """Adds each model's difference from NB and from the baseline, overall and per group."""
+    nb, baseline = comparison.nb, comparison.baseline
     for name, outcome in comparison.outcomes.items():
-        if name == comparison.baseline:
-            continue
-        outcome.metrics.against_nb = against_nb(outcome, np.ones(len(base), dtype=bool))
-        for group, metrics in outcome.metrics.groups.items():
-            in_group = np.asarray(table.labels(table.roles.group) == group)
-            metrics.against_nb = against_nb(outcome, in_group[base.index])
+        for group, metrics in [(None, outcome.metrics), *outcome.metrics.groups.items()]:
+            gaps = {n: comparison.difference(name, n, seed, group) for n in {nb, baseline}}
+            metrics.against_nb, metrics.against_baseline = gaps[nb], gaps[baseline]
+    if baseline == comparison.main:
+        comparison.against_constant = comparison.difference(baseline, "constant", seed)
     return comparison
 
 
 def evaluate_models(
-    models: Sequence[Model], table: Table, trained: Table | None = None
+    models: Sequence[Model],
+    table: Table,
+    trained: Table | None = None,
+    measure: Measure = DEVIANCE,
 ) -> Comparison:
     """Fitted models scored on `table`, all of it as test rows."""
     split, top = Split(np.arange(0), np.arange(len(table))), default_top_class(table.counts)
     if (first := models[0]).needs.record:
         table = with_training_record(first, table, trained)
-    outcomes = {model.name: scored([model], table, [split], top) for model in models}
-    comparison = Comparison(table, outcomes, top)
+    scoring = Scoring(table, [split], top, measure)
+    comparison = Comparison(scoring, {model.name: scored([model], scoring) for model in models})
     # The training rows can be predicted again only by a model that reads them as it was trained to.
     roles = trained and trained.roles.without_map_columns()
     is_read_alike = roles == table.roles and table.roles.site_columns
     if trained and is_read_alike and table.years.min() > trained.years.max():
-        comparison = _with_known_sites(comparison, [split], 0, trained)
-    return with_subtotals(with_differences(comparison, seed=0), [split], trained)
+        comparison = _with_known_sites(comparison, 0, trained)
+    return with_subtotals(with_differences(comparison, seed=0), trained)

@@ -1,6 +1,9 @@
 """From the names in `compare=` and the `split` setting to what a comparison runs."""
 
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.estimators import estimator_in
@@ -13,7 +16,8 @@ from crashnet.evaluation.external_models import (
 from crashnet.families.registry import spec_for
 from crashnet.files import cells
 from crashnet.models.settings import is_nb
-from crashnet.presets import is_yaml
+from crashnet.presets import is_yaml, read_yaml
+from crashnet.tables.own_columns import OWN_COLUMNS, with_columns_read, without_dropped
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import Split, SplitSettings, column_splits, make_splits
 from crashnet.tables.table import Table
@@ -25,9 +29,21 @@ def entry_named(given: str, dataset: Dataset, name: str | None = None) -> Entry 
         column = given.removeprefix(COLUMN)
         return external_column(name or column, column, dataset)
     if is_yaml(given) and (estimator := estimator_in(Path(given))) is not None:
-        return ExternalEstimator(name or Path(given).stem, estimator, Path(given).read_bytes())
+        own = {key: value for key, value in read_yaml(Path(given)).items() if key in OWN_COLUMNS}
+        source = Path(given).read_bytes()
+        return ExternalEstimator(name or Path(given).stem, estimator, source, **own)
     spec = spec_for(given)
     return Entry(spec.named(name or spec.name).checked())
+
+
+def with_own_columns(
+    table: Table, dataset: Dataset, entries: Sequence[Entry | ExternalModel]
+) -> Table:
+    """With the columns that any of the models adds. A wrong name is refused before any fit."""
+    table = with_columns_read(table, dataset, [n for entry in entries for n in entry.add_columns])
+    for entry in entries:
+        without_dropped(entry.with_inputs(table), entry.drop_columns)
+    return table
 
 
 def is_baseline(entry: Entry | ExternalModel) -> bool:
@@ -39,4 +55,6 @@ def splits_of(dataset: Dataset, table: Table, settings: SplitSettings, seed: int
     if settings.kind == "column" and settings.column:
         labels = cells.to_labels(dataset.usable_cells(settings.column), table.origin)
         return column_splits(table, labels, settings.column)
-    return make_splits(table, settings, seed)
+    splits = make_splits(table, settings, seed if settings.seed is None else settings.seed)
+    before = np.cumsum([0, *(len(split.test) for split in splits)])
+    return [s for s, n in zip(splits, before, strict=False) if n < (settings.enough_rows or np.inf)]

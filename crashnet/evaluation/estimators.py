@@ -21,6 +21,7 @@ from crashnet.models.context_selection import with_selected_context
 from crashnet.presets import read_yaml
 from crashnet.tables.encoder import Encoder
 from crashnet.tables.encoder_fitting import EncoderSettings, fit_encoder
+from crashnet.tables.own_columns import OWN_COLUMNS
 from crashnet.tables.table import Table
 from crashnet.user_code import is_estimator
 
@@ -30,7 +31,7 @@ ENCODING = EncoderSettings(drop_first=False)
 
 def estimator_in(path: Path) -> Any:
     """The estimator that a YAML file builds, or None if it names a network or a preset."""
-    spec = read_yaml(path)
+    spec = {key: value for key, value in read_yaml(path).items() if key not in OWN_COLUMNS}
     if not user_code.is_target(spec) or "defaults" in spec:
         return None
     user_code.record_folder(spec, path.parent)
@@ -140,6 +141,8 @@ def fit_estimator(
         estimator.fit(inputs(table), table.counts / weights(table), **keywords)
 
     def predict(rows: Table) -> np.ndarray:
+        if not table.roles.length:  # It may have been dropped.
+            rows = rows.with_roles(length=None, length_offset=False)
         with _running(name):
             predicted = np.asarray(estimator.predict(inputs(rows)), dtype=float).ravel()
         if len(predicted) != len(rows) or not np.isfinite(predicted).all():

@@ -15,11 +15,14 @@ import numpy as np
 from crashnet.errors import CrashnetError, collected_warnings, warn
 from crashnet.evaluation import estimators
 from crashnet.files import cells
+from crashnet.models.base import ONLY_THE_MEAN
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.networks.options import FitOptions
+from crashnet.settings import convert
 from crashnet.tables.leakage import prediction_warning
+from crashnet.tables.own_columns import OWN_COLUMNS, with_added, without_dropped
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
@@ -46,6 +49,7 @@ class FittedExternal:
     training_sample: TrainingSample
     dispersion: Dispersion = Dispersion(0.0)
     seconds: float = 0.0
+    assumed_distribution = ONLY_THE_MEAN
 
     @classmethod
     def of(cls, name: str, predict: Predict, table: Table) -> "FittedExternal":
@@ -76,9 +80,13 @@ class ExternalEstimator:
     name: str
     estimator: Any
     source: bytes = b""  # The YAML file that built it.
+    add_columns: tuple[str, ...] = ()
+    drop_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         estimators.require_regressor(self.name, self.estimator)
+        for key in OWN_COLUMNS:
+            object.__setattr__(self, key, convert(getattr(self, key), tuple[str, ...], key))
 
     @property
     def depends_on_seed(self) -> bool:
@@ -94,7 +102,7 @@ class ExternalEstimator:
         )
 
     def with_inputs(self, table: Table) -> Table:
-        return table
+        return with_added(table, self.add_columns)
 
     def fit_to(self, table: Table, options: FitOptions) -> FittedExternal:
         table.require_crashes()
@@ -105,7 +113,8 @@ class ExternalEstimator:
         return dataclasses.replace(fitted, dispersion=dispersion, seconds=seconds)
 
     def _fitted(self, table: Table, seed: int) -> FittedExternal:
-        predict = estimators.fit_estimator(self.name, self.estimator, table, seed)
+        inputs = without_dropped(table, self.drop_columns)
+        predict = estimators.fit_estimator(self.name, self.estimator, inputs, seed)
         return FittedExternal.of(self.name, predict, table)
 
     def _held_out_dispersion(self, table: Table, seed: int) -> Dispersion | None:
@@ -131,6 +140,7 @@ class ExternalColumn:
     name: str
     values: np.ndarray
     depends_on_seed = False
+    add_columns = drop_columns = ()
 
     @property
     def source(self) -> bytes:

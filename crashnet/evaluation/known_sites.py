@@ -32,6 +32,7 @@ class WithEmpiricalBayes:
     observed: np.ndarray
     predicted: np.ndarray
     alpha: float
+    assumed_distribution = ""
 
     @classmethod
     def of(cls, model: Model, trained: Table) -> "WithEmpiricalBayes":

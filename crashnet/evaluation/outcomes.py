@@ -1,15 +1,18 @@
 """Scores one model's fits on their training and test rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from crashnet.evaluation.measures import Scored, class_table, measures, score_rows
+from crashnet.evaluation.measures import Scored, class_table, measures, row_losses, score_rows
 from crashnet.evaluation.metrics import Fidelity, Fold, Metrics, Parts
+from crashnet.evaluation.neighbours import residual_correlation, site_links, stretches_of
+from crashnet.evaluation.scores import DEVIANCE, Measure
 from crashnet.models.details import Details
-from crashnet.models.distributions import poisson_deviance
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.tables.splits import Split
@@ -19,17 +22,20 @@ from crashnet.tables.table import Table
 @dataclass(eq=False)
 class Outcome:
     """One model's results. `models` and `scores` are of the first repeat; scores are indexed by
-    row position. `deviance` is each test row's, averaged over the repeats.
+    row position. `losses` are the test rows' by the chosen measure, averaged over the repeats.
 
-    An external model has no `models`, but a `note` on how it was fitted.
+    An external model has no `models`, but a `note` on how it was fitted. `assumed` says why its
+    distribution is an NB around its mean, if it is. `later_predictions` are the other repeats'.
     """
 
     models: list[Model]
     scores: dict[str, pd.DataFrame]
-    deviance: pd.Series
+    losses: pd.Series
     metrics: Metrics
     seconds: float = 0.0
     note: str = ""
+    assumed: str = ""
+    later_predictions: list[pd.Series] = field(default_factory=list)
 
     @property
     def judged(self) -> pd.DataFrame:
@@ -37,8 +43,29 @@ class Outcome:
         return self.scores.get("test", self.scores.get("train"))
 
 
-def scored(models: Sequence[Scored], table: Table, splits: Sequence[Split], top: int) -> Outcome:
-    """Under k folds, test measures pool the out-of-fold rows and training measures are means."""
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """What all models of a comparison are scored with. `top` is the open class of the counts."""
+
+    table: Table
+    splits: Sequence[Split]
+    top: int
+    measure: Measure = DEVIANCE
+
+    @cached_property
+    def links(self) -> sparse.csr_array | None:
+        return site_links(self.table)
+
+    @cached_property
+    def stretches(self) -> np.ndarray:
+        tested = np.concatenate([split.test for split in self.splits])
+        return stretches_of(self.table, tested) if len(tested) else self.table.sites
+
+
+def scored(models: Sequence[Scored], scoring: Scoring, table: Table | None = None) -> Outcome:
+    """Under k folds, test measures pool the out-of-fold rows and training measures are means.
+    `table` has the same rows with the models' own columns."""
+    table, splits, top = table or scoring.table, scoring.splits, scoring.top
     folds = [_scores(model, table, split, top) for model, split in zip(models, splits, strict=True)]
     scores = dict(folds[0])
     if "test" in scores:
@@ -53,14 +80,16 @@ def scored(models: Sequence[Scored], table: Table, splits: Sequence[Split], top:
             metrics.folds.append(Fold(_measured(fold), found.input_nodes, found.hidden_nodes))
         training = pd.DataFrame([fold.parts["train"] for fold in metrics.folds])
         metrics.parts["train"] = training.mean().to_dict()
+    for part, rows in scores.items() if scoring.links is not None else ():
+        sites, residuals = scoring.table.sites[rows.index], rows["pearson"].to_numpy(float)
+        metrics.parts[part] |= residual_correlation(residuals, sites, scoring.links)
     commonest = int(next(iter(scores.values()))["observed_class"].mode()[0])
     metrics.classes = {part: class_table(rows, top, commonest) for part, rows in scores.items()}
     judged = scores["test" if "test" in scores else "train"]
     metrics.fidelity = _fidelity(models, table, splits, judged)
-    deviance = poisson_deviance(judged["observed"], judged["predicted"])
-    return Outcome(
-        [model for model in models if isinstance(model, Model)], scores, deviance, metrics
-    )
+    own = [model for model in models if isinstance(model, Model)]
+    losses = row_losses(judged, scoring.measure)
+    return Outcome(own, scores, losses, metrics, assumed=models[0].assumed_distribution)
 
 
 def _scores(model: Scored, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:

@@ -12,7 +12,7 @@ from crashnet.errors import CrashnetError, optional_import
 from crashnet.explain.formula import duration_note
 from crashnet.files.cells import MissingValues
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.graph import Layer
+from crashnet.models.graphs.graph import LOG_DURATION, Layer
 from crashnet.models.graphs.user_network import UserNetwork
 from crashnet.tables.encoder import Column, Feature
 
@@ -84,10 +84,12 @@ class _Builder:
         for name in encoder.offsets:
             offset = self.op("Add", offset, self.op("Log", name))
         tensors = {"x": self._stacked(values), "offset": self._stacked([offset])}
+        years = self.op("Add", zeros, roles.duration_column or float(roles.duration or 1))
+        tensors[LOG_DURATION] = self._stacked([self.op("Log", years)])
         for item in self.model.graph.needed_for("rate"):
             tensors[item.name] = self._layer(item, tensors)
         rate = self.op("Reshape", tensors["rate"], np.array([-1]))
-        predicted = self.op("Mul", rate, roles.duration_column or float(roles.duration or 1))
+        predicted = self.op("Mul", rate, years)
         for name in columns:
             if name in (*roles.exposure, roles.duration_column):
                 predicted = self.op("Where", self.op("Greater", name, 0.0), predicted, np.nan)

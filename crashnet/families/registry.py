@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from crashnet import threads, user_code
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.models.context_selection import with_selected_context
+from crashnet.models.dispersion_head import with_dispersion_head
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
@@ -27,6 +28,7 @@ from crashnet.models.shares.regressions import fit_share_regressions, with_share
 from crashnet.networks.options import FitOptions, default_options
 from crashnet.presets import preset
 from crashnet.settings import build
+from crashnet.tables.own_columns import with_added, without_dropped
 from crashnet.tables.table import Table
 
 LOCAL = "_local"
@@ -123,16 +125,18 @@ def code_of(model: Model) -> Any:
 def fit_model(spec: ModelSpec, table: Table, options: FitOptions) -> Model:
     """`table` holds training rows only, all with exposure and a count."""
     settings = spec.settings
+    table = with_added(table, settings.add_columns)
     if settings.local and not table.roles.group:
         warn(f"{spec.name} is one model for all rows, because data.group names no column.")
     is_local, fit, members = settings.local and table.roles.group, spec.module.fit, {}
-    for name, rows, of_fit in _groups(table, options) if is_local else [(None, table, options)]:
+    inputs = without_dropped(table, settings.drop_columns)
+    for name, rows, of_fit in _groups(inputs, options) if is_local else [(None, inputs, options)]:
         with nullcontext() if name is None else _naming_group(name), without_idle_threads(options):
             rows.require_crashes()
             rows = _with_context(rows, settings.uses_context)
-            fitted = fit(settings, rows, of_fit)
-            members[name or ""] = with_imputer_and_shares(fitted, rows, settings.is_network, of_fit)
+            members[name or ""] = completed(fit(settings, rows, of_fit), rows, settings, of_fit)
     model = LocalModel(roles=table.roles, members=members) if is_local else members[""]
+    model.roles = table.roles  # As after pruning, a dropped column keeps its role.
     return with_provenance(model, spec.name, spec.values, table)
 
 
@@ -141,14 +145,14 @@ def fit_preset(name: str, table: Table) -> Model:
     return fit_model(spec_for(name), table, default_options(name))
 
 
-def with_imputer_and_shares(
-    model: GraphModel, table: Table, is_network: bool, options: FitOptions
-) -> GraphModel:
+def completed(model: GraphModel, table: Table, settings: Any, options: FitOptions) -> GraphModel:
     """With what every family gets: an imputer for unknown context, and the subtotals' shares."""
+    if settings.is_network and settings.dispersion_head:
+        model = with_dispersion_head(model, table)
     model = model.with_imputer(table)
     if not table.roles.subtotals:
         return model
-    if not is_network:
+    if not settings.is_network:
         return with_shares(model, fit_share_regressions(model, table, options.seed))
     from crashnet.networks.shares import with_share_networks  # Only networks wait for torch.
 
@@ -176,12 +180,13 @@ def _groups(table: Table, options: FitOptions) -> Iterator[tuple[str | None, Tab
 def _without_unusable_factors(part: Table) -> Table:
     """A pooled table has columns that one group lacks, or categories with only one level in it."""
     roles = part.roles
-    return part.with_roles(
+    usable = part.with_roles(
         numeric=tuple(name for name in roles.numeric if not np.isnan(part.numbers(name)).all()),
         categorical=tuple(
             name for name in roles.categorical if len(part.labels(name).unique()) > 1
         ),
     )
+    return replace(usable, fixed_site_keys=part.fixed_site_keys)
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from crashnet.disk import plain
 from crashnet.errors import CrashnetError, warn
 from crashnet.families.registry import (
     ModelSpec,
+    completed,
     fit_model,
-    with_imputer_and_shares,
     without_idle_threads,
 )
 from crashnet.models.graph_model import GraphModel
@@ -18,6 +18,7 @@ from crashnet.models.model import Model
 from crashnet.models.provenance import with_provenance
 from crashnet.networks.options import FitOptions
 from crashnet.settings import Mark
+from crashnet.tables.own_columns import with_added, without_dropped
 from crashnet.tables.table import Table
 
 Selector = Callable[[Table], np.ndarray]
@@ -30,10 +31,14 @@ def update_model(model: Model, spec: ModelSpec, table: Table, options: FitOption
     updated: Model
     if isinstance(model, GraphModel) and spec.tags.can_fine_tune:
         _require_same_shape(model, spec)
-        rows = table.keeping_context(model.encoder.names)
+        table = with_added(table, spec.settings.add_columns)
+        rows = without_dropped(table, spec.settings.drop_columns)
+        rows = rows.keeping_context(model.encoder.names)
         with without_idle_threads(options):
             tuned = spec.module.fine_tune(spec.settings, model, rows, options)
-            tuned = with_imputer_and_shares(tuned, rows, True, options)
+            tuned = dataclasses.replace(
+                completed(tuned, rows, spec.settings, options), roles=table.roles
+            )
         updated = with_provenance(tuned, spec.name, spec.values, table)
     else:
         kind = "one of crashnet's networks" if spec.tags.has_users_code else "a single network"

@@ -9,6 +9,7 @@ import numpy as np
 from crashnet.errors import warn
 from crashnet.models.dispersion import Dispersion, fit_dispersion, fit_scale
 from crashnet.models.graph_model import GraphModel
+from crashnet.models.local import named_members
 from crashnet.models.model import Model
 from crashnet.tables.table import Table
 
@@ -47,6 +48,16 @@ class SiteTotals:
         return (1 - self.weight) * self.expected
 
 
+def has_gamma_risk(model: Model) -> bool:
+    """Whether a count is an NB, which is a Poisson with a gamma distributed mean."""
+    found = [member.fit_details for member in named_members(model).values()]
+    return all(
+        each.distribution not in ("zip", "zinb", "nb_lindley")
+        and each.own_distribution in (None, "NB")
+        for each in found
+    )
+
+
 def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> SiteTotals:
     """Predictions come from the parts of the model that never saw the site.
 
@@ -65,6 +76,11 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
         warn(
             f"{model.name} has a dispersion of about 0, so a site's own crashes get no weight and "
             "no site has an excess. Either the counts vary only by chance, or it has overfitted."
+        )
+    if is_for_use and not has_gamma_risk(model):
+        warn(
+            f"Empirical Bayes takes a site's risk to be gamma distributed, which it is not under "
+            f"{model.name}. It uses that model's means, and an NB dispersion of the sites' totals."
         )
     return totals
 
@@ -103,7 +119,8 @@ def fit_site_dispersion(model: GraphModel, table: Table, mean: np.ndarray) -> Di
     for sites in filter(np.any, (np.ones(len(rate), dtype=bool), validated)):
         counts = totals.observed[sites], totals.predicted[sites]
         if form.rate_power:
-            fits.append(fit_dispersion(*counts, rate[sites], length[sites]))
+            factor = model.alpha_factor(table.take(totals.latest[sites]))
+            fits.append(fit_dispersion(*counts, rate[sites], length[sites], factor))
         else:
             fits.append(dataclasses.replace(form, scale=fit_scale(*counts, totals.alpha[sites])))
     return max(fits, key=lambda fit: fit.alpha(rate, length).mean())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from crashnet.history.empirical_bayes import fit_site_dispersion, site_totals
+from crashnet.history.empirical_bayes import fit_site_dispersion, has_gamma_risk, site_totals
 from crashnet.history.noise import fit_log_noise, noise_of_textbook_forecasts
 from crashnet.history.priors import LOG_NOISE, Prior
 from crashnet.history.reference_group import fit_reference_group
@@ -68,7 +68,7 @@ def fit_history(model: Model, table: Table, calibrated: bool = False) -> Model:
     """The model with what safety analysis needs, from the rows it was fitted or `calibrated` to."""
     was_fitted = not calibrated and model.tags.is_fitted
     # With one row per site, the model's own alpha is that of site totals.
-    has_other_alpha = table.is_panel or model.fit_details.distribution in ("zip", "zinb")
+    has_other_alpha = table.is_panel or not has_gamma_risk(model)
     mean = np.zeros(len(table))
     for part in parts_of(model, table):
         member = part.model
@@ -116,10 +116,13 @@ def _fit_forecast_parameters(model: Model, table: Table, mean: np.ndarray) -> Fo
     mean = mean * yearly_levels(base, table)
     totals = site_totals(model, table, mean)
     rate, length = totals.predicted / totals.years, table.length[totals.latest]
-    start = fit_dispersion(totals.observed, totals.predicted, rate, length)
+    factor = model.alpha_factor(table.take(totals.latest))
+    start = fit_dispersion(totals.observed, totals.predicted, rate, length, factor)
     centres = np.log([np.median(rate), np.median(length)])
     fitter = _ForecastFitter(
-        dataclasses.replace(base, dispersion=start), centres, _validation_years(table, mean)
+        dataclasses.replace(base, dispersion=start, uses_alpha_factor=True),
+        centres,
+        _validation_years(model, table, mean),
     )
     return fitter.parameters(fitter.with_noise(fitter.most_accurate()))
 
@@ -133,7 +136,7 @@ class ValidationYear:
     history: SiteHistory
 
 
-def _validation_years(table: Table, mean: np.ndarray) -> list[ValidationYear]:
+def _validation_years(model: Model, table: Table, mean: np.ndarray) -> list[ValidationYear]:
     """Forecasts that can be checked within the training years.
 
     The last years are forecast from those before them. Time runs backwards as well as forwards
@@ -145,7 +148,7 @@ def _validation_years(table: Table, mean: np.ndarray) -> list[ValidationYear]:
         targets = np.unique(years)[1:][-TARGET_YEARS:]
         rows = np.flatnonzero(np.isin(years, targets))
         rows = np.sort(rng.permutation(rows)[: sample_size(table.counts[rows], TARGET_ROWS // 2)])
-        history = site_history_of(table.take(rows), mean[rows], table, mean)
+        history = site_history_of(model, table.take(rows), mean[rows], table, mean)
         history = dataclasses.replace(history, years=direction * history.years)
         for year in targets:
             of_year = np.flatnonzero((years[rows] == year) & history.is_known_before(year))

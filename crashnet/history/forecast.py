@@ -180,7 +180,7 @@ def _learned(
     has_history = np.zeros(len(target), dtype=bool)
     for start in range(0, len(target), BLOCK_ROWS):
         block = slice(start, start + BLOCK_ROWS)
-        past = site_history_of(target.take(block), mean[block], history, past_mean)
+        past = site_history_of(model, target.take(block), mean[block], history, past_mean)
         for year in np.unique(years[block]):
             rows = np.flatnonzero(years[block] == year)
             known = past.before(year, rows)

@@ -1,7 +1,7 @@
 """What the past says about each row to be forecast, and the forecast that follows from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,11 +26,13 @@ class SiteHistory:
     years: np.ndarray
     rate: np.ndarray
     length: np.ndarray
+    alpha_factor: np.ndarray
 
     def before(self, year: float, rows: np.ndarray) -> "SiteHistory":
         past = self.years < year
         sums = self.sums.compress(past, axis=2).take(rows, axis=3)
-        return SiteHistory(sums, self.years[past], self.rate[rows], self.length[rows])
+        of_rows = self.rate[rows], self.length[rows], self.alpha_factor[rows]
+        return SiteHistory(sums, self.years[past], *of_rows)
 
     def is_known_before(self, year: float) -> np.ndarray:
         """Whether each row's site, or its place, has any history before `year`."""
@@ -40,7 +42,7 @@ class SiteHistory:
     def discounted(self, recency: float) -> "SiteHistory":
         """All years as one, each counting `recency` times as much as the next."""
         weights = recency ** (self.years.max(initial=-np.inf) - self.years)
-        return SiteHistory(weights[None] @ self.sums, np.zeros(1), self.rate, self.length)
+        return replace(self, sums=weights[None] @ self.sums, years=np.zeros(1))
 
     @classmethod
     def joined(cls, parts: Sequence["SiteHistory"]) -> "SiteHistory":
@@ -50,6 +52,7 @@ class SiteHistory:
             years=parts[0].years,
             rate=np.concatenate([part.rate for part in parts]),
             length=np.concatenate([part.length for part in parts]),
+            alpha_factor=np.concatenate([part.alpha_factor for part in parts]),
         )
 
     @property
@@ -72,7 +75,7 @@ def trended_mean(model: Model, table: Table) -> np.ndarray:
 
 
 def site_history_of(
-    target: Table, target_mean: np.ndarray, past: Table, past_mean: np.ndarray
+    model: Model, target: Table, target_mean: np.ndarray, past: Table, past_mean: np.ndarray
 ) -> SiteHistory:
     years, year = np.unique(past.years, return_inverse=True)
     values = np.column_stack([past.counts, past_mean, past.duration])
@@ -81,7 +84,8 @@ def site_history_of(
     for index in range(len(years)):
         rows = np.flatnonzero(year == index)
         sums[:, :, index] = nearby.sums(rows, values[rows], averaged=YEARS)
-    return SiteHistory(sums, years, target_mean / target.duration, target.length)
+    rate = target_mean / target.duration
+    return SiteHistory(sums, years, rate, target.length, model.alpha_factor(target))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +110,8 @@ def posterior(parameters: ForecastParameters, history: SiteHistory) -> Posterior
         strict=True,
     ):
         prior *= ((size + sums[source, OBSERVED]) / (size + sums[source, PREDICTED])) ** power
-    size = 1 / np.maximum(parameters.dispersion.alpha(history.rate, history.length), 1e-9)
+    alpha = parameters.dispersion.alpha(history.rate, history.length)
+    size = 1 / np.maximum(alpha * history.alpha_factor**parameters.uses_alpha_factor, 1e-9)
     # The model may overstate how much a change in the site's inputs changes its crashes.
     known = (predicted > 0) & (years > 0)
     change = np.divide(history.rate * years, predicted, out=np.ones(len(years)), where=known)

@@ -1,6 +1,7 @@
 """What every fitted model holds, and what it computes for the rows of a checked `Table`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -21,6 +22,8 @@ from crashnet.tables.encoder import Column
 from crashnet.tables.network import KnownRoads
 from crashnet.tables.roles import Roles
 from crashnet.tables.table import Table
+
+ONLY_THE_MEAN = "since it predicts only the mean"
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -68,6 +71,11 @@ class BaseModel(ABC):
                 f"{listed(self.needs.names)}. Use predict, or a model such as hybrid or nb."
             )
 
+    @property
+    def distribution_note(self) -> str:
+        """Says so if crashnet takes the counts to follow an NB around the mean."""
+        return assumption_note([self.name], self.assumed_distribution)
+
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""
         return self.simulated or table.origin.simulated
@@ -92,6 +100,15 @@ class BaseModel(ABC):
 
     @abstractmethod
     def distribution(self, table: Table) -> CountDistribution: ...
+
+    @property
+    @abstractmethod
+    def assumed_distribution(self) -> str:
+        """Why or where `distribution` is an NB that the model itself does not give, or ""."""
+
+    @abstractmethod
+    def alpha_factor(self, table: Table) -> np.ndarray:
+        """The part of each row's dispersion that its inputs decide, or 1."""
 
     @abstractmethod
     def alpha(self, table: Table, mean: np.ndarray, of_sites: bool = False) -> np.ndarray:
@@ -119,3 +136,12 @@ class BaseModel(ABC):
 
 
 M = TypeVar("M", bound=BaseModel)
+
+
+def assumption_note(names: Sequence[str], reason: str) -> str:
+    if len(names) > 1:
+        reason = reason.replace("it predicts", "they predict")
+    return reason and (
+        f"The probabilities and intervals of {listed(names, 20)} are those of a negative binomial "
+        f"(NB) around the mean, {reason}."
+    )

@@ -178,6 +178,10 @@ class Details:
     curves: Curves | None = None
     input_nodes: int | None = None
     input_names: list[str] | None = None
+    # The name of the distribution that a user's network returns.
+    own_distribution: str | None = None
+    # The ridge penalty of the dispersion head, and its slopes in the standardised inputs.
+    dispersion_head: dict[str, Any] | None = None
     hidden_nodes: list[int] | None = None
     hidden_choice: HiddenChoice | None = None
     pruning: Pruning | None = None

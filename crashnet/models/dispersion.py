@@ -1,6 +1,7 @@
 """The dispersion alpha, in variance = mu + alpha * mu**2, and its fit to given means."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,15 +57,19 @@ def fit_row_dispersion(table: Table, mean: np.ndarray) -> Dispersion:
 
 
 def fit_dispersion(
-    y: np.ndarray, mean: np.ndarray, rate: np.ndarray, length: np.ndarray
+    y: np.ndarray, mean: np.ndarray, rate: np.ndarray, length: np.ndarray, factor: Any = 1.0
 ) -> Dispersion:
-    """Fits all three parameters. The powers shrink to 0 where there are few rows to tell them."""
+    """Fits all three parameters. The powers shrink to 0 where there are few rows to tell them.
+    Each row's alpha is also multiplied by its `factor`."""
     from scipy import optimize
 
+    factor = np.broadcast_to(factor, len(y))
     if len(y) > (size := sample_size(y, MOST_ROWS)):
         rows = np.random.default_rng(0).choice(len(y), size, replace=False)
-        y, mean, rate, length = y[rows], mean[rows], rate[rows], length[rows]
-    scale = fit_scale(y, mean)
+        y, mean, rate, length, factor = (each[rows] for each in (y, mean, rate, length, factor))
+    typical = np.exp(np.log(factor).mean())
+    factor = factor / typical
+    scale = fit_scale(y, mean, factor)
     if scale == 0:
         return Dispersion(0.0)
     terms = np.log([np.clip(rate, *RATE_RANGE), length])
@@ -74,9 +79,10 @@ def fit_dispersion(
     def cost(parameters: np.ndarray) -> float:
         log_scale, powers = parameters[0], parameters[1:]
         penalty = np.sum((powers / POWER_DEVIATION) ** 2) / 2
-        return (penalty - nb_log_pmf(y, mean, np.exp(log_scale + powers @ terms)).sum()) / len(y)
+        alpha = factor * np.exp(log_scale + powers @ terms)
+        return (penalty - nb_log_pmf(y, mean, alpha).sum()) / len(y)
 
     bounds = [LOG_ALPHA_RANGE, RATE_POWER_RANGE, LENGTH_POWER_RANGE]
     best = optimize.minimize(cost, [np.log(scale), 0, 0], method="L-BFGS-B", bounds=bounds).x
     log_scale, powers = best[0], best[1:]
-    return Dispersion(float(np.exp(log_scale - powers @ centres)), *map(float, powers))
+    return Dispersion(float(np.exp(log_scale - powers @ centres) / typical), *map(float, powers))

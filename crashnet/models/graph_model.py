@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from crashnet.errors import CrashnetError, warn
+from crashnet.models.base import ONLY_THE_MEAN
 from crashnet.models.context_selection import ContextImputer
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import (
@@ -20,7 +21,14 @@ from crashnet.models.graphs.graph import Graph
 from crashnet.models.graphs.needs import Needs
 from crashnet.models.history_parameters import ReferenceGroup
 from crashnet.models.input_checks import recut_ratio
+from crashnet.models.lindley import LINDLEY, NegativeBinomialLindley
 from crashnet.models.model import Model
+from crashnet.models.network_distribution import (
+    KEPT_NAMES,
+    PARAMETERS,
+    distribution_from_code,
+    kept_distribution,
+)
 from crashnet.models.road_inputs import ROAD_ARRAYS, RoadInputs
 from crashnet.models.storage import Stored
 from crashnet.models.subtotals import LOGITS, weighted_graph
@@ -34,6 +42,10 @@ LARGEST_OUTPUT = 1e15
 IMPUTER_ROWS = 10_000
 # Fewer validation rows than this give too noisy a dispersion to rely on alone.
 ENOUGH_ROWS = 300
+WITHOUT_CODE = (
+    "since its own, {}, needs the network's code. Add network=FILE.yaml, or call "
+    "crashnet.load(path, network=make)"
+)
 SITE_ARRAYS = ("site_keys", "site_folds", "validation_keys")
 # Segments this many times longer or shorter than the training table's are cut differently, and
 # that is worth a warning if it moves the predicted total by this share.
@@ -96,7 +108,9 @@ class GraphModel(Model):
         for chosen in parts:
             part = table.take(chosen)
             x = road.nodes(part, self.inputs(part), self.inputs) if road else self.inputs(part)
-            (values[chosen],) = self.graph.run(x, self.encoder.offset(part), name)
+            (values[chosen],) = self.graph.run(
+                x, self.encoder.offset(part), name, duration=part.duration
+            )
         broken = ~(np.abs(values) < LARGEST_OUTPUT).all(axis=1)
         if broken.any():
             row = table.first_row(broken)
@@ -180,15 +194,48 @@ class GraphModel(Model):
         if self.road and self.road.dispersion:
             with_record = self.road.dispersion.alpha(mean / table.duration, table.length)
             alpha = np.where(self.road.has_record(table), with_record, alpha)
-        if "alpha_factor" in self.graph:
-            alpha *= self.output(table, "alpha_factor")[:, 0]
-        if self.imputer:
-            alpha += (1 + alpha) * self.imputer.variance * self.encoder.lacks_context(table)
-        return alpha
+        alpha *= self.alpha_factor(table)
+        return alpha + (1 + alpha) * self._variance_of_context(table)
 
-    def distribution(self, table: Table) -> CountDistribution:
-        mean = self.mean(table)
+    def alpha_factor(self, table: Table) -> np.ndarray:
+        if "alpha_factor" not in self.graph:
+            return np.ones(len(table))
+        return self.output(table, "alpha_factor")[:, 0]
+
+    def _variance_of_context(self, table: Table) -> np.ndarray | float:
+        return self.imputer.variance * self.encoder.lacks_context(table) if self.imputer else 0.0
+
+    @property
+    def _lacks_code(self) -> bool:
+        is_kept = self.fit_details.own_distribution in KEPT_NAMES
+        return not is_kept and any(each.code is None for each in self.graph.user_networks)
+
+    @property
+    def assumed_distribution(self) -> str:
+        found, layers = self.fit_details, {item.name for item in self.graph.layers}
+        if PARAMETERS in layers and self._lacks_code:
+            return WITHOUT_CODE.format(found.own_distribution)
+        if "classes" in layers:
+            return "for rows of another exposure than the median, or with unknown context"
+        if found.distribution in ("poisson", "nb", "nbp") or found.own_distribution == "NB":
+            return ""
+        if layers & {PARAMETERS, LINDLEY, "inflation"}:
+            is_scaled = found.calibration or self.imputer or self.needs.record
+            is_other = found.own_distribution not in (None, *KEPT_NAMES)
+            return "where its mean has been rescaled" if is_other and is_scaled else ""
+        if found.own_distribution or found.top_class or found.distribution == "nb_lindley":
+            return "since it has been calibrated"
+        return ONLY_THE_MEAN if self.tags.predicts_only_the_mean else ""
+
+    def distribution(self, table: Table, fold: int = -1) -> CountDistribution:
+        """With a `fold`, that of the members which never saw it."""
+        mean = self.mean(table, "rate" if fold < 0 else f"rate_without_{fold}")
         counts = NegativeBinomial(mean, self.alpha(table, mean))
+        if PARAMETERS in self.graph:
+            return self._own_distribution(table, counts, fold)
+        if LINDLEY in self.graph:
+            alpha, theta = self.graph[LINDLEY].bias
+            return NegativeBinomialLindley(mean, alpha, theta)
         if "inflation" in self.graph:
             counts.inflation = np.minimum(self.output(table, "inflation")[:, 0], 1 - 1e-12)
         if "classes" not in self.graph:
@@ -197,9 +244,25 @@ class GraphModel(Model):
         assert log_exposure is not None and top_mean is not None
         applies = np.isclose(self.encoder.log_exposure(table), log_exposure)
         applies &= ~self.encoder.lacks_context(table)
+        classes = self.output(table, "classes" if fold < 0 else f"classes_{fold}")
         if edges := self.fit_details.class_edges:
-            return WideClassCounts(self.output(table, "classes"), np.array(edges), applies, counts)
-        return ClassCounts(self.output(table, "classes"), top_mean, applies, counts)
+            return WideClassCounts(classes, np.array(edges), applies, counts)
+        return ClassCounts(classes, top_mean, applies, counts)
+
+    def _own_distribution(
+        self, table: Table, assumed: NegativeBinomial, fold: int
+    ) -> CountDistribution:
+        if self._lacks_code:
+            warn(self.distribution_note)
+            return assumed
+        networks, columns = self.graph.user_networks, self.output(table, PARAMETERS)
+        parameters = np.stack(np.hsplit(columns, len(networks)))
+        if fold >= 0:
+            networks, parameters = [networks[fold]], parameters[[fold]]
+        if self.fit_details.own_distribution in KEPT_NAMES:
+            return kept_distribution(parameters, assumed.mean, self._variance_of_context(table))
+        inputs, log_exposure = self.inputs(table), self.encoder.log_exposure(table)
+        return distribution_from_code(networks, parameters, inputs, log_exposure, assumed)
 
     def flags(self, table: Table) -> np.ndarray:
         return self.encoder.flags(table, self.road.lacks(table) if self.road else None)

@@ -62,6 +62,8 @@ class ForecastParameters:
     textbook_noise: float | None = None
     year_levels: dict[str, float] = field(default_factory=dict)
     future_level: float = 1.0
+    # Up to format 3, `dispersion` was fitted without the part that a row's inputs decide.
+    uses_alpha_factor: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from crashnet.models.context_selection import ContextImputer
 from crashnet.models.details import Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph_model import SITE_ARRAYS, GraphModel
-from crashnet.models.graphs.graph import FUNCTIONS, NEIGHBOUR_MEANS, Graph, Layer
+from crashnet.models.graphs.graph import FUNCTIONS, LOG_DURATION, NEIGHBOUR_MEANS, Graph, Layer
 from crashnet.models.graphs.needs import HISTORY, Needs
 from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork
 from crashnet.models.history_parameters import (
@@ -107,7 +107,7 @@ def _restore_graph(
     inputs: int,
     needs: Needs,
 ) -> Graph:
-    sizes, layers = {"x": inputs, "offset": 1, HISTORY: 3 * needs.years}, []
+    sizes, layers = {"x": inputs, "offset": 1, LOG_DURATION: 1, HISTORY: 3 * needs.years}, []
     for item in described:
         key = prefix + item["name"]
         layer = Layer(
@@ -123,7 +123,7 @@ def _restore_graph(
             network = UserNetwork.from_arrays(
                 item["network"], width, arrays, f"{key}.network.", needs
             )
-            layer, width = dataclasses.replace(layer, network=network), 1
+            layer, width = dataclasses.replace(layer, network=network), network.probed.shape[1]
         shape = len(layer.bias), width
         is_finite = np.isfinite(layer.weight).all() and np.isfinite(layer.bias).all()
         # Exports turn layer names into code.

@@ -90,6 +90,16 @@ class LocalModel(Model):
             table, lambda part: part.model.alpha(part.table, mean[part.rows], of_sites)
         )
 
+    def alpha_factor(self, table: Table) -> np.ndarray:
+        return self._each(table, lambda part: part.model.alpha_factor(part.table))
+
+    @property
+    def assumed_distribution(self) -> str:
+        members = (
+            dataclasses.replace(each, settings=self.settings) for each in self.members.values()
+        )
+        return max(each.assumed_distribution for each in members)
+
     def flags(self, table: Table) -> np.ndarray:
         return self._each(table, lambda part: part.model.flags(part.table), object)
 

@@ -16,6 +16,7 @@ from crashnet.models.base import BaseModel
 from crashnet.models.distributions import CountDistribution
 from crashnet.models.input_checks import CheckedRows, checked_rows, warn_of_site_effects
 from crashnet.models.inputs import with_inventory, with_years_stacked
+from crashnet.models.predicted_counts import PredictedCounts
 from crashnet.models.storage import Stored, write_model
 from crashnet.models.subtotal_predictions import subtotal_columns
 from crashnet.settings import Count, Share, convert
@@ -34,7 +35,8 @@ TOP_CLASS = 4
 class Model(BaseModel):
     """A fitted crash model of any family.
 
-    Its public methods are `predict`, `predict_table`, `predict_classes`, `to_torch` and `save`.
+    Its public methods are `predict`, `predict_table`, `predict_classes`, `predict_distribution`,
+    `to_torch` and `save`.
 
     Attributes:
         name: The preset that it was fitted with, such as "hybrid".
@@ -126,9 +128,32 @@ class Model(BaseModel):
         top = int(convert(top, Count, "top"))
         limits.require(top + 1, limits.CLASSES, "Count classes", "Lower top.")
         columns = _class_columns(self.distribution(table), top)
-        return pd.DataFrame(
+        classes = pd.DataFrame(
             {k: with_nan_elsewhere(v, usable) for k, v in columns.items()}, index=frame.index
         )
+        classes.attrs["note"] = self.distribution_note
+        return classes
+
+    def predict_distribution(
+        self, frame: pd.DataFrame, *, inventory: pd.DataFrame | None = None
+    ) -> PredictedCounts:
+        """The distribution of each row's number of crashes.
+
+        Args:
+            frame: Rows with the model's input columns.
+            inventory: As for `predict`.
+
+        Returns:
+            An object with `pmf`, `cdf`, `ppf`, `mean` and `var`, as a frozen scipy distribution
+            has them. Its `note` says so if it is an NB that crashnet has put around the mean.
+
+        Examples:
+            >>> counts = model.predict_distribution(roads)
+            >>> counts.pmf(0).shape, bool((counts.var() > counts.mean()).all())
+            ((500,), True)
+        """
+        _, (table, usable, _) = self._read(frame, inventory)
+        return PredictedCounts(self.distribution(table), usable, self.distribution_note)
 
     def _read(
         self, frame: pd.DataFrame, inventory: pd.DataFrame | None
@@ -219,7 +244,9 @@ def prediction_table(
     if with_context:
         added |= {c.name: table.numbers(c.name) for c in model.columns if c.is_context}
     columns = {name: with_nan_elsewhere(values, usable) for name, values in added.items()}
-    return with_columns(frame, columns | {"flag": flags})
+    predicted = with_columns(frame, columns | {"flag": flags})
+    predicted.attrs = predicted.attrs | {"note": model.distribution_note}
+    return predicted
 
 
 def with_nan_elsewhere(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

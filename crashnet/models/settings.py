@@ -7,7 +7,7 @@ from functools import cache
 from typing import Annotated, Any, ClassVar, Protocol
 
 from crashnet.presets import network_folders
-from crashnet.settings import BaseSettings, Kind, Mark
+from crashnet.settings import BaseSettings, Kind, Many, Mark, default
 
 Family = Annotated[str, Kind.VALUE, Mark.SHAPE]
 
@@ -36,9 +36,16 @@ class ModelSettings(BaseSettings):
     has_formula: ClassVar[bool] = True
     # Whether the setting `network` names a user's class or function.
     has_users_code: ClassVar[bool] = False
+    # Whether its counts are only taken to follow an NB, whose dispersion is fitted afterwards.
+    predicts_only_the_mean: ClassVar[bool] = False
 
     local: bool = False
     """Whether each group in data.group gets a model of its own."""
+    drop_columns: Many[str] = default(())
+    """The inputs that this model alone goes without. The name context stands for all of that."""
+    add_columns: Many[str] = default(())
+    """Further columns that this model alone gets. Text and ids are categories, and so is a column
+    that is written as category:NAME."""
 
 
 class NamedFit(Protocol):
@@ -63,4 +70,7 @@ def tags_of(settings: Mapping[str, Any]) -> type[ModelSettings]:
 
 
 def is_nb(settings: Mapping[str, Any]) -> bool:
+    """Whether it is an NB regression on the table's own inputs, and so can be the baseline."""
+    if any(settings.get(key) for key in ("add_columns", "drop_columns", "interactions")):
+        return False
     return tags_of(settings).can_be_baseline and settings.get("distribution", "nb") == "nb"

@@ -12,7 +12,7 @@ from torch.nn import functional
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.models.context_selection import ContextImputer
 from crashnet.models.graphs.activations import ACTIVATIONS
-from crashnet.models.graphs.graph import Graph, Layer
+from crashnet.models.graphs.graph import LOG_DURATION, Graph, Layer
 from crashnet.models.input_checks import warn_of_flags
 from crashnet.models.inputs import input_roles, model_table, with_inventory, with_years_stacked
 from crashnet.tables.encoder import Column, Encoder, Feature
@@ -65,8 +65,8 @@ class RateModule(nn.Module):
         self.levels = {column.name: column.levels for column in columns}
         self.layers = nn.ModuleDict({item.name: Dense(item) for item in graph.needed_for("rate")})
 
-    def forward(self, columns: Values, zeros: Tensor) -> Tensor:
-        encoder = self.encoder
+    def forward(self, columns: Values, duration: Tensor) -> Tensor:
+        encoder, zeros = self.encoder, torch.zeros_like(duration)
         features = [
             (self._value(f, columns[f.column]) - f.center) / f.scale for f in encoder.features
         ]
@@ -76,7 +76,7 @@ class RateModule(nn.Module):
         offset = sum(
             (columns[name].log() for name in encoder.offsets), zeros + encoder.offset_shift
         )
-        values = {"x": x, "offset": offset[:, None]}
+        values = {"x": x, "offset": offset[:, None], LOG_DURATION: duration.log()[:, None]}
         for name, dense in self.layers.items():
             values[name] = dense(values)
         return values["rate"][:, 0] * factor
@@ -164,8 +164,8 @@ class TorchModel(nn.Module):
         for name in {*roles.exposure, roles.duration_column} & set(columns):
             exposed = exposed & (columns[name] > 0)
             columns[name] = torch.where(columns[name] > 0, columns[name], 1.0)
-        rates = torch.stack([rate(columns, zeros) for rate in self.rates], dim=1)
         part = columns[self._group].long() if self._group else zeros.long()
         duration = columns[roles.duration] if roles.duration_column else roles.duration or 1.0
+        rates = torch.stack([rate(columns, zeros + duration) for rate in self.rates], dim=1)
         expected = rates.gather(1, part.clamp(min=0)[:, None])[:, 0] * duration
         return torch.where(exposed & (part >= 0), expected, torch.nan)

@@ -8,15 +8,16 @@ from typing import Any, Self
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
+from torch.distributions import Distribution
 from torch.optim import lr_scheduler
 
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.keywords import ShowsKeywords, constructor_takes
 from crashnet.models.details import Details
-from crashnet.models.graphs.graph import Graph, Layer
+from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.graphs.needs import Needs
 from crashnet.models.graphs.user_module import needs_of
-from crashnet.networks import export, likelihoods
+from crashnet.networks import export, likelihoods, own_distribution
 from crashnet.networks.batches import Batch
 from crashnet.networks.data import CrashDataModule, InputColumn
 from crashnet.networks.hyperparameters import (
@@ -111,6 +112,11 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         """Whether a user's subclass has its own form of that method."""
         return not getattr(type(self), method).__module__.startswith("crashnet.")
 
+    @property
+    def has_users_layers(self) -> bool:
+        """Whether a saved model must keep the subclass's own code, as ONNX."""
+        return self.replaces("forward") or self.replaces("distribution")
+
     def check_settings(self) -> None:
         if self.settings.optimizer == "cg" or self.settings.needs_curvature:
             raise CrashnetError(
@@ -167,8 +173,21 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         """The log of each row's expected count, (rows,), from `forward`'s output."""
         return as_columns(output)[..., : batch.size, 0] + self.log_base_count(batch)
 
+    def distribution(self, output: Tensor, batch: Batch) -> Distribution:
+        """The distribution of each row's count. By default it is that of the `head`.
+
+        A subclass's own is the one that the model predicts, and that it is scored by.
+        """
+        return self.likelihood.distribution(as_columns(output), self.log_base_count(batch))
+
     def loss(self, output: Tensor, batch: Batch) -> Tensor:
-        """Each row's loss, (rows,). `output` is `forward`'s, as (rows, columns)."""
+        """Each row's loss, (rows,). `output` is `forward`'s, as (rows, columns).
+
+        It is the negative log probability under `distribution`. That of the Poisson head leaves
+        out a constant, so that a perfect prediction has none.
+        """
+        if self.replaces("distribution"):
+            return -own_distribution.checked(self, output, batch).log_prob(batch.counts)
         return self.likelihood(as_columns(output), batch.counts, self.log_base_count(batch))
 
     def one_hot(self, inputs: Tensor, column: str) -> Tensor:
@@ -186,6 +205,8 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def log_base_count(self, batch: Batch) -> Tensor:
         """The log of the count that is expected without the network."""
+        if batch.log_base is not None:
+            return batch.log_base
         log_rate = self.base_regression(batch.inputs[: batch.size], batch.members)
         return (log_rate if self.members > 1 else log_rate[0]) + batch.log_exposure
 
@@ -222,6 +243,8 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         return (losses * batch.weights.T).mean(dim=1)
 
     def expected_counts(self, batch: Batch) -> Tensor:
+        if self.replaces("distribution"):
+            return own_distribution.checked(self, self.output_for(batch), batch).mean
         return self.likelihood.mean(self.output_for(batch), self.log_base_count(batch))
 
     def penalty(self) -> Tensor:
@@ -356,15 +379,38 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         self, member: int, number: int, members: int, data: CrashDataModule, code: Any
     ) -> list[Layer]:
         """A member as layers that end in "member_NUMBER", in a graph of that many `members`."""
-        network = export.onnx_layer(self, f"output_{number}", data, code or self.constructor())
-        return [network, export.log_link_layer(number, members)]
+        network = export.saved_network(self, data, code or self.constructor())
+        layers = [dataclasses.replace(layer(f"output_{number}", "x", 1.0), network=network)]
+        if self.replaces("distribution"):
+            layers = own_distribution.member_layers(network, number, members)
+        return [*layers, export.log_link_layer(number, members)]
 
     def shared_layers(self, members: int) -> list[Layer]:
         return []
 
+    def distribution_columns(
+        self, inputs: Tensor, log_exposure: Tensor, log_base: Tensor, asked: dict[str, Tensor]
+    ) -> Tensor:
+        """What a saved model keeps of a subclass's own distribution."""
+        batch = self.batch_to_predict(inputs, log_exposure, log_base, asked)
+        return own_distribution.columns(self, as_columns(self(inputs, **asked)), batch)
+
+    def batch_to_predict(
+        self, inputs: Tensor, log_exposure: Tensor, log_base: Tensor, asked: dict[str, Tensor]
+    ) -> Batch:
+        """Its counts are 0, since a prediction must not depend on them."""
+        counts = torch.zeros_like(log_base)
+        weights = counts[:, None] + 1
+        return Batch(inputs, log_exposure, counts, weights, "", asked=asked, log_base=log_base)
+
+    def restore_head(self, has_alpha: bool) -> None:
+        """For a module that is built again from its code, without a data module."""
+        self.likelihood = likelihoods.HEADS["nb" if has_alpha else "poisson"]()
+
     def fit_details(self, data: CrashDataModule) -> Details:
         names = [feature.name for feature in data.encoder.features]
-        return Details(input_nodes=data.inputs + 1, input_names=names)
+        own = own_distribution.name_of(self, data) if self.replaces("distribution") else None
+        return Details(input_nodes=data.inputs + 1, input_names=names, own_distribution=own)
 
     def constructor(self) -> Callable[..., Self]:
         """The class with this module's arguments, but for those that come from the data."""

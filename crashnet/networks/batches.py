@@ -38,6 +38,7 @@ class Batch:
         asked: The further arguments of `forward`, by name, such as `edge_index`. With a graph,
             these and `inputs` go on past the batch's own rows, to the neighbours that only lend
             their inputs.
+        log_base: (rows,), the log of the count without the network, where a saved model gives it.
     """
 
     inputs: Tensor
@@ -47,6 +48,7 @@ class Batch:
     digest: str
     members: slice = dataclasses.field(default_factory=lambda: ALL)
     asked: dict[str, Tensor] = dataclasses.field(default_factory=dict)
+    log_base: Tensor | None = None
 
     @classmethod
     def of_tensors(cls, tensors: object, digest: str) -> "Batch":
@@ -63,7 +65,7 @@ class Batch:
 
     @property
     def size(self) -> int:
-        return len(self.counts)
+        return self.counts.shape[0]  # `len` would be frozen in an export.
 
     @property
     def _tensors(self) -> list[Tensor]:

@@ -41,9 +41,9 @@ class CountModule(BaseModule):
     log mean = forward(inputs) + the base + the log exposure. The base is the log of the mean rate,
     or with `log_linear` a ridge NB regression, so a network whose output is 0 starts well.
 
-    `forward` gives (rows,) or (rows, 1). Any further columns are for a `loss` of the subclass's
-    own. The subclass's constructor takes `inputs`, their number, or `columns`, or both; `from_data`
-    passes them. It may replace `loss`, `configure_optimizers` or any step.
+    `forward` gives (rows,) or (rows, 1). Any further columns are for a `distribution` or a `loss`
+    of the subclass's own. Its constructor takes `inputs`, their number, or `columns`, or both;
+    `from_data` passes them. It may also replace `configure_optimizers` or any step.
 
     After the inputs, `forward` may take any of `edge_index`, `edge_attr`, `site` and `history`, and
     the constructor `sites` and `years`, their sizes. docs/how-to/road-networks.md explains them.
@@ -130,7 +130,7 @@ class CountModule(BaseModule):
         if type(module).__module__.startswith("crashnet."):
             settings, values = preset("model", self.family), dict(module.hparams) | values
         else:
-            export.warn_of_total(module, model, data)
+            export.warn_of_own_loss(module, model, data)
             settings = preset("model", "custom") | {"network": module.constructor()}
         values |= dataclasses.asdict(data.encoding) | {"members": 1, "batch_size": data.batch_size}
         settings |= {key: value for key, value in values.items() if key in settings}

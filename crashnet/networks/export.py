@@ -7,17 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.models.details import Details
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer
-from crashnet.models.graphs.user_module import UserModule, check_network, probe_arguments, seeded
+from crashnet.models.graphs.user_module import (
+    UserDistribution,
+    UserModule,
+    check_network,
+    probe_arguments,
+    seeded,
+)
 from crashnet.models.graphs.user_network import ASK_FOR_CODE, UserNetwork
 from crashnet.models.provenance import name_of
 from crashnet.models.regression.base_regression import BaseRegression
-from crashnet.networks import onnx_export
+from crashnet.networks import onnx_export, own_distribution
 from crashnet.networks.data import CrashDataModule
 from crashnet.networks.layers import as_array
 from crashnet.tables.splits import NO_FOLD
@@ -56,13 +63,20 @@ def graph_model(graph: Graph, data: CrashDataModule, fit_details: Details) -> Gr
         # Most training rows had their record, so the level without one has been learnt less well.
         level = float(table.counts.sum() / model.mean(table).sum())
         model.road = dataclasses.replace(model.road, level=level)
+    if fit_details.own_distribution and "alpha_factor" in graph:
+        return dataclasses.replace(_with_sites(model, data), dispersion=Dispersion(1.0))
+    model = _with_sites(model, data)
+    if data.needs.record:
+        model = _with_record_dispersion(model, data)
+    return model
+
+
+def _with_sites(model: GraphModel, data: CrashDataModule) -> GraphModel:
     if data.needs.site:  # Every site has trained every member.
-        model = model.with_out_of_fold_dispersion(table)
-    elif data.members == 1:
-        model = model.with_validation_sites(table, data.folds == 0)
-    else:
-        model = model.with_folds(table, data.folds)
-    return _with_record_dispersion(model, data) if data.needs.record else model
+        return model.with_out_of_fold_dispersion(data.table)
+    if data.members == 1:
+        return model.with_validation_sites(data.table, data.folds == 0)
+    return model.with_folds(data.table, data.folds)
 
 
 def _with_record_dispersion(model: GraphModel, data: CrashDataModule) -> GraphModel:
@@ -95,7 +109,10 @@ def ensemble_graph(
             layers.append(layer(f"rate_without_{number}", f"member_{number}", 1.0))
     names = [f"member_{number}" for number in range(len(members))]
     rate = layer("rate", names, np.full(len(members), 1 / len(members)))
-    return Graph((*layers, *modules[0].shared_layers(len(members)), rate))
+    layers += modules[0].shared_layers(len(members))
+    if modules[0].replaces("distribution"):
+        layers += own_distribution.shared_layers(Graph(tuple(layers)), len(members))
+    return Graph((*layers, rate))
 
 
 def base_regression_of(modules: Sequence["BaseModule"]) -> BaseRegression:
@@ -111,16 +128,23 @@ def log_link_layer(number: int, members: int) -> Layer:
     return layer(f"member_{number}", sources, np.r_[1, np.eye(members)[number], 1], function="exp")
 
 
-def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any) -> Layer:
-    """A user's own `forward` as one layer of the graph."""
-    module = on_the_cpu(module)
-    module.base_regression = module.likelihood = None  # The graph has layers of its own for these.
-    network, label = UserModule(getattr(module, "wrapped_module", module)).eval(), name_of(code)
+def saved_network(module: "BaseModule", data: CrashDataModule, code: Any) -> UserNetwork:
+    """A user's own `forward`, and any `distribution`, for one layer of the graph."""
+    module, label = on_the_cpu(module), name_of(code)
     needs, (batch,) = module.needs, data.batches_of(_checked_rows(data))
+    inputs, log_base = batch.inputs, module.log_base_count(batch)
+    module.base_regression = None  # The graph has layers of its own for that.
+    network = UserModule(getattr(module, "wrapped_module", module)).eval()
     with seeded(0):
         check_network(network, label, data.inputs, needs)
+        if module.replaces("distribution"):
+            logs = torch.column_stack([batch.log_exposure, log_base])
+            logs = functional.pad(logs, (0, 0, 0, len(inputs) - len(logs)))  # For neighbours.
+            network, inputs = UserDistribution(module).eval(), torch.cat([inputs, logs], dim=1)
+        else:
+            module.likelihood = None
         try:
-            onnx = onnx_export.as_bytes(network, needs, (batch.inputs, *batch.asked.values()))
+            onnx = onnx_export.as_bytes(network, needs, (inputs, *batch.asked.values()))
         except onnx_export.NotExportable as reason:
             onnx = None
             warn(
@@ -132,9 +156,9 @@ def onnx_layer(module: "BaseModule", name: str, data: CrashDataModule, code: Any
         for key, values in network.state_dict().items()
         if isinstance(values, torch.Tensor)
     }
-    probed = network(*probe_arguments(data.inputs, needs)).detach().numpy()
-    frozen = UserNetwork(label, data.inputs, state, probed, onnx, code, dict(data.columns), needs)
-    return dataclasses.replace(layer(name, "x", 1.0), network=frozen)
+    width = inputs.shape[1]
+    probed = network(*probe_arguments(width, needs)).detach().numpy()
+    return UserNetwork(label, width, state, probed, onnx, code, dict(data.columns), needs)
 
 
 @torch.no_grad()
@@ -155,6 +179,10 @@ def require_same_predictions(
             "predict_step. Let the first column of forward's output be the log of the mean rate, "
             "and leave predict_step as it is."
         )
+    if modules[0].replaces("distribution"):
+        own_distribution.require_same_probabilities(
+            modules, batch, as_trained.distribution(table.with_record(data.table))
+        )
     if data.road and data.needs.graph and model.graph.user_networks:
         needs = dataclasses.replace(data.needs, hops=data.needs.hops + 2)
         as_trained.road = dataclasses.replace(data.road.inputs, needs=needs)
@@ -171,10 +199,17 @@ def _checked_rows(data: CrashDataModule) -> Table:
     return data.table.sample(CHECKED_ROWS // (1 + data.needs.hops))
 
 
-def warn_of_total(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:
-    """A loss that takes the output for something else than the mean shows in the total."""
-    if not (module.replaces("loss") or module.replaces("training_step")):
+def warn_of_own_loss(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:
+    """Its distribution is unknown. If it takes the output for something else than the mean, that
+    shows in the total."""
+    has_own_loss = module.replaces("loss") or module.replaces("training_step")
+    if not has_own_loss or module.replaces("distribution"):
         return
+    warn(
+        f"{type(module).__name__} has a loss of its own but no distribution, so its probabilities "
+        "and intervals are those of an NB around its mean. If the loss is a likelihood, return "
+        "that from distribution(output, batch)."
+    )
     ratio = model.mean(data.table).sum() / data.table.counts.sum()
     if not 1 / SUSPECT_TOTAL < ratio < SUSPECT_TOTAL:
         warn(

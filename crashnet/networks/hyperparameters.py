@@ -77,7 +77,7 @@ def ignored_settings(module: "BaseModule") -> list[str]:
         names += [] if module.learning_rate in rates else ["learning_rate"]
     if module.training_losses is None:
         names.append("regulariser")
-    has_own_loss = module.replaces("loss") or module.replaces("training_step")
+    has_own_loss = any(map(module.replaces, ("loss", "training_step", "distribution")))
     if has_own_loss and any(weight.grad is None for weight in module.likelihood.parameters()):
         names.append("head")
     chosen = settings_among(type(module), ModuleSettings.of(module.settings))

@@ -8,8 +8,11 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
+from torch.distributions import Distribution
 from torch.nn import functional
 
+from crashnet import distributions
+from crashnet.distributions import nb_log_pmf
 from crashnet.errors import CrashnetError
 from crashnet.networks.layers import as_tensor
 
@@ -29,6 +32,12 @@ class Likelihood(nn.Module):
     def mean(self, output: Tensor, offset: Tensor) -> Tensor:
         """The expected count of each row. A likelihood in `HEADS` must not replace this."""
         return (output[..., 0] + offset).exp()
+
+    def distribution(self, output: Tensor, offset: Tensor) -> Distribution:
+        raise CrashnetError(
+            f"The loss {type(self).__name__} belongs to no torch distribution of counts. Use "
+            "to_model(data).predict_distribution(frame)."
+        )
 
     def derivatives(self, output: Tensor, counts: Tensor, offset: Tensor) -> tuple[Tensor, Tensor]:
         """Each row's first derivative of the loss by the output, and its expected second one."""
@@ -74,28 +83,12 @@ class Poisson(Likelihood):
         log_mean = output[..., 0] + offset
         return log_mean.exp() - counts * log_mean + (torch.xlogy(counts, counts) - counts)
 
+    def distribution(self, output: Tensor, offset: Tensor) -> Distribution:
+        return distributions.Poisson(self.mean(output, offset))
+
     def derivatives(self, output: Tensor, counts: Tensor, offset: Tensor) -> tuple[Tensor, Tensor]:
         mean = (output[..., 0] + offset).clamp(-LARGEST_LOG_MEAN, LARGEST_LOG_MEAN).exp()
         return mean - counts, mean
-
-
-def nb_log_pmf(count: Tensor, log_mean: Tensor, log_alpha: Tensor) -> Tensor:
-    """Variance = mean + alpha * mean**2. Accurate in float32 as alpha goes to 0."""
-    log_alpha = log_alpha.clamp(min=-40)
-    size = (-log_alpha).exp()
-    small, large = size.clamp(max=10), size.clamp(min=10)
-    exact = torch.lgamma(count + small) - torch.lgamma(small) - count * small.log()
-    # Log-gammas of a large size cancel; Stirling's series has the cancellation worked out.
-    series = (count + large - 0.5) * torch.log1p(count / large) - count
-    series = series + _stirling(count + large) - _stirling(large)
-    rising = torch.where(size < 10, exact, series)
-    spread = functional.softplus(log_alpha + log_mean, threshold=40)
-    return rising - torch.lgamma(count + 1) + count * log_mean - (count + size) * spread
-
-
-def _stirling(z: Tensor) -> Tensor:
-    inverse = 1 / z
-    return inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
 
 
 class NegativeBinomial(Likelihood):
@@ -107,6 +100,9 @@ class NegativeBinomial(Likelihood):
 
     def forward(self, output: Tensor, counts: Tensor, offset: Tensor) -> Tensor:
         return -nb_log_pmf(counts, output[..., 0] + offset, self.log_alpha)
+
+    def distribution(self, output: Tensor, offset: Tensor) -> Distribution:
+        return distributions.NegativeBinomial(self.mean(output, offset), self.log_alpha.exp())
 
     def derivatives(self, output: Tensor, counts: Tensor, offset: Tensor) -> tuple[Tensor, Tensor]:
         mean = (output[..., 0] + offset).clamp(-LARGEST_LOG_MEAN, LARGEST_LOG_MEAN).exp()

@@ -23,7 +23,11 @@ MEMBERS = 5
 
 
 class NetworkTags(ModelSettings):
-    is_network, shrinks_effects, has_formula = True, True, False
+    is_network = shrinks_effects = predicts_only_the_mean = True
+    has_formula = False
+
+    dispersion_head: bool = False
+    """Whether a head, trained on held-out sites, makes the dispersion depend on the inputs."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

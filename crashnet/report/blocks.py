@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from crashnet.tables.context.labels import label_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FigureFormat = Literal["svg", "pdf"]
 SIMULATED = "The data are simulated: these results say nothing about real roads."
 
 

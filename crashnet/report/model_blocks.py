@@ -80,7 +80,7 @@ def _column_summary(table: Table, name: str, role: str) -> dict[str, Any]:
         labels = table.labels(name)
         return {"levels": len(labels.unique()), "missing": int(np.sum(labels == ""))}
     values = pd.Series(table.numbers(name))
-    spread = values.agg(["min", "median", "mean", "max"])
+    spread = values.agg(["min", "median", "mean", "std", "max"]).rename({"std": "SD"})
     shown = spread.map("{:g}".format if role == "year" else written)
     return shown.to_dict() | {"missing": int(values.isna().sum())}
 
@@ -142,7 +142,16 @@ def _network_text(model: GraphModel) -> str:
     if found.pruning:
         units, columns = found.pruning.dropped_units, listed(found.pruning.dropped_columns, 40)
         lines.append(f"Pruning removed {units} units and these columns: {columns or 'none'}.")
-    return sentences(*lines, f"Dispersion: {dispersion_text(model.dispersion)} ({ALPHA_MEANING}).")
+    if found.own_distribution:
+        return sentences(*lines, f"It gives its own distribution, {found.own_distribution}.")
+    dispersion = dispersion_text(model.dispersion)
+    if found.dispersion_head:
+        slopes = sorted(found.dispersion_head["slopes"].items(), key=lambda item: -abs(item[1]))
+        leading = listed((f"{name} ({slope:+.2f})" for name, slope in slopes), 5)
+        dispersion += f" * the head's factor, whose logarithm has these slopes: {leading}"
+    elif model.settings.get("dispersion_head"):
+        lines.append("The dispersion head found no input that matters.")
+    return sentences(*lines, f"Dispersion: {dispersion} ({ALPHA_MEANING}).")
 
 
 def formula_blocks(model: Model, is_asked: bool) -> list[Block]:

@@ -1,15 +1,21 @@
 """Blocks as one self-contained HTML file."""
 
 import base64
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
 
 import crashnet
 from crashnet import disk
-from crashnet.report.blocks import SIMULATED, Block, cells_of
-from crashnet.report.plots import png_of
+from crashnet.report.blocks import SIMULATED, Block, FigureFormat, cells_of
+from crashnet.report.plots import png_of, vector_form
+
+FIGURES = "figures"
+# A report folds a table with more rows than this.
+LONG_TABLE = 12
 
 
 def template(name: str) -> jinja2.Template:
@@ -33,3 +39,41 @@ def write_page(
         png=lambda figure: base64.b64encode(png_of(figure)).decode(),
     )
     disk.write_text(path, page)
+
+
+def write_report(
+    path: Path,
+    title: str,
+    lead: str,
+    sections: Mapping[str, Sequence[Block]],
+    simulated: bool,
+    format: FigureFormat,
+) -> None:
+    """A page on a model, with its long tables folded, and its figures as files beside it."""
+    folded = {heading: list(map(_folded_if_long, blocks)) for heading, blocks in sections.items()}
+    write_page(path, title, lead, folded, simulated)
+    write_figures(
+        (b for blocks in sections.values() for b in blocks), path.parent, format, simulated
+    )
+
+
+def _folded_if_long(block: Block) -> Block:
+    is_long = block.table is not None and len(block.table) > LONG_TABLE
+    return replace(block, folded=True) if is_long else block
+
+
+def write_figures(
+    blocks: Iterable[Block], folder: Path, format: FigureFormat, simulated: bool
+) -> None:
+    """Each is named after its title, up to any comma. Away from its page, it must say itself that
+    its data are simulated."""
+    for block in blocks:
+        if block.figure is not None:
+            name = re.sub(r"\W+", "_", block.title.partition(",")[0].lower())
+            label = block.figure.text(
+                0.003, 0.003, "simulated data" * simulated, size=6, va="bottom"
+            )
+            disk.write_bytes(
+                folder / FIGURES / f"{name}.{format}", vector_form(block.figure, format)
+            )
+            label.remove()

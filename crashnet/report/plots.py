@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from crashnet.evaluation.cure import cure_of
-from crashnet.evaluation.measures import ClassTable
+from crashnet.report.blocks import FigureFormat
 from crashnet.tables.context.labels import label_of
 
 BLUE, ORANGE, GREY, RED = "#1f66b0", "#d9730d", "#aab4c0", "#b3261e"
@@ -44,11 +44,19 @@ def style() -> Iterator[None]:
         yield
 
 
-@lru_cache(maxsize=8)  # The page and TensorBoard show the same figure.
+@lru_cache(maxsize=16)  # The page and TensorBoard show the same figure.
 def png_of(figure: Figure) -> bytes:
     content = io.BytesIO()
     with style():
         figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    return content.getvalue()
+
+
+def vector_form(figure: Figure, format: FigureFormat) -> bytes:
+    """Without a date or random ids, so that the same figure gives the same file."""
+    content, undated = io.BytesIO(), {"CreationDate" if format == "pdf" else "Date": None}
+    with style(), matplotlib.rc_context({"svg.hashsalt": "crashnet", "pdf.fonttype": 42}):
+        figure.savefig(content, format=format, metadata=undated)
     return content.getvalue()
 
 
@@ -125,15 +133,8 @@ def cure_plots(models: Mapping[str, pd.DataFrame], columns: Mapping[str, np.ndar
 
 
 @style()
-def fit_plots(scores: Mapping[str, pd.DataFrame], classes: ClassTable) -> Figure:
-    """Observed against predicted, and the main model's hanging rootogram."""
-    figure, (left, right) = panels(2, height=3.4, margins=Margins())
-    _observed_against_predicted(left, scores)
-    _rootogram(right, classes)
-    return figure
-
-
-def _observed_against_predicted(axis: Any, scores: Mapping[str, pd.DataFrame]) -> None:
+def observed_against_predicted(scores: Mapping[str, pd.DataFrame]) -> Figure:
+    figure, (axis,) = panels(1, height=3.4, margins=Margins(top=0.1))
     largest = 0.0
     for colour, (name, rows) in zip(COLOURS, scores.items(), strict=False):
         count = min(int(np.clip(len(rows) // ROWS_PER_BIN, FEWEST_BINS, MOST_BINS)), len(rows))
@@ -148,19 +149,8 @@ def _observed_against_predicted(axis: Any, scores: Mapping[str, pd.DataFrame]) -
     axis.set_xscale("function", functions=square_root)
     axis.set_yscale("function", functions=square_root)
     axis.set(xlabel="mean predicted", ylabel="mean observed", xlim=(0, None), ylim=(0, None))
-    axis.set_title("Observed against predicted, in bins")
     axis.legend(loc="upper left")
-
-
-def _rootogram(axis: Any, classes: ClassTable) -> None:
-    expected, observed = np.sqrt(classes.expected), np.sqrt(classes.observed)
-    axis.bar(classes.labels, observed, bottom=expected - observed, color=GREY, label="observed")
-    axis.plot(classes.labels, expected, "o-", ms=4, color=BLUE, label="expected")
-    axis.axhline(0, color="black", lw=0.6)
-    axis.use_sticky_edges = False
-    axis.set(xlabel="crashes", ylabel="square root of the number of rows")
-    axis.set_title("Hanging rootogram")
-    axis.legend()
+    return figure
 
 
 @style()

@@ -4,6 +4,7 @@ import pandas as pd
 
 from crashnet.models.details import Details
 from crashnet.models.dispersion import ALPHA_MEANING
+from crashnet.models.lindley import total_alpha
 from crashnet.report.blocks import Block, sentences, written
 
 # Longer lists than these are folded away, or cut to their most serious entries.
@@ -60,12 +61,18 @@ def _error_note(found: Details) -> str:
 
 
 def _dispersion_note(found: Details) -> str:
-    alphas = [
+    statistics, meaning = found.statistics or {}, ALPHA_MEANING
+    values = [
         f"{key.replace('_', ' ')} = {value:.4g}"
-        for key, value in (found.statistics or {}).items()
-        if key.startswith("alpha")
+        for key, value in statistics.items()
+        if key.startswith(("alpha", "theta", "P"))
     ]
-    return f"Dispersion: {', '.join(alphas) or 'by row'} ({ALPHA_MEANING})."
+    if "P" in statistics:
+        meaning = "variance = mu + alpha * mu^P"
+    if "theta" in statistics:
+        total = total_alpha(statistics["alpha"], statistics["theta"])
+        meaning = f"the variance is that of an NB with alpha = {total:.4g}"
+    return f"Dispersion: {', '.join(values) or 'by row'} ({meaning})."
 
 
 def _test_table(found: Details) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A run's results in TensorBoard: the HPARAMS tab and the CURE figure.
+"""A run's results in TensorBoard: the HPARAMS tab and the figures of its fit.
 
 The events are written directly, so that a regression's run need not import torch.
 """
@@ -33,21 +33,25 @@ COLUMNS = tuple(
 
 
 def log_results(
-    folder: Path, comparison: Comparison, settings: Mapping[str, Any], cure: Any
+    folder: Path, comparison: Comparison, settings: Mapping[str, Any], figures: Mapping[str, Any]
 ) -> None:
     """One HPARAMS row per run: the main model's settings and measures, with NB's deviance."""
     main = comparison.outcomes[comparison.main].metrics
     measures = {
         f"{part}/{key}": values[key] for part, values in main.parts.items() for key in MEASURES
     }
-    if comparison.baseline:
-        values = comparison.outcomes[comparison.baseline].metrics.parts[comparison.part]
+    if comparison.nb:
+        values = comparison.outcomes[comparison.nb].metrics.parts[comparison.part]
         measures[f"{comparison.part}/nb_poisson_deviance"] = values["poisson_deviance"]
-    picture = png_of(cure)
+    measures |= validation_measures(main.validation)
+    _write(folder, [*_row(settings, measures), *map(_image, figures, figures.values())])
+
+
+def _image(tag: str, figure: Any) -> Summary.Value:
+    picture = png_of(figure)
     width, height = struct.unpack_from(">II", picture, PNG_SIZE_OFFSET)
     image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=picture)
-    measures |= validation_measures(main.validation)
-    _write(folder, [*_row(settings, measures), Summary.Value(tag="CURE", image=image)])
+    return Summary.Value(tag=tag, image=image)
 
 
 def log_trial(folder: Path, settings: Mapping[str, Any], validation: Validation | None) -> None:
@@ -59,7 +63,8 @@ def log_trial(folder: Path, settings: Mapping[str, Any], validation: Validation 
 def validation_measures(validation: Validation | None) -> dict[str, float]:
     if validation is None:
         return {}
-    return {VALIDATION: validation.poisson_deviance, "validation/rows": validation.rows}
+    found = {VALIDATION: validation.poisson_deviance, "validation/rows": validation.rows}
+    return found | {f"validation/{validation.measure}": validation.value}
 
 
 def _row(settings: Mapping[str, Any], measures: Mapping[str, float]) -> list[Summary.Value]:

@@ -14,8 +14,10 @@ from crashnet.models.dispersion import fit_scale
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.history_parameters import TrainingSample
+from crashnet.models.lindley import LINDLEY
 from crashnet.models.local import LocalModel, named_members, parts_of
 from crashnet.models.model import Model
+from crashnet.models.network_distribution import PARAMETERS
 from crashnet.models.shares.logistic import BinomialRows
 from crashnet.models.subtotal_predictions import subtotal_means
 from crashnet.models.subtotals import FEW_CRASHES, LOGITS
@@ -136,7 +138,10 @@ def _adopt_lengths(model: GraphModel, table: Table) -> None:
 
 
 def _refit_dispersion(model: GraphModel, table: Table) -> None:
-    """The dispersion keeps its form; only its scale follows the new rows."""
+    """The dispersion keeps its form; only its scale follows the new rows. A distribution that
+    has no such scale gives way to the NB."""
+    own = {name: f"uncalibrated_{name}" for name in (PARAMETERS, LINDLEY)}
+    model.graph = model.graph.renamed(own)
     mean = model.mean_out_of_fold(table)
     model.dispersion = dataclasses.replace(model.dispersion, scale=1.0)
     scale = fit_scale(table.counts, mean, model.alpha(table, mean))

@@ -99,14 +99,14 @@ class RoadGraph:
         """Each row's block, for training. A grid of streets has far more neighbours at a block's
         rim than a lone route has, and so gets larger blocks."""
         degree, sites = len(self.links.others) / len(self.links), len(np.unique(self.site_keys))
-        return self._groups(max(int(min(8 * degree**2, sites / FEWEST_BLOCKS)), 1))
+        return self.groups(max(int(min(8 * degree**2, sites / FEWEST_BLOCKS)), 1))
 
     @cached_property
     def districts(self) -> np.ndarray:
         """Each row's district, for prediction, where a larger group only saves time."""
-        return self._groups(DISTRICT_SITES)
+        return self.groups(DISTRICT_SITES)
 
-    def _groups(self, size: int) -> np.ndarray:
+    def groups(self, size: int) -> np.ndarray:
         """One site in `size` is a centre, and every other joins the nearest along the roads."""
         links, keys = self.links, self.site_keys
         site_keys, site = np.unique(keys, return_inverse=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files.cells import level_order
-from crashnet.settings import BaseSettings, Count, Positive, Share
+from crashnet.settings import BaseSettings, Count, Positive, Seed, Share
 from crashnet.tables.routes import numbered_repeats
 from crashnet.tables.table import Table
 
@@ -37,6 +37,11 @@ class SplitSettings(BaseSettings, kw_only=False):
     on."""
     metres: Positive | None = None
     """Each square of the map with sides this long lies in one fold."""
+    seed: Seed | None = None
+    """The seed that chooses the test rows. By default it is the models' seed."""
+    enough_rows: Count | None = None
+    """No further fold is tested once this many rows have been, which saves time on a large
+    table."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 import crashnet
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.external_models import ExternalEstimator
+from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import fit_preset, spec_for
 from crashnet.history.forecast import forecast
 from crashnet.models.graph_model import GraphModel
@@ -71,7 +72,7 @@ def _predictions(name: str, table: Table, splits: list[Split]) -> dict[str, np.n
     entry: Any = (
         ExternalEstimator(name, TunedLightGBM()) if name == TREES else Entry(spec_for(name))
     )
-    outcome = compare([entry], table, splits, default_options(name), top=4).outcomes[name]
+    outcome = compare([entry], Scoring(table, splits, 4), default_options(name)).outcomes[name]
     found = {name: outcome.scores["test"]["predicted"].to_numpy()}
     if name == "graph_hybrid":
         found["graph"] = 2 * found[name]

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from crashnet.tables.table import Table
-from scripts.benchmarks.accuracy import SETS
-from scripts.benchmarks.sets import deviance, fitted, load
+from scripts.benchmarks.sets import SETS, deviance, fitted, load
 
 MODELS = ("spline", "mlp", "dbn", "softmax")
 SIZES, DRAWS, MOST_TEST_ROWS = (300, 1500), 3, 20_000

@@ -22,6 +22,7 @@ from crashnet.tables.preparation import Dataset
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
+SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
 POSITIONS: dict[str, dict[str, Any]] = {
     "montana_segments": {"route": "CORRIDOR", "begin": "CORR_MP", "end": "CORR_ENDMP"}
 }
@@ -82,6 +83,10 @@ def folds_of(table: Table) -> np.ndarray:
     )
     parts = [np.array(texts, dtype=object)[codes] for codes, texts in columns]
     return np.array([zlib.crc32("|".join(key).encode()) % 5 for key in zip(*parts, strict=True)])
+
+
+def tested_folds(name: str) -> range:
+    return range(1 if name == "wa_hsis" else 5)
 
 
 def fitted(name: str, table: Table, seed: int = 0, **settings: Any) -> Model:

@@ -8,8 +8,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.callbacks import EarlyStopping
 
 import crashnet
-from scripts.benchmarks.accuracy import SETS, tested_folds
-from scripts.benchmarks.sets import deviance, fitted, folds_of, load, roles_of
+from scripts.benchmarks.sets import SETS, deviance, fitted, folds_of, load, roles_of, tested_folds
 
 NETWORKS = (crashnet.ShallowMLP, crashnet.CountClassifier, crashnet.DeepBeliefNetwork)
 

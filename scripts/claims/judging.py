@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from crashnet.evaluation.measures import BOOTSTRAP_SAMPLES
+from crashnet.evaluation.differences import BOOTSTRAP_SAMPLES
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 import crashnet
 from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options
 from crashnet.settings import build
@@ -26,7 +27,7 @@ def cure(network: Network, runs: int, split: SplitSettings) -> dict[str, float]:
     for seed in range(runs):
         table = make_table(network.draw(np.random.default_rng(seed)), build(Roles, ROLES))
         splits = make_splits(table, split, seed)
-        found = compare([Entry(spec_for("nb"))], table, splits, default_options("nb"), top=4)
+        found = compare([Entry(spec_for("nb"))], Scoring(table, splits, 4), default_options("nb"))
         parts = found.outcomes["nb"].metrics.parts
         outside.append(parts[found.part]["cure_outside"])
     return {"coverage": float(np.mean(np.array(outside) <= MOST_OUTSIDE))}
@@ -40,7 +41,7 @@ def against_nb(network: Network, runs: int) -> dict[str, float]:
         table = make_table(network.draw(rng), build(Roles, ROLES))
         splits = make_splits(table, SplitSettings("holdout", test_fraction=0.2), seed)
         entries = [Entry(spec_for(name)) for name in ("poisson", "nb")]
-        outcomes = compare(entries, table, splits, default_options("nb"), top=4).outcomes
+        outcomes = compare(entries, Scoring(table, splits, 4), default_options("nb")).outcomes
         everyone = dataclasses.replace(network, sites=POPULATION).draw(rng, network.sites)
         other, nb = (
             crashnet.evaluate(o.models[0], everyone)["poisson_deviance"] for o in outcomes.values()

@@ -3,8 +3,8 @@
 Prediction, saving and each export read this one form, so they agree by construction and need no
 torch. A graph starts from "x", the encoded inputs, and "offset", the logarithm of the offset
 columns. It ends in "rate", the expected crashes per unit of duration, and may also give
-"inflation", "classes" and "alpha_factor" for the count distribution. A network that has `Needs`
-also finds what it has asked for among the values, under those names.
+"inflation", "classes", "alpha_factor" and "parameters" for the count distribution, which may depend
+on "log_duration" too. A network that has `Needs` also finds what it has asked for among the values.
 """
 
 import dataclasses
@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -22,6 +23,7 @@ from crashnet.models.graphs.user_network import UserNetwork
 
 # Few enough rows for a layer's values to stay in the processor's cache.
 BLOCK_ROWS = 4096
+LOG_DURATION = "log_duration"
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "linear": lambda z: z,
     "tanh": np.tanh,
@@ -147,18 +149,22 @@ class Graph:
             for item in self.needed_for(output)
         )
 
-    def run(self, x: np.ndarray | Nodes, offset: np.ndarray, *outputs: str) -> list[np.ndarray]:
+    def run(
+        self, x: np.ndarray | Nodes, offset: np.ndarray, *outputs: str, duration: Any = 1.0
+    ) -> list[np.ndarray]:
         """Each output as (rows, size). `offset` has an entry for each row."""
+        exposure = np.column_stack(np.broadcast_arrays(offset, np.log(duration)))
         layers, size = self.needed_for(*outputs), len(offset)
         results = [np.empty((size, len(self[name].bias))) for name in outputs]
 
         def run_block(rows: slice) -> None:
             if isinstance(x, Nodes):
                 nodes, values = x.around(np.arange(rows.start, rows.stop))
-                offsets = np.pad(offset[rows], (0, len(nodes) - len(offset[rows])))
-                values |= {"x": x.x[nodes], "offset": offsets[:, None]}
+                values["x"] = x.x[nodes]
+                logs = np.pad(exposure[rows], ((0, len(nodes) - len(offset[rows])), (0, 0)))
             else:
-                values = {"x": x[rows], "offset": offset[rows, None]}
+                values, logs = {"x": x[rows]}, exposure[rows]
+            values |= {"offset": logs[:, :1], LOG_DURATION: logs[:, 1:]}
             with np.errstate(all="ignore"):  # Callers check what comes out.
                 for item in layers:
                     values[item.name] = item.apply(values)

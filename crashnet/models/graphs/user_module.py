@@ -4,7 +4,7 @@ import copy
 import inspect
 import itertools
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -47,6 +47,28 @@ class UserModule(nn.Module):
         module: Any = self.own
         asked = dict(zip(self.names, others, strict=True))
         return module.log_rate(x, **asked) if is_count_module(module) else module(x, **asked)
+
+    def all_outputs(self, x: Tensor, *others: Tensor) -> Tensor:
+        """With the further columns that a distribution may read."""
+        return self.own(x, **dict(zip(self.names, others, strict=True))).reshape(len(x), -1)
+
+
+class UserDistribution(UserModule):
+    """A `CountModule` with its own `distribution`, as the numbers that describe that.
+
+    The last two inputs are the log exposure, and the log of the count without the network.
+    """
+
+    @classmethod
+    def rebuilt(cls, module: Any, state: Collection[str]) -> "UserDistribution":
+        """Its `distribution` may build on that of its head, which the saved `state` tells."""
+        module.restore_head(has_alpha="own.likelihood.log_alpha" in state)
+        return cls(module)
+
+    def forward(self, x: Tensor, *others: Tensor) -> Tensor:
+        module: Any = self.own
+        asked = dict(zip(self.names, others, strict=True))
+        return module.distribution_columns(x[:, :-2], x[:, -2], x[:, -1], asked)
 
 
 def asked_names(module: nn.Module) -> tuple[str, ...]:
@@ -163,11 +185,11 @@ def _hops(module: nn.Module, inputs: int, needs: Needs) -> int:
             asked = dict(zip(needs.names, others, strict=True))
             if EDGE_ATTR in asked:
                 asked[EDGE_ATTR][:] = torch.tensor(link)
-            output, changed = network(x, *asked.values()), x.clone()
+            output, changed = network.all_outputs(x, *asked.values()), x.clone()
             changed[0] = 10 * torch.randn(inputs)
             for name in asked.keys() & {SITE, HISTORY}:
                 asked[name] = torch.cat([asked[name][1:2], asked[name][1:]])
-            moved = (network(changed, *asked.values()) != output).reshape(len(x), -1).any(dim=1)
+            moved = (network.all_outputs(changed, *asked.values()) != output).any(dim=1)
             furthest = max([furthest, *moved.nonzero()[:, 0].tolist()])
     return min(furthest + 1, MOST_HOPS)
 

@@ -25,7 +25,8 @@ class UserNetwork:
     """`name` is only a record. `probed` is the output for made-up rows, to recognise the code by.
 
     `code` is what the user has passed in this process, and is never saved. `columns` are
-    those of the data module, which the code may need to build the network again.
+    those of the data module, which the code may need to build the network again. A network with
+    its own distribution has several outputs, and two more `inputs`: see `UserDistribution`.
     """
 
     name: str
@@ -60,14 +61,20 @@ class UserNetwork:
 
         from crashnet.models.graphs.user_module import (
             ROUNDING,
+            UserDistribution,
             build_network,
+            is_count_module,
             probe_arguments,
             seeded,
         )
 
+        has_distribution = self.probed.shape[1] > 1
+        inputs = self.inputs - 2 * has_distribution
         with seeded(0):
-            shape = TableShape(self.inputs, self.columns, self.needs.sites, self.needs.years)
+            shape = TableShape(inputs, self.columns, self.needs.sites, self.needs.years)
             network = build_network(self.code, "The network", shape)
+        if has_distribution and is_count_module(network.own):
+            network = UserDistribution.rebuilt(network.own, self.state)
         tensors = {k: v for k, v in network.state_dict().items() if isinstance(v, torch.Tensor)}
         sizes = {name: values.size for name, values in self.state.items()}
         is_same = sizes == {name: values.numel() for name, values in tensors.items()}
@@ -77,7 +84,9 @@ class UserNetwork:
                 for name, values in tensors.items():
                     values.copy_(torch.tensor(self.state[name]).view_as(values))
                 probed = network(*probe_arguments(self.inputs, self.needs))
-                is_same = np.allclose(probed, self.probed, atol=ROUNDING)
+                is_same = probed.shape == self.probed.shape and np.allclose(
+                    probed, self.probed, rtol=ROUNDING, atol=ROUNDING
+                )
         if not is_same:
             raise CrashnetError(
                 f"That is not the network that was trained, {self.name}: its layers or its "

@@ -10,10 +10,12 @@ from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.models.details import Coefficient, Details
 from crashnet.models.dispersion import Dispersion
 from crashnet.models.graph_model import GraphModel
-from crashnet.models.graphs.graph import Graph, layer
+from crashnet.models.graphs.graph import LOG_DURATION, Graph, layer
+from crashnet.models.lindley import LINDLEY, total_alpha
 from crashnet.models.regression import diagnostics
 from crashnet.models.regression.clusters import Clusters, clusters_of, site_clusters
-from crashnet.models.regression.fitter import PARTS, WEAK_PENALTY, CountFit, CountFitter
+from crashnet.models.regression.fitter import WEAK_PENALTY, CountFit, CountFitter
+from crashnet.models.regression.interactions import Interactions
 from crashnet.models.regression.likelihood import Predictor
 from crashnet.models.regression.settings import CountRegression
 from crashnet.models.regression.terms import (
@@ -29,6 +31,7 @@ from crashnet.tables.encoder_fitting import fit_encoder
 from crashnet.tables.table import Table
 
 PART_LABELS = {"mean": "ln mean", "alpha": "ln alpha", "inflation": "logit inflation"}
+PART_LABELS |= {"power": "P - 2", "theta": "ln theta"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +55,20 @@ class Regression:
 def fit(settings: CountRegression, table: Table, options: NamedFit) -> GraphModel:
     _check_columns(settings, table)
     encoder = fit_encoder(table, settings)
-    x = encoder.transform(table, constant=True)
-    terms, messages = _all_terms(settings, encoder, x, table)
+    interactions = Interactions.of(settings.interactions, encoder, table.roles)
+    features, x = interactions.terms(encoder.transform(table, constant=True))
+    terms, messages = _all_terms(settings, features, x, table)
     screened = terms["mean"]
     choices: list[str] = []  # The user asked for these changes, so they are no warnings.
     if settings.drop_correlated:
-        terms["mean"], choices = uncorrelated(terms["mean"], x, table)
+        terms["mean"], choices = uncorrelated(
+            terms["mean"],
+            x,
+            _never_dropped(terms["mean"], interactions, table) | set(interactions.columns),
+        )
 
     regression = _fit_terms(settings, terms, x, encoder, table)
-    while weakest := _weakest(regression, table, settings.backward):
+    while weakest := _weakest(regression, interactions, table, settings.backward):
         choices.append(f'Backward selection dropped "{weakest}".')
         terms = terms | {"mean": terms["mean"].without(weakest)}
         regression = _fit_terms(settings, terms, x, encoder, table)
@@ -75,7 +83,7 @@ def fit(settings: CountRegression, table: Table, options: NamedFit) -> GraphMode
         variance_inflation=diagnostics.variance_inflation(correlation, screened.names[1:]),
         notes=messages + choices,
     )
-    return _model(regression, encoder, table, settings, fit_details)
+    return _model(regression, interactions, table, settings, fit_details)
 
 
 def _check_columns(settings: CountRegression, table: Table) -> None:
@@ -88,21 +96,22 @@ def _check_columns(settings: CountRegression, table: Table) -> None:
 
 
 def _all_terms(
-    settings: CountRegression, encoder: Encoder, x: np.ndarray, table: Table
+    settings: CountRegression, features: Terms, x: np.ndarray, table: Table
 ) -> tuple[dict[str, Terms], list[str]]:
     """The terms of each part, and notes on the inputs that get none."""
-    features = mean = Terms.of(encoder)
+    mean = features
     if settings.exposure == "combined":
         mean = with_combined_exposure(features, table)
     mean, notes = independent(mean, x)
     if len(table) <= len(mean.names) + 1:
         raise CrashnetError(
             f"{table.origin.name}: {len(table)} training rows are too few for "
-            f"{len(encoder.features) + 1} coefficients. Add rows, or name fewer factors."
+            f"{len(features.names)} coefficients. Add rows, or name fewer factors."
         )
     alpha, _ = independent(features.of_columns(settings.dispersion_columns), x)
     inflation, _ = independent(features.of_columns(settings.inflation_columns), x)
-    return {"mean": mean, "alpha": alpha, "inflation": inflation}, notes
+    constants = dict.fromkeys(("power", "theta"), features.of_columns(()))
+    return {"mean": mean, "alpha": alpha, "inflation": inflation} | constants, notes
 
 
 def _fit_terms(
@@ -158,7 +167,15 @@ def _warnings(regression: Regression) -> list[str]:
     return [message, *regression.result.notes]
 
 
-def _weakest(regression: Regression, table: Table, level: float | None) -> str | None:
+def _never_dropped(terms: Terms, interactions: Interactions, table: Table) -> set[str]:
+    """The exposure, and the columns of each interaction that is still a term."""
+    pairs = [pair for name, pair in interactions.columns.items() if name in terms.columns]
+    return set(table.roles.exposure).union(*pairs)
+
+
+def _weakest(
+    regression: Regression, interactions: Interactions, table: Table, level: float | None
+) -> str | None:
     """The factor with the largest p-value above `level`, its dummies tested together."""
     if level is None:
         return None
@@ -166,7 +183,7 @@ def _weakest(regression: Regression, table: Table, level: float | None) -> str |
     p_values = {
         name: regression.uncertainty.joint_p(terms.positions(name))
         for name in dict.fromkeys(terms.columns[1:])
-        if name not in table.roles.exposure
+        if name not in _never_dropped(terms, interactions, table)
     }
     weakest = max(p_values, key=p_values.__getitem__, default=None)
     return weakest if weakest and p_values[weakest] > level else None
@@ -178,10 +195,14 @@ def _details(regression: Regression, settings: CountRegression) -> Details:
     if len(regression.terms["alpha"].names) == 1:
         name = "alpha" if settings.dispersion == "constant" else "alpha_times_length"
         statistics[name] = result.alpha_scale
+    if "power" in result.slices:
+        statistics["P"] = 2 + result.coefficients("power")[0]
+    if "theta" in result.slices:
+        statistics["theta"] = result.theta
     pairs = [pair for pair in diagnostics.VUONG_PAIRS if settings.distribution in ("best", pair[0])]
     aic_by_family = None
     if settings.distribution == "best":
-        aic_by_family = {name: diagnostics.aic(fitter, name) for name in PARTS}
+        aic_by_family = {name: diagnostics.aic(fitter, name) for name in diagnostics.CANDIDATES}
     clusters = regression.clusters
     return Details(
         distribution=regression.family,
@@ -212,31 +233,48 @@ def _coefficients(regression: Regression, part: str) -> list[Coefficient]:
 
 def _model(
     regression: Regression,
-    encoder: Encoder,
+    interactions: Interactions,
     table: Table,
     settings: CountRegression,
     fit_details: Details,
 ) -> GraphModel:
     """The coefficients as a graph on the features that some part uses."""
-    result, terms = regression.result, regression.terms
+    result, terms, encoder = regression.result, regression.terms, interactions.encoder
     weights = {part: terms[part].mixing @ result.coefficients(part) for part in result.slices}
-    used = np.flatnonzero(np.any([values[1:] != 0 for values in weights.values()], axis=0))
+    size = len(encoder.features)
+    of_products = weights["mean"][1 + size :]
+    is_used = np.any([values[1 : 1 + size] != 0 for values in weights.values()], axis=0)
+    is_used[interactions.pairs[:, of_products != 0]] = True
+    used = np.flatnonzero(is_used)
     intercepts = {part: values[0] for part, values in weights.items()}
     slopes = {part: values[1:][used] for part, values in weights.items()}
+
     layers, sources, row = [], ["x", "offset"], [*slopes["mean"], 1.0]
+    if of_products.any():
+        layers = interactions.layers(of_products, used)
+        sources, row = [*sources, "interactions"], [*row, 1.0]
     if "inflation" in weights:
         logit = slopes["inflation"], intercepts["inflation"]
         layers.append(layer("inflation", "x", *logit, "logistic"))
         layers.append(layer("deflation", "x", *logit, "softplus"))  # -ln(1 - inflation)
         sources, row = [*sources, "deflation"], [*row, -1.0]
     layers.append(layer("rate", sources, row, intercepts["mean"], "exp"))
-    if "alpha" in weights and slopes["alpha"].any():
+    scale = result.alpha_scale
+    if "power" in weights:
+        of_mean = np.r_[row, 1.0] * intercepts["power"]
+        of_mean[: len(used)] += slopes["alpha"]
+        shift = intercepts["power"] * intercepts["mean"]
+        layers.append(layer("alpha_factor", [*sources, LOG_DURATION], of_mean, shift, "exp"))
+    elif "theta" in weights:
+        layers.append(layer(LINDLEY, "offset", [[0], [0]], [scale, result.theta]))
+        scale = total_alpha(scale, result.theta)
+    elif "alpha" in weights and slopes["alpha"].any():
         layers.append(layer("alpha_factor", "x", slopes["alpha"], function="exp"))
     length_power = -1.0 if settings.dispersion == "length" else 0.0
     return GraphModel(
         roles=table.roles,
         encoder=encoder.keeping(used.tolist()),
         graph=Graph(tuple(layers)),
-        dispersion=Dispersion(result.alpha_scale, length_power=length_power),
+        dispersion=Dispersion(scale, length_power=length_power),
         fit_details=fit_details,
     )

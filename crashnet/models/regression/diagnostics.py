@@ -7,12 +7,15 @@ from scipy import special
 
 from crashnet.models.details import Correlation, OverdispersionTest, VuongTest
 from crashnet.models.distributions import nb_log_pmf
+from crashnet.models.lindley import NegativeBinomialLindley
 from crashnet.models.regression.fitter import PARTS, CountFitter
 from crashnet.models.regression.likelihood import Predictor
 
 Z_95 = float(special.ndtri(0.975))
 # Zeng's and Abdulhafedh's limit for Pearson's r between two inputs.
 CORRELATION_LIMIT = 0.6
+# The families that Cansiz and Easa choose among.
+CANDIDATES = ("poisson", "nb", "zip", "zinb")
 VUONG_PAIRS = (("zip", "poisson"), ("zinb", "nb"), ("zip", "nb"))
 
 
@@ -34,6 +37,9 @@ def fit_statistics(fitter: CountFitter, family: str) -> dict[str, float]:
     pearson = np.sum((y - (1 - share) * mu) ** 2 / variance)
     crashed = y > 0  # A saturated model gives the other rows a probability of 1.
     saturated = nb_log_pmf(y[crashed], y[crashed], alpha[crashed]).sum()
+    if "theta" in fit.slices:
+        at_the_counts = NegativeBinomialLindley(y[crashed], fit.alpha_scale, fit.theta)
+        saturated = at_the_counts.log_pmf(y[crashed]).sum()
     deviance = 2 * (saturated - fit.log_likelihood)
     df, size = len(y) - len(fit.coefficients("mean")), parameters(fitter, family)
     null = _null_log_likelihood(fitter, family)
@@ -107,7 +113,7 @@ def vuong(fitter: CountFitter, first: str, second: str) -> VuongTest:
 
 def choose_family(fitter: CountFitter) -> str:
     """Cansiz and Easa's choice: the tests rule families out, then the lowest AIC wins."""
-    remaining = set(PARTS)
+    remaining = set(CANDIDATES)
     lagrange, _, _ = overdispersion_tests(fitter)
     if lagrange.p < 0.05:
         remaining.discard("poisson")
@@ -115,7 +121,7 @@ def choose_family(fitter: CountFitter) -> str:
         statistic = vuong(fitter, first, second).raw
         if abs(statistic) > Z_95:
             remaining.discard(second if statistic > 0 else first)
-    candidates = [name for name in PARTS if name in remaining] or list(PARTS)
+    candidates = [name for name in CANDIDATES if name in remaining] or list(CANDIDATES)
     return min(candidates, key=lambda name: aic(fitter, name))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from crashnet.errors import CrashnetError
+from crashnet.models.lindley import total_alpha
 from crashnet.models.regression.likelihood import CountLikelihood, Predictor, weighted_product
 
 # A normal prior with a deviation of 2 on a coefficient that the data push to infinity.
@@ -18,11 +19,17 @@ RUNAWAY_ERROR = 100.0
 LEAST_GAIN = 1e-4
 # The likelihood of zero inflation can have two peaks, so it is climbed from either side.
 STARTING_INFLATIONS = (0.05, 0.4)
+# NB-Lindley's likelihood often rises all the way to alpha = 0, or to theta = 0 or infinity. So the
+# logarithm of each has a normal prior with a deviation of 3.
+LINDLEY_PENALTY = 1 / 9
+LEAST_LINDLEY_ALPHA = total_alpha(0, theta=0)
 PARTS = {
     "poisson": ("mean",),
     "nb": ("mean", "alpha"),
     "zip": ("mean", "inflation"),
     "zinb": ("mean", "alpha", "inflation"),
+    "nbp": ("mean", "alpha", "power"),
+    "nb_lindley": ("mean", "alpha", "theta"),
 }
 
 
@@ -52,15 +59,20 @@ class CountFit:
         """Alpha where all of its other terms are 0."""
         return float(np.exp(self.coefficients("alpha")[0])) if "alpha" in self.slices else 0.0
 
+    @property
+    def theta(self) -> float:
+        return float(np.exp(self.coefficients("theta")[0]))
+
     def noting(self, note: str) -> "CountFit":
         return dataclasses.replace(self, notes=(*self.notes, note))
 
 
 class CountFitter:
-    """Fits the four families to one design, each starting from the simpler one within it."""
+    """Fits the families to one design, each starting from the simpler one within it."""
 
     def __init__(self, counts: np.ndarray, parts: dict[str, Predictor]) -> None:
-        self.counts, self.parts = counts, parts
+        constant = Predictor(np.ones((len(counts), 1)))
+        self.counts, self.parts = counts, {"power": constant, "theta": constant} | parts
         self._fits: dict[str, CountFit] = {}
 
     def fit(self, family: str) -> CountFit:
@@ -74,10 +86,14 @@ class CountFitter:
         return np.exp(part.design @ fit.coefficients("mean") + part.offset)
 
     def alpha(self, fit: CountFit) -> np.ndarray:
+        """That of an NB with the count part's variance."""
         if "alpha" not in fit.slices:
             return np.zeros(len(self.counts))
         part = self.parts["alpha"]
-        return np.exp(part.design @ fit.coefficients("alpha") + part.offset)
+        alpha = np.exp(part.design @ fit.coefficients("alpha") + part.offset)
+        if "power" in fit.slices:
+            return alpha * self.mean(fit) ** fit.coefficients("power")
+        return total_alpha(alpha, fit.theta) if "theta" in fit.slices else alpha
 
     def _poisson(self) -> CountFit:
         y, part = self.counts, self.parts["mean"]
@@ -105,6 +121,28 @@ class CountFitter:
             return None
         typical = np.clip(alpha * np.mean(shape), 0.01, 5)  # Outliers can throw the moments far.
         return _intercept_only(part, np.log(typical / np.mean(shape)))
+
+    def _nbp(self) -> CountFit:
+        nb = self.fit("nb")
+        if "alpha" not in nb.slices:
+            return nb
+        start = {name: nb.coefficients(name) for name in nb.slices} | {"power": np.zeros(1)}
+        fit = self._maximise("nbp", start)
+        if fit is None or fit.covariance[-1, -1] > RUNAWAY_ERROR:
+            return nb.noting("The data do not determine P, so it is 2, as in an NB.")
+        return fit
+
+    def _nb_lindley(self) -> CountFit:
+        nb = self.fit("nb")
+        own = max(nb.alpha_scale - total_alpha(0, theta=1), 0.05)
+        start = {"mean": nb.coefficients("mean"), "alpha": np.log([own]), "theta": np.zeros(1)}
+        fit = self._required("nb_lindley", start)
+        if nb.alpha_scale >= LEAST_LINDLEY_ALPHA:
+            return fit
+        return fit.noting(
+            f"An NB-Lindley is at least as dispersed as an NB with alpha = {LEAST_LINDLEY_ALPHA}, "
+            f"but these counts have {nb.alpha_scale:.2f}. Its intervals are too wide: use model=nb."
+        )
 
     def _zip(self) -> CountFit:
         return self._inflating("zip", self.fit("poisson"))
@@ -145,6 +183,8 @@ class CountFitter:
 
     def _maximise(self, family: str, start: dict[str, np.ndarray]) -> CountFit | None:
         parts = {name: self.parts[name] for name in PARTS[family]}
+        for name in ("alpha", "theta") if "theta" in parts else ():
+            parts[name] = dataclasses.replace(parts[name], penalty=LINDLEY_PENALTY)
         point = np.concatenate([start[name] for name in parts])
         likelihood = CountLikelihood(self.counts, parts)
         results = likelihood.maximise(point)
@@ -152,7 +192,8 @@ class CountFitter:
         if results is None or self._runs_away(likelihood, results):
             for name, part in parts.items():
                 slopes = np.arange(part.design.shape[1]) > 0
-                parts[name] = dataclasses.replace(part, penalty=WEAK_PENALTY * slopes)
+                penalty = np.where(slopes, WEAK_PENALTY, part.penalty)
+                parts[name] = dataclasses.replace(part, penalty=penalty)
             likelihood = CountLikelihood(self.counts, parts)
             results = likelihood.maximise(point)
             notes = (

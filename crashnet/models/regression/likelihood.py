@@ -1,10 +1,11 @@
-"""Poisson, NB, ZIP and ZINB as one statsmodels likelihood model with closed-form derivatives.
+"""The count regressions as one statsmodels likelihood model with closed-form derivatives.
 
 statsmodels' own count classes cannot let alpha vary by row, lose precision as it goes to 0, and
 can report convergence with no standard errors. The tests hold this class against them and R.
 """
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from crashnet.errors import ignoring
+from crashnet.models import lindley
 from crashnet.models.distributions import log_rising
 
 # Rows multiplied at once, so that no copy of a whole design is made.
@@ -41,7 +43,8 @@ class RowTerms(NamedTuple):
 
 
 class CountLikelihood(LikelihoodModel):
-    """`parts` holds "mean" (log), and optionally "alpha" (log) and "inflation" (logit)."""
+    """`parts` holds "mean" (log), and optionally "alpha" (log). With that may come "inflation"
+    (logit), NB-P's "power" (P - 2) or NB-Lindley's "theta" (log)."""
 
     def __init__(self, counts: np.ndarray, parts: Mapping[str, Predictor]) -> None:
         super().__init__(counts)
@@ -87,8 +90,8 @@ class CountLikelihood(LikelihoodModel):
         """The optimiser asks for the value, score and Hessian of one point in turn."""
         key = params.tobytes()
         if key not in self._last_terms:
-            counted = self._negative_binomial if "alpha" in self.parts else self._poisson
-            terms = counted(params)
+            forms = {"theta": self._lindley, "power": self._nbp, "alpha": self._negative_binomial}
+            terms = next((forms[n] for n in forms if n in self.parts), self._poisson)(params)
             if "inflation" in self.parts:
                 terms = self._inflated(params, terms)
             self._last_terms = {key: terms}
@@ -101,26 +104,53 @@ class CountLikelihood(LikelihoodModel):
             y * eta - mu - self._log_factorial, {"mean": y - mu}, {("mean", "mean"): -mu}
         )
 
-    def _negative_binomial(self, params: np.ndarray) -> RowTerms:
-        y, eta = self.endog, self.predictor("mean", params)
-        mu, alpha = np.exp(eta), np.exp(np.maximum(self.predictor("alpha", params), -18))
+    def _negative_binomial(self, params: np.ndarray, power: Any = 0.0) -> RowTerms:
+        eta = self.predictor("mean", params)
+        alpha = np.exp((self.predictor("alpha", params) + power * eta).clip(-18, 100))
+        return self._with_gammas(_nb_terms(self.endog, eta, alpha), alpha)
+
+    def _with_gammas(self, terms: RowTerms, alpha: np.ndarray) -> RowTerms:
+        """Adds the parts of an NB's terms that do not depend on its mean."""
         if alpha.min() == alpha.max():  # The gamma functions then need the distinct counts only.
-            rising, digamma, trigamma = (
-                t[self._inverse] for t in gamma_terms(self._values, alpha[0])
-            )
+            gammas = np.array(gamma_terms(self._values, alpha[0]))[:, self._inverse]
         else:
-            rising, digamma, trigamma = gamma_terms(y, alpha)
-        spread, log_spread = 1 + alpha * mu, np.log1p(alpha * mu)
-        d_mean = (y - mu) / spread
-        d_alpha = log_spread / alpha - digamma + d_mean
-        cross = -d_mean * alpha * mu / spread
-        second = {
-            ("mean", "mean"): -mu * (1 + alpha * y) / spread**2,
-            ("mean", "alpha"): cross,
-            ("alpha", "alpha"): mu / spread - log_spread / alpha + digamma + trigamma + cross,
+            gammas, crashed = np.zeros((3, len(alpha))), self.endog > 0
+            gammas[:, crashed] = gamma_terms(self.endog[crashed], alpha[crashed])
+        (log_p, first, second), (rising, digamma, trigamma) = terms, gammas
+        first["alpha"] -= digamma
+        second["alpha", "alpha"] += digamma + trigamma
+        return RowTerms(log_p + rising - self._log_factorial, first, second)
+
+    def _nbp(self, params: np.ndarray) -> RowTerms:
+        """Greene (2008). The variance mu + alpha * mu**P is an NB's with alpha * mu**(P - 2)."""
+        eta, power = self.predictor("mean", params), self.predictor("power", params)
+        log_p, first, second = self._negative_binomial(params, power)
+        slope, curve, cross = first["alpha"], second["alpha", "alpha"], second["mean", "alpha"]
+        mixed = cross + power * curve
+        second["mean", "mean"] += power * (cross + mixed)
+        second |= {
+            ("mean", "alpha"): mixed,
+            ("mean", "power"): eta * mixed + slope,
+            ("alpha", "power"): eta * curve,
+            ("power", "power"): eta**2 * curve,
         }
-        log_p = rising - self._log_factorial + y * eta - (y + 1 / alpha) * log_spread
-        return RowTerms(log_p, {"mean": d_mean, "alpha": d_alpha}, second)
+        first |= {"mean": first["mean"] + power * slope, "power": eta * slope}
+        return RowTerms(log_p, first, second)
+
+    def _lindley(self, params: np.ndarray) -> RowTerms:
+        """Alpha and theta are the same in all rows, so rows with equal counts and means agree."""
+        alpha, theta = (np.exp(self.predictor(n, params).clip(-18, 18)) for n in ("alpha", "theta"))
+        pairs = self.endog + 1j * self.predictor("mean", params)
+        distinct, inverse = np.unique(pairs, return_inverse=True)
+        blocks = np.array_split(distinct, 1 + len(distinct) // lindley.BLOCK_ROWS)
+        found = [_lindley_terms(each.real, each.imag, alpha[0], theta[0]) for each in blocks]
+
+        def joined(values: Iterable[np.ndarray]) -> np.ndarray:
+            return np.concatenate(list(values))[inverse]
+
+        first = {key: joined(each.first[key] for each in found) for key in found[0].first}
+        second = {key: joined(each.second[key] for each in found) for key in found[0].second}
+        return self._with_gammas(RowTerms(joined(t.log_p for t in found), first, second), alpha)
 
     def _inflated(self, params: np.ndarray, counted: RowTerms) -> RowTerms:
         log_p, first, second = counted
@@ -158,6 +188,49 @@ class CountLikelihood(LikelihoodModel):
             if np.isfinite(results.params).all():
                 start = results.params
         return None
+
+
+def _nb_terms(y: np.ndarray, eta: np.ndarray, alpha: Any) -> RowTerms:
+    """Without the gamma functions."""
+    mu = np.exp(eta)
+    spread, log_spread = 1 + alpha * mu, np.log1p(alpha * mu)
+    d_mean, damped, scaled_log = (y - mu) / spread, mu / spread, log_spread / alpha
+    cross = -alpha * d_mean * damped
+    second = {
+        ("mean", "mean"): -(1 + alpha * y) * damped / spread,
+        ("mean", "alpha"): cross,
+        ("alpha", "alpha"): damped - scaled_log + cross,
+    }
+    log_p = y * (eta - log_spread) - scaled_log
+    return RowTerms(log_p, {"mean": d_mean, "alpha": scaled_log + d_mean}, second)
+
+
+def _lindley_terms(y: np.ndarray, eta: np.ndarray, alpha: float, theta: float) -> RowTerms:
+    """Louis (1982): a slope is the posterior mean of that at a known Lindley variable, and a second
+    derivative is that mean plus the posterior covariance of the slopes."""
+    e, log_weights = lindley.points(y, np.exp(eta), alpha, theta)
+    logs, slopes, curves = _nb_terms(y, eta + np.log(e), alpha)
+    # The density is c * linear * exp(-c * e) with c = 2 - w, and ln theta is the logit of w.
+    w = theta / (1 + theta)
+    linear, step = w + (1 - w) * (2 - w) * e, w * (1 - w)
+    relative = (1 + (2 * w - 3) * e) / linear
+    in_w = relative + e - 1 / (2 - w)
+    twice_in_w = 2 * e / linear - relative**2 - 1 / (2 - w) ** 2
+    slopes["theta"] = step * in_w
+    curves["theta", "theta"] = step**2 * twice_in_w + step * (1 - 2 * w) * in_w
+
+    logs += log_weights
+    posterior = np.exp(logs - (largest := logs.max(axis=0)))
+    posterior /= (total := posterior.sum(axis=0))
+    weighted = {name: posterior * values for name, values in slopes.items()}
+    first = {name: values.sum(axis=0) for name, values in weighted.items()}
+    second = {
+        (a, b): np.einsum("pr,pr->r", weighted[a], slopes[b]) - first[a] * first[b]
+        for a, b in itertools.combinations_with_replacement(slopes, 2)
+    }
+    for pair, values in curves.items():
+        second[pair] += np.einsum("pr,pr->r", posterior, values)
+    return RowTerms(largest + np.log(total), first, second)
 
 
 class GammaTerms(NamedTuple):

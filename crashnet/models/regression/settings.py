@@ -1,27 +1,53 @@
 """The settings of each regression. They stand apart from the fits, which wait for statsmodels."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+from crashnet.errors import CrashnetError
+from crashnet.files.typed_lists import as_list
 from crashnet.models.settings import Family, ModelSettings
-from crashnet.settings import Count, Many, NonNegative, Pairs, Positive, Rule, Share, default
+from crashnet.settings import (
+    Count,
+    Many,
+    NonNegative,
+    Pairs,
+    Parsed,
+    Positive,
+    Rule,
+    Share,
+    default,
+)
 from crashnet.tables.encoder_fitting import StandardEncoding
 from crashnet.tables.roles import LengthUnit
 
 Points = Annotated[int, Rule(lambda value: 3 <= value <= 2000, "a whole number from 3 to 2000")]
 
 
+def _as_products(given: Any, key: str) -> Any:
+    """Each pair of names as one text, which the table's columns later tell apart."""
+    items = [given] if isinstance(given, str) else list(given or ())
+    if len(items) == 2 and not any(set(str(item)) & set("*:,") for item in items):
+        items = [items]
+    pairs = [
+        as_list(key, item) if str(item)[:1] == "[" and isinstance(item, str) else item
+        for item in items
+    ]
+    return ["*".join(map(str, pair)) if isinstance(pair, list | tuple) else pair for pair in pairs]
+
+
 class CountRegression(StandardEncoding, ModelSettings):
     code, can_be_baseline = "crashnet.models.regression.counts", True
 
     family: Family = "regression"
-    distribution: Literal["poisson", "nb", "zip", "zinb", "best"] = "nb"
-    """With best, tests and the AIC choose it."""
+    distribution: Literal["poisson", "nb", "zip", "zinb", "nbp", "nb_lindley", "best"] = "nb"
+    """With best, tests and the AIC choose among the first four."""
     dispersion: Literal["constant", "length"] = "constant"
     """With length, alpha = k / length."""
     dispersion_columns: Many[str] = default(())
     """The inputs in which ln alpha is linear."""
     inflation_columns: Many[str] = default(())
     """The inputs in which the logit of a structural zero is linear."""
+    interactions: Annotated[Many[str], Parsed(_as_products)] = default(())
+    """Pairs of inputs whose product is a term, each written as aadt*shoulder or [aadt,shoulder]."""
     exposure: Literal["separate", "combined"] = "separate"
     """With combined, volume and length are one term: ln(volume * length * 365 / 10^6)."""
     drop_correlated: bool = False
@@ -31,9 +57,19 @@ class CountRegression(StandardEncoding, ModelSettings):
     standard_errors: Literal["clustered", "by_site", "independent"] = "clustered"
     """Clustered is by stretch of road, or else by site. Independent is as in R's glm."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        varies = self.dispersion != "constant" or self.dispersion_columns
+        if self.distribution == "nb_lindley" and varies:
+            raise CrashnetError(
+                "NB-Lindley has one alpha for all rows. Leave model.dispersion and "
+                "model.dispersion_columns out, or use model=nb."
+            )
+
 
 class RandomParameters(StandardEncoding, ModelSettings):
     code, has_site_effects = "crashnet.models.regression.random_parameters", True
+    predicts_only_the_mean = True
 
     family: Family = "random_parameters"
     distribution: Literal["poisson", "nb"] = "nb"
@@ -48,6 +84,7 @@ class RandomParameters(StandardEncoding, ModelSettings):
 
 class SplineRegression(StandardEncoding, ModelSettings):
     code, shrinks_effects, keeps_folds = "crashnet.models.regression.spline", True, True
+    predicts_only_the_mean = True
 
     family: Family = "spline"
     intervals: Count = 10

@@ -17,7 +17,7 @@ LEAST_REMAINDER = 1e-9
 class Terms:
     """design = [1, x] @ mixing, and in the user's units, term = design * scale + center.
 
-    Only the combined exposure mixes features; the other terms pick one each.
+    Only the combined exposure mixes features. With interactions, x also has their products.
     """
 
     names: list[str]
@@ -103,14 +103,14 @@ def independent(terms: Terms, x: np.ndarray) -> tuple[Terms, list[str]]:
     return terms.keeping(kept), [f'"{name}" {note}' for name in dropped]
 
 
-def uncorrelated(terms: Terms, x: np.ndarray, table: Table) -> tuple[Terms, list[str]]:
-    """Without each factor that is too correlated with an exposure or a factor named before it."""
+def uncorrelated(terms: Terms, x: np.ndarray, kept: set[str]) -> tuple[Terms, list[str]]:
+    """Without each factor that is too correlated with an input before it, unless it is `kept`."""
     strong = np.abs(correlation_of(terms.design(x))) > CORRELATION_LIMIT
     columns, notes = terms.columns[1:], []
     dropped: set[str] = set()
     for later, earlier in np.argwhere(np.tril(strong, -1)):
         name, other = columns[later], columns[earlier]
-        if name != other and not {name, other} & dropped and name not in table.roles.exposure:
+        if name != other and not {name, other} & dropped and name not in kept:
             dropped.add(name)
             terms = terms.without(name)
             notes.append(f'Dropped "{name}", which is correlated with "{other}".')

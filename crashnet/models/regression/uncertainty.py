@@ -6,6 +6,7 @@ A site's years share whatever the inputs miss about it, so they are not independ
 import numpy as np
 from scipy import linalg, sparse, special
 
+from crashnet.models.lindley import total_alpha
 from crashnet.models.regression.clusters import (
     DEGREES_OF_FREEDOM,
     Clusters,
@@ -136,7 +137,11 @@ def _weights_and_bread(fit: CountFit) -> tuple[dict[str, np.ndarray], np.ndarray
     mean = np.exp(likelihood.predictor("mean", fit.params))
     alpha = np.exp(likelihood.predictor("alpha", fit.params)) if "alpha" in fit.slices else 0.0
     weights["mean"] = mean / (1 + alpha * mean)
-    if "inflation" in fit.slices:
+    if "theta" in fit.slices:
+        weights["mean"] = mean / (1 + total_alpha(alpha, fit.theta) * mean)
+    if "power" in fit.slices:
+        weights["mean"] = mean / (1 + alpha * mean ** (1 + fit.coefficients("power")))
+    if fit.slices.keys() - {"mean", "alpha"}:
         return weights, fit.covariance
     # The expected information, as in R's glm: it keeps the mean and alpha apart.
     design, at = likelihood.parts["mean"].design, fit.slices["mean"]

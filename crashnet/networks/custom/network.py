@@ -41,7 +41,7 @@ def fit(settings: Settings, table: Table, options: FitOptions) -> GraphModel:
     with user_code.user_code_errors(name_of(settings.network), passes_on=OSError):
         trained = ensemble.train(options)
     model, first = trained.model(trained.graph(settings.network)), trained.modules[0]
-    export.warn_of_total(first, model, data)
+    export.warn_of_own_loss(first, model, data)
     model.settings = settings_among(type(first), ModuleSettings.of(first.settings))
     return model
 

@@ -191,10 +191,10 @@ class RoadGraphNetwork(CountModule):
 
     def check_settings(self) -> None:
         super().check_settings()
-        if self.replaces("forward"):
+        if self.has_users_layers:
             raise CrashnetError(
-                f"{type(self).__name__} replaces forward, so it cannot be saved as a "
-                "RoadGraphNetwork. Subclass CountModule, and let forward take edge_index."
+                f"{type(self).__name__} replaces forward or distribution, so it cannot be saved as "
+                "a RoadGraphNetwork. Subclass CountModule, and let forward take edge_index."
             )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -76,7 +76,7 @@ class PerceptronModule(CountModule):
         return given | {"members": data.members} if data.members > 1 else given
 
     def check_settings(self) -> None:
-        if self.replaces("forward") or self.replaces("loss"):
+        if self.has_users_layers or self.replaces("loss"):
             super().check_settings()
         if self.settings.optimizer in ("lm", "cg") and self.replaces("configure_optimizers"):
             raise CrashnetError("With a configure_optimizers of your own, leave optimizer out.")
@@ -111,9 +111,7 @@ class PerceptronModule(CountModule):
         return inputs
 
     def network_parameters(self) -> list[nn.Parameter]:
-        return (
-            super().network_parameters() if self.replaces("forward") else self.network.trainable()
-        )
+        return super().network_parameters() if self.has_users_layers else self.network.trainable()
 
     # Training
 
@@ -204,7 +202,7 @@ class PerceptronModule(CountModule):
 
     def graph(self, data: CrashDataModule, code: Any = None) -> Graph:
         """A plain network is just its layers, with the mean rate folded into the last."""
-        if self.settings.log_linear or self.members > 1 or self.replaces("forward"):
+        if self.settings.log_linear or self.members > 1 or self.has_users_layers:
             return super().graph(data, code)
         layers = network_layers(self.saved_weights(), self.network.activation)
         return Graph((*layers, *self.rate_layers("rate", "output", data.encoder)))
@@ -212,7 +210,7 @@ class PerceptronModule(CountModule):
     def member_layers(
         self, member: int, number: int, members: int, data: CrashDataModule, code: Any
     ) -> list[Layer]:
-        if self.replaces("forward"):
+        if self.has_users_layers:
             return super().member_layers(member, number, members, data, code)
         layers = network_layers(self.member_weights(member), self.network.activation, f"_{number}")
         return [*layers, *self.link_layers(number, members, data.encoder)]
@@ -257,7 +255,7 @@ class PerceptronModule(CountModule):
         return rate * float(self.likelihood.center), rate * float(self.likelihood.scale)
 
     def fit_details(self, data: CrashDataModule) -> Details:
-        if self.replaces("forward"):
+        if self.has_users_layers:
             return super().fit_details(data)
         hidden = [bias.shape[1] for bias in self.network.biases][:-1]
         return Details(input_nodes=data.inputs + 1, hidden_nodes=hidden)

@@ -121,10 +121,10 @@ class CountClassifier(PerceptronModule):
         return torch.column_stack([batch.inputs, excess])
 
     def check_settings(self) -> None:
-        if self.replaces("forward") or self.settings.head != "poisson":
+        if self.has_users_layers or self.settings.head != "poisson":
             raise CrashnetError(
                 "The classifier has classes in place of a head, and its forward cannot be "
-                "replaced. For a network of your own, subclass CountModule."
+                "replaced, nor its distribution. For a network of your own, subclass CountModule."
             )
         if self.settings.log_linear != ("edges" in self.classes):
             raise CrashnetError(

@@ -249,7 +249,7 @@ def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
     latest = np.sort(latest_rows(table))
     last = latest[years[latest] == years.max()]
     sites = table.take(last)
-    history = site_history_of(sites, mean[last], table, mean)
+    history = site_history_of(model, sites, mean[last], table, mean)
     risk, (observed, _, covered) = posterior(forecast_parameters, history), history.totals
     if gone := table.site_count - len(sites):
         lost = max(table.counts.sum() - observed.sum(), 0)

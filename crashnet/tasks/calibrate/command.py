@@ -14,7 +14,7 @@ from crashnet.commands.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, warn
 from crashnet.evaluation.comparison import Comparison, with_subtotals
 from crashnet.evaluation.measures import default_top_class
-from crashnet.evaluation.outcomes import scored
+from crashnet.evaluation.outcomes import Scoring, scored
 from crashnet.families.registry import fit_preset
 from crashnet.models.details import Calibration
 from crashnet.models.dispersion import ALPHA_MEANING
@@ -79,8 +79,9 @@ def _local_models(table: Table) -> dict[str, Model]:
 
 def _compared(models: list[Model], table: Table) -> Comparison:
     splits, top = [Split(np.arange(len(table)), np.arange(0))], default_top_class(table.counts)
-    outcomes = {model.name: scored([model], table, splits, top) for model in models}
-    return with_subtotals(Comparison(table, outcomes, top), splits)
+    scoring = Scoring(table, splits, top)
+    outcomes = {model.name: scored([model], scoring) for model in models}
+    return with_subtotals(Comparison(scoring, outcomes))
 
 
 def _headline(found: Calibration, model: Model, table: Table) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import InputConfig
+from crashnet.commands.configs import InputConfig, ReportConfig
 from crashnet.commands.inputs import open_baseline, open_model, read_input
 from crashnet.errors import CrashnetError
 from crashnet.evaluation.measures import default_top_class
@@ -22,8 +22,9 @@ from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.report import model_blocks, terminal
 from crashnet.report.blocks import SIMULATED, Block
 from crashnet.report.model_blocks import subtotal_blocks
-from crashnet.report.page import write_page
-from crashnet.settings import Count, InputFile, Kind, build_from, default
+from crashnet.report.page import FIGURES, write_report
+from crashnet.report.shapley_blocks import shapley_blocks
+from crashnet.settings import Count, InputFile, Kind, Whole, build_from, default
 from crashnet.tables.table import Table
 from crashnet.tables.year_checks import warn_of_flawed_years
 from crashnet.tasks.explain.function import WhatIfSettings, rules, what_if
@@ -36,13 +37,13 @@ TABLES: tuple[str, ...] = (
     "what_if.csv",
     "rules.csv",
 )
-TABLES += ("levels.csv", "shares.csv")
+TABLES += ("levels.csv", "shares.csv", "shapley.csv", "interactions.csv")
 # Eight rows of three panels.
 MOST_CURVES = 24
 CHANGE = ("column", "from", "to")
 
 
-class Settings(WhatIfSettings, InputConfig):
+class Settings(WhatIfSettings, ReportConfig, InputConfig):
     input: InputFile = None
     """The rows to average over. By default they are the run's training rows."""
     out: Path | None = None
@@ -52,6 +53,8 @@ class Settings(WhatIfSettings, InputConfig):
     changes."""
     rows: Count = 3000
     """The effects are averaged over a sample of at most this many rows."""
+    shapley_rows: Whole = 500
+    """The number of those rows that get Shapley values. With 0, none do."""
 
     @property
     def change(self) -> tuple[str, str, str] | None:
@@ -79,7 +82,10 @@ def run(raw: RawConfig) -> None:
     effects += subtotal_blocks(model, sample)
     rule_blocks = model_blocks.rule_blocks(model, table)
 
-    tables = {block.key: block.table for block in effects if block.table is not None}
+    shapley, values = shapley_blocks(model, sample.sample(cfg.shapley_rows))
+    tables = {block.key: block.table for block in effects + shapley if block.table is not None}
+    if values is not None:
+        tables["shapley"] = values
     answered = []
     if answer:
         tables["what_if"] = pd.DataFrame([dataclasses.asdict(answer)])
@@ -90,13 +96,14 @@ def run(raw: RawConfig) -> None:
         f"How {model.name}'s {model.roles.count or 'crashes'} respond to each column, "
         f"over {len(sample):,} rows of {table.origin.name}."
     )
-    sections = {"Effects": answered + effects, "Rules": rule_blocks}
+    sections = {"Effects": answered + effects, "Shapley values": shapley, "Rules": rule_blocks}
     simulated = model.involves_simulation(table)
     with disk.together():
         for name, content in tables.items():
             write_table(content, folder / f"{name}.csv")
-        write_page(folder / PAGE, f"Explanation of {model.name}", lead, sections, simulated)
-    terminal.show(block for block in [*effects, *rule_blocks, *answered] if block.key)
+        title = f"Explanation of {model.name}"
+        write_report(folder / PAGE, title, lead, sections, simulated, cfg.figure_format)
+    terminal.show(block for block in [*effects, *shapley, *rule_blocks, *answered] if block.key)
     if simulated:
         print(f"\n{SIMULATED}", end="")
     print(f"\nEffect curves and tables: {folder / PAGE}")
@@ -107,7 +114,7 @@ def _folder(cfg: Settings) -> Path:
     if cfg.run and not cfg.out:
         subfolder = re.sub(r"\W+", "_", " ".join(cfg.chosen))
         return cfg.run / "explanation" / subfolder
-    return cfg.writable_folder(cfg.out, (PAGE, *TABLES))
+    return cfg.writable_folder(cfg.out, (PAGE, FIGURES, *TABLES))
 
 
 def _rows(cfg: Settings, model: Model) -> Table:

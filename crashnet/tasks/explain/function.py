@@ -3,18 +3,24 @@
 from dataclasses import field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from crashnet.explain import effects
+from crashnet.errors import CrashnetError, warn
+from crashnet.explain import effects, shapley
 from crashnet.explain import what_if as changes
 from crashnet.explain.rules import Rules, extract_rules
 from crashnet.keywords import takes
 from crashnet.models.frames import for_subtotals, rows_to_predict, rows_with_all_roles
-from crashnet.models.model import Model
+from crashnet.models.input_checks import checked_rows
+from crashnet.models.inputs import with_years_stacked
+from crashnet.models.model import Model, with_nan_elsewhere
 from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.models.subtotals import SubtotalChoice
 from crashnet.networks.options import default_options
 from crashnet.settings import Seed, Whole, build
+
+FEWEST_BACKGROUND_ROWS = 10
 
 
 class WhatIfSettings(SubtotalChoice):
@@ -28,6 +34,18 @@ class WhatIfSettings(SubtotalChoice):
 class Arguments(SubtotalChoice):
     model: Model = field(kw_only=False)
     frame: pd.DataFrame = field(kw_only=False)
+
+
+class ShapleySettings(SubtotalChoice):
+    background: pd.DataFrame | None = None
+    """The rows that stand for a typical row, of which up to 100 are drawn. By default they are
+    those of `frame`."""
+    seed: Seed = 0
+    """The seed of all random choices."""
+
+
+class ShapleyArguments(ShapleySettings, Arguments):
+    pass
 
 
 class WhatIfArguments(WhatIfSettings, Arguments):
@@ -74,6 +92,47 @@ def importance(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFra
     """
     chosen = model_of_subtotals(model, build(SubtotalChoice, keywords).chosen)
     return effects.importance(chosen, rows_to_predict(model, frame))
+
+
+@takes(ShapleyArguments)
+def shap_values(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
+    """Each column's part in each row's prediction: its Shapley value, on the log scale.
+
+    Args:
+        model: A fitted model of single rows.
+        frame: The rows to explain.
+
+    Returns:
+        A DataFrame with `frame`'s index, and a column for each of the model's inputs. A row's
+        values add up to its log prediction less `attrs["base"]`, the mean of the background's. A
+        row without exposure gets NaN.
+
+    Examples:
+        >>> values = crashnet.shap_values(model, roads)
+        >>> list(values.columns), len(values)
+        (['aadt', 'length', 'shoulder'], 500)
+    """
+    given = build(ShapleySettings, keywords)
+    model.require_single_rows("shap_values")
+    chosen, frame = model_of_subtotals(model, given.chosen), with_years_stacked(model, frame)
+    table, usable, _ = checked_rows(model, frame)
+    if not len(table):
+        raise CrashnetError(f"{table.origin.name} has no row with exposure. Check its columns.")
+    background = table if given.background is None else rows_to_predict(model, given.background)
+    if given.background is None and len(table) < FEWEST_BACKGROUND_ROWS:
+        warn(
+            f"These {len(table)} rows are explained only against each other. To set them against "
+            "all your roads, pass those as background."
+        )
+    game = shapley.Game(chosen, table, background.sample(shapley.BACKGROUND_ROWS, given.seed))
+    found = shapley.shapley_values(game, given.seed)
+    # An input that the model has dropped or pruned has no part.
+    found = found.reindex(
+        columns=list(dict.fromkeys([*model.roles.inputs, *found])), fill_value=0.0
+    )
+    values = pd.DataFrame({n: with_nan_elsewhere(found[n], usable) for n in found}, frame.index)
+    values.attrs["base"] = float(np.log(chosen.mean(game.background)).mean())
+    return values
 
 
 @takes(WhatIfArguments)

@@ -9,6 +9,7 @@ from crashnet.errors import CrashnetError
 from crashnet.explain.formula import duration_note
 from crashnet.files.gis_writing import is_layer, require_shapes
 from crashnet.files.writing import check_format, write_table
+from crashnet.report.blocks import sentences
 from crashnet.settings import InputFile, build_from
 from crashnet.tasks.predict.function import ForecastSettings, forecast
 
@@ -42,4 +43,4 @@ def run(raw: RawConfig) -> None:
     print(f"Wrote {len(result):,} rows to {output}: {total:,.1f} predicted crashes.")
     if cfg.history:
         print(f"With their history, {result['expected'].sum():,.1f} are expected.")
-    print(duration_note(model))
+    print(sentences(duration_note(model), model.distribution_note))

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,12 +19,14 @@ from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import RunFolder, claim_run_folder, fingerprint
 from crashnet.data.sources import load_dataset
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
-from crashnet.evaluation.comparison import Entry, compare
-from crashnet.evaluation.entries import entry_named, is_baseline, splits_of
+from crashnet.evaluation.comparison import Entry, Protocol, compare
+from crashnet.evaluation.entries import entry_named, is_baseline, splits_of, with_own_columns
 from crashnet.evaluation.external_models import ExternalModel
+from crashnet.evaluation.known_sites import WITH_EB
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
 from crashnet.evaluation.metrics import Validation
-from crashnet.evaluation.outcomes import Outcome
+from crashnet.evaluation.outcomes import Outcome, Scoring
+from crashnet.evaluation.scores import Measure
 from crashnet.evaluation.validation import cross_validated
 from crashnet.families.registry import ModelSpec
 from crashnet.families.updating import Selector, fit_earlier, fit_in_sequence
@@ -32,15 +34,16 @@ from crashnet.history.fitting import fit_history
 from crashnet.models.model import Model
 from crashnet.models.settings import families
 from crashnet.networks.options import FitOptions
+from crashnet.presets import preset_names
 from crashnet.report.blocks import Block
-from crashnet.settings import Count, Group, Kind, Mark, build, build_from, default
+from crashnet.settings import Group, Kind, Mark, build, build_from, default
 from crashnet.tables.preparation import Dataset, checked_for_training
 from crashnet.tables.roles import REGION, union
 from crashnet.tables.splits import Split, SplitSettings
 from crashnet.tables.table import Table
 
 
-class Settings(TrainingConfig):
+class Settings(Protocol, TrainingConfig):
     data: Data = default("file")
     """The rows: a preset from conf/data/, or the .yaml file that prepare wrote. For another table,
     give data.path and name its columns in data.count, data.volume, data.length and so on."""
@@ -53,8 +56,6 @@ class Settings(TrainingConfig):
     compare: Annotated[tuple[str, ...], Mark.READ] = ("nb",)
     """The models to score on the same rows: presets, NAME_local for one model per group, .yaml
     files, or column:NAME for predictions in the table."""
-    repeats: Count = 1
-    """How often each network is fitted, each time with another seed."""
     refit: bool = default("${data.refit}")
     """Whether the saved model is fitted again to all rows after it has been scored."""
     name: Annotated[str, Kind.VALUE] = default(None)
@@ -82,6 +83,7 @@ class Plan:
     table: Table
     splits: list[Split]
     entries: list[Entry | ExternalModel]
+    baseline: str | None
 
     @property
     def crashnet_entries(self) -> list[Entry]:
@@ -93,15 +95,18 @@ class Plan:
         parts = [entry.source for entry in self.entries]
         parts += [repr(entry.spec.values).encode() for entry in self.crashnet_entries]
         parts += [split.test.tobytes() for split in self.splits]
+        added = [name for name in self.table.stored if name not in self.dataset.table]
+        parts += [self.table.hashed(added).tobytes()] if added else []
         return self.dataset.sha256() + hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """What `tune` adds to a run: the table of its best trials, and the best one's error."""
+    """What `tune` adds to a run: the model to save, its error, and the tables of the trials."""
 
-    leaders: Block
+    best: Entry
     validation: Validation | None
+    blocks: Callable[[], list[Block]]
 
 
 def run(raw: RawConfig) -> None:
@@ -143,7 +148,16 @@ def plan_training(cfg: Settings) -> Plan:
             "With several folds every row is a test row, so none is left for cross_validate. "
             "Use split=holdout, temporal or none."
         )
-    return Plan(dataset, table, splits, _with_others(entries, cfg.compare, dataset))
+    compared = _with_others(entries, cfg.compare, dataset)
+    baseline = cfg.baseline
+    # The main model's name stands for its preset as it was, if the settings have changed that.
+    names = [entry.name for entry in compared if entry.name not in preset_names("model")]
+    if baseline and baseline not in [*names, f"nb{WITH_EB}"]:
+        compared = _with_others(entries, [*cfg.compare, baseline], dataset)
+        baseline = entry_named(baseline, dataset).name
+    if baseline == main.name and f"{baseline}_default" in [entry.name for entry in compared]:
+        baseline = f"{baseline}_default"
+    return Plan(dataset, with_own_columns(table, dataset, compared), splits, compared, baseline)
 
 
 def _with_others(
@@ -187,12 +201,13 @@ def train_and_write(
     plan: Plan, cfg: Settings, folder: RunFolder, tuning: Tuning | None = None
 ) -> None:
     table, options = plan.table, folder.fit_options(cfg, cfg.name)
-    comparison = compare(plan.entries, table, plan.splits, options, _top_class(plan), cfg.repeats)
+    scoring = Scoring(table, plan.splits, _top_class(plan), cfg.measure)
+    comparison = compare(plan.entries, scoring, options, cfg.repeats, plan.baseline)
     main = comparison.outcomes[comparison.main]
     if tuning:
         main.metrics.validation = tuning.validation
     elif _cross_validates(plan, cfg, main):
-        main.metrics.validation = _cross_validated(plan, options)
+        main.metrics.validation = _cross_validated(plan, options, cfg.measure)
     held_out = np.zeros(len(table), dtype=bool)
     refits = len(plan.splits) > 1 or (cfg.refit and len(plan.splits[0].test) > 0)
     if not refits:
@@ -202,21 +217,22 @@ def train_and_write(
         if not refits:
             return comparison.outcomes[name].models[0]
         entry = next(entry for entry in plan.crashnet_entries if entry.name == name)
+        entry = tuning.best if tuning and name == comparison.main else entry
         of_model = options if name == comparison.main else options.without_callbacks()
         return entry.fit_to(table, of_model.within(name).within("all rows"))
 
     model = to_save(comparison.main)
     baseline = None
-    if comparison.baseline and comparison.baseline != comparison.main:
-        baseline = to_save(comparison.baseline)
+    if comparison.nb and comparison.nb != comparison.main:
+        baseline = to_save(comparison.nb)
     lead = [Block("About this experiment", note=cfg.note.strip(), key="note")] if cfg.note else []
     results = Results(
         dataset=plan.dataset,
         comparison=comparison,
-        model=fit_history(model, table.take(~held_out)),
+        model=fit_history(model, plan.entries[0].with_inputs(table).take(~held_out)),
         baseline=baseline,
         held_out=held_out,
-        lead=[*lead, tuning.leaders] if tuning else lead,
+        lead=[*lead, *tuning.blocks()] if tuning else lead,
         record={"split": cfg.split, "fingerprint": folder.identity},
         callbacks_and_loggers=options.callbacks_and_loggers,
     )
@@ -232,12 +248,14 @@ def _cross_validates(plan: Plan, cfg: Settings, main: Outcome) -> bool:
     return bool(cfg.cross_validate)
 
 
-def _cross_validated(plan: Plan, options: FitOptions) -> Validation | None:
+def _cross_validated(plan: Plan, options: FitOptions, measure: Measure) -> Validation | None:
     entry, training = plan.crashnet_entries[0], plan.table.take(plan.splits[0].train)
     quiet = dataclasses.replace(options.without_logs(), checkpoints=None).within(entry.name)
     try:
         with collected_warnings():
-            return cross_validated(lambda rows: entry.fit_to(rows, quiet), training, options.seed)
+            return cross_validated(
+                partial(entry.fit_to, options=quiet), training, options.seed, measure
+            )
     except CrashnetError as error:
         warn(f"{entry.name} has no validation error, since it cannot be cross-validated: {error}")
         return None

@@ -21,25 +21,30 @@ from omegaconf import DictConfig, OmegaConf
 from crashnet import disk, progress
 from crashnet.commands import user_configs
 from crashnet.commands.arguments import Request, for_hydra
-from crashnet.commands.composing import finished, hydra_for, load, plain_errors
+from crashnet.commands.composing import RawConfig, finished, hydra_for, load, plain_errors
 from crashnet.commands.messages import plain_warnings
 from crashnet.commands.quoting import quoted
 from crashnet.commands.run_folder import new_name
 from crashnet.errors import CrashnetError, warn
+from crashnet.files.writing import write_table
 from crashnet.report import terminal, typeset
-from crashnet.report.blocks import SIMULATED, Block
-from crashnet.tasks.train.sweep_table import JOBS, UNFINISHED, Job, summarise
+from crashnet.report.blocks import SIMULATED, Block, FigureFormat
+from crashnet.report.page import FIGURES, write_figures
+from crashnet.tasks.train.across_runs import over_seeds, over_tables
+from crashnet.tasks.train.sweep_table import JOBS, UNFINISHED, Job, Summary, summarise
 
 # Each job writes a run folder and nothing else, and reads its files from where the sweep began.
 FIXED = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]
 FIXED += ["hydra.job.chdir=false"]
+# With more columns than this, the table of all models says the same more clearly.
+MOST_SHOWN_COLUMNS = 12
 STALE = "It was run with other settings, files or data. Choose another out, or add overwrite=true."
 
 
 def run(request: Request) -> None:
     overrides = user_configs.as_options(request)
     hydra: Any = OmegaConf.to_container(load(request, overrides, RunMode.MULTIRUN).hydra)
-    jobs, folder = _checked_jobs(request, overrides, hydra["sweeper"].get("params") or {})
+    jobs, folder, raw = _checked_jobs(request, overrides, hydra["sweeper"].get("params") or {})
     request.literals.pop("out", None)
     _claim(folder, request, overrides)
     # Every job stands in the table from the start, so that one that is killed leaves its trace.
@@ -52,22 +57,38 @@ def run(request: Request) -> None:
     if not any((folder / JOBS).glob("*.json")):
         raise CrashnetError(f"No job has finished. {stopped}")
     summary = summarise(folder)
-    block = Block(f"{len(summary.table)} runs", summary.table, summary.advice)
-    terminal.show([block])
-    if summary.simulated:
-        print(SIMULATED)
-    for ending in typeset.ENDINGS:
-        typeset.write([block], folder / f"sweep{ending}", summary.simulated)
+    _report(summary, folder, raw["figure_format"])
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {quoted(str(folder))}")
     if summary.failed or stopped:
         failed = f"{summary.failed} of {len(summary.table)} runs failed; the table says why."
         raise CrashnetError(f"{failed} {stopped}".strip())
 
 
+def _report(summary: Summary, folder: Path, format: FigureFormat) -> None:
+    blocks = [Block(f"{len(summary.table)} runs", summary.table, summary.advice)]
+    blocks += over_seeds(summary.runs)
+    across = over_tables(summary.runs)
+    for ending in typeset.ENDINGS:
+        typeset.write(blocks, folder / f"sweep{ending}", summary.simulated)
+        if across:
+            typeset.write([across], folder / f"comparison{ending}", summary.simulated)
+    if across and len(summary.table.columns) > MOST_SHOWN_COLUMNS:
+        kept = summary.table.columns.intersection(["run", "settings", "error"])
+        blocks[0] = Block(blocks[0].title, summary.table[kept])
+    terminal.show([*blocks, across] if across else blocks)
+    if summary.simulated:
+        print(SIMULATED)
+    if across:
+        write_table(across.table, folder / "comparison.csv")
+        write_figures([across], folder, format, summary.simulated)
+        figure = folder / FIGURES / f"comparison.{format}"
+        print(f"Table: {folder / 'comparison.tex'}   Figure: {figure}")
+
+
 def _checked_jobs(
     request: Request, overrides: list[str], params: Mapping[str, str]
-) -> tuple[list[Job], Path]:
-    """The jobs in Hydra's order, and their folder. A wrong key is refused before any job starts.
+) -> tuple[list[Job], Path, RawConfig]:
+    """The jobs in Hydra's order, their folder and one's config. A wrong key is refused here.
 
     `params` are the values to sweep over that a config file has in hydra.sweeper.params.
     """
@@ -80,7 +101,7 @@ def _checked_jobs(
     kinds = {tuple(user_configs.choices(each)): each for each in reversed(combinations)}
     for each in kinds.values():
         composed = load(request, each)
-        out = finished(composed, request, composed.hydra.sweep)["out"]
+        raw = finished(composed, request, composed.hydra.sweep)
     jobs = [
         Job(str(number), [o for o in each if not o.lstrip("+").startswith("hydra")], UNFINISHED)
         for number, each in enumerate(combinations)
@@ -88,7 +109,7 @@ def _checked_jobs(
     for key in (override.key_or_group for override in parsed if override.is_sweep_override()):
         if f"${{{key}}}" in str(request.literals.get("out")):
             warn(f"All runs of a sweep share out. Name each by its {key} with hydra.sweep.subdir.")
-    return jobs, Path(str(out or new_name("sweep"))).expanduser()
+    return jobs, Path(str(raw["out"] or new_name("sweep"))).expanduser(), raw
 
 
 def _values_of(override: Override) -> list[str]:

@@ -8,8 +8,11 @@ from typing import Any
 import pandas as pd
 
 from crashnet import disk
-from crashnet.evaluation.measures import Difference
+from crashnet.evaluation.differences import Difference
+from crashnet.evaluation.metrics import Validation, validation_label
+from crashnet.evaluation.scores import DEVIANCE, LABELS
 from crashnet.files.writing import write_table
+from crashnet.tasks.train.across_runs import Run
 
 JOBS = "jobs"
 VALIDATION, VALIDATION_ROWS = "validation deviance", "validation rows"
@@ -39,7 +42,11 @@ def _job(note: Path) -> Job:
 class Summary:
     table: pd.DataFrame
     failed: int
-    simulated: bool
+    runs: list[Run]
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.metrics["data"]["simulated"] for run in self.runs)
 
     @property
     def advice(self) -> str:
@@ -47,7 +54,8 @@ class Summary:
         optimistic = "If you choose a run by its test error, that error is too low."
         if VALIDATION not in self.table:
             return f"{optimistic} For a validation error, use split=holdout cross_validate=true."
-        advice = f"{optimistic} Choose by the validation deviance, among runs with the same data"
+        label = validation_label(self.runs[0].measure)
+        advice = f"{optimistic} Choose by the {label}, among runs with the same data"
         finished = self.table[self.table["constant"].notna()] if self.failed else self.table
         if finished[VALIDATION_ROWS].nunique(dropna=False) > 1:
             return (
@@ -62,35 +70,48 @@ def summarise(folder: Path) -> Summary:
     notes = [note for note in (folder / JOBS).glob("*.json") if not note.name.startswith(".")]
     jobs = sorted(map(_job, notes), key=lambda job: (len(job.run), job.run))
     shared = set.intersection(*(set(job.overrides) for job in jobs))
-    rows, simulated = [], False
+    rows, runs = [], []
     for job in jobs:
-        row = {"run": job.run, "settings": " ".join(o for o in job.overrides if o not in shared)}
+        settings = [override for override in job.overrides if override not in shared]
+        row = {"run": job.run, "settings": " ".join(settings)}
         if job.error is None:
             metrics = json.loads((folder / job.run / "metrics.json").read_bytes())
             row |= _scores(metrics)
-            simulated |= metrics["data"]["simulated"]
+            runs.append(Run(settings, metrics))
         rows.append(row)
     table, errors = pd.DataFrame(rows), [job.error for job in jobs]
     if any(errors):
         table["error"] = errors
     write_table(table, folder / "sweep.csv")
-    return Summary(table, failed=sum(map(bool, errors)), simulated=simulated)
+    return Summary(table, failed=sum(map(bool, errors)), runs=runs)
 
 
 def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
     models = metrics["models"]
     part = "test" if "test" in models[metrics["model"]] else "train"
     main = models[metrics["model"]][part]
-    others = {"NB": metrics["baseline"], "constant": "constant"}
+    measure, baseline = metrics.get("measure", DEVIANCE), metrics["baseline"]
+    others = {"NB": metrics.get("nb", baseline), "constant": "constant"}
     compared = [name for name in models if name not in (metrics["model"], *others.values())]
     others |= {f"{name} deviance": name for name in compared}
     scores = {}
     if validation := models[metrics["model"]].get("validation"):
         scores = {VALIDATION: validation["poisson_deviance"], VALIDATION_ROWS: validation["rows"]}
+        scores[validation_label(measure)] = Validation(**validation).value
     scores |= {f"{part} MAE": main["mae"], f"{part} deviance": main["poisson_deviance"]}
     scores |= {label: models[n][part]["poisson_deviance"] for label, n in others.items() if n}
-    if gap := models[metrics["model"]].get("against_nb"):
-        scores["against NB (95% interval)"] = str(Difference(**gap))
+    loss = ""
+    if measure != DEVIANCE:
+        scores[f"{part} {LABELS[measure]}"] = main[measure]
+        if baseline:
+            scores[f"{baseline} {LABELS[measure]}"] = models[baseline][part][measure]
+        loss = f"{'-' * (measure == 'log_likelihood')}{LABELS[measure]} "
+    against = {"against_nb": "NB"} | (
+        {} if baseline == others["NB"] else {"against_baseline": baseline}
+    )
+    for key, other in against.items():
+        if gap := models[metrics["model"]].get(key):
+            scores[f"{loss}against {other} (95% interval)"] = str(Difference(**gap))
     for row in (*metrics.get("severity", ()), *metrics.get("types", ())):
         if row["model"] in (metrics["model"], "separate NB", "fixed share"):
             label = "deviance" if row["model"] == metrics["model"] else row["model"]

@@ -15,6 +15,7 @@ from crashnet.commands.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.measures import default_top_class
+from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for, spec_of
 from crashnet.families.updating import update_model
 from crashnet.files import cells
@@ -25,6 +26,7 @@ from crashnet.models.model import Model
 from crashnet.report.blocks import Block
 from crashnet.settings import InputFile, Share, build, build_from, default
 from crashnet.tables.network import RoadNetwork
+from crashnet.tables.own_columns import without_added
 from crashnet.tables.preparation import Dataset, prepare_frame
 from crashnet.tables.roles import GROUP, REGION, ROAD_CLASS, Roles, named
 from crashnet.tables.saved_rows import ROWS, load_rows
@@ -68,15 +70,19 @@ def run(raw: RawConfig) -> None:
     split = Split(np.flatnonzero(~appended.held_out), np.flatnonzero(appended.held_out))
     with claim_run_folder(cfg, raw, f"{spec.name}_updated", dataset.sha256()) as folder:
         options = folder.fit_options(cfg, spec.name)
-        comparison = compare(entries, table, [split], options, default_top_class(table.counts))
+        shared = without_added(table, spec.settings.add_columns)
+        comparison = compare(
+            entries, Scoring(shared, [split], default_top_class(table.counts)), options
+        )
         model = fit_history(comparison.outcomes[spec.name].models[0], table.take(split.train))
+        nb = comparison.outcomes.get("nb")
         errors = _before_and_after(old, model, appended)
         lead = Block("Before and after the update", pd.DataFrame(errors), TRAINING_NOTE, key="lead")
         results = Results(
             dataset=dataset,
             comparison=comparison,
             model=model,
-            baseline=comparison.outcomes["nb"].models[0] if spec.name != "nb" else None,
+            baseline=nb.models[0] if nb and spec.name != "nb" else None,
             held_out=appended.held_out,
             lead=[lead],
             record={"update": errors},

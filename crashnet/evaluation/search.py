@@ -14,10 +14,14 @@ import pandas as pd
 
 from crashnet import progress
 from crashnet.errors import CrashnetError, optional_import
-from crashnet.evaluation.metrics import Validation
+from crashnet.evaluation.metrics import Validation, validation_label
+from crashnet.evaluation.scores import Measure
+from crashnet.evaluation.validation import validation_of
 from crashnet.families.registry import ModelSpec, fit_model
-from crashnet.models.distributions import poisson_deviance
+from crashnet.models.model import Model
 from crashnet.networks.options import FitOptions
+from crashnet.presets import preset
+from crashnet.settings import build
 from crashnet.tables.splits import site_holdout
 from crashnet.tables.table import Table
 
@@ -71,11 +75,15 @@ class Search:
 
 @dataclass(frozen=True)
 class Trial:
-    """`values` are the settings that it changed; with an `error` its deviance is infinite."""
+    """`values` are the settings that it changed; with an `error` it has no `validation`."""
 
     values: dict[str, Any]
-    deviance: float
+    validation: Validation | None
     error: str | None
+
+    @property
+    def loss(self) -> float:
+        return self.validation.loss or 0.0 if self.validation else float("inf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,55 +96,88 @@ class Study:
     table: pd.DataFrame
 
 
+def search_for(spec: ModelSpec, given: Search) -> Search:
+    """An empty space is the usual one of the model's family. A wrong setting is refused here."""
+    if not (given.space or spec.tags.is_network):
+        raise CrashnetError(
+            f"{spec.name} has nothing to tune. Choose a network, such as model=mlp."
+        )
+    settings = given if given.space else build(Search, preset("search", spec.family), "search.")
+    for name, span in settings.space.items():
+        spec.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
+    return settings
+
+
+@dataclass(frozen=True, eq=False)
+class TunedFit:
+    """A fit that first searches its own training rows, as each fold of a nested comparison must.
+    `studies` has each search under the path of its fit, such as ("fold 2",)."""
+
+    settings: Search
+    trials: int | None
+    measure: Measure
+    studies: dict[tuple[str, ...], Study] = dataclasses.field(default_factory=dict)
+
+    def __call__(self, spec: ModelSpec, table: Table, options: FitOptions) -> Model:
+        study = search(spec, table, self.settings, self.trials, self.measure, options)
+        self.studies[options.path[1:]] = study
+        return fit_model(study.specs[study.best], table, options)
+
+
 def search(
     spec: ModelSpec,
     table: Table,
     settings: Search,
     trials: int | None,
-    store: Path,
+    measure: Measure,
     options: FitOptions,
 ) -> Study:
     """`table` holds training rows only.
 
-    Finished trials are kept in `store`, so a search goes on where it was stopped.
+    Finished trials are kept among the checkpoints, so a search goes on where it was stopped.
     """
-    for name, span in settings.space.items():
-        spec.changed(**{name: span.choices[0] if span.choices else span.high}).checked()
     table = table.with_roles(severity=(), types=())  # The settings are those of the total's model.
     split = site_holdout(table, VALIDATION_FRACTION, options.seed + 2)
     fitted, judged = table.take(split.train), table.take(split.test)
     quiet = dataclasses.replace(options.without_logs(), checkpoints=None, path=(spec.name,))
 
-    def score(values: dict[str, Any]) -> float:
-        mean = fit_model(spec.changed(**values), fitted, quiet).mean(judged)
-        return float(poisson_deviance(judged.counts, mean).mean())
+    def score(values: dict[str, Any]) -> Validation:
+        model = fit_model(spec.changed(**values), fitted, quiet)
+        return validation_of([(model.distribution(judged), judged.counts)], measure)
 
+    name = "_".join(["study", *options.folder.parts[1:]])
+    store = options.checkpoints / f"{name}.db" if options.checkpoints else None
     done = _run_study(settings, trials, store, options.seed, score)
-    best = min(done, key=lambda trial: trial.deviance)
+    best = min(done, key=lambda trial: trial.loss)
     if best.error:
         raise CrashnetError(f"Every trial failed. The first: {best.error}")
     rows = []
     for number, trial in enumerate(done):
         values = pd.json_normalize(dict(spec.values)).iloc[0].to_dict() | trial.values
         row = {"trial": number} | {name: _cell(values.get(name)) for name in settings.space}
-        row["validation deviance"] = None if trial.error else trial.deviance
-        rows.append(row | {"error": trial.error})
+        found = trial.validation
+        row["validation deviance"] = found and found.poisson_deviance
+        rows.append(row | {validation_label(measure): found and found.value, "error": trial.error})
     return Study(
         specs=[spec.changed(**trial.values) for trial in done],
-        validations=[None if t.error else Validation(len(judged), t.deviance) for t in done],
+        validations=[trial.validation for trial in done],
         best=done.index(best),
         table=pd.DataFrame(rows),
     )
 
 
 def _run_study(
-    settings: Search, trials: int | None, store: Path, seed: int, score: Callable[[dict], float]
+    settings: Search,
+    trials: int | None,
+    store: Path | None,
+    seed: int,
+    score: Callable[[dict], Validation],
 ) -> list[Trial]:
     optuna = optional_import("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     # In an address, the % or ? of a path would mean something else.
-    connect = partial(sqlite3.connect, store)
-    storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs={"creator": connect})
+    engine = {"creator": partial(sqlite3.connect, store or "")}
+    storage = store and optuna.storages.RDBStorage("sqlite://", engine_kwargs=engine)
     study = optuna.create_study(storage=storage, study_name="crashnet", load_if_exists=True)
     grid = settings.grid() if settings.sampler == "grid" else []
     total = min(trials or len(grid), len(grid)) if grid else trials or DEFAULT_TRIALS
@@ -150,22 +191,24 @@ def _run_study(
         if grid or number > 0:
             values = {name: span.suggest(trial, name) for name, span in settings.space.items()}
         try:
-            deviance = score(values)
+            found = Trial(values, score(values), None)
         except CrashnetError as error:
-            trial.set_user_attr("error", str(error))
-            deviance = float("inf")
-        trial.set_user_attr("values", values)
-        study.tell(trial, deviance)
+            found = Trial(values, None, str(error))
+        trial.set_user_attr("trial", json.dumps(dataclasses.asdict(found)))
+        study.tell(trial, found.loss)
     done = _finished(study)
-    storage.engine.dispose()
+    if storage:
+        storage.engine.dispose()
     return done
 
 
 def _finished(study: Any) -> list[Trial]:
+    kept = [json.loads(t.user_attrs["trial"]) for t in study.trials if t.state.name == "COMPLETE"]
     return [
-        Trial(trial.user_attrs["values"], trial.value, trial.user_attrs.get("error"))
-        for trial in study.trials
-        if trial.state.name == "COMPLETE"
+        Trial(
+            each["values"], each["validation"] and Validation(**each["validation"]), each["error"]
+        )
+        for each in kept
     ]
 
 

@@ -1,0 +1,3 @@
+# NB-P regression: variance = mu + alpha * mu^P, with P estimated.
+defaults: [nb, _self_]
+distribution: nbp
