@@ -33,6 +33,8 @@ FAMILIES = {
     "nb": {"model": "nb", "length_offset": True, "dispersion_columns": ["curvature"]},
     "zip": {"model": "zip", "inflation_columns": [VOLUME]},
     "zinb": {"model": "zinb"},
+    "nbp": {"model": "nbp", "interactions": [(VOLUME, TERRAIN), (SHOULDER, "curvature")]},
+    "nb_lindley": {"model": "nb_lindley"},
     "random_parameters": {"model": "random_parameters", "random_columns": "curvature"},
     "spline": {"model": "spline", "intervals": 4, "smoothing": 2},
     "mlp": {"model": "mlp", "hidden": 4, "epochs": 8, "activation": "silu"},

@@ -85,10 +85,21 @@ def _store(command: str) -> str:
 
 
 def compose(request: Request) -> RawConfig:
-    composed = load(request, user_configs.as_options(request))
-    if composed.hydra.mode == RunMode.MULTIRUN and not request.shows_config:
+    overrides = user_configs.as_options(request)
+    try:
+        composed = load(request, overrides)
+    except CrashnetError:  # An experiment that sweeps may be given several values without -m.
+        experiment = [each for each in overrides if each.startswith("+experiment=")]
+        if not experiment or not _asks_for_sweep(load(request, experiment), request):
+            raise
+        composed = load(request, experiment)
+    if _asks_for_sweep(composed, request):
         raise AsksForSweep("The config asks for a sweep with hydra.mode, which only train can run.")
     return finished(composed, request, composed.hydra.run)
+
+
+def _asks_for_sweep(composed: DictConfig, request: Request) -> bool:
+    return composed.hydra.mode == RunMode.MULTIRUN and not request.shows_config
 
 
 def load(request: Request, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:

@@ -15,10 +15,10 @@ import numpy as np
 from crashnet.errors import CrashnetError, collected_warnings, warn
 from crashnet.evaluation import estimators
 from crashnet.files import cells
-from crashnet.models.base import ONLY_THE_MEAN
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import NegativeBinomial
 from crashnet.models.history_parameters import TrainingSample
+from crashnet.models.settings import ONLY_THE_MEAN
 from crashnet.networks.options import FitOptions
 from crashnet.settings import convert
 from crashnet.tables.leakage import prediction_warning

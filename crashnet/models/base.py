@@ -23,8 +23,6 @@ from crashnet.tables.network import KnownRoads
 from crashnet.tables.roles import Roles
 from crashnet.tables.table import Table
 
-ONLY_THE_MEAN = "since it predicts only the mean"
-
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class BaseModel(ABC):

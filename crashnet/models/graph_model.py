@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from crashnet.errors import CrashnetError, warn
-from crashnet.models.base import ONLY_THE_MEAN
 from crashnet.models.context_selection import ContextImputer
 from crashnet.models.dispersion import MOST_ROWS, Dispersion, fit_row_dispersion
 from crashnet.models.distributions import (
@@ -217,7 +216,7 @@ class GraphModel(Model):
             return WITHOUT_CODE.format(found.own_distribution)
         if "classes" in layers:
             return "for rows of another exposure than the median, or with unknown context"
-        if found.distribution in ("poisson", "nb", "nbp") or found.own_distribution == "NB":
+        if found.own_distribution == "NB":
             return ""
         if layers & {PARAMETERS, LINDLEY, "inflation"}:
             is_scaled = found.calibration or self.imputer or self.needs.record
@@ -225,7 +224,7 @@ class GraphModel(Model):
             return "where its mean has been rescaled" if is_other and is_scaled else ""
         if found.own_distribution or found.top_class or found.distribution == "nb_lindley":
             return "since it has been calibrated"
-        return ONLY_THE_MEAN if self.tags.predicts_only_the_mean else ""
+        return self.tags.why_assumed
 
     def distribution(self, table: Table, fold: int = -1) -> CountDistribution:
         """With a `fold`, that of the members which never saw it."""

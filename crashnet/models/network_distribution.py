@@ -50,7 +50,7 @@ def distribution_from_code(
 ) -> CountDistribution:
     """An unknown distribution cannot be scaled, so rows with another mean follow `otherwise`."""
     members = [
-        TorchCounts(network.module().own, inputs, log_exposure, columns)
+        TorchCounts(network.in_float64, inputs, log_exposure, columns)
         for network, columns in zip(networks, parameters, strict=True)
     ]
     own = Mixture(members)
@@ -86,7 +86,7 @@ class TorchCounts(SummedCounts):
         given = self.inputs, self.log_exposure, self.parameters[:, LOG_BASE]
         batch, counts = self.module.batch_to_predict(*map(tensor, given), {}), tensor(y)
         with torch.no_grad():
-            found = self.module.double().distribution(tensor(self.parameters[:, REST:]), batch)
+            found = self.module.distribution(tensor(self.parameters[:, REST:]), batch)
             try:  # torch refuses a count beyond a distribution's largest.
                 is_possible = found.support.check(counts)
             except (AttributeError, NotImplementedError):

@@ -10,6 +10,7 @@ from crashnet.presets import network_folders
 from crashnet.settings import BaseSettings, Kind, Many, Mark, default
 
 Family = Annotated[str, Kind.VALUE, Mark.SHAPE]
+ONLY_THE_MEAN = "since it predicts only the mean"
 
 
 class ModelSettings(BaseSettings):
@@ -36,8 +37,8 @@ class ModelSettings(BaseSettings):
     has_formula: ClassVar[bool] = True
     # Whether the setting `network` names a user's class or function.
     has_users_code: ClassVar[bool] = False
-    # Whether its counts are only taken to follow an NB, whose dispersion is fitted afterwards.
-    predicts_only_the_mean: ClassVar[bool] = False
+    # Why its counts are only taken to follow an NB around its mean, if they are.
+    why_assumed: ClassVar[str] = ""
 
     local: bool = False
     """Whether each group in data.group gets a model of its own."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal, Self, TypeAlias
 
 from crashnet.errors import CrashnetError
-from crashnet.models.settings import ModelSettings
+from crashnet.models.settings import ONLY_THE_MEAN, ModelSettings
 from crashnet.networks.trainer_settings import TrainerSettings
 from crashnet.settings import BaseSettings, Count, Many, Mark, NonNegative, Positive, Share, default
 from crashnet.tables.encoder_fitting import EncoderSettings
@@ -23,8 +23,7 @@ MEMBERS = 5
 
 
 class NetworkTags(ModelSettings):
-    is_network = shrinks_effects = predicts_only_the_mean = True
-    has_formula = False
+    is_network, shrinks_effects, has_formula, why_assumed = True, True, False, ONLY_THE_MEAN
 
     dispersion_head: bool = False
     """Whether a head, trained on held-out sites, makes the dispersion depend on the inputs."""

@@ -1,59 +1,56 @@
-"""Held-out deviance and fitting time of every model on the five public sets."""
+"""`+experiment=benchmark` with models from other libraries beside it, and the hybrid's seeds."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from scripts.benchmarks import boosting
-from scripts.benchmarks.ridge_splines import RIDGE_SPLINES, ridge_splines
-from scripts.benchmarks.sets import compared, fitted, folds_of, load
+from crashnet import disk
+from crashnet.commands.cli import main
+from crashnet.presets import CONF, read_yaml
+from crashnet.report.plots import png_of
+from crashnet.tasks.train.across_runs import over_tables
+from crashnet.tasks.train.sweep_table import summarise
+from scripts.pages import ROOT
 
-SETS = ("washington_roads", "washington_275", "montana_segments", "michigan_segments", "wa_hsis")
-OWN = ("constant", "nb", "random_parameters", "spline", "hybrid", "mlp", "dbn", "softmax")
-MODELS = {name: name for name in OWN} | {
-    RIDGE_SPLINES: ridge_splines(),
-    "LightGBM, default": boosting.default_lightgbm(),
-    "LightGBM, tuned": boosting.TunedLightGBM(),
-    "CatBoost": boosting.CatBoost(),
-}
-# On the largest set, these are timed under three seeds.
-TIMED = ("hybrid", "mlp", "dbn", "softmax", "LightGBM, tuned")
+PEERS = sorted(Path(__file__).with_name("peers").glob("*.yaml"))
+FOLDER = ROOT / "runs" / "benchmark"
+MEASURES = ("poisson_deviance", "log_likelihood", "rps")
 
 
 def measure() -> dict[str, Any]:
-    fitted("hybrid", load("washington_275"), epochs=1)  # Imports are not fitting time.
-    return {name: _one_set(name) for name in SETS}
-
-
-def tested_folds(name: str) -> range:
-    return range(1 if name == "wa_hsis" else 5)
-
-
-def _one_set(name: str) -> dict[str, Any]:
-    folds, tested = folds_of(load(name)), tested_folds(name)
-    first = compared(name, MODELS, folds, tested)
-    deviance, seconds = first["poisson_deviance"][list(MODELS)].to_dict(), first.attrs["seconds"]
-    again = {label: MODELS[label] for label in (TIMED if name == "wa_hsis" else ["hybrid"])}
-    others = {seed: compared(name, again, folds, tested, seed=seed) for seed in (1, 2)}
-    for label in again:
-        times = [result.attrs["seconds"][label] for result in (first, *others.values())]
-        seconds[label] = np.median(times)
-    for seed, result in others.items():
-        deviance[f"hybrid, seed {seed}"] = result.loc["hybrid", "poisson_deviance"]
+    """A sweep resumes, so delete its folder to measure it again."""
+    models = [*read_yaml(CONF / "experiment" / "benchmark.yaml")["compare"], *map(str, PEERS)]
+    runs = _sweep("all", f"compare={json.dumps(models)}")
+    block = over_tables(runs)
+    assert block and block.figure and block.table is not None
+    disk.write_bytes(ROOT / "docs" / "images" / "benchmark.png", png_of(block.figure))
+    seeds = [*runs, *_sweep("seeds", "seed=1,2", "compare=[nb]")]
+    by_seed = [[run for run in seeds if run.metrics["seed"] == seed] for seed in range(3)]
     return {
-        "rows": len(folds),
-        "deviance": deviance,
-        "seconds": seconds,
-        "coverage": first.loc["hybrid", "interval_coverage"],
-        "pit_distance": _pit_distance(name),
+        "table": block.table.set_index("model").to_dict("index"),
+        "sets": {run.table: run.metrics["data"]["rows"] for run in runs},
+        "means": {
+            key: {model: _mean_share(runs, model, key) for model in block.table["model"]}
+            for key in MEASURES
+        },
+        "seeds": [_mean_share(of_seed, "hybrid", MEASURES[0]) for of_seed in by_seed],
+        "coverage": [run.metrics["models"]["hybrid"]["test"]["interval_coverage"] for run in runs],
     }
 
 
-def _pit_distance(name: str) -> float:
-    table, rng, values = load(name), np.random.default_rng(0), []
-    for fold in tested_folds(name):
-        is_test = folds_of(table) == fold
-        model, test = fitted("hybrid", table.take(~is_test)), table.take(is_test)
-        values.append(model.distribution(test).pit(test.counts, rng))
-    return stats.kstest(np.concatenate(values), "uniform").statistic
+def _sweep(name: str, *arguments: str) -> list[Any]:
+    if main(["train", "+experiment=benchmark", *arguments, f"out={FOLDER / name}"]):
+        raise RuntimeError(f"The sweep {name} has failed.")
+    return summarise(FOLDER / name).runs
+
+
+def _mean_share(runs: list[Any], model: str, key: str) -> float | None:
+    """The geometric mean over the sets of the model's loss, as a share of NB's."""
+    found = [run.metrics["models"] for run in runs]
+    if not all(model in each for each in found):
+        return None
+    return float(
+        np.exp(np.mean([np.log(m[model]["test"][key] / m["nb"]["test"][key]) for m in found]))
+    )

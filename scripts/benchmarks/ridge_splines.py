@@ -9,7 +9,6 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
-RIDGE_SPLINES = "ridge Poisson on splines"
 PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,17 +10,18 @@ from scipy import stats
 from statsmodels.tools import eval_measures
 
 import crashnet
+from crashnet.evaluation import search as searching
 from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.cure import cure
-from crashnet.evaluation.measures import difference
+from crashnet.evaluation.differences import difference
+from crashnet.evaluation.outcomes import Scoring
+from crashnet.evaluation.search import Range, Search, search
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options
 from crashnet.presets import preset, preset_names
 from crashnet.settings import build
 from crashnet.tables.splits import site_holdout
-from crashnet.tasks.tune import search as searching
-from crashnet.tasks.tune.search import Range, Search, search
 from tests.cases import PANEL, PLAIN, table_of
 
 
@@ -32,6 +35,8 @@ def test_measures_match_statsmodels_and_scipy(roads):
         "poisson_deviance": sm.families.Poisson().deviance(y, mean) / len(y),
         "log_likelihood": counts.logpmf(y).sum(),
         "interval_coverage": y.between(*counts.interval(0.9)).mean(),
+        "interval_width": np.diff(counts.interval(0.9), axis=0).mean(),
+        "rps": sum((counts.cdf(k) - (y <= k)) ** 2 for k in range(1000)).mean(),
         "modified_r2": (y.var(ddof=0) - eval_measures.mse(y, mean)) / (y.var(ddof=0) - y.mean()),
     }
     got = crashnet.evaluate(model, roads)
@@ -77,10 +82,8 @@ def test_test_rows_touch_nothing(name, roads):
     for frame in (roads, spoiled):
         result = compare(
             [Entry(spec_for(name, epochs=3))],
-            table_of(frame, **PANEL),
-            [split],
+            Scoring(table_of(frame, **PANEL), [split], 3),
             default_options(name),
-            3,
         )
         predictions.append(result.outcomes[name].models[0].predict(roads))
     assert predictions[0].equals(predictions[1])
@@ -94,7 +97,7 @@ def test_repeats_groups_classes_and_the_verdict(roads):
         Entry(spec_for("nb")),
         Entry(spec_for("mlp", epochs=3)),
     ]
-    result = compare(entries, table, [split], default_options("x"), top=2, repeats=3)
+    result = compare(entries, Scoring(table, [split], 2), default_options("x"), repeats=3)
     assert "constant is less accurate than" in verdict(result)
     metrics, test = result.outcomes["mlp"].metrics, roads.iloc[split.test]
     span, mean = metrics.repeats.ranges["test"]["mae"], metrics.parts["test"]["mae"]
@@ -114,8 +117,8 @@ def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):
         table_of(roads, **PANEL),
         space,
         None,
-        tmp_path / "s.db",
-        default_options("mlp"),
+        "poisson_deviance",
+        replace(default_options("mlp"), checkpoints=tmp_path),
     )
     rates, fit = [], searching.fit_model
 

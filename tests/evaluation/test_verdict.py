@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 import crashnet
 from crashnet import CrashnetWarning
 from crashnet.evaluation.comparison import Entry, compare
-from crashnet.evaluation.measures import difference
+from crashnet.evaluation.differences import difference
+from crashnet.evaluation.outcomes import Scoring
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options
@@ -19,7 +20,7 @@ HOLDOUT, TEMPORAL = SplitSettings("holdout", 0.2), SplitSettings("temporal", tes
 
 def compared(rows, names, split, **roles):
     table, entries = table_of(rows, **ROLES | roles), [Entry(spec_for(name)) for name in names]
-    return compare(entries, table, make_splits(table, split, 0), default_options("nb"), top=4)
+    return compare(entries, Scoring(table, make_splits(table, split, 0), 4), default_options("nb"))
 
 
 @given(st.integers(0, 10_000))
@@ -28,6 +29,7 @@ def test_the_absolute_and_the_relative_interval_agree_on_whether_there_is_a_diff
     baseline = rng.pareto(1.0, 30) + 0.5  # A few sites have most of NB's error.
     gap = difference(rng.gamma(2, 0.5, 30), baseline, np.arange(30), 0)
     assert (gap.low <= 0 <= gap.high) == (gap.relative_low <= 0 <= gap.relative_high)
+    assert gap.relative_low > -1 and "-100" not in str(gap)
 
 
 def test_nb_alone_opens_with_whether_it_fits():
@@ -44,7 +46,7 @@ def test_a_split_by_year_gets_nb_with_empirical_bayes_as_its_rival():
     rows = Network(300, 5).draw(np.random.default_rng(0))
     past, later = rows.query("year < 2019"), rows.query("year == 2019")
     found = compared(rows, ["random_parameters", "nb"], TEMPORAL)
-    errors = {name: outcome.deviance.mean() for name, outcome in found.outcomes.items()}
+    errors = {name: outcome.losses.mean() for name, outcome in found.outcomes.items()}
     textbook = crashnet.forecast(crashnet.fit(past, **ROLES, model="nb"), later, past, method="eb")
     assert errors["nb_eb"] == pytest.approx(deviance(later["crashes"], textbook["expected"]), 1e-4)
     assert errors["random_parameters_eb"] < 0.8 * errors["random_parameters"]

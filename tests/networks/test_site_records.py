@@ -10,6 +10,7 @@ import pytest
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for
 from crashnet.models.inputs import with_roles
 from crashnet.networks.options import default_options
@@ -53,9 +54,9 @@ def test_no_held_out_crash_moves_a_prediction(name, settings):
     changed = rows.copy()
     changed.loc[split.test, "crashes"] += 7
     first, second = (
-        compare([Entry(spec)], table_of(frame, **ROLES), [split], default_options("x"), 3).outcomes[
-            spec.name
-        ]
+        compare(
+            [Entry(spec)], Scoring(table_of(frame, **ROLES), [split], 3), default_options("x")
+        ).outcomes[spec.name]
         for frame in (rows, changed)
     )
     for part in ("train", "test"):

@@ -149,6 +149,7 @@ def build_network(code: Any, name: str, shape: TableShape) -> UserModule:
         return checked_copy(module, name, shape)
 
 
+@torch.enable_grad()  # A prediction may be asked for without gradients.
 def checked_copy(module: nn.Module, name: str, shape: TableShape) -> UserModule:
     """A copy in evaluation mode, since a function may hand out the same module every time."""
     network = UserModule(module).float().eval()

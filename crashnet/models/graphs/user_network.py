@@ -53,6 +53,11 @@ class UserNetwork:
         module = self.module().requires_grad_(False)
         return lambda arguments: module(*map(torch.tensor, arguments.values())).numpy()
 
+    @cached_property
+    def in_float64(self) -> Any:
+        """The user's own module, for the probabilities of its distribution."""
+        return self.module().own.double()
+
     def module(self) -> Any:
         """A new torch module with the trained weights, in evaluation mode."""
         if self.code is None:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from crashnet.errors import CrashnetError
 from crashnet.files.typed_lists import as_list
-from crashnet.models.settings import Family, ModelSettings
+from crashnet.models.settings import ONLY_THE_MEAN, Family, ModelSettings
 from crashnet.settings import (
     Count,
     Many,
@@ -69,7 +69,7 @@ class CountRegression(StandardEncoding, ModelSettings):
 
 class RandomParameters(StandardEncoding, ModelSettings):
     code, has_site_effects = "crashnet.models.regression.random_parameters", True
-    predicts_only_the_mean = True
+    why_assumed = "which stands in for its mixture over the random terms"
 
     family: Family = "random_parameters"
     distribution: Literal["poisson", "nb"] = "nb"
@@ -84,7 +84,7 @@ class RandomParameters(StandardEncoding, ModelSettings):
 
 class SplineRegression(StandardEncoding, ModelSettings):
     code, shrinks_effects, keeps_folds = "crashnet.models.regression.spline", True, True
-    predicts_only_the_mean = True
+    why_assumed = ONLY_THE_MEAN
 
     family: Family = "spline"
     intervals: Count = 10

@@ -18,7 +18,7 @@ from crashnet.models.model import Model, with_nan_elsewhere
 from crashnet.models.subtotal_predictions import model_of_subtotals
 from crashnet.models.subtotals import SubtotalChoice
 from crashnet.networks.options import default_options
-from crashnet.settings import Seed, Whole, build
+from crashnet.settings import Converted, Seed, Whole, build, default
 
 FEWEST_BACKGROUND_ROWS = 10
 
@@ -37,7 +37,7 @@ class Arguments(SubtotalChoice):
 
 
 class ShapleySettings(SubtotalChoice):
-    background: pd.DataFrame | None = None
+    background: Converted[pd.DataFrame | None, Any] = default(None)
     """The rows that stand for a typical row, of which up to 100 are drawn. By default they are
     those of `frame`."""
     seed: Seed = 0

@@ -1,0 +1,1 @@
+_target_: scripts.benchmarks.boosting.default_lightgbm

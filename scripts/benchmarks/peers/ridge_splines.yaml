@@ -1,0 +1,1 @@
+_target_: scripts.benchmarks.ridge_splines.ridge_splines
