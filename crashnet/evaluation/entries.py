@@ -17,7 +17,7 @@ from crashnet.families.registry import spec_for
 from crashnet.files import cells
 from crashnet.models.settings import is_nb
 from crashnet.presets import is_yaml, read_yaml
-from crashnet.tables.own_columns import OWN_COLUMNS, with_columns_read, without_dropped
+from crashnet.tables.own_columns import OWN_COLUMNS, require_droppable, with_columns_read
 from crashnet.tables.preparation import Dataset
 from crashnet.tables.splits import Split, SplitSettings, column_splits, make_splits
 from crashnet.tables.table import Table
@@ -42,7 +42,7 @@ def with_own_columns(
     """With the columns that any of the models adds. A wrong name is refused before any fit."""
     table = with_columns_read(table, dataset, [n for entry in entries for n in entry.add_columns])
     for entry in entries:
-        without_dropped(entry.with_inputs(table), entry.drop_columns)
+        require_droppable(entry.with_inputs(table), entry.drop_columns)
     return table
 
 

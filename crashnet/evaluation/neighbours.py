@@ -12,6 +12,8 @@ from crashnet.tables.table import Table
 ENOUGH_STRETCHES = 50
 # The p-value of Moran's I needs this many pairs of neighbours.
 FEWEST_PAIRS = 20
+# Residuals are skewed, so on up to this many sites the normal p-value is too small.
+SHUFFLED_SITES, SHUFFLES = 3000, 1999
 
 
 def _graph(table: Table) -> RoadGraph | None:
@@ -54,16 +56,24 @@ def residual_correlation(
     """Moran's I of the sites, from the Pearson `residuals` of some rows and those rows' `sites`."""
     present, place = np.unique(sites, return_inverse=True)
     values = np.bincount(place, residuals) / np.sqrt(np.bincount(place))
-    index, p = morans_i(values, links[present][:, present].astype(float))
+    weights = links[present][:, present].astype(float)
+    linked = np.flatnonzero(weights.sum(axis=1))  # Under a holdout, most sites stand alone.
+    values, weights = values[linked], weights[linked][:, linked]
+    index, p = morans_i(values, weights)
+    if len(values) <= SHUFFLED_SITES and np.isfinite(index):
+        z = values - values.mean()
+        shuffled = np.random.default_rng(0).permuted(np.tile(z, (SHUFFLES, 1)), axis=1).T
+        as_high = np.sum(shuffled * (weights @ shuffled), axis=0) >= z @ (weights @ z)
+        p = (1 + as_high.sum()) / (1 + SHUFFLES)
     return {"morans_i": index, "morans_i_p": p}
 
 
 def morans_i(values: np.ndarray, weights: sparse.csr_array) -> tuple[float, float]:
     """With symmetric weights of 0 or 1. The p-value is that of so high an I if the values were
     shuffled, by the normal approximation (Cliff and Ord 1981)."""
-    n, s0, z = float(len(values)), weights.sum(), values - values.mean()
-    if s0 < 2 * FEWEST_PAIRS or not z.any():
+    if (s0 := weights.sum()) < 2 * FEWEST_PAIRS or np.ptp(values) == 0:
         return np.nan, np.nan
+    n, z = float(len(values)), values - values.mean()
     index = n / s0 * (z @ (weights @ z)) / (z @ z)
     s1, s2 = 2 * s0, 4 * np.sum(weights.sum(axis=1) ** 2)
     kurtosis = n * np.sum(z**4) / (z @ z) ** 2

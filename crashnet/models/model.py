@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 INTERVAL = 0.9
 # Chang's classes, 0 to 3 and "4 or more", for a model that has none of its own.
 TOP_CLASS = 4
+SUBTOTAL_NOTE = "The intervals of the levels and types are those of an NB around each mean."
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -240,12 +241,13 @@ def prediction_table(
     if model.fit_details.top_class:
         added |= _class_columns(distribution, model.fit_details.top_class)
     if model.subtotals.names:
-        added |= subtotal_columns(model, table, distribution.mean, interval)
+        added |= subtotal_columns(model, table, distribution, interval)
     if with_context:
         added |= {c.name: table.numbers(c.name) for c in model.columns if c.is_context}
     columns = {name: with_nan_elsewhere(values, usable) for name, values in added.items()}
     predicted = with_columns(frame, columns | {"flag": flags})
-    predicted.attrs = predicted.attrs | {"note": model.distribution_note}
+    note = model.distribution_note or (SUBTOTAL_NOTE if model.subtotals.names else "")
+    predicted.attrs = predicted.attrs | {"note": note}
     return predicted
 
 

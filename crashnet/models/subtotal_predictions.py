@@ -8,7 +8,7 @@ import numpy as np
 
 from crashnet.errors import CrashnetError, listed
 from crashnet.models.base import BaseModel, M
-from crashnet.models.distributions import NegativeBinomial
+from crashnet.models.distributions import CountDistribution, NegativeBinomial
 from crashnet.tables.table import Table
 
 
@@ -41,11 +41,13 @@ def model_of_subtotals(model: M, names: str | Sequence[str] | None) -> M:
 
 
 def subtotal_columns(
-    model: BaseModel, table: Table, mean: np.ndarray, interval: float
+    model: BaseModel, table: Table, total: CountDistribution, interval: float
 ) -> dict[str, Any]:
     assert model.share_history is not None
     shares = model.share_history.shares(model.subtotals, model.share_logits(table), years=1)
-    alpha = model.alpha(table, mean)
+    mean, alpha = total.mean, model.alpha(table, total.mean)
+    if not model.fit_details.top_class:  # Extra zeros widen a subtotal's distribution too.
+        alpha = np.maximum(alpha, (total.variance / mean - 1) / mean)
     columns: dict[str, Any] = {}
     for name in model.subtotals.names:
         weights = model.subtotals.weights(name)

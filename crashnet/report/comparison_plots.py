@@ -50,7 +50,7 @@ def change_plot(gaps: Gaps, label: str) -> Figure:
     axis.set_xlabel(label)
     figures = axis.secondary_yaxis("right")
     figures.set_yticks(range(len(gaps)), [str(gap or "") for gap in gaps.values()])
-    figures.tick_params(length=0)
+    figures.tick_params(length=0, pad=10)
     figures.spines["right"].set_visible(False)
     return figure
 
@@ -94,6 +94,6 @@ def rootograms(tables: Mapping[str, ClassTable]) -> Figure:
         axis.plot(classes.labels, expected, "o-", ms=4, color=colour, label="expected")
         axis.axhline(0, color="black", lw=0.6)
         axis.use_sticky_edges = False
-        axis.set(title=name, xlabel="crashes", ylabel="square root of the number of rows")
+        axis.set(title=name, xlabel="crashes", ylabel="square root of the rows")
         axis.legend()
     return figure

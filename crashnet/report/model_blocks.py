@@ -81,7 +81,7 @@ def _column_summary(table: Table, name: str, role: str) -> dict[str, Any]:
         return {"levels": len(labels.unique()), "missing": int(np.sum(labels == ""))}
     values = pd.Series(table.numbers(name))
     spread = values.agg(["min", "median", "mean", "std", "max"]).rename({"std": "SD"})
-    shown = spread.map("{:g}".format if role == "year" else written)
+    shown = spread.round(1).map("{:g}".format) if role == "year" else spread.map(written)
     return shown.to_dict() | {"missing": int(values.isna().sum())}
 
 

@@ -80,21 +80,30 @@ def without_added(table: Table, added: Sequence[str]) -> Table:
     )
 
 
+def _context(table: Table) -> list[str]:
+    return [*table.context, *(n for n in table.roles.numeric if n.startswith(NETWORK_CONTEXT))]
+
+
+def require_droppable(table: Table, dropped: Sequence[str]) -> None:
+    """Only a first fit checks the names. Later rows need not have those columns."""
+    known = [*table.roles.inputs, *table.context, *[ALL_CONTEXT] * bool(_context(table))]
+    for name in dropped:
+        if not _spelled(name, known):
+            raise CrashnetError(
+                f'drop_columns has "{name}", which is no input. {nearest(name, known)}'
+            )
+    without_dropped(table, dropped)
+
+
 def without_dropped(table: Table, dropped: Sequence[str]) -> Table:
     """The same sites, with fewer inputs."""
     if not dropped:
         return table
-    roles, names = table.roles, []
-    context = [*table.context, *(n for n in roles.numeric if n.startswith(NETWORK_CONTEXT))]
-    known = [*roles.inputs, *table.context]
-    for given in dropped:
-        name = _spelled(given, known)
-        if name is None and not (given == ALL_CONTEXT and context):
-            raise CrashnetError(
-                f'drop_columns has "{given}", which is no input. {nearest(given, known)}'
-            )
-        names += [name] if name else context
-    keeps_length = roles.length not in names
+    roles = table.roles
+    names = [_spelled(name, [*roles.inputs, *table.context]) for name in dropped]
+    if ALL_CONTEXT in dropped and not _spelled(ALL_CONTEXT, roles.inputs):
+        names += _context(table)
+    keeps_length = not roles.length or roles.length not in names
     fewer = dataclasses.replace(
         roles,
         volume=tuple(name for name in roles.volume if name not in names),

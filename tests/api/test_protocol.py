@@ -11,7 +11,7 @@ from sklearn.linear_model import PoissonRegressor
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.evaluation import search as searching
-from tests.cases import PANEL, PANEL_ARGUMENTS, PLAIN, SMALL, deviance
+from tests.cases import ALONG, PANEL, PANEL_ARGUMENTS, PLAIN, SMALL, deviance, junction_roads
 from tests.networks.test_own_distribution import ROLES as OF_ZEROS
 from tests.networks.test_own_distribution import sites
 
@@ -66,6 +66,7 @@ def test_a_model_alone_gets_or_lacks_its_columns(roads):
     bare = {"count": "crashes", "volume": "aadt", "site": "site"}
     plain = crashnet.compare(roads, {"glm": PoissonRegressor()}, **bare, split=TWO_FOLDS)
     assert table.loc["glm", "mae"] == pytest.approx(plain.loc["glm", "mae"])
+    assert table["assumes_nb"].to_dict() == {"nb": 0, "more": 0, "fewer": 0, "ids": 1, "glm": 1}
     assert "ids also gets site as a category." in table.attrs["notes"]
 
 
@@ -213,3 +214,10 @@ def test_zengs_rules_come_from_the_pruned_network_beside_them():
     rules, pruned = (crashnet.fit(frame, **PANEL, model=name, **quick[name]) for name in quick)
     for layer in ("hidden1", "output"):
         assert np.array_equal(rules.graph[layer].weight, pruned.graph[layer].weight)
+
+
+def test_a_model_can_go_without_the_context():
+    frame, roles = junction_roads(), ALONG | {"model": "nb"}
+    without = crashnet.fit(frame, **roles, context=True, drop_columns="context")
+    assert without.predict(frame).equals(crashnet.fit(frame, **roles).predict(frame))
+    assert crashnet.what_if(without, frame, "shoulder", 2, 4, refits=2).low > 0

@@ -35,13 +35,15 @@ def test_morans_i_is_esdas():
 def test_morans_i_finds_what_neighbours_share_and_needs_a_road_graph():
     frame = routes(0, shared=0.5, years=2)
     scores = crashnet.evaluate(crashnet.fit(frame, **ROLES, year="year", model="nb"), frame)
-    assert scores["morans_i"] > 0.15 and scores["morans_i_p"] < 1e-6
+    assert scores["morans_i"] > 0.15 and scores["morans_i_p"] < 1e-3
     bare = crashnet.fit(frame, count="crashes", volume="aadt", model="nb")
     assert "morans_i" not in crashnet.evaluate(bare, frame)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("sites", "rate", "years"), [(200, 1, 1), (2000, 0.1, 1), (400, 1, 5)])
+@pytest.mark.parametrize(
+    ("sites", "rate", "years"), [(200, 1, 1), (2000, 0.1, 1), (4000, 0.1, 1), (400, 1, 5)]
+)
 def test_morans_p_is_seldom_small_where_neighbours_share_nothing(sites, rate, years):
     frames = [routes(seed, sites, rate=rate, years=years) for seed in range(200)]
     model = crashnet.fit(frames[0], **ROLES, year="year", model="nb")

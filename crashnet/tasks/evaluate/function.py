@@ -23,7 +23,8 @@ def evaluate(model: Model, frame: pd.DataFrame, **keywords: Any) -> dict[str, fl
     Returns:
         The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
         others in docs/methods/evaluation.md. Each level and type adds "poisson_deviance_COLUMN",
-        and the same measure for a fixed share of the total.
+        and the same measure for a fixed share of the total. "assumes_nb" is 1 if the distribution
+        is an NB that crashnet has put around the model's mean.
 
     Examples:
         >>> new_sites = crashnet.simulate("roads", sites=100, seed=1)
@@ -36,6 +37,7 @@ def evaluate(model: Model, frame: pd.DataFrame, **keywords: Any) -> dict[str, fl
     warn_of_site_effects(model, frame)
     return (
         found.outcomes[model.name].metrics.parts["test"]
+        | {"assumes_nb": float(bool(model.assumed_distribution))}
         | subtotal_measures(found.subtotals, model.name)
         | subtotal_measures(found.subtotals, FIXED, "_fixed_share")
     )

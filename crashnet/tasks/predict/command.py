@@ -43,4 +43,4 @@ def run(raw: RawConfig) -> None:
     print(f"Wrote {len(result):,} rows to {output}: {total:,.1f} predicted crashes.")
     if cfg.history:
         print(f"With their history, {result['expected'].sum():,.1f} are expected.")
-    print(sentences(duration_note(model), model.distribution_note))
+    print(sentences(duration_note(model), result.attrs.get("note")))

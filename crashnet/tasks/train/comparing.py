@@ -228,6 +228,7 @@ def _as_frame(found: Comparison) -> pd.DataFrame:
         row = _change("against_nb", metrics.against_nb, name == found.nb)
         row |= metrics.parts["test"] | subtotal_measures(found.subtotals, name)
         row |= _change("against_baseline", metrics.against_baseline, name == found.baseline)
+        row["assumes_nb"] = float(bool(outcome.assumed))
         if metrics.repeats:
             spreads = metrics.repeats.ranges["test"]
             row |= {f"{key}_sd": spreads[key]["std"] for key in spreads if key != "rows"}

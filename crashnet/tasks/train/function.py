@@ -20,7 +20,7 @@ from crashnet.networks.callbacks.users import instantiate_callbacks
 from crashnet.networks.options import FitOptions, default_options
 from crashnet.settings import BaseSettings, Converted, Many, Seed, default, split_keywords
 from crashnet.tables.make_table import make_table
-from crashnet.tables.own_columns import with_added, with_columns_read
+from crashnet.tables.own_columns import require_droppable, with_added, with_columns_read
 from crashnet.tables.preparation import TableSettings, training_table
 
 Network: TypeAlias = Converted[Callable[..., Any] | str | Path | None, Any]
@@ -116,6 +116,7 @@ def fit(frame: pd.DataFrame, **keywords: Any) -> Model:
     dataset, table = training_table(frame, given)
     added = spec.settings.add_columns
     table = with_added(with_columns_read(table, dataset, added), added)
+    require_droppable(table, spec.settings.drop_columns)
     options = given.options(spec.name)
     return logged(fit_history(fit_model(spec, table, options), table), options)
 
