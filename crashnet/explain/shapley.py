@@ -17,12 +17,13 @@ from crashnet.models.model import Model
 from crashnet.tables.roles import named
 from crashnet.tables.table import Table
 
-BACKGROUND_ROWS = 100
+# A table with up to the first number of rows is its own background. A larger one gives a sample.
+WHOLE_BACKGROUND, SAMPLED_BACKGROUND = 100, 50
 # The predictions that may be spent on enumerating all subsets, or on further orders.
-SPARE_PREDICTIONS, MOST_ROUNDS = 1_000_000, 16
+SPARE_PREDICTIONS, MOST_ROUNDS = 300_000, 16
 PREDICTED_AT_ONCE = 100_000
 # Interactions are sought among this many columns, on this many rows.
-INTERACTING_COLUMNS, INTERACTION_ROWS = 6, 100
+INTERACTING_COLUMNS, INTERACTION_ROWS = 6, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,16 @@ class Game:
             mixed = Table(pd.DataFrame(columns, index), self.table.roles, self.table.origin)
             found.append(np.log(self.model.mean(mixed)).reshape(len(part), len(others)))
         return np.vstack(found)
+
+
+def background_of(model: Model, table: Table, seed: int = 0) -> Table:
+    """A sample has one row from each equal part of the rows in the order of their predictions."""
+    if len(table) <= WHOLE_BACKGROUND:
+        return table
+    rows = table.sample(PREDICTED_AT_ONCE // 10, seed)
+    parts = np.array_split(np.argsort(model.mean(rows), kind="stable"), SAMPLED_BACKGROUND)
+    rng = np.random.default_rng(seed)
+    return rows.take(np.array([rng.choice(part) for part in parts]))
 
 
 def shapley_values(game: Game, seed: int = 0) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from crashnet.explain.shapley import BACKGROUND_ROWS, Game, interactions, shapley_values
+from crashnet.explain.shapley import Game, background_of, interactions, shapley_values
 from crashnet.models.model import Model
 from crashnet.report.blocks import Block
 from crashnet.report.plots import BLUE, GREY, RED, log_axis, panels, style
@@ -42,7 +42,7 @@ def shapley_blocks(model: Model, table: Table) -> tuple[list[Block], pd.DataFram
     if model.needs:
         note = f"{model.name} reads more than a row's own columns, so it has no Shapley values."
         return [Block("Shapley values", note=note, key="shapley")], None
-    game = Game(model, table, table.sample(BACKGROUND_ROWS))
+    game = Game(model, table, background_of(model, table))
     values = shapley_values(game)
     if values.empty:
         return [], None
@@ -123,6 +123,7 @@ def _dependence(values: pd.DataFrame, table: Table, pairs: pd.DataFrame) -> Figu
         partners = [a if b == name else b for a, b, _ in pairs.to_numpy() if name in (a, b)]
         axis.scatter(x, y, 7, _partner_colours(axis, table, partners, figure), linewidths=0)
         axis.axhline(0, color="black", lw=0.5)
+        axis.tick_params(labelsize=7)
         axis.set_xlabel(label_of(name)[:40])
     for axis in axes[::3]:
         axis.set_ylabel("Shapley value")

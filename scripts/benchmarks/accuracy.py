@@ -36,7 +36,6 @@ def measure() -> dict[str, Any]:
             for key in MEASURES
         },
         "seeds": [_mean_share(of_seed, "hybrid", MEASURES[0]) for of_seed in by_seed],
-        "coverage": [run.metrics["models"]["hybrid"]["test"]["interval_coverage"] for run in runs],
     }
 
 

@@ -9,7 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import plugin_data_pb2
 
 from crashnet.report.blocks import cells_of
-from tests.cases import TERRAIN, VOLUME
+from tests.cases import SMALL, TERRAIN, VOLUME
 
 
 @pytest.mark.draws
@@ -47,6 +47,10 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
         "By group",
     ):
         assert heading in page
+    assert page.index("<img") < page.index("<table") and 'alt="Change in error' in page
+    assert re.search(rf"{awkward['crashes'].std():.4f}", page)  # The table of the data has the SD.
+    figures = [path.read_text("utf-8") for path in Path("run/figures").glob("*.svg")]
+    assert len(figures) == page.count("<img") and all("simulated data" in svg for svg in figures)
 
     results = EventAccumulator("run/tensorboard").Reload()
     assert {
@@ -60,7 +64,7 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
         "rbm_1/reconstruction_error",
     } < set(results.Tags()["scalars"])
     assert results.Tags()["histograms"]
-    assert results.Tags()["images"] == ["CURE"]
+    assert results.Tags()["images"] == ["CURE", "PIT", "rootogram"]
     declared = plugin_data_pb2.HParamsPluginData.FromString(
         results.PluginTagToContent("hparams")["_hparams_/experiment"]
     )
@@ -70,6 +74,13 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
     assert results.Scalars("test/mae")[0].value == pytest.approx(
         metrics["models"]["dbn"]["test"]["mae"]
     )
+
+
+def test_nb_alone_is_set_against_the_constant_and_long_tables_are_folded(cli):
+    printed = cli("train", *SMALL, "model=nb", "split=kfold", "out=run")
+    page = Path("run/report.html").read_text("utf-8")
+    assert re.search(r"On held-out rows, nb is .* a constant rate: its error", printed)
+    assert "Change in error, against a constant rate" in page and "<summary>By fold" in page
 
 
 def test_a_small_number_is_never_shown_as_zero():

@@ -157,6 +157,11 @@ class Graph:
         layers, size = self.needed_for(*outputs), len(offset)
         results = [np.empty((size, len(self[name].bias))) for name in outputs]
 
+        last_use = {source: item.name for item in layers for source in item.sources}
+        spent: dict[str, list[str]] = {item.name: [] for item in layers}
+        for name in last_use.keys() & spent.keys() - set(outputs):
+            spent[last_use[name]].append(name)
+
         def run_block(rows: slice) -> None:
             if isinstance(x, Nodes):
                 nodes, values = x.around(np.arange(rows.start, rows.stop))
@@ -168,6 +173,8 @@ class Graph:
             with np.errstate(all="ignore"):  # Callers check what comes out.
                 for item in layers:
                     values[item.name] = item.apply(values)
+                    for name in spent[item.name]:  # The next layers then reuse its memory.
+                        del values[name]
             for result, name in zip(results, outputs, strict=True):
                 result[rows] = values[name][: rows.stop - rows.start]
 

@@ -53,7 +53,7 @@ class Settings(WhatIfSettings, ReportConfig, InputConfig):
     changes."""
     rows: Count = 3000
     """The effects are averaged over a sample of at most this many rows."""
-    shapley_rows: Whole = 500
+    shapley_rows: Whole = 300
     """The number of those rows that get Shapley values. With 0, none do."""
 
     @property

@@ -38,8 +38,8 @@ class Arguments(SubtotalChoice):
 
 class ShapleySettings(SubtotalChoice):
     background: Converted[pd.DataFrame | None, Any] = default(None)
-    """The rows that stand for a typical row, of which up to 100 are drawn. By default they are
-    those of `frame`."""
+    """The rows that stand for a typical row, by default those of `frame`. Of more than 100, 50
+    are drawn."""
     seed: Seed = 0
     """The seed of all random choices."""
 
@@ -124,7 +124,7 @@ def shap_values(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFr
             f"These {len(table)} rows are explained only against each other. To set them against "
             "all your roads, pass those as background."
         )
-    game = shapley.Game(chosen, table, background.sample(shapley.BACKGROUND_ROWS, given.seed))
+    game = shapley.Game(chosen, table, shapley.background_of(chosen, background, given.seed))
     found = shapley.shapley_values(game, given.seed)
     # An input that the model has dropped or pruned has no part.
     found = found.reindex(
