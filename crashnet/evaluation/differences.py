@@ -55,13 +55,14 @@ def difference(
         return None
     units = np.unique(stretches, return_inverse=True)[1]
     own, base, rows = (np.bincount(units, values) for values in (losses, baseline, None))
-    absolute, logs = _bootstrap(own.clip(1e-300), base.clip(1e-300), rows, seed)
+    absolute, logs = _bootstrap(own, base, rows, seed)
     mean, low, high = absolute
     share, least, most = np.expm1(logs.clip(-LARGEST_LOG_RATIO, LARGEST_LOG_RATIO))
     # Both intervals test the same thing. If either allows for no difference, so does the other.
     usual = baseline.mean()
     if low <= 0 <= high and not least <= 0 <= most:
-        least, most = min(least, np.expm1(low / usual)), max(most, high / usual)
+        least = min(least, np.expm1(max(low / usual, -LARGEST_LOG_RATIO)))
+        most = max(most, high / usual)
     elif least <= 0 <= most and not low <= 0 <= high:
         low, high = min(low, least * usual), max(high, most * usual)
     resampled = len(own) if len(own) < site_count else None

@@ -152,6 +152,11 @@ def test_doubts_are_warnings(models, changes, words, roads):
     assert pd.Series([str(warning.message) for warning in heard]).str.contains(words).any()
 
 
+def test_an_estimators_failure_is_named(roads):
+    table = crashnet.compare(roads, {"a": PoissonRegressor(alpha=-1)}, **PANEL)
+    assert "a fails" in table.attrs["failed"]["a"] and "alpha" in table.attrs["failed"]["a"]
+
+
 @pytest.mark.parametrize(
     ("models", "changes", "words"),
     [
@@ -160,7 +165,6 @@ def test_doubts_are_warnings(models, changes, words, roads):
         ({"a": "column:logs"}, {}, "not their logarithm"),
         ({"a": LogisticRegression()}, {}, "is a classifier"),
         ({"a": PoissonRegressor}, {}, "Pass an instance"),
-        ({"a": PoissonRegressor(alpha=-1)}, {}, "a fails.*alpha"),
         ({"a": np.ones(3)}, {}, "column:NAME"),
         ({"a": crashnet.CrashRegressor(volume="true_mean")}, {}, "other roles"),
         ({"nb": "mlp"}, {}, "kept for the baseline"),

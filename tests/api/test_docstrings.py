@@ -37,7 +37,12 @@ def test_the_package_offers_the_whole_api():
         "CrashRegressor",
         "CrashnetError",
         "CrashnetWarning",
+        "distributions",
     }
+
+
+def test_the_example_of_the_distributions_runs():
+    assert doctest.testmod(crashnet.distributions) == (0, 4)
 
 
 def test_the_manuals_site_shows_the_whole_api():

@@ -184,7 +184,9 @@ def test_a_sweep_goes_by_its_measure_and_sums_up_its_seeds(cli):
     table = pd.read_csv("sweep/sweep.csv")
     assert "Choose by the validation RPS" in printed and "split.seed=0" in printed
     mean, sd = table["test RPS"][:2].agg(["mean", "std"])
-    row = re.search(r"\| model=poisson \| 2 \| (\S+) \| (\S+) ", Path("sweep/sweep.md").read_text())
+    row = re.search(
+        r"\| model=poisson \| 2 \| (\S+) \| (\S+) ", Path("sweep/sweep.md").read_text("utf-8")
+    )
     assert [float(cell) for cell in row.groups()] == pytest.approx([mean, sd], abs=1e-4)
 
 
@@ -200,7 +202,7 @@ def test_the_benchmark_takes_a_network_in_one_line(cli, data_folder, brief_repor
         "split.folds=2",
     ]
     cli("train", "+experiment=benchmark", "model=mine.yaml", *fewer, "out=paper")
-    latex = Path("paper/comparison.tex").read_text()
+    latex = Path("paper/comparison.tex").read_text("utf-8")
     errors = [cli.metrics(f"paper/{n}")["models"]["mine"]["test"]["poisson_deviance"] for n in "01"]
     assert latex.count(r"\begin{table}") == 1 and "graph failed on" in latex
     assert re.search(rf"mine & {errors[0]:.4f}\S* & {errors[1]:.4f}", latex)

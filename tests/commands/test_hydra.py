@@ -54,7 +54,7 @@ def test_an_outside_experiment_is_found_with_its_own_presets(way, config):
 @pytest.mark.parametrize("name", preset_names("experiment"))
 def test_a_copy_of_one_of_our_experiments_is_that_experiment(name, config):
     shutil.copy(CONF / "experiment" / f"{name}.yaml", "my copy.yaml")
-    assert config("+experiment=my copy.yaml") == config(f"+experiment={name}")
+    assert config("+experiment=my copy.yaml", "--cfg") == config(f"+experiment={name}", "--cfg")
 
 
 def test_a_file_that_a_preset_hides_is_pointed_out(cli, config):

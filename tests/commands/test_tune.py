@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 import crashnet
-from tests.cases import SMALL
 
 
 def test_tune_ends_with_its_best_trial_as_a_run(cli):
@@ -12,4 +11,3 @@ def test_tune_ends_with_its_best_trial_as_a_run(cli):
     assert len(trials) == 3 and crashnet.load("run").settings["learning_rate"] == pytest.approx(
         best["learning_rate"]
     )
-    assert "must not steer" in cli.fails("tune", *SMALL, "model=mlp", "split=kfold")

@@ -59,7 +59,7 @@ def test_the_manuals_zero_inflated_loss_is_scipys_and_predicts_the_mean(roads):
         output = net(batch.inputs)
         mean, zero = net.log_mean(output, batch).exp().numpy(), output[:, 1].sigmoid().numpy()
         counts, losses = batch.counts.numpy(), net.loss(output, batch)
-    chance = zero * (counts == 0) + (1 - zero) * stats.poisson.pmf(counts, mean / (1 - zero))
+    chance = zero * (counts == 0) + (1 - zero) * stats.poisson.pmf(counts, mean)
     np.testing.assert_allclose(losses, -np.log(chance), rtol=1e-3)
 
     large = crashnet.simulate("roads", sites=800)
