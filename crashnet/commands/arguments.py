@@ -97,6 +97,17 @@ def parse(command: str, arguments: list[str]) -> Request:
     return request
 
 
+def as_sweep(request: Request, arguments: list[str]) -> list[str]:
+    """For a config that sweeps by itself. A list that was typed without -m stays one list."""
+    parts = [argument.partition("=") for argument in arguments]
+    return ["-m"] + [
+        f"{key}=[{value}]"
+        if request.kind_of(key) == Kind.NAMES and value[:1] not in ("", "[")
+        else key + sign + value
+        for key, sign, value in parts
+    ]
+
+
 def _hydra_flags(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     parser.add_argument("-m", "--multirun", action="store_true")

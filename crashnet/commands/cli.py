@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(command: str, arguments: list[str]) -> None:
     from crashnet import disk, progress
-    from crashnet.commands.arguments import parse
+    from crashnet.commands.arguments import as_sweep, parse
     from crashnet.commands.composing import AsksForSweep, compose
     from crashnet.commands.own_inputs import input_files
     from crashnet.presets import as_yaml
@@ -79,7 +79,7 @@ def _run(command: str, arguments: list[str]) -> None:
             except AsksForSweep:
                 if command != "train":
                     raise
-                _run(command, ["-m", *arguments])
+                _run(command, as_sweep(request, arguments))
                 return
             inputs = input_files(request.settings, raw, request.overrides)
             with progress.shown(), disk.guarding(inputs):

@@ -136,9 +136,8 @@ class Comparison:
 
     @property
     def baseline(self) -> str | None:
-        """The model to beat."""
-        name = self.named_baseline or self.nb
-        return name if name in self.outcomes else None
+        """The model to beat. NB stands in for one that is missing."""
+        return self.named_baseline if self.named_baseline in self.outcomes else self.nb
 
     @property
     def test_sites(self) -> int:
@@ -194,6 +193,9 @@ def compare(
         raise CrashnetError(f"Every model failed. The first: {next(iter(failed.values()))}")
     comparison = Comparison(scoring, outcomes, named_baseline=baseline, failed=failed)
     comparison = _with_known_sites(comparison, options.seed)
+    if baseline and baseline not in outcomes:
+        why = "has failed" if baseline in failed else "needs known sites, as under split=temporal"
+        warn(f"The baseline {baseline} {why}, so no model is set against it.")
     return with_subtotals(with_differences(comparison, options.seed))
 
 

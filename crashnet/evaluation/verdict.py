@@ -32,8 +32,7 @@ def verdict(comparison: Comparison, test_rows: str = "held-out rows") -> str:
             f"No rows were held out, so these errors cannot show how well {name} predicts."
         )
     elif baseline is None:
-        missing = comparison.named_baseline or "negative binomial (NB)"
-        parts.append(f"It has no {missing} baseline beside it to be judged against.")
+        parts.append("It has no negative binomial (NB) baseline beside it to be judged against.")
     elif baseline != name:
         parts += [_against_baseline(comparison, test_rows), *_beyond_the_mean(comparison)]
     if comparison.known_share and nb == name:

@@ -17,8 +17,8 @@ from crashnet.models.graph_model import GraphModel
 from crashnet.models.model import Model
 from crashnet.models.provenance import with_provenance
 from crashnet.networks.options import FitOptions
-from crashnet.settings import Mark
-from crashnet.tables.own_columns import with_added, without_dropped
+from crashnet.settings import Mark, convert
+from crashnet.tables.own_columns import OWN_COLUMNS, with_added, without_dropped
 from crashnet.tables.table import Table
 
 Selector = Callable[[Table], np.ndarray]
@@ -28,6 +28,10 @@ def update_model(model: Model, spec: ModelSpec, table: Table, options: FitOption
     """`table` holds the old rows as well as the new. A regression is simply fitted again."""
     if not spec.tags.is_fitted:
         raise CrashnetError("A published SPF has nothing to fine-tune. Use crashnet calibrate.")
+    for key in OWN_COLUMNS:
+        before = convert(model.settings.get(key), tuple[str, ...], key)
+        if getattr(spec.settings, key) != before:
+            raise CrashnetError(f"An update cannot change model.{key}. Train a new run for that.")
     updated: Model
     if isinstance(model, GraphModel) and spec.tags.can_fine_tune:
         _require_same_shape(model, spec)

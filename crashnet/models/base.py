@@ -72,7 +72,7 @@ class BaseModel(ABC):
     @property
     def distribution_note(self) -> str:
         """Says so if crashnet takes the counts to follow an NB around the mean."""
-        return assumption_note([self.name], self.assumed_distribution)
+        return assumption_note([self.name or "the model"], self.assumed_distribution)
 
     def involves_simulation(self, table: Table) -> bool:
         """Whether results from this model on `table` must be labelled as simulated."""

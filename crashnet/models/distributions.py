@@ -1,7 +1,7 @@
 """Count distributions, one per row."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -41,6 +41,19 @@ def nb_log_pmf(y: np.ndarray, mean: np.ndarray, alpha: np.ndarray | float) -> np
 
 def poisson_deviance(y: np.ndarray, mean: np.ndarray) -> np.ndarray:
     return 2 * (special.xlogy(y, y / mean) - y + mean)
+
+
+def bisected(
+    cdf: Callable[[np.ndarray], np.ndarray], mean: np.ndarray, probability: float | np.ndarray
+) -> np.ndarray:
+    low, high = np.full(len(mean), -1.0), np.ceil(2 * mean) + 1
+    while (short := (cdf(high) < probability) & (high < 1e15)).any():
+        low, high = np.where(short, high, low), np.where(short, 4 * high, high)
+    for _ in range(int(np.ceil(np.log2(np.max(high - low, initial=1))))):
+        middle = np.ceil((low + high) / 2)
+        enough = cdf(middle) >= probability
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.abs(high)  # ceil(-0.5) is minus zero.
 
 
 class Cumulative(NamedTuple):
@@ -91,14 +104,7 @@ class CountDistribution(ABC):
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """The least count whose distribution function reaches `probability`."""
-        low, high = np.full(len(self.mean), -1.0), np.ceil(2 * self.mean) + 1
-        while (short := (self.cdf(high) < probability) & (high < 1e15)).any():
-            low, high = np.where(short, high, low), np.where(short, 4 * high, high)
-        for _ in range(int(np.ceil(np.log2(np.max(high - low, initial=1))))):
-            middle = np.ceil((low + high) / 2)
-            enough = self.cdf(middle) >= probability
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.abs(high)  # ceil(-0.5) is minus zero.
+        return bisected(self.cdf, self.mean, probability)
 
     def interval(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """The central interval that holds at least `level` of the probability."""

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from crashnet.models.distributions import NegativeBinomial, SummedCounts, log_rising
+from crashnet.models.distributions import (
+    NEGLIGIBLE,
+    NegativeBinomial,
+    SummedCounts,
+    bisected,
+    log_rising,
+)
 
 # The layer of a graph whose bias holds alpha and theta.
 LINDLEY = "lindley"
@@ -88,6 +94,14 @@ class NegativeBinomialLindley(SummedCounts):
         at_grid = NegativeBinomialLindley(np.exp(grid), self.alpha, self.theta)
         table = SummedCounts.pmf_table(at_grid, start, stop).clip(1e-300)
         return np.exp(CubicSpline(grid, np.log(table))(log_mean))
+
+    def quantile(self, probability: float | np.ndarray) -> np.ndarray:
+        """The integrals' small errors add up, so their sum cannot tell the farthest tail."""
+        wanted = probability + np.zeros(len(self.mean))
+        found = super().quantile(wanted.clip(max=1 - NEGLIGIBLE))
+        far = np.flatnonzero(wanted > 1 - NEGLIGIBLE)
+        found[far] = bisected(self.take(far).far_cdf, self.mean[far], wanted[far])
+        return found
 
     def far_cdf(self, y: np.ndarray) -> np.ndarray:
         w, e = self.theta / (1 + self.theta), np.geomspace(1e-7, 30, 1000)

@@ -39,7 +39,9 @@ def with_columns_read(table: Table, dataset: Dataset, added: Sequence[str]) -> T
         labels = cells.to_labels(typed, table.origin)
         filled = pd.Series(labels[labels != ""], dtype=object)
         is_number = pd.to_numeric(filled.str.replace(",", ""), errors="coerce").notna()
-        as_numbers = CATEGORY + name not in added and is_number.mean() > MOSTLY_NUMBERS
+        is_code = filled.str.match(r"0\d").any()
+        # One model may take it as a number, and another make a category of those numbers.
+        as_numbers = name in added and is_number.mean() > MOSTLY_NUMBERS and not is_code
         columns[name] = cells.to_numbers(typed, table.origin) if as_numbers else labels
     if not columns:
         return table

@@ -48,12 +48,16 @@ def test_any_model_can_be_the_baseline(roads, cli):
     printed = cli("train", *SMALL, "model=poisson", "baseline=column:true_mean", "out=run")
     assert "the baseline, true_mean" in printed and "deviance against true_mean" in printed
     assert crashnet.load("run/baseline").name == "nb"
+    with pytest.warns(CrashnetWarning, match="nb_eb needs known sites"):
+        table = crashnet.compare(roads, ["poisson"], **PANEL, split=TWO_FOLDS, baseline="nb_eb")
+    assert table["against_baseline"].isna().all() and table["against_nb"].notna().all()
 
 
 def test_a_model_alone_gets_or_lacks_its_columns(roads):
     shared = PLAIN | {"site": "site", "numeric": "shoulder"}
     models = {
         "more": {"model": "nb", "add_columns": ["terrain", "curvature"]},
+        "levels": {"model": "nb", "add_columns": "category:curvature"},
         "fewer": {"model": "nb", "drop_columns": "shoulder"},
         "ids": {"model": "mlp", "epochs": 1, "add_columns": "site"},
         "glm": {"model": PoissonRegressor(), "drop_columns": ["shoulder", "length"]},
@@ -66,7 +70,7 @@ def test_a_model_alone_gets_or_lacks_its_columns(roads):
     bare = {"count": "crashes", "volume": "aadt", "site": "site"}
     plain = crashnet.compare(roads, {"glm": PoissonRegressor()}, **bare, split=TWO_FOLDS)
     assert table.loc["glm", "mae"] == pytest.approx(plain.loc["glm", "mae"])
-    assert table["assumes_nb"].to_dict() == {"nb": 0, "more": 0, "fewer": 0, "ids": 1, "glm": 1}
+    assert table["assumes_nb"].to_dict() == {name: name in ("ids", "glm") for name in table.index}
     assert "ids also gets site as a category." in table.attrs["notes"]
 
 
@@ -198,7 +202,7 @@ def test_the_benchmark_takes_a_network_in_one_line(cli, data_folder, brief_repor
     Path("mine.yaml").write_text("_target_: mine.make\nepochs: 1\n")
     fewer = [
         "data=washington_roads,calmich_intersections",
-        "compare=[nb,nbp,graph]",
+        "compare=nb,nbp,graph",
         "split.folds=2",
     ]
     cli("train", "+experiment=benchmark", "model=mine.yaml", *fewer, "out=paper")
@@ -223,3 +227,5 @@ def test_a_model_can_go_without_the_context():
     without = crashnet.fit(frame, **roles, context=True, drop_columns="context")
     assert without.predict(frame).equals(crashnet.fit(frame, **roles).predict(frame))
     assert crashnet.what_if(without, frame, "shoulder", 2, 4, refits=2).low > 0
+    with pytest.raises(CrashnetError, match="An update cannot change model.drop_columns"):
+        crashnet.update(without, frame, drop_columns="shoulder")

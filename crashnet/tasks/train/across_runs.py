@@ -34,7 +34,7 @@ class Run:
     @property
     def table(self) -> str:
         swept = self.without(SEEDS).partition("=")[2].strip("'")
-        return swept or Path(self.metrics["data"]["name"]).name
+        return swept or Path(self.metrics["data"]["name"]).stem
 
     def value(self, model: str | None) -> float:
         found = self.metrics["models"].get(model, {}).get("test", {}).get(self.measure)
@@ -83,7 +83,9 @@ def over_tables(runs: Sequence[Run]) -> Block | None:
     has_seeds = len(runs) > len(by_table)
     failures = {model: [r.table for r in runs if model in _failed(r)] for model in models}
     note = sentences(
-        "Higher is better." if measure == "log_likelihood" else "Lower is better.",
+        "A higher log-likelihood is better, and a lower share in the last column."
+        if measure == "log_likelihood"
+        else "Lower is better.",
         "A cell has the mean over the seeds, and in brackets the standard deviation. The stars and "
         "the figure are those of the first seed."
         if has_seeds

@@ -227,7 +227,8 @@ def _as_frame(found: Comparison) -> pd.DataFrame:
         metrics = outcome.metrics
         row = _change("against_nb", metrics.against_nb, name == found.nb)
         row |= metrics.parts["test"] | subtotal_measures(found.subtotals, name)
-        row |= _change("against_baseline", metrics.against_baseline, name == found.baseline)
+        gap = metrics.against_baseline if found.baseline == found.named_baseline else None
+        row |= _change("against_baseline", gap, name == found.named_baseline)
         row["assumes_nb"] = float(bool(outcome.assumed))
         if metrics.repeats:
             spreads = metrics.repeats.ranges["test"]

@@ -65,7 +65,13 @@ def run(request: Request) -> None:
 
 
 def _report(summary: Summary, folder: Path, format: FigureFormat) -> None:
-    blocks = [Block(f"{len(summary.table)} runs", summary.table, summary.advice)]
+    blocks = [
+        Block(
+            f"{len(summary.table)} run{'s' * (len(summary.table) > 1)}",
+            summary.table,
+            summary.advice,
+        )
+    ]
     blocks += over_seeds(summary.runs)
     across = over_tables(summary.runs)
     for ending in typeset.ENDINGS:

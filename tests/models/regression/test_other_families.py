@@ -62,6 +62,8 @@ def test_the_lindley_tables_moments_and_far_tail_agree():
     assert table @ k == pytest.approx(counts.mean, rel=1e-5)
     assert table @ k**2 - counts.mean**2 == pytest.approx(counts.variance, rel=1e-4)
     assert counts.far_cdf(np.full(300, 5.0)) == pytest.approx(table[:, :6].sum(axis=1), abs=1e-5)
+    far = counts.take(np.array([150])).quantile(1 - 1e-9)
+    assert far == (table[150, ::-1].cumsum()[::-1] > 1e-9).sum() - 1
     huge = NegativeBinomialLindley(np.array([1e6]), 0.3, 2.0)
     assert huge.cdf(huge.quantile(0.95)) == pytest.approx(0.95, abs=1e-4)
 
