@@ -22,7 +22,7 @@ from scripts.benchmarks.sets import (
     timed,
 )
 
-REGRESSIONS = {
+REGRESSIONS: dict[str, tuple[str, Any]] = {
     "nb": ("nb", {}),
     "nbp": ("nbp", {}),
     "nb_lindley": ("nb_lindley", {}),
@@ -44,7 +44,7 @@ def head(name: str) -> dict[str, float]:
         assert isinstance(plain, GraphModel)
         for row, model in zip(sums, (plain, with_dispersion_head(plain, train)), strict=True):
             counts = model.distribution(test)
-            row += [losses(each, counts, test.counts).sum() for each in ("log_likelihood", "rps")]  # type: ignore[arg-type]
+            row += [losses(each, counts, test.counts).sum() for each in ("log_likelihood", "rps")]
     return dict(zip(("log_likelihood", "rps"), sums[1] / sums[0], strict=True))
 
 
