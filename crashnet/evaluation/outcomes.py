@@ -83,13 +83,16 @@ def scored(models: Sequence[Scored], scoring: Scoring, table: Table | None = Non
     for part, rows in scores.items() if scoring.links is not None else ():
         sites, residuals = scoring.table.sites[rows.index], rows["pearson"].to_numpy(float)
         metrics.parts[part] |= residual_correlation(residuals, sites, scoring.links)
+    assumed = models[0].assumed_distribution
+    for values in metrics.parts.values():
+        values["assumes_nb"] = float(bool(assumed))
     commonest = int(next(iter(scores.values()))["observed_class"].mode()[0])
     metrics.classes = {part: class_table(rows, top, commonest) for part, rows in scores.items()}
     judged = scores["test" if "test" in scores else "train"]
     metrics.fidelity = _fidelity(models, table, splits, judged)
     own = [model for model in models if isinstance(model, Model)]
     losses = row_losses(judged, scoring.measure)
-    return Outcome(own, scores, losses, metrics, assumed=models[0].assumed_distribution)
+    return Outcome(own, scores, losses, metrics, assumed=assumed)
 
 
 def _scores(model: Scored, table: Table, split: Split, top: int) -> dict[str, pd.DataFrame]:

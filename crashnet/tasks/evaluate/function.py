@@ -37,7 +37,6 @@ def evaluate(model: Model, frame: pd.DataFrame, **keywords: Any) -> dict[str, fl
     warn_of_site_effects(model, frame)
     return (
         found.outcomes[model.name].metrics.parts["test"]
-        | {"assumes_nb": float(bool(model.assumed_distribution))}
         | subtotal_measures(found.subtotals, model.name)
         | subtotal_measures(found.subtotals, FIXED, "_fixed_share")
     )

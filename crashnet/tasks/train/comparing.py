@@ -229,10 +229,10 @@ def _as_frame(found: Comparison) -> pd.DataFrame:
         row |= metrics.parts["test"] | subtotal_measures(found.subtotals, name)
         gap = metrics.against_baseline if found.baseline == found.named_baseline else None
         row |= _change("against_baseline", gap, name == found.named_baseline)
-        row["assumes_nb"] = float(bool(outcome.assumed))
         if metrics.repeats:
             spreads = metrics.repeats.ranges["test"]
-            row |= {f"{key}_sd": spreads[key]["std"] for key in spreads if key != "rows"}
+            varying = [key for key in spreads if key not in ("rows", "assumes_nb")]
+            row |= {f"{key}_sd": spreads[key]["std"] for key in varying}
         rows[name] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table.attrs["seconds"] = {name: outcome.seconds for name, outcome in found.outcomes.items()}
