@@ -118,7 +118,7 @@ class ReportConfig(BaseSettings):
     """Of the commands that write a report on a model."""
 
     figure_format: Annotated[FigureFormat, Mark.FREE] = "svg"
-    """The format in which the report's figures are also written, to the folder figures/."""
+    """The format in which the report's figures are also written, to report_figures/."""
 
 
 class RunConfig(ReportConfig, DataConfig):

@@ -24,6 +24,7 @@ from crashnet.networks.callbacks.users import instantiate_callbacks
 from crashnet.networks.options import FitOptions
 from crashnet.networks.trainer_settings import LIGHTNING_ARGUMENTS, trainer_settings
 from crashnet.presets import as_yaml, is_yaml
+from crashnet.report.page import FIGURES
 from crashnet.settings import Kind, Mark
 from crashnet.tables.saved_rows import ROWS
 
@@ -48,7 +49,7 @@ RUN_ENTRIES = (
     "config.yaml",
     "metrics.json",
     "report.html",
-    "figures",
+    FIGURES,
     "tensorboard",
     LIGHTNING,
     ROWS,

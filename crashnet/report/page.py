@@ -13,7 +13,8 @@ from crashnet import disk
 from crashnet.report.blocks import SIMULATED, Block, FigureFormat, cells_of
 from crashnet.report.plots import png_of, vector_form
 
-FIGURES = "figures"
+# Not plain "figures", which may be a folder of the user's own: this one is replaced whole.
+FIGURES = "report_figures"
 # A report folds a table with more rows than this.
 LONG_TABLE = 12
 
@@ -67,13 +68,11 @@ def write_figures(
 ) -> None:
     """Each is named after its title, up to any comma. Away from its page, it must say itself that
     its data are simulated."""
-    for block in blocks:
-        if block.figure is not None:
-            name = re.sub(r"\W+", "_", block.title.partition(",")[0].lower())
-            label = block.figure.text(
-                0.003, 0.003, "simulated data" * simulated, size=6, va="bottom"
-            )
-            disk.write_bytes(
-                folder / FIGURES / f"{name}.{format}", vector_form(block.figure, format)
-            )
+    figures = {block.title: block.figure for block in blocks if block.figure is not None}
+    with disk.atomic(folder / FIGURES) as scratch:
+        scratch.mkdir()
+        for title, figure in figures.items():
+            name = re.sub(r"\W+", "_", title.partition(",")[0].lower())
+            label = figure.text(0.003, 0.003, "simulated data" * simulated, size=6, va="bottom")
+            (scratch / f"{name}.{format}").write_bytes(vector_form(figure, format))
             label.remove()

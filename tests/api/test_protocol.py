@@ -210,7 +210,7 @@ def test_the_benchmark_takes_a_network_in_one_line(cli, data_folder, brief_repor
     errors = [cli.metrics(f"paper/{n}")["models"]["mine"]["test"]["poisson_deviance"] for n in "01"]
     assert latex.count(r"\begin{table}") == 1 and "graph failed on" in latex
     assert re.search(rf"mine & {errors[0]:.4f}\S* & {errors[1]:.4f}", latex)
-    assert Path("paper/figures/comparison.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("paper/report_figures/comparison.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.slow

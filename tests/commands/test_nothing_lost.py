@@ -56,6 +56,16 @@ def test_a_run_does_not_replace_the_table_that_it_is_trained_on(cli):
     assert "is an input of this command" in cli.fails("train", *again, "model=nb")
 
 
+def test_a_reports_figures_replace_its_old_ones_and_none_of_the_users(files, cli):
+    Path("paper/figures").mkdir(parents=True)
+    Path("paper/figures/rootogram.svg").write_text("mine")
+    evaluate = ["evaluate", "run=run", "input=sites.csv", "out=paper"]
+    cli(*evaluate)
+    cli(*evaluate, "figure_format=pdf", "overwrite=true")
+    assert {path.suffix for path in Path("paper/report_figures").iterdir()} == {".pdf"}
+    assert Path("paper/figures/rootogram.svg").read_text("utf-8") == "mine"
+
+
 def test_a_geopackage_keeps_its_other_layers(files, cli):
     crashnet.write_table(points("1 1", "2 2", school=["a", "b"]), "schools.gpkg")
     Path("schools.gpkg").rename("city.gpkg")

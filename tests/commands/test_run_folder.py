@@ -13,7 +13,8 @@ from tests.cases import ROOT, SMALL, contents
 
 def test_a_run_is_replaced_only_on_request_and_only_by_a_whole_one(cli):
     cli.small_run("run", "model=nb")
-    Path("run/notes.txt").write_text("mine")
+    Path("run/figures").mkdir()
+    Path("run/figures/notes.txt").write_text("mine")
     before = contents("run")
     assert "overwrite=true" in cli.fails("train", *SMALL, "model=poisson", "out=run")
     cli.fails(
@@ -29,7 +30,7 @@ def test_a_run_is_replaced_only_on_request_and_only_by_a_whole_one(cli):
     cli("train", *SMALL, "model=poisson", "out=run", "overwrite=true")
     assert (
         crashnet.load("run").name == "poisson"
-        and Path("run/notes.txt").read_text("utf-8") == "mine"
+        and Path("run/figures/notes.txt").read_text("utf-8") == "mine"
     )
     assert "is not a run" in cli.fails("train", *SMALL, "out=.", "overwrite=true")
 

@@ -86,7 +86,7 @@ def test_a_dropped_column_has_none_and_a_graph_network_is_refused(roads):
 def test_explain_draws_them(cli):
     cli.small_run("run", "model=nb", "model.interactions=aadt*terrain")
     assert "Interactions" in cli("explain", "run=run", "shapley_rows=40", "figure_format=pdf")
-    figures = {path.name for path in Path("run/explanation/figures").iterdir()}
+    figures = {path.name for path in Path("run/explanation/report_figures").iterdir()}
     assert {"shapley_summary.pdf", "shapley_dependence.pdf", "interactions.pdf"} <= figures
     values = pd.read_csv("run/explanation/shapley.csv")
     assert len(values) == 40 and values["shapley_aadt"].corr(np.log(values["aadt"])) > 0.9

@@ -49,7 +49,7 @@ def test_the_report_and_tensorboard_of_a_run(cli, awkward):
         assert heading in page
     assert page.index("<img") < page.index("<table") and 'alt="Change in error' in page
     assert re.search(rf"{awkward['crashes'].std():.4f}", page)  # The table of the data has the SD.
-    figures = [path.read_text("utf-8") for path in Path("run/figures").glob("*.svg")]
+    figures = [path.read_text("utf-8") for path in Path("run/report_figures").glob("*.svg")]
     assert len(figures) == page.count("<img") and all("simulated data" in svg for svg in figures)
 
     results = EventAccumulator("run/tensorboard").Reload()
