@@ -200,16 +200,15 @@ def _checked_rows(data: CrashDataModule) -> Table:
 
 
 def warn_of_own_loss(module: "BaseModule", model: GraphModel, data: CrashDataModule) -> None:
-    """Its distribution is unknown. If it takes the output for something else than the mean, that
-    shows in the total."""
-    has_own_loss = module.replaces("loss") or module.replaces("training_step")
-    if not has_own_loss or module.replaces("distribution"):
+    """If the loss takes the output for something else than the mean, that shows in the total."""
+    if not (module.replaces("loss") or module.replaces("training_step")):
         return
-    warn(
-        f"{type(module).__name__} has a loss of its own but no distribution, so its probabilities "
-        "and intervals are those of an NB around its mean. If the loss is a likelihood, return "
-        "that from distribution(output, batch)."
-    )
+    if not module.replaces("distribution"):
+        warn(
+            f"{type(module).__name__} has a loss of its own but no distribution, so its "
+            "probabilities and intervals are those of an NB around its mean. If the loss is a "
+            "likelihood, return that from distribution(output, batch)."
+        )
     ratio = model.mean(data.table).sum() / data.table.counts.sum()
     if not 1 / SUSPECT_TOTAL < ratio < SUSPECT_TOTAL:
         warn(

@@ -260,3 +260,13 @@ def test_a_forecast_trusts_the_record_more_where_the_dispersion_is_larger():
         expected = crashnet.forecast(model, frame.assign(year=2023, years=1), panel)["expected"]
         errors[head] = np.mean(expected - risk * np.log(expected))
     assert errors[True] < errors[False] - 0.01
+
+
+def test_a_loss_that_contradicts_the_distribution_shows_in_the_total():
+    class Doubling(from_the_manual("zero_inflated.py", "ZeroInflated")):
+        def loss(self, output, batch):
+            mean = self.distribution(output, batch).mean
+            return mean - 2 * batch.counts * mean.log()
+
+    with pytest.warns(CrashnetWarning, match=r"predicts [12]\.\d+ times the crashes"):
+        crashnet.fit(sites("zeros", 500), **ROLES, network=Doubling, **QUICK)

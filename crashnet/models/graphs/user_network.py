@@ -90,7 +90,7 @@ class UserNetwork:
                     values.copy_(torch.tensor(self.state[name]).view_as(values))
                 probed = network(*probe_arguments(self.inputs, self.needs))
                 is_same = probed.shape == self.probed.shape and np.allclose(
-                    probed, self.probed, rtol=ROUNDING, atol=ROUNDING
+                    probed, self.probed, rtol=ROUNDING * has_distribution, atol=ROUNDING
                 )
         if not is_same:
             raise CrashnetError(
