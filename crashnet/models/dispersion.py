@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crashnet.models.distributions import nb_log_pmf
+from crashnet.models.distributions import NegativeBinomial, nb_log_pmf
 from crashnet.tables.table import Table, sample_size
 
 ALPHA_MEANING = "variance = mu + alpha * mu^2; alpha is the HSM's k and 1/theta in R"
@@ -37,18 +37,25 @@ class Dispersion:
         return replace(self, scale=self.scale * factor**-self.length_power)
 
 
-def fit_scale(y: np.ndarray, mean: np.ndarray, shape: np.ndarray | float = 1.0) -> float:
-    """The likeliest multiple of `shape` for alpha, or 0 if the counts are not overdispersed."""
+def fit_scale(
+    y: np.ndarray,
+    mean: np.ndarray,
+    shape: np.ndarray | float = 1.0,
+    inflation: np.ndarray | float = 0.0,
+) -> float:
+    """The likeliest multiple of `shape` for alpha, or 0 if the counts are not overdispersed.
+    `inflation` is each row's probability of a structural zero."""
     from scipy import optimize
 
     if np.sum(shape * ((y - mean) ** 2 - y)) <= 0:
         return 0.0
     centre = -float(np.mean(np.log(shape)))
-    best = optimize.minimize_scalar(
-        lambda log_scale: -nb_log_pmf(y, mean, np.exp(log_scale) * shape).sum(),
-        bounds=centre + np.array(LOG_ALPHA_RANGE),
-        options={"xatol": 1e-6},
-    )
+
+    def cost(log_scale: float) -> float:
+        return -NegativeBinomial(mean, np.exp(log_scale) * shape, inflation).log_pmf(y).sum()
+
+    bounds = centre + np.array(LOG_ALPHA_RANGE)
+    best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-6})
     return float(np.exp(best.x))
 
 

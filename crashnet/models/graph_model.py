@@ -201,6 +201,12 @@ class GraphModel(Model):
             return np.ones(len(table))
         return self.output(table, "alpha_factor")[:, 0]
 
+    def inflation(self, table: Table) -> np.ndarray | float:
+        """Each row's probability of a structural zero."""
+        if "inflation" not in self.graph:
+            return 0.0
+        return np.minimum(self.output(table, "inflation")[:, 0], 1 - 1e-12)
+
     def _variance_of_context(self, table: Table) -> np.ndarray | float:
         return self.imputer.variance * self.encoder.lacks_context(table) if self.imputer else 0.0
 
@@ -229,14 +235,12 @@ class GraphModel(Model):
     def distribution(self, table: Table, fold: int = -1) -> CountDistribution:
         """With a `fold`, that of the members which never saw it."""
         mean = self.mean(table, "rate" if fold < 0 else f"rate_without_{fold}")
-        counts = NegativeBinomial(mean, self.alpha(table, mean))
+        counts = NegativeBinomial(mean, self.alpha(table, mean), self.inflation(table))
         if PARAMETERS in self.graph:
             return self._own_distribution(table, counts, fold)
         if LINDLEY in self.graph:
             alpha, theta = self.graph[LINDLEY].bias
             return NegativeBinomialLindley(mean, alpha, theta)
-        if "inflation" in self.graph:
-            counts.inflation = np.minimum(self.output(table, "inflation")[:, 0], 1 - 1e-12)
         if "classes" not in self.graph:
             return counts
         log_exposure, top_mean = self.fit_details.log_exposure, self.fit_details.top_mean

@@ -144,7 +144,7 @@ def _refit_dispersion(model: GraphModel, table: Table) -> None:
     model.graph = model.graph.renamed(own)
     mean = model.mean_out_of_fold(table)
     model.dispersion = dataclasses.replace(model.dispersion, scale=1.0)
-    scale = fit_scale(table.counts, mean, model.alpha(table, mean))
+    scale = fit_scale(table.counts, mean, model.alpha(table, mean), model.inflation(table))
     model.dispersion = dataclasses.replace(model.dispersion, scale=scale)
     model.site_dispersion = fit_site_dispersion(model, table, mean)
 

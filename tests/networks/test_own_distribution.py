@@ -133,6 +133,13 @@ def test_a_calibration_keeps_each_rows_share_of_the_dispersion(dispersed):
     assert np.abs(np.log(alpha / new["alpha"])).mean() < 0.25
 
 
+def test_a_calibration_does_not_count_the_extra_zeros_as_dispersion_too():
+    model = crashnet.fit(sites("zeros"), **ROLES, model="zip", inflation_columns="x")
+    new = sites("zeros", seed=1)
+    found = crashnet.evaluate(crashnet.calibrate(model, new), new)["log_likelihood"]
+    assert found == pytest.approx(new["log_p"].sum(), abs=15)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("members", [1, 3])
 def test_the_manuals_zero_inflated_network_predicts_the_zeros(members, tmp_path):
