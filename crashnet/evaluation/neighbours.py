@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse, special
 
 from crashnet.errors import CrashnetError
-from crashnet.models.regression.clusters import STRETCH_MILES, effective_number, stretch_numbers
+from crashnet.models.regression.clusters import clusters_of
 from crashnet.tables.road_graph import RoadGraph, has_road_graph, road_graph
 from crashnet.tables.table import Table
 
@@ -29,16 +29,10 @@ def stretches_of(table: Table, tested: np.ndarray) -> np.ndarray:
     They are the longest stretches of which the `tested` rows lie on enough. Without mileposts they
     are districts of the road graph, and without that the sites.
     """
-    if not table.roles.position:
-        graph = _graph(table)
-        size = table.site_count // (2 * ENOUGH_STRETCHES)
-        return graph.groups(size) if graph and size > 1 else table.sites
-    segments, first = table.segments_in_miles(), np.unique(table.sites, return_index=True)[1]
-    for miles in STRETCH_MILES:
-        numbers = stretch_numbers(segments.route[first], segments.middle[first], miles)[table.sites]
-        if effective_number(np.bincount(numbers[tested])) >= ENOUGH_STRETCHES:
-            return numbers
-    return table.sites
+    if table.roles.position:
+        return clusters_of(table, ENOUGH_STRETCHES, tested).numbers
+    graph, size = _graph(table), table.site_count // (2 * ENOUGH_STRETCHES)
+    return graph.groups(size) if graph and size > 1 else table.sites
 
 
 def site_links(table: Table) -> sparse.csr_array | None:

@@ -21,11 +21,12 @@ LOSS_NAMES = {
     "mse": "mean squared error",
 }
 LABELS = {
+    "mae": "MAE",
+    "mse": "MSE",
+    "rmse": "RMSE",
     "poisson_deviance": "deviance",
     "log_likelihood": "log-likelihood",
     "rps": "RPS",
-    "mae": "MAE",
-    "mse": "MSE",
 }
 # Counts that are too large to sum over are taken in steps of about 3%.
 FAR_COUNTS = np.geomspace(SUMMED_COUNTS, 1e15, 800).round()

@@ -116,10 +116,6 @@ class CountDistribution(ABC):
         below = np.vstack([self.take(rows).pmf_table(0, top) for rows in parts])
         return np.column_stack([below, np.maximum(1 - below.sum(axis=1), 0)])
 
-    def pit(self, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The randomised probability integral transform: uniform if the distribution is right."""
-        return np.clip(self.cdf(y) - rng.random(len(y)) * np.exp(self.log_pmf(y)), 0, 1)
-
 
 class SummedCounts(CountDistribution):
     """One whose distribution function is known only as the sum of its probabilities."""

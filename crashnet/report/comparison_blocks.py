@@ -7,18 +7,13 @@ import pandas as pd
 
 from crashnet.evaluation.comparison import PLAIN_NB, Comparison
 from crashnet.evaluation.metrics import Metrics
-from crashnet.evaluation.scores import DEVIANCE, LOSS_NAMES, OF_DISTRIBUTIONS, Measure
+from crashnet.evaluation.scores import DEVIANCE, LABELS, LOSS_NAMES, OF_DISTRIBUTIONS, Measure
 from crashnet.evaluation.verdict import baseline_label, distribution_notes, has_other_distribution
 from crashnet.report import comparison_plots, plots
 from crashnet.report.blocks import Block, sentences
 
 MEASURES = {
-    "mae": "MAE",
-    "mse": "MSE",
-    "rmse": "RMSE",
-    "poisson_deviance": "deviance",
-    "log_likelihood": "log-likelihood",
-    "rps": "RPS",
+    **LABELS,
     "modified_r2": "modified R2",
     "observed_over_predicted": "observed / predicted",
     "interval_coverage": "90% coverage",

@@ -28,8 +28,8 @@ def test_hybrid_is_nearer_the_simulated_truth_than_nb(network):
 
 def test_hybrid_intervals_are_calibrated(network):
     _, new, hybrid = network
-    table = table_of(new, **PANEL)
-    pit = hybrid.distribution(table).pit(table.counts, np.random.default_rng(0))
+    counts, y = hybrid.predict_distribution(new), new["crashes"].to_numpy()
+    pit = counts.cdf(y) - np.random.default_rng(0).random(len(y)) * counts.pmf(y)
     assert stats.kstest(pit, "uniform").statistic < 0.03
     assert crashnet.evaluate(hybrid, new)["interval_coverage"] >= 0.9
 

@@ -38,8 +38,10 @@ def site_clusters(table: Table) -> Clusters:
     return Clusters(table.site_numbers, int(table.site_numbers.max()) + 1)
 
 
-def clusters_of(table: Table) -> Clusters:
-    """Stretches if the table has positions and enough road, and otherwise sites."""
+def clusters_of(
+    table: Table, enough: int = ENOUGH_CLUSTERS, counted: np.ndarray | slice = slice(None)
+) -> Clusters:
+    """Stretches if the table has positions and its `counted` rows lie on enough, or else sites."""
     by_site = site_clusters(table)
     if not table.roles.position:
         return by_site
@@ -48,7 +50,7 @@ def clusters_of(table: Table) -> Clusters:
     route, middle = segments.route[first_rows], segments.middle[first_rows]
     for miles in STRETCH_MILES:
         numbers = stretch_numbers(route, middle, miles)[table.sites]
-        if effective_number(np.bincount(numbers)) >= ENOUGH_CLUSTERS:
+        if effective_number(np.bincount(numbers[counted])) >= enough:
             return Clusters(numbers, by_site.sites, miles, segments)
     return by_site
 
