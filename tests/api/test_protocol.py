@@ -195,6 +195,16 @@ def test_a_sweep_goes_by_its_measure_and_sums_up_its_seeds(cli):
 
 
 @pytest.mark.slow
+def test_a_baseline_that_fails_on_one_table_gives_way_to_nb_on_all(cli, brief_reports):
+    Path("rival.yaml").write_text("defaults: [graph]\nepochs: 1\nmembers: 1\n")
+    tables = ["data=sim_roads,sim_intersections", "data.sites=100"]
+    printed = cli("train", "-m", *tables, "model=poisson", "baseline=rival.yaml", "out=sweep")
+    assert [cli.metrics(f"sweep/{n}")["baseline"] for n in "01"] == ["rival", "nb"]
+    table = pd.read_csv("sweep/comparison.csv", index_col="model")
+    assert table.loc["nb", "mean, nb = 1"] == 1 and "rival failed on sim_intersections" in printed
+
+
+@pytest.mark.slow
 def test_the_benchmark_takes_a_network_in_one_line(cli, data_folder, brief_reports):
     Path("mine.py").write_text(
         "import torch\ndef make(inputs): return torch.nn.Linear(inputs, 1)\n"

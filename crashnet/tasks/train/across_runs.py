@@ -46,8 +46,9 @@ def over_seeds(runs: Sequence[Run]) -> list[Block]:
     rows = []
     for run in runs:
         own, label = run.value(run.metrics["model"]), f"test {LABELS[run.measure]}"
-        change = 100 * (own / run.value(run.metrics["baseline"]) - 1)
-        rows.append({"settings": run.without(SEEDS), label: own, "% against baseline": change})
+        baseline = run.metrics["baseline"]
+        change = 100 * (own / run.value(baseline) - 1)
+        rows.append({"settings": run.without(SEEDS), label: own, f"% against {baseline}": change})
     table = pd.DataFrame(rows).dropna(axis=1, how="all")
     if table.shape[1] < 2 or not table["settings"].duplicated().any():
         return []
@@ -66,7 +67,10 @@ def over_tables(runs: Sequence[Run]) -> Block | None:
     runs = [run for run in runs if np.isfinite(run.value(run.metrics["baseline"]))]
     if not runs or any(run.without(SEEDS + TABLES) for run in runs):
         return None
-    measure, baseline = runs[0].measure, runs[0].metrics["baseline"]
+    measure, baselines = runs[0].measure, {run.metrics["baseline"] for run in runs}
+    # Where the named baseline has failed on a table, NB stands in on all of them.
+    key = "baseline" if len(baselines) == 1 else "nb"
+    baseline = next(run.metrics[key] for run in runs if run.metrics[key])
     models = list(dict.fromkeys(m for r in runs for m in (*r.metrics["models"], *_failed(r))))
     by_table = {name: [r for r in runs if r.table == name] for name in (r.table for r in runs)}
     values = {
@@ -75,7 +79,9 @@ def over_tables(runs: Sequence[Run]) -> Block | None:
     }
     ratios = pd.DataFrame({name: v.mean() / v[baseline].mean() for name, v in values.items()})
     overall = np.exp(np.log(ratios).mean(axis=1, skipna=False)).sort_values(kind="stable")
-    gaps = {name: {m: _gap(own[0], m) for m in overall.index} for name, own in by_table.items()}
+    gaps = {
+        name: {m: _gap(own[0], m, key) for m in overall.index} for name, own in by_table.items()
+    }
     table = pd.DataFrame({"model": overall.index})
     for name, of_runs in values.items():
         table[name] = [_cell(of_runs[model], gaps[name][model]) for model in overall.index]
@@ -103,8 +109,8 @@ def _failed(run: Run) -> dict[str, str]:
     return run.metrics.get("failed", {})
 
 
-def _gap(run: Run, model: str) -> Difference | None:
-    found = run.metrics["models"].get(model, {}).get("against_baseline")
+def _gap(run: Run, model: str, key: str) -> Difference | None:
+    found = run.metrics["models"].get(model, {}).get(f"against_{key}")
     return found and Difference(**found)
 
 
