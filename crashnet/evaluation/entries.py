@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from crashnet.evaluation.comparison import Entry
 from crashnet.evaluation.estimators import estimator_in
 from crashnet.evaluation.external_models import (
     COLUMN,
@@ -13,6 +12,7 @@ from crashnet.evaluation.external_models import (
     ExternalModel,
     external_column,
 )
+from crashnet.evaluation.fitting import Entry
 from crashnet.families.registry import spec_for
 from crashnet.files import cells
 from crashnet.models.settings import is_nb

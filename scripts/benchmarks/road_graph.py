@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import crashnet
-from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.external_models import ExternalEstimator
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import fit_preset, spec_for
 from crashnet.history.forecast import forecast

@@ -11,7 +11,7 @@ import pandas as pd
 import crashnet
 from crashnet.commands.arguments import parse
 from crashnet.commands.composing import compose
-from crashnet.evaluation.comparison import Entry
+from crashnet.evaluation.fitting import Entry
 from crashnet.evaluation.measures import score_rows
 from crashnet.families.registry import fit_model
 from crashnet.models.distributions import poisson_deviance

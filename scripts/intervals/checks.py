@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 import crashnet
-from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for
 from crashnet.networks.options import default_options

@@ -11,9 +11,9 @@ from statsmodels.tools import eval_measures
 
 import crashnet
 from crashnet.evaluation import search as searching
-from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.cure import cure
 from crashnet.evaluation.differences import difference
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.evaluation.search import Range, Search, search
 from crashnet.evaluation.verdict import verdict

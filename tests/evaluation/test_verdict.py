@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import crashnet
 from crashnet import CrashnetWarning
-from crashnet.evaluation.comparison import Entry, compare
 from crashnet.evaluation.differences import difference
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.evaluation.verdict import verdict
 from crashnet.families.registry import spec_for

@@ -9,7 +9,7 @@ import pytest
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for
 from crashnet.models.inputs import with_roles

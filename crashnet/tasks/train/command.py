@@ -19,9 +19,9 @@ from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import RunFolder, claim_run_folder, fingerprint
 from crashnet.data.sources import load_dataset
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
-from crashnet.evaluation.comparison import Entry, Protocol, compare
 from crashnet.evaluation.entries import entry_named, is_baseline, splits_of, with_own_columns
 from crashnet.evaluation.external_models import ExternalModel
+from crashnet.evaluation.fitting import Entry, Protocol, compare
 from crashnet.evaluation.known_sites import WITH_EB
 from crashnet.evaluation.measures import HIGHEST_TABLE_CLASS, default_top_class
 from crashnet.evaluation.metrics import Validation

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.evaluation import comparison
+from crashnet.evaluation import fitting
 from crashnet.evaluation.by_subtotal import subtotal_measures
-from crashnet.evaluation.comparison import Comparison, Entry, Protocol
+from crashnet.evaluation.comparison import Comparison
 from crashnet.evaluation.differences import ENOUGH_SITES, Difference
 from crashnet.evaluation.entries import entry_named, is_baseline, splits_of, with_own_columns
 from crashnet.evaluation.external_models import COLUMN, ExternalEstimator, ExternalModel
+from crashnet.evaluation.fitting import Entry, Protocol
 from crashnet.evaluation.known_sites import WITH_EB
 from crashnet.evaluation.measures import default_top_class
 from crashnet.evaluation.outcomes import Scoring
@@ -149,9 +150,7 @@ def _compared(
     top = default_top_class(table.counts[splits[0].train])
     scoring = Scoring(with_own_columns(table, dataset, entries), splits, top, asked.measure)
     baseline = asked.baseline or "nb"
-    found = comparison.compare(
-        entries, scoring, options, asked.repeats, baseline, needs_first=False
-    )
+    found = fitting.compare(entries, scoring, options, asked.repeats, baseline, needs_first=False)
     return dataset, list(given), found
 
 

@@ -13,7 +13,7 @@ from crashnet.commands.inputs import read_input
 from crashnet.commands.results import Results, check_show, write_run
 from crashnet.commands.run_folder import claim_run_folder, require_apart
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.evaluation.comparison import Entry, compare
+from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.measures import default_top_class
 from crashnet.evaluation.outcomes import Scoring
 from crashnet.families.registry import spec_for, spec_of
