@@ -67,7 +67,7 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
         cure_outside_before=share_outside(before, y - before, sites),
         cure_outside_after=share_outside(after, y - after, sites),
     )
-    return dataclasses.replace(
+    new = dataclasses.replace(
         new,
         name=model.name.removesuffix("_calibrated") + "_calibrated",
         missing_codes=table.origin.missing_codes,
@@ -79,6 +79,9 @@ def calibrate(model: Model, table: Table, form: Form, refit_dispersion: bool) ->
         if model.training_sample
         else TrainingSample.of(table),
     )
+    if new.assumed_distribution not in ("", model.assumed_distribution):
+        warn(new.distribution_note)
+    return new
 
 
 def _calibrate_shares(old: Model, new: Model, table: Table) -> dict[str, float] | None:
@@ -139,14 +142,21 @@ def _adopt_lengths(model: GraphModel, table: Table) -> None:
 
 def _refit_dispersion(model: GraphModel, table: Table) -> None:
     """The dispersion keeps its form; only its scale follows the new rows. A distribution that
-    has no such scale gives way to the NB."""
-    own = {name: f"uncalibrated_{name}" for name in (PARAMETERS, LINDLEY)}
+    has no such scale stays as it is, unless an NB with a new scale fits those rows better."""
+    old = dataclasses.replace(model)
+    own = {name: f"uncalibrated_{name}" for name in (PARAMETERS, LINDLEY) if name in model.graph}
     model.graph = model.graph.renamed(own)
     mean = model.mean_out_of_fold(table)
     model.dispersion = dataclasses.replace(model.dispersion, scale=1.0)
     scale = fit_scale(table.counts, mean, model.alpha(table, mean), model.inflation(table))
     model.dispersion = dataclasses.replace(model.dispersion, scale=scale)
+    if own and _log_likelihood(old, table) > _log_likelihood(model, table):
+        model.graph, model.dispersion = old.graph, old.dispersion
     model.site_dispersion = fit_site_dispersion(model, table, mean)
+
+
+def _log_likelihood(model: GraphModel, table: Table) -> float:
+    return float(model.distribution(table).log_pmf(table.counts).sum())
 
 
 def _warn_if_small(table: Table) -> None:

@@ -59,7 +59,7 @@ def run(raw: RawConfig) -> None:
             model=calibrated,
             baseline=local.get("nb"),
             held_out=np.zeros(len(table), bool),
-            lead=[_summary(found, model, calibrated)],
+            lead=[_summary(found, model, calibrated, table)],
             headline=_headline(found, model, table),
             beside=BEFORE,
             record={"calibration": found, "beside": BEFORE},
@@ -95,18 +95,22 @@ def _headline(found: Calibration, model: Model, table: Table) -> str:
     return text
 
 
-def _summary(found: Calibration, before: Model, after: Model) -> Block:
-    def dispersion(model: Model) -> str:
-        first, *_ = named_members(model).values()
+def _dispersion(model: Model, table: Table) -> str:
+    first, *others = named_members(model).values()
+    if not others and "alpha_factor" not in first.graph:
         return dispersion_text(first.dispersion)
+    low, median, high = np.quantile(model.alpha(table, model.mean(table)), [0.1, 0.5, 0.9])
+    return f"median alpha = {median:.4g}; 80% of the rows have {low:.3g} to {high:.3g}"
 
+
+def _summary(found: Calibration, before: Model, after: Model, table: Table) -> Block:
     rows = [
-        ("before", f"{found.cure_outside_before:.1%}", dispersion(before)),
-        ("after", f"{found.cure_outside_after:.1%}", dispersion(after)),
+        ("before", f"{found.cure_outside_before:.1%}", _dispersion(before, table)),
+        ("after", f"{found.cure_outside_after:.1%}", _dispersion(after, table)),
     ]
-    table = pd.DataFrame(rows, columns=["calibration", "CURE outside its band", "dispersion"])
+    summary = pd.DataFrame(rows, columns=["calibration", "CURE outside its band", "dispersion"])
     note = f"Dispersion: {ALPHA_MEANING}."
     if factors := after.fit_details.level_factors:
         kinds = " and ".join(after.subtotals.kinds)
         note += f"\nFactors by {kinds}: {', '.join(f'{k} {v:.4f}' for k, v in factors.items())}."
-    return Block("Calibration", table, note, key="lead")
+    return Block("Calibration", summary, note, key="lead")
