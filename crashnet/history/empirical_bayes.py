@@ -58,6 +58,14 @@ def has_gamma_risk(model: Model) -> bool:
     )
 
 
+def warn_of_other_risk(model: Model) -> None:
+    if not has_gamma_risk(model):
+        warn(
+            f"Empirical Bayes takes a site's risk to be gamma distributed, which it is not under "
+            f"{model.name}. It uses that model's means, and an NB dispersion of the sites' totals."
+        )
+
+
 def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> SiteTotals:
     """Predictions come from the parts of the model that never saw the site.
 
@@ -77,11 +85,8 @@ def site_totals(model: Model, table: Table, mean: np.ndarray | None = None) -> S
             f"{model.name} has a dispersion of about 0, so a site's own crashes get no weight and "
             "no site has an excess. Either the counts vary only by chance, or it has overfitted."
         )
-    if is_for_use and not has_gamma_risk(model):
-        warn(
-            f"Empirical Bayes takes a site's risk to be gamma distributed, which it is not under "
-            f"{model.name}. It uses that model's means, and an NB dispersion of the sites' totals."
-        )
+    if is_for_use:
+        warn_of_other_risk(model)
     return totals
 
 

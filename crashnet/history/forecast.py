@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from crashnet.errors import CrashnetError, listed, warn
-from crashnet.history.empirical_bayes import site_totals
+from crashnet.history.empirical_bayes import site_totals, warn_of_other_risk
 from crashnet.history.noise import noise_of_textbook_forecasts
 from crashnet.history.share_prediction import forecast_shares
 from crashnet.history.site_history import (
@@ -171,6 +171,7 @@ def _learned(
     history: Table,
     noise: float | None,
 ) -> Forecast:
+    warn_of_other_risk(model)
     mean = trended_mean(model, target)
     past_mean = trended_mean(model, history)
     years = target.years if target.roles.year else np.full(len(target), np.inf)

@@ -8,7 +8,12 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.files.writing import with_columns
-from crashnet.history.empirical_bayes import change_to_present, latest_rows, site_totals
+from crashnet.history.empirical_bayes import (
+    change_to_present,
+    latest_rows,
+    site_totals,
+    warn_of_other_risk,
+)
 from crashnet.history.noise import noise_within_sites
 from crashnet.history.site_history import posterior, site_history_of, trended_mean
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance
@@ -245,6 +250,7 @@ def _by_forecast(model: Model, table: Table) -> tuple[np.ndarray, pd.DataFrame]:
             "method=forecast needs a model trained on several years, with data.year and data.site "
             "(or a position). Use method=eb."
         )
+    warn_of_other_risk(model)
     mean = trended_mean(model, table)
     latest = np.sort(latest_rows(table))
     last = latest[years[latest] == years.max()]

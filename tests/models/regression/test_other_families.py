@@ -147,7 +147,23 @@ def test_nbp_screens_with_its_own_alphas_and_nb_lindley_says_what_it_assumes():
     with pytest.warns(CrashnetWarning, match="gamma distributed, which it is not"):
         crashnet.screen(lindley, frame)
     assert lindley.predict_distribution(frame).note == ""
-    assert "calibrated" in crashnet.calibrate(lindley, frame).predict_distribution(frame).note
+
+
+def test_a_calibration_keeps_nb_lindley_where_it_fits_better_than_an_nb():
+    own, other = drawn("nb_lindley", 3000), drawn("nbp", 3000)
+    lindley = crashnet.fit(own, **ROLES, model="nb_lindley")
+    assert crashnet.calibrate(lindley, own).predict_distribution(own).note == ""
+    with pytest.warns(CrashnetWarning, match="since it has been calibrated"):
+        assert crashnet.calibrate(lindley, other).predict_distribution(other).note
+
+
+def test_a_forecast_of_nb_lindley_says_what_it_assumes(roads):
+    model = crashnet.fit(roads, **PANEL, model="nb_lindley")
+    is_last = roads["year"] == roads["year"].max()
+    with pytest.warns(CrashnetWarning, match="gamma distributed, which it is not"):
+        crashnet.screen(model, roads, method="forecast")
+    with pytest.warns(CrashnetWarning, match="gamma distributed, which it is not"):
+        crashnet.forecast(model, roads[is_last], history=roads[~is_last])
 
 
 def test_interactions_are_statsmodels_in_the_users_units(roads):
