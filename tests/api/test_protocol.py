@@ -205,6 +205,15 @@ def test_a_baseline_that_fails_on_one_table_gives_way_to_nb_on_all(cli, brief_re
 
 
 @pytest.mark.slow
+def test_the_table_of_a_sweep_names_the_run_that_it_lacks(cli, roads, brief_reports):
+    roads.to_csv("whole.csv", index=False)
+    roads.drop(columns="aadt").to_csv("broken.csv", index=False)
+    given = ["data.path=whole.csv,broken.csv", "data.count=crashes", "data.volume=aadt"]
+    assert "1 of 2 runs failed" in cli.fails("train", "-m", *given, "model=poisson", "out=sweep")
+    assert "no column: data.path='broken.csv'" in Path("sweep/comparison.md").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_the_benchmark_takes_a_network_in_one_line(cli, data_folder, brief_reports):
     Path("mine.py").write_text(
         "import torch\ndef make(inputs): return torch.nn.Linear(inputs, 1)\n"

@@ -62,8 +62,9 @@ def over_seeds(runs: Sequence[Run]) -> list[Block]:
     return [Block("Over seeds", means.reset_index(), note)]
 
 
-def over_tables(runs: Sequence[Run]) -> Block | None:
-    """Each model's held-out error on each table, if the runs differ only in tables and seeds."""
+def over_tables(runs: Sequence[Run], lost: Sequence[str] = ()) -> Block | None:
+    """Each model's held-out error on each table, if the runs differ only in tables and seeds.
+    `lost` has the settings of each run that failed as a whole."""
     runs = [run for run in runs if np.isfinite(run.value(run.metrics["baseline"]))]
     if not runs or any(run.without(SEEDS + TABLES) for run in runs):
         return None
@@ -98,11 +99,13 @@ def over_tables(runs: Sequence[Run]) -> Block | None:
         else f"A star marks a 95% interval of the change against {baseline} that excludes 0.",
         f"The last column is the geometric mean of the {LOSS_NAMES[measure]}, as a share.",
         *(f"{m} failed on {listed(dict.fromkeys(on))}." for m, on in failures.items() if on),
+        f"These runs failed, and count in no column: {listed(lost, 20)}." if lost else "",
         *(runs[-1].metrics["assumed_distributions"] if measure in OF_DISTRIBUTIONS else ()),
     )
     label = f"change in the {LOSS_NAMES[measure]} against {baseline}, with its 95% interval"
     title = f"Comparison, by the held-out {LABELS[measure]}"
-    return Block(title, table, note, change_panels(gaps, label))
+    drawn = {name: {m: g for m, g in own.items() if m != baseline} for name, own in gaps.items()}
+    return Block(title, table, note, change_panels(drawn, label))
 
 
 def _failed(run: Run) -> dict[str, str]:
@@ -118,4 +121,5 @@ def _cell(values: pd.Series, gap: Difference | None) -> str:
     if values.isna().any():
         return ""
     spread = f" ({values.std():.2g})" if len(values) > 1 else ""
-    return written(values.mean()) + spread + "*" * bool(gap and gap.low * gap.high > 0)
+    mean = f"{values.mean():,.1f}" if abs(values.mean()) >= 1000 else written(values.mean())
+    return mean + spread + "*" * bool(gap and gap.low * gap.high > 0)

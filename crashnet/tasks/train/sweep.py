@@ -60,7 +60,7 @@ def run(request: Request) -> None:
     _report(summary, folder, raw["figure_format"])
     print(f"Runs: {folder}   Compare them with: tensorboard --logdir {quoted(str(folder))}")
     if summary.failed or stopped:
-        failed = f"{summary.failed} of {len(summary.table)} runs failed; the table says why."
+        failed = f"{len(summary.failed)} of {len(summary.table)} runs failed; the table says why."
         raise CrashnetError(f"{failed} {stopped}".strip())
 
 
@@ -73,7 +73,7 @@ def _report(summary: Summary, folder: Path, format: FigureFormat) -> None:
         )
     ]
     blocks += over_seeds(summary.runs)
-    across = over_tables(summary.runs)
+    across = over_tables(summary.runs, summary.failed)
     for ending in typeset.ENDINGS:
         typeset.write(blocks, folder / f"sweep{ending}", summary.simulated)
         if across:

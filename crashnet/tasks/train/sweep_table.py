@@ -41,7 +41,7 @@ def _job(note: Path) -> Job:
 @dataclass(frozen=True, eq=False)
 class Summary:
     table: pd.DataFrame
-    failed: int
+    failed: list[str]  # The settings of each run that did not finish.
     runs: list[Run]
 
     @property
@@ -83,7 +83,8 @@ def summarise(folder: Path) -> Summary:
     if any(errors):
         table["error"] = errors
     write_table(table, folder / "sweep.csv")
-    return Summary(table, failed=sum(map(bool, errors)), runs=runs)
+    failed = [row["settings"] for row, error in zip(rows, errors, strict=True) if error]
+    return Summary(table, failed, runs)
 
 
 def _scores(metrics: dict[str, Any]) -> dict[str, Any]:
