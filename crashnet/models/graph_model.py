@@ -222,7 +222,7 @@ class GraphModel(Model):
             return WITHOUT_CODE.format(found.own_distribution)
         if "classes" in layers:
             return "for rows of another exposure than the median, or with unknown context"
-        if found.own_distribution == "NB":
+        if found.own_distribution == "NB" or found.dispersion_head:
             return ""
         if layers & {PARAMETERS, LINDLEY, "inflation"}:
             is_scaled = found.calibration or self.imputer or self.needs.record

@@ -51,7 +51,8 @@ class Model(BaseModel):
     """
 
     def __repr__(self) -> str:
-        return f"<crashnet model {self.name}: {self.roles.count} from {listed(self.roles.inputs)}>"
+        inputs = [n for n in self.roles.inputs if n not in self.settings.get("drop_columns", ())]
+        return f"<crashnet model {self.name}: {self.roles.count} from {listed(inputs)}>"
 
     @cached_property
     def details(self) -> dict[str, Any]:

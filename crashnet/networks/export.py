@@ -170,6 +170,10 @@ def require_same_predictions(
     (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
     as_trained = bare_model(model.graph, data, model.fit_details)
+    if modules[0].replaces("distribution"):
+        own_distribution.require_same_probabilities(
+            modules, batch, as_trained.distribution(table.with_record(data.table))
+        )
     saved = as_trained.mean(table.with_record(data.table))
     if of_modules.shape != saved.shape or not np.allclose(
         saved, of_modules, rtol=TOLERANCE, atol=1e-6
@@ -178,10 +182,6 @@ def require_same_predictions(
             f"A saved {type(modules[0]).__name__} would predict other numbers than its "
             "predict_step. Let the first column of forward's output be the log of the mean rate, "
             "and leave predict_step as it is."
-        )
-    if modules[0].replaces("distribution"):
-        own_distribution.require_same_probabilities(
-            modules, batch, as_trained.distribution(table.with_record(data.table))
         )
     if data.road and data.needs.graph and model.graph.user_networks:
         needs = dataclasses.replace(data.needs, hops=data.needs.hops + 2)

@@ -136,7 +136,7 @@ def _partner_colours(axis: Any, table: Table, partners: list[str], figure: Figur
     if partner is None:
         return BLUE
     if (numbers := _numbers(table, partner)) is not None:
-        _colour_bar(figure, axis, label_of(partner)[:24])
+        _colour_bar(figure, axis, f"colour: {label_of(partner)[:20]}")
         return _colours(numbers, len(table))
     labels = pd.Series(table.labels(partner)).astype(str).replace("", "(blank)")
     colours = dict(

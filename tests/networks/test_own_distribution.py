@@ -155,6 +155,21 @@ def test_the_manuals_zero_inflated_network_predicts_the_zeros(members, tmp_path)
     assert scores["log_likelihood"] == pytest.approx(new["log_p"].sum(), abs=40)
     with pytest.warns(CrashnetWarning, match="gamma distributed, which it is not"):
         crashnet.screen(saved, new)
+    calibrated = crashnet.evaluate(crashnet.calibrate(saved, new), new)
+    assert calibrated["log_likelihood"] == pytest.approx(new["log_p"].sum(), abs=40)
+    with pytest.warns(CrashnetWarning, match="around the mean, since it has been calibrated"):
+        crashnet.calibrate(saved, sites("dispersed"))
+
+
+@pytest.mark.slow
+def test_a_calibration_prints_the_alphas_that_the_rows_have(dispersed, cli, brief_reports):
+    dispersed.save("model")
+    (new := sites("dispersed", 500, seed=1)).to_csv("new.csv", index=False)
+    printed = cli("calibrate", "run=model", "input=new.csv", "out=run")
+    for model in (dispersed, crashnet.load("run")):
+        counts = model.predict_distribution(new)
+        alpha = (counts.var() - counts.mean()) / counts.mean() ** 2
+        assert f"median alpha = {np.median(alpha):.4g}" in printed
 
 
 @pytest.mark.slow
@@ -218,7 +233,10 @@ def test_a_graph_network_returns_its_distribution():
         (lambda net, out, b: distributions.Poisson(out.exp()), "one count for each row"),
         (lambda net, out, b: distributions.Poisson(out[:, 0] - 99), "mean is negative"),
         (lambda net, out, b: distributions.NegativeBinomial(1.0, out[:, 1] - 99), "alpha is neg"),
-        (lambda net, out, b: distributions.Poisson(b.counts + out[:, 0].exp()), "other numbers"),
+        (
+            lambda net, out, b: distributions.Poisson(b.counts + out[:, 0].exp()),
+            "must not read batch.counts",
+        ),
         (lambda net, out, b: torch.distributions.Normal(out[:, 0].exp(), 9), "no distribution of"),
     ],
 )

@@ -141,7 +141,7 @@ class CountFitter:
             return fit
         return fit.noting(
             f"An NB-Lindley is at least as dispersed as an NB with alpha = {LEAST_LINDLEY_ALPHA}, "
-            f"but these counts have {nb.alpha_scale:.2f}. Its intervals are too wide: use model=nb."
+            "and these counts are less so. Its intervals are too wide: use model=nb."
         )
 
     def _zip(self) -> CountFit:
