@@ -170,11 +170,10 @@ def require_same_predictions(
     (batch,) = data.batches_of(table)
     of_modules = np.mean([as_array(module.predict_step(batch, 0)) for module in modules], axis=0)
     as_trained = bare_model(model.graph, data, model.fit_details)
+    rows = table.with_record(data.table)
     if modules[0].replaces("distribution"):
-        own_distribution.require_same_probabilities(
-            modules, batch, as_trained.distribution(table.with_record(data.table))
-        )
-    saved = as_trained.mean(table.with_record(data.table))
+        own_distribution.require_same_probabilities(modules, batch, as_trained.distribution(rows))
+    saved = as_trained.mean(rows)
     if of_modules.shape != saved.shape or not np.allclose(
         saved, of_modules, rtol=TOLERANCE, atol=1e-6
     ):
@@ -186,7 +185,7 @@ def require_same_predictions(
     if data.road and data.needs.graph and model.graph.user_networks:
         needs = dataclasses.replace(data.needs, hops=data.needs.hops + 2)
         as_trained.road = dataclasses.replace(data.road.inputs, needs=needs)
-        if not np.allclose(as_trained.mean(table.with_record(data.table)), saved, rtol=1e-3):
+        if not np.allclose(as_trained.mean(rows), saved, rtol=1e-3):
             raise CrashnetError(
                 f"On these roads, {type(modules[0]).__name__} reaches across more links than the "
                 f"{data.needs.hops} that it did on a trial road. Let it use every link, and weight "
