@@ -18,9 +18,10 @@ def input_files(
     """`overrides` may name files in place of presets, as in data=roads.yaml."""
     data = raw.get("data") or {}
     names = [
-        table.get("path")
+        table.get(key)
         for table in (data, *(data.get("tables") or ()))
         if isinstance(table, dict)
+        for key in ("path", "matched")
     ]
     names += [text.partition("=")[2] for text in overrides if text.startswith(("data=", "model="))]
     for key in settings.marked(Mark.READ):

@@ -62,8 +62,9 @@ def _option(group: str, name: str, request: Request, stored: dict[str, str]) -> 
 def _table(path: Path) -> dict[str, Any]:
     values = preset("data", "file") | preset("data", str(path))
     for table in (values, *values["tables"]):
-        if table.get("path") and not str(table["path"]).startswith("${"):
-            table["path"] = str(path.parent / table["path"])
+        for key in ("path", "matched"):
+            if table.get(key) and not str(table[key]).startswith("${"):
+                table[key] = str(path.parent / table[key])
     return values
 
 

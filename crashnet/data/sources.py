@@ -23,6 +23,10 @@ class Source(BaseSettings):
 
     path: Path | None = None
     """The file of the table. It takes the place of a preset's rows."""
+    matched: Path | None = None
+    """The file of the table's crashes that prepare has written, for summarise."""
+    crs: str | None = None
+    """The coordinate system of the table's x and y, if they are not longitude and latitude."""
     public: str | None = None
     """The name of a public set."""
     simulated: str | None = None

@@ -15,7 +15,7 @@ GEOMETRY = "geometry"
 DEGREES, WEB_MERCATOR = "EPSG:4326", "EPSG:3857"
 _SRID = r"^\s*SRID=(\d+);"
 _WKT = re.compile(
-    rf"(?:{_SRID})?\s*(?:MULTI)?(?:POINT|LINESTRING)[ ZM]*(?:\(|EMPTY)", re.IGNORECASE
+    rf"(?:{_SRID})?\s*(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[ ZM]*(?:\(|EMPTY)", re.IGNORECASE
 )
 _PAIR = re.compile(
     r"(?:^|[(\[])\s*([+-]?\d{1,3}\.\d+)°?\s*[,; ]\s*([+-]?\d{1,3}\.\d+)°?\s*[)\]]?\s*$"
@@ -157,6 +157,17 @@ def transform_shapes(shapes: np.ndarray, source: Any, target: Any) -> np.ndarray
     import shapely
 
     return shapely.transform(shapes, lambda xy: transform_points(xy, source, target))
+
+
+def middles_of(shapes: np.ndarray) -> np.ndarray:
+    """A point on each shape: half way along a line, or well inside a polygon."""
+    import shapely
+
+    is_line = (shapely.get_dimensions(shapes) == 1) & (shapely.get_type_id(shapes) < 6)
+    middles = np.full(len(shapes), None, dtype=object)
+    middles[is_line] = shapely.line_interpolate_point(shapes[is_line], 0.5, normalized=True)
+    middles[~is_line] = shapely.point_on_surface(shapes[~is_line])
+    return middles
 
 
 def in_one_crs(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:

@@ -1,8 +1,9 @@
-"""Tables with their geometry, as GeoPackage or GeoJSON."""
+"""Tables with their geometry, as GeoPackage, GeoJSON or a zipped shapefile."""
 
 import shutil
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import disk
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells, column_types
 from crashnet.files.geometry import (
     DEGREES,
@@ -19,10 +20,14 @@ from crashnet.files.geometry import (
     is_georeferenced,
     shapes_of,
     transform_shapes,
+    with_shapes,
     without_shapes,
 )
+from crashnet.files.short_names import short_names
 
-ENDINGS = (".gpkg", ".geojson")
+ENDINGS = (".gpkg", ".geojson", ".zip")
+# The most that a cell of a shapefile's table holds.
+SHAPEFILE_BYTES = 254
 # Older GDAL, and so older QGIS, warns of anything later.
 GEOPACKAGE_VERSION = "1.2"
 # About a centimetre.
@@ -59,10 +64,35 @@ def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
         for name, frame in layers.items():
             require_shapes(frame, path)
             try:
-                _write(frame, draft, name)
+                if draft.suffix == ".zip":
+                    _write_zipped_shapefile(frame, draft, path)
+                else:
+                    _write(frame, draft, name)
             except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
                 raise CrashnetError(f"Cannot write {path}: {error}") from error
         shutil.copyfile(draft, scratch)
+
+
+def _write_zipped_shapefile(frame: pd.DataFrame, draft: Path, path: Path) -> None:
+    """A text file in the zip gives each column's name in full."""
+    shapes, table = shapes_of(frame), without_shapes(frame)
+    assert shapes is not None
+    if _kind(shapes) == "Unknown":
+        raise CrashnetError(f"Cannot write {path}: a shapefile holds one kind of shape. Use .gpkg.")
+    for name, values in table.select_dtypes(exclude="number").items():
+        if any(len(text.encode()) > SHAPEFILE_BYTES for text in cells.distinct(values)[1]):
+            warn(f'{path}: a shapefile cuts "{name}" at {SHAPEFILE_BYTES} bytes. A .gpkg does not.')
+    names = [str(name) for name in table.columns]
+    short, origin = short_names(names), cells.origin_of(frame)
+    table = table.set_axis(short, axis=1)
+    text = tuple(new for new, old in zip(short, names, strict=True) if old in origin.text)
+    cells.set_origin(table, origin, text=text)
+    _write(with_shapes(table, shapes, crs_of(frame)), draft.with_suffix(".shp"), "layer")
+    with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in sorted(set(draft.parent.iterdir()) - {draft}):
+            archive.write(file, path.stem + file.suffix)
+        lines = (f"{new}\t{old}\r\n" for new, old in zip(short, names, strict=True))
+        archive.writestr(f"{path.stem}_columns.txt", "".join(lines))
 
 
 def _copy_closed(path: Path, copy: Path) -> None:
@@ -89,6 +119,8 @@ def _write(frame: pd.DataFrame, path: Path, name: str) -> None:
         # GDAL would write text such as "[1,2]" as a list.
         of_layer = {"COORDINATE_PRECISION": DEGREE_DECIMALS, "AUTODETECT_JSON_STRINGS": "NO"}
         options = {"layer_options": of_layer}
+    elif path.suffix == ".shp":
+        options = {"encoding": "UTF-8"}
     else:
         *_, key, column = _distinct([*names, "fid", "geom"])
         options = {"layer_options": {"FID": key, "GEOMETRY_NAME": column}}

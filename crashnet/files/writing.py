@@ -17,7 +17,7 @@ from crashnet.files import gis_writing
 from crashnet.files.cells import origin_of, tidy, to_numbers
 from crashnet.files.column_types import stays_text, without_rounding
 from crashnet.files.geometry import without_shapes
-from crashnet.files.xlsx_rows import with_rows
+from crashnet.files.xlsx_rows import CodedColumn, with_rows
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx", *gis_writing.ENDINGS)
@@ -31,7 +31,8 @@ Notes = Mapping[str, Sequence[tuple[str, str]]]
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise CrashnetError(
-            f"Cannot write a table as {path}. End the name in .csv, .tsv, .xlsx, .gpkg or .geojson."
+            f"Cannot write a table as {path}. End the name in .csv, .tsv, .xlsx, .gpkg or .geojson, "
+            "or in .zip for a shapefile."
         )
 
 
@@ -57,7 +58,7 @@ def write_table(frame: pd.DataFrame, path: Path, notes: Notes | None = None) -> 
         return
     frame = without_shapes(frame)
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(frame, path, notes or {})
+        write_workbook({"Sheet1": frame}, path, notes or {})
         return
     _write_text(frame, path, "\t" if path.suffix.lower() == ".tsv" else ",")
 
@@ -97,25 +98,32 @@ def _safe_text(value: Any) -> str:
     return text
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path, notes: Notes) -> None:
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, notes: Notes) -> None:
     import xlsxwriter
 
-    limits.require(len(frame), EXCEL_ROWS, f"{path}, rows", "Write a .csv file instead.")
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, TEXT_STAYS_TEXT) as book:
-        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
-        for index, name in enumerate(frame.columns):
-            sheet.write_string(0, index, str(name), bold)
-            sheet.set_column(index, index, max(11, len(str(name)) + 4))
-        sheet.freeze_panes(1, 0)
-        sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+        bold = book.add_format({"bold": True})
+        for title, frame in sheets.items():
+            limits.require(len(frame), EXCEL_ROWS, f"{path}, rows", "Write a .csv file instead.")
+            sheet = book.add_worksheet(title)
+            for index, name in enumerate(frame.columns):
+                sheet.write_string(0, index, str(name), bold)
+                sheet.set_column(index, index, max(11, len(str(name)) + 4))
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
         for title, lines in notes.items():
             sheet, wrapped = book.add_worksheet(title), {"text_wrap": True, "valign": "top"}
             sheet.set_column(0, 0, 30, book.add_format(wrapped | {"bold": True}))
             sheet.set_column(1, 1, 110, book.add_format(wrapped))
             for row, line in enumerate(lines):
                 sheet.write_row(row, 0, line)
-    columns = []
+    tables = [_coded_columns(frame, path) for frame in sheets.values()]
+    disk.write_bytes(path, with_rows(content.getvalue(), tables))
+
+
+def _coded_columns(frame: pd.DataFrame, path: Path) -> list[CodedColumn]:
+    columns: list[CodedColumn] = []
     cut: dict[str, int] = {}
     for index, name in enumerate(frame.columns):
         codes, values = _cell_values(frame, index)
@@ -124,12 +132,12 @@ def _write_workbook(frame: pd.DataFrame, path: Path, notes: Notes) -> None:
                 values[code] = value[:EXCEL_CHARACTERS]
                 cut.setdefault(name, int(np.argmax(codes == code)) + 2)
         columns.append((codes, values))
-    disk.write_bytes(path, with_rows(content.getvalue(), columns, len(frame)))
     for name, row in cut.items():
         warn(
             f'{path}, row {row}, column "{name}": text is cut at the {EXCEL_CHARACTERS:,} '
             "characters that Excel holds. Write a .csv file to keep it whole."
         )
+    return columns
 
 
 def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[float | str | None]]:

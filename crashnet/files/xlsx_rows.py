@@ -9,7 +9,6 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-SHEET = "xl/worksheets/sheet1.xml"
 BLOCK_ROWS = 20_000
 # What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -17,24 +16,27 @@ _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0
 CodedColumn = tuple[np.ndarray, Sequence[float | str | None]]
 
 
-def with_rows(workbook: bytes, columns: Sequence[CodedColumn], rows: int) -> bytes:
+def with_rows(workbook: bytes, tables: Sequence[Sequence[CodedColumn]]) -> bytes:
+    """The `tables` go into its first sheets."""
     content = io.BytesIO()
+    sheets = {f"xl/worksheets/sheet{n}.xml": columns for n, columns in enumerate(tables, 1)}
     with (
         zipfile.ZipFile(io.BytesIO(workbook)) as old,
         zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
     ):
         for name in old.namelist():
             with new.open(name, "w") as file:
-                if name == SHEET:
-                    _write_sheet(file, old.read(name), columns, rows)
+                if name in sheets:
+                    _write_sheet(file, old.read(name), sheets[name])
                 else:
                     file.write(old.read(name))
     return content.getvalue()
 
 
-def _write_sheet(file: IO[bytes], empty: bytes, columns: Sequence[CodedColumn], rows: int) -> None:
+def _write_sheet(file: IO[bytes], empty: bytes, columns: Sequence[CodedColumn]) -> None:
     from xlsxwriter.utility import xl_range
 
+    rows = len(columns[0][0]) if columns else 0
     used = f'<dimension ref="{xl_range(0, 0, rows, len(columns) - 1)}"/>'.encode()
     head, mark, tail = re.sub(rb"<dimension [^>]*>", used, empty).partition(b"</sheetData>")
     cells = [np.array(list(map(_cell, values)), dtype=object)[codes] for codes, values in columns]

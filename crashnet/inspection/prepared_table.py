@@ -11,13 +11,19 @@ from crashnet.files import cells
 from crashnet.files.geometry import without_shapes
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
-from crashnet.inspection.site_table import SITE, guess_inputs, leaking_columns
+from crashnet.inspection.site_table import (
+    guess_factors,
+    guess_inputs,
+    guess_length,
+    leaking_columns,
+)
 from crashnet.joins.by_milepost.join import ROUTE_KEY
 from crashnet.joins.periods import YEAR
 from crashnet.joins.result import JoinResult
 from crashnet.joins.settings import CoordinateSettings, MilepostSettings
+from crashnet.keywords import workings_of
 from crashnet.tables import checks
-from crashnet.tables.roles import MAP_COLUMNS, MINUS, NETWORK_CONTEXT
+from crashnet.tables.roles import MAP_COLUMNS, MINUS, NETWORK_CONTEXT, SITE
 
 UNIT_WORDS = {"km": r"km|kilom|chainage", "mi": r"mile|mp|(^|[^a-z])mi([^a-z]|$)"}
 
@@ -28,8 +34,9 @@ def piece_roles(table: pd.DataFrame, settings: CoordinateSettings, joined: JoinR
         roles.set(name, name)
     roles.set("length_unit", settings.length_unit)
     roles.set("length_offset", checks.has_equal_lengths(table["length"].to_numpy()))
-    _set_volume(roles, table, _as_written(table, settings.volume))
+    _set_volume(roles, table, _as_written(table, workings_of(joined).volume))
     roles.set("categorical", _as_written(table, settings.road_class))
+    _add_layers(roles, table, joined)
     roles.set("context", True)
     return roles
 
@@ -38,15 +45,53 @@ def junction_roles(
     table: pd.DataFrame, settings: CoordinateSettings, joined: JoinResult
 ) -> Guesses:
     roles = _counted_roles(joined, settings)
-    _set_volume(roles, table, ["major_volume", "minor_volume"] if settings.volume else [])
+    _set_volume(
+        roles, table, ["major_volume", "minor_volume"] if workings_of(joined).volume else []
+    )
     roles.set("numeric", ["legs", *(name for name in table if name.startswith(NETWORK_CONTEXT))])
     roles.set("categorical", ["major_class", "minor_class"] if settings.road_class else [])
+    _add_layers(roles, table, joined)
     return roles
+
+
+def own_site_roles(
+    table: pd.DataFrame, settings: CoordinateSettings, joined: JoinResult
+) -> Guesses:
+    """The inputs are guessed from the sites' own columns."""
+    account, roles = workings_of(joined), _counted_roles(joined, settings)
+    del roles.keys["neighbours"]
+    profile = ColumnProfile(without_shapes(table).drop_duplicates(account.site))
+    if f"{NETWORK_CONTEXT}log_area" in table:
+        guess_length(profile, roles)
+    if "length" in roles.keys:
+        _set_unit(roles, [roles.keys["length"]], "lengths")
+    excluded = {*account.layer_columns} - {*account.layer_factors}
+    excluded |= {name for name in profile.numbers if profile.is_serial(name)} - {
+        *account.layer_factors
+    }
+    _guess_own_inputs(roles, profile, [*account.people, *excluded])
+    roles.give({"volume": _as_written(table, settings.volume)} if settings.volume else {})
+    _set_volume(roles, table, roles.keys.get("volume", []))
+    return roles
+
+
+def _add_layers(roles: Guesses, table: pd.DataFrame, joined: JoinResult) -> None:
+    """At a junction, a street's column stands once for the major road and once for the minor."""
+    account = workings_of(joined)
+    names = [side + name for name in account.layer_factors for side in ("", "major_", "minor_")]
+    names = [name for name in dict.fromkeys(names) if name in table and name not in roles.roles]
+    if not names:
+        return
+    profile, found = ColumnProfile(table.drop_duplicates("site")[names]), Guesses()
+    long_ids = [name for name in profile.numbers if profile.known(name).min() > 1e6]
+    guess_factors(profile, found, [*leaking_columns(profile), *long_ids])
+    for role, columns in found.keys.items():
+        roles.set(role, [*roles.keys.get(role, []), *columns], found.doubts.get(role))
 
 
 def _counted_roles(joined: JoinResult, settings: CoordinateSettings) -> Guesses:
     roles = _roles_from_join(joined)
-    roles.set("site", ["site"])
+    roles.set("site", [workings_of(joined).site])
     for role, name in MAP_COLUMNS.items():
         roles.set(role, name)
     _set_year(roles, YEAR if settings.years or settings.crash_year else None)
@@ -101,16 +146,20 @@ def segment_roles(table: pd.DataFrame, settings: MilepostSettings, joined: JoinR
     roles.set("end", _name(table, settings.end))
     _set_site(roles, table, profile)
     _set_length(roles, table, profile)
-    leaks = leaking_columns(profile)
     routes = [_name(table, name) for name in settings.route]
-    guess_inputs(profile, roles, excluded=[*leaks, *routes, *profile.named(f"^{YEAR}$")])
-    _take_latest_years(roles, profile)
+    _guess_own_inputs(roles, profile, [*routes, *workings_of(joined).people])
     _set_volume(roles, table, roles.keys.get("volume", []))
+    return roles
+
+
+def _guess_own_inputs(roles: Guesses, profile: ColumnProfile, excluded: list[str]) -> None:
+    leaks = [name for name in leaking_columns(profile) if name not in excluded]
+    guess_inputs(profile, roles, excluded=[*leaks, *excluded, *profile.named(f"^{YEAR}(_input)?$")])
+    _take_latest_years(roles, profile)
     if old_counts := [name for name in leaks if not re.fullmatch(r"crashes(_(?!input).+)?", name)]:
         roles.doubts["leaks"] = (
             f"{listed(old_counts)} may come from past crashes, and are no factors"
         )
-    return roles
 
 
 def _take_latest_years(roles: Guesses, profile: ColumnProfile) -> None:
@@ -155,10 +204,13 @@ def _set_length(roles: Guesses, table: pd.DataFrame, profile: ColumnProfile) -> 
     lengths = [name for name in named_so if name not in roles.roles and is_span(name)]
     roles.set("length", lengths[0] if lengths else f"{end}{MINUS}{begin}")
     roles.set("length_offset", checks.has_equal_lengths(span))
-    names = " ".join([begin, end, *lengths[:1]])
-    units = [unit for unit, words in UNIT_WORDS.items() if mentions(names, words)]
-    if units:
-        roles.set("length_unit", units[0], f"it is read from the names {names.replace(' ', ', ')}")
-    else:
-        roles.set("length_unit", None, "nothing says whether the mileposts are in mi, km, m or ft")
+    _set_unit(roles, [begin, end, *lengths[:1]], "mileposts")
     roles.set("context", True)
+
+
+def _set_unit(roles: Guesses, names: list[str], things: str) -> None:
+    units = [unit for unit, words in UNIT_WORDS.items() if mentions(" ".join(names), words)]
+    if units:
+        roles.set("length_unit", units[0], f"it is read from the names {listed(names)}")
+    else:
+        roles.set("length_unit", None, f"nothing says whether the {things} are in mi, km, m or ft")

@@ -8,10 +8,10 @@ import pandas as pd
 from crashnet.errors import listed
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
-from crashnet.inspection.site_table import PART_OF_VOLUME, leaking_columns, volume_candidates
+from crashnet.inspection.site_table import leaking_columns, volume_candidates
 from crashnet.joins.by_coordinates.footways import FOOTWAY
 from crashnet.joins.by_coordinates.street_names import KINDS
-from crashnet.tables.roles import NAME_PATTERNS
+from crashnet.tables.roles import NAME_PATTERNS, PART_OF_VOLUME
 
 STREET = (
     r"^((street|road|str?|rd|full|on|primary)[ _.]?)*(name|nam|nm)([ _]?(full|1))?$"

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from crashnet.errors import listed
+from crashnet.files.points import coordinate_pairs
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
 from crashnet.tables import checks
@@ -16,14 +17,15 @@ from crashnet.tables.roles import (
     MAP_COLUMNS,
     NAME_PATTERNS,
     NETWORK_CONTEXT,
+    PART_OF_VOLUME,
     SIMULATED_MARK,
+    SITE,
+    VOLUME,
 )
 
 MOST_FACTOR_LEVELS = 100
 # The most years that one row plausibly covers.
 LONGEST_DURATION = 30
-VOLUME = r"aadt|awdt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$"
-PART_OF_VOLUME = r"truck|heavy|comm|pct|percent|share|%|factor|future|lane|peak|hour|ped|bike|type"
 SECOND_ROAD = r"min(or)?([^a-z]|$)|cross|side|2$"
 LENGTH = r"length|(^|[^a-z])(len|lng|lnt|miles|km)([^a-z]|$)|seglen"
 OTHERS_LENGTH = r"parent|route|corridor|total|curve|lane|shape|bridge"
@@ -31,7 +33,6 @@ YEAR = r"^((crash|acc(ident)?|data|inv(entory)?|calendar)[ _]?)?(year|yr)$"
 DURATION = (
     r"^((n|no|num|nbr|number)[ _.]?(of[ _]?)?)?(years|yrs)([ _]\w+)?$|duration|^(study.)?period$"
 )
-SITE = r"(^|[^a-z])id$|^(site|seg(ment)?|section|int(ersection)?|link|object)[ _]?(id|no|number)?$"
 PLAIN_COUNT = r"^(total|tot|count|n|y|obs(erved)?)$"
 NO_COUNT = r"date|year$|yr$|month|hour|time|day|sever|type|code|rate|flag|ind$|(^|[^a-z])(id|key)$"
 SCORE = r"score|epdo|hot.?spot|(^|[^a-z])(hin|ksi|rank(ing)?|risk|priority|safety)([^a-z]|$)"
@@ -80,7 +81,7 @@ def guess_roles(profile: ColumnProfile, count: str | None) -> Guesses:
     ):
         for key in ("route", "begin", "end"):
             del guesses.keys[key]
-    _guess_length(profile, guesses)
+    guess_length(profile, guesses)
     if length := guesses.keys.get("length"):
         guesses.set(
             "length_offset", checks.has_equal_lengths(profile.known(length).to_numpy(float))
@@ -89,8 +90,12 @@ def guess_roles(profile: ColumnProfile, count: str | None) -> Guesses:
     _guess_site(profile, guesses)
     if guesses.keys.get("site") == ["site"] and set(MAP_COLUMNS.values()) <= set(profile.values):
         guesses.keys |= MAP_COLUMNS
+    elif pairs := [
+        pair for pair in coordinate_pairs(profile.frame) if not {*pair} & {*guesses.roles}
+    ]:
+        guesses.keys |= dict(zip("xy", pairs[0], strict=True))
     _guess_period(profile, guesses)
-    _guess_factors(profile, guesses)
+    guess_factors(profile, guesses)
     order = ("count", "volume", "length", "duration", "year", "site", "route", "begin", "end")
     guesses.keys = {key: guesses.keys[key] for key in order if key in guesses.keys} | guesses.keys
     return guesses
@@ -99,7 +104,7 @@ def guess_roles(profile: ColumnProfile, count: str | None) -> Guesses:
 def guess_inputs(profile: ColumnProfile, guesses: Guesses, excluded: Collection[str]) -> None:
     """Adds the volume and the factors to roles that are known, leaving out some columns."""
     _guess_volume(profile, guesses)
-    _guess_factors(profile, guesses, excluded)
+    guess_factors(profile, guesses, excluded)
 
 
 def leaking_columns(profile: ColumnProfile) -> list[str]:
@@ -122,7 +127,7 @@ def _guess_count(profile: ColumnProfile, guesses: Guesses, given: str | None) ->
     guesses.choose("count", [first, *alternatives], doubt)
 
 
-def _guess_length(profile: ColumnProfile, guesses: Guesses) -> None:
+def guess_length(profile: ColumnProfile, guesses: Guesses) -> None:
     taken = {*guesses.roles, *profile.named(NO_EXPOSURE)}
     names = [
         n
@@ -243,13 +248,12 @@ def _guess_period(profile: ColumnProfile, guesses: Guesses) -> None:
         )
 
 
-def _guess_factors(
-    profile: ColumnProfile, guesses: Guesses, excluded: Collection[str] = ()
-) -> None:
+def guess_factors(profile: ColumnProfile, guesses: Guesses, excluded: Collection[str] = ()) -> None:
     """The columns left over, but no ids, positions, dates or other forms of the exposure."""
     taken = {*guesses.roles, *profile.named(f"{SITE}|{DERIVED}|date|^geom|wkt")}
     taken |= {*excluded, *CROSS_STREETS, AT_JUNCTIONS, LOCATION_FLAG, *MAP_COLUMNS.values()}
     taken |= {name for pattern in NAME_PATTERNS.values() for name in profile.named(pattern)}
+    taken |= {name for pair in coordinate_pairs(profile.frame) for name in pair}
     taken |= {name for name in profile.named(VOLUME, numbers=True) if profile.is_year(name)}
     if "length" in guesses.keys:
         taken |= set(profile.named(r"parent|^shape[ _]?(len|area)"))

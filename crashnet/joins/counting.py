@@ -1,21 +1,26 @@
 """From a crash list to counts, whether the crashes are placed by milepost or by coordinates."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
 from crashnet.files.stacking import stack_frames
+from crashnet.files.writing import with_columns
 from crashnet.joins import periods
-from crashnet.joins.coverage import CrashDates
+from crashnet.joins.coverage import FEWEST_MONTHS, CrashDates
 from crashnet.joins.crash_ids import CrashRows, worst_levels
-from crashnet.joins.dates import days_of, years_of
-from crashnet.joins.filters import Filter, passes
+from crashnet.joins.dates import as_dates, days_of, years_of
+from crashnet.joins.filters import Filter, passes, period_of
+from crashnet.joins.people import people_of
 from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import JoinSettings
 from crashnet.joins.severity import severity_of
+from crashnet.joins.times import local_times
 from crashnet.tables import kabco
-from crashnet.tables.roles import PLUS
+from crashnet.tables.roles import MATCHED_DATE, MATCHED_HOUR, MATCHED_POSITION, MATCHED_YEAR, PLUS
 
 # What a crash has in place of a site's position.
 UNMATCHED, ON_FILTERED_SEGMENT = -1, -2
@@ -23,32 +28,67 @@ UNMATCHED, ON_FILTERED_SEGMENT = -1, -2
 GOOD_MATCH_RATE = 0.9
 
 
-def dated_crashes(
-    lists: list[pd.DataFrame], year: str | None, settings: JoinSettings
-) -> tuple[pd.DataFrame, CrashDates]:
-    """All the lists as one, and each row's date. Its year is 0 if there is none."""
+class DatedList(NamedTuple):
+    """All the lists as one. `times` has each row's date as text and its hour, where they show."""
+
+    frame: pd.DataFrame
+    dates: CrashDates
+    times: dict[str, np.ndarray]
+
+
+def dated_crashes(lists: list[pd.DataFrame], year: str | None, settings: JoinSettings) -> DatedList:
+    """A row's year is 0 if there is none."""
     if settings.years and not year:
         lists, year = periods.with_year_of_file(lists, settings.years, "crashes"), periods.YEAR
-    frame = stack_frames(lists)
-    if not year:
-        return frame, CrashDates.of(np.zeros(len(frame)))
     # File by file, since each may write its dates in its own way.
-    years = np.concatenate([years_of(file, year, settings.date_format) for file in lists])
-    days = pd.concat([days_of(file, year, settings.date_format) for file in lists])
-    return frame, CrashDates.of(years, days)
+    years, days, dates, hours = zip(*(_dated(file, year, settings) for file in lists), strict=True)
+    times = {MATCHED_DATE: _as_text(np.concatenate(dates)), MATCHED_HOUR: np.concatenate(hours)}
+    frame, of_rows = stack_frames(lists), np.concatenate(years)
+    period = period_of(frame, settings.crash_filter, of_rows, settings.date_format)
+    return DatedList(
+        frame,
+        CrashDates.of(of_rows, pd.concat(days) if year else None, period),
+        {name: values for name, values in times.items() if pd.notna(values).any()},
+    )
+
+
+def _dated(
+    file: pd.DataFrame, year: str | None, settings: JoinSettings
+) -> tuple[np.ndarray, pd.DataFrame, np.ndarray, np.ndarray]:
+    """The years, months and days as they are written; and the local dates and hours."""
+    years = np.zeros(len(file))
+    days = pd.DataFrame(np.nan, range(len(file)), ["month", "day"])
+    if year:
+        years = years_of(file, year, settings.date_format)
+        days = days_of(file, year, settings.date_format)
+    return years, days, *local_times(file, year, as_dates(years, days), settings)
+
+
+def _as_text(dates: np.ndarray) -> np.ndarray:
+    """Such as 2021-03-14. Dates that all have one day of the month stand for their month."""
+    codes, days = pd.factorize(pd.DatetimeIndex(dates))
+    is_monthly = days.day.nunique() == 1 and days.month.nunique() >= FEWEST_MONTHS
+    is_yearly = len(days) > 1 and (days.dayofyear == 1).all()
+    texts = (
+        [None] * len(days) if is_yearly else days.strftime("%Y-%m" if is_monthly else "%Y-%m-%d")
+    )
+    return np.array([*texts, None], dtype=object)[codes]
 
 
 def wanted_crashes(
     frame: pd.DataFrame, years: np.ndarray, crashes: CrashRows, settings: JoinSettings
 ) -> np.ndarray:
-    wanted = _passing(frame, crashes, settings.crash_filter, "crash_filter")
+    wanted = _passing(frame, crashes, settings.crash_filter, "crash_filter", settings)
     years = years[crashes.first_row]
     return wanted & (np.isin(years, settings.years) | np.isnan(years)) if settings.years else wanted
 
 
-def _passing(frame: pd.DataFrame, crashes: CrashRows, conditions: Filter, key: str) -> np.ndarray:
+def _passing(
+    frame: pd.DataFrame, crashes: CrashRows, conditions: Filter, key: str, settings: JoinSettings
+) -> np.ndarray:
     """A crash passes a filter if any of its rows does, as when one person was on foot."""
-    return np.bincount(crashes.number, passes(frame, conditions, key)) > 0
+    rows = passes(frame, conditions, key, date_format=settings.date_format)
+    return np.bincount(crashes.number, rows) > 0
 
 
 def account_for(
@@ -68,16 +108,11 @@ def account_for(
         account.add("crashes", f"unmatched: {reason}", rows)
 
 
-def counts_of(
-    frame: pd.DataFrame,
-    crashes: CrashRows,
-    site: np.ndarray,
-    size: int,
-    settings: JoinSettings,
-    account: RowAccount,
+def kinds_of(
+    frame: pd.DataFrame, crashes: CrashRows, settings: JoinSettings, account: RowAccount
 ) -> dict[str, np.ndarray]:
-    """All crashes on each of `size` rows, and those of each severity level and each type."""
-    kinds = {"crashes": np.ones(len(site), dtype=bool)}
+    """What each crash adds to each count: of all crashes, a level, a type, or people."""
+    kinds = {"crashes": np.ones(len(crashes.first_row), dtype=bool)}
     if settings.severity:
         kinds |= _levels_of(frame, crashes, settings, account)
     for column, (name, conditions) in zip(
@@ -88,19 +123,45 @@ def counts_of(
                 f'crash_types: "{column}" is the column of a severity level or of another type '
                 "already. Give this type another name."
             )
-        kinds[column] = _passing(frame, crashes, conditions, f"crash_types.{name}")
-    account.types = settings.type_columns
+        kinds[column] = _passing(frame, crashes, conditions, f"crash_types.{name}", settings)
+    people = people_of(frame, crashes, settings, account)
+    account.types, account.people = settings.type_columns, list(people)
+    return {name: values.astype(np.int8) for name, values in kinds.items()} | people
+
+
+def counts_of(
+    kinds: dict[str, np.ndarray], row: np.ndarray, size: int, account: RowAccount
+) -> dict[str, np.ndarray]:
+    """The `kinds` added up on each of `size` rows. `row` is each crash's."""
     counts = {
-        column: np.bincount(site[is_of_kind & (site >= 0)], minlength=size)
-        for column, is_of_kind in kinds.items()
+        column: np.bincount(row[row >= 0], values[row >= 0], size).astype(int)
+        for column, values in kinds.items()
     }
     of_levels = {column: counts[column].sum() for column in account.kabco}
     if doubt := kabco.share_warning(account.kabco, of_levels) if of_levels else None:
         warn(doubt)
-    if account.types:
-        totals = (f"{column} {counts[column].sum():,}" for column in account.types)
-        account.notes.append(f"The counted crashes of each type: {listed(totals, 30)}.")
+    for things, columns in (("crashes of each type", account.types), ("people", account.people)):
+        if totals := listed((f"{column} {counts[column].sum():,}" for column in columns), 30):
+            account.notes.append(f"The counted {things}: {totals}.")
     return counts
+
+
+def matched_crashes(
+    dated: DatedList,
+    crashes: CrashRows,
+    kinds: dict[str, np.ndarray],
+    chosen: np.ndarray,
+    places: dict[str, np.ndarray],
+) -> pd.DataFrame:
+    """The first row of each `chosen` crash, with its entry of `places` and what it counts as."""
+    rows, years = crashes.first_row[chosen], dated.dates.years
+    added = places | ({MATCHED_YEAR: years[rows].astype(int)} if years.any() else {})
+    added |= {name: values[rows] for name, values in dated.times.items()}
+    added |= {name: values[chosen] for name, values in kinds.items() if name != "crashes"}
+    matched = with_columns(dated.frame.iloc[rows], added)
+    origin = cells.origin_of(matched)
+    cells.set_origin(matched, origin, text=(*origin.text, MATCHED_POSITION[0]))
+    return matched
 
 
 def _levels_of(
@@ -125,7 +186,7 @@ def _levels_of(
             )
     else:
         account.notes.append(
-            f'Nothing says which of the levels in "{settings.severity}" is the worse, so a model '
+            f'Nothing says which of the levels in "{settings.severity[0]}" is the worse, so a model '
             'cannot use them. List them, most severe first, as in "severity_levels={1:k,2:a,3:o}".'
         )
     # Listed levels are written in their order, and others in that of their labels.

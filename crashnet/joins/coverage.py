@@ -13,9 +13,11 @@ import pandas as pd
 from scipy import special
 
 from crashnet.errors import CrashnetError, listed, warn
+from crashnet.joins.filters import ALWAYS, Period
 from crashnet.tables.roles import DURATION
 
 STRAY_YEAR, PART_YEAR = "a year with hardly any rows", "a part of a year"
+FILTERED_YEAR = "a year outside the dates of crash_filter"
 BY_CHANCE = 1e-3
 # Under this share of the usual crashes, a year comes from typing errors or from a time zone.
 STRAY_SHARE = 0.1
@@ -38,23 +40,37 @@ MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 @dataclass(frozen=True, eq=False)
 class CrashDates:
-    """Each row's year, and the shares of that year at which its day begins and ends; or NaN."""
+    """Each row's year, and the shares of that year at which its day begins and ends; or NaN.
+
+    `period` has the days that crash_filter keeps.
+    """
 
     years: np.ndarray
     begins: np.ndarray
     ends: np.ndarray
+    period: Period = ALWAYS
 
     @classmethod
-    def of(cls, years: np.ndarray, days: pd.DataFrame | None = None) -> "CrashDates":
+    def of(
+        cls, years: np.ndarray, days: pd.DataFrame | None = None, period: Period = ALWAYS
+    ) -> "CrashDates":
         """`days` has each row's month and day."""
         unknown = np.full(len(years), np.nan)
         is_monthly = days is not None and days["day"].nunique() == 1
         if days is None or (is_monthly and days["month"].nunique() < FEWEST_MONTHS):
-            return cls(years, unknown, unknown)
+            return cls(years, unknown, unknown, period)
         start, end = (np.interp(days["month"] + n, range(13), MONTH_STARTS) for n in (-1, 0))
         if not is_monthly:
             start, end = start + days["day"].to_numpy() - 1, start + days["day"].to_numpy()
-        return cls(years, start / 365, np.minimum(end / 365, 1))
+        return cls(years, start / 365, np.minimum(end / 365, 1), period)
+
+    def kept_of(self, year: float) -> np.ndarray:
+        """The shares of that year at which the period begins and ends."""
+        start, end = (np.datetime64(f"{int(year) + n:04d}-01-01") for n in (0, 1))
+        return np.clip((np.array(self.period) - start) / (end - start), 0, 1)
+
+    def has(self, year: float) -> bool:
+        return bool(np.diff(self.kept_of(year))[0] > 0)
 
 
 @dataclass(frozen=True)
@@ -87,6 +103,12 @@ def coverage_of(
     crashes = pd.Series(dates.years).dropna().astype(int).value_counts().sort_index()
     if crashes.empty:
         raise CrashnetError("No crash has a year. Check crash_year.")
+    filtered = {
+        int(year) for year in {*crashes.index, *chosen, *known} if year > 0 and not dates.has(year)
+    }
+    crashes, chosen = crashes[~crashes.index.isin(filtered)], {*chosen} - filtered
+    if crashes.empty:
+        raise CrashnetError("No crash has a year within the dates of crash_filter. Check them.")
     strays = [year for year in _stray_years(crashes) if year not in chosen]
     if strays and not chosen:
         warn(
@@ -112,7 +134,33 @@ def coverage_of(
                 f"The crash list {extent}, so that year counts as {share:.2f} of one in the "
                 f'column "{DURATION}". A model must have that column as its duration.'
             )
-    return Coverage([int(year) for year in years if year not in left_out], left_out, parts)
+    covered = [int(year) for year in years if year not in left_out]
+    parts |= _cut_by_filter(dates, covered, parts)
+    return Coverage(covered, left_out | dict.fromkeys(filtered, FILTERED_YEAR), parts)
+
+
+def _cut_by_filter(
+    dates: CrashDates, years: list[int], parts: dict[int, float]
+) -> dict[int, float]:
+    """The share of each year of which crash_filter keeps only a part, and of that the list may."""
+    middles, cut = (dates.begins + dates.ends) / 2, {}
+    of_whole = middles[np.isin(dates.years, list({*years} - {*parts})) & ~np.isnan(middles)]
+    for year in years:
+        first, last = dates.kept_of(year)
+        if last - first == 1:
+            continue
+        if year in parts:
+            own = dates.years == year
+            first = max(first, np.nanmin(dates.begins[own]))
+            last = min(last, np.nanmax(dates.ends[own]))
+        shows_seasons = len(of_whole) >= ENOUGH_FOR_SEASONS
+        share = np.mean((of_whole >= first) & (of_whole < last)) if shows_seasons else last - first
+        cut[year] = round(max(float(share), 1 / 365), 3)
+        warn(
+            f"crash_filter keeps a part of {year}, so that year counts as {cut[year]:.2f} of one "
+            f'in the column "{DURATION}". A model must have that column as its duration.'
+        )
+    return cut
 
 
 def _stray_years(crashes: pd.Series) -> list[int]:

@@ -70,6 +70,12 @@ def days_of(frame: pd.DataFrame, name: str, date_format: str | None) -> pd.DataF
     return table.where(is_date).iloc[of_text[codes]].reset_index(drop=True)
 
 
+def as_dates(years: np.ndarray, days: pd.DataFrame) -> np.ndarray:
+    """From what `years_of` and `days_of` give. A day that is not known is NaT."""
+    parts = pd.DataFrame({"year": years, "month": days["month"].array, "day": days["day"].array})
+    return pd.to_datetime(parts.astype(float), errors="coerce").to_numpy("M8[D]")
+
+
 class _MonthDay(NamedTuple):
     month: float = np.nan
     day: float = np.nan

@@ -40,7 +40,7 @@ def warn_of_uneven_years(
     years: np.ndarray, counts: dict[str, np.ndarray], coverage: Coverage, account: RowAccount
 ) -> None:
     """`years` and `counts` are those of the segments: "crashes", any levels, and the types."""
-    totals = pd.DataFrame(counts).groupby(years).sum()
+    totals = pd.DataFrame(counts).drop(columns=account.people).groupby(years).sum()
     for year in totals.index[totals["crashes"] == 0]:
         when = f" in {year:g}" if year else ""
         warn(f"No crash matched{when}. Check the routes and years before trusting those zeros.")

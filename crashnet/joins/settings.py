@@ -21,11 +21,19 @@ class JoinSettings(BaseSettings):
     """The crash list's column of years or dates."""
     date_format: str | None = None
     """How the dates are written, such as dd/mm/yy, if they could be read in two ways."""
+    crash_time: str | None = None
+    """The crash list's column of times, such as 14:35 or 1435, if the dates have none."""
+    time_zone: str | None = None
+    """The local zone, such as America/Chicago, if the times are in UTC."""
     crash_id: Columns = default(())
     """The columns that identify a crash. Rows that share them count once, at their worst
     severity."""
-    severity: str | None = None
-    """The crash list's column of severity. Each level gets a count of its own."""
+    severity: Columns = default(())
+    """The crash list's column of severity, or its counts of people, most severe first, as in
+    severity=killed,injured. Each level gets a count of its own."""
+    people: Columns = default(())
+    """The counts of people to add up at each site, as in people=killed,injured. If each row is a
+    person, name the column of severity."""
     severity_levels: Pairs[str] = default({})
     """The level of each severity code, most severe first, as in "severity_levels={2:ka,5:ka,1:o}".
     In Python, this and the filters are dicts."""
@@ -36,13 +44,16 @@ class JoinSettings(BaseSettings):
     "crash_types={wet:{surface:2},dark:{light:[4,5]}}". Types may overlap, and a crash has a type if
     any of its rows passes the filter."""
     crash_filter: Filter = default({})
-    """The crashes to keep, as in "crash_filter={type:[34,35]}"."""
+    """The crashes to keep, as in "crash_filter={type:[34,35]}", "crash_filter={date:>=2021-07-01}"
+    or "crash_filter={manner:*PEDESTRIAN*}"."""
     segment_filter: Filter = default({})
     """The roads to keep, as in "segment_filter={lanes:>=4}"."""
+    layer_levels: Columns = default(())
+    """The layers' columns whose numbers are codes, and must not be taken for amounts."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.severity_levels and not self.severity:
+        if self.severity_levels and len(self.severity) != 1:
             raise CrashnetError("severity_levels needs severity=COLUMN, the column of codes.")
         for name, conditions in self.crash_types.items():
             if not (name.strip() and conditions and all(conditions.values())):
@@ -77,8 +88,6 @@ class MilepostSettings(JoinSettings):
     """The begin columns of the layers, if their names differ."""
     layer_end: Columns = default(())
     """The end columns of the layers, if their names differ."""
-    layer_levels: Columns = default(())
-    """The layers' columns whose numbers are codes, and must not be averaged."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -102,6 +111,12 @@ class CoordinateSettings(JoinSettings):
     one."""
     inventory_crs: str | None = None
     """The roads' coordinate system, if their file names none or a wrong one."""
+    inventory_x: str | None = None
+    """The column of longitude or easting in a table of your own sites, if its name does not say."""
+    inventory_y: str | None = None
+    """The column of latitude or northing in that table."""
+    site: str | None = None
+    """The column that identifies your own points or polygons. By default it is one such as "id"."""
     street: str | None = None
     """The roads' column of street names, by which lines are joined into routes."""
     crash_street: str | None = None
@@ -113,7 +128,16 @@ class CoordinateSettings(JoinSettings):
     cut: str = "0.1mi"
     """The roads are cut into pieces of about this length."""
     within: str = "30m"
-    """A crash is counted only if it lies this near to a road."""
+    """A crash is counted only if it lies this near to a road, or to one of your own points."""
+    polygon_within: str = "0m"
+    """How far outside one of your own polygons a crash may lie."""
+    layer_within: str | None = None
+    """How far from a site a layer's feature may lie. By default it is 30m for a point, and 15m for
+    a line."""
+    count_within: str = "1mi"
+    """How far along its own street a count station gives its volume."""
+    layer_crs: str | None = None
+    """The coordinate system of the layers whose files name none."""
     length_unit: LengthUnit = "mi"
     """The unit of the pieces' begin, end and length."""
     most_at_point: Count | None = None
@@ -123,7 +147,7 @@ class CoordinateSettings(JoinSettings):
     junction_merge: str = "15m"
     """Junctions that lie this near to each other are merged."""
     volume: str | None = None
-    """The roads' column of traffic, which gives each junction its major and minor volume."""
+    """The column of traffic in the roads or a layer, which gives each junction its major and minor volume."""
     volume_per_side: bool = False
     """Whether each side of a divided road has only the traffic of its own direction."""
     level: str | None = None
@@ -133,13 +157,18 @@ class CoordinateSettings(JoinSettings):
         super().__post_init__()
         if bool(self.x) != bool(self.y):
             raise CrashnetError("Name both x and y, the columns of longitude and latitude.")
+        if bool(self.inventory_x) != bool(self.inventory_y):
+            raise CrashnetError("Name both inventory_x and inventory_y.")
         if (self.crash_street or self.match_street) and not self.street:
             key = "crash_street" if self.crash_street else "match_street"
             raise CrashnetError(f"{key} needs street=COLUMN, the roads' names.")
         if self.metres("cut") < LEAST_CUT:
             raise CrashnetError(f"cut must be {LEAST_CUT:g}m or more, such as cut=0.1mi.")
-        for key in ("within", "junction_within", "junction_merge"):
-            if not 0 < self.metres(key) <= MOST_WITHIN:
+        self.metres("count_within")
+        if self.metres("polygon_within") > MOST_WITHIN:
+            raise CrashnetError(f"polygon_within must be at most {MOST_WITHIN:g}m.")
+        for key in ("within", "junction_within", "junction_merge", "layer_within"):
+            if getattr(self, key) and not 0 < self.metres(key) <= MOST_WITHIN:
                 raise CrashnetError(f"{key} must be above 0 and at most {MOST_WITHIN:g}m.")
 
     def metres(self, key: str) -> float:

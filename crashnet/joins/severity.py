@@ -64,7 +64,9 @@ class Severity:
 
 def severity_of(crashes: pd.DataFrame, settings: JoinSettings) -> Severity:
     """Levels that the user lists keep their order, unless the letters of all say otherwise."""
-    column, levels = settings.severity or "", settings.severity_levels
+    if len(settings.severity) > 1:
+        return _from_counts(crashes, settings)
+    column, levels = settings.severity[0], settings.severity_levels
     labels = labels_with_codes(crashes, column, list(levels) or [""])
     names, level = _mapped(crashes, column, labels, levels) if levels else _named(column, labels)
     columns = _columns(names)
@@ -77,6 +79,39 @@ def severity_of(crashes: pd.DataFrame, settings: JoinSettings) -> Severity:
     if levels:  # The user has told these levels apart, so equal letters do not merge them.
         ranks = np.argsort(np.argsort(ranks, kind="stable")).tolist()
     return Severity(names, level, ranks, True, letters)
+
+
+def people_in(crashes: pd.DataFrame, name: str) -> np.ndarray:
+    """A blank is nobody."""
+    people = np.nan_to_num(cells.numbers_in(crashes, name))
+    if (wrong := (people < 0) | (people % 1 > 0)).any():
+        raise CrashnetError(
+            f"{cells.origin_of(crashes).cell(crashes.index[wrong.argmax()], name)}: "
+            f"{people[wrong][0]:g} is no number of people. Fix the cell, or if it means missing, "
+            "add it to data.missing_codes."
+        )
+    return people
+
+
+def _from_counts(crashes: pd.DataFrame, settings: JoinSettings) -> Severity:
+    """A crash has the level of the first column that counts anybody, or else a last one."""
+    names, columns = list(settings.severity), _columns(list(settings.severity))
+    kabco.require_known(settings.kabco, ["crashes", *columns, *settings.type_columns])
+    letters = kabco.letters_of_scale(columns, kabco.for_columns(settings.kabco, columns))
+    scale = "".join(letters.values())
+    if len(letters) < len(columns) or not "kabc".startswith(scale):
+        found = kabco.described({name: letters.get(f"crashes_{name}", "") for name in names})
+        raise CrashnetError(
+            "severity takes the counts of the killed and then of the injured, most severe first, "
+            f"and none of the unhurt. By their names they are {found}. Put them in order, or give "
+            f'their letters, as in "data.kabco={{{names[0]}:k,{names[-1]}:abc}}".'
+        )
+    has_people = np.column_stack([people_in(crashes, name) > 0 for name in names])
+    level = np.where(has_people.any(axis=1), has_people.argmax(axis=1), len(names))
+    rest = kabco.KABCO.removeprefix(scale)
+    names.append("no_injury" if rest == "o" else "other")
+    letters[_columns(names)[-1]] = rest
+    return Severity(names, level, list(range(len(names))), True, letters)
 
 
 def _columns(names: list[str]) -> list[str]:

@@ -9,7 +9,8 @@ from crashnet.errors import listed
 from crashnet.tables.table import Table
 
 CRASH_WORDS = re.compile(
-    r"crash|accident|collision|fatal|injur|kabco|(^|[^a-z])(acc|pdo|freq)([^a-z]|$)", re.IGNORECASE
+    r"crash|accident|collision|fatal|injur|killed|kabco|(^|[^a-z])(acc|pdo|freq)([^a-z]|$)",
+    re.IGNORECASE,
 )
 # No road feature follows the count this closely; fewer rows than that might by chance.
 LEAKING_CORRELATION, FEWEST_ROWS = 0.97, 20

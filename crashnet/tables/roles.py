@@ -24,6 +24,11 @@ TRUE_MEAN = "true_mean"
 SIMULATED_MARK = "simulated_by_crashnet"
 # The column in which a join gives the part of a year that its crash list covers.
 DURATION = "duration"
+# How the names of the columns begin in which a join counts people.
+PEOPLE = "people_"
+# What a join adds to each matched crash besides its counts. A segment is known by its position.
+MATCHED_SITE, MATCHED_POSITION = "site", ("site_route", "site_begin", "site_end")
+MATCHED_YEAR, MATCHED_DATE, MATCHED_HOUR = "counted_year", "counted_date", "counted_hour"
 # The columns that pooling adds.
 REGION, ROAD_CLASS, GROUP = "region", "road_class", "group"
 
@@ -57,6 +62,10 @@ NAME_PATTERNS = {
     "end": rf"^(end|to)[ _]?{_POST}?$|^emp$|{_POST}[ _](end|to)$|[ _]endmp$",
     "milepost": rf"(^|[ _]){_POST}$",
 }
+# Likewise a site's id, a traffic volume, and what is only a part of the traffic.
+SITE = r"(^|[^a-z])id$|^(site|seg(ment)?|section|int(ersection)?|link|object)[ _]?(id|no|number)?$"
+VOLUME = r"aadt|awdt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$|^entering"
+PART_OF_VOLUME = r"truck|heavy|comm|pct|percent|share|%|factor|future|lane|peak|hour|ped|bike|type"
 
 
 class Roles(BaseSettings):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import warn
+from crashnet.files import cells
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import SHARPEST_FORK, Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
@@ -12,10 +13,22 @@ from crashnet.joins.settings import CoordinateSettings
 
 
 def describe_junctions(
-    junctions: Junctions, roads: RoadLines, pieces: Pieces, settings: CoordinateSettings
+    junctions: Junctions,
+    roads: RoadLines,
+    pieces: Pieces,
+    of_streets: pd.DataFrame,
+    settings: CoordinateSettings,
 ) -> pd.DataFrame:
+    """`of_streets` has the columns that layers have given to the pieces."""
     legs, line = junctions.legs.copy(), junctions.legs["line"].to_numpy()
-    legs["volume"] = _arm_volumes(legs, roads, settings) if settings.volume else np.nan
+    legs["volume"] = np.nan
+    of_layer = settings.volume and cells.matching_column(of_streets, settings.volume)
+    if of_layer:
+        legs["volume"] = _arm_volumes(
+            legs, of_streets[of_layer].to_numpy()[legs["piece"]], settings
+        )
+    elif settings.volume:
+        legs["volume"] = _arm_volumes(legs, roads.numbers(settings.volume)[line], settings)
     # Nothing says which class is the higher, but the higher ones run on for longer.
     lengths = pd.Series(pieces.route_lengths[pieces.route_of_line])
     classes = roads.labels(settings.road_class)
@@ -47,6 +60,14 @@ def describe_junctions(
     for key, column in (("class", settings.road_class), ("volume", settings.volume)):
         if column:
             table[f"major_{key}"], table[f"minor_{key}"] = major[key], minor[key]
+    for name in of_streets.columns.drop(of_layer or []):
+        # A road has the value of its chief leg, or else that of another.
+        values = pd.Series(of_streets[name].to_numpy()[chief["piece"]], chief.index)
+        of_roads = values.groupby([chief["junction"], chief["road"]]).first()
+        for side, road in (("major", major), ("minor", minor)):
+            found = of_roads.reindex(pd.MultiIndex.from_arrays([road.index, road["road"]]))
+            key = f"{side}_{name}"
+            table[key + "_layer" * (key in table)] = found.to_numpy()
     return table
 
 
@@ -66,9 +87,11 @@ def _with_continuations(legs: pd.DataFrame) -> pd.Series:
     return road
 
 
-def _arm_volumes(legs: pd.DataFrame, roads: RoadLines, settings: CoordinateSettings) -> pd.Series:
+def _arm_volumes(
+    legs: pd.DataFrame, of_legs: np.ndarray, settings: CoordinateSettings
+) -> pd.Series:
     """For each leg, the traffic of its arm in both directions."""
-    volumes = pd.Series(roads.numbers(settings.volume or "")[legs["line"]])
+    volumes = pd.Series(of_legs)
     by_arm = volumes.where(volumes > 0).groupby(legs["arm"])  # A road that is there has traffic.
     sides = by_arm.transform("size")
     if settings.volume_per_side:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import spatial
 
 from crashnet.errors import CrashnetError
@@ -32,7 +33,7 @@ ONE_ARM = 50
 
 @dataclass(frozen=True, eq=False)
 class Junctions:
-    """`legs` has a row for each line that leaves a junction: its `junction`, `line` and `arm`.
+    """`legs` has a row for each line that leaves a junction: its `junction`, `line`, `piece`, `arm`.
 
     The two sides of a divided road share an arm. `points` has the `x` and `y` from which a crash's
     distance to each `junction` is measured, and `routes` each `route` that passes through one.
@@ -45,6 +46,12 @@ class Junctions:
 
     def __len__(self) -> int:
         return len(self.xy)
+
+    @property
+    def shapes(self) -> np.ndarray:
+        """Each junction's points together."""
+        points = self.points.sort_values("junction")
+        return shapely.multipoints(points[["x", "y"]].to_numpy(), indices=points["junction"])
 
     def of_crashes(self, xy: np.ndarray, route: np.ndarray, reach: float) -> np.ndarray:
         """The nearest junction within `reach` that the crash's own route passes through, or -1."""
@@ -104,14 +111,18 @@ def _legs(
     settings: CoordinateSettings,
 ) -> pd.DataFrame:
     """A leg leads from a vertex's `node` `to` the one before or after it on its line."""
-    points = vertices[["node", "line"]]
+    points = vertices[["node", "line", "along"]]
     ahead = points.assign(to=points["node"].shift(-1), to_line=points["line"].shift(-1))
     behind = points.assign(to=points["node"].shift(1), to_line=points["line"].shift(1))
+    ahead["along"] += TOUCHING_METRES
+    behind["along"] -= TOUCHING_METRES
     legs = pd.concat([ahead, behind], ignore_index=True).query("line == to_line and node != to")
     legs = legs.drop_duplicates(["node", "to"]).astype({"to": int})
     xy, line = nodes[["x", "y"]].to_numpy(), legs["line"].to_numpy()
     legs["heading"] = np.arctan2(*(xy[legs["to"]] - xy[legs["node"]]).T)
     legs["route"] = pieces.route_of_line[line]
+    along = pieces.along_route(line, legs.pop("along").to_numpy())
+    legs["piece"] = pieces.at(pieces.route_of_line[line], along)
     legs["street"] = np.asarray(roads.labels(settings.street), dtype=object)[line]
     legs["class"] = np.asarray(roads.labels(settings.road_class), dtype=object)[line]
     return legs

@@ -15,13 +15,10 @@ def pieces_at_nodes(vertices: pd.DataFrame, pieces: Pieces) -> pd.DataFrame:
     """Each `piece` at each `node` where lines meet, and the `metres` from there to its middle."""
     shared = vertices[vertices["node"].duplicated(keep=False)]
     line = shared["line"].to_numpy()
-    route, (first, last) = pieces.route_of_line[line], pieces.line_ends[line].T
-    at = first + np.sign(last - first) * shared["along"].to_numpy()
-    counts, first_piece = np.bincount(pieces.route)[route], np.searchsorted(pieces.route, route)
+    route, at = pieces.route_of_line[line], pieces.along_route(line, shared["along"].to_numpy())
     sides = []
     for slack in (-TOUCHING_METRES, TOUCHING_METRES):  # A node at a cut is on both pieces.
-        number = ((at + slack) / pieces.route_lengths[route] * counts).astype(int)
-        piece = first_piece + number.clip(0, counts - 1)
+        piece = pieces.at(route, at + slack)
         metres = np.abs(at - (pieces.begin + pieces.end)[piece] / 2)
         sides.append(pd.DataFrame({"node": shared["node"], "piece": piece, "metres": metres}))
     return pd.concat(sides).drop_duplicates(["node", "piece"], ignore_index=True)

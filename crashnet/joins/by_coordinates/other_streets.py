@@ -18,7 +18,6 @@ from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import OTHER_STREET
 
-ON_OTHER_STREET = "names another street than the nearest"
 # The named street is looked for this many times as far as a crash may lie from its road.
 FARTHER = 4
 # A site is flagged if it has this many such crashes, and they are this share of its crashes.

@@ -47,6 +47,17 @@ class Pieces:
     def middles(self) -> np.ndarray:
         return shapely.get_coordinates(shapely.centroid(self.shapes))
 
+    def along_route(self, line: np.ndarray, along: np.ndarray) -> np.ndarray:
+        """The metres along its route of a place so many metres `along` a `line`."""
+        first, last = self.line_ends[line].T
+        return first + np.sign(last - first) * along
+
+    def at(self, route: np.ndarray, metres: np.ndarray) -> np.ndarray:
+        """The piece that lies so far along each route."""
+        counts = np.bincount(self.route)[route]
+        number = (metres / self.route_lengths[route] * counts).astype(int)
+        return np.searchsorted(self.route, route) + number.clip(0, counts - 1)
+
 
 def pieces_of(roads: RoadLines, settings: CoordinateSettings) -> Pieces:
     streets, classes = roads.labels(settings.street), roads.labels(settings.road_class)

@@ -101,8 +101,9 @@ def lines_in_metres(
     name, shapes = cells.origin_of(frame).name, shapes_of(frame)
     if shapes is None:
         raise CrashnetError(
-            f"{name} has no geometry. Give the roads as a GIS file, or with a column of WKT; or "
-            "for a join by mileposts, name route, begin, end and milepost."
+            f"{name} has no geometry. Give it as a GIS file or with a column of WKT, or name its "
+            "points' columns in inventory_x and inventory_y. For a join by mileposts, name route, "
+            "begin, end and milepost."
         )
     parts, rows = line_parts(shapes)
     if not len(parts):
@@ -130,7 +131,7 @@ def _without_lists(
     for name in named(
         settings.street,
         settings.road_class,
-        settings.volume,
+        settings.volume and cells.matching_column(table, settings.volume),  # Or a layer has it.
         settings.level,
         *settings.segment_filter,
     ):

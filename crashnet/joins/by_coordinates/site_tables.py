@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from crashnet.files import cells
 from crashnet.files.geometry import with_shapes
 from crashnet.joins import periods
 from crashnet.joins.by_coordinates import links, network_context
+from crashnet.joins.by_coordinates.crash_list import SiteCounts
 from crashnet.joins.by_coordinates.cross_streets import cross_streets, touching_pieces
 from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
@@ -31,6 +33,14 @@ from crashnet.tables.roles import (
 )
 
 
+class FromLayers(NamedTuple):
+    """The columns that layers give. Those `of_streets` are the pieces' too, and pass to legs."""
+
+    of_pieces: dict[str, np.ndarray]
+    of_streets: dict[str, np.ndarray]
+    of_junctions: dict[str, np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class StreetNetwork:
     """Its sites are the pieces, and after them the junctions."""
@@ -40,6 +50,7 @@ class StreetNetwork:
     pieces: Pieces
     junctions: Junctions | None
     settings: CoordinateSettings
+    from_layers: FromLayers
 
     def __len__(self) -> int:
         return len(self.pieces) + len(self.junctions or ())
@@ -47,7 +58,10 @@ class StreetNetwork:
     @cached_property
     def junction_table(self) -> pd.DataFrame:
         assert self.junctions
-        return describe_junctions(self.junctions, self.roads, self.pieces, self.settings)
+        of_streets = pd.DataFrame(self.from_layers.of_streets)
+        return describe_junctions(
+            self.junctions, self.roads, self.pieces, of_streets, self.settings
+        )
 
     @cached_property
     def stops(self) -> pd.DataFrame:
@@ -67,22 +81,10 @@ class StreetNetwork:
         return str(self.junction_table["name"][site - len(self.pieces)])
 
 
-@dataclass(frozen=True, eq=False)
-class SiteCounts:
-    """Each of `counts` is (years, sites), as is `at_junctions`: what each piece gave to junctions.
-
-    `years` is empty for crashes without dates. `durations` are theirs, if any is only a part of a
-    year. `flags` has an entry for each site.
-    """
-
-    counts: dict[str, np.ndarray]
-    at_junctions: np.ndarray
-    years: list[int]
-    durations: np.ndarray | None
-    flags: np.ndarray | None
-
-
-def piece_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
+def piece_table(
+    network: StreetNetwork, counted: SiteCounts, flags: np.ndarray | None, given_up: np.ndarray
+) -> pd.DataFrame:
+    """`flags` are all the sites', and `given_up` what each piece gave to junctions in each year."""
     pieces, roads, settings = network.pieces, network.roads, network.settings
     unit, sites = METRES[settings.length_unit], slice(0, len(pieces))
     begin, end = (pieces.begin / unit).round(6), (pieces.end / unit).round(6)
@@ -91,6 +93,7 @@ def piece_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
     touches = touching_pieces(pieces)
     inputs = roads.frame.iloc[roads.rows[pieces.line]].reset_index(drop=True)
     inputs = inputs.assign(
+        **network.from_layers.of_pieces,
         **network_context.piece_context(pieces, touches, roads.labels(settings.road_class), unit),
         **network.street_context,
     )
@@ -99,22 +102,28 @@ def piece_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
         streets = roads.labels(settings.street)[pieces.line]
         last |= dict(zip(CROSS_STREETS, cross_streets(pieces, touches, streets), strict=True))
     if network.junctions:
-        last[AT_JUNCTIONS] = counted.at_junctions[:, sites]
-    return _by_year(pd.DataFrame(places), inputs, last, pieces.shapes, counted, sites, roads)
+        last[AT_JUNCTIONS] = given_up
+    return _drawn(pd.DataFrame(places), inputs, last, pieces.shapes, counted, flags, sites, roads)
 
 
-def junction_table(network: StreetNetwork, counted: SiteCounts) -> pd.DataFrame:
+def junction_table(
+    network: StreetNetwork, counted: SiteCounts, flags: np.ndarray | None
+) -> pd.DataFrame:
     assert network.junctions
     pieces, roads, xy = network.pieces, network.roads, network.junctions.xy
     nearby = network_context.log_road_nearby(pieces, xy, METRES[network.settings.length_unit])
-    more = pd.DataFrame({f"{NETWORK_CONTEXT}log_road_nearby": nearby})
+    more = pd.DataFrame(
+        network.from_layers.of_junctions | {f"{NETWORK_CONTEXT}log_road_nearby": nearby}
+    )
     at_nodes = network.stops.merge(network.junctions.legs[["node", "junction"]].drop_duplicates())
     more = more.assign(**junction_context(at_nodes, pieces, network.street_context))
     if SIMULATED_MARK in roads.frame:
         more[SIMULATED_MARK] = roads.frame[SIMULATED_MARK].iloc[0]
     sites = slice(len(pieces), None)
     last = _map_columns(links.junction_links(network.vertices, network.junctions), xy)
-    return _by_year(network.junction_table, more, last, shapely.points(xy), counted, sites, roads)
+    return _drawn(
+        network.junction_table, more, last, shapely.points(xy), counted, flags, sites, roads
+    )
 
 
 def _map_columns(linked: pd.DataFrame, xy: np.ndarray) -> dict[str, np.ndarray]:
@@ -122,20 +131,37 @@ def _map_columns(linked: pd.DataFrame, xy: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(MAP_COLUMNS.values(), values, strict=True))
 
 
-def _by_year(
+def _drawn(
     places: pd.DataFrame,
     others: pd.DataFrame,
     last: dict[str, np.ndarray],
     shapes: np.ndarray,
     counted: SiteCounts,
+    flags: np.ndarray | None,
     sites: slice,
     roads: RoadLines,
+) -> pd.DataFrame:
+    """Those `sites` of the network by year, with their numbers and their geometry."""
+    places = places.copy()
+    places.insert(0, "site", np.arange(len(places)) + 1)
+    last = last if flags is None else last | {LOCATION_FLAG: flags[sites]}
+    table = by_year(places, others, last, counted, sites, cells.origin_of(roads.frame))
+    shapes = shapely.transform(shapes, roads.projection.from_metres)
+    return with_shapes(table, np.resize(shapes, len(table)), roads.projection.name)
+
+
+def by_year(
+    places: pd.DataFrame,
+    others: pd.DataFrame,
+    last: dict[str, np.ndarray],
+    counted: SiteCounts,
+    sites: slice,
+    origin: cells.Origin,
 ) -> pd.DataFrame:
     """The columns are the site's place, its counts, the `others`, and then the `last`."""
     shape = (max(len(counted.years), 1), len(places))
     rows = np.tile(np.arange(len(places)), shape[0])
     first = places.iloc[rows].reset_index(drop=True)
-    first.insert(0, "site", rows + 1)
     if counted.years:
         first[periods.YEAR] = np.repeat(counted.years, len(places))
     if counted.durations is not None:
@@ -143,19 +169,16 @@ def _by_year(
     first = first.assign(
         **{name: values[:, sites].ravel() for name, values in counted.counts.items()}
     )
-    if counted.flags is not None:
-        last = last | {LOCATION_FLAG: counted.flags[sites]}
     taken = set(map(cells.header_key, [*first.columns, *last]))
     renamed = {name: f"{name}_input" for name in others if cells.header_key(name) in taken}
     if renamed:
-        warn(f"The roads' own {listed(renamed)} are written as {listed(renamed.values())}.")
+        warn(f"The inventory's own {listed(renamed)} are written as {listed(renamed.values())}.")
     middle = others.rename(columns=renamed).iloc[rows].reset_index(drop=True)
     table = pd.concat([first, middle], axis=1)
     table = table.assign(
         **{name: np.broadcast_to(values, shape).ravel() for name, values in last.items()}
     )
 
-    origin = cells.origin_of(roads.frame)
     text = (
         "route",
         "name",
@@ -165,5 +188,4 @@ def _by_year(
     )
     table.attrs = {}
     cells.set_origin(table, origin, name="the sites", first_row=1, text=text)
-    shapes = shapely.transform(shapes, roads.projection.from_metres)
-    return with_shapes(table, shapes[rows], roads.projection.name)
+    return table

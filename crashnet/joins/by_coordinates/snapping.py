@@ -60,7 +60,7 @@ class Candidates:
             away,
             line,
         )
-        best = _lowest_of_each(crash, preferences)
+        best = lowest_of_each(crash, preferences)
         size = len(points)
         choice = Choice(np.full(size, UNMATCHED), np.full(size, np.nan), np.zeros(size, int))
         choice.line[crash[best]] = line[best]
@@ -69,7 +69,7 @@ class Candidates:
         return choice
 
 
-def _lowest_of_each(crash: np.ndarray, preferences: tuple[np.ndarray, ...]) -> np.ndarray:
+def lowest_of_each(crash: np.ndarray, preferences: tuple[np.ndarray, ...]) -> np.ndarray:
     """Each crash's entry with the lowest first preference; the later ones break ties."""
     left = np.arange(len(crash))
     for values in preferences:

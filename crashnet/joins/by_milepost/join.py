@@ -23,7 +23,7 @@ from crashnet.joins.filters import passes
 from crashnet.joins.locations import Locations
 from crashnet.joins.result import JoinResult, RowAccount
 from crashnet.joins.settings import MilepostSettings
-from crashnet.tables.roles import DURATION, LOCATION_FLAG
+from crashnet.tables.roles import DURATION, LOCATION_FLAG, MATCHED_POSITION, MATCHED_SITE
 
 BOUNDARY_RULE = (
     "A crash belongs to the segment of its route and year with begin <= milepost < end; "
@@ -56,8 +56,9 @@ def join_mileposts(
         and len(inventories) + len(lists) > 2
     ):
         warn("Without years= or year=, all files are taken to cover one period together.")
-    crash_list, dates = _crash_list(lists, settings)
-    kept, dropped, coverage = _inventory(inventories, dates, settings, account)
+    dated = counting.dated_crashes(lists, settings.crash_year or settings.year, settings)
+    crash_list = _located(dated, settings)
+    kept, dropped, coverage = _inventory(inventories, dated.dates, settings, account)
     locations.refuse_overlaps(kept.frame, kept.locations)
 
     crashes = group_rows_by_crash(crash_list.frame, settings.crash_id, crash_list.locations)
@@ -70,9 +71,10 @@ def join_mileposts(
     )
 
     segment = np.where(wanted, segment, UNMATCHED)
-    added = counting.counts_of(
-        crash_list.frame, crashes, segment, len(kept.frame), settings, account
-    )
+    kinds = counting.kinds_of(crash_list.frame, crashes, settings, account)
+    added = counting.counts_of(kinds, segment, len(kept.frame), account)
+    places = _positions(kept.frame, segment[segment >= 0], settings)
+    matched = counting.matched_crashes(dated, crashes, kinds, segment >= 0, places)
     periods.warn_of_uneven_years(kept.locations.year, added, coverage, account)
     if coverage.parts:
         added[DURATION], account.duration = coverage.durations(kept.locations.year), DURATION
@@ -84,9 +86,21 @@ def join_mileposts(
         added = {ROUTE_KEY: np.asarray(locations.joined_key(kept.frame, settings.route)), **added}
         account.notes.append(f"{ROUTE_KEY} joins {listed(settings.route)}: use it as data.route.")
     sites = with_columns(kept.frame, added)
-    return JoinResult.of(
-        sites if sites.index.is_unique else sites.reset_index(drop=True), unmatched, account
-    )
+    sites = sites if sites.index.is_unique else sites.reset_index(drop=True)
+    return JoinResult.of(sites, matched, unmatched, account)
+
+
+def _positions(
+    inventory: pd.DataFrame, segment: np.ndarray, settings: MilepostSettings
+) -> dict[str, np.ndarray]:
+    """Of each of those segments: in one text, and in three columns."""
+    rows, place = np.unique(segment, return_inverse=True)
+    route = np.asarray(locations.joined_key(inventory, settings.route), dtype=object)[rows]
+    ends = [cells.numbers_in(inventory, name)[rows] for name in (settings.begin, settings.end)]
+    texts = [f"{name}, {a:.10g} to {b:.10g}" for name, a, b in zip(route, *ends, strict=True)]
+    values = (np.array(texts, dtype=object), route, *ends)
+    names = (MATCHED_SITE, *MATCHED_POSITION)
+    return {name: column[place] for name, column in zip(names, values, strict=True)}
 
 
 def _with_checked_mileposts(
@@ -116,13 +130,10 @@ def _with_checked_mileposts(
     return roads, crashes
 
 
-def _crash_list(
-    lists: list[pd.DataFrame], settings: MilepostSettings
-) -> tuple[Located, CrashDates]:
-    frame, dates = counting.dated_crashes(lists, settings.crash_year or settings.year, settings)
-    route = settings.crash_route or settings.route
-    places = locations.locations_of(frame, route, settings.milepost, settings.milepost, dates.years)
-    return Located(frame, places), dates
+def _located(dated: counting.DatedList, settings: MilepostSettings) -> Located:
+    route, post = settings.crash_route or settings.route, settings.milepost
+    places = locations.locations_of(dated.frame, route, post, post, dated.dates.years)
+    return Located(dated.frame, places)
 
 
 def _inventory(

@@ -1,20 +1,18 @@
 """Files with mileposts of their own, such as traffic or curves, laid over the inventory."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
-from crashnet.files.column_types import typed
 from crashnet.files.stacking import stack_frames
 from crashnet.joins import periods
 from crashnet.joins.dates import years_of
+from crashnet.joins.layer_columns import layer_name, require_levels, typed_columns
 from crashnet.joins.locations import Locations, as_segments, joined_key, locate, locations_of
 from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import MilepostSettings
@@ -49,12 +47,10 @@ def overlay(
     groups: dict[frozenset[str], list[pd.DataFrame]] = {}
     for frame in frames:
         groups.setdefault(frozenset(map(cells.header_key, frame.columns)), []).append(frame)
-    for name in settings.layer_levels:
-        if not any(cells.header_key(name) in names for names in groups):
-            raise CrashnetError(f'layer_levels names "{name}", which no layer has.')
+    require_levels(frames, settings.layer_levels)
     added: dict[str, np.ndarray] = {}
     for number, group in enumerate(groups.values(), 1):
-        layer = _layer(group, _name(group, number), segments, settings)
+        layer = _layer(group, layer_name(group, number), segments, settings)
         matched = segments
         if not layer.is_dated:
             matched = Locations(
@@ -63,14 +59,6 @@ def overlay(
         for name, values in _laid_over(layer, matched, segments.year, account).items():
             added[f"{layer.name}_{name}" if name in added else name] = values
     return added
-
-
-def _name(frames: list[pd.DataFrame], number: int) -> str:
-    """What the files' names have in common besides their years."""
-    if "origin" not in frames[0].attrs:
-        return f"layer{number}"
-    stems = [re.sub(r"\d+", "", Path(cells.origin_of(frame).name).stem) for frame in frames]
-    return re.sub(r"\W+", "_", os.path.commonprefix(stems)).strip("_") or f"layer{number}"
 
 
 def _layer(
@@ -86,32 +74,8 @@ def _layer(
     years = years_of(frame, year, settings.date_format) if year else np.zeros(len(frame))
     locations = locations_of(frame, route, begin, end or begin, years)
     keys = {cells.header_key(key) for key in named(*route, begin, end, year)}
-    levels = {cells.header_key(level) for level in settings.layer_levels}
-    values = {
-        column: _levels(frame, column)
-        if cells.header_key(column) in levels
-        else _typed(frame, column)
-        for column in frame.columns
-        if cells.header_key(column) not in keys
-    }
-    return Layer(name, pd.DataFrame(values, index=range(len(frame))), locations, bool(year))
-
-
-def _levels(frame: pd.DataFrame, column: str) -> np.ndarray:
-    labels = np.asarray(joined_key(frame, [column]), dtype=object)
-    labels[labels == ""] = None
-    return labels
-
-
-def _typed(frame: pd.DataFrame, column: str) -> np.ndarray:
-    values, origin = cells.column(frame, column), cells.origin_of(frame)
-    found = np.asarray(typed(values, origin))
-    if found.dtype.kind == "O":
-        texts = pd.Series(found).dropna().astype(str)
-        is_number = texts.map({text: cells.is_number(text) for text in texts.unique()})
-        if 0.9 < is_number.mean() < 1:  # A stray word must not turn volumes into levels.
-            cells.to_numbers(values, origin)
-    return found
+    others = [column for column in frame.columns if cells.header_key(column) not in keys]
+    return Layer(name, typed_columns(frame, others, settings.layer_levels), locations, bool(year))
 
 
 def _present(frame: pd.DataFrame, names: Sequence[str]) -> str | None:

@@ -15,6 +15,7 @@ FROM_STREET_GRAPH = {
 }
 LABELS = FROM_STREET_GRAPH | {
     "log_road_nearby": "road within 500 m (log)",
+    "log_area": "area (log)",
     "log_route_length": "length of the street (log)",
     "touching_(.+)": r"streets that touch it: \1",
 }

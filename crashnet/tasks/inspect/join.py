@@ -24,7 +24,7 @@ from crashnet.report.blocks import Block
 from crashnet.settings import build_from
 from crashnet.tasks.prepare import command as prepare
 
-BESIDE_SITES = ("_unmatched.csv", ".yaml")
+BESIDE_SITES = ("_matched.csv", "_unmatched.csv", ".yaml")
 
 
 def suggest_join(found: FoundJoin, cfg: DataConfig, output: Path | None) -> None:
@@ -86,7 +86,8 @@ def _files(table: InputTable) -> str | list[str]:
     start = os.path.commonprefix(names).rstrip("0123456789")
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]
     pattern = f"{start}*{end.lstrip('0123456789')}"
-    takes_outputs = Path("sites_unmatched.csv").match(pattern) or start in ("", "sites")
+    takes_outputs = any(Path(f"sites{ending}").match(pattern) for ending in BESIDE_SITES)
+    takes_outputs |= start in ("", "sites")
     return pattern if matching_files(pattern) == table.paths and not takes_outputs else names
 
 

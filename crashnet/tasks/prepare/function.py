@@ -1,6 +1,6 @@
 """From an agency's raw tables to one row per site."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from crashnet import disk
-from crashnet.files import writing
+from crashnet.files import cells, writing
 from crashnet.files.column_types import with_text_declared
 from crashnet.joins.by_milepost import join
 from crashnet.joins.result import JoinResult
@@ -33,6 +33,8 @@ class MilepostArguments(MilepostSettings, Tables):
 class CoordinateArguments(CoordinateSettings, Tables):
     intersections: bool = False
     """Whether the junctions become sites of their own."""
+    layers: Frames | Mapping[str, pd.DataFrame] = ()
+    """Points, lines or polygons whose columns the sites get by their location. A dict names them."""
 
 
 @takes(MilepostArguments)
@@ -45,7 +47,8 @@ def join_mileposts(inventory: Frames, crashes: Frames, **keywords: Any) -> JoinR
 
     Returns:
         A pair: the inventory with the column `crashes`, and the crashes that matched no segment.
-        The pair's `account` says what became of every input row.
+        The pair's `account` says what became of every input row, and its `matched` has the counted
+        crashes with their segments.
 
     Examples:
         >>> segments = pd.DataFrame({"route": "A", "from": [0, 1], "to": [1, 2]})
@@ -66,12 +69,14 @@ def join_coordinates(inventory: Frames, crashes: Frames, **keywords: Any) -> Joi
     """Cuts road lines into pieces and counts the crashes near each, like `crashnet prepare`.
 
     Args:
-        inventory: Road lines, from `read_table(path, geometry=True)` or GeoPandas.
+        inventory: Road lines, from `read_table(path, geometry=True)` or GeoPandas. Points, polygons
+            and the rows of a table with coordinates are sites as they are.
         crashes: Crash points, or a table with the columns `x` and `y`. It may be a list of them.
 
     Returns:
         A pair: the pieces by year, and the unmatched crashes. The pair's `account` says what
-        became of every input row, and its `intersections` has the junctions.
+        became of every input row, its `matched` has the counted crashes with their sites, and its
+        `intersections` has the junctions.
 
     Examples:
         >>> lines, points = crashnet.simulate("town_roads"), crashnet.simulate("town_crashes")
@@ -82,9 +87,8 @@ def join_coordinates(inventory: Frames, crashes: Frames, **keywords: Any) -> Joi
     from crashnet.joins.by_coordinates.join import join_coordinates as join
 
     settings = build_from(CoordinateSettings, keywords)
-    return join(
-        _frames(inventory), _frames(crashes), settings, keywords.get("intersections", False)
-    )
+    has_junctions, layers = keywords.get("intersections", False), keywords.get("layers", ())
+    return join(_frames(inventory), _frames(crashes), settings, has_junctions, _frames(layers))
 
 
 def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = False) -> None:
@@ -92,7 +96,7 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = Fals
 
     Args:
         frame: Any table. For a GIS layer it needs its geometry.
-        path: A .csv, .tsv, .xlsx, .gpkg or .geojson file.
+        path: A .csv, .tsv, .xlsx, .gpkg or .geojson file, or a .zip file for a shapefile.
         overwrite: Whether an existing file may be replaced. A GeoPackage keeps its other layers.
 
     Examples:
@@ -105,7 +109,12 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, overwrite: bool = Fals
         writing.write_table(with_text_declared(require_frame(frame)), Path(path))
 
 
-def _frames(tables: Frames) -> list[pd.DataFrame]:
+def _frames(tables: Frames | Mapping[str, pd.DataFrame]) -> list[pd.DataFrame]:
+    if isinstance(tables, Mapping):
+        frames = [require_frame(table).copy(deep=False) for table in tables.values()]
+        for name, frame in zip(tables, frames, strict=True):
+            cells.set_origin(frame, cells.origin_of(frame), name=name)
+        return frames
     return [
         require_frame(table) for table in (tables if isinstance(tables, list | tuple) else [tables])
     ]

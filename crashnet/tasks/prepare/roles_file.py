@@ -8,6 +8,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.commands.configs import DataConfig
+from crashnet.commands.paths import seen_from
 from crashnet.commands.quoting import command_line, setting
 from crashnet.errors import collected_warnings
 from crashnet.evaluation.dry_run import FACTORS, MOST_ROWS, DryRun, dry_run
@@ -40,6 +41,7 @@ def write_roles(
     path: Path,
     table_path: Path,
     table: pd.DataFrame,
+    matched: Path,
     roles: Guesses,
     cfg: DataConfig,
     guessed: bool,
@@ -52,7 +54,8 @@ def write_roles(
     columns = without_shapes(table).copy(deep=False)
     columns.attrs["origin"] = columns.attrs.get("origin", {}) | {"name": str(table_path)}
     trial = _tried(columns, roles.keys, given if guessed else FACTORS)
-    values = {"path": table_path.name} | trial.roles | _read_options(table, cfg) | {"refit": True}
+    files = {"path": table_path.name, "matched": Path(seen_from(path.parent, matched)).as_posix()}
+    values = files | trial.roles | _read_options(table, cfg) | {"refit": True}
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
     arguments = trial.arguments or _split_by_squares(table, trial.roles)
     advice = [f"Train with {' '.join(arguments)}."] if arguments else []
