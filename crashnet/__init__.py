@@ -48,6 +48,7 @@ __all__ = [
     "screen",
     "shap_values",
     "simulate",
+    "summarise",
     "update",
     "what_if",
     "write_table",

@@ -20,6 +20,7 @@ from crashnet.tasks.export.function import export
 from crashnet.tasks.predict.function import forecast
 from crashnet.tasks.prepare.function import join_coordinates, join_mileposts, write_table
 from crashnet.tasks.screen.function import screen
+from crashnet.tasks.summarise.function import summarise
 from crashnet.tasks.train.comparing import compare, cross_val_predict
 from crashnet.tasks.train.function import fit
 from crashnet.tasks.update.function import update

@@ -13,12 +13,12 @@ from crashnet.models.model import Model
 from crashnet.report.blocks import Block
 from crashnet.report.screening.charts import Tiles, explorer_block
 from crashnet.report.screening.content import Content, ListedSites, id_columns
-from crashnet.safety.screening.named_list import Ranking
+from crashnet.safety.screening.named_list import Ranking, with_sites_placed
 
 
 class MapConfig(InputConfig):
     output: Path | None = None
-    """The table to write: .csv, .xlsx, .gpkg or .geojson."""
+    """The table to write: .csv, .xlsx, .gpkg, .geojson, or .zip for a shapefile."""
     report: Path | None = None
     """The web page to write. By default it is written beside the output."""
     tiles: str | None = None
@@ -36,6 +36,7 @@ class MapConfig(InputConfig):
     def opened(self) -> tuple[Model, pd.DataFrame]:
         model = open_model(self)
         frame = read_input(self, self.input, model, geometry=True)
+        frame = with_sites_placed(frame, model.roles, self.source.crs)
         require_shapes(frame, self.output or Path())
         return model, frame
 
@@ -46,7 +47,9 @@ class MapConfig(InputConfig):
 
 def listed_sites(found: Ranking) -> ListedSites:
     names = found.names
-    return ListedSites(found.screening, found.listed, names.names, names.between, found.site_shapes)
+    return ListedSites(
+        found.screening, found.table, found.listed, names.names, names.between, found.site_shapes
+    )
 
 
 def locations_of(found: Ranking) -> np.ndarray:

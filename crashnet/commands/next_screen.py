@@ -1,4 +1,4 @@
-"""The `screen` command that suits a table."""
+"""The `screen` command that suits a table, and the commands that follow it."""
 
 from pathlib import Path
 from typing import Any
@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import DataConfig, ModelConfig
+from crashnet.commands.configs import DataConfig, InputConfig, ModelConfig
 from crashnet.commands.paths import unused_path
 from crashnet.commands.quoting import command_line, setting
 from crashnet.files.gis_reading import has_geometry
 from crashnet.files.reading import ReadOptions
 from crashnet.models.model import Model
+from crashnet.presets import read_yaml
 from crashnet.safety.screening.lengths import least_length
 from crashnet.settings import field_names
 from crashnet.tables.repeats import repeated_rows
 from crashnet.tables.table import Table
+
+ROLES_HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."
 
 
 def screen_command(run: Path, cfg: DataConfig, model: Model, table: Table) -> str | None:
@@ -36,6 +39,33 @@ def screen_command(run: Path, cfg: DataConfig, model: Model, table: Table) -> st
     ending = ".gpkg" if has_geometry(path) else ".xlsx"
     values["output"] = unused_path(f"{path.stem}_ranked", ending, beside=[".html"])
     return command_line("screen", *(setting(key, value) for key, value in values.items()))
+
+
+def commands_after_screen(cfg: InputConfig, method: str, table: Table) -> list[str]:
+    """`diagnose` if there are crash types, and `summarise` if the input has a file of roles."""
+    path = cfg.input or cfg.source.path
+    found: dict[str, dict[str, Any]] = {}
+    if path is None:
+        return []
+    if table.roles.types:
+        values = {"run": cfg.run, "network": cfg.network, "input": path, "method": method}
+        found["diagnose"] = values | {
+            f"data.{k}": v for k, v in cfg.changed_data.items() if k != "path"
+        }
+    roles = path.with_suffix(".yaml")
+    if is_roles_file(roles) and read_yaml(roles).get("path") == path.name:
+        found["summarise"] = {"data": roles, "data.years": list(cfg.source.years)}
+    for command, ending in (("diagnose", "patterns"), ("summarise", "summary")):
+        output = unused_path(f"{path.stem}_{ending}", ".xlsx", beside=[".html"])
+        found.get(command, {})["output"] = output
+    return [
+        command_line(command, *(setting(key, value) for key, value in values.items() if value))
+        for command, values in found.items()
+    ]
+
+
+def is_roles_file(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(ROLES_HEADING.encode())
 
 
 def per_length_command(raw: RawConfig, cfg: ModelConfig, output: Path, table: Table) -> str:

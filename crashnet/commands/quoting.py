@@ -16,9 +16,7 @@ _EXPANDED = re.compile(r"""["`“”„]|\$[\w{(?$^@*#!\[-]|![^ =]|%\w+%|\\$""")
 def setting(key: str, value: Any) -> str:
     """One argument, before any quoting for the shell."""
     if isinstance(value, dict):
-        value = (
-            "{" + ",".join(f"{_item(name)}:{_entry(each)}" for name, each in value.items()) + "}"
-        )
+        value = _entry(value)
     elif isinstance(value, list | tuple):
         items = [_item(each) for each in value]
         value = ",".join(items) if all(map(_PLAIN.fullmatch, items)) else f"[{','.join(items)}]"
@@ -28,6 +26,8 @@ def setting(key: str, value: Any) -> str:
 
 
 def _entry(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_item(name)}:{_entry(each)}" for name, each in value.items()) + "}"
     if not isinstance(value, list):
         return _item(value)
     return _item(value[0]) if len(value) == 1 else f"[{','.join(map(_item, value))}]"

@@ -70,19 +70,27 @@ def load_dataset(values: Mapping[str, Any]) -> Dataset:
         regions = [_load_region(source, number) for number in range(len(source.tables))]
         table = pool(regions, roles)
         return Dataset(table.frame, table)
-    if not (source.path or source.is_preset):
-        raise CrashnetError(
-            "No data is named. Give data.path=FILE with its roles (crashnet inspect FILE "
-            "suggests them), or a preset such as data=washington_roads."
-        )
+    _require_rows(source)
     if not roles.count:
         raise CrashnetError("data.count is not set. Name the column that holds the crash count.")
     if not roles.inputs:
         raise CrashnetError("data.volume is not set. Name the column of traffic volume.")
-    return Dataset(*prepare_frame(*in_years(_read(source, roles, options), roles, source.years)))
+    return Dataset(
+        *prepare_frame(*in_years(read_source(source, roles, options), roles, source.years))
+    )
 
 
-def _read(source: Source, roles: Roles, options: ReadOptions) -> pd.DataFrame:
+def _require_rows(source: Source) -> None:
+    if not (source.path or source.public or source.simulated):
+        raise CrashnetError(
+            "No data is named. Give data.path=FILE with its roles (crashnet inspect FILE "
+            "suggests them), or a preset such as data=washington_roads."
+        )
+
+
+def read_source(source: Source, roles: Roles, options: ReadOptions) -> pd.DataFrame:
+    """The cells of one table, which is no pool."""
+    _require_rows(source)
     if source.path:
         return read_cells(source.path, roles.columns, options)
     if source.public:

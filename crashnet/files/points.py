@@ -71,4 +71,6 @@ def with_points(
             f'{cells.origin_of(frame).name}: "{columns[1]}" is too large for a latitude, so it and '
             f'"{columns[0]}" seem to be swapped. Swap their names.'
         )
-    return with_shapes(frame, np.where(is_placed, shapely.points(xy), None), crs)
+    points = shapely.points(xy)
+    points[~is_placed] = None
+    return with_shapes(frame, points, crs)

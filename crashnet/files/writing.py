@@ -31,8 +31,8 @@ Notes = Mapping[str, Sequence[tuple[str, str]]]
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise CrashnetError(
-            f"Cannot write a table as {path}. End the name in .csv, .tsv, .xlsx, .gpkg or .geojson, "
-            "or in .zip for a shapefile."
+            f"Cannot write a table as {path}. End the name in .csv, .tsv, .xlsx, .gpkg or "
+            ".geojson, or in .zip for a shapefile."
         )
 
 

@@ -19,6 +19,7 @@ from crashnet.files.geometry import (
     shapes_of,
     transform_points,
 )
+from crashnet.files.points import with_points
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.inputs import InputTable
 from crashnet.inspection.profile import ColumnProfile, mentions
@@ -30,6 +31,7 @@ from crashnet.joins.by_coordinates.crash_points import (
     corrected_columns,
     written_positions,
 )
+from crashnet.joins.by_coordinates.own_sites import id_columns, sites_in_metres
 from crashnet.joins.by_coordinates.projection import projections_at
 from crashnet.joins.by_coordinates.road_lines import lines_in_metres
 from crashnet.joins.by_coordinates.street_names import name_codes, names_agree
@@ -79,7 +81,7 @@ class Roads(NamedTuple):
 
 def coordinate_trial(roads: InputTable, crashes: InputTable) -> JoinTrial | None:
     """Raises the reason if the roads' lines cannot be measured."""
-    if roads.shape != "lines":
+    if roads.shape != "lines" and not roads.has_places:
         return None
     rows = sample_rows(len(crashes.frame))
     choices = _coordinate_choices(crashes, rows)
@@ -89,7 +91,8 @@ def coordinate_trial(roads: InputTable, crashes: InputTable) -> JoinTrial | None
     if not matches:
         return None
     best = _best(matches)
-    of_roads, of_crashes = guess_road_columns(roads.profile), Guesses()
+    of_roads = guess_road_columns(roads.profile) if roads.shape == "lines" else _of_sites(roads)
+    of_crashes = Guesses()
     if placed.crs:
         name = parse_crs(placed.crs, "crs").name
         doubt = f"the roads' own is missing or wrong, and the crashes fit {name}"
@@ -99,10 +102,18 @@ def coordinate_trial(roads: InputTable, crashes: InputTable) -> JoinTrial | None
     if street := of_roads.keys.get("street"):
         _guess_street(of_crashes, crashes.profile, rows, roads.profile, street, nearest)
     evidence = f"They lie typically {best.metres:.0f} m from its centre line."
-    if best.metres > SUSPICIOUS_METRES:
+    if roads.shape != "lines":
+        evidence = f"Each row of {roads.name} is a site."
+    elif best.metres > SUSPICIOUS_METRES:
         evidence += " That is far, and may be chance: check the coordinate systems on a map."
     place = _places(crashes, best.coordinates)
     return JoinTrial("coordinates", roads, crashes, of_roads, of_crashes, nearest, place, evidence)
+
+
+def _of_sites(sites: InputTable) -> Guesses:
+    guesses = Guesses()
+    guesses.choose("site", id_columns(sites.profile.frame))
+    return guesses
 
 
 def _coordinate_choices(crashes: InputTable, rows: np.ndarray) -> list[Coordinates]:
@@ -168,7 +179,12 @@ def _best_road_crs(
 
 
 def _placed(roads: InputTable, crs: str | None) -> Roads:
-    lines, rows, projection = lines_in_metres(roads.frame, crs)
+    if roads.shape == "lines":
+        lines, rows, projection = lines_in_metres(roads.frame, crs)
+    else:
+        shapes, _, projection = sites_in_metres(with_points(roads.frame), crs)
+        rows = np.flatnonzero(pd.notna(shapes))
+        lines = shapes[rows]
     return Roads(Locator(lines, projection, WITHIN), rows, crs)
 
 
@@ -179,7 +195,7 @@ def _systems_for_roads(
     yield DEGREES
     if crash_crs:
         yield crash_crs
-    corners = shapely.total_bounds(shapes_of(roads.frame)).reshape(2, 2)
+    corners = shapely.total_bounds(shapes_of(with_points(roads.frame))).reshape(2, 2)
     for coordinates in choices:
         middle = np.median(_known(coordinates.written), axis=0)
         if coordinates.x is None and is_georeferenced(crash_crs):

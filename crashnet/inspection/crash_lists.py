@@ -10,11 +10,14 @@ from crashnet.inspection.date_columns import guess_date
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.id_columns import guess_for_missing_ids, guess_id
 from crashnet.inspection.profile import ColumnProfile, mentions
+from crashnet.inspection.proposals import guess_types
 from crashnet.joins.crash_ids import ID_NAME
-from crashnet.tables.kabco import letters_of_scale
+from crashnet.tables.kabco import letters_of_scale, rank
 
 SEVERITY = r"sever|(^|[^a-z])sev($|[^a-z])|kabco|injury.?(level|class|type|status)|^injury$"
 MOST_SEVERITY_CODES = 12
+PEOPLE, NO_PEOPLE = r"kill|fatal|death|injur", r"code|class|type|level|sever(ity)?$|flag|ind$"
+TIME = r"^((crash|acc(ident)?|coll(ision)?|incident)[ _]?)?(time|hour|hr)([ _]?of[ _]?day)?$"
 
 
 def guess_crash_columns(
@@ -32,6 +35,9 @@ def guess_crash_columns(
         guess_id(profile, guesses, place, dates)
         guess_for_missing_ids(profile, guesses, place, dates, position)
     _guess_severity(profile, guesses)
+    _guess_people(profile, guesses)
+    _guess_time(profile, guesses)
+    guess_types(profile, guesses)
     return guesses
 
 
@@ -63,6 +69,29 @@ def _guess_severity(profile: ColumnProfile, guesses: Guesses) -> None:
         "codes, most severe first"
     )
     guesses.set("severity", None, doubt)
+
+
+def _guess_people(profile: ColumnProfile, guesses: Guesses) -> None:
+    """The counts of the killed and the injured. Of two alike, the larger holds the other."""
+    names = [
+        name
+        for name in profile.named(PEOPLE, numbers=True)
+        if profile.is_whole(name) and not mentions(name, NO_PEOPLE)
+    ]
+    names = [n for n in names if profile.known(n).min() == 0 and profile.known(n).median() <= 2]
+    letters = letters_of_scale(sorted(names, key=lambda n: profile.known(n).sum()), {})
+    largest = {own: name for name, own in letters.items() if own in "kabc"}
+    scale = [largest[own] for own in sorted(largest, key=rank)]
+    if len(scale) < 2 or not "kabc".startswith("".join(letters_of_scale(scale, {}).values())):
+        return
+    if "severity" not in guesses.keys:
+        guesses.set("severity", scale, "a crash gets the first of these that counts anybody")
+    guesses.set("people", scale)
+
+
+def _guess_time(profile: ColumnProfile, guesses: Guesses) -> None:
+    names = [name for name in profile.named(TIME) if name not in guesses.roles]
+    guesses.choose("crash_time", [name for name in names if profile.known(name).nunique() > 6])
 
 
 def _labels(profile: ColumnProfile, name: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Which of the tables are the roads and the crashes, and the keys that join them best."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from crashnet.inspection.inputs import InputTable
 from crashnet.inspection.profile import mentions
 from crashnet.inspection.site_table import leaking_columns
 from crashnet.inspection.trial import JoinTrial
+from crashnet.joins.by_coordinates.own_sites import LEAST_MATCH_RATE
 from crashnet.tables.leakage import CRASH_WORDS
 from crashnet.tables.roles import named
 
@@ -26,6 +28,7 @@ LEAST_SHARE = 0.1
 MOST_DIFFERING = 0.1
 LIKE_ROADS = r"road|street|cent(er|re).?line|network|edges|segment|inventory|highway"
 LIKE_RESULTS = r"result|score|window|model|hin($|[^a-z])|rail|bike|bus|transit|trail|walk"
+Attempt = tuple[InputTable, InputTable, Callable[[InputTable, InputTable], JoinTrial | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,12 @@ class FoundJoin:
 
 def find_join(tables: list[InputTable]) -> FoundJoin:
     """Raises an error that says what was tried, if no two of the tables can be joined."""
-    trials, errors = _trials(tables)
+    trials, errors = _trials(_with_roads(tables))
     usable = [trial for trial in trials if trial.share >= LEAST_SHARE]
+    if not usable:  # Points and polygons come last, since a study area holds every crash too.
+        of_sites, more_errors = _trials(_with_sites(tables))
+        trials, errors = trials + of_sites, errors + more_errors
+        usable = [trial for trial in of_sites if trial.share >= LEAST_MATCH_RATE]
     if not usable:
         raise CrashnetError(_why_not(tables, trials, errors))
     best = _checked_against_coordinates(_best(usable), usable)
@@ -59,15 +66,35 @@ def find_join(tables: list[InputTable]) -> FoundJoin:
     return FoundJoin(best, guesses, codes, _remarks(best, trials, tables, codes))
 
 
-def _trials(tables: list[InputTable]) -> tuple[list[JoinTrial], list[str]]:
-    """Every table as the roads of every other, by both kinds of join; and why some failed."""
-    pairs = [
-        (roads, crashes)
+def _with_roads(tables: list[InputTable]) -> list[Attempt]:
+    """Every table as the roads of every other, by both kinds of join."""
+    return [
+        (roads, crashes, join)
         for roads, crashes in itertools.permutations(tables, 2)
         if roads.shape in ("lines", "none") and crashes.shape in ("points", "none")
+        for join in (milepost_trial, coordinate_trial)[: 1 + (roads.shape == "lines")]
     ]
+
+
+def _with_sites(tables: list[InputTable]) -> list[Attempt]:
+    """Two layers of points lie on each other either way, so the sites are less like crashes."""
+
+    def signs(table: InputTable) -> int:
+        is_named_so = bool(CRASH_WORDS.search(table.title))
+        return is_named_so + bool(table.crash_years) + bool(table.profile.named("sever|kabco"))
+
+    return [
+        (sites, crashes, coordinate_trial)
+        for sites, crashes in itertools.permutations(tables, 2)
+        if sites.has_places and len(sites.frame) > 1 and crashes.shape in ("points", "none")
+        if signs(sites) < min(signs(crashes), 2)
+    ]
+
+
+def _trials(attempts: list[Attempt]) -> tuple[list[JoinTrial], list[str]]:
+    """Those that could be made, and why some failed."""
     trials, errors = [], []
-    for (roads, crashes), join in itertools.product(pairs, (milepost_trial, coordinate_trial)):
+    for roads, crashes, join in attempts:
         try:
             with collected_warnings():  # The join that is chosen will give its own.
                 trial = join(roads, crashes)
@@ -178,7 +205,7 @@ def _remarks(
     for part in (*best.roads.extracts, *best.crashes.extracts):
         remarks.append(f"{part.name} is left out, since another table has its rows too.")
     if unused := [table.name for table in tables if table not in (best.roads, best.crashes)]:
-        remarks.append(f"Not used: {listed(unused)}.")
+        remarks.append(f"Not used: {listed(unused)}. prepare attaches further files with layers=.")
     return remarks
 
 
@@ -198,7 +225,8 @@ def _why_not(tables: list[InputTable], trials: list[JoinTrial], errors: list[str
     most = max((trial.share for trial in trials), default=0)
     matched = f" The best that was tried matched {most:.0%} of a sample." if trials else ""
     return (
-        f"Found no way to join {names}.{matched} That needs road lines and crashes with "
-        "coordinates in the same area, or roads with a route, begin and end, and crashes with the "
-        "same routes and a milepost. Inspect each file by itself to see its columns."
+        f"Found no way to join {names}.{matched} That needs road lines, points or polygons, "
+        "and crashes with coordinates in the same area; or roads with a route, begin and end, and "
+        "crashes with the same routes and a milepost. Inspect each file by itself to see its "
+        "columns."
     )

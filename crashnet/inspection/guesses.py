@@ -1,5 +1,6 @@
 """Guessed config keys, each with the reason if it is unsure."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,7 +44,10 @@ class Guesses:
         """Each column's key."""
         roles: dict[str, str] = {}
         for key, value in self.keys.items():
-            roles |= dict.fromkeys(_as_list(value), key)
+            names: Iterable[str] = _as_list(value) if key != "people" else set(value) - set(roles)
+            if key == "crash_types":
+                names = {name for columns in value.values() for name in columns} - set(roles)
+            roles |= dict.fromkeys(names, key)
         return roles
 
 

@@ -18,6 +18,7 @@ from crashnet.errors import CrashnetError, collected_warnings, warn
 from crashnet.files import cells
 from crashnet.files.geometry import shapes_of, without_shapes
 from crashnet.files.layout import four_digit_year
+from crashnet.files.points import coordinate_pairs
 from crashnet.files.reading import ReadOptions, layers_in, read_cells
 from crashnet.files.stacking import stack_frames
 from crashnet.inspection.date_columns import date_columns
@@ -108,6 +109,13 @@ class InputTable:
     @property
     def shape(self) -> Shape:
         return self.parts[0].shape
+
+    @property
+    def has_places(self) -> bool:
+        """Whether its rows are points or polygons, if only by two columns."""
+        return self.shape in ("points", "areas") or (
+            self.shape == "none" and bool(coordinate_pairs(self.frame))
+        )
 
     @cached_property
     def frame(self) -> pd.DataFrame:

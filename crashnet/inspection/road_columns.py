@@ -8,6 +8,7 @@ import pandas as pd
 from crashnet.errors import listed
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
+from crashnet.inspection.proposals import class_columns
 from crashnet.inspection.site_table import leaking_columns, volume_candidates
 from crashnet.joins.by_coordinates.footways import FOOTWAY
 from crashnet.joins.by_coordinates.street_names import KINDS
@@ -23,6 +24,7 @@ OTHER_STREET = (
 )
 BLOCK = r" between | from .* to |&|\d+ block"
 ROAD_CLASS = r"class|^highway$|^f_?system$|^road[ _]?(type|cat\w*)$|funct?|^(n?fc|mtfcc)$|hierarchy"
+ROAD_CLASS += r"|cls$|^(st(reet)?|rd|rw|seg(ment)?)[ _]?(type|cat\w*)$|^fc[ _]?(code|desc)"
 MOST_CLASSES = 40
 NO_ROAD = re.compile(
     r"omit|exclude|proposed|planned|unbuilt|construction|abandoned|vacated", re.IGNORECASE
@@ -33,18 +35,20 @@ NEARLY_ALL = 0.99
 
 def guess_road_columns(profile: ColumnProfile) -> Guesses:
     guesses, leaks = Guesses(), leaking_columns(profile)
-    guesses.choose(
-        "street", street_columns(profile, leaks) or profile.named(NAME_PATTERNS["route"])
-    )
+    by_values = class_columns(profile)
+    streets = street_columns(profile, [*leaks, *by_values]) or profile.named(NAME_PATTERNS["route"])
+    guesses.choose("street", [name for name in streets if name not in by_values])
     classes = [
         name
-        for name in profile.named(ROAD_CLASS)
+        for name in dict.fromkeys(by_values + profile.named(ROAD_CLASS))
         if name not in (*leaks, *guesses.roles)
         and 0 < _plain_values(profile, name).nunique() <= MOST_CLASSES
         and not _holds_suffixes(profile, name)
     ]
-    classes.sort(key=lambda name: not mentions(name, r"func|^(highway|f?class)$"))
-    guesses.choose("road_class", classes)
+    classes.sort(key=lambda n: (not mentions(n, r"func|^(highway|f?class)$"), n not in by_values))
+    is_by_values_alone = classes and not mentions(classes[0], ROAD_CLASS)
+    values = listed(profile.known(classes[0]).unique()) if is_by_values_alone else None
+    guesses.choose("road_class", classes, values and f"its values look like classes: {values}")
     is_road = _guess_filter(profile, guesses, classes)
     _guess_volume(profile, guesses, is_road)
     return guesses

@@ -186,8 +186,9 @@ def _levels_of(
             )
     else:
         account.notes.append(
-            f'Nothing says which of the levels in "{settings.severity[0]}" is the worse, so a model '
-            'cannot use them. List them, most severe first, as in "severity_levels={1:k,2:a,3:o}".'
+            f'Nothing says which of the levels in "{settings.severity[0]}" is the worse, so a '
+            "model cannot use them. List them, most severe first, as in "
+            '"severity_levels={1:k,2:a,3:o}".'
         )
     # Listed levels are written in their order, and others in that of their labels.
     columns = list(letters) if settings.severity_levels else severity.columns

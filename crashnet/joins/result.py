@@ -51,9 +51,9 @@ class JoinResult(tuple[pd.DataFrame, pd.DataFrame]):
     `account` says what became of every input row, and `notes` how the columns were taken.
     `matched` has the counted crashes, each with its `site`. `intersections` are the sites at
     junctions, where those were asked for, and `matched_at_intersections` their crashes.
-    `severity` has the levels to give `fit`, most severe first, if their order is known, `kabco` the letters that
-    they were recognised as, and `types` the types. If the crash list begins or ends within a
-    year, `duration` is the column to give `fit` as such.
+    `severity` has the levels to give `fit`, most severe first, if their order is known, `kabco`
+    the letters that they were recognised as, and `types` the types. If the crash list begins or
+    ends within a year, `duration` is the column to give `fit` as such.
     """
 
     account: pd.DataFrame

@@ -147,7 +147,8 @@ class CoordinateSettings(JoinSettings):
     junction_merge: str = "15m"
     """Junctions that lie this near to each other are merged."""
     volume: str | None = None
-    """The column of traffic in the roads or a layer, which gives each junction its major and minor volume."""
+    """The column of traffic in the roads or a layer, which also gives each junction its major and
+    minor volume."""
     volume_per_side: bool = False
     """Whether each side of a divided road has only the traffic of its own direction."""
     level: str | None = None

@@ -22,6 +22,10 @@ Letters = Annotated[
         "letters of KABCO in that order, such as k or bc, or u for unknown",
     ),
 ]
+# What a page calls a level with these letters.
+PLAIN = {"k": "fatal", "a": "serious injury", "b": "minor injury", "c": "possible injury"}
+PLAIN |= {"o": "no injury", "ka": "fatal or serious", "bc": "minor or possible injury"}
+PLAIN |= {"abc": "injury", "kabc": "fatal or injury"}
 COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
 # Names that need no other levels beside them to be understood. "Injury" could mean several.
 CODES = {"fatal": "k", "serious": "a", "possible": "c", "pdo": "o"}
@@ -136,6 +140,12 @@ def _meaning(name: str) -> Meaning | None:
         if re.search(pattern, words):
             return Meaning(letters, vagueness)
     return None
+
+
+def severe_levels(letters: Mapping[str, str]) -> list[str]:
+    """The fatal and the serious; or all injuries, where the scale does not tell the serious."""
+    most = "ka" if any("a" in own and own in "ka" for own in letters.values()) else "kabc"
+    return [name for name, own in letters.items() if own and own in most] or [*letters][:1]
 
 
 def described(letters: Mapping[str, str]) -> str:

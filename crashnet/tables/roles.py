@@ -8,7 +8,14 @@ from typing import Any, Literal, get_args
 from crashnet.errors import CrashnetError
 from crashnet.files.cells import header_key, text_key
 from crashnet.settings import BaseSettings, Many, Pairs, Positive, default
-from crashnet.tables.kabco import Letters, for_columns, letters_in_name, letters_of_scale, merged
+from crashnet.tables.kabco import (
+    PLAIN,
+    Letters,
+    for_columns,
+    letters_in_name,
+    letters_of_scale,
+    merged,
+)
 from crashnet.tables.units import LENGTHS, Unit
 
 LengthUnit = Literal["mi", "km", "m", "ft"]
@@ -181,6 +188,17 @@ class Roles(BaseSettings):
     @property
     def level_letters(self) -> dict[str, str]:
         return {level: self.letters(level) for level in self.severity}
+
+    @property
+    def plain_names(self) -> dict[str, str]:
+        """For a reader: "fatal" for a level, and "rear end" for the type crashes_rear_end."""
+        names = {
+            n: n.replace("crashes_", "").replace("_", " ") for n in (*self.severity, *self.types)
+        }
+        plain = names | {n: PLAIN.get(own, names[n]) for n, own in self.level_letters.items()}
+        return (
+            plain if len({*plain.values()}) == len(plain) else dict(zip(names, names, strict=True))
+        )
 
     @property
     def count_columns(self) -> tuple[str, ...]:

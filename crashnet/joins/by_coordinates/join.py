@@ -117,7 +117,7 @@ def _with_layers(
     network: StreetNetwork, frames: Sequence[pd.DataFrame], account: RowAccount
 ) -> StreetNetwork:
     roads, pieces, junctions = network.roads, network.pieces, network.junctions
-    settings, of_pieces, of_streets, of_junctions = network.settings, {}, {}, {}
+    settings, (of_pieces, of_streets, of_junctions) = network.settings, FromLayers({}, {}, {})
     for layer in layers.layers_of(
         frames, roads.projection, pieces.shapes, roads.frame, settings, account
     ):

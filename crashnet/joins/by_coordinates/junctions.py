@@ -33,7 +33,7 @@ ONE_ARM = 50
 
 @dataclass(frozen=True, eq=False)
 class Junctions:
-    """`legs` has a row for each line that leaves a junction: its `junction`, `line`, `piece`, `arm`.
+    """`legs` has a row for each `line` that leaves a `junction`, with its `piece` and `arm`.
 
     The two sides of a divided road share an arm. `points` has the `x` and `y` from which a crash's
     distance to each `junction` is measured, and `routes` each `route` that passes through one.

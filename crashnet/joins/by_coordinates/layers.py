@@ -153,7 +153,8 @@ def _one_count_at_each_place(
             "mean. If they are the two directions of a road, add them up in the file first."
         )
     values = values.assign(**{volume: counts.groupby("place")["volume"].transform("mean")})
-    return np.where(values.index.isin(counts.index[~again]), shapes, None), values
+    shapes[~values.index.isin(counts.index[~again])] = None
+    return shapes, values
 
 
 def _factors(layer: Layer, account: RowAccount) -> list[str]:

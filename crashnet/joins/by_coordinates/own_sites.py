@@ -42,8 +42,17 @@ from crashnet.tables.roles import (
 
 # Most crashes may well lie between a town's signals, but hardly all.
 LEAST_MATCH_RATE = 0.05
-OF_ROAD_LINES = ("street", "crash_street", "match_street", "cut", "level", "count_within")
-OF_ROAD_LINES += ("junction_within", "junction_merge", "volume_per_side")
+OF_ROAD_LINES = (
+    "street",
+    "crash_street",
+    "match_street",
+    "cut",
+    "level",
+    "count_within",
+    "junction_within",
+    "junction_merge",
+    "volume_per_side",
+)
 
 
 def with_site_points(frame: pd.DataFrame, settings: CoordinateSettings) -> pd.DataFrame:
@@ -197,8 +206,8 @@ def _ids(table: pd.DataFrame, settings: CoordinateSettings, account: RowAccount)
         rows = listed(map(origin.row, table.index[labels == labels[again.argmax()]]))
         raise CrashnetError(
             f'{origin.name}, rows {rows}, column "{ids.name}": the id "{labels[again.argmax()]}" '
-            f"repeats ({again.sum():,} repeated in all). Give each site one row, choose the rows of "
-            "one year with segment_filter, or name another column in site=."
+            f"repeats ({again.sum():,} repeated in all). Give each site one row, choose the rows "
+            "of one year with segment_filter, or name another column in site=."
         )
     account.notes.append(f'The sites keep their ids, in "{ids.name}". site= names another column.')
     return ids.to_numpy()

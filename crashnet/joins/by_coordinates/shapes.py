@@ -26,7 +26,8 @@ def sound_shapes(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
     is_placed = (np.abs(shapely.bounds(shapes)) < 1e30).all(axis=1)
     dimensions = np.where(is_placed, shapely.get_dimensions(shapes), -1)
     dimension = int(np.bincount(dimensions[is_placed], minlength=1).argmax())
-    shapes = shapely.force_2d(np.where(dimensions == dimension, shapes, None))
+    shapes[dimensions != dimension] = None
+    shapes = shapely.force_2d(shapes)
     if dimension == POLYGONS:
         _repair(shapes, frame)
     if (lacking := pd.isna(shapes)).any():

@@ -1,5 +1,6 @@
 """What the screening page's script is given, as plain lists."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,16 +15,18 @@ from crashnet.report.screening.drawing import Drawing, drawing_of
 from crashnet.report.screening.script_data import list_columns, numbers, type_details
 from crashnet.report.screening.top_sites import shown_totals
 from crashnet.safety.diagnosis.patterns import Diagnosis
-from crashnet.safety.screening.backtest import yearly_record
 from crashnet.safety.screening.ranking import Screening
+from crashnet.safety.screening.rates import rate_unit
+from crashnet.safety.screening.records import listed_sums
 from crashnet.safety.screening.settings import ScreenSettings
-from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
 # The top shares of the list that get a colour of their own. Corridors are all worth one.
 OF_SITES, OF_CORRIDORS = (0.01, 0.05, 0.1, 0.25, 1.0), (0.1, 0.3, 0.6, 1.0)
 # From the worst class to the mildest: its colour and its width. They also differ in darkness.
 STYLES = (("#67000d", 5.0), ("#d7301f", 4.0), ("#fc8d59", 3.0), ("#f2c14e", 2.2), ("#b6bfca", 1.2))
+# So many rows of a list have their crashes by level and type on the page.
+MOST_RECORDS = 20_000
 
 
 class LegendEntry(NamedTuple):
@@ -47,6 +50,7 @@ class ListedSites:
     """A screening's list with its geometry, each row's name and cross streets, and the network."""
 
     screening: Screening
+    table: Table
     listed: pd.DataFrame
     names: np.ndarray
     between: np.ndarray | None
@@ -56,11 +60,10 @@ class ListedSites:
 def explorer_content(
     sites: ListedSites,
     settings: ScreenSettings,
-    table: Table,
     route: str | None,
     diagnosis: Diagnosis | None,
 ) -> Content:
-    screening, listed, between = sites.screening, sites.listed, sites.between
+    screening, table, listed, between = sites.screening, sites.table, sites.listed, sites.between
     ranked, roles, words = screening.ranked, table.roles, screening.measure.words
     shapes, drawing = shapes_of(listed), None
     if shapes is not None:
@@ -69,6 +72,9 @@ def explorer_content(
     classes = sorted({max(int(share * len(ranked)), 1) for share in shares})
     score = ranked["score"].to_numpy()
     figures = shown_totals(ranked, ["observed", "predicted", "expected"])
+    record = listed_sums(
+        screening, table, screening.measure.observed_in(table)[:, None], slice(None)
+    )
     data = {
         "names": sites.names.tolist(),
         "between": None if between is None else between.tolist(),
@@ -78,8 +84,10 @@ def explorer_content(
         "details": diagnosis and type_details(diagnosis),
         "levels": {name: _shown(ranked, f"expected_{name}") for name in roles.levels},
         "interval": _interval(ranked),
-        "record": [numbers(values) for values in _record(screening, table)],
-        "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
+        "record": [numbers(values) for values in record[..., 0]],
+        **crash_record(sites, np.arange(len(ranked))),
+        "factors": listed["risk_factors"].tolist() if settings.by == "predicted" else None,
+        "rates": _rates(listed, rate_unit(roles)) if "critical_rate" in listed else None,
         "span": numbers(ranked["years"]),
         "flags": list(ranked.get("flag", [""] * len(ranked))),
         "words": words,
@@ -100,6 +108,12 @@ def explorer_content(
     )
 
 
+def _rates(listed: pd.DataFrame, unit: str) -> dict[str, Any]:
+    return {"unit": unit} | {
+        key: numbers(listed[f"{key}_rate"], 2) for key in ("crash", "critical")
+    }
+
+
 def _decimals(value: float) -> int:
     return 0 if abs(value) >= 100 else 2 if abs(value) >= 0.1 else 3
 
@@ -108,7 +122,7 @@ def _score_words(settings: ScreenSettings, words: str, unit: str | None) -> str:
     is_density = bool(settings.corridors)
     per = [unit or "unit length"] * (settings.per_length or is_density)
     per += ["year"] * (settings.per_year or is_density)
-    by = "expected" if is_density else settings.by
+    by = settings.of_corridors if is_density else settings.by
     return f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
 
 
@@ -131,22 +145,27 @@ def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
     return [numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
 
 
-def _record(screening: Screening, table: Table) -> np.ndarray:
-    """(years, rows of the list)."""
-    sites, spans = screening.sites, screening.spans
-    if not sites.roles.site_columns:  # Each row is a site, with its own year alone.
-        is_its_year = np.unique(table.years)[:, None] == sites.years
-        return np.where(is_its_year, screening.estimates["observed"], np.nan)[:, screening.order]
-    if spans is None:
-        return yearly_record(screening, table)[:, screening.order]
-    measure, everything, record = screening.measure, table.segments(), []
-    crashes = measure.observed_in(table)
-    for year in np.unique(table.years):
-        rows = np.flatnonzero(table.years == year)
-        values = np.column_stack([crashes[rows], np.ones(len(rows))])
-        found, known = Axis(everything.take(rows)).sums(values, spans.stretches).T
-        record.append(np.where(known > 0, found, np.nan))
-    return np.array(record)[:, screening.order]
+def crash_record(sites: ListedSites, rows: np.ndarray) -> dict[str, Any]:
+    """Those rows' crashes by year: all, and those of each level and type.
+
+    Most of these counts are 0, so a row lists only the others, each after its place among them.
+    """
+    table, roles = sites.table, sites.table.roles
+    values = np.column_stack([table.numbers(name) for name in (roles.count, *roles.subtotals)])
+    sums = listed_sums(sites.screening, table, values, rows[:MOST_RECORDS])
+    counts = np.nan_to_num(sums.transpose(1, 2, 0), nan=-1).round(1).reshape(sums.shape[1], -1)
+    row, place = np.nonzero(counts)
+    pairs = [
+        int(n) if n.is_integer() else n for n in np.c_[place, counts[row, place]].ravel().tolist()
+    ]
+    edges = 2 * np.searchsorted(row, np.arange(len(counts) + 1))
+    return {
+        "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
+        "crashes": {
+            "names": ["all crashes", *(roles.plain_names[name] for name in roles.subtotals)],
+            "rows": [pairs[first:last] for first, last in itertools.pairwise(edges)],
+        },
+    }
 
 
 def _strip(screening: Screening, route: str | None) -> dict[str, Any]:

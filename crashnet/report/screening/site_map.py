@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from crashnet.files.geometry import crs_of, shapes_of
-from crashnet.report.screening.content import STYLES, Content, LegendEntry, ListedSites, id_columns
+from crashnet.report.screening.content import (
+    STYLES,
+    Content,
+    LegendEntry,
+    ListedSites,
+    crash_record,
+    id_columns,
+)
 from crashnet.report.screening.drawing import drawing_of
 from crashnet.report.screening.script_data import list_columns
 
@@ -43,6 +50,7 @@ def site_map_content(
         "between": None if sites.between is None else sites.between[rows].tolist(),
         "columns": list_columns(ids) + list_columns(columns),
         "details": details,
+        **crash_record(sites, rows),
         "score": title,
         "unit": sites.screening.sites.roles.length_unit or "unit length",
         "strip": None,

@@ -79,7 +79,8 @@ window.crashnet = (() => {
     const box = element("record");
     box.replaceChildren();
     add(box, "b", `${written(chosen + 1, true)}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(", ")}`);
-    if (data.record) showYears(box);
+    if (data.record) showEstimate(box);
+    showYears(box);
     if (data.details) showDetails(box);
     if (data.flags?.[chosen]) add(box, "p", `Less certain: ${data.flags[chosen]}.`, "note");
   }
@@ -108,28 +109,49 @@ window.crashnet = (() => {
     if (note) add(box, "p", note, "note");
   }
 
-  function showYears(box) {
+  const valueOf = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
+
+  function showEstimate(box) {
     const [low, high] = data.interval.map((ends) => written(ends[chosen]));
-    const value = (title) => written(columns.findLast((column) => column.title === title).values[chosen]);
     const interval = `(90% interval ${low} to ${high})`;
     add(box, "p", data.present
-      ? `Present rate: ${value("present rate")} ${data.words} a year ${interval}. Similar sites now have ${value("similar sites")}.`
-      : `Expected ${data.words} in ${written(data.span[chosen], true)} year(s): ${value("expected")} ${interval}. ` +
-        `Similar sites have ${value("predicted")}.`);
-    const table = add(add(box, "div", undefined, "scroll"), "table");
-    const years = add(table, "tr"), counts = add(table, "tr");
-    add(years, "th", "year");
-    add(counts, "td", "observed");
-    data.years.forEach((year, number) => {
-      add(years, "th", year, "number");
-      add(counts, "td", written(data.record[number][chosen], true), "number");
-    });
-    if (data.present) {
-      add(years, "th", "present rate", "number");
-      add(counts, "td", value("present rate"), "number");
-    }
+      ? `Present rate: ${valueOf("present rate")} ${data.words} a year ${interval}. Similar sites now have ${valueOf("similar sites")}.`
+      : `Expected ${data.words} in ${written(data.span[chosen], true)} year(s): ${valueOf("expected")} ${interval}. ` +
+        `Similar sites have ${valueOf("predicted")}.`);
     const levels = Object.entries(data.levels).map(([name, values]) => `${name} ${written(values[chosen])}`);
     if (levels.length) add(box, "p", `${data.present ? "Present rate" : "Expected"} by level: ${levels.join(", ")}.`, "note");
+    if (data.factors) add(box, "p", `Raised above a typical site by: ${data.factors[chosen] || "no one feature"}.`);
+    if (data.rates && data.rates.crash[chosen] !== null) {
+      const { crash, critical, unit } = data.rates;
+      add(box, "p", `Crash rate: ${written(crash[chosen])} per ${unit}. The critical rate is ${written(critical[chosen])}.`, "note");
+    }
+  }
+
+  // A row's record is pairs of a place and a count. The count is -1 for a year without a record.
+  function showYears(box) {
+    const pairs = data.crashes.rows[chosen], size = data.years.length;
+    const lines = data.record ? [["observed", data.record.map((counts) => counts[chosen])]] : [];
+    if (pairs) {
+      const counts = new Array(data.crashes.names.length * size).fill(0);
+      for (let at = 0; at < pairs.length; at += 2) counts[pairs[at]] = pairs[at + 1] < 0 ? null : pairs[at + 1];
+      data.crashes.names.forEach((name, number) => {
+        const own = counts.slice(number * size, (number + 1) * size);
+        if (number ? own.some(Boolean) : data.words !== "crashes") lines.push([name, own]);
+      });
+    }
+    if (!lines.length) return;
+    const table = add(add(box, "div", undefined, "scroll"), "table"), head = add(table, "tr");
+    table.id = "years";
+    add(head, "th", "year");
+    data.years.forEach((year) => add(head, "th", year, "number"));
+    if (data.present) add(head, "th", "present rate", "number");
+    for (const [name, counts] of lines) {
+      const line = add(table, "tr");
+      add(line, "td", name);
+      counts.forEach((count) => add(line, "td", written(count, true), "number"));
+      if (data.present) add(line, "td", name === "observed" ? valueOf("present rate") : "", "number");
+    }
+    if (!pairs && data.crashes.names.length > 1) add(box, "p", "The matched crashes list this site's severities and types.", "note");
   }
 
   function choose(row, moveMap) {

@@ -15,16 +15,18 @@ from crashnet.models.model import Model
 from crashnet.networks.options import default_options
 from crashnet.safety.calibration import calibrate
 from crashnet.safety.screening.columns import score_of
+from crashnet.safety.screening.measure import measure_of
 from crashnet.safety.screening.ranking import Screening, at_least, choose_corridors, screen
+from crashnet.safety.screening.records import yearly_record
 from crashnet.safety.screening.settings import ScreenSettings
-from crashnet.tables.nearby_sums import SAME_PLACE, SAME_SITE, NearbySums
+from crashnet.tables import kabco
 from crashnet.tables.table import Table
 
 SHARES = (0.01, 0.05, 0.1, 0.25)
 THIS_LIST = "this list"
 RAW = "raw count"
 RAW_OF_ALL = "raw count of all crashes"
-RATE = "crash rate"
+RATE, TRAFFIC, CHANCE = "crash rate", "traffic alone", "chance"
 BEST_FOR_LENGTH = "expected per length"
 
 
@@ -32,7 +34,8 @@ BEST_FOR_LENGTH = "expected per length"
 class Backtest:
     """`earlier` is the screening without the last years. The arrays have one entry for each of its
     `tested` sites, those whose place is known later; `later` holds their crashes then.
-    `all_later` are all of the input's crashes in those years, on these sites or not."""
+    `all_later` are all of the input's crashes in those years, on these sites or not. A systemic
+    list also has the test of its `quiet` sites, those that had no severe crash."""
 
     earlier: Screening
     tested: np.ndarray
@@ -43,6 +46,11 @@ class Backtest:
     later_years: np.ndarray
     was_refitted: bool
     all_later: float
+    quiet: "Backtest | None" = None
+
+    @property
+    def rival(self) -> str:
+        return RAW if RAW in self.scores else RAW_OF_ALL if RAW_OF_ALL in self.scores else CHANCE
 
     def table(self) -> pd.DataFrame:
         """The share of later crashes that each ranking finds, and the gain over the raw count."""
@@ -53,7 +61,7 @@ class Backtest:
             }
             total = self.all_later
             found = {name: part @ self.later / total for name, part in parts.items()}
-            gain = (parts[THIS_LIST] - parts[RAW]) * self.later / total
+            gain = (parts[THIS_LIST] - parts[self.rival]) * self.later / total
             # Each site's crashes are taken as independent of the others', and the lists as fixed.
             margin = 1.96 * np.sqrt(np.sum((gain - gain.sum() * self.later / total) ** 2))
             ends = {"gain_low": gain.sum() - margin, "gain_high": gain.sum() + margin}
@@ -109,10 +117,38 @@ def backtest(
             "back-test can tell nothing. Raise backtest, or count more kinds of crashes."
         )
     scores = {name: score[tested] for name, score in _scores(earlier, settings).items()}
-    return Backtest(
+    test = Backtest(
         earlier, tested, sites.length[tested], later[tested], scores,
         years[:-count], years[-count:], was_refitted=refitted is not model,
         all_later=float(np.nansum(earlier.measure.observed_in(whole)[whole.years >= first])),
+    )  # fmt: skip
+    if settings.by != "predicted":
+        return test
+    return dataclasses.replace(test, quiet=_on_quiet_sites(test, refitted, past, future, settings))
+
+
+def _on_quiet_sites(
+    test: Backtest, model: Model, past: Table, future: Table, settings: ScreenSettings
+) -> Backtest | None:
+    """Among the sites without a severe crash so far, or without one of the kind that is ranked."""
+    earlier, sites = test.earlier, test.earlier.sites
+    severe = kabco.severe_levels(sites.roles.level_letters) if sites.roles.levels else []
+    if severe and (earlier.measure.weights is None or settings.costs):
+        earlier = dataclasses.replace(earlier, measure=measure_of(model, severe, None))
+    before, later = (np.nansum(yearly_record(earlier, rows), axis=0) for rows in (past, future))
+    tested = test.tested & (before < 0.5)
+    if not later[tested].any():
+        return None
+    scores = {THIS_LIST: test.scores[THIS_LIST][tested[test.tested]]}
+    if earlier.measure.weights is None:
+        scores[CHANCE] = np.zeros(tested.sum())
+    else:
+        scores[RAW_OF_ALL] = test.scores.get(RAW_OF_ALL, test.scores[RAW])[tested[test.tested]]
+    if sites.roles.volume:
+        scores[TRAFFIC] = np.sum([sites.numbers(n) for n in sites.roles.volume], axis=0)[tested]
+    return dataclasses.replace(
+        test, earlier=earlier, tested=tested, length=sites.length[tested], later=later[tested],
+        scores=scores, all_later=float(later[tested].sum()),
     )  # fmt: skip
 
 
@@ -178,24 +214,12 @@ def _without_last_years(model: Model, past: Table, trained: Table | None, first:
     return refitted
 
 
-def yearly_record(screening: Screening, table: Table) -> np.ndarray:
-    """(years, sites): the crashes at each site's place, as the list counts them, or NaN."""
-    measure, nearby, record = screening.measure, NearbySums(screening.sites, table, ()), []
-    crashes = measure.observed_in(table)
-    values = np.column_stack([crashes, table.duration])
-    for year in np.unique(table.years):
-        rows = np.flatnonzero(table.years == year)
-        found, covered = nearby.sums(rows, values[rows])[[SAME_SITE, SAME_PLACE]].sum(axis=0)
-        record.append(np.where(covered > 0, found, np.nan))
-    return np.array(record)
-
-
 def _scores(earlier: Screening, settings: ScreenSettings) -> Mapping[str, np.ndarray]:
     sites, estimates = earlier.sites, earlier.estimates
     length = estimates["mean_length"].to_numpy()
     if settings.corridors:  # They are built from the sites' expected crashes per length.
         plain = {"corridors": None, "min_length": None, "per_length": True, "per_year": True}
-        settings = dataclasses.replace(settings, by="expected", **plain)  # type: ignore[arg-type]
+        settings = dataclasses.replace(settings, by=settings.of_corridors, **plain)  # type: ignore[arg-type]
     if settings.window:
         scores = {THIS_LIST: best_window(sites, earlier.ranked)}
     else:

@@ -41,7 +41,7 @@ def ranked_columns(
 
 def score_of(values: pd.DataFrame, length: np.ndarray, settings: ScreenSettings) -> np.ndarray:
     """What the list is sorted by."""
-    score = values["expected"].to_numpy()
+    score = values["predicted" if settings.by == "predicted" else "expected"].to_numpy()
     if settings.by == "excess":
         score = score - values["predicted"].to_numpy()
     if settings.per_length:

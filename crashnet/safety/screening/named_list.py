@@ -8,7 +8,17 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
-from crashnet.files.geometry import crs_of, shapes_of, with_shapes, without_shapes
+from crashnet.files.geometry import (
+    DEGREES,
+    crs_of,
+    is_georeferenced,
+    middles_of,
+    shapes_of,
+    transform_points,
+    with_shapes,
+    without_shapes,
+)
+from crashnet.files.points import with_points
 from crashnet.files.writing import with_columns
 from crashnet.history.saved_runs import training_rows
 from crashnet.models.frames import rows_with_counts
@@ -17,8 +27,10 @@ from crashnet.models.inputs import with_assumed_volumes
 from crashnet.models.model import Model
 from crashnet.safety.screening.backtest import Backtest, NetworkShares, backtest, network_shares
 from crashnet.safety.screening.ranking import Screening, screen, warn_of_lengths
+from crashnet.safety.screening.rates import rate_columns
+from crashnet.safety.screening.risk_factors import risk_factors
 from crashnet.safety.screening.settings import ScreenSettings
-from crashnet.safety.screening.site_names import SiteNames, labels_of, site_names
+from crashnet.safety.screening.site_names import SiteNames, labels_of, site_names, sites_at
 from crashnet.tables import volumes
 from crashnet.tables.make_table import require_frame
 from crashnet.tables.roles import (
@@ -26,10 +38,13 @@ from crashnet.tables.roles import (
     LOCATION_DOUBTS,
     LOCATION_FLAG,
     NETWORK_CONTEXT,
+    Roles,
     named,
 )
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
+
+OF_JUNCTIONS = ("legs", "major_volume", "minor_volume")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +69,7 @@ class Ranking:
 
 
 def rank(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking:
-    found = named_screening(model, frame, settings)
+    found = _for_reviewers(model, named_screening(model, frame, settings), settings)
     warn_of_lengths(found.screening, settings)
     _warn_of_doubtful_locations(found.listed)
     test, shares = _backtest_if_wanted(model, found, settings), None
@@ -67,6 +82,7 @@ def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings)
     """The list alone, from which a diagnosis and an appraisal start too."""
     if not require_frame(frame).index.is_unique:
         frame = frame.reset_index(drop=True)
+    frame = with_sites_placed(frame, model.roles)
     whole = rows_with_counts(with_assumed_volumes(model), frame)
     table = whole.usable()
     warn_of_held_out(model)
@@ -82,9 +98,48 @@ def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings)
     screening, shapes = _with_flags(screening, rows), shapes_of(rows)
     names = site_names(screening, rows, settings.label)
     listed = _with_names(screening, rows, names, settings)
-    listed = with_shapes(listed, _listed_shapes(screening, shapes), crs_of(frame))
+    drawn = _listed_shapes(screening, shapes)
+    listed = with_shapes(with_columns(listed, _degrees(drawn, crs_of(frame))), drawn, crs_of(frame))
     has_mileposts = f"{NETWORK_CONTEXT}log_route_length" not in frame
     return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts)
+
+
+def with_sites_placed(frame: pd.DataFrame, roles: Roles, crs: str | None = None) -> pd.DataFrame:
+    """A plain table with its x and y as points, if it has such columns."""
+    is_named = roles.x and roles.y and not cells.absent(frame, [roles.x, roles.y])
+    try:
+        return with_points(frame, (str(roles.x), str(roles.y)) if is_named else None, crs)
+    except CrashnetError as error:
+        if crs:
+            raise
+        warn(f"There is no map. {error}")
+        return frame
+
+
+def _for_reviewers(model: Model, found: Ranking, settings: ScreenSettings) -> Ranking:
+    """With a junction's legs and volumes, the crash rates, and what raises a systemic score."""
+    screening, rows, added = found.screening, found.rows, {}
+    for name in OF_JUNCTIONS if screening.spans is None else ():
+        if name not in found.listed and (typed := cells.matching_column(rows, name)) is not None:
+            added[name] = rows[typed].to_numpy()[screening.order]
+    added |= rate_columns(screening, found.table, rows, settings)
+    if settings.by == "predicted":
+        of_sites = risk_factors(model, screening.sites, screening.measure)
+        added["risk_factors"] = of_sites[sites_at(screening, 0.5)]
+    listed = with_columns(without_shapes(found.listed), added)
+    listed = with_shapes(listed, shapes_of(found.listed), crs_of(found.listed))
+    return dataclasses.replace(found, listed=listed)
+
+
+def _degrees(shapes: np.ndarray | None, crs: str | None) -> dict[str, np.ndarray]:
+    """The latitude and longitude of each shape's middle, if they are known."""
+    if shapes is None or not is_georeferenced(crs):
+        return {}
+    import shapely
+
+    xy = transform_points(shapely.bounds(middles_of(shapes))[:, :2], crs, DEGREES).round(6)
+    xy[~np.isfinite(xy)] = np.nan
+    return {"latitude": xy[:, 1], "longitude": xy[:, 0]}
 
 
 def with_places(found: Ranking, rows: np.ndarray, columns: pd.DataFrame) -> pd.DataFrame:
@@ -188,8 +243,12 @@ def _warn_of_junction_crashes(frame: pd.DataFrame, table: Table, settings: Scree
 def _listed_shapes(screening: Screening, shapes: np.ndarray | None) -> np.ndarray | None:
     if shapes is None or screening.spans is None:
         return None if shapes is None else shapes[screening.order]
+    import shapely
+
     from crashnet.joins.by_coordinates.route_geometry import shapes_along
 
+    if shapely.get_dimensions(shapes).max() < 1:  # A stretch is then drawn at its middle site.
+        return shapes[sites_at(screening, 0.5)]
     # Where boundaries have moved, the latest year's segments draw each place once.
     sites, spans = screening.sites, screening.spans.stretches.take(screening.order)
     found = np.full(len(screening.order), None, dtype=object)

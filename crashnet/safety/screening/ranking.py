@@ -68,9 +68,9 @@ class Screening:
         return present_rate(self.estimates)
 
 
-def present_rate(estimates: pd.DataFrame) -> np.ndarray:
+def present_rate(estimates: pd.DataFrame, of: str = "expected") -> np.ndarray:
     """Each site's expected crashes in a year, at the traffic and the length that it has now."""
-    return (estimates["expected"] / estimates["years"] * estimates["change"]).to_numpy()
+    return (estimates[of] / estimates["years"] * estimates["change"]).to_numpy()
 
 
 def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
@@ -89,11 +89,13 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
     )
     if settings.corridors:
         (sites, estimates), shares = _present(sites, estimates), None
-        corridor = choose_corridors(sites, present_rate(estimates), settings)
+        corridor = choose_corridors(sites, present_rate(estimates, settings.of_corridors), settings)
         spans, length = _corridors(sites, corridor)
         places = spans.places(sites).assign(**{str(sites.roles.length): length})
         values = summed(sites, estimates, spans.stretches, spatial)
-        by_density = dataclasses.replace(settings, by="expected", per_length=True, per_year=True)
+        by_density = dataclasses.replace(
+            settings, by=settings.of_corridors, per_length=True, per_year=True
+        )
         columns = ranked_columns(values, length, by_density)
     elif settings.window:
         step = settings.step or settings.window / STEPS_PER_WINDOW

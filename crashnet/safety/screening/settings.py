@@ -47,8 +47,12 @@ class CorridorSettings(SubtotalChoice):
 
 
 class ScreenSettings(NoiseSettings, CorridorSettings, ListSettings):
-    by: Literal["excess", "expected"] = "excess"
-    """What is ranked: the expected crashes, or their excess over those of similar sites."""
+    by: Literal["excess", "expected", "predicted"] = "excess"
+    """What is ranked: the expected crashes, their excess over those of similar sites, or the
+    crashes that are predicted from a site's features alone."""
+    like: str | None = None
+    """The column whose sites share an average rate, from which the critical rate follows. By
+    default it is the road class."""
     backtest: Count | None = None
     """Also ranks without this many last years, and shows how many of their crashes that finds."""
     per_length: bool = False
@@ -66,6 +70,11 @@ class ScreenSettings(NoiseSettings, CorridorSettings, ListSettings):
     def plain(cls, of_list: ListSettings, **changes: Any) -> "ScreenSettings":
         """Each site's expected crashes a year, for the steps that follow a screening."""
         return build(cls, ListSettings.of(of_list) | {"by": "expected", "per_year": True} | changes)
+
+    @property
+    def of_corridors(self) -> Literal["expected", "predicted"]:
+        """What corridors are chosen by. An excess does not make a high injury network."""
+        return "predicted" if self.by == "predicted" else "expected"
 
     def __post_init__(self) -> None:
         super().__post_init__()

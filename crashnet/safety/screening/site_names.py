@@ -47,10 +47,10 @@ def site_names(screening: Screening, rows: pd.DataFrame, label: str | None) -> S
     between = None
     if not cells.absent(rows, CROSS_STREETS):
         begin, end = (labels_of(rows, name) for name in CROSS_STREETS)
-        first, last = _sites_at(screening, 0), _sites_at(screening, 1)
+        first, last = sites_at(screening, 0), sites_at(screening, 1)
         streets = zip(begin[first], end[first], begin[last], end[last], strict=True)
         between = np.array([_between(*four) for four in streets], dtype=object)
-    return SiteNames(names[_sites_at(screening, 0.5)], between, bool(label))
+    return SiteNames(names[sites_at(screening, 0.5)], between, bool(label))
 
 
 def labels_of(rows: pd.DataFrame, column: str) -> np.ndarray:
@@ -76,7 +76,7 @@ def _between(begin: str, first_inside: str, last_inside: str, end: str) -> str:
     return f"from {begin or end} towards its end" if begin or end else ""
 
 
-def _sites_at(screening: Screening, share: float) -> np.ndarray:
+def sites_at(screening: Screening, share: float) -> np.ndarray:
     """For each row of the list, the site that lies at that share of its length."""
     if screening.spans is None:
         return screening.order

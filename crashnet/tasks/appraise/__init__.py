@@ -7,4 +7,4 @@ greatest net benefit within a budget.
         output=programme.xlsx
 """
 
-PLACE = 6
+PLACE = 7

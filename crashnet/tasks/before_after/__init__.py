@@ -7,4 +7,4 @@ study. The run must be trained on untreated sites.
     crashnet before-after run=runs/reference before=before.csv after=after.csv
 """
 
-PLACE = 12
+PLACE = 13

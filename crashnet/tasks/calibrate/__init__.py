@@ -8,4 +8,4 @@ result as a new run.
         data.length=km data.length_unit=km out=runs/local
 """
 
-PLACE = 11
+PLACE = 12

@@ -6,4 +6,4 @@ The run must be trained with data.types.
     crashnet diagnose run=runs/first input=sites.gpkg output=patterns.xlsx
 """
 
-PLACE = 5
+PLACE = 6

@@ -5,4 +5,4 @@ Measure the errors of a saved run on another file.
     crashnet evaluate run=runs/first input=later.csv out=scores
 """
 
-PLACE = 8
+PLACE = 9

@@ -6,4 +6,4 @@ values, rules and what-if ratios.
     crashnet explain run=runs/first what_if.column=shoulder what_if.from=4 what_if.to=8
 """
 
-PLACE = 9
+PLACE = 10

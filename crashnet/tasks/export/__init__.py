@@ -6,4 +6,4 @@ ONNX.
     crashnet export run=runs/first format=excel output=spf.xlsx
 """
 
-PLACE = 10
+PLACE = 11

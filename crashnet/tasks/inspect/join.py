@@ -17,6 +17,7 @@ from crashnet.inspection.find_join import FoundJoin
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.inputs import InputTable
 from crashnet.inspection.profile import ColumnProfile
+from crashnet.inspection.trial import JoinTrial
 from crashnet.joins.result import JoinResult
 from crashnet.presets import as_yaml
 from crashnet.report import terminal
@@ -45,7 +46,7 @@ def suggest_join(found: FoundJoin, cfg: DataConfig, output: Path | None) -> None
         print(f"These files cannot be joined yet. {error}")
         print(f"The keys of prepare that were found: {' '.join(map(quoted, arguments))}")
         return
-    print(f"Joined by {trial.kind}, {_how_many(joined)} {trial.evidence}".strip())
+    print(f"Joined by {trial.kind}, {_how_many(joined, trial)} {trial.evidence}".strip())
     if trial.crashes.is_sample:
         print("Those figures are of a sample of the list. prepare counts and checks every row.")
     print("\nCheck the roles above, and any guess that is unsure. Then run:\n")
@@ -73,7 +74,7 @@ def _keys_of_prepare(found: FoundJoin, cfg: DataConfig) -> dict[str, Any]:
     given = {key: value for key, value in cfg.changed_data.items() if key not in ("path", "sheet")}
     given["missing_codes"] = [*given.get("missing_codes", []), *found.missing_codes]
     values |= {f"data.{key}": value for key, value in given.items()}
-    ending = ".gpkg" if roads.shape == "lines" else ".csv"
+    ending = ".gpkg" if roads.shape == "lines" or found.trial.kind == "coordinates" else ".csv"
     values["output"] = str(unused_path("sites", ending, BESIDE_SITES))
     return {key: value for key, value in values.items() if value}
 
@@ -99,11 +100,14 @@ def _nested(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if "." not in key} | {"data": data}
 
 
-def _how_many(joined: JoinResult) -> str:
+def _how_many(joined: JoinResult, trial: JoinTrial) -> str:
     rows = joined.account.query("table == 'crashes'").set_index("outcome")["rows"]
     merged = rows[rows.index.str.startswith("merged")].sum()
     crashes, counted = rows.sum() - merged, rows["counted"]
-    text = f"{counted:,} of {crashes:,} crashes ({counted / crashes:.0%}) are counted on a road"
+    text = f"{counted:,} of {crashes:,} crashes ({counted / crashes:.0%}) are counted "
+    text += (
+        "at a site" if trial.kind == "coordinates" and trial.roads.shape != "lines" else "on a road"
+    )
     others = [
         f"{count:,} {outcome}"
         for outcome, count in rows.items()

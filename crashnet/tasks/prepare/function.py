@@ -34,7 +34,7 @@ class CoordinateArguments(CoordinateSettings, Tables):
     intersections: bool = False
     """Whether the junctions become sites of their own."""
     layers: Frames | Mapping[str, pd.DataFrame] = ()
-    """Points, lines or polygons whose columns the sites get by their location. A dict names them."""
+    """Points, lines or polygons whose columns the sites get by location. A dict names them."""
 
 
 @takes(MilepostArguments)

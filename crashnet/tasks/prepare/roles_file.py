@@ -8,6 +8,7 @@ import pandas as pd
 
 from crashnet import disk
 from crashnet.commands.configs import DataConfig
+from crashnet.commands.next_screen import ROLES_HEADING, is_roles_file
 from crashnet.commands.paths import seen_from
 from crashnet.commands.quoting import command_line, setting
 from crashnet.errors import collected_warnings
@@ -19,7 +20,6 @@ from crashnet.presets import as_yaml
 from crashnet.tables.kabco import for_columns
 from crashnet.tables.roles import MAP_COLUMNS
 
-HEADING = "# Written by crashnet prepare, which replaces it with overwrite=true."
 # A small town gets smaller squares, and a large table one test in place of five folds.
 SQUARE_METRES, FEWEST_SQUARES, MOST_ROWS_IN_FOLDS = (1000, 500, 250), 15, 100_000
 
@@ -27,14 +27,10 @@ SQUARE_METRES, FEWEST_SQUARES, MOST_ROWS_IN_FOLDS = (1000, 500, 250), 15, 100_00
 def roles_path(table: Path, overwrite: bool, taken: Collection[Path]) -> Path:
     """sites.yaml for sites.gpkg. A file that `prepare` did not write is never replaced."""
     path, number = table.with_suffix(".yaml"), 1
-    while path in taken or (path.exists() and not (overwrite and _is_ours(path))):
+    while path in taken or (path.exists() and not (overwrite and is_roles_file(path))):
         number += 1
         path = table.with_name(f"{table.stem}_{number}.yaml")
     return path
-
-
-def _is_ours(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(HEADING.encode())
 
 
 def write_roles(
@@ -59,7 +55,7 @@ def write_roles(
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
     arguments = trial.arguments or _split_by_squares(table, trial.roles)
     advice = [f"Train with {' '.join(arguments)}."] if arguments else []
-    comments = [HEADING, *(f"# {line}" for line in (*doubts, *advice))]
+    comments = [ROLES_HEADING, *(f"# {line}" for line in (*doubts, *advice))]
     disk.claim(path, overwrite=True)
     disk.write_text(path, "\n".join([*comments, as_yaml(values)]))
     lines = [f"\nWrote the roles of the columns of {table_path} to {path}."]

@@ -6,4 +6,4 @@ map.
     crashnet screen run=runs/first input=roads.csv output=ranked.xlsx per_length=true
 """
 
-PLACE = 4
+PLACE = 5

@@ -3,6 +3,7 @@
 import textwrap
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -14,6 +15,7 @@ from crashnet.safety.screening.backtest import (
     RAW,
     RAW_OF_ALL,
     THIS_LIST,
+    TRAFFIC,
     Backtest,
     NetworkShares,
     capture_curve,
@@ -29,6 +31,7 @@ LINES = {
 }
 # The share of the length that the finding speaks of, and that the close-up shows.
 QUOTED, CLOSE_UP = 0.05, 0.1
+QUOTED_OF_QUIET = 0.1
 
 
 def span(years: np.ndarray) -> str:
@@ -39,14 +42,30 @@ def _whole(test: Backtest) -> str:
     return "length" if test.earlier.sites.roles.length else "sites"
 
 
+def _judgement(row: pd.Series) -> str:
+    if row["gain_low"] > 0:
+        return "clearly more than"
+    return "clearly less than" if row["gain_high"] < 0 else "not clearly different from"
+
+
+def _quiet_finding(test: Backtest) -> str:
+    """Of the sites that had no severe crash. So few crashes need a wider share to tell much."""
+    assert test.quiet
+    quiet, words = test.quiet, test.quiet.earlier.measure.words
+    row = quiet.table().set_index("share").loc[QUOTED_OF_QUIET]
+    whole = "them" if _whole(test) == "sites" else "their length"
+    rival = "chance" if quiet.rival != RAW_OF_ALL else f"the {RAW_OF_ALL}"
+    return sentences(
+        f"The {quiet.tested.sum():,} sites without {words} until then had {quiet.all_later:,.0f}",
+        f"later. The top {QUOTED_OF_QUIET:.0%} of {whole} had {row[THIS_LIST]:.0%} of",
+        f"those, {_judgement(row)} the {row[quiet.rival]:.0%} by {rival}.",
+        f"Traffic alone found {row[TRAFFIC]:.0%}." if TRAFFIC in row else None,
+    )
+
+
 def backtest_finding(test: Backtest) -> str:
     row = test.table().set_index("share").loc[QUOTED]
-    if row["gain_low"] > 0:
-        judgement = "clearly more than"
-    elif row["gain_high"] < 0:
-        judgement = "clearly less than"
-    else:
-        judgement = "not clearly different from"
+    judgement = _judgement(row)
     other = None
     if BEST_FOR_LENGTH in row and row[BEST_FOR_LENGTH] > row[THIS_LIST]:
         other = f"by=expected per_length=true would have found {row[BEST_FOR_LENGTH]:.0%}."
@@ -56,16 +75,23 @@ def backtest_finding(test: Backtest) -> str:
         f"{judgement} the raw count's {row[RAW]:.0%}.",
         f"The {RAW_OF_ALL} found {row[RAW_OF_ALL]:.0%}." if RAW_OF_ALL in row else None,
         other,
+        _quiet_finding(test) if test.quiet else None,
     )
 
 
-def backtest_blocks(test: Backtest) -> list[Block]:
-    found, unlisted = test.table(), test.all_later - test.later.sum()
+def _shares_table(test: Backtest) -> pd.DataFrame:
+    found = test.table()
     table = found[["share", *test.scores]].map("{:.1%}".format)
-    table["gain over raw count"] = [
+    table[f"gain over {test.rival}"] = [
         f"{100 * row.gain:+.1f} ({100 * row.gain_low:+.1f} to {100 * row.gain_high:+.1f})"
         for row in found.itertuples()
     ]
+    return table.rename(columns={"share": f"top share of {_whole(test)}"})
+
+
+def backtest_blocks(test: Backtest) -> list[Block]:
+    """The tables, and last the plot."""
+    unlisted = test.all_later - test.later.sum()
     note = sentences(
         f"The table gives the share of the {test.all_later:,.0f} later",
         f"{test.earlier.measure.words} that each ranking had in its top share of the",
@@ -79,8 +105,15 @@ def backtest_blocks(test: Backtest) -> list[Block]:
     title = f"Back-test on {span(test.later_years)}"
     if test.earlier.corridor is not None:
         title += ", site by site"
-    table = table.rename(columns={"share": f"top share of {_whole(test)}"})
-    return [Block(title, table, note, key="backtest"), Block("Crashes found", figure=_plot(test))]
+    blocks = [Block(title, _shares_table(test), note, key="backtest")]
+    if quiet := test.quiet:
+        words = quiet.earlier.measure.words
+        note = (
+            f"The same, among the {quiet.tested.sum():,} sites that had no {words} in "
+            f"{span(test.ranked_years)}. They had {quiet.all_later:,.0f} in the later years."
+        )
+        blocks.append(Block(f"On the sites that had no {words}", _shares_table(quiet), note))
+    return [*blocks, Block("Crashes found", figure=_plot(test))]
 
 
 @style()

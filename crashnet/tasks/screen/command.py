@@ -5,7 +5,7 @@ from pathlib import Path
 from crashnet import disk, progress
 from crashnet.commands.composing import RawConfig
 from crashnet.commands.map_pages import MapConfig, listed_sites
-from crashnet.commands.next_screen import per_length_command
+from crashnet.commands.next_screen import commands_after_screen, per_length_command
 from crashnet.commands.results import warning_blocks
 from crashnet.files.writing import write_table
 from crashnet.keywords import workings_of
@@ -29,6 +29,10 @@ from crashnet.tasks.screen.function import screen
 from crashnet.tasks.screen.spf_chart import spf_block
 
 SHOWN_IN_TERMINAL = 10
+FACTOR_NOTE = (
+    "Each feature is given with how many times as many crashes are predicted with it as with a "
+    "typical value. That is an association, and no measure of what changing it would save."
+)
 
 
 class Settings(ScreenSettings, MapConfig):
@@ -49,7 +53,7 @@ def run(raw: RawConfig) -> None:
     tested = backtest_blocks(found.test) if found.test else []
     with progress.bar("Writing the list and the page"), disk.together():
         diagnosis = diagnose(model, screening) if table.roles.types else None
-        content = explorer_content(listed_sites(found), cfg, table, cfg.route, diagnosis)
+        content = explorer_content(listed_sites(found), cfg, cfg.route, diagnosis)
         explorer = cfg.map_block(content, found)
         spf = [spf_block(model, screening, cfg, cfg.top)] if table.roles.volume else []
         sections = {
@@ -60,19 +64,27 @@ def run(raw: RawConfig) -> None:
         write_table(ranked, output)
         title = f"Network screening: {Path(table.origin.name).name}"
         write_page(report, title, lead, sections, simulated)
-    shown = tested[:1] if cfg.backtest else []
+    shown = tested[:-1] if cfg.backtest else []
     terminal.show([_top_block(found, min(cfg.top, SHOWN_IN_TERMINAL)), *shown])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
     if length_caveat(screening.sites, cfg):
         command = per_length_command(raw, cfg, output, screening.sites)
         print(f"To rank by crashes per length, run:\n\n{command}")
+    elif commands := commands_after_screen(cfg, cfg.method, table):
+        print("Next, run:\n\n" + "\n".join(commands))
 
 
 def _top_block(found: Ranking, top: int) -> Block:
     has_names = found.names.is_given or found.names.between is not None
     locations = found.names.locations if has_names else None
-    return top_block(found.screening, top, locations, found.has_mileposts)
+    block = top_block(found.screening, top, locations, found.has_mileposts)
+    if "risk_factors" not in found.listed or block.table is None:
+        return block
+    # A systemic list does not go by the record, so it shows the features in place of the excess.
+    table = block.table.drop(columns=["sd", "excess", "level"], errors="ignore")
+    note = sentences(block.note.partition(" Excess is")[0], FACTOR_NOTE)
+    return Block(block.title, table.assign(**{"raised by": found.listed["risk_factors"]}), note)
 
 
 def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
@@ -86,7 +98,9 @@ def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
     things, worst = "windows" if settings.window else "sites", (ranked["loss_level"] == 4).sum()
     return sentences(
         f"{len(ranked):,} {things} ranked by {measure}, with the model {model.name}.",
-        f"{worst:,} are at level 4, where treatment has the most to gain.",
+        "A site's own crashes play no part in its rank."
+        if settings.by == "predicted"
+        else f"{worst:,} are at level 4, where treatment has the most to gain.",
         backtest_finding(found.test) if found.test else None,
         length_caveat(found.screening.sites, settings),
     )

@@ -29,6 +29,7 @@ def screen(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
         `frame` has any. docs/reference/outputs.md explains the columns. With `backtest`,
         `attrs["backtest"]` has the share of the later crashes that each ranking found, as rows for
         a DataFrame. With `corridors`, `attrs["corridors"]` has the shares that they hold.
+        With `by="predicted"`, `attrs["backtest_quiet"]` tests the sites without a severe crash.
 
     Examples:
         >>> ranked = crashnet.screen(model, roads, by="expected")
@@ -39,6 +40,8 @@ def screen(model: Model, frame: pd.DataFrame, **keywords: Any) -> pd.DataFrame:
     found = rank(model, frame, settings)
     if found.test:
         found.listed.attrs["backtest"] = found.test.table().to_dict("records")
+    if found.test and found.test.quiet:
+        found.listed.attrs["backtest_quiet"] = found.test.quiet.table().to_dict("records")
     if found.corridor_shares:
         found.listed.attrs["corridors"] = disk.plain(found.corridor_shares)
     return with_workings(found.listed, found)

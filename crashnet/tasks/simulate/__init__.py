@@ -5,4 +5,4 @@ Write a simulated table, with the true mean of each row.
     crashnet simulate data=sim_zeng output=zeng.csv
 """
 
-PLACE = 15
+PLACE = 16

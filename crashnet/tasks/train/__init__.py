@@ -9,5 +9,5 @@ run folder. Add -m to sweep over several values of a key.
     crashnet train -m data=sim_roads model=mlp model.hidden=8,32
 """
 
-PLACE = 3
+PLACE = 4
 RESUMES = True

@@ -5,5 +5,5 @@ Search a model's settings on validation sites, and then train the best model as 
     crashnet tune data=sim_roads model=mlp trials=30 out=runs/tuned
 """
 
-PLACE = 14
+PLACE = 15
 RESUMES = True

@@ -5,5 +5,5 @@ Fine-tune a saved run on a new year or a new region, and write the result as a n
     crashnet update run=runs/first input=roads_2025.csv out=runs/second
 """
 
-PLACE = 13
+PLACE = 14
 RESUMES = True
