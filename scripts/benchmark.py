@@ -40,6 +40,7 @@ PARTS = (
     "diagnosis",
     "appraisal",
     "city",
+    "action_plan",
     "browser",
 )
 

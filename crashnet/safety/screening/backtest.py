@@ -139,7 +139,8 @@ def _on_quiet_sites(
     tested = test.tested & (before < 0.5)
     if not later[tested].any():
         return None
-    scores = {THIS_LIST: test.scores[THIS_LIST][tested[test.tested]]}
+    shown = {THIS_LIST, BEST_FOR_LENGTH}
+    scores = {name: v[tested[test.tested]] for name, v in test.scores.items() if name in shown}
     if earlier.measure.weights is None:
         scores[CHANCE] = np.zeros(tested.sum())
     else:

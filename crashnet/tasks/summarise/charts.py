@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from crashnet.report.plots import BLUE, GREY, RED, Margins, panels, style
 
@@ -16,6 +16,10 @@ def _short(labels: Any) -> list[str]:
     return [
         t if len(t) <= LONGEST_LABEL else t[: LONGEST_LABEL - 1] + "…" for t in map(str, labels)
     ]
+
+
+def _percent(share: float, _: int) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def _counts(axis: Any, title: str) -> None:
@@ -94,7 +98,7 @@ def type_chart(types: pd.DataFrame, usual: float, words: str) -> Figure:
         axes[1].set_title(f"Share of the type that are {words}", loc="left")
         axes[1].set_xlim(left=0)
     for axis in axes:
-        axis.xaxis.set_major_formatter(PercentFormatter(1))
+        axis.xaxis.set_major_formatter(_percent)
     return figure
 
 
@@ -105,7 +109,7 @@ def feature_chart(levels: pd.DataFrame, words: str, road: str) -> Figure:
     rows = np.arange(len(levels))
     shares.barh(rows - 0.19, levels["crash_share"], 0.38, color=RED, alpha=0.85, label=words)
     shares.barh(rows + 0.19, levels["road_share"], 0.38, color=GREY, label=road)
-    shares.xaxis.set_major_formatter(PercentFormatter(1))
+    shares.xaxis.set_major_formatter(_percent)
     shares.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0)
     _intervals(ratios, levels, "ratio", levels["low"] > 1)
     ratios.axvline(1, color=GREY, lw=1)

@@ -1,6 +1,7 @@
 """A summary in words, charts and folded tables."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,14 @@ from crashnet.tables.context.labels import label_of
 from crashnet.tables.roles import PEOPLE
 from crashnet.tasks.summarise import charts
 from crashnet.tasks.summarise.function import Workings
-from crashnet.tasks.summarise.years import period
+from crashnet.tasks.summarise.years import are_uneven, period
 
 Tables = dict[str, pd.DataFrame]
 MOST_CHARTS, MOST_BARS = 8, 20
 YEAR_NOTE = (
-    "The lines are 95% intervals for the rate behind each year's count. A change that is more than "
-    "chance may still come from a change in reporting or in traffic."
+    "These are the crashes that are counted on the sites, without any that were unmatched or "
+    "filtered out. The lines are 95% intervals for the rate behind each year's count. A change "
+    "that is more than chance may still come from a change in reporting or in traffic."
 )
 TYPE_NOTE = (
     "A crash can be of several types. The lines are 95% intervals, the grey line is the share "
@@ -41,7 +43,7 @@ def lead(tables: Tables, found: Workings) -> str:
     severe = "" if found.words == "crashes" else f", among them {found.severe:,} {found.words}"
     return sentences(
         f"These sites had {total:,} crashes{when}{severe}.",
-        _change(tables["changes"], found) if "changes" in tables else None,
+        *(_changes(tables["years"], tables["changes"]) if "changes" in tables else ()),
         _worse_types(tables["types"], found) if "types" in tables else None,
         _worst_feature(tables["systemic"], found) if "systemic" in tables else None,
     )
@@ -51,22 +53,29 @@ def _yearly(rate: float) -> str:
     return f"{rate:,.0f}" if rate >= 10 else f"{rate:.1f}".removesuffix(".0")
 
 
-def _change(changes: pd.DataFrame, found: Workings) -> str:
+def _changes(years: pd.DataFrame, changes: pd.DataFrame) -> Iterator[str]:
     severe, of_all = changes.iloc[0], changes.iloc[1]
     rates = (
         f"from {_yearly(severe['first_per_year'])} a year in {severe['first_years']} to "
         f"{_yearly(severe['last_per_year'])} a year in {severe['last_years']}"
     )
-    if not severe["more_than_chance"]:
-        return f"The {found.words} went {rates}, which chance could explain."
-    verb = "rose" if severe["last_per_year"] > severe["first_per_year"] else "fell"
-    text = f"The {found.words} {verb} {rates}, which is more than chance."
-    if severe["low"] <= of_all["ratio"] <= severe["high"]:
-        return text
-    return (
-        f"{text} All crashes changed by {of_all['ratio'] - 1:+.0%}, so check whether injuries are "
-        "still classed and reported in the same way."
-    )
+    if severe["more_than_chance"]:
+        verb = "rose" if severe["last_per_year"] > severe["first_per_year"] else "fell"
+        yield f"Those {verb} {rates}, which is more than chance."
+    else:
+        yield f"Those went {rates}, which chance could explain."
+    if are_uneven(years) and len(whole := years[years["covered"] >= 1]) > 1:
+        least, most = (whole.loc[row] for row in whole["severe"].agg(["idxmin", "idxmax"]))
+        yield (
+            f"The single years differ by more than chance, between {least['severe']:,} in "
+            f"{least['year']} and {most['severe']:,} in {most['year']}."
+        )
+    if severe["more_than_chance"] and not severe["low"] <= of_all["ratio"] <= severe["high"]:
+        verb = "rose" if of_all["ratio"] > 1 else "fell"
+        yield (
+            f"All crashes {verb} by {abs(of_all['ratio'] - 1):.0%}, so check whether injuries are "
+            "still classed and reported in the same way."
+        )
 
 
 def _worse_types(types: pd.DataFrame, found: Workings) -> str | None:

@@ -91,21 +91,28 @@ def _of_feature(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _design_effects(rows: pd.DataFrame, sums: pd.DataFrame) -> np.ndarray:
-    """By how much the differences between clusters widen each level's variance.
+    """By how much the differences between clusters widen the variance of each level's share.
 
     A level with few clusters may by luck lack the worst ones, and then looks steadier than it is.
-    So it gets at least the spread that clusters have within all the levels.
+    So it gets at least the variance of a negative binomial, with the dispersion of all the levels.
     """
     cell = rows.groupby(["level", "cluster"], observed=True)[["severe", "exposure"]].sum()
     level = sums.index.get_indexer(cell.index.get_level_values("level"))
     cluster = pd.factorize(cell.index.get_level_values("cluster"))[0]
     crashes, exposure = sums.to_numpy().T
-    total, shares = max(crashes.sum(), 1), crashes / max(crashes.sum(), 1)
-    residual = cell["severe"].to_numpy() - (crashes / exposure)[level] * cell["exposure"].to_numpy()
-    of_cluster, sizes = np.bincount(cluster, residual), np.bincount(level)
-    # The sum over clusters of (own residual - share * the cluster's residual) squared.
-    own, cross = (np.bincount(level, residual * other) for other in (residual, of_cluster[cluster]))
-    variance = own - 2 * shares * cross + shares**2 * np.sum(of_cluster**2)
-    variance *= sizes / np.maximum(sizes - 1, 1)
-    pooled = np.sum(residual**2) / total * len(cell) / max(len(cell) - len(sums), 1)
-    return np.maximum(variance / np.maximum(total * shares * (1 - shares), 1e-9), max(pooled, 1))
+    total, sizes = max(crashes.sum(), 1), np.bincount(level)
+    shares = crashes / total
+
+    def squares(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """By level, the sum over the clusters of (its own value - its share of theirs) squared."""
+        of_cluster = np.bincount(cluster, values)
+        own, cross = (np.bincount(level, values * other) for other in (values, of_cluster[cluster]))
+        spread = own - 2 * shares * cross + shares**2 * np.sum(of_cluster**2)
+        return spread / np.maximum(total * shares * (1 - shares), 1e-9)
+
+    mean = (crashes / exposure)[level] * cell["exposure"].to_numpy()
+    residual = cell["severe"].to_numpy() - mean
+    alpha = max(np.sum(residual**2) - total, 0) / max(np.sum(mean**2), 1e-9)
+    if_even = squares(total / exposure.sum() * cell["exposure"].to_numpy(), exposure / exposure.sum())
+    robust = squares(residual, shares) * sizes / np.maximum(sizes - 1, 1)
+    return np.maximum(robust, 1 + alpha * if_even)

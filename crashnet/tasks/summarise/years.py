@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from crashnet.joins.coverage import WHOLE
 from crashnet.tables.table import Table
@@ -9,6 +10,8 @@ from crashnet.tasks.summarise import exact
 
 # The first years are set against the last: so many, or half of them.
 MOST_YEARS = 3
+# With fewer crashes, the chi-squared distribution is too rough.
+FEWEST_A_YEAR = 2
 
 
 def by_year(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
@@ -48,6 +51,17 @@ def changes(years: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     rates = {"first_per_year": before / spans[0], "last_per_year": after / spans[1]}
     is_clear = found["p_value"] < 2 * exact.TAIL
     return pd.DataFrame({"count": names} | periods | rates | found | {"more_than_chance": is_clear})
+
+
+def are_uneven(years: pd.DataFrame) -> bool:
+    """Whether the severe crashes differ between the years by more than chance, by Pearson's test.
+
+    That also finds a fall and a rise which the first and the last years do not show.
+    """
+    expected = years["covered"] * years["severe"].sum() / years["covered"].sum()
+    if len(years) < 3 or expected.mean() < FEWEST_A_YEAR:
+        return False
+    return bool(stats.chisquare(years["severe"], expected).pvalue < 2 * exact.TAIL)
 
 
 def period(years: pd.Series) -> str:
