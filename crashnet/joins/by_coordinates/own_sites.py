@@ -26,7 +26,7 @@ from crashnet.joins.by_coordinates.shapes import (
     sound_shapes,
 )
 from crashnet.joins.by_coordinates.site_tables import by_year
-from crashnet.joins.crash_ids import ROW_NUMBER
+from crashnet.joins.crash_ids import ID_NAME, ROW_NUMBER
 from crashnet.joins.default_locations import flag_sites
 from crashnet.joins.filters import passes
 from crashnet.joins.result import JoinResult, RowAccount
@@ -189,6 +189,12 @@ def id_columns(table: pd.DataFrame) -> list[str]:
 def _ids(table: pd.DataFrame, settings: CoordinateSettings, account: RowAccount) -> np.ndarray:
     """As they were typed. Sites without any are numbered."""
     name = settings.site or next(iter(id_columns(table)), None)
+    if name and not settings.site and ID_NAME.search(name):
+        raise CrashnetError(
+            f'{cells.origin_of(table).name} has no lines, and by its column "{name}" it seems to '
+            "be a crash list. Choose the roads with layer=NAME, or if its rows are sites, name "
+            "their id in site=."
+        )
     if name is None:
         account.site = "site" if cells.absent(table, ["site"]) else "site_number"
         account.notes.append(

@@ -113,6 +113,8 @@ def _design_effects(rows: pd.DataFrame, sums: pd.DataFrame) -> np.ndarray:
     mean = (crashes / exposure)[level] * cell["exposure"].to_numpy()
     residual = cell["severe"].to_numpy() - mean
     alpha = max(np.sum(residual**2) - total, 0) / max(np.sum(mean**2), 1e-9)
-    if_even = squares(total / exposure.sum() * cell["exposure"].to_numpy(), exposure / exposure.sum())
+    if_even = squares(
+        total / exposure.sum() * cell["exposure"].to_numpy(), exposure / exposure.sum()
+    )
     robust = squares(residual, shares) * sizes / np.maximum(sizes - 1, 1)
     return np.maximum(robust, 1 + alpha * if_even)

@@ -14,7 +14,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.ui import WebDriverWait
 
 import crashnet
-from tests.cases import PLAIN, POSITION
+from tests.cases import LEVELS, PANEL, PLAIN, POSITION, TYPES
 from tests.streets import TOWN
 
 pytestmark = pytest.mark.slow  # Every test here needs the browser.
@@ -52,8 +52,8 @@ def joined_town(tmp_path_factory):
     crashnet.fit(
         found.intersections, count="crashes", numeric="legs", site="site", year="year", model="nb"
     ).save(folder / "legs")
-    for name in ("sites.gpkg", "sites.csv"):
-        crashnet.write_table(found[0], folder / name)
+    crashnet.write_table(found[0], folder / "sites.gpkg")
+    crashnet.write_table(found[0].drop(columns=["x_metres", "y_metres"]), folder / "sites.csv")
     model = crashnet.fit(found[0], **PLAIN, **POSITION, site="site", year="year", model="nb")
     model.save(folder / "run")
     return found[0], folder
@@ -205,6 +205,32 @@ def test_without_geometry_the_list_and_a_strip_plot_that_zooms_remain(browser, c
     ).perform()
     page.wait(lambda: page.width("strip") < whole)
     assert not page.errors()
+
+
+def test_a_plain_table_with_coordinates_has_a_map_and_records_by_severity_and_type(browser, cli):
+    sites = crashnet.simulate("types", sites=120)
+    number = sites["site"].factorize()[0]
+    sites = sites.assign(lon=-97.7 + number % 12 / 301, lat=30.2 + number // 12 / 301)
+    sites.to_csv("sites.csv", index=False)
+    crashnet.fit(sites, **PANEL, severity=LEVELS, types=TYPES, model="nb").save("run")
+    cli("screen", "run=run", "input=sites.csv", "by=predicted", "output=r.csv")
+    cli("diagnose", "run=run", "input=sites.csv", "output=d.csv")
+    names = {"fatal or serious": "crashes_ka", "no injury": "crashes_o", "wet": "crashes_wet"}
+    for name, of_all in (("d.html", "all crashes"), ("r.html", "observed")):
+        page = Page(browser, name)
+        assert page.find("#scale").text
+        site = page.column(2)[0]
+        own = sites[sites["site"].astype(str) == site].sort_values("year")
+        lines = "[...document.querySelectorAll('#years tr')]"
+        rows = page.run(f"{lines}.map(row => [...row.cells].map(cell => cell.textContent))")
+        record = {row[0]: list(map(int, row[1:])) for row in rows}
+        assert record["year"] == own["year"].tolist()
+        assert record[of_all] == own["crashes"].tolist()
+        for label, column in names.items():
+            assert record.get(label, [0] * len(own)) == own[column].tolist()
+        assert len(record) > 3 and not page.errors()
+    assert "Raised above a typical site by: aadt" in page.find("#record").text
+    assert "per 100 million vehicle-" in page.find("#record").text
 
 
 def test_junctions_are_points_with_their_streets_names(browser, cli, town):
