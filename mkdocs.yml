@@ -50,8 +50,10 @@ nav:
       - how-to/own-table.md
       - how-to/milepost-join.md
       - how-to/coordinate-join.md
+      - how-to/own-sites.md
       - how-to/context.md
       - how-to/regions.md
+      - how-to/summarise.md
       - how-to/screen.md
       - how-to/forecast.md
       - how-to/severity.md

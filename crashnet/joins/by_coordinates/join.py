@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from crashnet import progress
-from crashnet.errors import CrashnetError
+from crashnet.errors import CrashnetError, listed
 from crashnet.files import cells
 from crashnet.files.stacking import stack_frames
 from crashnet.joins import counting
@@ -134,7 +134,8 @@ def _with_layers(
     network = dataclasses.replace(network, settings=settings, from_layers=added)
     if junctions and of_streets:
         sides = network.junction_table.filter(regex="^(major|minor)_").notna().sum()
-        counts = ", ".join(f"{name} {count:,}" for name, count in sides.items())
+        sides = sides[~sides.index.str.fullmatch("(major|minor)_(class|on_.*)")]
+        counts = listed((f"{name} {count:,}" for name, count in sides.items()), 12)
         account.notes.append(f"From their legs' pieces, so many junctions have: {counts}.")
     return network
 

@@ -180,10 +180,15 @@ def _rule(thing: str, reach: str, within_reach: np.ndarray) -> str:
 
 
 def id_columns(table: pd.DataFrame) -> list[str]:
-    """Those that are named like an id and mostly differ. A GIS's row numbers come last."""
-    named_so = [str(n) for n in table.columns if re.search(SITE, str(n).strip(), re.IGNORECASE)]
-    varied = [n for n in named_so if 2 * len(cells.labels_in(table, n).categories) > len(table)]
-    return sorted(varied, key=lambda name: bool(ROW_NUMBER.search(name)))
+    """Those that are named like an id and mostly differ. A GIS's own ids come last."""
+    doubts = {}
+    for name in map(str, table.columns):
+        if re.search(f"{SITE}|id$", name.strip(), re.IGNORECASE):
+            distinct = len(cells.labels_in(table, name).categories)
+            is_of_gis = bool(ROW_NUMBER.search(name)) or cells.header_key(name) == "globalid"
+            if 2 * distinct > len(table):
+                doubts[name] = is_of_gis, cells.header_key(name) not in ("id", "site"), -distinct
+    return sorted(doubts, key=doubts.__getitem__)
 
 
 def _ids(table: pd.DataFrame, settings: CoordinateSettings, account: RowAccount) -> np.ndarray:

@@ -130,7 +130,7 @@ window.crashnet = (() => {
   // A row's record is pairs of a place and a count. The count is -1 for a year without a record.
   function showYears(box) {
     const pairs = data.crashes.rows[chosen], size = data.years.length;
-    const lines = data.record ? [["observed", data.record.map((counts) => counts[chosen])]] : [];
+    const lines = data.record ? [[data.words === "crashes" ? "observed" : data.words, data.record.map((counts) => counts[chosen])]] : [];
     if (pairs) {
       const counts = new Array(data.crashes.names.length * size).fill(0);
       for (let at = 0; at < pairs.length; at += 2) counts[pairs[at]] = pairs[at + 1] < 0 ? null : pairs[at + 1];
@@ -145,11 +145,11 @@ window.crashnet = (() => {
     add(head, "th", "year");
     data.years.forEach((year) => add(head, "th", year, "number"));
     if (data.present) add(head, "th", "present rate", "number");
-    for (const [name, counts] of lines) {
+    for (const [number, [name, counts]] of lines.entries()) {
       const line = add(table, "tr");
       add(line, "td", name);
       counts.forEach((count) => add(line, "td", written(count, true), "number"));
-      if (data.present) add(line, "td", name === "observed" ? valueOf("present rate") : "", "number");
+      if (data.present) add(line, "td", number ? "" : valueOf("present rate"), "number");
     }
     if (!pairs && data.crashes.names.length > 1) add(box, "p", "The matched crashes list this site's severities and types.", "note");
   }
