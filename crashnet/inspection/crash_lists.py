@@ -12,11 +12,14 @@ from crashnet.inspection.id_columns import guess_for_missing_ids, guess_id
 from crashnet.inspection.profile import ColumnProfile, mentions
 from crashnet.inspection.proposals import guess_types
 from crashnet.joins.crash_ids import ID_NAME
-from crashnet.tables.kabco import letters_of_scale, rank
+from crashnet.tables.kabco import letters_of_scale
 
 SEVERITY = r"sever|(^|[^a-z])sev($|[^a-z])|kabco|injury.?(level|class|type|status)|^injury$"
 MOST_SEVERITY_CODES = 12
-PEOPLE, NO_PEOPLE = r"kill|fatal|death|injur", r"code|class|type|level|sever(ity)?$|flag|ind$"
+PEOPLE = r"kill|fatal|death|inj"
+# A code, or the count of only some of the people.
+NO_PEOPLE = r"code|class|type|level|sever(ity)?$|flag|ind$|ped|cycl|bike|motor|mobil|veh|driv|pass"
+NO_PEOPLE += r"|other|unk|child|occup"
 TIME = r"^((crash|acc(ident)?|coll(ision)?|incident)[ _]?)?(time|hour|hr)([ _]?of[ _]?day)?$"
 
 
@@ -79,10 +82,14 @@ def _guess_people(profile: ColumnProfile, guesses: Guesses) -> None:
         if profile.is_whole(name) and not mentions(name, NO_PEOPLE)
     ]
     names = [n for n in names if profile.known(n).min() == 0 and profile.known(n).median() <= 2]
-    letters = letters_of_scale(sorted(names, key=lambda n: profile.known(n).sum()), {})
-    largest = {own: name for name, own in letters.items() if own in "kabc"}
-    scale = [largest[own] for own in sorted(largest, key=rank)]
+    names.sort(key=lambda name: profile.known(name).sum())
+    largest = {letters_of_scale([name], {}).get(name): name for name in names}
+    steps = ("k", "a", "abc") if "abc" in largest else ("k", "a", "b", "bc", "c")
+    scale = [largest[own] for own in steps if own in largest]
     if len(scale) < 2 or not "kabc".startswith("".join(letters_of_scale(scale, {}).values())):
+        if names and "severity" not in guesses.keys:
+            doubt = f"{listed(names)} may count people. If so, add severity=KILLED,INJURED"
+            guesses.set("severity", None, guesses.doubts.get("severity", doubt))
         return
     if "severity" not in guesses.keys:
         guesses.set("severity", scale, "a crash gets the first of these that counts anybody")

@@ -46,7 +46,7 @@ class Guesses:
         for key, value in self.keys.items():
             names: Iterable[str] = _as_list(value) if key != "people" else set(value) - set(roles)
             if key == "crash_types":
-                names = {name for columns in value.values() for name in columns} - set(roles)
+                names = {n for own in value.values() for n in "|".join(own).split("|")} - set(roles)
             roles |= dict.fromkeys(names, key)
         return roles
 

@@ -1,6 +1,7 @@
 """The roles of the tables that `prepare` writes."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from crashnet.joins.result import JoinResult
 from crashnet.joins.settings import CoordinateSettings, MilepostSettings
 from crashnet.keywords import workings_of
 from crashnet.tables import checks
-from crashnet.tables.roles import MAP_COLUMNS, MINUS, NETWORK_CONTEXT, SITE
+from crashnet.tables.roles import CODE, MAP_COLUMNS, MINUS, NETWORK_CONTEXT, SITE, named
 
 UNIT_WORDS = {"km": r"km|kilom|chainage", "mi": r"mile|mp|(^|[^a-z])mi([^a-z]|$)"}
 
@@ -36,7 +37,7 @@ def piece_roles(table: pd.DataFrame, settings: CoordinateSettings, joined: JoinR
     roles.set("length_offset", checks.has_equal_lengths(table["length"].to_numpy()))
     _set_volume(roles, table, _as_written(table, workings_of(joined).volume))
     roles.set("categorical", _as_written(table, settings.road_class))
-    _add_layers(roles, table, joined)
+    _add_layers(roles, table, settings, joined)
     roles.set("context", True)
     return roles
 
@@ -50,7 +51,7 @@ def junction_roles(
     )
     roles.set("numeric", ["legs", *(name for name in table if name.startswith(NETWORK_CONTEXT))])
     roles.set("categorical", ["major_class", "minor_class"] if settings.road_class else [])
-    _add_layers(roles, table, joined)
+    _add_layers(roles, table, settings, joined)
     return roles
 
 
@@ -60,7 +61,11 @@ def own_site_roles(
     """The inputs are guessed from the sites' own columns."""
     account, roles = workings_of(joined), _counted_roles(joined, settings)
     del roles.keys["neighbours"]
-    profile = ColumnProfile(without_shapes(table).drop_duplicates(account.site))
+    # The length that a GIS gives a polygon is that of its outline.
+    outlines = table.filter(regex=r"(?i)^shape|^st_?(len|area)|perim").columns
+    profile = ColumnProfile(
+        without_shapes(table).drop_duplicates(account.site).drop(columns=outlines)
+    )
     if f"{NETWORK_CONTEXT}log_area" in table:
         guess_length(profile, roles)
     if "length" in roles.keys:
@@ -72,10 +77,23 @@ def own_site_roles(
     _guess_own_inputs(roles, profile, [*account.people, *excluded])
     roles.give({"volume": _as_written(table, settings.volume)} if settings.volume else {})
     _set_volume(roles, table, roles.keys.get("volume", []))
+    _codes_as_levels(roles, profile, [*settings.layer_levels, *named(settings.road_class)])
     return roles
 
 
-def _add_layers(roles: Guesses, table: pd.DataFrame, joined: JoinResult) -> None:
+def _codes_as_levels(roles: Guesses, profile: ColumnProfile, given: Sequence[str]) -> None:
+    """A district's number is no amount. With too many such levels, it is no factor either."""
+    numeric, ends = roles.keys.pop("numeric", []), tuple(map(cells.header_key, given))
+    codes = [n for n in numeric if mentions(n, CODE) or cells.header_key(n).endswith(ends)]
+    few = [n for n in codes if not checks.many_levels(n, profile.known(n).nunique(), len(profile))]
+    roles.set("numeric", [name for name in numeric if name not in codes])
+    roles.set("categorical", [*roles.keys.get("categorical", []), *few])
+    roles.doubts.pop("numeric", None)
+
+
+def _add_layers(
+    roles: Guesses, table: pd.DataFrame, settings: CoordinateSettings, joined: JoinResult
+) -> None:
     """At a junction, a street's column stands once for the major road and once for the minor."""
     account = workings_of(joined)
     names = [side + name for name in account.layer_factors for side in ("", "major_", "minor_")]
@@ -85,8 +103,9 @@ def _add_layers(roles: Guesses, table: pd.DataFrame, joined: JoinResult) -> None
     profile, found = ColumnProfile(table.drop_duplicates("site")[names]), Guesses()
     long_ids = [name for name in profile.numbers if profile.known(name).min() > 1e6]
     guess_factors(profile, found, [*leaking_columns(profile), *long_ids])
+    _codes_as_levels(found, profile, settings.layer_levels)
     for role, columns in found.keys.items():
-        roles.set(role, [*roles.keys.get(role, []), *columns], found.doubts.get(role))
+        roles.set(role, [*roles.keys.get(role, []), *columns])
 
 
 def _counted_roles(joined: JoinResult, settings: CoordinateSettings) -> Guesses:

@@ -1,5 +1,6 @@
 """The usual crash types and road classes, told from the words that a column holds."""
 
+import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,6 +9,7 @@ from crashnet.errors import listed
 from crashnet.files import cells
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.profile import ColumnProfile, mentions
+from crashnet.joins.filters import EITHER
 
 
 class Usual(NamedTuple):
@@ -27,7 +29,9 @@ USUAL = {
         MODE, r"pedestrian|^peds?$|^walk(ing)?$|on foot", r"ped(estrian|s?([^a-z]|$))"
     ),
     "cycling": Usual(
-        MODE, r"bicycl|(?<!motor)(?<!motor )(bike|cyclist)|pedal", r"bicycl|bike|pedal"
+        MODE,
+        r"bicycl|(?<!motor)(?<!motor )(bike|cyclist)|pedal",
+        r"bicycl|bike|pedal|(?<!motor)cyclist",
     ),
     "dark": Usual(r"light|lgt|illum|dark", r"dark|night", r"dark|night"),
     "wet": Usual(r"surf|road.?cond|rd.?cond|pave", r"^wet|water", r"wet"),
@@ -42,11 +46,10 @@ USUAL = {
         r"|primary|secondary|tertiary|thoroughfare|distributor|major|minor",
     ),
 }
-DENIED = r"^(no|non|not|without)\b|unknown$|^unk"
-# Such a column is about a cause, a facility or the people hurt, and not about the crash's type.
-NOT_THE_CRASH = (
-    r"factor|cause|contrib|action|facilit|lane|signal|name|street|injur|kill|fatal|prior"
-)
+DENIED = r"^(no|non|not|without)\b|^unk|dirt|mini"
+# Such a column is about a cause or a facility, and not about the crash's type.
+NOT_THE_CRASH = r"factor|cause|contrib|action|facilit|lane|signal|name|street|prior"
+HURT = r"inj|kill|fatal|death"
 MOST_VALUES, FEWEST_CRASHES = 60, 10
 
 
@@ -74,15 +77,47 @@ def class_columns(profile: ColumnProfile) -> list[str]:
 
 
 def guess_types(profile: ColumnProfile, guesses: Guesses) -> None:
-    """Each type takes the column that finds the most of it. No numeric code is guessed at."""
+    """No numeric code is guessed at."""
     names = [n for n in profile.frame if n in profile.values and not mentions(n, NOT_THE_CRASH)]
     types, shown = {}, []
     for kind in (kind for kind in USUAL if kind != ROAD_CLASS):
-        found = {name: _meant(profile, name, USUAL[kind]) for name in names}
-        name = max(found, key=lambda name: found[name].sum(), default=None)
-        if name and FEWEST_CRASHES <= found[name].sum() < len(profile):
-            types[kind] = {name: list(found[name].index)}
-            values = listed((f'"{value}"' for value in found[name].index), 12)
-            shown.append(f"\n  {kind}: {name} is {values} ({found[name].sum():,} rows)")
+        found = _by_words(profile, names, USUAL[kind]) or _by_people(profile, names, USUAL[kind])
+        if found:
+            types[kind] = {EITHER.join(found.columns): found.values}
+            shown.append(f"\n  {kind}: {' or '.join(found.columns)} {found.words}")
     doubt = "they are proposed from these values, and you may change or add any"
     guesses.set("crash_types", types, f"{doubt}:{''.join(shown)}" if types else None)
+
+
+class Proposal(NamedTuple):
+    columns: list[str]
+    values: list[str]
+    words: str
+
+
+def _by_words(profile: ColumnProfile, names: list[str], usual: Usual) -> Proposal | None:
+    """The column that finds the most, with those that differ from it only in a number."""
+    found = {name: _meant(profile, name, usual) for name in names if not mentions(name, HURT)}
+    best = max(found, key=lambda name: found[name].sum(), default=None)
+    if not (best and FEWEST_CRASHES <= found[best].sum() < len(profile)):
+        return None
+    columns = [
+        n for n in found if re.sub(r"\d+", "", n) == re.sub(r"\d+", "", best) and len(found[n])
+    ]
+    rows = pd.concat([found[name] for name in columns]).groupby(level=0, sort=False).sum()
+    values = listed((f'"{value}"' for value in rows.index), 12)
+    return Proposal(columns, list(rows.index), f"is {values} ({rows.sum():,} rows)")
+
+
+def _by_people(profile: ColumnProfile, names: list[str], usual: Usual) -> Proposal | None:
+    """From counts such as those of the pedestrians injured and of the pedestrians killed."""
+    columns = [
+        n
+        for n in profile.named(HURT, numbers=True)
+        if n in names and usual.flag and mentions(n, usual.flag)
+    ]
+    count = pd.DataFrame({name: profile.values[name] > 0 for name in columns}).any(axis=1).sum()
+    if count < FEWEST_CRASHES:
+        return None
+    doubt = "That misses those with nobody hurt, so the type will look more severe than it is"
+    return Proposal(columns, [">0"], f"is above 0 ({count:,} rows). {doubt}")

@@ -20,6 +20,7 @@ from crashnet.tables.roles import (
     PART_OF_VOLUME,
     SIMULATED_MARK,
     SITE,
+    TRAFFIC_SHARE,
     VOLUME,
 )
 
@@ -186,8 +187,10 @@ def _guess_volume(profile: ColumnProfile, guesses: Guesses) -> None:
         return
     whole = [name for name in names[1:] if not mentions(name, PART_OF_VOLUME)]
     minor = [name for name in whole if mentions(name, SECOND_ROAD)]
-    if minor and "length" not in guesses.keys:
-        guesses.set("volume", [names[0], minor[0]])
+    # The entering traffic holds the minor road's already.
+    major = [n for n in (names[0], *whole) if n not in minor and not mentions(n, "enter|total")]
+    if major and minor and "length" not in guesses.keys:
+        guesses.set("volume", [major[0], minor[0]])
     else:
         guesses.set("volume", names[:1], f"it could also be {listed(whole, 4)}" if whole else None)
 
@@ -251,7 +254,14 @@ def _guess_period(profile: ColumnProfile, guesses: Guesses) -> None:
 def guess_factors(profile: ColumnProfile, guesses: Guesses, excluded: Collection[str] = ()) -> None:
     """The columns left over, but no ids, positions, dates or other forms of the exposure."""
     taken = {*guesses.roles, *profile.named(f"{SITE}|{DERIVED}|date|^geom|wkt")}
-    taken |= {*excluded, *CROSS_STREETS, AT_JUNCTIONS, LOCATION_FLAG, *MAP_COLUMNS.values()}
+    taken |= {
+        *excluded,
+        *CROSS_STREETS,
+        AT_JUNCTIONS,
+        LOCATION_FLAG,
+        TRAFFIC_SHARE,
+        *MAP_COLUMNS.values(),
+    }
     taken |= {name for pattern in NAME_PATTERNS.values() for name in profile.named(pattern)}
     taken |= {name for pair in coordinate_pairs(profile.frame) for name in pair}
     taken |= {name for name in profile.named(VOLUME, numbers=True) if profile.is_year(name)}

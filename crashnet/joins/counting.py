@@ -1,11 +1,12 @@
 """From a crash list to counts, whether the crashes are placed by milepost or by coordinates."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, listed, warn
+from crashnet.errors import CrashnetError, collected_warnings, listed, warn
 from crashnet.files import cells
 from crashnet.files.stacking import stack_frames
 from crashnet.files.writing import with_columns
@@ -45,9 +46,21 @@ def dated_crashes(lists: list[pd.DataFrame], year: str | None, settings: JoinSet
     times = {MATCHED_DATE: _as_text(np.concatenate(dates)), MATCHED_HOUR: np.concatenate(hours)}
     frame, of_rows = stack_frames(lists), np.concatenate(years)
     period = period_of(frame, settings.crash_filter, of_rows, settings.date_format)
+    found = CrashDates.of(of_rows, pd.concat(days) if year else None, period)
+    of_year = {
+        k: v
+        for k, v in settings.crash_filter.items()
+        if cells.header_key(k) == cells.header_key(year)
+    }
+    if of_year:  # A year of which no date passes is left out, and is not free of crashes.
+        with collected_warnings():
+            kept = passes(frame, of_year, "crash_filter", date_format=settings.date_format)
+        found = dataclasses.replace(
+            found, filtered_years=tuple(np.setdiff1d(of_rows, of_rows[kept]))
+        )
     return DatedList(
         frame,
-        CrashDates.of(of_rows, pd.concat(days) if year else None, period),
+        found,
         {name: values for name, values in times.items() if pd.notna(values).any()},
     )
 
@@ -55,13 +68,17 @@ def dated_crashes(lists: list[pd.DataFrame], year: str | None, settings: JoinSet
 def _dated(
     file: pd.DataFrame, year: str | None, settings: JoinSettings
 ) -> tuple[np.ndarray, pd.DataFrame, np.ndarray, np.ndarray]:
-    """The years, months and days as they are written; and the local dates and hours."""
+    """Each row's year, its month and day, its date and its hour."""
     years = np.zeros(len(file))
     days = pd.DataFrame(np.nan, range(len(file)), ["month", "day"])
     if year:
         years = years_of(file, year, settings.date_format)
         days = days_of(file, year, settings.date_format)
-    return years, days, *local_times(file, year, as_dates(years, days), settings)
+    dates, hours = local_times(file, year, as_dates(years, days), settings)
+    if settings.time_zone and (is_dated := ~np.isnat(dates)).any():
+        local = pd.DatetimeIndex(dates[is_dated])
+        years[is_dated], days.loc[is_dated] = local.year, np.c_[local.month, local.day]
+    return years, days, dates, hours
 
 
 def _as_text(dates: np.ndarray) -> np.ndarray:

@@ -42,13 +42,14 @@ MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 class CrashDates:
     """Each row's year, and the shares of that year at which its day begins and ends; or NaN.
 
-    `period` has the days that crash_filter keeps.
+    `period` has the days that crash_filter keeps, but for the whole `filtered_years`.
     """
 
     years: np.ndarray
     begins: np.ndarray
     ends: np.ndarray
     period: Period = ALWAYS
+    filtered_years: tuple[float, ...] = ()
 
     @classmethod
     def of(
@@ -70,7 +71,7 @@ class CrashDates:
         return np.clip((np.array(self.period) - start) / (end - start), 0, 1)
 
     def has(self, year: float) -> bool:
-        return bool(np.diff(self.kept_of(year))[0] > 0)
+        return bool(np.diff(self.kept_of(year))[0] > 0) and year not in self.filtered_years
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, nearest, warn
+from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.files import cells
 from crashnet.files.column_types import may_be_id
 from crashnet.files.typed_numbers import NotANumber, typed_number
@@ -19,6 +19,8 @@ Filter = Mapping[str, Sequence[str]]
 # A first day, and the day after the last.
 Period = tuple[np.datetime64, np.datetime64]
 ALWAYS: Period = np.datetime64("1900-01-01"), np.datetime64("2100-01-01")
+# Between columns of which any one may meet a condition.
+EITHER = "|"
 _CONDITION = re.compile(r"(>=|<=|!=|>|<)? *(.*)")
 
 
@@ -32,6 +34,9 @@ def passes(
     """A row passes if it meets the condition of every column. `ids` are known to hold ids."""
     kept = np.ones(len(frame), dtype=bool)
     for name, values in conditions.items():
+        if EITHER in name and cells.absent(frame, [name]):
+            kept &= _in_any(frame, name.split(EITHER), values, key)
+            continue
         column = cells.column(frame, name)
         is_id = cells.header_key(name) in map(cells.header_key, ids) or may_be_id(
             column, cells.origin_of(frame)
@@ -45,6 +50,18 @@ def passes(
             f"{key} leaves no row of {cells.origin_of(frame).name}. Check its values."
         )
     return kept
+
+
+def _in_any(frame: pd.DataFrame, names: list[str], values: Sequence[str], key: str) -> np.ndarray:
+    """A value need not stand in each of the columns, so only finding nothing is warned of."""
+    rows, doubts = [], []
+    for name in names:
+        with collected_warnings() as messages:
+            rows.append(_meets(frame, name, list(map(cells.tidy, values)), key, False))
+        doubts.append(messages)
+    for message in min(doubts, key=len) if not np.any(rows) else ():
+        warn(message)
+    return np.any(rows, axis=0)
 
 
 def period_of(

@@ -10,11 +10,12 @@ from crashnet.files import cells
 from crashnet.joins.dates import EXCEL_DAYS, TICKS_PER_SECOND
 from crashnet.joins.settings import JoinSettings
 
-_CLOCK = r"(?i)(?:^|[T ,:_])(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? *(?:([ap])\.?m\.?)?(.*)$"
+_CLOCK = r"(?i)(?:^|[T ,:_])(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? *(?:([ap])(?:\.?m\.?|$))?(.*)$"
 _UTC = r"(?i) *(Z|UTC|GMT|\+00(:?00)?)"
 DAY = 24 * 60
 # At most this share of real crashes is put at midnight exactly, even where times are whole hours.
 MOST_AT_MIDNIGHT = 0.1
+ENOUGH_TIMES = 20
 
 
 def local_times(
@@ -39,6 +40,12 @@ def local_times(
             "add the local zone, as in time_zone=America/Chicago."
         )
         return np.full(len(days), np.datetime64("NaT"), "M8[D]"), unknown
+    if len(known) >= ENOUGH_TIMES and known.min() >= 60 and known.max() < 13 * 60:
+        warn(
+            f"{where} has only the hours 1 to 12, so the matched crashes get no hour. Put AM and "
+            "PM into the same column."
+        )
+        return days, unknown
     if np.mean(known == 0) > MOST_AT_MIDNIGHT:
         warn(
             f"{where}: {np.mean(known == 0):.0%} of the times are 0:00, which is taken for unknown."

@@ -27,6 +27,7 @@ PLAIN = {"k": "fatal", "a": "serious injury", "b": "minor injury", "c": "possibl
 PLAIN |= {"o": "no injury", "ka": "fatal or serious", "bc": "minor or possible injury"}
 PLAIN |= {"abc": "injury", "kabc": "fatal or injury"}
 COUNT_WORDS = r"crash(es)?|acc(idents?)?|collisions?|count|total|num|sev(erity)?"
+SHORT_WORDS = {"injry": "injury", "inj": "injury", "poss": "possible"}
 # Names that need no other levels beside them to be understood. "Injury" could mean several.
 CODES = {"fatal": "k", "serious": "a", "possible": "c", "pdo": "o"}
 CODES |= {"fsi": "ka", "ksi": "ka", "fi": "kabc"}
@@ -122,6 +123,7 @@ def require_known(given: Mapping[str, str], columns: Sequence[str]) -> None:
 def level_name(name: str) -> str:
     """Without a word for crashes: "ka" for "crashes_KA"."""
     words = re.findall(r"[^\W_]+", re.sub("[/&+]", " or ", name.casefold()))
+    words = [SHORT_WORDS.get(word, word) for word in words]
     return " ".join(word for word in words if not re.fullmatch(COUNT_WORDS, word))
 
 

@@ -48,6 +48,8 @@ NETWORK_CONTEXT = "context_"
 # junction instead, and a doubt about where a site's crashes happened.
 CROSS_STREETS = ("begin_street", "end_street")
 AT_JUNCTIONS, LOCATION_FLAG = "counted_at_junctions", "location_flag"
+# And the share of its volume that a piece carries, which is a half on one side of a divided road.
+TRAFFIC_SHARE = "traffic_share"
 # Its columns for data.neighbours, data.x and data.y.
 MAP_COLUMNS = {"neighbours": "neighbours", "x": "x_metres", "y": "y_metres"}
 MAY_BE_DEFAULT, OTHER_STREET = "may be a default", "name another street"
@@ -73,6 +75,9 @@ NAME_PATTERNS = {
 SITE = r"(^|[^a-z])id$|^(site|seg(ment)?|section|int(ersection)?|link|object)[ _]?(id|no|number)?$"
 VOLUME = r"aadt|awdt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$|^entering"
 PART_OF_VOLUME = r"truck|heavy|comm|pct|percent|share|%|factor|future|lane|peak|hour|ped|bike|type"
+PART_OF_VOLUME += r"|combi|singl"
+# And a number that stands for an area or a kind, and is no amount.
+CODE = r"(district|ward|zip|tract|geoid|county|precinct|code|class|type)[ _]?(id|no|num\w*)?$"
 
 
 class Roles(BaseSettings):

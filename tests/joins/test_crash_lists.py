@@ -172,3 +172,56 @@ def test_inspect_proposes_from_values_that_it_shows(cli):
     assert sites["crashes_cycling"] == (crashes["bicycle_fl"] == "Y").sum()
     assert sites["people_Persons Injured"] == crashes["Persons Injured"].sum()
     assert pd.read_csv("sites_matched.csv")["counted_hour"].nunique() == 24
+
+
+def test_one_blank_does_not_make_a_repeated_total_a_count_of_rows():
+    rows = {"id": np.repeat(range(30), 3), "injured": [None] + [2] * 89}
+    with pytest.warns(CrashnetWarning, match="96.7% of the crashes.*counts once"):
+        assert totals(joined(rows, crash_id="id", people="injured"), "people_") == {
+            "people_injured": 60
+        }
+
+
+def test_a_year_that_a_pattern_leaves_out_has_no_rows():
+    dates = {"date": pd.date_range("2019-01-01", "2021-12-31", freq="5D").astype(str)}
+    assert set(joined(dates, crash_year="date", crash_filter={"date": "!=2020*"})[0]["year"]) == {
+        2019,
+        2021,
+    }
+
+
+def test_any_of_several_columns_may_meet_a_condition():
+    columns = {"unit 1": ["Bike", "Car", "Car"], "unit 2": ["Bike", "Bike", ""]}
+    found = joined(columns, crash_types={"cycling": {"unit 1|unit 2": "bike"}})
+    assert found.matched["crashes_cycling"].tolist() == [1, 1, 0]
+
+
+def test_hours_without_am_or_pm_are_not_used():
+    with pytest.warns(CrashnetWarning, match="only the hours 1 to 12"):
+        found = joined({"time": [f"{1 + n % 12}:30" for n in range(24)]}, crash_time="time")
+    assert "counted_hour" not in found.matched
+    assert joined({"t": ["09:54A", "09:54P"]}, crash_time="t").matched["counted_hour"].tolist() == [
+        9,
+        21,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "others"),
+    [
+        (
+            "death_cnt,sus_serious_injry_cnt,tot_injry_cnt",
+            "pedestrian_serious_injury_count,non_injry_cnt",
+        ),
+        (
+            "INJURIES_FATAL,INJURIES_INCAPACITATING,INJURIES_TOTAL",
+            "INJURIES_NON_INCAPACITATING,INJURIES_NO_INDICATION",
+        ),
+    ],
+)
+def test_inspect_takes_the_counts_of_all_the_people(cli, wanted, others):
+    names, rng = f"{others},{wanted}".split(","), np.random.default_rng(0)
+    pd.DataFrame(rng.poisson(0.3, (50, 5)), columns=names).assign(crash_id=range(50)).to_csv(
+        "c.csv", index=False
+    )
+    assert f" severity={wanted} " in cli("inspect", "c.csv")

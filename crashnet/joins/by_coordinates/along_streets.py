@@ -20,8 +20,13 @@ TRIED_AT, PARALLEL = (1 / 6, 1 / 2, 5 / 6), 30
 # What follows these in a station's name is its cross street, as in "Main St north of 5th Ave".
 CROSS_STREET = r"(?i)( (at|near|between|btwn?|from|\w+ of|[nsew]/?o) |[@&,/(]| - ).*"
 CROSS_COLUMN = r"(?i)cross|from|near|second|intersect|(^|[^a-z])(to|at)([^a-z]|$)"
-# A column names the stations' streets if it names a road within reach for this share of them.
+# A column names the stations' streets if it is called so, or names a road for this share of them.
 NAMES_AGREE = 0.25
+STREET_COLUMN = r"(?i)route|street|road|highway|hwy|location|name"
+# A station that names another road than the nearest, and lies farther than this, is on that other.
+ASTRAY = 10.0
+# A side of a divided road with a station within so many metres takes none from the other side.
+OWN_STATION = 200.0
 NO_ROAD, AT_CROSSING = "near no site", "left out: at a crossing, and names neither street"
 OF_OTHER_ROAD = "left out: of a road that is not among the sites"
 
@@ -71,7 +76,9 @@ def parallel_lines(pieces: np.ndarray, lines: np.ndarray, reach: float) -> Taken
             best = lowest_of_each(piece, (aside.round(1), step))
             pairs = {"site": offset + piece[best], "row": rows[step[best]], "metres": aside[best]}
             found.append(pd.DataFrame(pairs))
-    votes = pd.concat(found).groupby(["site", "row"])["metres"].agg(votes="size", metres="mean")
+    tried = pd.concat(found)
+    tried = tried[tried["site"].duplicated(keep=False)]  # One of the three places is too little.
+    votes = tried.groupby(["site", "row"])["metres"].agg(votes="size", metres="mean")
     votes = votes.reset_index().sort_values(["votes", "metres"], ascending=[False, True])
     return Taken.of(votes, len(pieces))
 
@@ -103,7 +110,7 @@ def stations_on_routes(
     rival = pairs[~is_own].groupby("row")["away"].min().reindex(best.index)
     reasons = np.full(len(points), NO_ROAD, dtype=object)
     reasons[best.index] = ""
-    is_astray = best["differs"] & (best["away"] > ON_THE_ROAD)
+    is_astray = best["differs"] & (best["away"] > ASTRAY)
     reasons[best.index[is_astray | (best["piece"] >= len(pieces))]] = OF_OTHER_ROAD
     reasons[best.index[~best["agrees"] & (rival < 2 * best["away"] + ON_THE_ROAD)]] = AT_CROSSING
 
@@ -111,6 +118,12 @@ def stations_on_routes(
     own = own.drop_duplicates(["row", "route"])
     along = shapely.line_locate_point(shapes[own["piece"]], points[own["row"]])
     stations = own[["row", "route"]].assign(at=pieces.begin[own["piece"]] + along)
+    is_across = stations["route"].to_numpy() != best["route"][stations["row"]].to_numpy()
+    across, stations = stations[is_across].sort_values("at"), stations[~is_across].sort_values("at")
+    beside = pd.merge_asof(
+        across, stations, on="at", by="route", direction="nearest", tolerance=OWN_STATION
+    )
+    stations = pd.concat([stations, across[beside["row_y"].isna().to_numpy()]])
     middles = pd.DataFrame({"route": pieces.route, "middle": (pieces.begin + pieces.end) / 2})
     nearest = pd.merge_asof(
         middles.reset_index(names="site").sort_values("middle"),
@@ -130,7 +143,7 @@ def _named(
     columns: pd.DataFrame, row: np.ndarray, streets: pd.Categorical
 ) -> tuple[np.ndarray, np.ndarray]:
     """For pairs of a station's `row` and a street: whether it names that one, or another."""
-    most, found = NAMES_AGREE * len(np.unique(row)), (np.zeros(len(row), dtype=bool),) * 2
+    least, found, most = NAMES_AGREE * len(np.unique(row)), (np.zeros(len(row), bool),) * 2, -1
     for name, values in columns.select_dtypes(exclude="number").items():
         if re.search(CROSS_COLUMN, str(name)):
             continue
@@ -138,6 +151,7 @@ def _named(
         labels = cells.to_labels(first.reindex(values.index), cells.Origin())
         own, theirs = name_codes(labels[row], streets)
         agrees = names_agree(own, theirs)
-        if (count := len(np.unique(row[agrees]))) > most:
+        count = len(np.unique(row[agrees]))
+        if count > most and (count > least or re.search(STREET_COLUMN, str(name))):
             most, found = count, (agrees, ~agrees & (own[:, 0] > 0) & (theirs[:, 0] > 0))
     return found[0], found[1]

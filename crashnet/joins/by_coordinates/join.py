@@ -8,8 +8,9 @@ import pandas as pd
 import shapely
 
 from crashnet import progress
-from crashnet.errors import CrashnetError, listed
+from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
+from crashnet.files.reading import with_types
 from crashnet.files.stacking import stack_frames
 from crashnet.joins import counting
 from crashnet.joins.by_coordinates import layers, own_sites
@@ -28,6 +29,7 @@ from crashnet.joins.by_coordinates.site_tables import (
 )
 from crashnet.joins.by_coordinates.snapping import RULE, Candidates, snap
 from crashnet.joins.by_coordinates.street_names import name_codes
+from crashnet.joins.by_coordinates.traffic_counts import traffic_column
 from crashnet.joins.default_locations import flag_sites
 from crashnet.joins.result import JoinResult, RowAccount
 from crashnet.joins.settings import CoordinateSettings
@@ -126,7 +128,11 @@ def _with_layers(
             of_streets |= columns
         elif junctions:
             of_junctions |= layers.at_places(layer, junctions.shapes, "junction", account)
-        if layer.is_of_streets and layer.volume and not settings.volume:
+        if not (layer.is_of_streets and layer.volume) or settings.volume:
+            continue
+        if own := traffic_column(with_types(roads.frame.head(1000)), roads.frame, "of roads", None):
+            warn(f'Both "{own}" and "{layer.volume}" hold traffic. Choose one with volume=.')
+        else:
             settings = dataclasses.replace(settings, volume=layer.volume)
             account.notes.append(f'"{layer.volume}" is the volume. volume= names another column.')
     layers.require_volume(roads.frame, of_pieces, settings.volume)

@@ -30,12 +30,12 @@ from crashnet.joins.by_coordinates.shapes import (
     nearest_shape,
     sound_shapes,
 )
+from crashnet.joins.by_coordinates.traffic_counts import one_count_at_each_place, traffic_column
 from crashnet.joins.crash_ids import ROW_NUMBER
-from crashnet.joins.default_locations import point_numbers
 from crashnet.joins.layer_columns import layer_name, require_levels, typed_columns
 from crashnet.joins.result import RowAccount
 from crashnet.joins.settings import CoordinateSettings
-from crashnet.tables.roles import PART_OF_VOLUME, SIMULATED_MARK, VOLUME
+from crashnet.tables.roles import SIMULATED_MARK
 
 # By dimension, in metres. A frontage road may lie 20 m from the line of its freeway.
 USUAL_REACH = (30.0, 15.0, 0.0)
@@ -43,6 +43,7 @@ USUAL_REACH = (30.0, 15.0, 0.0)
 ELSEWHERE = 2000.0
 # Such a column says nothing by itself, or would be taken for the site's own.
 VAGUE = r"(?i)((street|road|st|full|site)[ _]?)?(name|id)|street|site|type|class|year|date|length"
+VAGUE += r"|route|begin|end|legs|duration|crashes"
 # Of a layer with more columns than this, the user has to choose the factors.
 MOST_FACTORS = 5
 
@@ -84,9 +85,9 @@ def layers_of(
         place = {column for pair in coordinate_pairs(table) for column in pair}
         own = [c for c in table if c not in (*place, SIMULATED_MARK) and not ROW_NUMBER.search(c)]
         values = typed_columns(table, own, settings.layer_levels)
-        volume = _volume_in(values, table, settings)
+        volume = traffic_column(values, table, name, settings.volume)
         if volume and dimension == POINTS:
-            shapes, values = _one_count_at_each_place(shapes, values, volume, name)
+            one_count_at_each_place(shapes, values, table, volume, name)
         is_vague = {c: cells.header_key(c) in taken or re.fullmatch(VAGUE, c) for c in own}
         names = {c: f"{name}_{c}" if is_vague[c] else c for c in own}
         taken |= set(map(cells.header_key, names.values()))
@@ -122,39 +123,6 @@ def _placed(
             "for a plain table add layer_crs=EPSG:CODE."
         )
     return shapes, dimension
-
-
-def _volume_in(
-    values: pd.DataFrame, table: pd.DataFrame, settings: CoordinateSettings
-) -> str | None:
-    """The column that the user has named, or else the last that is named like daily traffic."""
-    if settings.volume and (given := cells.matching_column(values, settings.volume)):
-        values[given] = cells.numbers_in(table, given)
-        return given
-    named_so = [n for n in values.select_dtypes("number") if re.search(VOLUME, n, re.IGNORECASE)]
-    whole = [
-        n for n in named_so if not re.search(f"{PART_OF_VOLUME}|year|yr|id$", n, re.IGNORECASE)
-    ]
-    return max((name for name in whole if values[name].max() > 20), default=None)
-
-
-def _one_count_at_each_place(
-    shapes: np.ndarray, values: pd.DataFrame, volume: str, name: str
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """That of the latest year, or the mean of several. The other rows lose their shape."""
-    years = values.select_dtypes("number").filter(regex=r"(?i)(year|yr)$")
-    counts = pd.DataFrame({"volume": values[volume], "year": years.max(axis=1).fillna(0)})
-    counts["place"] = point_numbers(shapely.bounds(shapes)[:, :2])
-    counts = counts[pd.notna(shapes) & (counts["volume"] > 0)]
-    counts = counts[counts["year"] == counts.groupby("place")["year"].transform("max")]
-    if (again := counts["place"].duplicated()).any():
-        warn(
-            f"The layer {name} has {again.sum():,} counts at the place of another, and takes their "
-            "mean. If they are the two directions of a road, add them up in the file first."
-        )
-    values = values.assign(**{volume: counts.groupby("place")["volume"].transform("mean")})
-    shapes[~values.index.isin(counts.index[~again])] = None
-    return shapes, values
 
 
 def _factors(layer: Layer, account: RowAccount) -> list[str]:
@@ -197,8 +165,11 @@ def at_places(
     """For sites of any shape, whichever street they are on."""
     if layer.dimension == POLYGONS:
         middles = shapely.get_coordinates(middles_of(sites))
-        found = Taken(*nearest_shape(middles, layer.shapes, 0)[:2])
-        return _columns(layer, found, thing, account)
+        found = Taken(*nearest_shape(middles, layer.shapes, layer.reach)[:2])
+        own = {f"on_{layer.name}": (found.row >= 0).astype(int)}
+        if np.mean(found.row >= 0) < 0.5:  # Such as the grounds of schools.
+            own[f"{layer.name}_distance_m"] = metres_to(sites, layer.shapes).round()
+        return _columns(layer, found, thing, account, own=own)
     if layer.is_of_streets:
         account.notes.append(
             f"Your own sites have no streets, so {layer.name} gives each the values of its "
@@ -249,7 +220,11 @@ def _columns(
         own = {} if layer.volume else {f"on_{layer.name}": has_row.astype(int)}
     account.layer_factors += own
     values = layer.values.reindex(found.row)
-    outcomes = np.where(pd.isna(layer.shapes), "left out: no position or no count", NO_ROAD)
+    outcomes = np.where(
+        pd.isna(layer.shapes),
+        "left out: no position" + ", no count, or a repeat" * bool(layer.volume),
+        NO_ROAD,
+    )
     outcomes = outcomes.astype(object)
     if reasons is not None:
         outcomes = np.where(pd.isna(layer.shapes), outcomes, reasons)
@@ -259,12 +234,10 @@ def _columns(
     for outcome, rows in pd.Series(outcomes).value_counts().items():
         account.add(table, str(outcome).replace("no site", f"no {thing}"), rows)
     _account_for_columns(layer.name, values, found.metres, thing, account, list(own))
-    around = np.isin(outcomes, [NO_ROAD, f"at a {thing}"]).sum()
-    if not has_row.any() or (
-        layer.dimension == POINTS and 2 * np.sum(outcomes == NO_ROAD) > around
-    ):
+    attached, placed = np.sum(outcomes == f"at a {thing}"), pd.notna(layer.shapes).sum()
+    if not attached or (layer.dimension == POINTS and 2 * attached < placed):
         warn(
-            f"The layer {layer.name}: only {np.sum(outcomes == f'at a {thing}'):,} of its "
+            f"The layer {layer.name}: only {attached:,} of its "
             f"{len(outcomes):,} rows are at a {thing}. If more should be, check its coordinate "
             f"system, or raise layer_within from {layer.reach:g}m."
         )
@@ -291,5 +264,5 @@ def _account_for_columns(
             )
         groups.setdefault(text, []).append(column)
     parts = [f"{listed(columns, 20)} to {text}" for text, columns in groups.items()]
-    far = [f" Every {thing} has {c}, to the nearest point." for c in own if c not in filled]
+    far = [f" Every {thing} has {c}, to the nearest of them." for c in own if c not in filled]
     account.notes.append(f"{name} gives {'; '.join(parts)}.{''.join(far)}")

@@ -15,6 +15,7 @@ from crashnet.joins import periods
 from crashnet.joins.by_coordinates import links, network_context
 from crashnet.joins.by_coordinates.crash_list import SiteCounts
 from crashnet.joins.by_coordinates.cross_streets import cross_streets, touching_pieces
+from crashnet.joins.by_coordinates.divided_roads import divided_pieces
 from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import Pieces
@@ -30,6 +31,7 @@ from crashnet.tables.roles import (
     METRES,
     NETWORK_CONTEXT,
     SIMULATED_MARK,
+    TRAFFIC_SHARE,
 )
 
 
@@ -101,6 +103,8 @@ def piece_table(
     if settings.street:
         streets = roads.labels(settings.street)[pieces.line]
         last |= dict(zip(CROSS_STREETS, cross_streets(pieces, touches, streets), strict=True))
+    if settings.street and settings.volume and not settings.volume_per_side:
+        last |= _traffic_shares(divided_pieces(pieces, streets), settings.volume)
     if network.junctions:
         last[AT_JUNCTIONS] = given_up
     return _drawn(pd.DataFrame(places), inputs, last, pieces.shapes, counted, flags, sites, roads)
@@ -124,6 +128,17 @@ def junction_table(
     return _drawn(
         network.junction_table, more, last, shapely.points(xy), counted, flags, sites, roads
     )
+
+
+def _traffic_shares(is_divided: np.ndarray, volume: str) -> dict[str, np.ndarray]:
+    if not is_divided.any():
+        return {}
+    warn(
+        f'{is_divided.sum():,} pieces are one side of a divided road. Their "{volume}" is taken '
+        "for both directions, so their crash rates use half of it. If each side has only its own "
+        "direction's, add volume_per_side=true."
+    )
+    return {TRAFFIC_SHARE: np.where(is_divided, 0.5, 1.0)}
 
 
 def _map_columns(linked: pd.DataFrame, xy: np.ndarray) -> dict[str, np.ndarray]:

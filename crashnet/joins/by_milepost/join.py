@@ -19,7 +19,7 @@ from crashnet.joins.coverage import Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import CrashRows, group_rows_by_crash
 from crashnet.joins.dates import years_of
 from crashnet.joins.default_locations import flag_segments
-from crashnet.joins.filters import passes
+from crashnet.joins.filters import EITHER, passes
 from crashnet.joins.locations import Locations
 from crashnet.joins.result import JoinResult, RowAccount
 from crashnet.joins.settings import MilepostSettings
@@ -117,11 +117,12 @@ def _with_checked_mileposts(
     locations.with_one_notation(posts)
     for frame, name in posts:
         cells.numbers_in(frame, name)
+    of_filter = [name for name in settings.crash_filter if EITHER not in name]
     for frames, names in (
         (roads, (*settings.route, *settings.segment_filter)),
         (
             crashes,
-            (*(settings.crash_route or settings.route), *settings.crash_id, *settings.crash_filter),
+            (*(settings.crash_route or settings.route), *settings.crash_id, *of_filter),
         ),
     ):
         for frame in frames:

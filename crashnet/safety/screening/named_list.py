@@ -69,7 +69,8 @@ class Ranking:
 
 
 def rank(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking:
-    found = _for_reviewers(model, named_screening(model, frame, settings), settings)
+    frame = _with_unique_index(frame)
+    found = _for_reviewers(model, named_screening(model, frame, settings), frame, settings)
     warn_of_lengths(found.screening, settings)
     _warn_of_doubtful_locations(found.listed)
     test, shares = _backtest_if_wanted(model, found, settings), None
@@ -80,9 +81,7 @@ def rank(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking
 
 def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking:
     """The list alone, from which a diagnosis and an appraisal start too."""
-    if not require_frame(frame).index.is_unique:
-        frame = frame.reset_index(drop=True)
-    frame = with_sites_placed(frame, model.roles)
+    frame = with_sites_placed(_with_unique_index(frame), model.roles)
     whole = rows_with_counts(with_assumed_volumes(model), frame)
     table = whole.usable()
     warn_of_held_out(model)
@@ -104,6 +103,10 @@ def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings)
     return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts)
 
 
+def _with_unique_index(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame if require_frame(frame).index.is_unique else frame.reset_index(drop=True)
+
+
 def with_sites_placed(frame: pd.DataFrame, roles: Roles, crs: str | None = None) -> pd.DataFrame:
     """A plain table with its x and y as points, if it has such columns."""
     is_named = roles.x and roles.y and not cells.absent(frame, [roles.x, roles.y])
@@ -116,13 +119,15 @@ def with_sites_placed(frame: pd.DataFrame, roles: Roles, crs: str | None = None)
         return frame
 
 
-def _for_reviewers(model: Model, found: Ranking, settings: ScreenSettings) -> Ranking:
+def _for_reviewers(
+    model: Model, found: Ranking, frame: pd.DataFrame, settings: ScreenSettings
+) -> Ranking:
     """With a junction's legs and volumes, the crash rates, and what raises a systemic score."""
     screening, rows, added = found.screening, found.rows, {}
     for name in OF_JUNCTIONS if screening.spans is None else ():
         if name not in found.listed and (typed := cells.matching_column(rows, name)) is not None:
             added[name] = rows[typed].to_numpy()[screening.order]
-    added |= rate_columns(screening, found.table, rows, settings)
+    added |= rate_columns(screening, found.table, frame, settings)
     if settings.by == "predicted":
         of_sites = risk_factors(model, screening.sites, screening.measure)
         added["risk_factors"] = of_sites[sites_at(screening, 0.5)]

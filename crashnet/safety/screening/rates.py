@@ -10,7 +10,7 @@ from crashnet.safety.screening.ranking import Screening
 from crashnet.safety.screening.records import yearly_sums
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.tables import volumes
-from crashnet.tables.roles import METRES, Roles
+from crashnet.tables.roles import METRES, TRAFFIC_SHARE, Roles
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 
@@ -19,13 +19,17 @@ Z = 1.645
 LIKE_A_CLASS = re.compile("class|control|^highway$", re.IGNORECASE)
 
 
-def travel_of(table: Table) -> np.ndarray:
-    """In the unit of `rate_unit`; NaN where a volume is only assumed."""
+def travel_of(table: Table, frame: pd.DataFrame) -> np.ndarray:
+    """In the unit of `rate_unit`; NaN where a volume is only assumed. `frame` is the input."""
     roles = table.roles
     daily = sum(
         np.where(volumes.is_assumed(table, n), np.nan, table.numbers(n)) for n in roles.volume
     )
     vehicles = daily * 365 * table.duration
+    if not cells.absent(frame, [TRAFFIC_SHARE]):
+        vehicles *= pd.Series(cells.numbers_in(frame, TRAFFIC_SHARE), frame.index)[
+            table.index
+        ].array
     if not roles.length:
         return vehicles / 1e6
     unit = roles.length_unit
@@ -52,20 +56,22 @@ def like_column(roles: Roles, settings: ScreenSettings) -> str | None:
 
 
 def rate_columns(
-    screening: Screening, table: Table, rows: pd.DataFrame, settings: ScreenSettings
+    screening: Screening, table: Table, frame: pd.DataFrame, settings: ScreenSettings
 ) -> dict[str, np.ndarray]:
-    """For the rows of the list. `rows` are the input's, one for each site."""
+    """For the rows of the list. `frame` is the input."""
     if not table.roles.volume:
         return {}
-    travel = travel_of(table)
+    travel, rows = travel_of(table, frame), frame.loc[screening.sites.index]
     crashes = table.counts if settings.costs else screening.measure.observed_in(table)
     # A year without a count has no rate, so its crashes are left out with it.
     values = np.column_stack([crashes, travel]) * ~np.isnan(travel)[:, None]
     values = np.nan_to_num(values)
-    if settings.method == "forecast" or settings.corridors:
+    if settings.method == "forecast":
         sums = np.nansum(yearly_sums(screening.sites, table, values), axis=0)
     else:
         sums = np.column_stack([np.bincount(table.site_numbers, column) for column in values.T])
+        if table.roles.site_columns:  # Corridors leave out the sites that no longer exist.
+            sums = sums[screening.sites.find_sites(np.unique(table.site_keys))[0]]
     sites = pd.DataFrame(sums, columns=["crashes", "travel"])
     column = like_column(table.roles, settings)
     is_known = column and (settings.like or not cells.absent(rows, [column]))

@@ -1,5 +1,7 @@
 """The features that raise a site's predicted crashes above those of a typical site."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,8 +13,12 @@ from crashnet.tables.encoder import Column
 from crashnet.tables.table import Table
 
 MOST_NAMED, LEAST_RATIO = 3, 1.1
-# These columns rise and fall together, so one of them means little by itself.
-IN_NETWORK, AROUND = "place in the street network", "road around it"
+# The columns of the street network that rise and fall together count as one feature.
+OF_NETWORK = {
+    "through_traffic": "through traffic, as the street network suggests it",
+    "touching|cross_street": "cross streets",
+    "road_nearby|road_within|map_edge": "density of the streets around it",
+}
 
 
 def risk_ratios(model: Model, sites: Table, measure: Measure) -> pd.DataFrame:
@@ -39,8 +45,9 @@ def risk_ratios(model: Model, sites: Table, measure: Measure) -> pd.DataFrame:
 
 def _feature(column: Column) -> str:
     if column.is_context:
-        return AROUND
-    return IN_NETWORK if is_from_join(column.name) and "area" not in column.name else column.name
+        return "road before and after it"
+    groups = (words for pattern, words in OF_NETWORK.items() if re.search(pattern, column.name))
+    return next(groups, column.name) if is_from_join(column.name) else column.name
 
 
 def risk_factors(model: Model, sites: Table, measure: Measure) -> np.ndarray:
@@ -57,7 +64,7 @@ def risk_factors(model: Model, sites: Table, measure: Measure) -> np.ndarray:
 
 def _described(sites: Table, name: str) -> np.ndarray:
     if name not in sites or name in volumes.factor_names(sites.roles) or label_of(name) != name:
-        return np.full(len(sites), label_of(name), dtype=object)
+        return np.full(len(sites), label_of(name).removesuffix(" (log)"), dtype=object)
     codes, values = pd.factorize(sites.frame[name], use_na_sentinel=False)
     texts = [value if isinstance(value, str) else _number(value) for value in values]
     return np.array([f"{name}: {text or 'blank'}" for text in texts], dtype=object)[codes]

@@ -111,7 +111,7 @@ def feature_chart(levels: pd.DataFrame, words: str, road: str) -> Figure:
     shares.barh(rows + 0.19, levels["road_share"], 0.38, color=GREY, label=road)
     shares.xaxis.set_major_formatter(_percent)
     shares.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0)
-    _intervals(ratios, levels, "ratio", levels["low"] > 1)
+    _intervals(ratios, levels, "ratio", levels.eval("more_than_chance and ratio > 1"))
     ratios.axvline(1, color=GREY, lw=1)
     ratios.set_xlim(0, 1.05 * max(min(levels["high"].max(), 3 * levels["ratio"].max()), 1.2))
     ratios.set_title("Ratio of the two shares", loc="left")

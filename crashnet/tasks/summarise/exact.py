@@ -20,19 +20,24 @@ def share_interval(part: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.
     return np.where(part > 0, low, 0.0), np.where(rest > 0, high, 1.0)
 
 
+def share_test(part: np.ndarray, whole: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The two-sided p-value that goes with `share_interval`."""
+    rest = np.maximum(whole - part, 0)
+    at_most = special.betainc(np.maximum(rest, 1e-9), part + 1, 1 - share)
+    at_least = special.betainc(np.maximum(part, 1e-9), rest + 1, share)
+    return np.minimum(2 * np.minimum(at_most, at_least), 1)
+
+
 def change(
     before: np.ndarray, years_before: np.ndarray, after: np.ndarray, years_after: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The ratio of two yearly rates. Given their sum, the later crashes are binomial."""
     total, scale = before + after, years_before / years_after
     share = years_after / (years_before + years_after)
-    at_most = special.betainc(np.maximum(before, 1e-9), after + 1, 1 - share)
-    at_least = special.betainc(np.maximum(after, 1e-9), before + 1, share)
     with np.errstate(divide="ignore", invalid="ignore"):
         low, high = (scale * end / (1 - end) for end in share_interval(after, total))
         ratio = scale * after / before
-    p_value = np.minimum(2 * np.minimum(at_most, at_least), 1)
-    return {"ratio": ratio, "low": low, "high": high, "p_value": p_value}
+    return {"ratio": ratio, "low": low, "high": high, "p_value": share_test(after, total, share)}
 
 
 def beyond_chance(p_values: np.ndarray) -> np.ndarray:

@@ -95,10 +95,8 @@ def summarise(frame: pd.DataFrame, **keywords: Any) -> dict[str, pd.DataFrame]:
     names = named(
         *settings.features, roles.group, *roles.categorical, *roles.volume, *roles.numeric
     )
-    features = {
-        n: cells.column(frame, n) for n in names if n in settings.features or not is_from_join(n)
-    }
-    if len(shares := systemic(table, severe, features)):
+    features = [name for name in names if name in settings.features or not is_from_join(name)]
+    if len(shares := systemic(table, frame, severe, features)):
         summary["systemic"] = shares
     words = (
         WORDS.get(roles.letters(" + ".join(levels)), " + ".join(levels)) if levels else "crashes"

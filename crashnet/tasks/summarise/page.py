@@ -12,7 +12,7 @@ from crashnet.tables.context.labels import label_of
 from crashnet.tables.roles import PEOPLE
 from crashnet.tasks.summarise import charts
 from crashnet.tasks.summarise.function import Workings
-from crashnet.tasks.summarise.years import are_uneven, period
+from crashnet.tasks.summarise.years import are_uneven, period, uneven_network
 
 Tables = dict[str, pd.DataFrame]
 MOST_CHARTS, MOST_BARS = 8, 20
@@ -27,9 +27,10 @@ TYPE_NOTE = (
 )
 SYSTEMIC_NOTE = (
     "A ratio of 2 means twice the crashes that the share of the {road} would give. The lines are "
-    "95% intervals, which allow for the differences between single streets and sites. They are red "
-    "where they lie above 1, as up to one in 40 does by chance. A feature may only mark the busy "
-    "roads, so a ratio says where to look, and not what causes the crashes."
+    "95% intervals, which allow for the differences between single streets and sites. They are "
+    "red where the excess is more than chance, given how many levels are compared. A feature may "
+    "only mark the busy roads, "
+    "so a ratio says where to look, and not what causes the crashes."
 )
 
 
@@ -44,6 +45,7 @@ def lead(tables: Tables, found: Workings) -> str:
     return sentences(
         f"These sites had {total:,} crashes{when}{severe}.",
         *(_changes(tables["years"], tables["changes"]) if "changes" in tables else ()),
+        uneven_network(found.table) if "changes" in tables else None,
         _worse_types(tables["types"], found) if "types" in tables else None,
         _worst_feature(tables["systemic"], found) if "systemic" in tables else None,
     )
@@ -95,8 +97,8 @@ def _road(found: Workings) -> str:
 
 
 def _worst_feature(systemic: pd.DataFrame, found: Workings) -> str | None:
-    """The one with the most crashes beyond its share. Its interval must lie above 1."""
-    clear = systemic.query("low > 1 and level != '(blank)'")
+    """The one with the most crashes beyond its share. That must be more than chance."""
+    clear = systemic.query("more_than_chance and ratio > 1 and level != '(blank)'")
     if clear.empty:
         return f"No feature clearly has more than its share of the {found.words}."
     row = clear.loc[(clear["crash_share"] - clear["road_share"]).idxmax()]
@@ -153,7 +155,7 @@ def sections(tables: Tables, found: Workings) -> dict[str, list[Block]]:
 
 def _year_blocks(tables: Tables, found: Workings) -> list[Block]:
     years = tables["years"]
-    pale = "A pale bar covers only a part of the year or of the network, and is scaled up to all."
+    pale = "A pale bar covers only a part of its year, and is scaled up to a whole one."
     note = sentences(YEAR_NOTE, pale if (years["covered"] < 1).any() else None)
     return [
         Block(found.words.capitalize(), note=note, figure=charts.year_chart(years, found.words)),
@@ -200,7 +202,9 @@ def _time_blocks(tables: Tables, found: Workings) -> list[Block]:
 
 def _feature_blocks(systemic: pd.DataFrame, found: Workings) -> list[Block]:
     road, blocks = _road(found), []
-    beyond = (systemic["crash_share"] - systemic["road_share"]) * (systemic["low"] > 1)
+    beyond = (systemic["crash_share"] - systemic["road_share"]) * systemic.eval(
+        "more_than_chance and ratio > 1"
+    )
     strength = beyond.groupby(systemic["feature"], sort=False).sum()
     note = SYSTEMIC_NOTE.format(road=road)
     for feature in strength.nlargest(MOST_CHARTS).index if found.severe else ():
@@ -218,4 +222,5 @@ def _feature_blocks(systemic: pd.DataFrame, found: Workings) -> list[Block]:
         if name in systemic:
             table[title] = systemic[name].map("{:.1%}".format, na_action="ignore")
     table["ratio (95% interval)"] = _ratios(systemic)
+    table["more than chance"] = _yes(systemic["more_than_chance"])
     return [*blocks, Block("The systemic table", table, folded=True)]

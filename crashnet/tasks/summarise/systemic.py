@@ -1,6 +1,7 @@
 """For each road feature, its share of the severe crashes against its share of the road."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,31 +10,42 @@ from crashnet import limits
 from crashnet.errors import CrashnetError
 from crashnet.files import cells
 from crashnet.safety.screening.rates import travel_of
+from crashnet.tables.roles import CODE
 from crashnet.tables.table import Table
 from crashnet.tasks.summarise import exact
 
-# A number with more values than this is cut into bands.
-MOST_VALUES, BANDS = 8, (0.25, 0.5, 0.75, 0.9)
+# A number with more values than this is cut into bands. Whole numbers may be those of districts.
+MOST_VALUES, MOST_WHOLE_VALUES, BANDS = 8, 20, (0.25, 0.5, 0.75, 0.9)
 BLANK = "(blank)"
 # With fewer routes than this, the routes say too little about how much routes differ.
 FEWEST_ROUTES = 20
 
 
-def systemic(table: Table, severe: np.ndarray, features: dict[str, pd.Series]) -> pd.DataFrame:
-    """`features` has each one's cells. Rows without a length are left out."""
+def systemic(
+    table: Table, frame: pd.DataFrame, severe: np.ndarray, features: list[str]
+) -> pd.DataFrame:
+    """`frame` has the table's rows as they were typed. Rows without a length are left out."""
     exposure = np.nan_to_num(table.length * table.duration)
     rows = pd.DataFrame({"severe": severe, "exposure": exposure, "cluster": _clusters(table)})
     if table.roles.volume:
-        travel = travel_of(table)
+        travel = travel_of(table, frame)
         rows["travel"] = np.where(np.isfinite(travel) & (travel > 0), travel, np.nan)
     rows["site"], parts = table.site_numbers, []
-    for name, values in features.items():
-        level = levels_of(values, table.origin, name in table.roles.categorical)
+    for name in features:
+        is_code = re.search(CODE, name, re.IGNORECASE) or name == table.roles.group
+        level = levels_of(
+            cells.column(frame, name),
+            table.origin,
+            bool(is_code) or name in table.roles.categorical,
+        )
         part = _of_feature(rows.assign(level=level)[exposure > 0])
         if len(part) > 1:
             parts.append(part.reset_index().astype({"level": str}))
             parts[-1].insert(0, "feature", name)
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if not parts:
+        return pd.DataFrame()
+    found = pd.concat(parts, ignore_index=True)
+    return found.assign(more_than_chance=exact.beyond_chance(found["p_value"].to_numpy()))
 
 
 def _clusters(table: Table) -> np.ndarray:
@@ -51,7 +63,9 @@ def levels_of(values: pd.Series, origin: cells.Origin, is_text: bool) -> pd.Cate
     labels = cells.to_labels(values, origin)
     if not is_text and len(labels.categories) > MOST_VALUES:
         try:
-            return _bands(cells.to_numbers(values, origin))
+            numbers = cells.to_numbers(values, origin)
+            if len(labels.categories) > MOST_WHOLE_VALUES or np.nansum(numbers % 1):
+                return _bands(numbers)
         except CrashnetError:
             pass  # It is text.
     what, remedy = f'Levels of "{values.name}"', "Leave it out of features."
@@ -87,7 +101,8 @@ def _of_feature(rows: pd.DataFrame) -> pd.DataFrame:
     if "travel" in rows and rows["travel"].notna().all():
         found["travel_share"] = by_level["travel"].sum() / rows["travel"].sum()
     found |= {"ratio": share / of_road, "low": low / of_road, "high": high / of_road}
-    return pd.DataFrame(found)
+    p_values = exact.share_test(share.to_numpy() * effective, effective, of_road.to_numpy())
+    return pd.DataFrame(found).assign(p_value=p_values)
 
 
 def _design_effects(rows: pd.DataFrame, sums: pd.DataFrame) -> np.ndarray:

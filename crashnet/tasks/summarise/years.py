@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from crashnet.errors import listed
 from crashnet.joins.coverage import WHOLE
 from crashnet.tables.table import Table
 from crashnet.tasks.summarise import exact
@@ -21,6 +22,7 @@ def by_year(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
     severe = found["severe"].to_numpy()
     low, high = exact.count_interval(severe)
     step = exact.change(severe[:-1], covered[:-1], severe[1:], covered[1:])
+    step["p_value"][np.diff(found.index) > 1] = np.nan
     found.insert(0, "covered", covered)
     return found.reset_index(names="year").assign(
         severe_per_year=severe / covered,
@@ -32,12 +34,23 @@ def by_year(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _covered(table: Table) -> np.ndarray:
-    """The part of a year, times the part of the network, that each year's rows cover."""
-    rows = pd.DataFrame({"year": table.years, "site": table.site_numbers, "length": table.length})
-    rows["exposure"] = rows["length"] * table.duration
-    network = rows.groupby(["year", "site"])["length"].mean().groupby("year").sum().max()
-    covered = (rows.groupby("year")["exposure"].sum() / network).to_numpy()
+    """The part of each year that the rows cover."""
+    of_sites = pd.Series(table.duration).groupby([table.years, table.site_numbers]).sum()
+    covered = of_sites.groupby(level=0).max().to_numpy()
     return np.where((covered >= WHOLE) & (covered < 1), 1.0, covered.round(3))
+
+
+def uneven_network(table: Table) -> str | None:
+    """Roads that join the table bring their crashes with them, but so many cannot be known."""
+    length = pd.Series(table.length).groupby([table.years, table.site_numbers]).mean()
+    sizes = length.groupby(level=0).sum()
+    if sizes.min() >= WHOLE * sizes.max():
+        return None
+    return (
+        f"The table has {1 - sizes.min() / sizes.max():.0%} "
+        f"{'less road' if table.roles.length else 'fewer sites'} in {sizes.idxmin():g} than in "
+        f"{sizes.idxmax():g}, so a change between the years may come from that."
+    )
 
 
 def changes(years: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -65,4 +78,5 @@ def are_uneven(years: pd.DataFrame) -> bool:
 
 
 def period(years: pd.Series) -> str:
-    return f"{years.min()}" if len(years) == 1 else f"{years.min()} to {years.max()}"
+    is_unbroken = years.max() - years.min() + 1 == len(years) > 1
+    return f"{years.min()} to {years.max()}" if is_unbroken else listed(years, 30)

@@ -156,3 +156,44 @@ def test_prepare_makes_the_layers_volume_and_factors(cli):
         counted = crashnet.read_table(f"{name}.gpkg").groupby("site")["crashes"].sum()
         audit = pd.read_csv(f"{name}_matched.csv")["site"].value_counts()
         assert counted[counted > 0].to_dict() == audit.to_dict()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"AADT": [9000], "AADT_COMBI": [300], "AADT_SINGL": [400], "AADT_NB": [4000]},
+        {"AADT_2045": [15_000], "AADT_2022": [np.nan], "AADT_2021": [9000], "AADT_2020": [5000]},
+    ],
+)
+def test_the_volume_is_the_whole_traffic_of_the_latest_count(columns):
+    found = attached(
+        "counts", points("50 1", "900 900", **{n: [*v, 100] for n, v in columns.items()})
+    )
+    assert found.intersections["major_volume"].tolist() == [9000, 9000]
+
+
+def test_a_numbered_route_beside_a_street_and_a_signals_traffic_are_not_the_streets():
+    assert (
+        attached("counts", points("50 25", aadt=[150_000], ROUTE=["IH 35"]))[0]["aadt"].isna().all()
+    )
+    signals = attached("signals", points("201 1", "400 2", MAJ_ADT=[9000, np.nan]))
+    assert signals.intersections["signals_count"].tolist() == [1, 1]
+
+
+def test_each_side_of_a_divided_road_carries_half_of_its_traffic():
+    paths = "0 0, 500 0", "500 20, 0 20", "0 300, 500 300", "530 300, 900 300"
+    roads = lines(*paths, name=["Main St", "Main St", "Oak Ave", "Oak Ave"])
+    crashes = points(*(f"{50 + 100 * n} {y}" for n in range(5) for y in (0, 20, 300)))
+    stations = {"counts": points("250 1", "250 301", aadt=[20_000, 10_000])}
+    with pytest.warns(CrashnetWarning, match="10 pieces are one side of a divided road"):
+        sites, _ = joined(roads, crashes, street="name", layers=stations)
+    sites = sites.dropna(subset="aadt")
+    roles = {"count": "crashes", "volume": "aadt", "length": "length", "length_unit": "m"}
+    ranked = crashnet.screen(
+        crashnet.fit(sites, **roles, length_offset=True, model="poisson"), sites
+    )
+    assert ranked["crash_rate"].tolist() == pytest.approx([1e8 / (10_000 * 365 * 0.1)] * 15)
+    directions = {"counts": points("240 1", "260 19", aadt=[15_000, 14_000])}
+    sites, _ = joined(roads, crashes, street="name", layers=directions, volume_per_side=True)
+    assert sites.groupby("y_metres")["aadt"].mean().tolist()[:2] == [15_000, 14_000]
+    assert "traffic_share" not in sites

@@ -98,6 +98,17 @@ def test_rates_follow_the_textbook_formulas(roads):
     assert crashnet.screen(model, uncounted)["crash_rate"].isna().sum() == 1
 
 
+def test_a_corridors_rate_is_of_the_years_in_its_row(roads):
+    is_old = roads["year"] < roads["year"].max() - 1
+    moved = roads.assign(site=roads["site"].mask(is_old, roads["site"] + 10_000))
+    model = crashnet.fit(moved, **PANEL, **POSITION, model="nb")
+    top = crashnet.screen(model, moved, corridors=0.2).iloc[0]
+    rows = roads[~is_old].query("route == @top.route and begin >= @top.begin and end <= @top.end")
+    assert top["crash_rate"] == pytest.approx(
+        top["observed"] / rows.eval("aadt * 365 * length / 1e8").sum()
+    )
+
+
 def test_junctions_as_a_zipped_shapefile(cli):
     roads, crashes = (crashnet.simulate(name, sites=9) for name in ("town_roads", "town_crashes"))
     roads["name"] = roads["name"].replace("Birch Street", "Straße 1")

@@ -38,12 +38,29 @@ def test_holms_method():
         assert (exact.beyond_chance(p_values) == multipletests(p_values, method="holm")[0]).all()
 
 
-def test_a_part_of_a_year_or_of_the_network_is_no_change():
-    rows = pd.DataFrame({"site": [1, 2, 1, 2, 1], "year": [2020, 2020, 2021, 2021, 2022]})
-    rows = rows.assign(crashes=[200, 200, 100, 100, 200], part=[1, 1, 0.5, 0.5, 1])
+def test_a_part_of_a_year_and_added_quiet_roads_are_no_change(cli):
+    rows = pd.DataFrame({"site": [1, 1, 1, 2], "year": [2020, 2021, 2022, 2022]})
+    rows = rows.assign(crashes=[400, 200, 400, 0], part=[1, 0.5, 1, 1])
     found = crashnet.summarise(rows, **PANEL, duration="part")
     assert found["years"]["severe_per_year"].tolist() == [400] * 3
     assert not found["years"]["more_than_chance"].any() and found["changes"]["ratio"][0] == 1
+    rows.to_csv("s.csv", index=False)
+    keys = "data.path=s.csv data.count=crashes data.site=site data.year=year output=s.xlsx"
+    assert "50% fewer sites in 2020 than in 2022" in cli("summarise", *keys.split())
+
+
+def test_numbered_districts_stay_apart_and_seldom_stand_out_by_chance():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(100):
+        rows = pd.DataFrame(
+            {"district": rng.integers(1, 26, 500), "lanes": rng.integers(1, 6, 500)}
+        )
+        rows["crashes"] = rng.poisson(rng.gamma(1, 1, 500))
+        table = crashnet.summarise(rows, count="crashes", features=["district", "lanes"])[
+            "systemic"
+        ]
+        found.append(table["more_than_chance"].any())
+    assert len(table) == 30 and np.mean(found) <= 0.08
 
 
 @pytest.fixture(scope="module")
