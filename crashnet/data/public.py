@@ -125,7 +125,9 @@ def _joined_hsis(subtotals: set[str]) -> pd.DataFrame:
         crash_types=types,
     )
     if by_severity:
-        settings = dataclasses.replace(settings, severity="severity", severity_levels=HSIS_SEVERITY)
+        settings = dataclasses.replace(
+            settings, severity=("severity",), severity_levels=HSIS_SEVERITY
+        )
     years = []
     for year in HSIS_YEARS:
         roads, crashes = (

@@ -90,6 +90,8 @@ def _require_rows(source: Source) -> None:
 
 def read_source(source: Source, roles: Roles, options: ReadOptions) -> pd.DataFrame:
     """The cells of one table, which is no pool."""
+    if source.tables and not source.path:
+        raise CrashnetError("This data is a pool of several tables. Name one of them.")
     _require_rows(source)
     if source.path:
         return read_cells(source.path, roles.columns, options)

@@ -83,7 +83,7 @@ def placebos(sites: pd.DataFrame, runs: int = PLACEBOS) -> dict[str, float]:
         codes = pd.factorize(sites[unit])[0]
         for share in (0.05, 0.3):
             dealt = {f"f{n}": (rng.random(codes.max() + 1) < share)[codes] * 1 for n in range(runs)}
-            roles = PLAIN | GUIDE | {"categorical": (), "severity": LEVELS}
+            roles: dict[str, Any] = PLAIN | GUIDE | {"categorical": (), "severity": LEVELS}
             table = crashnet.summarise(sites.assign(**dealt), **roles, features=list(dealt))
             marked = table["systemic"].query("level == '1'")
             found[f"{unit} {share}"] = marked.eval("low <= 1 <= high").mean()

@@ -162,7 +162,10 @@ def test_inspect_proposes_from_values_that_it_shows(cli):
     cli(*shlex.split(printed.splitlines()[-1])[1:])
     sites = crashnet.read_table("sites.gpkg").filter(regex="^(crashes|people)_").sum()
     assert set(sites.index) == {
-        *(f"crashes_{name}" for name in ("cycling", "wet", "rear_end", "angle", "no_injury")),
+        *(
+            f"crashes_{name}"
+            for name in ("walking", "cycling", "wet", "rear_end", "angle", "no_injury")
+        ),
         *(
             f"{kind}_Persons {hurt}"
             for kind in ("crashes", "people")

@@ -81,7 +81,7 @@ def layers_of(
         name = layer_name([frame], number)
         name += str(number) * (name in [layer.name for layer in layers])
         shapes, dimension = _placed(frame, projection, sites, settings)
-        table = without_shapes(frame)
+        table = without_shapes(frame).rename(columns=str)
         place = {column for pair in coordinate_pairs(table) for column in pair}
         own = [c for c in table if c not in (*place, SIMULATED_MARK) and not ROW_NUMBER.search(c)]
         values = typed_columns(table, own, settings.layer_levels)
@@ -111,7 +111,7 @@ def _placed(
     if not (crs := crs_of(frame) or settings.layer_crs):
         raise CrashnetError(f"{name} names no coordinate system. Add layer_crs=EPSG:CODE.")
     (shapes, dimension), crs = sound_shapes(frame), parse_crs(crs, "layer_crs")
-    shapes = in_metres(shapes, projection, crs)
+    shapes = in_metres(shapely.centroid(shapes) if dimension == POINTS else shapes, projection, crs)
     shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
     around = shapely.box(*shapely.total_bounds(sites))
     away = np.fmin.reduce(shapely.distance(shapes, around), initial=np.inf)

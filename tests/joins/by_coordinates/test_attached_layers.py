@@ -147,7 +147,7 @@ def test_prepare_makes_the_layers_volume_and_factors(cli):
     keys += " crash_year=date layers=city.gpkg intersections=j.gpkg output=s.gpkg"
     assert "layer_names=" in cli.fails("prepare", *keys.split())
     cli("prepare", *keys.split(), "layer_names=counts,signals")
-    pieces, junctions = Path("s.yaml").read_text(), Path("j.yaml").read_text()
+    pieces, junctions = Path("s.yaml").read_text("utf-8"), Path("j.yaml").read_text("utf-8")
     assert "volume:\n- aadt" in pieces and "- signals_count" in junctions
     assert "- major_volume" in junctions and "SIG_ID" not in pieces + junctions
     sites = crashnet.read_table("s.gpkg")
@@ -197,3 +197,8 @@ def test_each_side_of_a_divided_road_carries_half_of_its_traffic():
     sites, _ = joined(roads, crashes, street="name", layers=directions, volume_per_side=True)
     assert sites.groupby("y_metres")["aadt"].mean().tolist()[:2] == [15_000, 14_000]
     assert "traffic_share" not in sites
+
+
+def test_a_station_may_be_saved_as_a_multipoint():
+    found = attached("counts", layer(["MULTIPOINT((100 1))"], aadt=[500]))
+    assert along(found, "Main St", "aadt") == [500] * 6

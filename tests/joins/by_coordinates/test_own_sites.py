@@ -126,7 +126,7 @@ def test_pasting_goes_from_a_table_of_junctions_to_a_summary(cli, junctions):
     audit = matched.groupby(["site", "counted_year"])[["crashes_K", "crashes_dark"]].sum()
     counted = sites.set_index(["id", "year"])[audit.columns]
     assert (audit.reindex(counted.index, fill_value=0) == counted).all(axis=None)
-    roles = Path("sites.yaml").read_text()
+    roles = Path("sites.yaml").read_text("utf-8")
     assert "- control" in roles and "- entering" in roles and "lon" not in roles
 
     printed = pasted(cli, cli("train", "data=sites.yaml", "model=nb", "split=none"), "screen")
