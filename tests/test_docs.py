@@ -89,8 +89,9 @@ def check_examples(page, cli, request):
             program, *arguments = shlex.split(line)
             if page in PASTED and arguments[0] in ("prepare", "screen"):
                 for command in printed_commands(outputs[-1]):
-                    assert set(command) <= set(arguments)
-                    pasted.add(command[0])
+                    if command[0] == arguments[0]:
+                        assert set(command) <= set(arguments)
+                        pasted.add(command[0])
             outputs.append(cli(*arguments))
             assert program == "crashnet" and outputs[-1]
     assert page not in PASTED or pasted == {"prepare", "screen"}
