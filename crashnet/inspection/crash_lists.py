@@ -19,7 +19,7 @@ MOST_SEVERITY_CODES = 12
 PEOPLE = r"kill|fatal|death|inj"
 # A code, or the count of only some of the people.
 NO_PEOPLE = r"code|class|type|level|sever(ity)?$|flag|ind$|ped|cycl|bike|motor|mobil|veh|driv|pass"
-NO_PEOPLE += r"|other|unk|child|occup"
+NO_PEOPLE += r"|other|unk|child|occup|^(is|has)[ _]"
 TIME = r"^((crash|acc(ident)?|coll(ision)?|incident)[ _]?)?(time|hour|hr)([ _]?of[ _]?day)?$"
 
 
@@ -84,6 +84,8 @@ def _guess_people(profile: ColumnProfile, guesses: Guesses) -> None:
     names = [n for n in names if profile.known(n).min() == 0 and profile.known(n).median() <= 2]
     names.sort(key=lambda name: profile.known(name).sum())
     largest = {letters_of_scale([name], {}).get(name): name for name in names}
+    if "k" in largest and profile.known(largest["k"]).median() > 0:  # Most crashes kill nobody.
+        del largest["k"]
     steps = ("k", "a", "abc") if "abc" in largest else ("k", "a", "b", "bc", "c")
     scale = [largest[own] for own in steps if own in largest]
     if len(scale) < 2 or not "kabc".startswith("".join(letters_of_scale(scale, {}).values())):
@@ -92,7 +94,11 @@ def _guess_people(profile: ColumnProfile, guesses: Guesses) -> None:
             guesses.set("severity", None, guesses.doubts.get("severity", doubt))
         return
     if "severity" not in guesses.keys:
-        guesses.set("severity", scale, "a crash gets the first of these that counts anybody")
+        doubts = (
+            "a crash gets the first of these that counts anybody",
+            guesses.doubts.get("severity"),
+        )
+        guesses.set("severity", scale, "; and ".join(filter(None, doubts)))
     guesses.set("people", scale)
 
 
