@@ -46,7 +46,8 @@ def _strokes(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
     xy, part = shapely.get_coordinates(
         shapely.simplify(parts, DETAIL if crs else 0), return_index=True
     )
-    starts = np.flatnonzero(np.diff(part) == 0)
+    # A sliver of a polygon may shrink to nothing, and must not pass for a point.
+    starts = np.flatnonzero((np.diff(part) == 0) & np.diff(xy, axis=0).any(axis=1))
     points = np.flatnonzero(np.bincount(part)[part] == 1)
     first, second = np.r_[starts, points], np.r_[starts + 1, points]
     table = pd.DataFrame(np.c_[xy[first], xy[second]], columns=["x0", "y0", "x1", "y1"])
