@@ -160,3 +160,11 @@ def test_the_coordinates_of_a_ready_table_are_no_factors(cli, junctions):
     ready.rename(columns={"lon": "POINT_X", "lat": "POINT_Y"}).to_csv("ready.csv", index=False)
     command = cli("inspect", "ready.csv").split("crashnet train ")[1]
     assert "data.x=POINT_X data.y=POINT_Y" in command and "numeric" not in command
+
+
+def test_the_entering_volume_is_not_added_to_the_minor_roads(cli, junctions):
+    minor = (junctions["entering"] * np.tile([0.1, 0.2, 0.3], 12)).round()
+    junctions.assign(major=junctions["entering"] - minor, minor=minor).to_csv("j.csv", index=False)
+    keys = "crashes=list.csv", "x=lon", "y=lat", "crs=EPSG:4326", "output=s.gpkg"
+    cli("prepare", "inventory=j.csv", *keys)
+    assert "volume:\n- major\n- minor\n" in Path("s.yaml").read_text("utf-8")
