@@ -44,24 +44,24 @@ def screen_command(run: Path, cfg: DataConfig, model: Model, table: Table) -> st
 def commands_after_screen(cfg: InputConfig, method: str, table: Table) -> list[str]:
     """`diagnose` if there are crash types, and `summarise` if the input has a file of roles."""
     path = cfg.input or cfg.source.path
-    found: dict[str, dict[str, Any]] = {}
     if path is None:
         return []
+
+    def line(command: str, values: dict[str, Any], ending: str) -> str:
+        values = values | {
+            "output": unused_path(f"{path.stem}_{ending}", ".xlsx", beside=[".html"])
+        }
+        return command_line(command, *(setting(k, v) for k, v in values.items() if v))
+
+    commands, roles = [], path.with_suffix(".yaml")
     if table.roles.types:
         values = {"run": cfg.run, "network": cfg.network, "input": path, "method": method}
-        found["diagnose"] = values | {
-            f"data.{k}": v for k, v in cfg.changed_data.items() if k != "path"
-        }
-    roles = path.with_suffix(".yaml")
+        values |= {f"data.{k}": v for k, v in cfg.changed_data.items() if k != "path"}
+        commands.append(line("diagnose", values, "patterns"))
     if is_roles_file(roles) and read_yaml(roles).get("path") == path.name:
-        found["summarise"] = {"data": roles, "data.years": list(cfg.source.years)}
-    for command, ending in (("diagnose", "patterns"), ("summarise", "summary")):
-        output = unused_path(f"{path.stem}_{ending}", ".xlsx", beside=[".html"])
-        found.get(command, {})["output"] = output
-    return [
-        command_line(command, *(setting(key, value) for key, value in values.items() if value))
-        for command, values in found.items()
-    ]
+        of_summary = {"data": roles, "data.years": list(cfg.source.years)}
+        commands.append(line("summarise", of_summary, "summary"))
+    return commands
 
 
 def is_roles_file(path: Path) -> bool:

@@ -13,6 +13,8 @@ from crashnet.errors import CrashnetError
 
 GEOMETRY = "geometry"
 DEGREES, WEB_MERCATOR = "EPSG:4326", "EPSG:3857"
+# A shapefile marks an empty point with the lowest number that there is.
+NO_DATA = 1e30
 _SRID = r"^\s*SRID=(\d+);"
 _WKT = re.compile(
     rf"(?:{_SRID})?\s*(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[ ZM]*(?:\(|EMPTY)", re.IGNORECASE
@@ -68,6 +70,11 @@ def shapes_from_wkb(wkb: np.ndarray) -> np.ndarray:
         return shapely.from_wkb(wkb, on_invalid="ignore")
 
 
+def looks_like_degrees(xy: np.ndarray) -> bool:
+    known = xy[np.isfinite(xy).all(axis=1)]
+    return bool(2 * (np.abs(known) <= [180, 90]).all(axis=1).sum() > len(known))
+
+
 def with_shapes_from_text(frame: pd.DataFrame) -> pd.DataFrame:
     """With the first column of well-known text (WKT) as its geometry, if it has such a column.
 
@@ -88,8 +95,7 @@ def with_shapes_from_text(frame: pd.DataFrame) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore"):
             shapes = shapely.from_wkt(texts.to_numpy(object, na_value=None), on_invalid="ignore")
         crs = f"EPSG:{found[0][1]}" if found[0][1] else None
-        in_degrees = np.abs(shapely.get_coordinates(shapes)) <= [180, 90]
-        if crs is None and in_degrees.all(axis=1).sum() > len(in_degrees) / 2:
+        if crs is None and looks_like_degrees(shapely.get_coordinates(shapes)):
             crs = DEGREES
         return with_shapes(frame.iloc[:, np.arange(frame.shape[1]) != position], shapes, crs)
     return _with_points_from_pairs(frame)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError
 from crashnet.files import cells
-from crashnet.files.geometry import DEGREES, parse_crs, shapes_of, with_shapes
+from crashnet.files.geometry import DEGREES, looks_like_degrees, parse_crs, shapes_of, with_shapes
 
 _BEFORE, _AFTER = r"(?:point|pt|coord\w*?|utm|gps|centroid|map)?", r"(?:coord\w*|dd|deg\w*|metres)?"
 # What x and y are called, without their spaces and underscores. The other parts must be the same.
@@ -36,11 +36,6 @@ def _holds_coordinates(frame: pd.DataFrame, name: str) -> bool:
     numbers = [cells.parse_number(text.replace(",", "."), ".") for text in texts if text]
     fitting = [n for n in numbers if n is not None and (n % 1 or abs(n) > 360)]
     return 2 * len(fitting) > len(numbers)
-
-
-def looks_like_degrees(xy: np.ndarray) -> bool:
-    known = xy[np.isfinite(xy).all(axis=1)]
-    return bool(2 * (np.abs(known) <= [180, 90]).all(axis=1).sum() > len(known))
 
 
 def with_points(

@@ -34,7 +34,7 @@ from crashnet.joins.by_coordinates.crash_points import (
 from crashnet.joins.by_coordinates.own_sites import id_columns, sites_in_metres
 from crashnet.joins.by_coordinates.projection import projections_at
 from crashnet.joins.by_coordinates.road_lines import lines_in_metres
-from crashnet.joins.by_coordinates.street_names import name_codes, names_agree
+from crashnet.joins.by_coordinates.street_names import NAMES_AGREE, name_codes, names_agree
 from crashnet.joins.settings import CoordinateSettings
 from crashnet.tables.roles import in_unit
 
@@ -45,8 +45,6 @@ WITHIN = in_unit(CoordinateSettings.within, "m", "within")
 CLOSE, CLOSE_METRES = 0.02, 1.0
 # Among city streets, points strewn at random lie about this far from the nearest too.
 SUSPICIOUS_METRES = 12.0
-# A column names the crash's street if it agrees with the nearest road in this share of the rows.
-NAMES_AGREE = 0.25
 MOST_PAIRS = 12
 
 
@@ -81,8 +79,6 @@ class Roads(NamedTuple):
 
 def coordinate_trial(roads: InputTable, crashes: InputTable) -> JoinTrial | None:
     """Raises the reason if the roads' lines cannot be measured."""
-    if roads.shape != "lines" and not roads.has_places:
-        return None
     rows = sample_rows(len(crashes.frame))
     choices = _coordinate_choices(crashes, rows)
     if not choices:

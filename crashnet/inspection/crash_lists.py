@@ -10,13 +10,12 @@ from crashnet.inspection.date_columns import guess_date
 from crashnet.inspection.guesses import Guesses
 from crashnet.inspection.id_columns import guess_for_missing_ids, guess_id
 from crashnet.inspection.profile import ColumnProfile, mentions
-from crashnet.inspection.proposals import guess_types
+from crashnet.inspection.proposals import HURT, guess_types
 from crashnet.joins.crash_ids import ID_NAME
 from crashnet.tables.kabco import letters_of_scale
 
 SEVERITY = r"sever|(^|[^a-z])sev($|[^a-z])|kabco|injury.?(level|class|type|status)|^injury$"
 MOST_SEVERITY_CODES = 12
-PEOPLE = r"kill|fatal|death|inj"
 # A code, or the count of only some of the people.
 NO_PEOPLE = r"code|class|type|level|sever(ity)?$|flag|ind$|ped|cycl|bike|motor|mobil|veh|driv|pass"
 NO_PEOPLE += r"|other|unk|child|occup|^(is|has)[ _]"
@@ -78,7 +77,7 @@ def _guess_people(profile: ColumnProfile, guesses: Guesses) -> None:
     """The counts of the killed and the injured. Of two alike, the larger holds the other."""
     names = [
         name
-        for name in profile.named(PEOPLE, numbers=True)
+        for name in profile.named(HURT, numbers=True)
         if profile.is_whole(name) and not mentions(name, NO_PEOPLE)
     ]
     names = [n for n in names if profile.known(n).min() == 0 and profile.known(n).median() <= 2]

@@ -72,7 +72,8 @@ def _with_roads(tables: list[InputTable]) -> list[Attempt]:
         (roads, crashes, join)
         for roads, crashes in itertools.permutations(tables, 2)
         if roads.shape in ("lines", "none") and crashes.shape in ("points", "none")
-        for join in (milepost_trial, coordinate_trial)[: 1 + (roads.shape == "lines")]
+        for join in (milepost_trial, coordinate_trial)
+        if join is milepost_trial or roads.shape == "lines"
     ]
 
 

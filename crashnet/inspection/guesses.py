@@ -6,6 +6,7 @@ from typing import Any
 
 from crashnet.errors import listed
 from crashnet.files.cells import header_key
+from crashnet.joins.filters import EITHER
 
 
 @dataclass
@@ -46,7 +47,9 @@ class Guesses:
         for key, value in self.keys.items():
             names: Iterable[str] = _as_list(value) if key != "people" else set(value) - set(roles)
             if key == "crash_types":
-                names = {n for own in value.values() for n in "|".join(own).split("|")} - set(roles)
+                names = {n for own in value.values() for n in EITHER.join(own).split(EITHER)} - set(
+                    roles
+                )
             roles |= dict.fromkeys(names, key)
         return roles
 

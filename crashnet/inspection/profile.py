@@ -14,9 +14,10 @@ from crashnet.files import cells
 from crashnet.files.layout import split_year
 from crashnet.files.reading import with_types
 from crashnet.joins.dates import YEARS
+from crashnet.tables.roles import LEAST_TOP_VOLUME
 
-# No road carries more, and a volume that never passes the second number is a logarithm or a code.
-MOST_VOLUME, LEAST_TOP_VOLUME = 1e6, 20
+# No road carries more.
+MOST_VOLUME = 1e6
 MOST_MISSING_WORDS = 3
 
 

@@ -59,8 +59,7 @@ def _values(profile: ColumnProfile, name: str) -> pd.Series:
     return rows.rename(cells.cell_text) if len(rows) <= MOST_VALUES else rows.head(0)
 
 
-def _meant(profile: ColumnProfile, name: str, usual: Usual) -> pd.Series:
-    rows = _values(profile, name)
+def _meant(name: str, rows: pd.Series, usual: Usual) -> pd.Series:
     is_flag = all(text.casefold() in (*cells.FLAGS, "0", "1") for text in rows.index)
     if is_flag and usual.flag and mentions(name, usual.flag):
         return rows[[text == "1" or cells.FLAGS.get(text.casefold()) == 1 for text in rows.index]]
@@ -72,16 +71,18 @@ def _meant(profile: ColumnProfile, name: str, usual: Usual) -> pd.Series:
 
 def class_columns(profile: ColumnProfile) -> list[str]:
     """Those with several values that name a class, and that most roads have."""
-    found = {name: _meant(profile, name, USUAL[ROAD_CLASS]) for name in profile.values}
+    found = {n: _meant(n, _values(profile, n), USUAL[ROAD_CLASS]) for n in profile.values}
     return [name for name, rows in found.items() if len(rows) > 1 and 2 * rows.sum() > len(profile)]
 
 
 def guess_types(profile: ColumnProfile, guesses: Guesses) -> None:
     """No numeric code is guessed at."""
     names = [n for n in profile.frame if n in profile.values and not mentions(n, NOT_THE_CRASH)]
+    values = {name: _values(profile, name) for name in names if not mentions(name, HURT)}
     types, shown = {}, []
     for kind in (kind for kind in USUAL if kind != ROAD_CLASS):
-        found = _by_words(profile, names, USUAL[kind]) or _by_people(profile, names, USUAL[kind])
+        usual = USUAL[kind]
+        found = _by_words(values, len(profile), usual) or _by_people(profile, names, usual)
         if found:
             types[kind] = {EITHER.join(found.columns): found.values}
             shown.append(f"\n  {kind}: {' or '.join(found.columns)} {found.words}")
@@ -95,11 +96,11 @@ class Proposal(NamedTuple):
     words: str
 
 
-def _by_words(profile: ColumnProfile, names: list[str], usual: Usual) -> Proposal | None:
+def _by_words(of_columns: dict[str, pd.Series], crashes: int, usual: Usual) -> Proposal | None:
     """The column that finds the most, with those that differ from it only in a number."""
-    found = {name: _meant(profile, name, usual) for name in names if not mentions(name, HURT)}
+    found = {name: _meant(name, rows, usual) for name, rows in of_columns.items()}
     best = max(found, key=lambda name: found[name].sum(), default=None)
-    if not (best and FEWEST_CRASHES <= found[best].sum() < len(profile)):
+    if not (best and FEWEST_CRASHES <= found[best].sum() < crashes):
         return None
     columns = [
         n for n in found if re.sub(r"\d+", "", n) == re.sub(r"\d+", "", best) and len(found[n])

@@ -168,8 +168,9 @@ class CoordinateSettings(JoinSettings):
         self.metres("count_within")
         if self.metres("polygon_within") > MOST_WITHIN:
             raise CrashnetError(f"polygon_within must be at most {MOST_WITHIN:g}m.")
-        for key in ("within", "junction_within", "junction_merge", "layer_within"):
-            if getattr(self, key) and not 0 < self.metres(key) <= MOST_WITHIN:
+        optional = ["layer_within"] if self.layer_within else []
+        for key in ("within", "junction_within", "junction_merge", *optional):
+            if not 0 < self.metres(key) <= MOST_WITHIN:
                 raise CrashnetError(f"{key} must be above 0 and at most {MOST_WITHIN:g}m.")
 
     def metres(self, key: str) -> float:

@@ -76,6 +76,8 @@ SITE = r"(^|[^a-z])id$|^(site|seg(ment)?|section|int(ersection)?|link|object)[ _
 VOLUME = r"aadt|awdt|(^|[^a-z])adt([^a-z]|$)|volume|traffic|^m(aj|in)or$|^entering"
 PART_OF_VOLUME = r"truck|heavy|comm|pct|percent|share|%|factor|future|lane|peak|hour|ped|bike|type"
 PART_OF_VOLUME += r"|combi|singl"
+# A column that never passes this holds logarithms, codes or shares, and no volume.
+LEAST_TOP_VOLUME = 20
 # And a number that stands for an area or a kind, and is no amount.
 CODE = r"(district|ward|zip|tract|geoid|county|precinct|code|class|type)[ _]?(id|no|num\w*)?$"
 

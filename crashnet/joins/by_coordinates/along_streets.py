@@ -12,7 +12,7 @@ from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_pa
 from crashnet.joins.by_coordinates.pieces import Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
 from crashnet.joins.by_coordinates.snapping import BLOCK_CRASHES, ON_THE_ROAD, lowest_of_each
-from crashnet.joins.by_coordinates.street_names import name_codes, names_agree
+from crashnet.joins.by_coordinates.street_names import NAMES_AGREE, name_codes, names_agree
 from crashnet.joins.settings import CoordinateSettings
 
 # A piece is tried at these shares of its length, against lines within so many degrees of it.
@@ -20,8 +20,7 @@ TRIED_AT, PARALLEL = (1 / 6, 1 / 2, 5 / 6), 30
 # What follows these in a station's name is its cross street, as in "Main St north of 5th Ave".
 CROSS_STREET = r"(?i)( (at|near|between|btwn?|from|\w+ of|[nsew]/?o) |[@&,/(]| - ).*"
 CROSS_COLUMN = r"(?i)cross|from|near|second|intersect|(^|[^a-z])(to|at)([^a-z]|$)"
-# A column names the stations' streets if it is called so, or names a road for this share of them.
-NAMES_AGREE = 0.25
+# A column that is called so names the stations' streets, even if few of its names agree.
 STREET_COLUMN = r"(?i)route|street|road|highway|hwy|location|name"
 # A station that names another road than the nearest, and lies farther than this, is on that other.
 ASTRAY = 10.0

@@ -15,6 +15,7 @@ from crashnet.joins import counting, periods
 from crashnet.joins.by_coordinates.crash_points import AXIS_MISTAKES, Locator
 from crashnet.joins.coverage import STRAY_YEAR, Coverage, coverage_of
 from crashnet.joins.crash_ids import CrashRows, group_rows_by_crash
+from crashnet.joins.dated_list import DatedList, dated_crashes
 from crashnet.joins.default_locations import point_numbers
 from crashnet.joins.locations import Locations
 from crashnet.joins.result import RowAccount
@@ -42,7 +43,7 @@ class SiteCounts:
 class CrashList:
     """The arrays have an entry for each crash. `xy` is in metres, and NaN unless it is `wanted`."""
 
-    dated: counting.DatedList
+    dated: DatedList
     crashes: CrashRows
     wanted: np.ndarray
     years: np.ndarray
@@ -63,7 +64,7 @@ class CrashList:
         if len(lists) > 1 and not is_dated:
             warn("Without crash_year= or years=, all files are taken to cover one period together.")
         tables = [without_shapes(frame) for frame in lists]
-        dated = counting.dated_crashes(tables, settings.crash_year, settings)
+        dated = dated_crashes(tables, settings.crash_year, settings)
         years = dated.dates.years
         place = np.where(faults == "", written @ [1, np.pi], np.nan)  # One number for each place.
         places = Locations(np.full(len(years), "-", object), years, place, place)

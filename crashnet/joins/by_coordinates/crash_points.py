@@ -14,6 +14,7 @@ from crashnet.errors import CrashnetError
 from crashnet.files import cells
 from crashnet.files.geometry import (
     DEGREES,
+    NO_DATA,
     WEB_MERCATOR,
     crs_of,
     parse_crs,
@@ -36,8 +37,6 @@ AXIS_MISTAKES = {
     "x and y have the wrong sign": [[-1, 0], [0, -1]],
     "x and y are swapped, and the longitude has the wrong sign": [[0, 1], [-1, 0]],
 }
-# A shapefile marks an empty point with the lowest number that there is.
-NO_DATA = 1e30
 NO_POSITION, AT_ZERO = "no position", "at 0, 0"
 
 

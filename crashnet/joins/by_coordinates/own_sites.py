@@ -10,7 +10,7 @@ import shapely
 from crashnet import progress
 from crashnet.errors import CrashnetError, listed, warn
 from crashnet.files import cells
-from crashnet.files.geometry import crs_of, shapes_of, with_shapes, without_shapes
+from crashnet.files.geometry import crs_of, shapes_of, without_shapes
 from crashnet.files.points import coordinate_pairs, with_points
 from crashnet.joins import counting
 from crashnet.joins.by_coordinates import layers
@@ -25,7 +25,7 @@ from crashnet.joins.by_coordinates.shapes import (
     nearest_shape,
     sound_shapes,
 )
-from crashnet.joins.by_coordinates.site_tables import by_year
+from crashnet.joins.by_coordinates.site_tables import by_year, with_site_shapes
 from crashnet.joins.crash_ids import ID_NAME, ROW_NUMBER
 from crashnet.joins.default_locations import flag_sites
 from crashnet.joins.filters import passes
@@ -100,7 +100,6 @@ def join_own_sites(
     for layer in layers.layers_of(further, projection, shapes[kept], table, settings, account):
         inputs = inputs.assign(**layers.at_places(layer, shapes[kept], "site", account))
     layers.require_volume(table, inputs, settings.volume)
-    account.volume = settings.volume
 
     locator = Locator(shapes[pd.notna(shapes)], projection, settings.metres("within"))
     crashes = CrashList.of(lists, locator, settings)
@@ -125,8 +124,7 @@ def join_own_sites(
         last |= {} if flags is None else {LOCATION_FLAG: flags}
     places = pd.DataFrame({account.site: ids})
     sites = by_year(places, inputs, last, counted, slice(None), cells.origin_of(table))
-    drawn = shapely.transform(shapes[kept], projection.from_metres)
-    sites = with_shapes(sites, np.resize(drawn, len(sites)), projection.name)
+    sites = with_site_shapes(sites, shapes[kept], projection)
     matched = crashes.matched(chosen, ids[site[chosen]], distance[chosen], counted)
     if account.site in cells.origin_of(table).text:
         origin = cells.origin_of(matched)

@@ -8,7 +8,7 @@ import shapely
 
 from crashnet.errors import listed, warn
 from crashnet.files import cells
-from crashnet.files.geometry import shapes_of
+from crashnet.files.geometry import NO_DATA, shapes_of
 from crashnet.joins.by_coordinates.projection import Projection
 from crashnet.joins.by_coordinates.snapping import BLOCK_CRASHES, lowest_of_each
 from crashnet.joins.counting import UNMATCHED
@@ -23,7 +23,7 @@ def sound_shapes(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
     """The commonest kind of shape, and its dimension. Any other row has None."""
     shapes = shapes_of(frame)
     assert shapes is not None
-    is_placed = (np.abs(shapely.bounds(shapes)) < 1e30).all(axis=1)
+    is_placed = (np.abs(shapely.bounds(shapes)) < NO_DATA).all(axis=1)
     dimensions = np.where(is_placed, shapely.get_dimensions(shapes), -1)
     dimension = int(np.bincount(dimensions[is_placed], minlength=1).argmax())
     shapes[dimensions != dimension] = None

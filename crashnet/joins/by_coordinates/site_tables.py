@@ -19,6 +19,7 @@ from crashnet.joins.by_coordinates.divided_roads import divided_pieces
 from crashnet.joins.by_coordinates.junction_table import describe_junctions
 from crashnet.joins.by_coordinates.junctions import Junctions
 from crashnet.joins.by_coordinates.pieces import Pieces
+from crashnet.joins.by_coordinates.projection import Projection
 from crashnet.joins.by_coordinates.road_lines import RoadLines
 from crashnet.joins.by_coordinates.street_context import junction_context, street_context
 from crashnet.joins.settings import CoordinateSettings
@@ -161,8 +162,13 @@ def _drawn(
     places.insert(0, "site", np.arange(len(places)) + 1)
     last = last if flags is None else last | {LOCATION_FLAG: flags[sites]}
     table = by_year(places, others, last, counted, sites, cells.origin_of(roads.frame))
-    shapes = shapely.transform(shapes, roads.projection.from_metres)
-    return with_shapes(table, np.resize(shapes, len(table)), roads.projection.name)
+    return with_site_shapes(table, shapes, roads.projection)
+
+
+def with_site_shapes(table: pd.DataFrame, shapes: np.ndarray, plane: Projection) -> pd.DataFrame:
+    """`shapes` are in metres, one for each site of a table from `by_year`."""
+    shapes = shapely.transform(shapes, plane.from_metres)
+    return with_shapes(table, np.resize(shapes, len(table)), plane.name)
 
 
 def by_year(

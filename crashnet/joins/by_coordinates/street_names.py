@@ -25,6 +25,8 @@ HIGHWAYS = {"fwy", "freeway", "expy", "expwy", "expressway", "byp", "bypass", "t
 HIGHWAYS |= {"tollway", "motorway", "i", "ih", "us", "sr"}
 NO_NAME = re.compile(r"^(unk\w*|not \w+|none|other|unnamed.*|no name)$")
 ALIKE = 0.75
+# A column names streets if it agrees with the nearest road in this share of the rows.
+NAMES_AGREE = 0.25
 
 
 @lru_cache(maxsize=100_000)

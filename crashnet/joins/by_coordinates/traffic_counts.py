@@ -13,12 +13,10 @@ from crashnet.files import cells
 from crashnet.files.layout import split_year
 from crashnet.joins.dates import years_of
 from crashnet.joins.default_locations import point_numbers
-from crashnet.tables.roles import PART_OF_VOLUME, VOLUME
+from crashnet.tables.roles import LEAST_TOP_VOLUME, PART_OF_VOLUME, VOLUME
 
 # Such a layer or column describes a junction, whatever traffic it gives.
 OF_A_JUNCTION = r"(?i)signal|stop|school|intersect|junction|crossing|(^|[^a-z])(maj|min|enter)"
-# A column that never passes this holds codes or shares.
-LEAST_TOP_VOLUME = 20
 
 
 def traffic_column(

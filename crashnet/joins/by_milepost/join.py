@@ -17,6 +17,7 @@ from crashnet.joins.by_milepost.match_rate import unmatched_reasons, warn_of_unm
 from crashnet.joins.counting import ON_FILTERED_SEGMENT, UNMATCHED
 from crashnet.joins.coverage import Coverage, CrashDates, coverage_of
 from crashnet.joins.crash_ids import CrashRows, group_rows_by_crash
+from crashnet.joins.dated_list import DatedList, dated_crashes
 from crashnet.joins.dates import years_of
 from crashnet.joins.default_locations import flag_segments
 from crashnet.joins.filters import EITHER, passes
@@ -56,7 +57,7 @@ def join_mileposts(
         and len(inventories) + len(lists) > 2
     ):
         warn("Without years= or year=, all files are taken to cover one period together.")
-    dated = counting.dated_crashes(lists, settings.crash_year or settings.year, settings)
+    dated = dated_crashes(lists, settings.crash_year or settings.year, settings)
     crash_list = _located(dated, settings)
     kept, dropped, coverage = _inventory(inventories, dated.dates, settings, account)
     locations.refuse_overlaps(kept.frame, kept.locations)
@@ -131,7 +132,7 @@ def _with_checked_mileposts(
     return roads, crashes
 
 
-def _located(dated: counting.DatedList, settings: MilepostSettings) -> Located:
+def _located(dated: DatedList, settings: MilepostSettings) -> Located:
     route, post = settings.crash_route or settings.route, settings.milepost
     places = locations.locations_of(dated.frame, route, post, post, dated.dates.years)
     return Located(dated.frame, places)

@@ -12,6 +12,7 @@ from crashnet.tables.context.labels import label_of
 from crashnet.tables.roles import PEOPLE
 from crashnet.tasks.summarise import charts
 from crashnet.tasks.summarise.function import Workings
+from crashnet.tasks.summarise.systemic import BLANK
 from crashnet.tasks.summarise.years import are_uneven, period, uneven_network
 
 Tables = dict[str, pd.DataFrame]
@@ -98,7 +99,7 @@ def _road(found: Workings) -> str:
 
 def _worst_feature(systemic: pd.DataFrame, found: Workings) -> str | None:
     """The one with the most crashes beyond its share. That must be more than chance."""
-    clear = systemic.query("more_than_chance and ratio > 1 and level != '(blank)'")
+    clear = systemic[systemic["level"] != BLANK].query("more_than_chance and ratio > 1")
     if clear.empty:
         return f"No feature clearly has more than its share of the {found.words}."
     row = clear.loc[(clear["crash_share"] - clear["road_share"]).idxmax()]
