@@ -83,6 +83,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(number: float, noun: str) -> str:
+    """Such as "1 site" and "2,500 sites"."""
+    ending = "" if number == 1 else "es" if noun.endswith("sh") else "s"
+    return f"{round(number, 3):,.10g} {noun}{ending}"
+
+
 def nearest(name: object, choices: Iterable[object]) -> str:
     """A sentence that offers the closest choice, or else lists the choices."""
     spelled = {str(choice).casefold(): str(choice) for choice in choices}

@@ -114,7 +114,14 @@ class InputConfig(ModelConfig):
     it."""
 
 
-class ReportConfig(BaseSettings):
+class PageConfig(BaseSettings):
+    """Of the commands that write a page."""
+
+    title: Annotated[str | None, Mark.FREE] = None
+    """The title of the page."""
+
+
+class ReportConfig(PageConfig):
     """Of the commands that write a report on a model."""
 
     figure_format: Annotated[FigureFormat, Mark.FREE] = "svg"

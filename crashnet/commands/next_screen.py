@@ -53,15 +53,24 @@ def commands_after_screen(cfg: InputConfig, method: str, table: Table) -> list[s
         }
         return command_line(command, *(setting(k, v) for k, v in values.items() if v))
 
-    commands, roles = [], path.with_suffix(".yaml")
+    commands = []
     if table.roles.types:
         values = {"run": cfg.run, "network": cfg.network, "input": path, "method": method}
         values |= {f"data.{k}": v for k, v in cfg.changed_data.items() if k != "path"}
         commands.append(line("diagnose", values, "patterns"))
-    if is_roles_file(roles) and read_yaml(roles).get("path") == path.name:
-        of_summary = {"data": roles, "data.years": list(cfg.source.years)}
+    if prepared_with(path, "path"):
+        of_summary = {"data": path.with_suffix(".yaml"), "data.years": list(cfg.source.years)}
         commands.append(line("summarise", of_summary, "summary"))
     return commands
+
+
+def prepared_with(table: Path | None, key: str) -> Path | None:
+    """A file that prepare wrote together with `table`, if the roles beside that still name one."""
+    if table is None or not is_roles_file(roles := table.with_suffix(".yaml")):
+        return None
+    values = read_yaml(roles)
+    path = table.parent / str(values.get(key))
+    return path if values.get("path") == table.name and path.is_file() else None
 
 
 def is_roles_file(path: Path) -> bool:

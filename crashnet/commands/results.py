@@ -238,7 +238,7 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
             *model_blocks.learning_blocks(results.models),
         ],
     }
-    title = f"Crash model: {model.name} on {Path(results.dataset.name).name}"
+    title = cfg.title or f"Crash model: {model.name} on {Path(results.dataset.name).name}"
     write_report(
         path / "report.html", title, headline, sections, model.simulated, cfg.figure_format
     )

@@ -62,7 +62,7 @@ def _option(group: str, name: str, request: Request, stored: dict[str, str]) -> 
 def _table(path: Path) -> dict[str, Any]:
     values = preset("data", "file") | preset("data", str(path))
     for table in (values, *values["tables"]):
-        for key in ("path", "matched"):
+        for key in ("path", "matched", "streets"):
             if table.get(key) and not str(table[key]).startswith("${"):
                 table[key] = str(path.parent / table[key])
     return values

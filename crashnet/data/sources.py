@@ -24,7 +24,9 @@ class Source(BaseSettings):
     path: Path | None = None
     """The file of the table. It takes the place of a preset's rows."""
     matched: Path | None = None
-    """The file of the table's crashes that prepare has written, for summarise."""
+    """The file of the table's crashes that prepare has written."""
+    streets: Path | None = None
+    """The segments that prepare has written with these intersections, for their maps."""
     crs: str | None = None
     """The coordinate system of the table's x and y, if they are not longitude and latitude."""
     public: str | None = None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from crashnet.errors import counted
 from crashnet.files.cells import MissingValues
 from crashnet.models.graph_model import GraphModel
 from crashnet.models.graphs.graph import Layer
@@ -31,7 +32,11 @@ def duration_note(model: Model) -> str:
     roles = model.roles
     period = "the period that a training row covers"
     if roles.duration is not None:
-        period = "the given duration" if roles.duration_column else f"{roles.duration:g} year(s)"
+        period = (
+            "the given duration"
+            if roles.duration_column
+            else counted(float(roles.duration or 1), "year")
+        )
     unit = f" Length is in {roles.length_unit}." if roles.length and roles.length_unit else ""
     source = " Trained on simulated data." if model.simulated else ""
     # The note goes into comments of code, so a name must not hold a line break.

@@ -17,7 +17,7 @@ from crashnet.files import gis_writing
 from crashnet.files.cells import origin_of, tidy, to_numbers
 from crashnet.files.column_types import stays_text, without_rounding
 from crashnet.files.geometry import without_shapes
-from crashnet.files.xlsx_rows import CodedColumn, with_rows
+from crashnet.files.xlsx_rows import Cell, CodedColumn, Formula, with_rows
 
 EXCEL_ROWS, EXCEL_CHARACTERS = 1_048_575, 32_767
 FORMATS = (".csv", ".tsv", ".txt", ".xlsx", *gis_writing.ENDINGS)
@@ -140,10 +140,12 @@ def _coded_columns(frame: pd.DataFrame, path: Path) -> list[CodedColumn]:
     return columns
 
 
-def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[float | str | None]]:
+def _cell_values(frame: pd.DataFrame, index: int) -> tuple[np.ndarray, list[Cell]]:
     """Each row's place among the distinct values, and those: numbers as numbers, and everything
     else, ids with leading zeros included, as text."""
     values = frame.iloc[:, index]
+    if len(values) and isinstance(values.iloc[0], Formula):
+        return np.arange(len(values)), values.tolist()
     if values.dtype.kind in "iu":
         values = without_rounding(values)
     if pd.api.types.is_numeric_dtype(values):

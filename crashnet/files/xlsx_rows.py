@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import IO
 from xml.sax.saxutils import escape
 
@@ -12,8 +13,19 @@ import numpy as np
 BLOCK_ROWS = 20_000
 # What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One that crashnet has written, with the `value` that a viewer shows until it calculates."""
+
+    text: str
+    value: float
+
+
+Cell = float | str | Formula | None
 # Each row's place among a column's distinct values, and those values.
-CodedColumn = tuple[np.ndarray, Sequence[float | str | None]]
+CodedColumn = tuple[np.ndarray, Sequence[Cell]]
 
 
 def with_rows(workbook: bytes, tables: Sequence[Sequence[CodedColumn]]) -> bytes:
@@ -48,10 +60,12 @@ def _write_sheet(file: IO[bytes], empty: bytes, columns: Sequence[CodedColumn]) 
     file.write(mark + tail)
 
 
-def _cell(value: float | str | None) -> str:
+def _cell(value: Cell) -> str:
     """Text is a plain string, which no spreadsheet takes for a formula."""
     if value is None:
         return "<c/>"
+    if isinstance(value, Formula):
+        return f"<c><f>{escape(value.text)}</f><v>{value.value:.16g}</v></c>"
     if not isinstance(value, str):
         return f"<c><v>{value:.16g}</v></c>"
     text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, counted, warn
 from crashnet.files import cells
 from crashnet.models.input_checks import warn_of_flags
 from crashnet.models.inputs import (
@@ -108,7 +108,7 @@ def rows_with_counts(
     if roles.year and not table.roles.year and not roles.duration_column:
         warn(
             f'{table.origin.name} has no column "{roles.year}". Each row is taken to cover '
-            f"{roles.duration or 1:g} year(s); if it covers more, set the duration."
+            f"{counted(float(roles.duration or 1), 'year')}; if it covers more, set the duration."
         )
     exposed = table.take(table.has_exposure)
     warn_of_flags(model, exposed)

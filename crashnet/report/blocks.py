@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FigureFormat = Literal["svg", "pdf"]
+SYMBOLS = {"dollars": "$", "euros": "€", "pounds": "£"}
 SIMULATED = "The data are simulated: these results say nothing about real roads."
 
 
@@ -33,6 +34,21 @@ class Block:
 def sentences(*parts: str | None) -> str:
     """The parts that are not empty, as one paragraph."""
     return " ".join(part for part in parts if part)
+
+
+def money(amount: float, unit: str | None, exact: bool = False) -> str:
+    """Such as "$196 million", to three figures, or else `exact` to a whole amount."""
+    size = abs(amount) if exact or abs(amount) < 1000 else float(f"{abs(amount):.3g}")
+    text = f"{size:,.{2 if exact and size < 1000 and round(size, 2) % 1 else 0}f}"
+    for least, word in ((1e6, "million"), (1e9, "billion")):
+        if size >= least and not exact:
+            text = f"{size / least:,g} {word}"
+    sign, symbol = "-" * (round(amount) < 0), SYMBOLS.get(unit or "")
+    return f"{sign}{symbol}{text}" if symbol else f"{sign}{text} {unit or ''}".strip()
+
+
+def probability(value: float) -> str:
+    return ">99%" if value > 0.99 else "<1%" if value < 0.01 else f"{value:.0%}"
 
 
 def written(value: Any) -> str:
@@ -72,7 +88,7 @@ def cells_of(table: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[list[str
     """The header, as (name, lines up on the right) pairs, and the rows as text."""
     columns = [_column_text(table.iloc[:, index]) for index in range(table.shape[1])]
     header = [
-        (str(name), all(len(text) < 40 and text[:1] in "<+-0123456789" for text in texts))
+        (str(name), all(len(text) < 40 and text[:1] in "<>+-$€£0123456789" for text in texts))
         for name, texts in zip(table.columns, columns, strict=True)
     ]
     return header, [list(row) for row in zip(*columns, strict=True)]

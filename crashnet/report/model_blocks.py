@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import listed
+from crashnet.errors import counted, listed
 from crashnet.explain import effects
 from crashnet.explain.effects import context_in_words
 from crashnet.explain.formats import with_imputer_in_graph
@@ -157,7 +157,9 @@ def _network_text(model: GraphModel) -> str:
         lines.append(f"It is a local correction to {found.start}, which has not changed.")
     elif networks := model.graph.user_networks:
         inputs = listed(found.input_names or (), 40)
-        lines.append(f"{len(networks)} network(s) of {networks[0].name}, with the inputs {inputs}.")
+        lines.append(
+            f"{counted(len(networks), 'network')} of {networks[0].name}, with the inputs {inputs}."
+        )
     if model.needs:
         reach = f", up to {model.needs.hops} links away" if model.needs.graph else ""
         lines.append(f"Besides a row's inputs it reads {listed(model.needs.names)}{reach}.")
@@ -278,7 +280,8 @@ def rule_limit_blocks(model: Model) -> list[Block]:
         if limit := member.fit_details.rule_limit:
             note = (
                 f"To come from {limit.rules_before:,} rules down to {limit.most} at most, "
-                f"{limit.dropped_units} more unit(s) were removed. The deviance on validation rows "
+                f"pruning removed {counted(limit.dropped_units, 'more unit')}. "
+                "The deviance on validation rows "
                 f"went from {limit.deviance_before:.4f} to {limit.deviance_after:.4f} "
                 f"({limit.deviance_after / limit.deviance_before - 1:+.1%}). "
                 "model.max_rules sets the limit."

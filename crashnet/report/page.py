@@ -17,6 +17,8 @@ from crashnet.report.plots import png_of, vector_form
 FIGURES = "report_figures"
 # A report folds a table with more rows than this.
 LONG_TABLE = 12
+# About so many letters of a table fit across a page.
+PRINTED_LETTERS = 110
 
 
 def template(name: str) -> jinja2.Template:
@@ -37,9 +39,17 @@ def write_page(
         sections={heading: blocks for heading, blocks in sections.items() if blocks},
         version=crashnet.__version__,
         cells_of=cells_of,
+        is_wide=_is_wide,
         png=lambda figure: base64.b64encode(png_of(figure)).decode(),
     )
     disk.write_text(path, page)
+
+
+def _is_wide(header: list[tuple[str, bool]], rows: list[list[str]]) -> bool:
+    """Whether the longest words of its columns, side by side, would run off a printed page."""
+    columns = zip([name for name, _ in header], *rows, strict=True)
+    longest = (max(map(len, " ".join(column).split()), default=0) for column in columns)
+    return sum(letters + 1 for letters in longest) > PRINTED_LETTERS
 
 
 def write_report(

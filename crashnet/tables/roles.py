@@ -21,6 +21,7 @@ from crashnet.tables.units import LENGTHS, Unit
 LengthUnit = Literal["mi", "km", "m", "ft"]
 EstimateVolume = Literal["blank", "blank_or_zero", "never"]
 METRES: dict[str, float] = {unit: LENGTHS[unit] for unit in get_args(LengthUnit)}
+UNIT_WORDS = {"mi": "mile", "km": "kilometre", "m": "metre", "ft": "foot"}
 
 MOST_SEVERITY_LEVELS, MOST_TYPES = 5, 20
 # A severity level may be a sum of columns, and the length the difference of two.
@@ -192,6 +193,10 @@ class Roles(BaseSettings):
         """Such as "crashes_Injured (ABC)", for a reader to check."""
         return f"{name} ({self.letters(name).upper()})" if self.letters(name) else name
 
+    def described(self, name: str) -> str:
+        """As `with_letters`, but a level or a type in a reader's words: "fatal (K)"."""
+        return self.plain_names.get(name, name) + self.with_letters(name).removeprefix(name)
+
     @property
     def level_letters(self) -> dict[str, str]:
         return {level: self.letters(level) for level in self.severity}
@@ -295,6 +300,11 @@ class Roles(BaseSettings):
         if {self.route, self.begin, self.end} & set(columns):
             changes |= dict.fromkeys(("route", "begin", "end"))
         return replace(self, **changes)
+
+
+def has_mileposts(columns: Collection[str]) -> bool:
+    """Otherwise a join by coordinates has measured the table's positions."""
+    return f"{NETWORK_CONTEXT}log_route_length" not in columns
 
 
 def named(*names: str | None) -> tuple[str, ...]:

@@ -31,6 +31,19 @@ def shapes_along(segments: Segments, shapes: np.ndarray, wanted: Segments) -> np
     return shapely.line_merge(shapely.multilinestrings(drawn, indices=stretch, out=found))
 
 
+def along_mileposts(segments: Segments, shapes: np.ndarray) -> np.ndarray:
+    """The segments' shapes, each running from its lower milepost to its upper."""
+    parts, owner = line_parts(shapes)
+    if not len(parts):
+        return shapes
+    shapes, turned = shapes.copy(), np.flatnonzero(_runs_backwards(segments, parts, owner))
+    rows = np.flatnonzero(np.isin(owner, turned))
+    rows = rows[np.lexsort((-rows, owner[rows]))]
+    if len(rows):
+        shapely.multilinestrings(shapely.reverse(parts[rows]), indices=owner[rows], out=shapes)
+    return shapes
+
+
 def _runs_backwards(segments: Segments, parts: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """The segments that are drawn against their mileposts, going by where their neighbours are."""
     count = len(segments.begin)

@@ -1,25 +1,29 @@
 """The map and the strip plot in Bokeh, and the markup that holds them with the list."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from crashnet.errors import warn
+from crashnet.errors import CrashnetError, listed, warn
+from crashnet.joins.by_coordinates.street_names import KINDS, SIDES
 from crashnet.report.blocks import Block
 from crashnet.report.page import template
 from crashnet.report.plots import BLUE, ORANGE
-from crashnet.report.screening.content import Content
-from crashnet.report.screening.drawing import Drawing
-from crashnet.tables.roles import NOT_MILEPOSTS
+from crashnet.report.screening import still_map
+from crashnet.report.screening.content import Content, LegendEntry
+from crashnet.report.screening.drawing import ENDS, Drawing, is_point
 
 BEHIND, CHOSEN = "#cfd6de", "#00a3e0"
-MAP_SIZE, STRIP_SIZE = (1000, 600), (920, 170)
-NOTE = (
-    "Click a road or a row for its record, and a heading to sort. Drag to move, and use the wheel "
-    "to zoom."
-)
+STRIP_HEIGHT = 230
+# A printed map numbers so many rows, or all of a list that is at most twice as long.
+NUMBERED = 20
+ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth".split()
+SPELLINGS = KINDS | SIDES | {"saint": "st"}
+SPELLINGS |= {word: f"{number}{word[-2:]}" for number, word in enumerate(ORDINALS, 1)}
 # The deepest zoom level that OpenStreetMap and most other providers serve.
 DEEPEST_TILES = 19
 
@@ -30,6 +34,14 @@ class Tiles:
 
     address: str
     credit: str | None
+
+    def __post_init__(self) -> None:
+        filled = {"{x}", "{y}", "{z}", "{s}", "{r}"}
+        if others := [p for p in re.findall(r"\{.*?\}", self.address) if p.lower() not in filled]:
+            raise CrashnetError(
+                f"tiles has {listed(others)}, and only {{z}}, {{x}}, {{y}}, {{s}} and {{r}} are "
+                "filled in. Write the value itself there."
+            )
 
     @property
     def is_openstreetmap(self) -> bool:
@@ -56,25 +68,44 @@ def explorer_block(content: Content, tiles: Tiles | None, has_mileposts: bool) -
             charts["strip"] = json_item(_strip(content.data["unit"], has_mileposts))
         scripts = Resources("inline", components=["bokeh"], log_level="warn").render_js()
     is_placed = bool(content.drawing and content.drawing.is_placed)
+    areas = content.drawing.areas.tolist() if content.drawing else []
+    of_map = {"charts": charts, "tiles": tiles and tiles.address, "placed": is_placed}
+    of_map |= {"widths": [entry.width for entry in content.legend], "areas": areas}
     html = template("explorer.html").render(
         scripts=scripts,
-        data=content.data
-        | {"charts": charts, "tiles": tiles and tiles.address, "placed": is_placed},
+        data=content.data | of_map | {"spellings": SPELLINGS},
         legend=content.legend,
         tiles=tiles if is_placed else None,
-        position_note=None if has_mileposts else NOT_MILEPOSTS,
+        still_map=content.drawing and _still_map(content.drawing, content),
     )
-    has_map = "map" in charts
-    note = NOTE if has_map else "Click a row for its record, and a heading to sort."
-    return Block("Map and list" if has_map else "List", note=note, html=html)
+    return Block("Map and list" if "map" in charts else "List", html=html)
 
 
-def _plot(size: tuple[int, int], name: str, zoom: Any) -> Any:
+def _layers(drawing: Drawing, content: Content) -> Iterator[tuple[int, pd.DataFrame, LegendEntry]]:
+    """Each class with its strokes. What ranks highest comes last, and so lies on top."""
+    strokes = drawing.strokes[::-1]
+    for number, entry in reversed(list(enumerate(content.legend))):
+        yield number, strokes[content.classes[strokes["row"]] == number], entry
+
+
+def _still_map(drawing: Drawing, content: Content) -> str:
+    sheet = still_map.Sheet.around(
+        pd.concat([drawing.strokes, drawing.behind]), 1500, range(700, 1300)
+    )
+    layers = [sheet.paths(drawing.behind, still_map.BEHIND, 1.5, 4)]
+    for _, strokes, (_, colour, width) in _layers(drawing, content):
+        layers.append(sheet.paths(strokes, colour, 1.6 * width, 3.2 * width + 2))
+    count = content.ranked if content.ranked <= 2 * NUMBERED else NUMBERED
+    layers.append(sheet.ranks(drawing.strokes, count))
+    return sheet.svg([*layers, sheet.scale_bar(content.data["unit"]) if drawing.is_placed else ""])
+
+
+def _plot(name: str, zoom: Any, **size: Any) -> Any:
     from bokeh import models
 
-    wheel = models.WheelZoomTool(dimensions=zoom, zoom_on_axis=False)
-    width, height = size
-    plot = models.Plot(frame_width=width, frame_height=height, name=name, toolbar_location=None)
+    # Without Ctrl, the wheel scrolls the page.
+    wheel = models.WheelZoomTool(dimensions=zoom, zoom_on_axis=False, modifiers={"ctrl": True})
+    plot = models.Plot(name=name, toolbar_location=None, **size)
     plot.x_range, plot.y_range = models.Range1d(), models.Range1d()
     plot.add_tools(models.PanTool(dimensions=zoom), wheel)
     plot.toolbar.active_scroll = wheel
@@ -92,7 +123,7 @@ def _source(table: pd.DataFrame, name: str) -> Any:
 def _map(drawing: Drawing, content: Content) -> Any:
     from bokeh import models
 
-    plot, strokes = _plot(MAP_SIZE, "map", "both"), drawing.strokes
+    plot = _plot("map", "both", sizing_mode="stretch_both")
     plot.update(min_border=0, background_fill_color="#fbfcfd")
     plot.js_on_event("rangesupdate", models.CustomJS(code="crashnet.showScale()"))
     # It has no address until the reader asks, so nothing can be fetched before.
@@ -100,33 +131,30 @@ def _map(drawing: Drawing, content: Content) -> Any:
     plot.renderers.append(
         models.TileRenderer(tile_source=tiles, visible=False, alpha=0.6, name="tiles")
     )
-    has_points = bool(strokes.eval("x0 == x1 and y0 == y1").any())
+    has_points = is_point(drawing.strokes).any() or is_point(drawing.behind).any()
 
     def draw(table: pd.DataFrame, name: str, colour: str, width: float) -> None:
-        source, ends = _source(table, name), {key: key for key in ("x0", "y0", "x1", "y1")}
-        plot.add_glyph(
-            source, models.Segment(**ends, line_color=colour, line_width=width, line_cap="round")
+        """`dot` is the width of a point, and 0 for a line."""
+        source = _source(table.assign(dot=np.int8(2 * width + 2) * is_point(table)), name)
+        lines = models.Segment(
+            **{key: key for key in ENDS}, line_color=colour, line_width=width, line_cap="round"
         )
+        plot.add_glyph(source, lines)
         if has_points:
-            plot.add_glyph(
-                source,
-                models.Scatter(
-                    x="x0", y="y0", size=2 * width + 2, fill_color=colour, line_color=None
-                ),
-            )
+            dots = models.Scatter(x="x0", y="y0", size="dot", fill_color=colour, line_color=None)
+            plot.add_glyph(source, dots)
 
     draw(drawing.behind, "behind", BEHIND, 1.0)
-    draw(strokes.head(0), "chosen", CHOSEN, 12.0)
-    class_of_stroke = content.classes[strokes["row"]]
-    for number, entry in reversed(list(enumerate(content.legend))):
-        draw(strokes[class_of_stroke == number], f"class {number}", entry.colour, entry.width)
+    draw(drawing.strokes.head(0), "chosen", CHOSEN, 12.0)
+    for number, strokes, entry in _layers(drawing, content):
+        draw(strokes, f"class {number}", entry.colour, entry.width)
     return plot
 
 
 def _strip(unit: str, has_mileposts: bool) -> Any:
     from bokeh import models
 
-    plot = _plot(STRIP_SIZE, "strip", "width")
+    plot = _plot("strip", "width", sizing_mode="stretch_width", height=STRIP_HEIGHT)
     names = ("begin", "end", "middle", "observed", "predicted", "expected")
     source = _source(pd.DataFrame(columns=names, dtype=float), "along")
     plot.add_layout(

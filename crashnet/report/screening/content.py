@@ -11,14 +11,16 @@ from scipy import special
 from crashnet.errors import CrashnetError, nearest
 from crashnet.files.geometry import crs_of, shapes_of
 from crashnet.models.model import INTERVAL
+from crashnet.report.blocks import money
 from crashnet.report.screening.drawing import Drawing, drawing_of
-from crashnet.report.screening.script_data import list_columns, numbers, type_details
+from crashnet.report.screening.script_data import list_columns, money_of, numbers, type_details
 from crashnet.report.screening.top_sites import shown_totals
 from crashnet.safety.diagnosis.patterns import Diagnosis
 from crashnet.safety.screening.ranking import Screening
 from crashnet.safety.screening.rates import rate_unit
 from crashnet.safety.screening.records import listed_sums
 from crashnet.safety.screening.settings import ScreenSettings
+from crashnet.tables.roles import UNIT_WORDS, Roles
 from crashnet.tables.table import Table
 
 # The top shares of the list that get a colour of their own. Corridors are all worth one.
@@ -37,12 +39,14 @@ class LegendEntry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """`classes` has each row's place in the `legend`, and `data` is for the script."""
+    """`classes` has each row's place in the `legend`, and `data` is for the script. The first so
+    many rows are `ranked`, and any others are only there to be found."""
 
     data: dict[str, Any]
     drawing: Drawing | None
     classes: np.ndarray
     legend: list[LegendEntry]
+    ranked: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +79,25 @@ def explorer_content(
     record = listed_sums(
         screening, table, screening.measure.observed_in(table)[:, None], slice(None)
     )
+    measure, ids = screening.measure, shown_ids(sites)
+    form = "money" if measure.is_money else "number"
+    forms = dict.fromkeys(ids, "place") | dict.fromkeys([*figures, "score"], form)
+    forms["observed"] = "money" if measure.is_money else "count"
     data = {
         "names": sites.names.tolist(),
         "between": None if between is None else between.tolist(),
         "columns": list_columns(
-            pd.concat([id_columns(screening), figures, ranked["score"]], axis=1)
+            pd.concat([ids, figures, ranked["score"]], axis=1), forms, ["score"]
         ),
-        "details": diagnosis and type_details(diagnosis),
-        "levels": {name: _shown(ranked, f"expected_{name}") for name in roles.levels},
+        "key": link_key(ids, roles),
+        "money": money_of(measure.unit) if measure.is_money else None,
+        "details": diagnosis and type_details(diagnosis, roles),
+        "levels": {
+            roles.plain_names[name]: _shown(ranked, f"expected_{name}") for name in roles.levels
+        },
         "interval": _interval(ranked),
         "record": [numbers(values) for values in record[..., 0]],
-        **crash_record(sites, np.arange(len(ranked))),
+        **listed_record(sites, np.arange(len(ranked))),
         "factors": listed["risk_factors"].tolist() if settings.by == "predicted" else None,
         "rates": _rates(listed, rate_unit(roles)) if "critical_rate" in listed else None,
         "span": numbers(ranked["years"]),
@@ -96,16 +108,17 @@ def explorer_content(
         "unit": roles.length_unit or "unit length",
         "strip": _strip(screening, route) if roles.position else None,
     }
-    legend = [
-        f"rank {first + 1:,} to {last:,}: {score[last - 1]:,.{_decimals(score[last - 1])}f} or more"
-        for first, last in zip([0, *classes], classes, strict=False)
-    ]
+    legend = []
+    for first, last in zip([0, *classes], classes, strict=False):
+        ranks = f"ranks {first + 1:,} to {last:,}" if last > first + 1 else f"rank {last:,}"
+        least = score[last - 1]
+        text = money(least, measure.unit) if measure.is_money else f"{least:,.{_decimals(least)}f}"
+        legend.append(f"{ranks}: {text} or more")
     if len(legend) > 1 and not settings.corridors:
         legend[-1] = "the rest"
     entries = [LegendEntry(text, *style) for text, style in zip(legend, STYLES, strict=False)]
-    return Content(
-        data, drawing, np.searchsorted(classes, np.arange(len(ranked)), "right"), entries
-    )
+    of_rows = np.searchsorted(classes, np.arange(len(ranked)), "right")
+    return Content(data, drawing, of_rows, entries, len(ranked))
 
 
 def _rates(listed: pd.DataFrame, unit: str) -> dict[str, Any]:
@@ -120,7 +133,7 @@ def _decimals(value: float) -> int:
 
 def _score_words(settings: ScreenSettings, words: str, unit: str | None) -> str:
     is_density = bool(settings.corridors)
-    per = [unit or "unit length"] * (settings.per_length or is_density)
+    per = [UNIT_WORDS.get(unit or "", "unit length")] * (settings.per_length or is_density)
     per += ["year"] * (settings.per_year or is_density)
     by = settings.of_corridors if is_density else settings.by
     return f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
@@ -131,6 +144,19 @@ def id_columns(screening: Screening) -> pd.DataFrame:
     ranked, roles = screening.ranked, screening.sites.roles
     texts = [name for name in dict.fromkeys((*roles.site, roles.route)) if name in ranked]
     return pd.concat([ranked[texts].astype(str), ranked[list(roles.position[1:])]], axis=1)
+
+
+def shown_ids(sites: ListedSites) -> pd.DataFrame:
+    """Cross streets say more than a distance along a route."""
+    ids, roles = id_columns(sites.screening), sites.screening.sites.roles
+    if sites.between is None:
+        return ids
+    return ids.drop(columns=[name for name in roles.position if name not in roles.site])
+
+
+def link_key(ids: pd.DataFrame, roles: Roles) -> list[str]:
+    """The columns by which a link names a row. Without any, it goes by its name."""
+    return list(roles.site) if roles.site and set(roles.site) <= set(ids) else list(ids)
 
 
 def _shown(ranked: pd.DataFrame, name: str) -> list[float | None]:
@@ -145,14 +171,18 @@ def _interval(ranked: pd.DataFrame) -> list[list[float | None]]:
     return [numbers(special.gammaincinv(shape, tail) * mean / shape) for tail in tails]
 
 
-def crash_record(sites: ListedSites, rows: np.ndarray) -> dict[str, Any]:
-    """Those rows' crashes by year: all, and those of each level and type.
-
-    Most of these counts are 0, so a row lists only the others, each after its place among them.
-    """
+def listed_record(sites: ListedSites, rows: np.ndarray) -> dict[str, Any]:
     table, roles = sites.table, sites.table.roles
     values = np.column_stack([table.numbers(name) for name in (roles.count, *roles.subtotals)])
     sums = listed_sums(sites.screening, table, values, rows[:MOST_RECORDS])
+    return crash_record(sums, np.unique(table.years), roles)
+
+
+def crash_record(sums: np.ndarray, years: np.ndarray, roles: Roles) -> dict[str, Any]:
+    """From (years, rows, columns) of all crashes, and of those of each level and type.
+
+    Most of these counts are 0, so a row lists only the others, each after its place among them.
+    """
     counts = np.nan_to_num(sums.transpose(1, 2, 0), nan=-1).round(1).reshape(sums.shape[1], -1)
     row, place = np.nonzero(counts)
     pairs = [
@@ -160,7 +190,7 @@ def crash_record(sites: ListedSites, rows: np.ndarray) -> dict[str, Any]:
     ]
     edges = 2 * np.searchsorted(row, np.arange(len(counts) + 1))
     return {
-        "years": [f"{year:g}" if roles.year else "all" for year in np.unique(table.years)],
+        "years": [f"{year:g}" if roles.year else "all" for year in years],
         "crashes": {
             "names": ["all crashes", *(roles.plain_names[name] for name in roles.subtotals)],
             "rows": [pairs[first:last] for first, last in itertools.pairwise(edges)],

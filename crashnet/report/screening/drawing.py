@@ -1,6 +1,6 @@
 """Geometry as the straight strokes that the map draws, in Web Mercator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,33 +10,49 @@ from crashnet.files.geometry import WEB_MERCATOR, is_georeferenced, transform_sh
 
 # Finer bends than this, in metres, do not show.
 DETAIL = 2.0
+ENDS = ["x0", "y0", "x1", "y1"]
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
     """Tables of x0, y0, x1, y1 and the list's `row`. A point is a stroke without length.
 
-    `behind` is the rest of the network. Unless `is_placed`, the units are the file's own.
+    `behind` is the rest of the network, and `areas` are the rows that are polygons. Unless
+    `is_placed`, the units are the file's own.
     """
 
     strokes: pd.DataFrame
     behind: pd.DataFrame
+    areas: np.ndarray
     is_placed: bool
+
+    def with_streets(self, shapes: np.ndarray, crs: str | None) -> "Drawing":
+        if is_georeferenced(crs) != self.is_placed:
+            warn("The streets and the sites share no coordinate system, so no streets are drawn.")
+            return self
+        streets = strokes_of(shapes, crs).drop_duplicates(ENDS)
+        return replace(self, behind=pd.concat([streets, self.behind], ignore_index=True))
 
 
 def drawing_of(shapes: np.ndarray, behind: np.ndarray | None, crs: str | None) -> Drawing | None:
-    is_placed = is_georeferenced(crs)
-    crs = crs if is_placed else None
-    strokes = _strokes(shapes, crs)
+    import shapely
+
+    strokes, areas = strokes_of(shapes, crs), np.flatnonzero(shapely.get_dimensions(shapes) == 2)
     if strokes.empty:
         warn("The input's shapes do not lie within its coordinate system, so there is no map.")
         return None
-    return Drawing(strokes, _strokes(shapes[:0] if behind is None else behind, crs), is_placed)
+    rest = strokes_of(shapes[:0] if behind is None else behind, crs)
+    return Drawing(strokes, rest, areas, is_georeferenced(crs))
 
 
-def _strokes(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
+def is_point(strokes: pd.DataFrame) -> np.ndarray:
+    return ((strokes["x0"] == strokes["x1"]) & (strokes["y0"] == strokes["y1"])).to_numpy()
+
+
+def strokes_of(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
     import shapely
 
+    crs = crs if is_georeferenced(crs) else None
     if crs:
         shapes = transform_shapes(shapes, crs, WEB_MERCATOR)
     shapes = shapes.copy()
@@ -50,5 +66,5 @@ def _strokes(shapes: np.ndarray, crs: str | None) -> pd.DataFrame:
     starts = np.flatnonzero((np.diff(part) == 0) & np.diff(xy, axis=0).any(axis=1))
     points = np.flatnonzero(np.bincount(part)[part] == 1)
     first, second = np.r_[starts, points], np.r_[starts + 1, points]
-    table = pd.DataFrame(np.c_[xy[first], xy[second]], columns=["x0", "y0", "x1", "y1"])
+    table = pd.DataFrame(np.c_[xy[first], xy[second]], columns=ENDS)
     return table.assign(row=row[part[first]].astype(np.int32))

@@ -1,12 +1,14 @@
 """Tables as the plain lists that the map page's script reads."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crashnet.report.blocks import SYMBOLS
 from crashnet.safety.diagnosis.patterns import Diagnosis
+from crashnet.tables.roles import Roles
 
 # Each heading of a site's table of types, with its column and its form in explorer.js.
 OF_TYPES = {
@@ -26,13 +28,23 @@ def numbers(values: Any, decimals: int = 4) -> list[float | None]:
     return np.where(np.isfinite(rounded), rounded, None).tolist()  # type: ignore[call-overload]
 
 
-def list_columns(table: pd.DataFrame) -> list[dict[str, Any]]:
+def list_columns(
+    table: pd.DataFrame, forms: Mapping[str, str], main: Collection[str]
+) -> list[dict[str, Any]]:
+    """`forms` are those of explorer.js. A phone shows only the `main` columns."""
     return [
-        {"title": title, "values": numbers(values)}
-        if pd.api.types.is_numeric_dtype(values)
-        else {"title": title, "texts": values.astype(str).tolist()}
+        {"title": title, "main": title in main}
+        | (
+            {"values": numbers(values), "form": forms.get(str(title), "number")}
+            if pd.api.types.is_numeric_dtype(values)
+            else {"texts": values.fillna("").astype(str).tolist()}
+        )
         for title, values in table.items()
     ]
+
+
+def money_of(unit: str | None) -> dict[str, str | None]:
+    return {"symbol": SYMBOLS.get(unit or ""), "unit": unit}
 
 
 def details(
@@ -52,8 +64,10 @@ def details(
     return {"titles": [heading, *columns], "forms": forms, "lines": lines}
 
 
-def type_details(diagnosis: Diagnosis, rows: np.ndarray | slice = slice(None)) -> dict[str, Any]:
-    tables = {name: table.iloc[rows] for name, table in diagnosis.by_type.items()}
+def type_details(
+    diagnosis: Diagnosis, roles: Roles, rows: np.ndarray | slice = slice(None)
+) -> dict[str, Any]:
+    tables = {roles.plain_names[name]: own.iloc[rows] for name, own in diagnosis.by_type.items()}
     note = (
         "The expected share combines the site's record with the share at similar sites. At most "
         f"{diagnosis.false_discovery_rate:.0%} of the marked patterns are expected to be chance."

@@ -1,6 +1,7 @@
 """The map and the list for sites that are coloured by a category, such as their treatment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from crashnet.report.screening.content import (
     Content,
     LegendEntry,
     ListedSites,
-    crash_record,
-    id_columns,
+    link_key,
+    listed_record,
+    shown_ids,
 )
 from crashnet.report.screening.drawing import drawing_of
 from crashnet.report.screening.script_data import list_columns
@@ -23,39 +25,65 @@ COLOURS = ("#d55e00", "#332288", "#009e73", "#e69f00", "#cc79a7", "#882255", "#9
 WIDTH = 4.5
 
 
-def site_map_content(
-    sites: ListedSites,
-    rows: np.ndarray,
-    columns: pd.DataFrame,
-    categories: Sequence[str],
-    details: dict[str, Any],
-) -> Content:
-    """Those `rows` of the list. The first of their `columns` gives the colour.
+@dataclass(frozen=True, eq=False)
+class MappedRows:
+    """What a list says of its rows besides its results. A link names a row by the `key` among its
+    `ids`. `behind` is the rest of the network, and `record` comes from `crash_record`."""
 
-    A value that is none of the `categories` is drawn in grey.
+    names: np.ndarray
+    between: np.ndarray | None
+    ids: pd.DataFrame
+    key: list[str]
+    shapes: np.ndarray | None
+    behind: np.ndarray | None
+    crs: str | None
+    record: dict[str, Any]
+    unit: str | None
+
+    @classmethod
+    def of(cls, sites: ListedSites, rows: np.ndarray) -> "MappedRows":
+        """A screening's whole list, in the order of `rows`."""
+        shapes, ids, roles = shapes_of(sites.listed), shown_ids(sites), sites.screening.sites.roles
+        return cls(
+            sites.names[rows],
+            None if sites.between is None else sites.between[rows],
+            ids.iloc[rows],
+            link_key(ids, roles),
+            None if shapes is None else shapes[rows],
+            sites.site_shapes if sites.screening.spans else None,
+            crs_of(sites.listed),
+            listed_record(sites, rows),
+            roles.length_unit,
+        )
+
+
+def site_map_content(
+    rows: MappedRows,
+    columns: pd.DataFrame,
+    forms: Mapping[str, str],
+    categories: Sequence[str],
+    more: dict[str, Any],
+) -> Content:
+    """The first of the `columns` gives the colour, and the second is what the list is sorted by.
+
+    A value that is none of the `categories` is drawn in grey. `more` is further data for the script.
     """
-    shapes, drawing = shapes_of(sites.listed), None
-    if shapes is not None:
-        has_all_roads = sites.screening.spans is None and len(rows) == len(shapes)
-        behind = None if has_all_roads else sites.site_shapes
-        drawing = drawing_of(shapes[rows], behind, crs_of(sites.listed))
+    drawing = None if rows.shapes is None else drawing_of(rows.shapes, rows.behind, rows.crs)
     title, values = next(iter(columns.items()))
     shown = [name for name in categories if name in set(values)]
     classes, legend = _colours(values, shown)
-    ids = id_columns(sites.screening).iloc[rows]
-    if sites.between is not None:  # The cross streets say more than a distance along the route.
-        ids = ids.drop(columns=list(sites.screening.sites.roles.position))
+    ids = list_columns(rows.ids, dict.fromkeys(rows.ids, "place"), ())
     data = {
-        "names": sites.names[rows].tolist(),
-        "between": None if sites.between is None else sites.between[rows].tolist(),
-        "columns": list_columns(ids) + list_columns(columns),
-        "details": details,
-        **crash_record(sites, rows),
+        "names": rows.names.tolist(),
+        "between": None if rows.between is None else rows.between.tolist(),
+        "columns": ids + list_columns(columns, forms, columns.columns[:2]),
+        "key": rows.key,
+        **rows.record,
         "score": title,
-        "unit": sites.screening.sites.roles.length_unit or "unit length",
+        "unit": rows.unit,
         "strip": None,
     }
-    return Content(data, drawing, classes, legend)
+    return Content(data | more, drawing, classes, legend, int(values.isin(shown).sum()))
 
 
 def _colours(values: pd.Series, categories: list[str]) -> tuple[np.ndarray, list[LegendEntry]]:

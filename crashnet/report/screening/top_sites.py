@@ -1,22 +1,23 @@
 """The table of the top of a ranked list."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from crashnet.report.blocks import Block
+from crashnet.report.blocks import Block, money
 from crashnet.safety.screening.ranking import Screening
 from crashnet.tables.roles import NOT_MILEPOSTS
 
 TOP_NOTE = (
-    "Predicted is the model's number of crashes for similar sites. Expected combines that with "
+    "Predicted is the model's figure for similar sites. Expected combines that with "
     "the site's own record. Excess is expected minus predicted. All are totals over the years "
     "shown."
 )
 PRESENT_NOTE = (
     "All figures are for one year. Observed is the mean of the site's record, and similar sites "
-    "is the model's prediction. The present rate is the number of crashes to expect at the site "
+    "is the model's prediction. The present rate is what to expect at the site "
     "now. It weighs recent years most and follows the neighbours and the general trend, so it can "
     "lie outside the other two figures. Excess is the present rate minus the rate of similar "
     "sites."
@@ -65,23 +66,31 @@ def top_block(
         table.insert(1, "location" + "_" * ("location" in table), locations[:top])
     table["years"] = table["years"].map(_whole_if_it_is)
     figures = shown_totals(ranked.head(top), TOTALS_OVER_YEARS)
-    form = "{:,.0f}" if figures.max(axis=None) >= 10_000 else "{:.2f}"
+    measure = screening.measure
+    form: Callable[[float], str] = (
+        "{:,.0f}" if figures.max(axis=None) >= 1000 else "{:.2f}"
+    ).format
+    if measure.is_money:
+        form = partial(money, unit=measure.unit)
     for name, values in figures.items():
-        is_count = name == "observed" and form == "{:.2f}"
-        table[name.replace("expected_", "")] = values.map(
-            _whole_if_it_is if is_count else form.format
-        )
+        is_count = name == "observed" and not measure.is_money
+        table[name.replace("expected_", "")] = values.map(_whole_if_it_is if is_count else form)
     table["level"] = ranked["loss_level"]
-    title, measure = f"Top {len(table)} of {len(ranked):,}", screening.measure
+    title = f"Top {len(table)} of {len(ranked):,}"
     note = f"{PRESENT_NOTE if is_present(ranked) else TOP_NOTE} {LEVEL_NOTE}"
     if measure.weights is not None:
-        title += f", in {measure.name}"
+        title += f", in {measure.words}"
         if set(measure.weights) - {0, 1}:
             pairs = zip(roles.subtotals, measure.weights, strict=True)
             costs = [(name, cost) for name, cost in pairs if cost or name in roles.levels]
-            each = ", ".join(f"{roles.with_letters(name)} {cost:,.1f}" for name, cost in costs)
+            price = (
+                partial(money, unit=measure.unit, exact=True)
+                if measure.is_money
+                else "{:,.1f}".format
+            )
+            each = "; ".join(f"{roles.described(name)} {price(cost)}" for name, cost in costs)
             prices = f", at {measure.price_year} prices" if measure.price_year else ""
             note += f" A crash counts{prices}: {each}."
-    if roles.position and not has_mileposts:
+    if position and not has_mileposts:
         note += f" {NOT_MILEPOSTS}"
     return Block(title, table, note)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet import progress
-from crashnet.errors import CrashnetError, collected_warnings
+from crashnet.errors import CrashnetError, collected_warnings, counted
 from crashnet.families.registry import fit_model, spec_of
 from crashnet.history.fitting import fit_history
 from crashnet.models.model import Model
@@ -52,21 +52,35 @@ class Backtest:
     def rival(self) -> str:
         return RAW if RAW in self.scores else RAW_OF_ALL if RAW_OF_ALL in self.scores else CHANCE
 
-    def table(self) -> pd.DataFrame:
+    def strongest(self, share: float) -> str:
+        """The simple ranking that finds the most in that share."""
+        found = self.table().set_index("share").loc[share]
+        return max(
+            (n for n in (RAW, RAW_OF_ALL, RATE, TRAFFIC, CHANCE) if n in found), key=found.get
+        )
+
+    def table(self, rival: str | None = None) -> pd.DataFrame:
         """The share of later crashes that each ranking finds, and the gain over the raw count."""
         rows = []
         for share in SHARES:
             parts = {
                 name: share_in_top(score, self.length, share) for name, score in self.scores.items()
             }
-            total = self.all_later
-            found = {name: part @ self.later / total for name, part in parts.items()}
-            gain = (parts[THIS_LIST] - parts[self.rival]) * self.later / total
-            # Each site's crashes are taken as independent of the others', and the lists as fixed.
-            margin = 1.96 * np.sqrt(np.sum((gain - gain.sum() * self.later / total) ** 2))
-            ends = {"gain_low": gain.sum() - margin, "gain_high": gain.sum() + margin}
-            rows.append({"share": share, **found, "gain": gain.sum(), **ends})
+            found = {name: part @ self.later / self.all_later for name, part in parts.items()}
+            gain = self.gain(parts[THIS_LIST], parts[rival or self.rival])
+            rows.append({"share": share, **found, **gain})
         return pd.DataFrame(rows)
+
+    def gain(self, ours: np.ndarray, theirs: np.ndarray) -> dict[str, float]:
+        """From the part of each site that two lists have. Each site's crashes are taken as
+        independent of the others', and the lists as fixed."""
+        gain = (ours - theirs) * self.later / self.all_later
+        margin = 1.96 * np.sqrt(np.sum((gain - gain.sum() * self.later / self.all_later) ** 2))
+        return {
+            "gain": gain.sum(),
+            "gain_low": gain.sum() - margin,
+            "gain_high": gain.sum() + margin,
+        }
 
 
 def capture_curve(
@@ -99,7 +113,7 @@ def backtest(
     if not (table.roles.year and table.roles.site_columns) or len(years) <= count:
         raise CrashnetError(
             f"backtest={count} needs data.year, data.site or a position, and rows of more than "
-            f"{count} year(s). {table.origin.name} has {len(years)}."
+            f"{counted(count, 'year')}. {table.origin.name} has {len(years)}."
         )
     first = years[-count]
     past, future = table.take(table.years < first), table.take(table.years >= first)
@@ -113,7 +127,7 @@ def backtest(
     tested = is_known & ((sites.years == past.years.max()) | (not sites.roles.position))
     if not later[tested].any():
         raise CrashnetError(
-            f"The ranked sites have no {earlier.measure.name} in the last {count} year(s), so a "
+            f"The ranked sites have no {earlier.measure.words} in the last {counted(count, 'year')}, so a "
             "back-test can tell nothing. Raise backtest, or count more kinds of crashes."
         )
     scores = {name: score[tested] for name, score in _scores(earlier, settings).items()}
@@ -155,13 +169,21 @@ def _on_quiet_sites(
 
 @dataclass(frozen=True, eq=False)
 class NetworkShares:
-    """What a high injury network holds. The back-tested shares are of the later years' crashes."""
+    """What a high injury network holds. The back-tested shares are of the later years' crashes.
+
+    The rivals are corridors chosen by the raw count of the same crashes, and by that of all
+    crashes. The `gain` is over the stronger of them.
+    """
 
     length: float
     observed: float
     expected: float
     backtested: float | None = None
     backtested_raw: float | None = None
+    backtested_raw_of_all: float | None = None
+    gain: float | None = None
+    gain_low: float | None = None
+    gain_high: float | None = None
     ranked_years: np.ndarray = field(default_factory=lambda: np.zeros(0))
     later_years: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
@@ -188,14 +210,21 @@ def network_shares(
         return shares
     earlier = test.earlier
     assert earlier.corridor is not None
-    # The trace of the model only settles ties among the many sites without a crash.
-    counts = earlier.estimates.eval("(observed + 1e-6 * predicted) / years").to_numpy()
-    chosen = earlier.corridor, choose_corridors(earlier.sites, counts, settings)
-    of_list, raw = (
-        float(test.later @ (values[test.tested] >= 0) / test.all_later) for values in chosen
-    )
+    corridors = {"backtested": earlier.corridor}
+    for key, column in (
+        ("backtested_raw", "observed"),
+        ("backtested_raw_of_all", "total_observed"),
+    ):
+        if column == "observed" or earlier.measure.weights is not None:
+            # The trace of the model only settles ties among the many sites without a crash.
+            counts = earlier.estimates.eval(f"({column} + 1e-6 * predicted) / years").to_numpy()
+            corridors[key] = choose_corridors(earlier.sites, counts, settings)
+    has = {key: (corridor[test.tested] >= 0) * 1.0 for key, corridor in corridors.items()}
+    held = {key: float(test.later @ each / test.all_later) for key, each in has.items()}
+    ours, *rivals = has.values()
+    gain = test.gain(ours, max(rivals, key=test.later.dot))
     years = {"ranked_years": test.ranked_years, "later_years": test.later_years}
-    return dataclasses.replace(shares, backtested=of_list, backtested_raw=raw, **years)  # type: ignore[arg-type]
+    return dataclasses.replace(shares, **held, **gain, **years)  # type: ignore[arg-type]
 
 
 def _without_last_years(model: Model, past: Table, trained: Table | None, first: float) -> Model:

@@ -8,7 +8,8 @@ import numpy as np
 
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
-from crashnet.safety.costs import read_costs
+from crashnet.safety.costs import NO_UNIT, read_costs
+from crashnet.tables.roles import PLUS, Roles
 from crashnet.tables.table import Table
 
 WORDS = {
@@ -23,18 +24,17 @@ WORDS = {
 class Measure:
     """`weights` are each subtotal's, or None for the plain number of all crashes.
 
-    `letters` are the KABCO letters of a plain sum of levels, and `price_year` is that of costs.
+    `words` name it in a sentence, and `letters` are the KABCO letters of a plain sum of levels.
+    A measure that `is_money` has the `unit` and the `price_year` of its costs, if they give those.
     """
 
     name: str = "crashes"
     weights: np.ndarray | None = None
+    words: str = "crashes"
     letters: str = ""
+    is_money: bool = False
+    unit: str | None = None
     price_year: int | None = None
-
-    @property
-    def words(self) -> str:
-        """For a sentence, where the levels' letters say what they are."""
-        return WORDS.get(self.letters, self.name)
 
     def observed_in(self, table: Table) -> np.ndarray:
         return table.counts if self.weights is None else table.subtotal_counts @ self.weights
@@ -47,8 +47,9 @@ def measure_of(model: Model, names: Sequence[str], costs: Any) -> Measure:
     chosen = model.subtotals.chosen(weights)
     is_all = chosen == list(levels)
     name = "crashes" if is_all else " + ".join(chosen)
+    words = "crashes" if is_all else words_for(chosen, model.roles)
     if not costs:
-        return Measure() if is_all else Measure(name, weights, model.roles.letters(name))
+        return Measure() if is_all else Measure(name, weights, words, model.roles.letters(name))
     if not chosen:
         raise CrashnetError("costs needs a model that was trained with data.severity.")
     table = read_costs(costs)
@@ -61,4 +62,14 @@ def measure_of(model: Model, names: Sequence[str], costs: Any) -> Measure:
         if not np.isfinite(weights).all():
             raise CrashnetError(f"costs: relative_to names {table.relative_to}, which costs 0.")
     name = table.unit if is_all else f"{table.unit} of {name}"
-    return Measure(name, weights, price_year=None if table.relative_to else table.price_year)
+    if table.relative_to:
+        return Measure(name, weights, table.unit if is_all else f"{table.unit} of {words}")
+    words = "crash costs" if is_all else f"costs of {words}"
+    unit = None if table.unit == NO_UNIT else table.unit
+    return Measure(name, weights, words, is_money=True, unit=unit, price_year=table.price_year)
+
+
+def words_for(names: Sequence[str], roles: Roles) -> str:
+    """Such as "fatal and serious crashes" for some levels, or "walking crashes" for a type."""
+    letters = "" if set(names) & set(roles.types) else roles.letters(PLUS.join(names))
+    return WORDS.get(letters) or f"{' or '.join(roles.plain_names[name] for name in names)} crashes"

@@ -37,8 +37,8 @@ from crashnet.tables.roles import (
     AT_JUNCTIONS,
     LOCATION_DOUBTS,
     LOCATION_FLAG,
-    NETWORK_CONTEXT,
     Roles,
+    has_mileposts,
     named,
 )
 from crashnet.tables.routes import Axis
@@ -98,9 +98,10 @@ def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings)
     names = site_names(screening, rows, settings.label)
     listed = _with_names(screening, rows, names, settings)
     drawn = _listed_shapes(screening, shapes)
-    listed = with_shapes(with_columns(listed, _degrees(drawn, crs_of(frame))), drawn, crs_of(frame))
-    has_mileposts = f"{NETWORK_CONTEXT}log_route_length" not in frame
-    return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts)
+    listed = with_shapes(
+        with_columns(listed, degrees_of(drawn, crs_of(frame))), drawn, crs_of(frame)
+    )
+    return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts(frame))
 
 
 def _with_unique_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -136,7 +137,7 @@ def _for_reviewers(
     return dataclasses.replace(found, listed=listed)
 
 
-def _degrees(shapes: np.ndarray | None, crs: str | None) -> dict[str, np.ndarray]:
+def degrees_of(shapes: np.ndarray | None, crs: str | None) -> dict[str, np.ndarray]:
     """The latitude and longitude of each shape's middle, if they are known."""
     if shapes is None or not is_georeferenced(crs):
         return {}

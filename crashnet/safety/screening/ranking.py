@@ -31,7 +31,7 @@ from crashnet.safety.screening.windows import Spans, sliding_windows, summed
 from crashnet.tables import volumes
 from crashnet.tables.checks import unreal_severity
 from crashnet.tables.repeats import refuse_repeats
-from crashnet.tables.roles import in_unit, named
+from crashnet.tables.roles import Roles, in_unit, named
 from crashnet.tables.routes import Segments
 from crashnet.tables.table import Table
 
@@ -208,6 +208,11 @@ def _noise(model: Model, table: Table, sites: Table) -> np.ndarray:
     return noise
 
 
+def require_positions(roles: Roles) -> None:
+    if not (roles.position and roles.length):
+        raise CrashnetError("Corridors need data.route, data.begin, data.end and data.length.")
+
+
 def _check(table: Table, settings: ScreenSettings) -> None:
     roles = table.roles
     refuse_repeats(table)
@@ -215,8 +220,8 @@ def _check(table: Table, settings: ScreenSettings) -> None:
         raise CrashnetError("per_length=true needs a model with data.length.")
     if settings.window and not roles.position:
         raise CrashnetError("Sliding windows need data.route, data.begin and data.end.")
-    if settings.corridors and not (roles.position and roles.length):
-        raise CrashnetError("Corridors need data.route, data.begin, data.end and data.length.")
+    if settings.corridors:
+        require_positions(roles)
     if roles.year and not roles.site_columns:
         warn("No data.site is named, so every row is ranked as a site of its own.")
 

@@ -24,17 +24,25 @@ def yearly_record(screening: Screening, table: Table) -> np.ndarray:
     return yearly_sums(screening.sites, table, screening.measure.observed_in(table))[..., 0]
 
 
+def site_sums(
+    screening: Screening, table: Table, values: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """As `yearly_sums`, for those of the screening's sites."""
+    sites = screening.sites
+    if sites.roles.site_columns:
+        return yearly_sums(sites.take(chosen), table, values)
+    # Each row is a site, with its own year alone.
+    is_its_year = np.unique(table.years)[:, None] == sites.years[chosen]
+    return np.where(is_its_year[..., None], values[chosen], np.nan)
+
+
 def listed_sums(
     screening: Screening, table: Table, values: np.ndarray, rows: np.ndarray | slice
 ) -> np.ndarray:
     """As `yearly_sums`, for those `rows` of the list."""
-    sites, spans, chosen = screening.sites, screening.spans, screening.order[rows]
-    years = np.unique(table.years)
-    if not sites.roles.site_columns:  # Each row is a site, with its own year alone.
-        is_its_year = years[:, None] == sites.years[chosen]
-        return np.where(is_its_year[..., None], values[chosen], np.nan)
+    spans, chosen, years = screening.spans, screening.order[rows], np.unique(table.years)
     if spans is None:
-        return yearly_sums(sites.take(chosen), table, values)
+        return site_sums(screening, table, values, chosen)
     everything, record = table.segments(), []
     values = np.column_stack([values, np.ones(len(table))])
     for year in years:

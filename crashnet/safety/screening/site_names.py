@@ -9,6 +9,7 @@ import pandas as pd
 from crashnet.files import cells
 from crashnet.safety.screening.ranking import Screening
 from crashnet.tables.roles import CROSS_STREETS
+from crashnet.tables.table import Table
 
 NAME_COLUMN = re.compile(
     r"((street|road|st|full|site|intersection)[ _]?)?name|street", re.IGNORECASE
@@ -37,20 +38,25 @@ class SiteNames:
 
 def site_names(screening: Screening, rows: pd.DataFrame, label: str | None) -> SiteNames:
     """`rows` are the input's, one for each site. `label` is the column of names."""
-    label = label or next(
-        (c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(cells.tidy(c))), None
-    )
-    names = _routes_or_ids(screening)
-    if label:
-        labels = labels_of(rows, label)
-        names = np.where(labels != "", labels, names)
+    label = label or _name_column(rows)
+    names = street_labels(screening.sites, rows, label)
     between = None
     if not cells.absent(rows, CROSS_STREETS):
         begin, end = (labels_of(rows, name) for name in CROSS_STREETS)
         first, last = sites_at(screening, 0), sites_at(screening, 1)
         streets = zip(begin[first], end[first], begin[last], end[last], strict=True)
-        between = np.array([_between(*four) for four in streets], dtype=object)
+        between = np.array([between_streets(*four) for four in streets], dtype=object)
     return SiteNames(names[sites_at(screening, 0.5)], between, bool(label))
+
+
+def _name_column(rows: pd.DataFrame) -> str | None:
+    return next((c for c in map(str, rows.columns) if NAME_COLUMN.fullmatch(cells.tidy(c))), None)
+
+
+def street_labels(sites: Table, rows: pd.DataFrame, label: str | None = None) -> np.ndarray:
+    """Each site's name, or else its route or its id."""
+    names, label = _routes_or_ids(sites), label or _name_column(rows)
+    return np.where(labels_of(rows, label) != "", labels_of(rows, label), names) if label else names
 
 
 def labels_of(rows: pd.DataFrame, column: str) -> np.ndarray:
@@ -58,14 +64,13 @@ def labels_of(rows: pd.DataFrame, column: str) -> np.ndarray:
     return np.asarray(labels, dtype=object)
 
 
-def _routes_or_ids(screening: Screening) -> np.ndarray:
-    sites = screening.sites
+def _routes_or_ids(sites: Table) -> np.ndarray:
     if column := sites.roles.route or next(reversed(sites.roles.site), None):
         return np.asarray(sites.labels(column), dtype=object)
     return np.array([f"row {sites.origin.row(row)}" for row in sites.index], dtype=object)
 
 
-def _between(begin: str, first_inside: str, last_inside: str, end: str) -> str:
+def between_streets(begin: str, first_inside: str, last_inside: str, end: str) -> str:
     """Where a road ends at no cross street, a corridor is told by the outermost that it passes."""
     if not begin and first_inside not in ("", end):
         begin = f"before {first_inside}"

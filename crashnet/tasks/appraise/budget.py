@@ -1,26 +1,21 @@
 """The programme of greatest net benefit within a budget: a multiple-choice knapsack problem.
 
-Incremental benefit-cost analysis gives a good programme, and a bound on what any can reach. Only
-an option that is nearly worth its price can be in a better one, so few are left for the exact
-solver. The arrays are (sites, options). Option 0 does nothing, and one that is not open to a site
-has a net benefit of minus infinity.
+Incremental benefit-cost analysis gives a good programme, and a price of money. At that price each
+other option has a loss, and no programme beats the bound less its options' losses. Dynamic
+programming then tries the changes, those of least loss first. The arrays are (sites, options).
+Option 0 does nothing, and one that is not open to a site has a net benefit of minus infinity.
 """
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-# The solver gets at most this many sites, and stops after this many nodes or seconds. If the
-# seconds run out first, another machine may find a programme with a slightly different gap.
-MOST_SITES, SOLVER_LIMITS = 400, {"node_limit": 5000, "time_limit": 10}
+# The search keeps at most so many partial programmes at a time, and ends after so many in all.
+MOST_AT_A_TIME, MOST_IN_ALL = 100_000, 20_000_000
 # A gap of less than this share of the net benefit is a rounding error.
 ROUNDING = 1e-9
-TOLERANCE = 1e-5
+# Ten tenths of a mile must fit the budget for one mile.
+SLACK = 1 + 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,39 +58,63 @@ def increments_of(net: np.ndarray, cost: np.ndarray) -> Increments:
 
 
 def best_programme(net: np.ndarray, cost: np.ndarray, budget: float) -> Programme:
-    budget *= 1 + 1e-12  # Ten tenths of a mile must fit the budget for one mile.
+    budget *= SLACK
     net = np.where(cost <= budget, net, -np.inf)
     if _total(cost, net.argmax(axis=1)) <= budget:
         return Programme(net.argmax(axis=1), 0.0)
     option, price = _incremental_programme(net, cost, budget)
-    # At any price of money, this is an upper bound (a Lagrangian relaxation). A programme falls
-    # short of it by at least the sum of its options' losses.
-    worth = net - price * cost
-    bound, loss = worth.max(axis=1).sum() + price * budget, worth.max(axis=1)[:, None] - worth
-    others = np.where(np.arange(net.shape[1]) == option[:, None], np.inf, loss).min(axis=1)
-    is_open = loss <= bound - _total(net, option)
-    by_loss = np.argsort(others, kind="stable")
-    free, fixed = by_loss[:MOST_SITES], by_loss[MOST_SITES:]
+    sites, room = np.arange(len(net)), budget - _total(cost, option)
+    gain, extra = net - net[sites, option, None], cost - cost[sites, option, None]
+    changes, gap = _best_changes(gain, extra, option, room, price, ROUNDING * _total(net, option))
+    option[list(changes)] = list(changes.values())
+    return Programme(option, gap)
 
-    is_open[np.arange(len(net)), option] = True
-    room = budget - _total(cost[fixed], option[fixed])
-    free_bound = np.inf
-    # Within its tolerance, the solver may overspend. It then gets a little less.
-    for margin in (0.0, TOLERANCE * cost[free].max()):
-        found, reached = _solved(net[free], cost[free], is_open[free], room - margin)
-        free_bound = free_bound if margin else reached
-        solved = option.copy()
-        solved[free] = option[free] if found is None else found
-        if _total(cost, solved) <= budget:
-            option = max(option, solved, key=lambda each: _total(net, each))
+
+def _best_changes(
+    gain: np.ndarray,
+    extra: np.ndarray,
+    option: np.ndarray,
+    room: float,
+    price: float,
+    rounding: float,
+) -> tuple[dict[int, int], float]:
+    """The sites' new options, and the gap. `gain` and `extra` are those of leaving `option`.
+
+    A partial programme is dropped if another gains as much for less, or if it cannot win.
+    """
+    loss = price * extra - gain
+    least = np.where(np.arange(gain.shape[1]) == option[:, None], np.inf, loss).min(axis=1)
+    order = np.argsort(least, kind="stable")
+    spent, gained, steps = np.zeros(1), np.zeros(1), []
+    best, found_at, unproved, tried = 0.0, (0, 0), 0.0, 0
+    for site, next_loss in zip(order, np.r_[least[order[1:]], np.inf], strict=True):
+        options = np.flatnonzero(loss[site] <= max(price * room - best, 0))
+        count = len(spent)
+        spent, gained = (
+            (change[site, options, None] + so_far).ravel()
+            for change, so_far in ((extra, spent), (gain, gained))
+        )
+        kept = np.argsort(spent, kind="stable")
+        kept = kept[gained[kept] > np.r_[-np.inf, np.maximum.accumulate(gained[kept])[:-1]]]
+        fitting = kept[spent[kept] <= room]
+        if len(fitting) and gained[fitting[-1]] > best + rounding:
+            best, found_at = gained[fitting[-1]], (len(steps) + 1, fitting[-1])
+        bound = gained[kept] + price * (room - spent[kept]) - next_loss
+        kept, bound = kept[bound > best + rounding], bound[bound > best + rounding]
+        tried += len(kept)
+        if (surplus := len(kept) - MOST_AT_A_TIME * (tried < MOST_IN_ALL)) > 0:
+            dropped = np.argsort(bound)[:surplus]
+            unproved, kept = max(unproved, bound[dropped[-1]]), np.delete(kept, dropped)
+        steps.append((site, options, count, kept))
+        spent, gained = spent[kept], gained[kept]
+        if not len(kept):
             break
-    # A better programme either changes free sites alone, or pays the loss of a fixed one.
-    highest = max(
-        min(_total(net[fixed], option[fixed]) + free_bound, bound),
-        bound - others[fixed].min(initial=np.inf),
-    )
-    gap = highest - _total(net, option)
-    return Programme(option, float(gap) if gap > ROUNDING * bound else 0.0)
+    changes, (step, at) = {}, found_at
+    for number in reversed(range(step)):
+        site, options, count, _ = steps[number]
+        changes[site] = options[at // count]
+        at = steps[number - 1][3][at % count] if number else 0
+    return changes, float(max(unproved - best, 0))
 
 
 def _total(values: np.ndarray, option: np.ndarray) -> float:
@@ -111,46 +130,3 @@ def _incremental_programme(
     for site, new in zip(moves.site[:fitting], moves.new[:fitting], strict=True):
         option[site] = new
     return option, float(moves.ratio[fitting]) if fitting < len(moves.ratio) else 0.0
-
-
-def _solved(
-    net: np.ndarray, cost: np.ndarray, is_open: np.ndarray, budget: float
-) -> tuple[np.ndarray | None, float]:
-    """The best of the open options by integer programming, and a bound on their net benefit."""
-    from scipy import optimize, sparse
-
-    site, option = np.nonzero(is_open)
-    one_each = sparse.csr_array((np.ones(len(site)), (site, np.arange(len(site)))))
-    # The solver's tolerances suit numbers near 1.
-    scale = max(cost[site, option].max(), 1e-9)
-    with _without_printing():
-        result = optimize.milp(
-            -net[site, option] / scale,
-            constraints=[
-                optimize.LinearConstraint(one_each, 1, 1),
-                optimize.LinearConstraint(cost[site, option] / scale, ub=budget / scale),
-            ],
-            integrality=np.ones(len(site)),
-            bounds=optimize.Bounds(0, 1),
-            options={"mip_rel_gap": 0, **SOLVER_LIMITS},
-        )
-    if result.x is None:
-        return None, np.inf
-    return option[result.x > 0.5], -result.mip_dual_bound * scale
-
-
-@contextmanager
-def _without_printing() -> Iterator[None]:
-    """SciPy's solver, HiGHS, prints a line of its own debugging from C++, whatever it is told."""
-    if sys.__stdout__ is None:  # There is no terminal.
-        yield
-        return
-    sys.__stdout__.flush()
-    terminal = os.dup(1)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(terminal, 1)
-        os.close(terminal)

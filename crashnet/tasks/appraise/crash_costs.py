@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.models.model import Model
 from crashnet.safety.costs import NO_UNIT, Costs, read_costs
 from crashnet.tables.kabco import KABCO, is_letters, level_name
 from crashnet.tables.roles import Roles, named
@@ -19,12 +18,10 @@ class CrashCosts:
     of_types: dict[str, float]
     unit: str | None
     price_year: int | None
-    # Each level's name with its KABCO letters.
-    labels: dict[str, str]
 
 
-def crash_costs(model: Model, source: Any) -> CrashCosts:
-    costs, roles, total = read_costs(source), model.roles, model.roles.count or "crashes"
+def crash_costs(roles: Roles, source: Any) -> CrashCosts:
+    costs, total = read_costs(source), roles.count or "crashes"
     if costs.relative_to:
         raise CrashnetError("An appraisal needs costs in money, such as costs=fhwa2025.")
     columns, of_severity = named(total, *roles.count_columns), costs.letters_of_entries(roles)
@@ -46,8 +43,7 @@ def crash_costs(model: Model, source: Any) -> CrashCosts:
     else:
         of_any = _of_any_crash(costs, total, roles)
     unit = None if costs.unit == NO_UNIT else costs.unit
-    labels = {name: roles.with_letters(name) for name in roles.severity}
-    return CrashCosts(of_levels, of_any, of_types, unit, costs.price_year, labels)
+    return CrashCosts(of_levels, of_any, of_types, unit, costs.price_year)
 
 
 def _of_any_crash(costs: Costs, total: str, roles: Roles) -> float:

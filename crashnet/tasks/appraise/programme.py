@@ -1,205 +1,197 @@
-"""Appraises each treatment at each site, and chooses the programme."""
+"""Appraises each option, and chooses the programme."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, warn
-from crashnet.joins.filters import passes
-from crashnet.models.model import Model
-from crashnet.models.subtotal_predictions import require_subtotal_counts
-from crashnet.safety.screening.lengths import LEAST_LENGTH, SHORT_METRES
-from crashnet.safety.screening.ranking import Screening
-from crashnet.tables.checks import unreal_severity
-from crashnet.tables.roles import METRES, LengthUnit, Roles, in_unit, named
-from crashnet.tables.table import Table
+from crashnet.errors import CrashnetError, listed
+from crashnet.report.blocks import money
 from crashnet.tasks.appraise import economics
-from crashnet.tasks.appraise.budget import best_programme, increments_of
-from crashnet.tasks.appraise.crash_costs import CrashCosts
+from crashnet.tasks.appraise.benefits import NumberedEffect, Terms, effects_of, terms_of
+from crashnet.tasks.appraise.budget import SLACK, best_programme, increments_of
+from crashnet.tasks.appraise.candidates import REQUIRED, Candidates
+from crashnet.tasks.appraise.overlaps import best_projects, by_ratio
+from crashnet.tasks.appraise.prices import prices_of, warn_of_prices_by_site
 from crashnet.tasks.appraise.settings import AppraisalSettings
-from crashnet.tasks.appraise.target_crashes import TargetCrashes, target_crashes, warn_of_dear_types
-from crashnet.tasks.appraise.treatments import Treatment, Treatments
+from crashnet.tasks.appraise.sites import Sites
+from crashnet.tasks.appraise.treatments import Treatments
 
 TOTALLED = ("crashes_saved_per_year", "initial_cost", "cost", "benefit", "net_benefit")
+CURVE = ["budget", "net_benefit", "crashes_saved_per_year"]
 
 
 @dataclass(frozen=True, eq=False)
 class Appraisal:
-    """`options` has a row for each treatment at each site that it suits.
+    """`options` has a row for each of the `candidates`, under its number.
 
-    The chosen ones come first, and among them the best ratio. Its `site` is a position among the
-    screening's sites. No programme's net benefit is higher by more than `gap`. `curve` has the best
-    programme's totals at a rising budget, and `notes` has each treatment's assumptions.
-    `length_unit` is what a cost per length is for.
+    The chosen ones come first, and among them the best ratio. Their `terms` are those that the
+    programme credits to them, and `ceded` has each `project`'s `saving` that goes `to` another.
+    No programme's net benefit is higher by more than `gap`. `curve` has a programme's totals at a
+    rising budget.
     """
 
     options: pd.DataFrame
+    candidates: Candidates
+    sites: Sites
     treatments: Treatments
-    costs: CrashCosts
+    effects: list[NumberedEffect]
+    terms: Terms
+    prices: pd.DataFrame
+    ceded: pd.DataFrame
     settings: AppraisalSettings
     period: float
     gap: float
     curve: pd.DataFrame
-    notes: dict[str, list[str]]
-    length_unit: str
 
     @property
     def chosen(self) -> pd.DataFrame:
         return self.options[self.options["chosen"]]
 
     @property
+    def has_projects(self) -> bool:
+        return self.candidates.names is not None
+
+    @property
+    def length_unit(self) -> str:
+        """What a cost per length is for."""
+        return self.sites.roles.length_unit or f'unit of "{self.sites.roles.length}"'
+
+    def money(self, amount: float, exact: bool = False) -> str:
+        return money(amount, self.sites.costs.unit, exact)
+
+    @property
     def totals(self) -> dict[str, float]:
         """Of the programme."""
+        cover = self.candidates.cover
+        counts = {"sites": cover["site"][cover["option"].isin(self.chosen.index)].nunique()}
+        counts |= {"projects": len(self.chosen)} if self.has_projects else {}
         sums = {name: float(self.chosen[name].sum()) for name in TOTALLED}
-        return {"sites": len(self.chosen), **sums, "period": self.period, "gap": self.gap}
+        return counts | sums | {"period": self.period, "gap": self.gap}
 
 
 def appraise(
-    model: Model,
-    screening: Screening,
-    table: Table,
-    rows: pd.DataFrame,
-    treatments: Treatments,
-    costs: CrashCosts,
-    settings: AppraisalSettings,
+    candidates: Candidates, sites: Sites, treatments: Treatments, settings: AppraisalSettings
 ) -> Appraisal:
-    """`rows` are the input's, one for each of the screening's sites, for the site filters."""
-    if costs.of_levels or any(each.types or each.severity for each in treatments.by_name.values()):
-        require_subtotal_counts(model, table)
-    _check_years(table)
-    warn_of_dear_types(screening, costs)
-    if costs.of_levels and (doubt := unreal_severity(table)):
-        warn(doubt)
-    least = in_unit(settings.min_length or 0, table.roles.length_unit, "min_length")
-    length = np.maximum(screening.sites.length, least)
-    period = settings.period or max(each.life for each in treatments.by_name.values())
-    exists, tables, notes = _existing(screening), [], {}
-    for name, treatment in treatments.by_name.items():
-        key = f"{treatments.where[name]}: site_filter"
-        sites = np.flatnonzero(exists & _suited(rows, treatment, key, table.roles))
-        target = target_crashes(model, screening, table, treatment, costs)
-        values = _values(treatment, target, length, sites, settings, period)
-        tables.append(pd.DataFrame({"site": sites, "treatment": name, **values}))
-        notes[name] = target.notes
-    options = pd.concat(tables, ignore_index=True)
+    lives = np.array([each.life for each in treatments.by_name.values()])
+    period = settings.period or float(lives[candidates.cover["treatment"]].max())
+    factor = float(economics.present_value_factor(settings.discount_rate, period))
+    prices, effects = (
+        prices_of(candidates, sites, treatments, settings, period),
+        effects_of(treatments),
+    )
+    terms = terms_of(candidates.cover, sites, effects)
+    costs = prices.groupby("option")[["initial_cost", "cost"]].sum()
+    options = _figures(terms, costs, factor, sites.roles.severity)
+    budget = np.inf if settings.budget is None else settings.budget
+    ceded = pd.DataFrame(columns=["project", "to", "saving"])
+    if candidates.names is None:
+        chosen, gap, curve = _by_site(options, candidates.cover, settings.budget_for, budget)
+        warn_of_prices_by_site(prices[chosen], sites, treatments)
+    else:
+        savings = terms.savings(factor)
+        chosen, gap, curve = _by_project(options, savings, candidates, settings.budget_for, budget)
+        terms, ceded = _credited(terms, savings[chosen[savings["project"]]])
+        alone = options["benefit"]
+        options = _figures(terms, costs, factor, sites.roles.severity).assign(benefit_alone=alone)
+    length = prices.groupby("option")["length"].max().to_numpy()
+    benefits = terms.benefits(factor, sites.covariance(length), len(effects))
+    sure = economics.uncertainty(
+        benefits, [each.effect for each in effects], costs["cost"].to_numpy()
+    )
+    options = options.assign(**sure, chosen=chosen)
+    options = options.sort_values(["chosen", "benefit_cost"], ascending=False, kind="stable")
+    return Appraisal(
+        options, candidates, sites, treatments, effects, terms, prices, ceded, settings, period, gap,
+        curve,
+    )  # fmt: skip
 
-    # In these arrays, column 0 leaves the site as it is.
-    site = options["site"].to_numpy()
-    column = pd.Index(list(treatments.by_name)).get_indexer(options["treatment"]) + 1
+
+def _figures(
+    terms: Terms, costs: pd.DataFrame, factor: float, levels: tuple[str, ...]
+) -> pd.DataFrame:
+    saved = terms.crashes * terms.reduction[:, None]
+    yearly = {
+        "expected_per_year": terms.crashes.sum(axis=1),
+        "crashes_saved_per_year": saved.sum(axis=1),
+    }
+    yearly |= {f"saved_{name}": saved[:, number] for number, name in enumerate(levels)}
+    benefit = factor * terms.by_option(terms.cost.sum(axis=1) * terms.reduction, len(costs))
+    figures = pd.DataFrame({name: terms.by_option(v, len(costs)) for name, v in yearly.items()})
+    return figures.assign(
+        initial_cost=costs["initial_cost"],
+        benefit=benefit,
+        cost=costs["cost"],
+        net_benefit=benefit - costs["cost"],
+        benefit_cost=benefit / costs["cost"],
+    )
+
+
+def _by_site(
+    options: pd.DataFrame, cover: pd.DataFrame, limited: str, budget: float
+) -> tuple[np.ndarray, float, pd.DataFrame]:
+    """The chosen options, the gap, and a curve whose every point is the best for its budget."""
+    site, column = cover["site"].to_numpy(), cover["treatment"].to_numpy() + 1
 
     def by_site(name: str, unsuited: float) -> np.ndarray:
-        values = np.full((len(screening.sites), 1 + len(treatments.by_name)), unsuited)
+        """Column 0 leaves the site as it is."""
+        values = np.full((site.max() + 1, column.max() + 1), unsuited)
         values[:, 0], values[site, column] = 0, options[name]
         return values
 
-    net, spent = by_site("net_benefit", -np.inf), by_site(settings.budget_for, 0.0)
-    saved = by_site("crashes_saved_per_year", 0.0)
-    programme = best_programme(net, spent, np.inf if settings.budget is None else settings.budget)
-    options["chosen"] = programme.option[site] == column
-    options = options.sort_values(["chosen", "benefit_cost"], ascending=False, ignore_index=True)
-    curve = _curve(net, spent, saved)
-    unit = table.roles.length_unit or f'unit of "{table.roles.length}"'
-    appraisal = Appraisal(
-        options, treatments, costs, settings, period, programme.gap, curve, notes, unit
-    )
-    _warn_of_short_sites(appraisal, length, table.roles.length_unit)
-    return appraisal
+    net, spent = by_site("net_benefit", -np.inf), by_site(limited, 0.0)
+    programme, moves = best_programme(net, spent, budget), increments_of(net, spent)
+    totals = zip(CURVE, (spent, net, by_site("crashes_saved_per_year", 0.0)), strict=True)
+    curve = pd.DataFrame({key: np.r_[0, moves.added(each).cumsum()] for key, each in totals})
+    return programme.option[site] == column, programme.gap, curve
 
 
-def _curve(net: np.ndarray, spent: np.ndarray, saved: np.ndarray) -> pd.DataFrame:
-    """Each of its points is the best programme for exactly that budget."""
-    moves = increments_of(net, spent)
-    totals = {"budget": spent, "net_benefit": net, "crashes_saved_per_year": saved}
-    return pd.DataFrame({key: np.r_[0, moves.added(each).cumsum()] for key, each in totals.items()})
-
-
-def _check_years(table: Table) -> None:
-    """A ranking survives these two slips, but they multiply every benefit."""
-    roles = table.roles
-    if len(np.unique(table.years)) > 1 and not roles.site_columns:
+def _by_project(
+    options: pd.DataFrame,
+    savings: pd.DataFrame,
+    candidates: Candidates,
+    limited: str,
+    budget: float,
+) -> tuple[np.ndarray, float, pd.DataFrame]:
+    """As `_by_site`. The curve adds projects by their ratios, after the required ones."""
+    assert candidates.names is not None
+    is_required, spent = candidates.status == REQUIRED, options[limited].to_numpy()
+    if (committed := spent @ is_required) > budget * SLACK:
         raise CrashnetError(
-            f"{table.origin.name} has several years but no site ids, so one site could be funded "
-            "once for each year. Name its id with data.site=COLUMN, or give one year's rows."
+            f"The required projects cost {committed:,.0f}, which is over the budget of "
+            f"{budget:,.0f}: {listed(candidates.names[is_required])}. Raise the budget, or require "
+            "fewer."
         )
-    if not (roles.year or roles.duration):
-        warn(
-            f"Each row of {table.origin.name} is taken to hold one year's crashes. If it holds "
-            "several years', every benefit is that many times too high: train with data.duration."
-        )
-
-
-def _existing(screening: Screening) -> np.ndarray:
-    """Earlier versions of a segment would be treated, and paid for, beside the present ones."""
-    sites = screening.sites
-    last, is_recent = sites.years.max(), sites.years == sites.years.max()
-    if is_recent.all():
-        return is_recent
-    if sites.roles.position:
-        crashes = screening.estimates["observed"][~is_recent].sum()
-        warn(
-            f"{np.sum(~is_recent):,} sites no longer exist in {last:g} and are left out, with "
-            f"their {crashes:,.0f} crashes. "
-            "method=forecast counts their crashes for the present sites."
-        )
-        return is_recent
-    warn(
-        f"{np.sum(~is_recent):,} sites have no row for {last:g}, the first of them in row "
-        f"{sites.first_row(~is_recent)}. They are appraised on their earlier years. Remove any "
-        "that have been closed or rebuilt since."
+    # What does not depend on the other projects: the costs, and the crashes that are added.
+    gross = savings.groupby("project")[["saving", "crashes"]].sum().reindex(options.index).fillna(0)
+    own = options[CURVE[1:]].to_numpy() - gross.to_numpy()
+    taken = savings["saving"].where(is_required[savings["project"]], 0)
+    left = savings.assign(
+        saving=(savings["saving"] - taken.groupby(savings["place"]).transform("max")).clip(0)
     )
-    return np.ones(len(sites), dtype=bool)
+    free = np.where(candidates.status == "", own[:, 0], -np.inf)
+    programme = best_projects(left, free, spent, max(budget - committed, 0))
+    order = [*np.flatnonzero(is_required), *by_ratio(left, free, spent, np.inf)]
 
-
-def _suited(rows: pd.DataFrame, treatment: Treatment, key: str, roles: Roles) -> np.ndarray:
-    try:
-        return passes(rows, treatment.site_filter, key, named(*roles.site, roles.route))
-    except CrashnetError as error:
-        text = str(error)
-        raise CrashnetError(text if text.startswith(key) else f"{key}: {text}") from error
-
-
-def _values(
-    treatment: Treatment,
-    target: TargetCrashes,
-    length: np.ndarray,
-    sites: np.ndarray,
-    settings: AppraisalSettings,
-    period: float,
-) -> dict[str, np.ndarray]:
-    """The columns of one treatment at those `sites`."""
-    reduction, rate = 1 - treatment.cmf, settings.discount_rate
-    crash_cost = target.cost[sites] * economics.present_value_factor(rate, period)
-    benefit = crash_cost * reduction
-    cost = economics.present_cost(treatment, length[sites], rate, period)
-    pays = economics.probability_of_paying(
-        treatment, crash_cost, target.relative_variance[sites], cost
+    steps = savings.assign(step=pd.Index(order).get_indexer(savings["project"])).query("step >= 0")
+    steps = steps.sort_values("step")
+    steps = steps[steps["saving"] >= steps.groupby("place")["saving"].cummax()]
+    added = steps[["saving", "crashes"]] - steps.groupby("place")[["saving", "crashes"]].shift(
+        fill_value=0
     )
-    return {
-        "expected_per_year": target.crashes[sites],
-        "crashes_saved_per_year": target.crashes[sites] * reduction,
-        **{f"saved_{name}": values[sites] * reduction for name, values in target.by_level.items()},
-        "initial_cost": economics.initial_cost(treatment, length[sites]),
-        "benefit": benefit,
-        "cost": cost,
-        "net_benefit": benefit - cost,
-        "benefit_cost": benefit / cost,
-        "p_pays": pays,
-    }
+    added = added.groupby(steps["step"]).sum().reindex(range(len(order)), fill_value=0)
+    points = np.vstack([np.zeros(3), np.c_[spent[order], own[order] + added.to_numpy()]])
+    curve = pd.DataFrame(points.cumsum(axis=0), columns=CURVE)
+    return is_required | (programme.option == 1), programme.gap, curve
 
 
-def _warn_of_short_sites(appraisal: Appraisal, length: np.ndarray, unit: LengthUnit | None) -> None:
-    """Crashes are seldom placed exactly, and a treatment must reach beyond the spot itself."""
-    chosen, treatments = appraisal.chosen, appraisal.treatments.by_name
-    by_length = [name for name, treatment in treatments.items() if treatment.cost_per_length]
-    if not (unit and len(chosen)):
-        return
-    metres = length[chosen["site"]] * METRES[unit]
-    is_short = (metres < SHORT_METRES) & chosen["treatment"].isin(by_length)
-    if is_short.mean() > 0.1:
-        warn(
-            f"{is_short.sum():,} of the {len(chosen):,} chosen sites are under "
-            f"{SHORT_METRES:.0f} m long. They are credited with all their crashes, but priced for "
-            f"that little road. Add min_length={LEAST_LENGTH[unit]}{unit} to price each as at "
-            "least that long."
-        )
+def _credited(terms: Terms, savings: pd.DataFrame) -> tuple[Terms, pd.DataFrame]:
+    """Each place goes to the chosen project that saves most there. `savings` are theirs."""
+    savings = savings.sort_values("saving", ascending=False, kind="stable")
+    savings["to"] = savings.groupby("place")["project"].transform("first")
+    ceded = savings.query("project != to")
+    is_ceded = pd.MultiIndex.from_frame(terms.table[["option", "place"]]).isin(
+        pd.MultiIndex.from_frame(ceded[["project", "place"]])
+    )
+    by_pair = ceded.groupby(["project", "to"], as_index=False)["saving"].sum()
+    return terms.take(~(is_ceded & (terms.reduction > 0))), by_pair

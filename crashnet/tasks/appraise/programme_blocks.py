@@ -1,137 +1,163 @@
-"""An appraisal's programme in words, in tables, in a plot and on the map."""
-
-from pathlib import Path
+"""An appraisal's programme in words, in tables and in a plot."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from crashnet.report.blocks import Block, sentences
+from crashnet.errors import counted
+from crashnet.report.blocks import Block, money, sentences
 from crashnet.report.plots import BLUE, GREY, MOST_POINTS, ORANGE, panels, style
-from crashnet.report.screening.content import Content, ListedSites
-from crashnet.report.screening.script_data import details
-from crashnet.report.screening.site_map import site_map_content
+from crashnet.tasks.appraise.assumptions import crash_costs_in_words, initial_price
+from crashnet.tasks.appraise.candidates import REQUIRED
 from crashnet.tasks.appraise.programme import Appraisal
 
-# Each heading of a site's table of treatments, with its column and its form in explorer.js.
-OF_TREATMENTS = {
-    "crashes saved a year": ("crashes_saved_per_year", "number"),
-    "benefit": ("benefit", "money"),
-    "cost": ("cost", "money"),
-    "benefit / cost": ("benefit_cost", "number"),
-    "probability that it pays": ("p_pays", "probability"),
-    "chosen": ("chosen", "yes"),
-}
 # The plot reaches this many times as far as the budget.
 REACH = 3
 # A chosen treatment that pays with a lower probability than this is worth a word.
 UNSURE = 0.8
-
-
-def money(amount: float, appraisal: Appraisal) -> str:
-    return f"{amount:,.0f} {appraisal.costs.unit or ''}".strip()
-
-
-def price(per_site: float, per_length: float, unit: str) -> str:
-    prices = {"a site": per_site, f"per {unit}": per_length}
-    return " plus ".join(f"{amount:,.10g} {per}" for per, amount in prices.items() if amount)
-
-
-def crash_costs_in_words(appraisal: Appraisal) -> str:
-    costs, source = appraisal.costs, appraisal.settings.costs
-    each = (costs.of_levels or {"any crash": costs.of_any or 0.0}) | costs.of_types
-    figures = (f"{costs.labels.get(name, name)} {money(each[name], appraisal)}" for name in each)
-    origin = f"From {source}" if isinstance(source, str | Path) else "As given"
-    year = f", at {costs.price_year} prices" if costs.price_year else ""
-    same = "money and at the same prices" if year else "money"
-    return (
-        f"{origin}{year}: {'; '.join(figures)}. The treatments' costs must be in the same {same}."
-    )
+# The page lists so many of the projects that were not chosen, and so many sets of treatments.
+MOST_OTHERS, MOST_SETS = 50, 20
 
 
 def finding(appraisal: Appraisal) -> str:
     totals, options, budget = appraisal.totals, appraisal.options, appraisal.settings.budget
-    if not totals["sites"]:
-        if (options["net_benefit"] > 0).any():
-            return f"No treatment that pays fits the budget of {money(budget or 0, appraisal)}."
-        best = options["benefit_cost"].max()
-        return f"No treatment pays at any site. The best benefit-cost ratio is {best:.2f}."
-    cost = f"costs {money(totals['cost'], appraisal)}"
-    if not np.isclose(totals["cost"], totals["initial_cost"]):
-        cost += f", of which {totals['initial_cost']:,.0f} are initial costs,"
-    unsure = np.sum(appraisal.chosen["p_pays"] < UNSURE)
+    amount, thing = appraisal.money, "project" if appraisal.has_projects else "site"
+    if appraisal.chosen.empty:
+        return _why_nothing(appraisal)
+    cost = f"costs {amount(totals['cost'])}"
+    if amount(totals["cost"]) != amount(totals["initial_cost"]):
+        cost += f", of which {amount(totals['initial_cost'])} is spent at first,"
+    unsure, saved = np.sum(appraisal.chosen["p_pays"] < UNSURE), totals["crashes_saved_per_year"]
+    size = f"treats {counted(totals['sites'], 'site')}"
+    if appraisal.has_projects:
+        size = f"has {totals['projects']:,} of {counted(len(options), 'project')}"
     return sentences(
-        f"The programme treats {totals['sites']:,} site(s), and is expected to save "
-        f"{totals['crashes_saved_per_year']:,.1f} crashes a year.",
-        f"Over {appraisal.period:g} years it {cost} and brings benefits of "
-        f"{totals['benefit']:,.0f}, a ratio of {totals['benefit'] / totals['cost']:.1f}.",
-        _on_the_budget(appraisal),
-        f"At {unsure:,} of the sites, the probability that the treatment pays is under "
-        f"{UNSURE:.0%}."
+        f"The programme {size}, and is expected to {'save' if saved >= 0 else 'add'} "
+        f"{abs(saved):,.1f} crashes a year.",
+        f"Over {counted(appraisal.period, 'year')} it {cost} and brings benefits of "
+        f"{amount(totals['benefit'])}, a ratio of {totals['benefit'] / totals['cost']:.1f}.",
+        _on_the_budget(appraisal, budget),
+        f"For {counted(unsure, thing)}, the probability of paying is under {UNSURE:.0%}."
         if unsure
         else None,
         "These figures are only as good as the CMFs that you gave.",
     )
 
 
-def _on_the_budget(appraisal: Appraisal) -> str:
-    budget, gap = appraisal.settings.budget, appraisal.gap
-    if budget is None:
+def _why_nothing(appraisal: Appraisal) -> str:
+    options, status = appraisal.options, appraisal.candidates.status
+    thing = "project" if appraisal.has_projects else "treatment"
+    if status is not None and (options := options[status[options.index] == ""]).empty:
+        return "Every project is excluded or built, so there is nothing to choose."
+    if (options["net_benefit"] > 0).any():
+        budget = appraisal.money(appraisal.settings.budget or 0, exact=True)
+        return f"No {thing} that pays fits the budget of {budget}."
+    where = "" if appraisal.has_projects else " at any site"
+    return f"No {thing} pays{where}. The best benefit-cost ratio is {options['benefit_cost'].max():.2f}."
+
+
+def _on_the_budget(appraisal: Appraisal, budget: float | None) -> str:
+    if budget is None and not appraisal.has_projects:
         return "Without a budget, each site has its best treatment, if any pays."
-    limit = (
-        f"No other programme within the budget of {budget:,.0f} has a net benefit that is higher"
-    )
-    return f"{limit} by more than {np.ceil(gap):,.0f}." if gap else f"{limit}."
+    limit = "" if budget is None else f" within the budget of {appraisal.money(budget, exact=True)}"
+    if np.any(appraisal.candidates.status == REQUIRED):
+        limit += " that has the required projects"
+    by = f" by more than {appraisal.money(np.ceil(1.005 * appraisal.gap))}" if appraisal.gap else ""
+    return f"No other programme{limit} has a net benefit that is higher{by}."
 
 
-def treatment_block(appraisal: Appraisal) -> Block:
-    rows = []
-    for name in appraisal.treatments.by_name:
-        suited = appraisal.options[appraisal.options["treatment"] == name]
+def treatment_block(appraisal: Appraisal, table: pd.DataFrame) -> Block:
+    """`table` is the one that the appraisal hands over."""
+    rows, roles, options = [], appraisal.sites.roles, appraisal.options
+    groups = table.groupby("treatment", sort=False).indices
+    names = list(groups)[:MOST_SETS] if appraisal.has_projects else appraisal.treatments.by_name
+    for name in names:
+        suited = options.iloc[groups[name]]
         chosen = suited[suited["chosen"]]
+        counts = {
+            "tried": len(suited),
+            "pays": np.sum(suited["net_benefit"] > 0),
+            "chosen": len(chosen),
+        }
+        saved = {"crashes saved a year": "crashes_saved_per_year"}
+        saved |= {f"of them {roles.plain_names[n]}": f"saved_{n}" for n in roles.severity[:1]}
         row = {
             "treatment": name,
-            "suits": len(suited),
-            "pays at": np.sum(suited["net_benefit"] > 0),
+            **counts,
+            **{text: round(chosen[key].sum(), 2) for text, key in saved.items()},
         }
-        row |= {"chosen at": len(chosen)}
-        row |= {"crashes saved a year": round(chosen["crashes_saved_per_year"].sum(), 2)}
-        of_levels = chosen.filter(regex="^saved_").sum().round(2).head(1)
-        row |= {f"of them {key.removeprefix('saved_')}": saved for key, saved in of_levels.items()}
-        rows.append(row | {key: round(chosen[key].sum()) for key in ("cost", "benefit")})
-    note = (
-        "The first three numbers count sites, and the others add up the chosen ones. All sites of "
-        "a treatment share its CMF, so an error in that CMF does not average out over them."
-    )
+        rows.append(row | {key: appraisal.money(chosen[key].sum()) for key in ("cost", "benefit")})
+    things = "projects" if appraisal.has_projects else "sites"
     prices = [
-        f"{name} {price(each.cost, each.cost_per_length, appraisal.length_unit)}"
+        f"{name} {initial_price(each, appraisal)}"
         for name, each in appraisal.treatments.by_name.items()
+        if each.has_price
     ]
+    own = ", where a project has none of its own" if appraisal.prices["is_given"].any() else ""
     notes = (
-        note,
-        f"The initial costs: {'; '.join(prices)}.",
+        f"The first three numbers count {things}, and the others add up the chosen ones. All "
+        f"{things} of a treatment share its CMF, so an error in that CMF does not average out.",
+        f"The initial costs{own}: {'; '.join(prices)}." if prices else "",
         f"The cost of one crash. {crash_costs_in_words(appraisal)}",
     )
-    return Block("By treatment", pd.DataFrame(rows), "\n".join(notes))
+    title = "By treatment" + f", {len(rows)} of {len(groups):,} sets" * (len(rows) < len(groups))
+    return Block(title, pd.DataFrame(rows), "\n".join(filter(None, notes)))
+
+
+def project_blocks(
+    appraisal: Appraisal, table: pd.DataFrame, chosen: bool, most: int = MOST_OTHERS
+) -> list[Block]:
+    """The best of the projects that are `chosen`, or of the others. None if there are none."""
+    rows = table[table["chosen"] == chosen]
+    if not (appraisal.has_projects and len(rows)):
+        return []
+    shown = rows.head(most)
+    ends = zip(shown["benefit_cost_low"], shown["benefit_cost_high"], strict=True)
+    columns = {
+        "project": shown["project"],
+        "location": shown["location"],
+        "cost": shown["cost"].map(appraisal.money),
+        "benefit": shown["benefit"].map(appraisal.money),
+        "benefit / cost": shown["benefit_cost"].map("{:,.1f}".format),
+        "90% interval": [f"{low:,.1f} to {high:,.1f}" for low, high in ends],
+    }
+    title, note = "The chosen projects", ""
+    if not chosen:
+        columns["why not"] = _reasons(appraisal, shown)
+        title, note = (
+            "The projects that were not chosen",
+            "Each has the figures that it would have by itself.",
+        )
+    title += f": the best {len(shown)} of {len(rows):,}" * (len(shown) < len(rows))
+    return [Block(title, pd.DataFrame(columns), note, folded=len(shown) > 12)]
+
+
+def _reasons(appraisal: Appraisal, rows: pd.DataFrame) -> np.ndarray:
+    terms, options = appraisal.terms.table, appraisal.options.index[rows.index]
+    taken = terms["place"][terms["option"].isin(appraisal.chosen.index)]
+    overlaps = options.isin(terms["option"][terms["place"].isin(taken)])
+    budget = "" if appraisal.settings.budget is None else "budget, and "
+    return np.select(
+        [rows["status"] != "", rows["net_benefit"] <= 0, overlaps],
+        [rows["status"], "does not pay", f"{budget}overlap with a chosen project"],
+        "budget",
+    )
 
 
 def curve_blocks(appraisal: Appraisal) -> list[Block]:
     """None if nothing pays."""
     if len(appraisal.curve) < 2:
         return []
-    note = (
-        "The line shows the programme of greatest net benefit at each budget. A severe crash is "
-        "worth more than a minor one, so more money need not always save more crashes."
+    note = sentences(
+        "The line adds the projects in the order of their ratios, and the best choice for a budget "
+        "can lie above it."
+        if appraisal.has_projects
+        else "The line shows the programme of greatest net benefit at each budget.",
+        "A severe crash is worth more than a minor one, so more money need not always save more "
+        "crashes.",
     )
     return [Block("Crashes saved against the budget", note=note, figure=_curve_plot(appraisal))]
-
-
-def _short(amount: float, _: object) -> str:
-    for size, word in ((1e9, " billion"), (1e6, " million")):
-        if abs(amount) >= size:
-            return f"{amount / size:g}{word}"
-    return f"{amount:,.0f}"
 
 
 @style()
@@ -140,7 +166,7 @@ def _curve_plot(appraisal: Appraisal) -> Figure:
     if settings.budget:
         curve = curve.head(np.searchsorted(curve["budget"], REACH * settings.budget) + 1)
     curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, MOST_POINTS).round().astype(int))]
-    unit = f" ({appraisal.costs.unit})" if appraisal.costs.unit else ""
+    unit = f" ({appraisal.sites.costs.unit})" if appraisal.sites.costs.unit else ""
     spent = "initial cost" if settings.budget_for == "initial_cost" else "present value of the cost"
     labels = {"crashes_saved_per_year": "crashes saved a year", "net_benefit": f"net benefit{unit}"}
     figure, axes = panels(2, height=3.3)
@@ -150,23 +176,8 @@ def _curve_plot(appraisal: Appraisal) -> Figure:
             axis.axvline(settings.budget, color=GREY, lw=1, label="your budget")
         axis.plot(totals[settings.budget_for], totals[name], "o", color=ORANGE, label="programme")
         axis.set(xlabel=f"budget: {spent}{unit}", ylabel=label, xlim=(0, None), ylim=(0, None))
-        axis.xaxis.set_major_formatter(FuncFormatter(_short))
+        axis.xaxis.set_major_formatter(FuncFormatter(lambda amount, _: money(amount, None)))
         axis.locator_params(axis="x", nbins=4)
-    axes[1].yaxis.set_major_formatter(FuncFormatter(_short))
+    axes[1].yaxis.set_major_formatter(FuncFormatter(lambda amount, _: money(amount, None)))
     axes[0].legend(loc="lower right")
     return figure
-
-
-def programme_content(sites: ListedSites, rows: np.ndarray, appraisal: Appraisal) -> Content:
-    """`rows` are the places of the chosen sites in the list."""
-    chosen, names = appraisal.chosen, list(appraisal.treatments.by_name)
-    tables = {}
-    for name in names:
-        suited = appraisal.options[appraisal.options["treatment"] == name]
-        tables[name] = suited.set_index("site").reindex(chosen["site"])
-    headings = {"treatment": "treatment"} | {key: text for text, (key, _) in OF_TREATMENTS.items()}
-    shown = ["treatment", "crashes_saved_per_year", "cost", "benefit_cost"]
-    columns = chosen[shown].rename(columns=headings)
-    return site_map_content(
-        sites, rows, columns, names, details("treatment", tables, OF_TREATMENTS)
-    )

@@ -29,30 +29,33 @@ class TypedTreatment(NamedTuple):
     values: Any
 
 
-def typed_treatments(source: Any, keys: Collection[str]) -> list[TypedTreatment]:
-    """`keys` are those that a treatment may have."""
+def typed_treatments(
+    source: Any, keys: Collection[str], of_effect: Collection[str]
+) -> list[TypedTreatment]:
+    """`keys` are those that a treatment may have, and `of_effect` those of one of its effects."""
     origin = str(source) if isinstance(source, str | Path) else "treatments"
     if isinstance(source, str | Path) and is_yaml(origin):
         source = read_as_typed(Path(source).expanduser())
     elif isinstance(source, str | Path):
         source = read_cells(Path(source).expanduser(), [*NAME_COLUMNS, *keys], ReadOptions())
     if isinstance(source, pd.DataFrame) and len(source):
-        return list(_rows(source, keys))
+        by_name: dict[str, list[TypedTreatment]] = {}
+        for row in _rows(source, keys):
+            by_name.setdefault(cells.text_key(row.name), []).append(row)
+        return [_as_one(rows, of_effect) for rows in by_name.values()]
     if not (isinstance(source, Mapping) and source):
         raise CrashnetError(f"{origin} names no treatment. Give each one as in {EXAMPLE}.")
     return [TypedTreatment(str(n), f'{origin}, treatment "{n}"', v) for n, v in source.items()]
 
 
 def _rows(table: pd.DataFrame, keys: Collection[str]) -> Iterator[TypedTreatment]:
-    origin, columns, seen = cells.origin_of(table), _columns(table, keys), set()
+    origin, columns = cells.origin_of(table), _columns(table, keys)
     for label, *row in table[list(columns.values())].itertuples(name=None):
         texts = zip(columns, map(cells.cell_text, row), strict=True)
         values: dict[str, Any] = {k: text for k, text in texts if text not in ("", *cells.DASHES)}
         name = values.pop("name", "")
-        if not name or name in seen:
-            cell = origin.cell(label, columns["name"])
-            raise CrashnetError(f"{cell}: give each treatment a name of its own.")
-        seen.add(name)
+        if not name:
+            raise CrashnetError(f"{origin.cell(label, columns['name'])}: give each row a name.")
         if "crf" in values and "%" in str(columns["crf"]):
             values["crf"] = values["crf"].removesuffix("%") + "%"
         if "site_filter" in values:
@@ -60,6 +63,22 @@ def _rows(table: pd.DataFrame, keys: Collection[str]) -> Iterator[TypedTreatment
             values["site_filter"] = as_mapping(where, values["site_filter"])
         where = f'{origin.name}, row {origin.row(label)}, treatment "{name}"'
         yield TypedTreatment(name, where, values)
+
+
+def _as_one(rows: list[TypedTreatment], of_effect: Collection[str]) -> TypedTreatment:
+    """Several rows of one name are that treatment's effects."""
+    if len(rows) == 1:
+        return rows[0]
+    values: dict[str, Any] = {}
+    for row in rows:
+        for key, value in row.values.items():
+            if key not in of_effect and values.setdefault(key, value) != value:
+                raise CrashnetError(
+                    f"{row.where}: an earlier row of that name has another {key}. Rows of one name "
+                    "are the effects of one treatment. Give each treatment a name of its own."
+                )
+    values["effects"] = [{k: v for k, v in row.values.items() if k in of_effect} for row in rows]
+    return rows[0]._replace(values=values)
 
 
 def _columns(table: pd.DataFrame, keys: Collection[str]) -> dict[str, Any]:

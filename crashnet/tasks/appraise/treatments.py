@@ -1,18 +1,18 @@
 """The treatments that a user describes, checked and put into the model's terms."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.files.cells import tidy
 from crashnet.files.typed_numbers import YEARS, typed_number
-from crashnet.models.model import Model
 from crashnet.models.subtotals import Subtotals
-from crashnet.settings import NonNegative, Positive, build, field_names
+from crashnet.settings import NonNegative, Positive, build, field_names, refuse_unknown
 from crashnet.tables.roles import METRES, Roles
 from crashnet.tasks.appraise.treatment_files import EXAMPLE, typed_treatments
 
@@ -23,7 +23,6 @@ SUSPECT_CMF = 0.3
 LONGEST_LIFE = 100
 AS_FACTOR = "A CMF is a factor: for 20% fewer crashes, write 0.8."
 IN_QUOTES = 'Put quotes around a value of site_filter that has a sign, as in ">=4" or "!=urban".'
-REQUIRED = {"cmf": AS_FACTOR, "life": "Give the years that it lasts."}
 UNITS = {
     "mi": "mi|miles?",
     "km": "km|kilomet(er|re)s?",
@@ -34,23 +33,42 @@ PER_YEAR = rf" ?(/|per |a ) ?({YEARS}|annum)\b"
 
 
 @dataclass(frozen=True, kw_only=True)
+class Effect:
+    """A CMF for the crashes that have one of the `types` and one of the levels, or else for all."""
+
+    cmf: NonNegative
+    std_error: NonNegative | None = None
+    types: tuple[str, ...] = ()
+    severity: tuple[str, ...] = ()
+    source: str = ""
+
+    def repeats(self, other: "Effect") -> bool:
+        """Whether their names alone say that both act on some of the same crashes."""
+        pairs = (self.types, other.types), (self.severity, other.severity)
+        return all(not (ours and theirs) or set(ours) & set(theirs) for ours, theirs in pairs)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Treatment:
     """docs/how-to/appraise.md explains each key. Costs per length are in the table's unit."""
 
-    cmf: NonNegative
+    effects: tuple[Effect, ...]
     life: Positive
-    std_error: NonNegative | None = None
     cost: NonNegative = 0.0
     cost_per_length: NonNegative = 0.0
+    cost_per_intersection: NonNegative = 0.0
     yearly_cost: NonNegative = 0.0
     yearly_cost_per_length: NonNegative = 0.0
-    types: tuple[str, ...] = ()
-    severity: tuple[str, ...] = ()
+    applies_to: Literal["segments", "intersections"] | None = None
     site_filter: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    source: str = ""
+
+    @property
+    def has_price(self) -> bool:
+        return bool(self.cost or self.cost_per_length or self.cost_per_intersection)
 
 
-KEYS = [*field_names(Treatment), "crf"]
+OF_EFFECT = [*field_names(Effect), "crf"]
+KEYS = [*OF_EFFECT, *field_names(Treatment)]
 
 
 @dataclass(frozen=True)
@@ -61,17 +79,24 @@ class Treatments:
     where: dict[str, str]
 
 
-def read_treatments(source: Any, model: Model) -> Treatments:
-    """Their `types` and `severity` come back as the model spells them."""
+def read_treatments(source: Any, roles: Roles, needs_price: bool = True) -> Treatments:
+    """Their `types` and `severity` come back as the model's `roles` spell them."""
     treatments = Treatments({}, {})
-    for name, where, values in typed_treatments(source, KEYS):
+    for name, where, values in typed_treatments(source, KEYS, OF_EFFECT):
         try:
-            treatment = _for_model(_checked(values, model.roles), model)
+            treatment = _checked(values, roles)
+            if needs_price and not treatment.has_price:
+                raise CrashnetError("it has no cost. Give cost or cost_per_length, above 0.")
         except CrashnetError as error:
             raise CrashnetError(f"{where}: {error}") from error
-        _warn_of_doubts(where, treatment, model.roles)
+        _warn_of_doubts(where, treatment, roles)
         treatments.by_name[name], treatments.where[name] = treatment, where
-    if exact := [name for name, each in treatments.by_name.items() if each.std_error is None]:
+    exact = [
+        name
+        for name, each in treatments.by_name.items()
+        if any(effect.std_error is None for effect in each.effects)
+    ]
+    if exact:
         warn(
             f"The treatments have no std_error for {listed(exact)}. Such a CMF is taken as exact, "
             "so the probability that the treatment pays looks surer than it is."
@@ -83,28 +108,72 @@ def _checked(given: Any, roles: Roles) -> Treatment:
     if not isinstance(given, Mapping):
         raise CrashnetError(f"it needs keys of its own, indented below it or as in {EXAMPLE}.")
     values = {str(key): _value_of(str(key), value, roles) for key, value in given.items()}
+    own = {key: values.pop(key) for key in OF_EFFECT if key in values}
+    effects = (
+        _effects(values["effects"], own, roles) if "effects" in values else [_effect(own, roles)]
+    )
+    if "life" not in values:
+        raise CrashnetError("life is missing. Give the years that it lasts.")
+    treatment = build(Treatment, values | {"effects": list(map(vars, effects))})
+    if treatment.life > LONGEST_LIFE:
+        raise CrashnetError(f"life is {treatment.life:g}. Give it in years, up to {LONGEST_LIFE}.")
+    for key in ("cost_per_length", "yearly_cost_per_length"):
+        if getattr(treatment, key) and (
+            not roles.length or treatment.applies_to == "intersections"
+        ):
+            raise CrashnetError(
+                f"{key} needs sites with a length, and these have none, as at junctions. Give "
+                f"{key.removesuffix('_per_length')}, the amount for one site."
+            )
+    return treatment
+
+
+def _effects(given: Any, shared: dict[str, Any], roles: Roles) -> list[Effect]:
+    """`shared` are the keys of an effect that stand beside the list."""
+    if beside := [key for key in shared if key != "source"]:
+        raise CrashnetError(f"it has both effects and {beside[0]}. Move that into an effect.")
+    if not (
+        isinstance(given, list | tuple) and given and all(isinstance(e, Mapping) for e in given)
+    ):
+        raise CrashnetError(
+            'effects must be a list, with a line for each such as "- {cmf: 0.8, types: crashes_wet}".'
+        )
+    effects = []
+    for number, each in enumerate(given, 1):
+        try:
+            refuse_unknown(map(str, each), OF_EFFECT)
+            values = {key: _value_of(key, value, roles) for key, value in each.items()}
+            effects.append(_effect(shared | values, roles))
+        except CrashnetError as error:
+            raise CrashnetError(f"effect {number}: {error}") from error
+    for (first, one), (second, other) in itertools.combinations(enumerate(effects, 1), 2):
+        if one.repeats(other):
+            raise CrashnetError(
+                f"effects {first} and {second} are for some of the same crashes. A CMF for all "
+                "crashes already holds those of each type and level. Give each effect its own types "
+                "or severity, or keep only one."
+            )
+    return effects
+
+
+def _effect(values: dict[str, Any], roles: Roles) -> Effect:
     if "crf" in values:
         cmf = round(1 - values.pop("crf"), 10)
         if abs(values.setdefault("cmf", cmf) - cmf) > 0.0051:
             raise CrashnetError(f"crf means a cmf of {cmf:g}, but cmf is another. Give only one.")
-    for key, remedy in REQUIRED.items():
-        if key not in values:
-            raise CrashnetError(f"{key} is missing. {remedy}")
+    if "cmf" not in values:
+        raise CrashnetError(f"cmf is missing. {AS_FACTOR}")
     if isinstance(cmf := values["cmf"], Real) and not 0 <= float(cmf) < LARGEST_CMF:
         raise CrashnetError(
             f"cmf is {cmf:g}, which looks like a percentage or a change. {AS_FACTOR}"
         )
-    treatment = build(Treatment, values)
-    if treatment.std_error and treatment.std_error >= 2 * treatment.cmf:
+    effect = build(Effect, values)
+    if effect.std_error and effect.std_error >= 2 * effect.cmf:
         raise CrashnetError(
-            f"std_error is {treatment.std_error:g}, beside a cmf of {treatment.cmf:g}. Give it on "
+            f"std_error is {effect.std_error:g}, beside a cmf of {effect.cmf:g}. Give it on "
             "the CMF's own scale and not as a percentage: for 5 points, write 0.05."
         )
-    if not (treatment.cost or treatment.cost_per_length):
-        raise CrashnetError("it has no cost. Give cost or cost_per_length, above 0.")
-    if treatment.life > LONGEST_LIFE:
-        raise CrashnetError(f"life is {treatment.life:g}. Give it in years, up to {LONGEST_LIFE}.")
-    return treatment
+    return _for_model(effect, Subtotals.of(roles))
 
 
 def _value_of(key: str, value: Any, roles: Roles) -> Any:
@@ -117,10 +186,13 @@ def _value_of(key: str, value: Any, roles: Roles) -> Any:
     elif key in ("types", "severity") and isinstance(value, str):
         return [name.strip() for name in re.split("[,;]", value.strip("[]"))]
     elif key in ("cmf", "crf") and isinstance(value, Mapping | list):
-        raise CrashnetError(f"{key} must be one number. Name its crashes in types or severity.")
+        raise CrashnetError(f"{key} must be one number. For several, list them in effects.")
     elif key == "crf":
         return _reduction(value)
-    elif key != "source" and isinstance(value, str):
+    elif key == "applies_to":
+        word = str(value).strip().casefold().replace("junction", "intersection")
+        return word.removesuffix("s") + "s"
+    elif key not in ("source", "effects") and isinstance(value, str):
         return _number(key, value, roles)
     return value
 
@@ -173,10 +245,10 @@ def _check_filter(conditions: Any) -> None:
             raise CrashnetError(f'site_filter has no usable value for "{column}". {IN_QUOTES}')
 
 
-def _for_model(treatment: Treatment, model: Model) -> Treatment:
-    subtotals, chosen = model.subtotals, set()
+def _for_model(effect: Effect, subtotals: Subtotals) -> Effect:
+    chosen = set()
     for key, known in (("types", subtotals.types), ("severity", subtotals.levels)):
-        names = getattr(treatment, key)
+        names = getattr(effect, key)
         if names and not known:
             raise CrashnetError(
                 f"{key} names {listed(names)}, but the model was trained without data.{key}. Train "
@@ -186,15 +258,8 @@ def _for_model(treatment: Treatment, model: Model) -> Treatment:
             Subtotals(types=known) if key == "types" else Subtotals(known, (), subtotals.letters)
         )
         chosen |= {known[at] for name in names for at in of_kind.positions(name, names)}
-    per_length = [key for key in field_names(Treatment) if key.endswith("per_length")]
-    for key in per_length if not model.roles.length else ():
-        if getattr(treatment, key):
-            raise CrashnetError(
-                f"{key} needs sites with a length, and these have none, as at junctions. Give "
-                f"{key.removesuffix('_per_length')}, the amount for one site."
-            )
     return dataclasses.replace(
-        treatment,
+        effect,
         types=tuple(name for name in subtotals.types if name in chosen),
         severity=tuple(name for name in subtotals.levels if name in chosen),
     )
@@ -206,10 +271,11 @@ def _warn_of_doubts(where: str, treatment: Treatment, roles: Roles) -> None:
             f'{where}: the cost per length is taken to be per unit of "{roles.length}", whichever '
             "that is. Train with data.length_unit to have it checked."
         )
-    if treatment.cmf >= 1:
-        warn(f"{where}: a CMF of {treatment.cmf:g} saves no crashes. {AS_FACTOR}")
-    elif treatment.cmf < SUSPECT_CMF:
+    cmf = min(effect.cmf for effect in treatment.effects)
+    if cmf >= 1:
+        warn(f"{where}: a CMF of {cmf:g} saves no crashes. {AS_FACTOR}")
+    elif cmf < SUSPECT_CMF:
         warn(
-            f"{where}: a CMF of {treatment.cmf:g} removes {1 - treatment.cmf:.0%} of the crashes. "
-            f"If you meant {treatment.cmf:.0%} fewer, write {1 - treatment.cmf:g}."
+            f"{where}: a CMF of {cmf:g} removes {1 - cmf:.0%} of the crashes. "
+            f"If you meant {cmf:.0%} fewer, write {1 - cmf:g}."
         )

@@ -27,21 +27,22 @@ def run(raw: RawConfig) -> None:
     model, frame = cfg.opened()
     patterns = diagnose(model, frame, **DiagnosisSettings.of(cfg))
     found, diagnosis = workings_of(patterns)
+    roles = found.table.roles
     lead = diagnosis_blocks.finding(diagnosis, "corridors" if found.screening.spans else "sites")
-    summary, locations = diagnosis_blocks.summary_block(diagnosis), locations_of(found)
+    summary, locations = diagnosis_blocks.summary_block(diagnosis, roles), locations_of(found)
     simulated = model.involves_simulation(found.table)
     with progress.bar("Writing the table and the page"), disk.together():
         write_table(patterns, output)
         content = diagnosis_blocks.diagnosis_content(listed_sites(found), diagnosis)
-        largest = diagnosis_blocks.top_patterns(diagnosis, locations, SHOWN_ON_PAGE)
+        largest = diagnosis_blocks.top_patterns(diagnosis, roles, locations, SHOWN_ON_PAGE)
         sections = {
-            "Where a type stands out": [cfg.map_block(content, found), *warning_blocks()],
+            "Where a type stands out": [cfg.map_block(content), *warning_blocks()],
             "The patterns": [summary, *largest],
         }
-        title = f"Diagnosis: {Path(found.table.origin.name).name}"
+        title = cfg.title or f"Diagnosis: {Path(found.table.origin.name).name}"
         write_page(report, title, lead, sections, simulated)
     terminal.show(
-        [summary, *diagnosis_blocks.top_patterns(diagnosis, locations, SHOWN_IN_TERMINAL)]
+        [summary, *diagnosis_blocks.top_patterns(diagnosis, roles, locations, SHOWN_IN_TERMINAL)]
     )
     terminal.conclude(lead, simulated)
     print(f"Table: {output}   Report: {report}")

@@ -72,7 +72,7 @@ def run(raw: RawConfig) -> None:
                 "The data": data,
                 "Where it fits and where not": fit_blocks(comparison),
             }
-            title = f"{model.name} on {Path(table.origin.name).name}"
+            title = cfg.title or f"{model.name} on {Path(table.origin.name).name}"
             write_report(
                 folder / "report.html", title, headline, sections, simulated, cfg.figure_format
             )

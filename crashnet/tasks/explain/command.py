@@ -101,7 +101,7 @@ def run(raw: RawConfig) -> None:
     with disk.together():
         for name, content in tables.items():
             write_table(content, folder / f"{name}.csv")
-        title = f"Explanation of {model.name}"
+        title = cfg.title or f"Explanation of {model.name}"
         write_report(folder / PAGE, title, lead, sections, simulated, cfg.figure_format)
     terminal.show(block for block in [*effects, *shapley, *rule_blocks, *answered] if block.key)
     if simulated:

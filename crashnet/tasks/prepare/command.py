@@ -88,7 +88,9 @@ def run(raw: RawConfig) -> None:
             write_table(matched, matched_path)
             written.append(roles_path(path, cfg.overwrite, written))
             is_guessed = bool(_has_mileposts(raw) or cfg.layers or "neighbours" not in roles.keys)
-            advice += write_roles(written[-1], path, table, matched_path, roles, cfg, is_guessed)
+            others = {"matched": matched_path}
+            others |= {"streets": output} if path != output and is_layer(output) else {}
+            advice += write_roles(written[-1], path, table, others, roles, cfg, is_guessed)
     notes = [BOUNDARY_RULE, *found.notes] if _has_mileposts(raw) else found.notes
     terminal.show([Block("What became of every row", found.account, "\n".join(notes))])
     print()

@@ -37,12 +37,13 @@ def write_roles(
     path: Path,
     table_path: Path,
     table: pd.DataFrame,
-    matched: Path,
+    others: dict[str, Path],
     roles: Guesses,
     cfg: DataConfig,
     guessed: bool,
 ) -> list[str]:
-    """Returns lines to print, with the next command. `guessed` says whether the factors are."""
+    """Returns lines to print, with the next command. `guessed` says whether the factors are, and
+    `others` are the files that go with the table."""
     given = cfg.changed_roles
     of_levels = roles.keys.get("kabco", {})
     roles.give(given)
@@ -50,8 +51,14 @@ def write_roles(
     columns = without_shapes(table).copy(deep=False)
     columns.attrs["origin"] = columns.attrs.get("origin", {}) | {"name": str(table_path)}
     trial = _tried(columns, roles.keys, given if guessed else FACTORS)
-    files = {"path": table_path.name, "matched": Path(seen_from(path.parent, matched)).as_posix()}
-    values = files | trial.roles | _read_options(table, cfg) | {"refit": True}
+    files = {key: Path(seen_from(path.parent, file)).as_posix() for key, file in others.items()}
+    values = (
+        {"path": table_path.name}
+        | files
+        | trial.roles
+        | _read_options(table, cfg)
+        | {"refit": True}
+    )
     doubts = [f"Unsure of {key}: {' '.join(doubt.split())}." for key, doubt in roles.doubts.items()]
     arguments = trial.arguments or _split_by_squares(table, trial.roles)
     advice = [f"Train with {' '.join(arguments)}."] if arguments else []

@@ -20,9 +20,11 @@ from crashnet.safety.screening.named_list import Ranking
 from crashnet.safety.screening.ranking import length_caveat
 from crashnet.safety.screening.settings import ScreenSettings
 from crashnet.settings import Count, build_from
+from crashnet.tables.roles import UNIT_WORDS
 from crashnet.tasks.screen.backtest_blocks import (
     backtest_blocks,
     backtest_finding,
+    network_blocks,
     network_sentence,
 )
 from crashnet.tasks.screen.function import screen
@@ -50,11 +52,14 @@ def run(raw: RawConfig) -> None:
     found: Ranking = workings_of(ranked)
     screening, table = found.screening, found.table
     lead, simulated = _lead(found, cfg, model), model.involves_simulation(table)
-    tested = backtest_blocks(found.test) if found.test else []
+    tested = []
+    if found.test:
+        shares = found.corridor_shares
+        tested = network_blocks(shares, found.test) if shares else backtest_blocks(found.test)
     with progress.bar("Writing the list and the page"), disk.together():
         diagnosis = diagnose(model, screening) if table.roles.types else None
         content = explorer_content(listed_sites(found), cfg, cfg.route, diagnosis)
-        explorer = cfg.map_block(content, found)
+        explorer = cfg.map_block(content, found.has_mileposts)
         spf = [spf_block(model, screening, cfg, cfg.top)] if table.roles.volume else []
         sections = {
             "Where to look first": [explorer, *warning_blocks()],
@@ -62,9 +67,9 @@ def run(raw: RawConfig) -> None:
             "The list and the model": [_top_block(found, cfg.top), *spf],
         }
         write_table(ranked, output)
-        title = f"Network screening: {Path(table.origin.name).name}"
+        title = cfg.title or f"Network screening: {Path(table.origin.name).name}"
         write_page(report, title, lead, sections, simulated)
-    shown = tested[:-1] if cfg.backtest else []
+    shown = [block for block in tested if cfg.backtest and block.table is not None]
     terminal.show([_top_block(found, min(cfg.top, SHOWN_IN_TERMINAL)), *shown])
     terminal.conclude(lead, simulated)
     print(f"List: {output}   Report: {report}")
@@ -92,7 +97,7 @@ def _lead(found: Ranking, settings: ScreenSettings, model: Model) -> str:
         return network_sentence(found.corridor_shares, found.screening)
     ranked, measure = found.screening.ranked, f"{settings.by} {found.screening.measure.words}"
     if settings.per_length:
-        measure += " per unit length"
+        measure += f" per {UNIT_WORDS.get(found.table.roles.length_unit or '', 'unit length')}"
     if settings.per_year:
         measure += " per year"
     things, worst = "windows" if settings.window else "sites", (ranked["loss_level"] == 4).sum()

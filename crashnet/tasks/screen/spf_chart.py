@@ -74,7 +74,12 @@ def spf_block(model: Model, screening: Screening, settings: ScreenSettings, top:
         f"and {upper:g} of similar sites. Each site is drawn at its ratio of expected to predicted "
         "crashes. Near the edge of a band, a site's level in the list can differ from this plot."
     )
-    figure = spf_chart(curve, points, roles.volume[0], f"{screening.measure.name} per {per}")
+    figure = spf_chart(
+        curve,
+        points,
+        roles.volume[0],
+        f"{screening.measure.name if screening.measure.is_money else screening.measure.words} per {per}",
+    )
     return Block("Safety performance function", note=note, figure=figure)
 
 

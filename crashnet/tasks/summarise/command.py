@@ -6,7 +6,7 @@ import pandas as pd
 
 from crashnet import disk, progress
 from crashnet.commands.composing import RawConfig
-from crashnet.commands.configs import Data, DataConfig
+from crashnet.commands.configs import Data, DataConfig, PageConfig
 from crashnet.commands.results import warning_blocks
 from crashnet.data.sources import read_source
 from crashnet.errors import CrashnetError, warn
@@ -23,7 +23,7 @@ from crashnet.tasks.summarise import page
 from crashnet.tasks.summarise.function import SummarySettings, summarise
 
 
-class Settings(SummarySettings, DataConfig):
+class Settings(SummarySettings, PageConfig, DataConfig):
     data: Data = default("file")
     """The file of roles that prepare has written, such as sites.yaml; or data.path with roles."""
     output: Path | None = None
@@ -53,7 +53,7 @@ def run(raw: RawConfig) -> None:
         sections = page.sections(tables, found) | {"What to check": warning_blocks()}
         write_page(
             report,
-            f"Crash summary: {Path(found.table.origin.name).name}",
+            cfg.title or f"Crash summary: {Path(found.table.origin.name).name}",
             lead,
             sections,
             simulated,

@@ -11,7 +11,7 @@ from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells
 from crashnet.keywords import takes, with_workings
 from crashnet.models.subtotals import Subtotals
-from crashnet.safety.screening.measure import WORDS
+from crashnet.safety.screening.measure import words_for
 from crashnet.settings import BaseSettings, Converted, Many, build_from, default
 from crashnet.tables import kabco
 from crashnet.tables.checks import unreal_severity
@@ -98,9 +98,7 @@ def summarise(frame: pd.DataFrame, **keywords: Any) -> dict[str, pd.DataFrame]:
     features = [name for name in names if name in settings.features or not is_from_join(name)]
     if len(shares := systemic(table, frame, severe, features)):
         summary["systemic"] = shares
-    words = (
-        WORDS.get(roles.letters(" + ".join(levels)), " + ".join(levels)) if levels else "crashes"
-    )
+    words = words_for(levels, roles) if levels else "crashes"
     return with_workings(summary, Workings(table, words, int(severe.sum())))
 
 

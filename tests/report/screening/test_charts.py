@@ -1,45 +1,22 @@
 """The pages with a map, in a real browser."""
 
 import http.server
-import os
 import shutil
 import threading
 from pathlib import Path
 
 import pytest
 import yaml
-from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
-from selenium.webdriver.support.ui import WebDriverWait
 
 import crashnet
+from tests.browser import Page
 from tests.cases import LEVELS, PANEL, PLAIN, POSITION, TYPES
 from tests.streets import TOWN
 
 pytestmark = pytest.mark.slow  # Every test here needs the browser.
 NAME = """O'Neil "St" </script><img src=x onerror="document.title='run'"><!--"""
-QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-QUIET += " disable-component-update disable-sync window-size=1200,1700"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (program and driver):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in [
-        *QUIET.split(),
-        f"user-data-dir={tmp_path_factory.mktemp('browser')}",
-        *["no-sandbox"] * is_root,
-    ]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.fixture(scope="module")
@@ -64,36 +41,6 @@ def town(cli, joined_town):
     sites, folder = joined_town
     shutil.copytree(folder, ".", dirs_exist_ok=True)
     return sites
-
-
-class Page:
-    def __init__(self, browser, path):
-        self.browser = browser
-        browser.get("about:blank")
-        browser.get_log("performance"), browser.get_log("browser")  # Those of the page before.
-        browser.get(Path(path).resolve().as_uri())
-        self.wait(lambda: self.run("document.body.dataset.ready"))
-
-    def wait(self, condition):
-        WebDriverWait(self.browser, 20, 0.05).until(lambda _: condition())
-
-    def run(self, expression):
-        return self.browser.execute_script(f"return {expression}")
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def column(self, number):
-        cells = f"document.querySelectorAll('#list td:nth-child({number})')"
-        return self.run(f"[...{cells}].map(cell => cell.textContent)")
-
-    def width(self, plot):
-        return self.run(
-            f"crashnet.models.{plot}.x_range.end - crashnet.models.{plot}.x_range.start"
-        )
-
-    def errors(self):
-        return [entry for entry in self.browser.get_log("browser") if entry["level"] == "SEVERE"]
 
 
 def test_the_list_and_the_map_follow_each_other(browser, cli, town):

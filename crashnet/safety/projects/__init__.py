@@ -1,0 +1,1 @@
+"""An agency's list of projects, and the sites that each of them covers."""
