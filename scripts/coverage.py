@@ -19,13 +19,17 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from crashnet import disk
 from crashnet.tables.splits import SplitSettings
-from scripts.intervals import checks, counts, effects, levels, placebos, studies
+from scripts.intervals import checks, counts, dated_placebos, effects, levels, placebos, studies
 from scripts.intervals.roads import Network
 from scripts.pages import ROOT, kept, markdown_table
 
 PLACEBO_HEADER = (
     *("interval", "stretches", "runs", "coverage"),
     *("coverage without mileposts", "width ratio", "notes"),
+)
+PROJECT_HEADER = (
+    *("projects", "runs", "mean CMF", "coverage"),
+    *("coverage with whole years", "width ratio", "not to be quoted"),
 )
 SPAN_HEADER = ("list", "`eb`", "`eb`, busy", "`forecast`", "`forecast`, busy")
 STUDY_HEADER = ("flaw", "treated sites", "runs", "mean CMF", "coverage", "flagged")
@@ -216,6 +220,14 @@ def placebo_rows(measure: Measure) -> Iterator[Sequence[object]]:
         yield name, stretches(miles, some), runs, *figures(found), ""
 
 
+def project_rows(measure: Measure) -> Iterator[Sequence[object]]:
+    for miles, count in ((5, 1), (5, 5), (1, 25), (20, 5), (placebos.SCATTERED, 100)):
+        found = measure(dated_placebos.projects, miles, count, 20, 10)
+        shares = [f"{found[key]:.0%}" for key in ("coverage", "by_years", "refused")]
+        figures = f"{found['cmf']:.2f}", *shares[:2], f"{found['width']:.2f}", shares[2]
+        yield stretches(miles, count), 200, *figures
+
+
 def span_rows(measure: Measure) -> Iterator[Sequence[object]]:
     lists: list[dict[str, float]] = [
         {},
@@ -254,6 +266,7 @@ def main() -> None:
 
     tables = {
         "placebos": markdown_table(PLACEBO_HEADER, placebo_rows(measure)),
+        "projects": markdown_table(PROJECT_HEADER, project_rows(measure)),
         "spans": markdown_table(SPAN_HEADER, span_rows(measure)),
         "simulations": markdown_table(HEADER, simulation_rows(measure)),
         "studies": markdown_table(STUDY_HEADER, study_rows(measure)),

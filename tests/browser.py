@@ -47,6 +47,31 @@ class Page:
     def box(self, selector):
         return self.run(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
 
+    def turn_wheel(self, selector, pixels, ctrl=False):
+        self.run(f"document.querySelector({selector!r}).scrollIntoView({{block: 'center'}})")
+        box = self.box(selector)
+        event = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        event |= {"type": "mouseWheel", "deltaX": 0, "deltaY": pixels, "modifiers": 2 * ctrl}
+        top = self.run("scrollY")
+        self.browser.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+        return top
+
+    def click_on_map(self, x, y, aside=0):
+        """At that place in the map's own units, or so many pixels to its right."""
+        self.run("document.getElementById('map').scrollIntoView()")
+        box, ends = self.box("#map"), "[m.x_range.start, m.x_range.end, m.y_range.end]"
+        left, right, top = self.run(f"(m => {ends})(crashnet.models.map)")
+        scale = box["width"] / (right - left)
+        event = {"x": box["x"] + (x - left) * scale + aside, "y": box["y"] + (top - y) * scale}
+        for kind in ("mousePressed", "mouseReleased"):
+            click = event | {"type": kind, "button": "left", "clickCount": 1}
+            self.browser.execute_cdp_cmd("Input.dispatchMouseEvent", click)
+
+    def search(self, text):
+        self.find("#search").clear()
+        self.find("#search").send_keys(text)
+        return self.column(2)
+
     def in_view(self, selector):
         box, (width, height) = self.box(selector), self.run("[innerWidth, innerHeight]")
         return min(box["left"], box["top"], width - box["right"], height - box["bottom"]) >= -1

@@ -53,18 +53,13 @@ class MapConfig(PageConfig, InputConfig):
     def _tiles(self) -> Tiles | None:
         return Tiles(self.tiles, self.tiles_credit) if self.tiles else None
 
-    def street_layer(self) -> pd.DataFrame | None:
-        path = self.streets or prepared_with(self.input or self.source.path, "streets")
-        if path is None:
-            return None
-        frame = read_cells(path, (), ReadOptions(), geometry=True)
-        if shapes_of(frame) is None:
-            raise CrashnetError(f"{path} has no geometry. Give streets a GIS layer of lines.")
-        return frame
-
     def map_block(self, content: Content, has_mileposts: bool = True) -> Block:
-        if content.drawing and (streets := self.street_layer()) is not None:
-            drawing = content.drawing.with_streets(shapes_of(streets), crs_of(streets))
+        path = self.streets or prepared_with(self.input or self.source.path, "streets")
+        if content.drawing and path:
+            streets = read_cells(path, (), ReadOptions(), geometry=True)
+            if (shapes := shapes_of(streets)) is None:
+                raise CrashnetError(f"{path} has no geometry. Give streets a GIS layer of lines.")
+            drawing = content.drawing.with_streets(shapes, crs_of(streets))
             content = dataclasses.replace(content, drawing=drawing)
         return explorer_block(content, self._tiles(), has_mileposts)
 

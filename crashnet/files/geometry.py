@@ -62,6 +62,11 @@ def without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
     return plain
 
 
+def only(shapes: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """With None in place of the others, so that each shape keeps its number."""
+    return np.where(kept, shapes, np.array(None))
+
+
 def shapes_from_wkb(wkb: np.ndarray) -> np.ndarray:
     """A shape that is no valid one is None."""
     import shapely

@@ -34,7 +34,7 @@ def _some_routes(share: float, rng: np.random.Generator) -> np.ndarray:
     return (rng.random(routes.max() + 1) < share)[routes]
 
 
-def _stretches(rows: pd.DataFrame, miles: float) -> pd.Series:
+def stretches_of(rows: pd.DataFrame, miles: float) -> pd.Series:
     """Each row's stretch, or -1 where that has too little road. SCATTERED makes each site one."""
     if miles == SCATTERED:
         return rows.groupby(["road_inv", "begmp", "endmp"], observed=True).ngroup()
@@ -46,7 +46,7 @@ def _stretches(rows: pd.DataFrame, miles: float) -> pd.Series:
 
 def _without_positions(rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
     roles = {k: v for k, v in _roads()[1].items() if k not in ("route", "begin", "end")}
-    return rows.assign(site=_stretches(rows, SCATTERED)), roles | {"site": "site"}
+    return rows.assign(site=stretches_of(rows, SCATTERED)), roles | {"site": "site"}
 
 
 @cache
@@ -63,7 +63,7 @@ def drawn(
     rows: pd.DataFrame, miles: float, count: int, is_worst: bool, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     """The rows of `count` stretches at a time: of any, or of the third with the most crashes."""
-    stretch = _stretches(rows, miles)
+    stretch = stretches_of(rows, miles)
     is_before = (rows["year"] < INSTALLED) & (stretch >= 0)
     crashes = rows["crashes"][is_before].groupby(stretch).sum()
     pool = crashes.nlargest(len(crashes) // 3).index if is_worst else crashes.index
@@ -107,7 +107,7 @@ def factor(miles: float, count: int | None, runs: int, what_if: str | None) -> d
     while len(found) < runs:
         rows, roles = _roads()
         rows = rows[_some_routes(0.2, rng)]
-        stretch = _stretches(rows, miles)
+        stretch = stretches_of(rows, miles)
         # Whole stretches are unlike broken ones, so only they are compared.
         rows, stretch = rows[stretch >= 0], stretch[stretch >= 0]
         pool = np.unique(stretch)

@@ -21,7 +21,7 @@ BEHIND, CHOSEN = "#cfd6de", "#00a3e0"
 STRIP_HEIGHT = 230
 # A printed map numbers so many rows, or all of a list that is at most twice as long.
 NUMBERED = 20
-ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth".split()
+ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 SPELLINGS = KINDS | SIDES | {"saint": "st"}
 SPELLINGS |= {word: f"{number}{word[-2:]}" for number, word in enumerate(ORDINALS, 1)}
 # The deepest zoom level that OpenStreetMap and most other providers serve.
@@ -69,7 +69,11 @@ def explorer_block(content: Content, tiles: Tiles | None, has_mileposts: bool) -
         scripts = Resources("inline", components=["bokeh"], log_level="warn").render_js()
     is_placed = bool(content.drawing and content.drawing.is_placed)
     areas = content.drawing.areas.tolist() if content.drawing else []
-    of_map = {"charts": charts, "tiles": tiles and tiles.address, "placed": is_placed}
+    of_map: dict[str, Any] = {
+        "charts": charts,
+        "tiles": tiles and tiles.address,
+        "placed": is_placed,
+    }
     of_map |= {"widths": [entry.width for entry in content.legend], "areas": areas}
     html = template("explorer.html").render(
         scripts=scripts,
@@ -89,9 +93,8 @@ def _layers(drawing: Drawing, content: Content) -> Iterator[tuple[int, pd.DataFr
 
 
 def _still_map(drawing: Drawing, content: Content) -> str:
-    sheet = still_map.Sheet.around(
-        pd.concat([drawing.strokes, drawing.behind]), 1500, range(700, 1300)
-    )
+    least = still_map.LEAST_METRES * drawing.is_placed
+    sheet = still_map.Sheet.around(drawing.strokes, range(700, 1300), least)
     layers = [sheet.paths(drawing.behind, still_map.BEHIND, 1.5, 4)]
     for _, strokes, (_, colour, width) in _layers(drawing, content):
         layers.append(sheet.paths(strokes, colour, 1.6 * width, 3.2 * width + 2))

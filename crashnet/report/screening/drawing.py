@@ -42,6 +42,7 @@ def drawing_of(shapes: np.ndarray, behind: np.ndarray | None, crs: str | None) -
         warn("The input's shapes do not lie within its coordinate system, so there is no map.")
         return None
     rest = strokes_of(shapes[:0] if behind is None else behind, crs)
+    rest = rest if is_point(rest).all() else rest[~is_point(rest)]  # Streets need no dots.
     return Drawing(strokes, rest, areas, is_georeferenced(crs))
 
 

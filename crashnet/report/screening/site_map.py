@@ -66,7 +66,7 @@ def site_map_content(
 ) -> Content:
     """The first of the `columns` gives the colour, and the second is what the list is sorted by.
 
-    A value that is none of the `categories` is drawn in grey. `more` is further data for the script.
+    A value that is none of the `categories` is drawn in grey. `more` goes to the script too.
     """
     drawing = None if rows.shapes is None else drawing_of(rows.shapes, rows.behind, rows.crs)
     title, values = next(iter(columns.items()))

@@ -14,35 +14,37 @@ EARTH_RADIUS = 6_378_137
 BEHIND = "#c3cbd4"
 # Of the circle around a rank, in the picture's units.
 BADGE = 19
+# The units across a picture, and the least that it shows of Web Mercator's metres.
+WIDTH, LEAST_METRES = 1500, 1500
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A picture of `width` by `height`, in which one unit is `scale` units of the map."""
+    """A picture around `x` and `y`, in which one unit is `scale` units of the map."""
 
     x: float
     y: float
     scale: float
-    width: int
     height: int
 
     @classmethod
-    def around(cls, strokes: pd.DataFrame, width: int, heights: range, least: float = 0) -> "Sheet":
+    def around(cls, strokes: pd.DataFrame, heights: range, least: float) -> "Sheet":
         """It is as high as the strokes need, among the `heights`, and at least `least` across."""
         xy = strokes[ENDS].to_numpy().reshape(-1, 2)
         low, high = xy.min(axis=0), xy.max(axis=0)
         across, up = np.maximum(1.15 * (high - low), [least or 1e-6, 1e-6])
-        height = int(np.clip(width * up / across, heights.start, heights.stop))
-        return cls(*(low + high) / 2, max(across / width, up / height), width, height)
+        height = int(np.clip(WIDTH * up / across, heights.start, heights.stop))
+        x, y = (low + high) / 2
+        return cls(x, y, max(across / WIDTH, up / height), height)
 
     def place(self, strokes: pd.DataFrame) -> np.ndarray:
         """(strokes, 4) in the picture."""
         ends = (strokes[ENDS].to_numpy().reshape(-1, 2, 2) - [self.x, self.y]) / self.scale
-        return (ends * [1, -1] + [self.width / 2, self.height / 2]).reshape(-1, 4)
+        return (ends * [1, -1] + [WIDTH / 2, self.height / 2]).reshape(-1, 4)
 
     def shows(self, ends: np.ndarray) -> np.ndarray:
         low, high = np.sort(ends.reshape(-1, 2, 2), axis=1).transpose(1, 0, 2)
-        return ((high >= 0) & (low <= [self.width, self.height])).all(axis=1)
+        return ((high >= 0) & (low <= [WIDTH, self.height])).all(axis=1)
 
     def paths(self, strokes: pd.DataFrame, colour: str, width: float, dot: float) -> str:
         """Strokes that look the same at this scale are drawn once."""
@@ -67,9 +69,7 @@ class Sheet:
         for row, (x, y) in spots.items():
             tried, others = offsets + [x, y], np.array(taken)
             room = np.linalg.norm(tried[:, None] - others[:, :2], axis=2) - others[:, 2]
-            is_inside = ((tried > BADGE) & (tried < [self.width - BADGE, self.height - BADGE])).all(
-                1
-            )
+            is_inside = ((tried > BADGE) & (tried < [WIDTH - BADGE, self.height - BADGE])).all(1)
             u, v = tried[np.where(is_inside, room.min(axis=1).clip(max=0), -np.inf).argmax()]
             taken.append((u, v, 2.1 * BADGE))
             lines.append(f"M{x:.0f} {y:.0f}L{u:.0f} {v:.0f}")
@@ -85,7 +85,10 @@ class Sheet:
         middle, way = (ends[:, :2] + ends[:, 2:]) / 2, ends[:, 2:] - ends[:, :2]
         table = pd.DataFrame({"name": names[strokes["row"]], "length": np.hypot(*way.T)})
         table = table[self.shows(np.c_[middle, middle]) & (table["length"] > 0)]
-        taken, texts = np.zeros((0, 2)), []
+        table = table[~table["name"].str.startswith("unnamed ")]
+        # The scale bar lies in the lower left corner.
+        taken = np.c_[np.linspace(0, WIDTH / 4, 10), np.full(10, self.height - 30)]
+        texts: list[str] = []
         rows_of, lengths = table.groupby("name").groups, table.groupby("name")["length"].sum()
         for name in lengths.nlargest(3 * most).index:
             half = 6.5 * len(name)
@@ -106,7 +109,7 @@ class Sheet:
         """For a map in Web Mercator."""
         metres = self.scale / np.cosh(self.y / EARTH_RADIUS)
         room, (large, small) = (
-            metres * self.width / 5,
+            metres * WIDTH / 5,
             ("km", "m") if unit in ("km", "m") else ("mi", "ft"),
         )
         name = large if room >= METRES[large] / 2 else small
@@ -121,6 +124,6 @@ class Sheet:
 
     def svg(self, layers: list[str]) -> str:
         return (
-            f'<svg viewBox="0 0 {self.width} {self.height}" role="img" aria-label="map" fill="none" '
+            f'<svg viewBox="0 0 {WIDTH} {self.height}" role="img" aria-label="map" fill="none" '
             f'stroke-linecap="round" text-anchor="middle">{"".join(layers)}</svg>'
         )

@@ -9,7 +9,7 @@ const allRows = data.names.map((_, row) => row);
 const columns = [
   { title: "rank", values: allRows.map((row) => row + 1), form: "count", main: true },
   { title: "name", texts: data.names, main: true },
-  ...(data.between ? [{ title: "cross streets", texts: data.between }] : []),
+  ...(data.between ? [{ title: data.of_projects ? "location" : "cross streets", texts: data.between }] : []),
   ...data.columns.filter((own) => !own.texts || own.texts.some((text, row) => text !== data.names[row])),
 ];
 let rows = allRows, page = 0, chosen = 0, sorting = { column: columns[0], sign: 1 };
@@ -135,7 +135,7 @@ function pick(row, moveMap = true) {
 function linkTo(row) {
   const parts = data.key.length
     ? data.key.map((title) => data.columns.find((own) => own.title === title)).map((own) => (own.texts ?? own.values)[row])
-    : [data.names[row], data.between?.[row]];
+    : [data.names[row], !data.of_projects && data.between?.[row]];
   return `#site=${encodeURIComponent(parts.filter((part) => part || part === 0).join(", "))}`;
 }
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from crashnet.files.geometry import middles_of
+from crashnet.files.geometry import middles_of, only
 from crashnet.joins.by_coordinates.along_streets import PARALLEL
 from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_parts
 from crashnet.safety.projects.network import Network
@@ -21,8 +21,8 @@ def under_shapes(
     """As `places_of`, for shapes in metres; and the share of each line that lies on the roads."""
     sites, kind = network.metres, shapely.get_dimensions(shapes)
     is_line, on_road = shapely.get_dimensions(sites) == 1, np.ones(len(shapes))
-    lines, others = np.where(is_line, sites, None), np.where(is_line, None, sites)
-    drawn, areas, points = (np.where(kind == size, shapes, None) for size in (1, 2, 0))
+    lines, others = only(sites, is_line), only(sites, ~is_line)
+    drawn, areas, points = (only(shapes, kind == size) for size in (1, 2, 0))
     middles = shapely.STRtree(middles_of(others))
     found = [_whole(*middles.query(areas, "intersects")), _inside(areas, lines)]
     if is_line.any():
@@ -34,9 +34,7 @@ def under_shapes(
     else:
         is_first = network.table_of == 0
         found.append(
-            _whole(
-                *shapely.STRtree(np.where(is_first, others, None)).query(drawn, "dwithin", within)
-            )
+            _whole(*shapely.STRtree(only(others, is_first)).query(drawn, "dwithin", within))
         )
     points, row = shapely.get_parts(points, return_index=True)
     for choices in (others, lines):  # An intersection goes before the roads that meet at it.

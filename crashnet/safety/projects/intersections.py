@@ -10,6 +10,7 @@ import shapely
 
 from crashnet.errors import warn
 from crashnet.files import cells
+from crashnet.files.geometry import only
 from crashnet.joins.by_coordinates.junctions import ONE_ARM
 from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES
 from crashnet.safety.projects.network import Network, position_column, site_on_route
@@ -69,8 +70,8 @@ def _metres_per_unit(network: Network) -> float:
 def _legs_on_the_map(network: Network) -> pd.DataFrame:
     shapes, table = network.metres, network.tables[0]
     is_line = (network.table_of == 0) & (shapely.get_dimensions(shapes) == 1)
-    lines = np.where(is_line, shapes, None)
-    middles = shapely.centroid(np.where(network.table_of == 1, shapes, None))
+    lines = only(shapes, is_line)
+    middles = shapely.centroid(only(shapes, network.table_of == 1))
     of_lines, of_middles = shapely.STRtree(lines), shapely.STRtree(middles)
     # Roads meet where one has a vertex on another. A bridge has none there.
     near = np.unique(of_lines.query(middles, "dwithin", WIDEST)[1])

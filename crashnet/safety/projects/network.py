@@ -10,7 +10,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
 from crashnet.files import cells
-from crashnet.files.geometry import crs_of, in_one_crs, parse_crs, shapes_of, transform_shapes
+from crashnet.files.geometry import crs_of, in_one_crs, only, parse_crs, shapes_of, transform_shapes
 from crashnet.tables.roles import AT_JUNCTIONS, NAME_PATTERNS, has_mileposts
 from crashnet.tables.routes import Segments
 from crashnet.tables.table import Table
@@ -101,7 +101,7 @@ class Network:
         if parse_crs(crs, "crs") != planar:
             shapes = transform_shapes(shapes, crs, planar)
         shapes = shapely.transform(shapes, lambda xy: xy * unit)
-        return np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, None)
+        return only(shapes, np.isfinite(shapely.bounds(shapes)).all(axis=1))
 
     @cached_property
     def metres(self) -> np.ndarray:

@@ -78,7 +78,7 @@ def _by_ids(projects: ProjectList, network: Network, number: int) -> pd.DataFram
     ids = [", ".join(each).casefold() for each in zip(*map(table.labels, columns), strict=True)]
     sites = pd.Series(ids).groupby(ids).indices
     pairs = []
-    for row in given:
+    for row in given.tolist():
         for name in items_in(", ".join(texts[row] for texts in typed), sites):
             if name.casefold() not in sites:
                 raise CrashnetError(

@@ -39,6 +39,9 @@ class ProjectList:
     def file(self) -> str:
         return cells.origin_of(self.frame).name
 
+    def take(self, rows: np.ndarray) -> "ProjectList":
+        return ProjectList(self.frame[rows], self.names, self.project[rows])
+
     def heading(self, key: str) -> Any | None:
         return _heading(self.frame, key)
 
@@ -57,8 +60,8 @@ class ProjectList:
         """Each row's, as `known` spells them. A row without any has all of its project's."""
         spelled, found = {cells.text_key(name): name for name in known}, []
         for text in self.texts("treatment"):
-            names = items_in(text, spelled, r"[;,]| \+ ")
-            found.append(tuple(spelled.get(name.casefold(), name) for name in names))
+            typed = items_in(text, spelled, r"[;,]| \+ ")
+            found.append(tuple(spelled.get(name.casefold(), name) for name in typed))
         of_projects: list[dict[str, None]] = [{} for _ in self.names]
         for project, names in zip(self.project, found, strict=True):
             of_projects[project] |= dict.fromkeys(names)

@@ -127,8 +127,9 @@ def backtest(
     tested = is_known & ((sites.years == past.years.max()) | (not sites.roles.position))
     if not later[tested].any():
         raise CrashnetError(
-            f"The ranked sites have no {earlier.measure.words} in the last {counted(count, 'year')}, so a "
-            "back-test can tell nothing. Raise backtest, or count more kinds of crashes."
+            f"The ranked sites have no {earlier.measure.words} in the last "
+            f"{counted(count, 'year')}, so a back-test can tell nothing. Raise backtest, or count "
+            "more kinds of crashes."
         )
     scores = {name: score[tested] for name, score in _scores(earlier, settings).items()}
     test = Backtest(
@@ -236,11 +237,18 @@ def _without_last_years(model: Model, past: Table, trained: Table | None, first:
     roles = trained and trained.roles.without_map_columns()
     if trained and roles == past.roles and not model.fit_details.calibration:
         rows = trained.take(trained.years < first) if trained.years.min() < first else past
-    spec = spec_of(model)
     with progress.bar("Fitting again without the last years"):
-        refitted = fit_history(fit_model(spec, rows, default_options(spec.name)), rows)
+        return fitted_again(model, rows, past)
+
+
+def fitted_again(model: Model, rows: Table, local: Table) -> Model:
+    """With its own settings, to `rows`. If it was calibrated, it is again, to `local`."""
+    spec = spec_of(model)
+    refitted = fit_history(fit_model(spec, rows, default_options(spec.name)), rows)
     if found := model.fit_details.calibration:
-        return calibrate(refitted, past, "function" if found.form == "function" else "factor", True)
+        return calibrate(
+            refitted, local, "function" if found.form == "function" else "factor", True
+        )
     return refitted
 
 

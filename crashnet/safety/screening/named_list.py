@@ -69,7 +69,7 @@ class Ranking:
 
 
 def rank(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking:
-    frame = _with_unique_index(frame)
+    frame = with_unique_index(frame)
     found = _for_reviewers(model, named_screening(model, frame, settings), frame, settings)
     warn_of_lengths(found.screening, settings)
     _warn_of_doubtful_locations(found.listed)
@@ -81,7 +81,7 @@ def rank(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking
 
 def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings) -> Ranking:
     """The list alone, from which a diagnosis and an appraisal start too."""
-    frame = with_sites_placed(_with_unique_index(frame), model.roles)
+    frame = with_sites_placed(with_unique_index(frame), model.roles)
     whole = rows_with_counts(with_assumed_volumes(model), frame)
     table = whole.usable()
     warn_of_held_out(model)
@@ -104,7 +104,7 @@ def named_screening(model: Model, frame: pd.DataFrame, settings: ScreenSettings)
     return Ranking(table, whole, screening, listed, names, rows, shapes, has_mileposts(frame))
 
 
-def _with_unique_index(frame: pd.DataFrame) -> pd.DataFrame:
+def with_unique_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if require_frame(frame).index.is_unique else frame.reset_index(drop=True)
 
 

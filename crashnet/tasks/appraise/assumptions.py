@@ -19,8 +19,8 @@ EXPECTED = {
 }
 OF_PROJECTS = {
     "projects": "A project has the crashes of the road that it covers. Where it covers a part of a "
-    "segment, it has that share of them. It has the intersections that it passes through, and those "
-    "at its ends only if a row names them. It pays a treatment's cost once.",
+    "segment, it has that share of them. It has the intersections that it passes through, and "
+    "those at its ends only if a row names them. It pays a treatment's cost once.",
     "overlaps": "Where chosen projects share road or an intersection, only the one that saves most "
     "there is credited with the crashes saved. Each pays its whole cost.",
 }

@@ -85,7 +85,8 @@ def _best_changes(
     loss = price * extra - gain
     least = np.where(np.arange(gain.shape[1]) == option[:, None], np.inf, loss).min(axis=1)
     order = np.argsort(least, kind="stable")
-    spent, gained, steps = np.zeros(1), np.zeros(1), []
+    spent, gained = np.zeros(1), np.zeros(1)
+    steps: list[tuple[int, np.ndarray, int, np.ndarray]] = []
     best, found_at, unproved, tried = 0.0, (0, 0), 0.0, 0
     for site, next_loss in zip(order, np.r_[least[order[1:]], np.inf], strict=True):
         options = np.flatnonzero(loss[site] <= max(price * room - best, 0))

@@ -95,7 +95,8 @@ def _sites(
     treatments: KnownTreatments,
     settings: AppraisalSettings,
 ) -> Sites:
-    costs, runs = crash_costs(roles, settings.costs), []
+    costs = crash_costs(roles, settings.costs)
+    runs: list[Run] = []
     effects = [effect for each in treatments.by_name.values() for effect in each.effects]
     needs_subtotals = (
         costs.of_levels or settings.corridors or any(e.types or e.severity for e in effects)

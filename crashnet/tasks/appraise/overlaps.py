@@ -74,7 +74,7 @@ def by_ratio(
         elif ratio > 0:
             credited[place[rows]] += gains
             budget -= cost[project]
-            yield project
+            yield int(project)
 
 
 @dataclass(frozen=True, eq=False)

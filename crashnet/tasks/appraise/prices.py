@@ -45,8 +45,9 @@ def prices_of(
         prices = _with_given_costs(prices, candidates.listed, list(treatments.by_name))
     if candidates.names is not None:
         _check(prices, own["cost"] > 0, candidates.names, list(treatments.by_name))
-    amounts = (prices[name].to_numpy() for name in ("initial_cost", "yearly_cost", "life"))
-    return prices.assign(cost=economics.present_cost(*amounts, settings.discount_rate, period))
+    initial, yearly, life = prices[["initial_cost", "yearly_cost", "life"]].to_numpy().T
+    cost = economics.present_cost(initial, yearly, life, settings.discount_rate, period)
+    return prices.assign(cost=cost)
 
 
 def _with_given_costs(
@@ -81,8 +82,8 @@ def _with_given_costs(
             initial[sharing], is_given[sharing] = amount * weights / weights.sum(), True
     if unsure:
         warn(
-            f"{projects.file}: only some treatments of {listed(unsure)} have a cost, which is taken "
-            "for the whole project's. If it is not, give each treatment its own."
+            f"{projects.file}: only some treatments of {listed(unsure)} have a cost, which is "
+            "taken for the whole project's. If it is not, give each treatment its own."
         )
     return prices.assign(initial_cost=initial, is_given=is_given)
 

@@ -102,8 +102,8 @@ def appraise(
     options = options.assign(**sure, chosen=chosen)
     options = options.sort_values(["chosen", "benefit_cost"], ascending=False, kind="stable")
     return Appraisal(
-        options, candidates, sites, treatments, effects, terms, prices, ceded, settings, period, gap,
-        curve,
+        options, candidates, sites, treatments, effects, terms, prices, ceded, settings, period,
+        gap, curve,
     )  # fmt: skip
 
 
@@ -154,7 +154,7 @@ def _by_project(
     budget: float,
 ) -> tuple[np.ndarray, float, pd.DataFrame]:
     """As `_by_site`. The curve adds projects by their ratios, after the required ones."""
-    assert candidates.names is not None
+    assert candidates.names is not None and candidates.status is not None
     is_required, spent = candidates.status == REQUIRED, options[limited].to_numpy()
     if (committed := spent @ is_required) > budget * SLACK:
         raise CrashnetError(

@@ -54,7 +54,8 @@ def _why_nothing(appraisal: Appraisal) -> str:
         budget = appraisal.money(appraisal.settings.budget or 0, exact=True)
         return f"No {thing} that pays fits the budget of {budget}."
     where = "" if appraisal.has_projects else " at any site"
-    return f"No {thing} pays{where}. The best benefit-cost ratio is {options['benefit_cost'].max():.2f}."
+    best = options["benefit_cost"].max()
+    return f"No {thing} pays{where}. The best benefit-cost ratio is {best:.2f}."
 
 
 def _on_the_budget(appraisal: Appraisal, budget: float | None) -> str:

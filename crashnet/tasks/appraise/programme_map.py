@@ -45,7 +45,11 @@ def programme_content(appraisal: Appraisal, table: pd.DataFrame) -> Content:
     sites, chosen = appraisal.sites, table.head(len(appraisal.chosen))
     cover, treatments = appraisal.candidates.cover, list(appraisal.treatments.by_name)
     if appraisal.has_projects:
-        names, between, ids = chosen["project"].to_numpy(), None, chosen[["location"]]
+        names, between, ids = (
+            chosen["project"].to_numpy(),
+            chosen["location"].to_numpy(),
+            chosen[[]],
+        )
         key: list[str] = []
         treatments = chosen["treatment"].value_counts().index.tolist()
         lines = {"this project": appraisal.chosen}
@@ -66,6 +70,7 @@ def programme_content(appraisal: Appraisal, table: pd.DataFrame) -> Content:
     columns |= {text: appraisal.chosen[OF_TREATMENTS[text][0]].to_numpy() for text in LISTED}
     more = {
         "details": details("" if appraisal.has_projects else "treatment", lines, OF_TREATMENTS),
+        "of_projects": appraisal.has_projects,
         "money": money_of(sites.costs.unit),
     }
     return site_map_content(rows, pd.DataFrame(columns), {"cost": "money"}, treatments, more)

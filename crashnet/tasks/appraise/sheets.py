@@ -24,10 +24,10 @@ from crashnet.tasks.appraise.programme import Appraisal
 from crashnet.tasks.appraise.programme_map import chosen_record
 from crashnet.tasks.appraise.workings import crashes_of, effect_lines
 
-# A map is at least so many metres across, and names at most so many streets.
-LEAST_METRES, MOST_NAMES = 1500, 12
+# A map names at most so many streets.
+MOST_NAMES = 12
 # So many lines of tables and notes fit a page at full size, and the rest is as high as so many.
-LINES, FIXED_LINES, LETTERS_IN_LINE = 26, 26, 125
+LINES, FIXED_LINES, LETTERS_IN_LINE = 30, 26, 125
 
 
 class Table(NamedTuple):
@@ -114,7 +114,7 @@ def _lead(appraisal: Appraisal, project: dict[str, Any]) -> str:
     return sentences(
         f"The benefit-cost ratio is {project['benefit_cost']:,.1f} ({INTERVAL:.0%} interval "
         f"{project['benefit_cost_low']:,.1f} to {project['benefit_cost_high']:,.1f}).",
-        f"The project is expected to {'save' if saved >= 0 else 'add'} {abs(saved):,.2f} crashes a year.",
+        f"It is expected to {'save' if saved >= 0 else 'add'} {abs(saved):,.2f} crashes a year.",
         f"Over {counted(appraisal.period, 'year')} it brings {appraisal.money(project['benefit'])} "
         f"and costs {appraisal.money(project['cost'])}, in present values.",
         f"The probability that it pays is {probability(project['p_pays'])}.",
@@ -161,8 +161,8 @@ def _effect_table(
         "in full."
         if len(lines) > 1
         else None,
-        f"The crashes that it shares with {project['credited_to']} are credited there. By itself it "
-        f"would bring {appraisal.money(project['benefit_alone'])}."
+        f"The crashes that it shares with {project['credited_to']} are credited there. By itself "
+        f"it would bring {appraisal.money(project['benefit_alone'])}."
         if project["credited_to"]
         else None,
     )
@@ -197,8 +197,8 @@ def _cost_table(appraisal: Appraisal, prices: list[dict[str, Any]]) -> Table:
 def _ratio_note(appraisal: Appraisal) -> str:
     return sentences(
         f"Present values are at {100 * appraisal.settings.discount_rate:g}% a year, and include "
-        "renewals. The interval allows for the uncertainty of the expected crashes and of the CMFs, "
-        "but not of the costs.",
+        "renewals. The interval allows for the uncertainty of the expected crashes and of the "
+        "CMFs, but not of the costs.",
         f"The cost of one crash. {crash_costs_in_words(appraisal)}",
     )
 
@@ -220,7 +220,7 @@ def _maps(appraisal: Appraisal) -> Iterator[str]:
             yield ""
             continue
         own = drawn.iloc[rows_of[option]]
-        sheet = still_map.Sheet.around(own, 1500, range(560, 560), LEAST_METRES * is_placed)
+        sheet = still_map.Sheet.around(own, range(560, 560), still_map.LEAST_METRES * is_placed)
         around = streets[sheet.shows(sheet.place(streets))]
         layers = [sheet.paths(around, still_map.BEHIND, 3, 3), sheet.paths(own, COLOURS[0], 9, 20)]
         layers.append(sheet.street_names(around, names, MOST_NAMES))

@@ -153,7 +153,9 @@ class Sites:
             known = [n for n, name in enumerate(names) if n == 0 or name in table.roles.subtotals]
             values = np.column_stack([table.counts, *(table.numbers(names[n]) for n in known[1:])])
             years = np.searchsorted(self.years, np.unique(table.years))
-            record[np.ix_(years, own, known)] = site_sums(found.screening, table, values, rows)
+            record[np.ix_(years, own, np.array(known))] = site_sums(
+                found.screening, table, values, rows
+            )
         return record
 
 

@@ -78,7 +78,8 @@ def _as_one(rows: list[TypedTreatment], of_effect: Collection[str]) -> TypedTrea
                     "are the effects of one treatment. Give each treatment a name of its own."
                 )
     values["effects"] = [{k: v for k, v in row.values.items() if k in of_effect} for row in rows]
-    return rows[0]._replace(values=values)
+    where = f"{rows[0].where}, whose {len(rows)} rows are its effects"
+    return TypedTreatment(rows[0].name, where, values)
 
 
 def _columns(table: pd.DataFrame, keys: Collection[str]) -> dict[str, Any]:

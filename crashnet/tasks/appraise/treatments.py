@@ -136,7 +136,7 @@ def _effects(given: Any, shared: dict[str, Any], roles: Roles) -> list[Effect]:
         isinstance(given, list | tuple) and given and all(isinstance(e, Mapping) for e in given)
     ):
         raise CrashnetError(
-            'effects must be a list, with a line for each such as "- {cmf: 0.8, types: crashes_wet}".'
+            'effects must be a list, of lines such as "- {cmf: 0.8, types: crashes_wet}".'
         )
     effects = []
     for number, each in enumerate(given, 1):
@@ -150,8 +150,8 @@ def _effects(given: Any, shared: dict[str, Any], roles: Roles) -> list[Effect]:
         if one.repeats(other):
             raise CrashnetError(
                 f"effects {first} and {second} are for some of the same crashes. A CMF for all "
-                "crashes already holds those of each type and level. Give each effect its own types "
-                "or severity, or keep only one."
+                "crashes already holds those of each type and level. Give each effect its own "
+                "types or severity, or keep only one."
             )
     return effects
 

@@ -132,8 +132,8 @@ class Study:
         then, now = (self._totals(table, weights) for table in (self.before, self.after))
         crashes = float(now.observed.sum())
         ratio, span = now.predicted / then.predicted, now.years / then.years
-        textbook = _textbook(crashes, ratio @ then.expected, ratio**2 @ then.variance, level)
-        naive = _textbook(crashes, span @ then.observed, span**2 @ then.observed, level, False)
+        textbook = textbook_cmf(crashes, ratio @ then.expected, ratio**2 @ then.variance, level)
+        naive = textbook_cmf(crashes, span @ then.observed, span**2 @ then.observed, level, False)
         best, trend = self._best(crashes, level, weights) if self.groups else (textbook, np.nan)
         methods = pd.Index(["empirical_bayes", "naive", "textbook"], name="method")
         return pd.DataFrame([best, naive, textbook], index=methods).assign(
@@ -173,11 +173,14 @@ class Study:
         if shares and weights is not None:
             variance += shares.variance(weights, expected)
         sites = sum(group.reference.sites for group in self.groups)
-        plain, shared = _textbook(crashes, without, of_risks, level), self.shared_variance(expected)
-        return _with_full_variance(plain, variance + shared, shared, crashes, sites, level), trend
+        plain, shared = (
+            textbook_cmf(crashes, without, of_risks, level),
+            self.shared_variance(expected),
+        )
+        return with_full_variance(plain, variance + shared, shared, crashes, sites, level), trend
 
 
-def _textbook(
+def textbook_cmf(
     crashes: float, without: float, variance: float, level: float, unbiased: bool = True
 ) -> Cmf:
     """Hauer's formulas. Unless `unbiased`, the plain ratio."""
@@ -222,7 +225,7 @@ def _groups(model: Model, before: Table, after: Table, rows: Table | None) -> li
     return groups
 
 
-def _with_full_variance(
+def with_full_variance(
     plain: Cmf, variance: float, shared: float, crashes: float, sites: int, level: float
 ) -> Cmf:
     """With the whole `variance` of the untreated crashes, which rests on that many sites.

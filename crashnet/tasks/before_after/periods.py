@@ -1,6 +1,7 @@
 """The two periods of a before-after study, from two tables or from each site's installation."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ from crashnet.errors import CrashnetError, listed, warn
 from crashnet.tables.derived_columns import require_ids
 from crashnet.tables.repeats import refuse_repeats
 from crashnet.tables.table import Table
+from crashnet.tasks.before_after.dated_crashes import DatedCrashes
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The usable rows of the same sites. `installed` is each site's year, if that is known."""
+    """The usable rows of the same sites. `installed` is each site's year, if that is known, and
+    `started` the year in which its works began."""
 
     before: Table
     after: Table
     installed: np.ndarray | None = None
+    started: np.ndarray | None = None
 
     @property
     def has_years(self) -> bool:
@@ -80,50 +84,75 @@ def _numbered(table: Table) -> Table:
     return table.with_frame(frame, taken_from=table.whole).with_roles(site=(" pair",))
 
 
-def installation_of_rows(table: Table, typed: np.ndarray, column: str) -> np.ndarray:
-    """Each row's site's year of installation, or NaN. One of a site's rows may give it for all."""
+class Works(NamedTuple):
+    """For each row, the `first` and the `last` month of its site's works, or NaN if it has none.
+
+    A month is 12 times its year, plus 0 for January.
+    """
+
+    first: np.ndarray
+    last: np.ndarray
+
+
+def require_panel(table: Table) -> None:
     if not (table.roles.year and table.roles.site_columns):
         raise CrashnetError(
             "A year of installation needs a row per site and year. Name data.year, and data.site "
             "or a position."
         )
-    of_site = pd.Series(typed).groupby(table.sites).transform("first").to_numpy()
-    differs = ~np.isnan(typed) & (typed != of_site)
+
+
+def works_of_sites(table: Table, typed: Works, column: str) -> Works:
+    """One of a site's rows may give its date for all."""
+    require_panel(table)
+    years = typed.last // 12
+    of_site = pd.Series(years).groupby(table.sites).transform("first").to_numpy()
+    differs = ~np.isnan(years) & (years != of_site)
     if differs.any():
         row = int(differs.argmax())
         raise CrashnetError(
-            f"{table.first_cell(differs, column)}: {typed[row]:g}, but another row "
+            f"{table.first_cell(differs, column)}: {years[row]:g}, but another row "
             f"of this site has {of_site[row]:g}. Give a site the one year in which it was treated."
         )
-    return of_site
+    first, last = (pd.Series(months).groupby(table.sites) for months in typed)
+    return Works(first.transform("min").to_numpy(), last.transform("max").to_numpy())
 
 
-def around_installation(table: Table, installed: np.ndarray, column: str) -> Periods:
-    """`installed` has each row's year of installation, which belongs to neither period."""
-    name, is_treated = table.origin.name, ~np.isnan(installed)
-    has_exposure = table.has_exposure
-    table, installed = table.usable(), installed[has_exposure]
+def around_works(table: Table, works: Works, matched: pd.DataFrame | None, source: str) -> Periods:
+    """The months of the works belong to neither period, and without the `matched` crashes nor do
+    their years. `source` says where the dates come from."""
+    name, has_exposure = table.origin.name, table.has_exposure
+    table, (first, last) = table.usable(), (months[has_exposure] for months in works)
     refuse_repeats(table)
-    is_before, is_after = table.years < installed, table.years > installed
+    is_treated, january = ~np.isnan(last), 12 * table.years
+    # How many of each row's months come before the works, and how many before their end.
+    before, done = (
+        np.nan_to_num(months - january, nan=blank).clip(0, 12).astype(int)
+        for months, blank in ((first, 0), (last + 1, 12))
+    )
+    (then, is_before), (now, is_after) = (table, before == 12), (table, done == 0)
+    has_parts = np.any(before % 12) or np.any(done % 12)
+    if has_parts and matched is not None and (dated := DatedCrashes.of(table, matched, is_treated)):
+        then, is_before = dated.within(0 * before, before)
+        now, is_after = dated.within(done, 0 * done + 12)
     has_both = np.bincount(table.sites, is_before) * np.bincount(table.sites, is_after) > 0
     is_kept = has_both[table.sites]
     if not is_kept.any():
-        found = listed(f"{year:g}" for year in np.unique(installed[~np.isnan(installed)]))
+        found = listed(f"{year:g}" for year in np.unique(last[is_treated] // 12))
         raise CrashnetError(
-            f'{name}: no site has rows both before and after its year in "{column}" '
+            f"{name}: no site has rows both before and after its year in {source} "
             f"({found or 'all blank'}). The rows are of {table.years.min():g} to "
-            f"{table.years.max():g}, and the year of installation itself is left out."
+            f"{table.years.max():g}, and the time of the works itself is left out."
         )
-    lacks_period = ~is_kept & is_treated[has_exposure]
-    if lacks_period.any():
-        first = table.first_row(lacks_period)
+    if (lacks_period := ~is_kept & is_treated).any():
         warn(
-            f"{name}: {len(np.unique(table.sites[lacks_period])):,} sites, first row {first}, have "
-            "no year before or no year after their installation, and are left out."
+            f"{name}: {len(np.unique(table.sites[lacks_period])):,} sites, first row "
+            f"{table.first_row(lacks_period)}, have no year before or no year after their "
+            "installation, and are left out."
         )
-    before, after = table.take(is_kept & is_before), table.take(is_kept & is_after)
-    of_sites = pd.Series(installed[is_kept & is_before]).groupby(before.sites).first()
-    return Periods(before, after, of_sites.to_numpy())
+    then, now = then.take(is_kept & is_before), now.take(is_kept & is_after)
+    rows = np.flatnonzero(is_kept & is_before)[np.unique(then.sites, return_index=True)[1]]
+    return Periods(then, now, last[rows] // 12, first[rows] // 12)
 
 
 def cautions_on_gap(periods: Periods) -> list[str]:
@@ -137,8 +166,8 @@ def cautions_on_gap(periods: Periods) -> list[str]:
             f"At {adjacent:,} sites no year lies between the two periods. If the year of "
             "construction is in one of the periods, it biases the CMF. Leave that year out."
         )
-    installed = first - 1 if periods.installed is None else periods.installed
-    if (has_gap := installed - last > 1).any():
+    started = first - 1 if periods.started is None else periods.started
+    if (has_gap := started - last > 1).any():
         site = int(has_gap.argmax())
         cautions.append(
             f"At {has_gap.sum():,} sites the period before ends early, as in {last[site]:g} for "

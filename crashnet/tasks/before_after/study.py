@@ -27,14 +27,27 @@ class BeforeAfter:
     """`trend` is the treated sites' own yearly change in the log of those crashes before.
 
     `faults` are reasons not to quote the result, and `cautions` what its reader should check.
+    `rows` has each row's `period`, `year`, year `installed`, `observed` and `expected` crashes, and
+    its `site`.
     """
 
     estimates: pd.DataFrame
-    by_year: pd.DataFrame
+    rows: pd.DataFrame
     trend: Estimate | None
     years_apart: float
     faults: list[str]
     cautions: list[str]
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """All crashes by calendar year, or by years since installation where those differ."""
+        rows = self.rows.assign(years_since_installation=self.rows["year"] - self.rows["installed"])
+        when = "years_since_installation" if rows["installed"].nunique() > 1 else "year"
+        table = rows.groupby(["period", when], dropna=False, as_index=False).agg(
+            sites=("site", "nunique"), observed=("observed", "sum"), expected=("expected", "sum")
+        )
+        table = table.sort_values(["period", when], ascending=[False, True], ignore_index=True)
+        return table.assign(ratio=table["observed"] / table["expected"])
 
 
 def before_after(
@@ -66,7 +79,7 @@ def before_after(
         quotable=is_quotable.astype(int),
     )
     slope = slopes.get("empirical_bayes")
-    return BeforeAfter(estimates, _by_year(study), slope, periods.years_apart, faults, cautions)
+    return BeforeAfter(estimates, _rows(study), slope, periods.years_apart, faults, cautions)
 
 
 def _faults_and_cautions(
@@ -196,22 +209,17 @@ def _on_weather(study: Study, chosen: list[str]) -> list[str]:
     ]
 
 
-def _by_year(study: Study) -> pd.DataFrame:
-    """All crashes by calendar year, or by years since installation where those differ."""
+def _rows(study: Study) -> pd.DataFrame:
     periods, parts = study.periods, []
-    installed = periods.installed
-    is_staggered = installed is not None and np.ptp(installed) > 0
-    when = "years_since_installation" if is_staggered else "year"
     tables = {"before": study.before, "after": study.after}
     for (period, table), expected in zip(tables.items(), study.expected_rows, strict=True):
-        time = table.years if periods.has_years else np.full(len(table), np.nan)
-        if installed is not None and is_staggered:
-            time = time - installed[table.sites]
-        rows = pd.DataFrame({"period": period, when: time, "site": table.sites})
-        parts.append(rows.assign(observed=table.counts, expected=expected))
-    years = pd.concat(parts).groupby(["period", when], dropna=False, as_index=False)
-    table = years.agg(
-        sites=("site", "nunique"), observed=("observed", "sum"), expected=("expected", "sum")
-    )
-    table = table.sort_values(["period", when], ascending=[False, True], ignore_index=True)
-    return table.assign(ratio=table["observed"] / table["expected"])
+        rows: dict[str, object] = {
+            "period": period,
+            "site": table.sites,
+            "observed": table.counts,
+            "expected": expected,
+        }
+        rows["year"] = table.years if periods.has_years else np.nan
+        rows["installed"] = np.nan if periods.installed is None else periods.installed[table.sites]
+        parts.append(pd.DataFrame(rows))
+    return pd.concat(parts)

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
+from crashnet.errors import counted
 from crashnet.report.blocks import Block, sentences
 from crashnet.report.plots import BLUE, GREY, ORANGE, panels, style
+from crashnet.tables.roles import Roles
 from crashnet.tasks.before_after.study import BeforeAfter
 
 HEADINGS = {
@@ -29,18 +31,27 @@ BY_YEAR_NOTE = (
 )
 
 
-def estimate_block(study: BeforeAfter) -> Block:
+def estimate_block(study: BeforeAfter, roles: Roles) -> Block:
     estimate = study.estimates.loc["empirical_bayes"]
-    table = study.estimates[list(HEADINGS)].round(5).rename(columns=HEADINGS)
+    table = study.estimates[list(HEADINGS)].round(3).round({"expected_without": 1})
+    table = table.rename(columns=HEADINGS, index=lambda name: _method(name, roles))
     note = (
-        f"A site covers {estimate.years_before:.3g} year(s) before and "
-        f"{estimate.years_after:.3g} after, on average. "
+        f"A site covers {counted(round(estimate.years_before, 1), 'year')} before and "
+        f"{round(estimate.years_after, 1):g} after, on average. "
         "The naive estimate ignores regression to the mean and changes in traffic. "
         "The textbook estimate ignores the general trend, the uncertainty of the model, and the "
         "correlation between neighbouring sites."
     )
-    title = f"Crash modification factor, {estimate.sites:,.0f} sites"
+    title = f"Crash modification factor, {counted(estimate.sites, 'site')}"
     return Block(title, table.reset_index(), note)
+
+
+def _method(row: str, roles: Roles) -> str:
+    """Such as "empirical Bayes, fatal"."""
+    if not row.startswith("empirical_bayes"):
+        return row
+    part = row.removeprefix("empirical_bayes").removeprefix("_")
+    return f"empirical Bayes, {roles.plain_names.get(part, part)}".removesuffix(", ")
 
 
 def by_year_blocks(study: BeforeAfter) -> list[Block]:

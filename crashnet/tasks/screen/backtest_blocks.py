@@ -167,9 +167,9 @@ def network_sentence(network: NetworkShares, screening: Screening) -> str:
     """The share that plans usually quote, and then the back-tested share."""
     words = screening.measure.words
     quoted = (
-        f"{counted(len(screening.ranked), 'corridor')}, on {network.length:.0%} of the road length, had "
-        f"{network.observed:.0%} of the {words}. That share is optimistic, since they were chosen "
-        "on those same crashes."
+        f"{counted(len(screening.ranked), 'corridor')}, on {network.length:.0%} of the road "
+        f"length, had {network.observed:.0%} of the {words}. That share is optimistic, since they "
+        "were chosen on those same crashes."
     )
     if network.gain_low is None or network.gain_high is None:
         return (
@@ -201,9 +201,9 @@ def network_blocks(network: NetworkShares, test: Backtest) -> list[Block]:
         "gain": ["{:+.0f} ({:+.0f} to {:+.0f})".format(*gain), ""],
     }
     note = sentences(
-        f"Both networks were chosen on {span(test.ranked_years)}, with the same share of the length "
-        f"and the same least length. The table gives their shares of the {_later(test)}. The gain "
-        "is in percentage points, with a 95% interval.",
+        f"Both networks were chosen on {span(test.ranked_years)}, with the same share of the "
+        f"length and the same least length. The table gives their shares of the {_later(test)}. "
+        "The gain is in percentage points, with a 95% interval.",
         None
         if network.backtested_raw_of_all is None
         else f"Raw counts of {words} and of all crashes were both tried, and the better is shown.",

@@ -78,7 +78,7 @@ def spf_block(model: Model, screening: Screening, settings: ScreenSettings, top:
         curve,
         points,
         roles.volume[0],
-        f"{screening.measure.name if screening.measure.is_money else screening.measure.words} per {per}",
+        f"{screening.measure.words} per {per}",
     )
     return Block("Safety performance function", note=note, figure=figure)
 

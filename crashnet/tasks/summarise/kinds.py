@@ -6,63 +6,21 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from crashnet.errors import warn
 from crashnet.files import cells
+from crashnet.tables.matched import is_of, rows_of_crashes
 from crashnet.tables.roles import (
     MATCHED_DATE,
     MATCHED_HOUR,
-    MATCHED_POSITION,
-    MATCHED_SITE,
     MATCHED_YEAR,
-    PLUS,
 )
 from crashnet.tables.table import Table
 from crashnet.tasks.summarise import exact
 
 
 def own_crashes(table: Table, matched: pd.DataFrame) -> pd.DataFrame | None:
-    """Those of the table's sites and years, if they are just the crashes that it counts."""
-    roles = table.roles
-    is_by_position = bool(roles.position) and not cells.absent(matched, MATCHED_POSITION)
-    ours = [*roles.position] if is_by_position else [*roles.site]
-    theirs = [*MATCHED_POSITION] if is_by_position else [MATCHED_SITE]
-    if roles.year:
-        ours, theirs = [*ours, roles.year], [*theirs, MATCHED_YEAR]
-    name, counts = (
-        cells.origin_of(matched).name,
-        [t for n in roles.subtotals for t in n.split(PLUS)],
-    )
-    if len(ours) == len(theirs) and not cells.absent(matched, [*theirs, *counts]):
-        keys = pd.DataFrame(
-            {
-                own: _shared_codes(table, own, matched, other)
-                for own, other in zip(ours, theirs, strict=True)
-            }
-        )
-        row, of_crash = np.split(keys.groupby(ours).ngroup().to_numpy(), [len(table)])
-        counted = np.bincount(row, np.nan_to_num(table.counts))
-        is_own = np.isin(of_crash, row)
-        if (np.bincount(of_crash[is_own], minlength=len(counted)) == counted).all():
-            return matched[is_own]
-    warn(
-        f"{name} does not hold just the crashes that {table.origin.name} counts, so it is not "
-        "used. For the times and the severity of each type, prepare both files again."
-    )
-    return None
-
-
-def _shared_codes(table: Table, own: str, matched: pd.DataFrame, other: str) -> np.ndarray:
-    """For the table's rows and then the crashes: a number that equal values share."""
-    if table.stored[own].dtype == float:
-        return pd.factorize(np.r_[table.numbers(own), cells.numbers_in(matched, other)].round(6))[0]
-    both = (table.labels(own), cells.labels_in(matched, other))
-    return pd.api.types.union_categoricals([e.rename_categories(str.casefold) for e in both]).codes
-
-
-def is_of(matched: pd.DataFrame, names: list[str]) -> np.ndarray:
-    """Whether each crash is of one of those levels or types."""
-    terms = [term for name in names for term in name.split(PLUS)]
-    return np.any([cells.numbers_in(matched, term) > 0 for term in terms], axis=0)
+    """Those of the table's sites and years."""
+    rows = rows_of_crashes(table, matched, "For the times and the severity of each type")
+    return None if rows is None else matched[rows >= 0]
 
 
 def by_type(table: Table, matched: pd.DataFrame | None, severe: np.ndarray | None) -> pd.DataFrame:

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 import yaml
 from selenium.webdriver.common.action_chains import ActionChains
-from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
 import crashnet
 from tests.browser import Page
@@ -48,7 +47,7 @@ def test_the_list_and_the_map_follow_each_other(browser, cli, town):
     page, ranked = Page(browser, "r.html"), crashnet.read_table("r.gpkg")
     assert page.column(2) == ranked["name"][:12].tolist()
     assert page.find("#scale").text.split()[1] in ("mi", "ft")
-    assert "rank 1 to 1" in page.find("#legend").text
+    assert "rank 1:" in page.find("#legend").text
 
     page.find("#list th:last-child button").click()
     page.find("#list th:last-child button").click()
@@ -147,9 +146,7 @@ def test_without_geometry_the_list_and_a_strip_plot_that_zooms_remain(browser, c
     assert page.run("document.getElementById('route').selectedOptions[0].textContent") == NAME
     whole = page.width("strip")
     assert whole == pytest.approx(town.query("route == @NAME")["end"].max(), abs=1e-3)
-    ActionChains(browser).scroll_from_origin(
-        ScrollOrigin.from_element(page.find("#strip")), 0, -200
-    ).perform()
+    page.turn_wheel("#strip", -200, ctrl=True)
     page.wait(lambda: page.width("strip") < whole)
     assert not page.errors()
 
@@ -212,13 +209,13 @@ def test_a_click_on_a_site_shows_its_types_beside_those_of_similar_sites(browser
         page.find(f"#list tbody tr:nth-child({row + 1})").click()
         shown = page.find("#details tr:last-child").text.split()
         assert shown[:3] == [
-            "crashes_<i>wet",
+            "<i>wet",
             f"{first['observed']:.0f}",
             f"{first['observed_share']:.0%}",
         ]
         assert float(shown[3].rstrip("%")) == pytest.approx(100 * first["predicted_share"], abs=0.6)
         assert shown[-1] == "yes" and not page.errors()
-    assert "crashes_<i>wet" in page.find("#legend").text
+    assert "<i>wet" in page.find("#legend").text
 
 
 @pytest.mark.draws
@@ -238,6 +235,6 @@ def test_the_programmes_page_maps_the_chosen_sites(browser, cli, typed_town):
     chosen = table[table["chosen"]]
     assert page.column(4) == chosen["site"].astype(str).head(12).tolist()
     assert NAME in page.find("#legend").text and NAME in page.find("#details tr.marked").text
-    assert f"{chosen['benefit'].iloc[0]:,.0f}" in page.find("#details tr.marked").text
+    assert f"${chosen['benefit'].iloc[0] / 1e6:.2f} million" in page.find("#details tr.marked").text
     assert page.find("img[alt^='Crashes saved']") and "4% a year" in page.find("body").text
     assert browser.title.startswith("Safety programme") and not page.errors()

@@ -100,7 +100,7 @@ def test_the_command_writes_what_the_function_returns(by_type, typed, cli):
         crashnet.diagnose(by_type, typed),
     )
     np.testing.assert_allclose(written["probability"], wanted["probability"])
-    assert f"{written['flagged'].sum()} flag(s)" in printed and "simulated" in printed
+    assert f"{written['flagged'].sum()} flags" in printed and "simulated" in printed
     assert "simulated" in Path("patterns.html").read_text("utf-8")
 
 

@@ -62,5 +62,5 @@ def test_the_command_says_what_it_found(cli):
     screen = ["screen", "run=run", *table, "costs=fhwa2025", "output=ranked.csv", "overwrite=true"]
     assert "had not seen those years" in cli(*screen, "backtest=1")
     printed = cli(*screen, "backtest=2")
-    assert "fitted again" in printed and "of the dollars of 2022 to 2023" in printed
+    assert "fitted again" in printed and "of the crash costs of 2022 to 2023" in printed
     assert "Back-test on 2022 to 2023" in Path("ranked.html").read_text("utf-8")

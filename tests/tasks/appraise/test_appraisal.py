@@ -311,7 +311,7 @@ def test_a_cmf_is_pasted_from_a_study_into_a_workbook_with_its_assumptions(by_ty
         table["crashes_saved_per_year"], table["expected_per_year"] * (1 - cmf), rtol=0.01
     )
     assert table["chosen"].sum() == 11 and set(table["treatment"]) == {"=surface"}
-    assert "treats 11 site(s)" in printed and "No other programme" in printed
-    for words in (f"CMF {round(cmf, 3)}", "4% a year", "4,827,452 dollars", "simulated"):
+    assert "treats 11 sites" in printed and "No other programme" in printed
+    for words in (f"CMF {round(cmf, 3)}", "4% a year", "$4,827,452", "simulated"):
         assert words in text and words in Path("p.html").read_text("utf-8")
     assert "No treatment that pays fits" in cli("appraise", *keys, "budget=10", "output=q.csv")

@@ -34,8 +34,8 @@ def test_the_programme_is_the_best_of_all(seed, sites, treatments, budget, is_wh
     assert total(net, found.option) == pytest.approx(enumerated(net, cost, budget))
 
 
-def test_where_the_solver_gets_only_some_sites_the_gap_covers_the_rest(monkeypatch):
-    monkeypatch.setattr(knapsack, "MOST_SITES", 1)
+def test_where_the_search_is_cut_short_the_gap_covers_the_rest(monkeypatch):
+    monkeypatch.setattr(knapsack, "MOST_AT_A_TIME", 1)
     shortfalls = []
     for seed in range(30):
         net, cost = problem(seed, 6, 3)

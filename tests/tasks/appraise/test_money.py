@@ -82,7 +82,7 @@ def test_letters_are_shown_doubted_corrected_and_saved(summed, cli):
     ]
     assert "no level is B or C" in cli(*train, "out=run")
     printed = cli(*appraise, "run=run")
-    assert "crashes_A (A) 1,705,100" in printed and "at 2024 prices" in printed
+    assert "serious injury (A) $1,705,100" in printed and "at 2024 prices" in printed
     (remedy,) = re.findall(r'"(data\.kabco=.*?)"', printed)
     assert "no level is B or C" not in cli(*train, remedy, "out=right")
     for printed in (cli(*appraise, "run=run", remedy), cli(*appraise, "run=right")):
@@ -167,6 +167,7 @@ def test_treatments_as_people_type_them(name, text, changed, tmp_path):
     if name.endswith(".xlsx"):
         pd.read_csv(path).to_excel(path, index=False)
     clean = {"lighting": {"cmf": 0.8, "cost": 12_000, "life": 10}}
+    clean["lighting"] |= {"std_error": 0.05} if text == TABLE else {}
     pd.testing.assert_frame_equal(
         *(crashnet.appraise(*changed, each, **ANY) for each in (path, clean))
     )
@@ -181,7 +182,7 @@ def test_a_table_of_treatments_has_filters_and_names_its_faults(changed, tmp_pat
     for text, words in {
         TABLE.replace("$12,000", "12.000"): 't.csv, row 2, treatment "lighting": cost is "12.000"',
         TABLE.replace("Cost", "Unit cost"): 'column "Unit cost": that is no key',
-        TABLE + TABLE.splitlines()[1]: 'row 3, column "Treatment": give each treatment a name',
+        TABLE + TABLE.splitlines()[1]: "2 rows are its effects: effects 1 and 2 are for some of",
     }.items():
         with pytest.raises(CrashnetError, match=words):
             appraised(text)

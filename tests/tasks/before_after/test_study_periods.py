@@ -69,7 +69,7 @@ def test_faulty_years_of_installation(model, rows):
         "a 0 or 1 is no year": (rows["year"] > rows["built"]).astype(int),
         "another row of this site": rows["year"],
         "no site has rows both before and after": 2030,
-        'cannot tell the year of "soon". Give a year': "soon",
+        'cannot tell the year of "soon". Give a date': "soon",
     }
     for words, built in faults.items():
         with pytest.raises(CrashnetError, match=words):
