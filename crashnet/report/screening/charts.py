@@ -113,7 +113,8 @@ def _plot(name: str, zoom: Any, **size: Any) -> Any:
     plot.add_tools(models.PanTool(dimensions=zoom), wheel)
     plot.toolbar.active_scroll = wheel
     call = models.CustomJS(code=f"crashnet.{name}Tapped(cb_obj.x, cb_obj.y)")
-    plot.js_on_event("tap", call)
+    for event in ("tap", "doubletap"):  # The second of two quick clicks is no plain tap.
+        plot.js_on_event(event, call)
     return plot
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, counted, nearest
 from crashnet.files.geometry import crs_of, shapes_of
 from crashnet.models.model import INTERVAL
 from crashnet.report.blocks import money
@@ -104,7 +104,7 @@ def explorer_content(
         "flags": list(ranked.get("flag", [""] * len(ranked))),
         "words": words,
         "present": settings.method == "forecast",
-        "score": _score_words(settings, words, roles.length_unit),
+        "score": _score_words(settings, words, roles.length_unit, ranked["years"]),
         "unit": roles.length_unit or "unit length",
         "strip": _strip(screening, route) if roles.position else None,
     }
@@ -131,12 +131,15 @@ def _decimals(value: float) -> int:
     return 0 if abs(value) >= 100 else 2 if abs(value) >= 0.1 else 3
 
 
-def _score_words(settings: ScreenSettings, words: str, unit: str | None) -> str:
+def _score_words(settings: ScreenSettings, words: str, unit: str | None, years: pd.Series) -> str:
     is_density = bool(settings.corridors)
     per = [UNIT_WORDS.get(unit or "", "unit length")] * (settings.per_length or is_density)
     per += ["year"] * (settings.per_year or is_density)
     by = settings.of_corridors if is_density else settings.by
-    return f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
+    text = f"{by} {words}" + (f" per {' and '.join(per)}" if per else "")
+    if "year" in per or years.max() <= 1:
+        return text
+    return f"{text} in {counted(years.max(), 'year') if np.ptp(years) < 1e-3 else 'all its years'}"
 
 
 def id_columns(screening: Screening) -> pd.DataFrame:

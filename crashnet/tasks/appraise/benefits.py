@@ -118,22 +118,25 @@ def _parts(cover: pd.DataFrame) -> Iterator[tuple[set[int], pd.DataFrame]]:
 def _acting(effects: list[Effect], sites: Sites, at: np.ndarray) -> Iterator[TargetCrashes]:
     """For effects from the lowest CMF up: the crashes that are left to each."""
     levels: tuple[str, ...] = sites.roles.severity or ("",)
-    taken = np.zeros((2, len(at), len(levels)))
-    for number, effect in enumerate(effects):
+    taken: list[np.ndarray] = []
+    for effect in effects:
         target = sites.target(effect, at)
-        left = np.array([target.crashes, target.cost])
-        for column, level in enumerate(levels):
-            earlier = [e for e in effects[:number] if level in (e.severity or levels)]
-            if effect.cmf >= 1:  # It also raises the crashes that another CMF has added.
-                left[..., column] *= np.prod(
-                    [e.cmf for e in earlier if e.cmf > 1 and e.repeats(effect)]
-                )
-            elif not all(each.types for each in earlier):
+        left, before = (
+            np.array([target.crashes, target.cost]),
+            list(zip(effects, taken, strict=False)),
+        )
+        # A CMF above 1 also raises the crashes that another has added.
+        for other, theirs in before if effect.cmf >= 1 else ():
+            if other.cmf > 1 and other.repeats(effect):
+                left = left + (other.cmf - 1) * np.minimum(left, theirs)
+        for column, level in enumerate(levels) if effect.cmf < 1 else ():
+            earlier = [other for other, _ in before if level in (other.severity or levels)]
+            if not all(other.types for other in earlier):
                 left[..., column] = 0
             elif not effect.types:
-                left[..., column] = (left - taken)[..., column].clip(0)
+                left[..., column] = (left - sum(taken))[..., column].clip(0)
             elif earlier:
-                others = named(*(name for each in earlier for name in each.types))
+                others = named(*(name for other in earlier for name in other.types))
                 left[..., column] *= sites.outside(effect.types, others, at)
-        taken += left
+        taken.append(left)
         yield replace(target, crashes=left[0], cost=left[1])

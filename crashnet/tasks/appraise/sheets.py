@@ -27,7 +27,9 @@ from crashnet.tasks.appraise.workings import crashes_of, effect_lines
 # A map names at most so many streets.
 MOST_NAMES = 12
 # So many lines of tables and notes fit a page at full size, and the rest is as high as so many.
-LINES, FIXED_LINES, LETTERS_IN_LINE = 30, 26, 125
+LINES, FIXED_LINES = 28, 28
+# The letters in one line of a note, and in the words of one line of a table.
+LETTERS_IN_LINE, LETTERS_IN_ROW = 115, 60
 
 
 class Table(NamedTuple):
@@ -51,7 +53,9 @@ def write_sheets(
     """`table` is the one that the appraisal hands over."""
     page = template("sheets.html").render(
         title=title,
-        sheets=_sheets(appraisal, table.head(len(appraisal.chosen))),
+        sheets=_sheets(appraisal, table.head(len(appraisal.chosen)))
+        if len(appraisal.chosen)
+        else [],
         caution=SIMULATED if simulated else "",
         warnings=warnings and counted(warnings, "warning"),
         version=crashnet.__version__,
@@ -71,8 +75,10 @@ def _sheets(appraisal: Appraisal, chosen: pd.DataFrame) -> Iterator[dict[str, An
             _cost_table(appraisal, prices[option]),
         ]
         texts = [of_ratio, *(t.note for t in tables), project["location"], 2 * project["project"]]
-        texts += [" ".join(cells) + 30 * " " for each in tables for cells in each.rows]
         height = sum(1 + len(text) // LETTERS_IN_LINE for text in texts)
+        height += sum(
+            1.1 + len("".join(r[: t.texts])) // LETTERS_IN_ROW for t in tables for r in t.rows
+        )
         yield {
             "name": project["project"],
             "place": _place(appraisal, project),

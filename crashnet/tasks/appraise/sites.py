@@ -18,7 +18,7 @@ from crashnet.safety.projects.network import Network
 from crashnet.safety.screening.named_list import Ranking
 from crashnet.safety.screening.ranking import Screening
 from crashnet.safety.screening.records import site_sums
-from crashnet.tables.roles import Roles, named
+from crashnet.tables.roles import METRES, Roles, named
 from crashnet.tasks.appraise.crash_costs import CrashCosts
 from crashnet.tasks.appraise.target_crashes import TargetCrashes, share_outside, target_crashes
 from crashnet.tasks.appraise.treatments import Effect, Treatment
@@ -104,9 +104,9 @@ class Sites:
 
     def covariance(self, length: np.ndarray) -> np.ndarray:
         """Of the risks of two sites within a project of that length, as within a corridor."""
-        model, found = self.runs[0]
+        model = self.runs[0].model
         spatial = fitted_covariance(part.reference for part in named_members(model).values())
-        miles = length * found.table.miles_per_unit if self.roles.position else 0 * length
+        miles = length * METRES[self.roles.length_unit or "mi"] / METRES["mi"]
         return mean_covariance(spatial or USUAL_COVARIANCE, miles)
 
     def passing(self, treatment: Treatment, where: str) -> list[np.ndarray | None]:

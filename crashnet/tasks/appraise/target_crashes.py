@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crashnet.errors import CrashnetError, listed, warn
+from crashnet.errors import CrashnetError, counted, listed, warn
 from crashnet.models.model import Model
 from crashnet.models.subtotals import FEW_CRASHES, Shares
 from crashnet.safety.screening.ranking import Screening
@@ -197,7 +197,7 @@ def _warn_of_rough_cost(effect: Effect, singles: SingleCrashes, error: float) ->
         return
     remedy = "" if effect.severity else " If you know their cost, give it a line in the costs."
     warn(
-        f"Only {singles.crashes} rows show how severe {listed(effect.types)} are, so the "
+        f"Only {counted(singles.crashes, 'row')} can show how severe {listed(effect.types)} are, so the "
         f"benefit of preventing them can be off by {error:.0%} or more at every site.{remedy}"
     )
 

@@ -1,18 +1,24 @@
 """The pages with a map, in a real browser."""
 
 import http.server
+import re
 import shutil
 import threading
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from selenium.webdriver.common.action_chains import ActionChains
 
 import crashnet
+from crashnet.files.geometry import WEB_MERCATOR, transform_points
+from crashnet.report.blocks import Block
+from crashnet.report.page import write_page
 from tests.browser import Page
 from tests.cases import LEVELS, PANEL, PLAIN, POSITION, TYPES
-from tests.streets import TOWN
+from tests.streets import CORNER, TOWN, UTM, layer
 
 pytestmark = pytest.mark.slow  # Every test here needs the browser.
 NAME = """O'Neil "St" </script><img src=x onerror="document.title='run'"><!--"""
@@ -96,7 +102,7 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png"
+        address = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}{{r}}.png?from={{s}}"
         printed = cli(
             "screen",
             "run=run",
@@ -122,7 +128,8 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
         page.wait(lambda: any(path.startswith("/19/") for path in asked))
         server.shutdown()
     assert page.width("map") < 50 and max(int(path.split("/")[1]) for path in asked) == 19
-    zoom, x, _ = asked[0].strip("/").split("/")
+    zoom, x, last = asked[0].strip("/").split("/")
+    assert re.fullmatch(r"\d+\.png\?from=a", last)
     assert int(x) == pytest.approx(
         (180 - 87.05) / 360 * 2 ** int(zoom), abs=0.001 * 2 ** int(zoom) + 1
     )
@@ -132,6 +139,10 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
 def test_a_page_on_disk_has_no_tiles_unless_their_provider_allows_it(browser, cli, town):
     cli("screen", "run=run", "input=sites.gpkg", "output=plain.gpkg")
     assert not Page(browser, "plain.html").run("document.getElementById('tiles')")
+    keys = ["screen", "run=run", "input=sites.gpkg", "output=r.gpkg"]
+    assert "tiles has {key}" in cli.fails(
+        *keys, "tiles=https://tiles.example.org/{z}/{x}/{y}?k={key}"
+    )
     tiles = "tiles=https://tile.openstreetmap.org/{z}/{x}/{y}.png"
     assert "tile policy" in cli("screen", "run=run", "input=sites.gpkg", tiles, "output=r.gpkg")
     page = Page(browser, "r.html")
@@ -238,3 +249,64 @@ def test_the_programmes_page_maps_the_chosen_sites(browser, cli, typed_town):
     assert f"${chosen['benefit'].iloc[0] / 1e6:.2f} million" in page.find("#details tr.marked").text
     assert page.find("img[alt^='Crashes saved']") and "4% a year" in page.find("body").text
     assert browser.title.startswith("Safety programme") and not page.errors()
+
+
+def test_a_click_inside_a_polygon_opens_it(browser, cli):
+    corners = [(x, y) for x in range(0, 6000, 1000) for y in range(0, 5000, 1000)]
+    rings = [f"POLYGON(({x} {y}, {x + 900} {y}, {x} {y + 900}, {x} {y}))" for x, y in corners]
+    areas = layer(
+        rings, site=range(30), people=range(100, 3100, 100), crashes=[n % 7 * n for n in range(30)]
+    )
+    crashnet.write_table(areas, "areas.gpkg")
+    crashnet.fit(areas, count="crashes", volume="people", site="site", model="nb").save("run")
+    cli("screen", "run=run", "input=areas.gpkg", "output=r.csv")
+    page = Page(browser, "r.html")
+    (inside,) = transform_points(CORNER[None] + corners[17] + 270, UTM, WEB_MERCATOR)
+    page.click_on_map(*inside)
+    page.wait(lambda: page.run("location.hash") == "#site=17")
+
+
+def test_a_search_for_a_type_finds_its_worst_site_whatever_else_stands_out_there(browser, cli):
+    sites = crashnet.simulate("types", sites=300)
+    sites.loc[sites["site"] == 5, ["crashes", *LEVELS, *TYPES]] = [60, 0, 0, 60, 60, 50]
+    sites.to_csv("sites.csv", index=False)
+    crashnet.fit(sites, **PANEL, types=TYPES, model="nb").save("run")
+    cli("diagnose", "run=run", "input=sites.csv", "output=d.csv")
+    page = Page(browser, "d.html")
+    assert page.search("wet")[0] == page.search("dark")[0] == "5"
+
+
+def test_the_before_after_page_has_each_caution_once(browser, cli, roads):
+    crashnet.fit(roads, **PANEL, model="nb").save("run")
+    crashnet.write_table(roads.eval("site = site + 1000").assign(built=2022), "treated.csv")
+    cli("before-after", "run=run", "input=treated.csv", "installed=built", "report=s.html")
+    text = Page(browser, "s.html").find("body").text
+    assert text.count("is the only year after") == text.count("taken as independent") == 1
+
+
+def test_a_sheet_with_many_types_and_effects_still_fits_one_page(browser, cli):
+    sites, rng = crashnet.simulate("types", sites=200), np.random.default_rng(0)
+    types = {f"crashes_kind{n}": rng.binomial(sites["crashes"], 0.2) for n in range(20)}
+    sites = sites.assign(**types, lon=-97.7 + sites["site"] / 301, lat=30.2)
+    sites.to_csv("sites.csv", index=False)
+    crashnet.fit(sites, **PANEL, severity=LEVELS, types=list(types), model="nb").save("run")
+    price = {"cmf": 0.7, "cost": 1, "life": 9, "source": 6 * "A made-up study of long title. "}
+    known = {f"treatment {n}": price | {"types": name} for n, name in enumerate(list(types)[:6])}
+    Path("t.yaml").write_text(yaml.safe_dump(known))
+    Path("p.csv").write_text(f"project,treatment,site\nA,{';'.join(known)},1;2\nB,treatment 0,9\n")
+    cli(
+        "appraise",
+        "run=run",
+        "input=sites.csv",
+        "treatments=t.yaml",
+        "projects=p.csv",
+        "output=o.csv",
+    )
+    assert len(Page(browser, "o_sheets.html").printed("s.pdf")) == 2
+
+
+def test_a_wide_table_keeps_its_last_column_on_paper(browser, cli):
+    names = [f"a_rather_long_heading_{number}" for number in range(12)]
+    table = pd.DataFrame([range(987_001, 987_013)], columns=names)
+    write_page(Path("wide.html"), "Wide", "", {"All": [Block("Table", table, folded=True)]}, False)
+    assert "987,012" in Page(browser, "wide.html").printed("w.pdf", "A4")[0]

@@ -135,7 +135,7 @@ def test_assumptions_that_could_mislead_are_warned_of(by_type, typed):
             crashnet.appraise(by_type, rows, {"signs": SIGNS | keys}, costs=costs)
 
     warns("costed like the average crash", {"types": WET}, costs={"crashes": 1e5})
-    warns("Only 0 rows show how severe", {"types": WET}, typed.query("crashes > 1"))
+    warns("Only 0 rows can show how severe", {"types": WET}, typed.query("crashes > 1"))
     warns("taken as independent", {"types": TYPES}, typed.query("crashes > 1"))
     warns("If you meant 20% fewer, write 0.8", {"cmf": 0.2})
     warns("saves no crashes", {"cmf": 1.2})

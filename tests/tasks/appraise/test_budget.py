@@ -75,3 +75,15 @@ def test_each_point_of_the_curve_is_the_best_for_its_budget(seed):
     moves = knapsack.increments_of(net, cost)
     for spent, gain in zip(moves.added(cost).cumsum(), moves.added(net).cumsum(), strict=True):
         assert gain == enumerated(net, cost, spent)
+
+
+def test_a_town_whose_sites_all_have_the_same_prices_is_proved_best():
+    """Money is left over whatever is chosen, so the plain bound stays about 1% too high."""
+    value = np.random.default_rng(0).lognormal(12, 1.5, 1620)
+    cost = np.tile([0, 70_000, 300_000], (1620, 1))
+    net = value[:, None] * [0, 0.1, 0.3] - cost
+    found, best = knapsack.best_programme(net, 1.0 * cost, 2_065_000), np.zeros(207)
+    for gains in net:
+        shifted = [np.r_[np.full(price, -np.inf), best[: 207 - price]] for price in (0, 7, 30)]
+        best = np.max(np.array(shifted) + gains[:, None], axis=0)
+    assert found.gap == 0 and total(net, found.option) == pytest.approx(best[-1])
