@@ -60,6 +60,8 @@ nav:
       - how-to/crash-types.md
       - how-to/diagnose.md
       - how-to/appraise.md
+      - how-to/projects.md
+      - how-to/pages.md
       - how-to/calibrate.md
       - how-to/before-after.md
       - how-to/explain.md

@@ -10,14 +10,19 @@ import crashnet
 from crashnet.data.public import HSIS_TYPES, HSIS_YEARS
 from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
+from scripts.benchmarks.city import joined_albany
 from scripts.benchmarks.crash_types import TYPES, hsis
-from scripts.benchmarks.sets import roles_of, timed
+from scripts.benchmarks.sets import fastest, roles_of, timed
 from scripts.intervals.roads import LEVELS
 
 SITES, TREATMENTS, BUDGETS = 50_000, 10, (1e6, 1e8, 2e9)
 ROLES: dict[str, Any] = {"count": "crashes", "volume": "aadt", "length": "length", "site": "site"}
 ROLES |= {"year": "year", "numeric": "curvature", "length_unit": "mi", "severity": LEVELS}
 ROLES |= {"types": ["crashes_wet", "crashes_dark"]}
+PROJECTS, POSITION = 5000, {"route": "route", "begin": "begin", "end": "end"}
+ALBANY: dict[str, Any] = POSITION | {"count": "crashes", "length": "length", "length_unit": "mi"}
+ALBANY |= {"site": "site", "year": "year", "categorical": "functional_class"}
+ALBANY |= {"severity": [f"crashes_{letter}" for letter in "KABCO"], "length_offset": True}
 # All treatments here are made up.
 ON_REAL_ROADS: dict[str, Any] = {
     "cmf": 0.8,
@@ -38,6 +43,7 @@ def measure() -> dict[str, Any]:
     return {
         "sites": SITES,
         "budgets": _at_scale(),
+        "projects": _projects(),
         "later": {name: _later_crashes(model, past, later, name) for name in TYPES},
         "costs": {name: _cost_of_one(model, past, name) for name in TYPES},
     }
@@ -75,6 +81,31 @@ def _at_scale() -> list[dict[str, float]]:
         ranked = _by_ratio(found, budget) / totals["net_benefit"]
         results.append(totals | {"budget": budget, "seconds": seconds, "ranked": ranked})
         results[-1]["screening"] = screening
+    return results
+
+
+def _projects() -> list[dict[str, Any]]:
+    """Stretches at random, each with one or two treatments. Albany's overlap many times over."""
+    simulated, rng = crashnet.simulate("types", sites=SITES), np.random.default_rng(0)
+    (albany, _), _ = joined_albany()
+    networks = {
+        "50,000 simulated sites": (simulated, ROLES | POSITION, 3.0, 1e8),
+        "Albany's 2,766 pieces": (albany, ALBANY, 0.6, 2e7),
+    }
+    known = {name: each for name, each in _made_up_treatments().items() if len(each) == 5}
+    results = []
+    for name, (sites, roles, longest, budget) in networks.items():
+        model = crashnet.fit(sites, **roles, model="nb")
+        listed = sites[["route", "begin"]].sample(PROJECTS, random_state=0).reset_index(drop=True)
+        listed = listed.assign(
+            project=range(PROJECTS),
+            end=listed["begin"] + rng.uniform(0.1, longest, PROJECTS),
+            treatment=["; ".join(rng.choice(list(known), 2)) for _ in range(PROJECTS)],
+        )
+        appraise = partial(crashnet.appraise, model, sites, known, projects=listed, budget=budget)
+        screening, seconds = fastest(partial(crashnet.screen, model, sites), appraise, times=2)
+        figures = {"name": name, "budget": budget, "ratio": seconds / screening}
+        results.append(appraise().attrs["programme"] | figures)
     return results
 
 
