@@ -79,17 +79,22 @@ class Sheet:
             )
         return f'<path d="{"".join(lines)}" stroke="black" stroke-width="1.5"/>{"".join(badges)}'
 
-    def street_names(self, strokes: pd.DataFrame, names: np.ndarray, most: int) -> str:
-        """Along the streets that are longest in view, where they do not cover each other."""
+    def street_names(
+        self, strokes: pd.DataFrame, names: np.ndarray, near: pd.DataFrame, most: int
+    ) -> str:
+        """Along the streets that are longest `near` those strokes, where they do not cover each other."""
         ends = self.place(strokes)
         middle, way = (ends[:, :2] + ends[:, 2:]) / 2, ends[:, 2:] - ends[:, :2]
         table = pd.DataFrame({"name": names[strokes["row"]], "length": np.hypot(*way.T)})
+        spots = self.place(near[:: 1 + len(near) // 30])[:, :2]
+        away = np.linalg.norm(middle[:, None] - spots, axis=2).min(axis=1)
+        table["weight"] = table["length"] / (1 + (away / 100) ** 2)
         table = table[self.shows(np.c_[middle, middle]) & (table["length"] > 0)]
         table = table[~table["name"].str.startswith("unnamed ")]
         # The scale bar lies in the lower left corner.
         taken = np.c_[np.linspace(0, WIDTH / 4, 10), np.full(10, self.height - 30)]
         texts: list[str] = []
-        rows_of, lengths = table.groupby("name").groups, table.groupby("name")["length"].sum()
+        rows_of, lengths = table.groupby("name").groups, table.groupby("name")["weight"].sum()
         for name in lengths.nlargest(3 * most).index:
             half = 6.5 * len(name)
             for row in table["length"][rows_of[name]].nlargest(6).index:

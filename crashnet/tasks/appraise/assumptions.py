@@ -19,10 +19,13 @@ EXPECTED = {
 }
 OF_PROJECTS = {
     "projects": "A project has the crashes of the road that it covers. Where it covers a part of a "
-    "segment, it has that share of them. It has the intersections that it passes through, and "
-    "those at its ends only if a row names them. It pays a treatment's cost once.",
+    "segment, it has that share of them. It pays a treatment's cost once.",
     "overlaps": "Where chosen projects share road or an intersection, only the one that saves most "
     "there is credited with the crashes saved. Each pays its whole cost.",
+}
+OF_INTERSECTIONS = {
+    "intersections": "A project has those that it passes through, and those at its ends only if a "
+    "row names them."
 }
 
 
@@ -48,6 +51,7 @@ def assumptions(appraisal: Appraisal) -> pd.DataFrame:
             "crashes and no other site. Only crashes count as benefits.",
         ),
         **(OF_PROJECTS if appraisal.has_projects else {}),
+        **(OF_INTERSECTIONS if appraisal.has_projects and len(runs) > 1 else {}),
         "interval and probability": "The crashes have a gamma distribution, and each CMF a "
         "lognormal one. All costs are taken as certain.",
     }

@@ -229,5 +229,5 @@ def _maps(appraisal: Appraisal) -> Iterator[str]:
         sheet = still_map.Sheet.around(own, range(560, 560), still_map.LEAST_METRES * is_placed)
         around = streets[sheet.shows(sheet.place(streets))]
         layers = [sheet.paths(around, still_map.BEHIND, 3, 3), sheet.paths(own, COLOURS[0], 9, 20)]
-        layers.append(sheet.street_names(around, names, MOST_NAMES))
+        layers.append(sheet.street_names(around, names, own, MOST_NAMES))
         yield sheet.svg([*layers, sheet.scale_bar(sites.roles.length_unit) if is_placed else ""])
