@@ -82,7 +82,7 @@ class Sheet:
     def street_names(
         self, strokes: pd.DataFrame, names: np.ndarray, near: pd.DataFrame, most: int
     ) -> str:
-        """Along the streets that are longest `near` those strokes, where they do not cover each other."""
+        """Along the longest streets `near` those strokes, where they do not cover each other."""
         ends = self.place(strokes)
         middle, way = (ends[:, :2] + ends[:, 2:]) / 2, ends[:, 2:] - ends[:, :2]
         table = pd.DataFrame({"name": names[strokes["row"]], "length": np.hypot(*way.T)})

@@ -2,7 +2,7 @@
 function showRecord() {
   const box = element("record");
   box.replaceChildren();
-  add(box, "b", `${written(chosen + 1, "count")}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(", ")}`);
+  add(box, "b", `${written(chosen + 1, "count")}. ${[data.names[chosen], data.between?.[chosen]].filter(Boolean).join(data.of_projects ? ": " : ", ")}`);
   element("link").href = linkTo(chosen);
   if (data.record) showEstimate(box);
   showYears(box);

@@ -5,7 +5,7 @@ const streetsOfText = new Map();
 
 // Each street of a text as its words, each as it is written and in its short spelling.
 function streetsIn(text) {
-  const plain = ` ${text} `.toLowerCase().normalize("NFD").replace(/[\u0300-\u036f'’]/g, "");
+  const plain = ` ${text} `.toLowerCase().normalize("NFD").replace(/[\u0300-\u036f'’]/g, "").replace(/(\s[ns])\.([ew])\b/g, "$1$2");
   return plain
     .split(BETWEEN_STREETS)
     .map((street) => (street.match(/[\p{L}\p{M}\p{N}]+(\.\d+)*/gu) ?? []).map((word) => [word, SPELLINGS.get(word) ?? word]))

@@ -7,6 +7,7 @@ import shapely
 from crashnet.files.geometry import middles_of, only
 from crashnet.joins.by_coordinates.along_streets import PARALLEL
 from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_parts
+from crashnet.safety.projects.cover import cover_of
 from crashnet.safety.projects.network import Network
 from crashnet.safety.screening.site_names import street_labels
 from crashnet.tables.routes import Axis, Segments
@@ -24,7 +25,7 @@ def under_shapes(
     lines, others = only(sites, is_line), only(sites, ~is_line)
     drawn, areas, points = (only(shapes, kind == size) for size in (1, 2, 0))
     middles = shapely.STRtree(middles_of(others))
-    found = [_whole(*middles.query(areas, "intersects")), _inside(areas, lines)]
+    found = [cover_of(*middles.query(areas, "intersects")), _inside(areas, lines)]
     if is_line.any():
         beside, covered = _beside(
             drawn, lines, street_labels(network.tables[0], network.rows[0]), within
@@ -34,21 +35,17 @@ def under_shapes(
     else:
         is_first = network.table_of == 0
         found.append(
-            _whole(*shapely.STRtree(only(others, is_first)).query(drawn, "dwithin", within))
+            cover_of(*shapely.STRtree(only(others, is_first)).query(drawn, "dwithin", within))
         )
     points, row = shapely.get_parts(points, return_index=True)
     for choices in (others, lines):  # An intersection goes before the roads that meet at it.
         point, site = shapely.STRtree(choices).query_nearest(points, within, all_matches=False)
-        found.append(_whole(row[point], site))
+        found.append(cover_of(row[point], site))
         points[point] = None
     return pd.concat(found), on_road
 
 
-def _whole(row: np.ndarray, site: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame({"row": row, "site": site, "low": 0.0, "high": 1.0})
-
-
-def steps_of(shapes: np.ndarray) -> pd.DataFrame:
+def _steps(shapes: np.ndarray) -> pd.DataFrame:
     """The straight steps of lines: each one's `owner`, its start `x` and `y`, its direction `dx`
     and `dy`, its `metres`, and the metres of its owner's that come `before` it."""
     parts, owner = line_parts(shapes)
@@ -74,7 +71,7 @@ def _inside(areas: np.ndarray, lines: np.ndarray) -> pd.DataFrame:
     whole = lines[site[pair]]
     middle = shapely.line_locate_point(whole, middles_of(parts), normalized=True)
     half = shapely.length(parts) / shapely.length(whole) / 2
-    found = _whole(row[pair], site[pair])
+    found = cover_of(row[pair], site[pair])
     return found.assign(low=(middle - half).clip(0, 1), high=(middle + half).clip(0, 1))
 
 
@@ -85,7 +82,7 @@ def _beside(
 
     Of several side by side, the nearest is meant, and with it the other side of a divided road.
     """
-    ours, theirs = steps_of(drawn), steps_of(lines)
+    ours, theirs = _steps(drawn), _steps(lines)
     one, other = shapely.STRtree(_as_lines(theirs)).query(_as_lines(ours), "dwithin", within)
     a, b = (
         {key: v.to_numpy()[at] for key, v in s.items()} for s, at in ((ours, one), (theirs, other))
@@ -102,7 +99,7 @@ def _beside(
     aside = np.abs(side + sine * (low + high) / 2)
     fits = np.flatnonzero(is_parallel & (high - low > 1e-6) & (aside <= within))
     if not len(fits):
-        return _whole(fits, fits), np.zeros(len(drawn))
+        return cover_of(fits, fits), np.zeros(len(drawn))
 
     begin, end = np.sort(start + cosine * np.array([low, high]), axis=0)
     along = Segments(one, begin, end).take(fits)
@@ -116,5 +113,5 @@ def _beside(
 
     site = b["owner"][fits]
     low, high = ((b["before"] + each)[fits] / shapely.length(lines[site]) for each in (low, high))
-    found = _whole(a["owner"][fits], site).assign(low=low, high=high.clip(0, 1))
+    found = cover_of(a["owner"][fits], site).assign(low=low, high=high.clip(0, 1))
     return found, np.bincount(ours["owner"].to_numpy()[unbroken.route], covered, len(drawn))

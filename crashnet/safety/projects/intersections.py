@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from crashnet.errors import warn
+from crashnet.errors import counted, warn
 from crashnet.files import cells
 from crashnet.files.geometry import only
 from crashnet.joins.by_coordinates.junctions import ONE_ARM
@@ -24,17 +24,21 @@ LEGS = ["intersection", "site", "share", "dx", "dy"]
 
 def legs_of(network: Network) -> pd.DataFrame:
     """Each `intersection`'s spots: at that `share` of a `site`, in the direction `dx`, `dy`."""
-    if len(network.tables) > 1:
-        if network.is_placed and {0, 1} <= set(shapely.get_dimensions(network.metres)):
-            return _legs_on_the_map(network)
-        if (spots := _mileposts(network)) is not None:
-            return _legs_by_milepost(network, spots)
+    if len(network.tables) == 1:
+        return pd.DataFrame(columns=LEGS, dtype=int)
+    segments, table = network.tables
+    if network.is_placed and {0, 1} <= set(shapely.get_dimensions(network.metres)):
+        legs, remedy = _legs_on_the_map(network), "Check their coordinates."
+    else:
+        legs = _legs_by_milepost(network)
+        remedy = 'Give them a "route" that is spelled as the segments\' is, and a "milepost".'
+    if (is_off := ~np.isin(len(segments) + np.arange(len(table)), legs["intersection"])).any():
         warn(
-            f"Nothing says where the intersections of {network.tables[1].origin.name} lie on the "
-            'segments, so a project has only those in its column "intersection". Give both tables '
-            'as GIS layers, or give the intersections the columns "route" and "milepost".'
+            f"{table.origin.name}: {is_off.sum():,} of {counted(len(table), 'intersection')}, "
+            f"first row {table.first_row(is_off)}, lie on no segment of {network.name}. A project "
+            f"has those only if it names them. {remedy}"
         )
-    return pd.DataFrame(columns=LEGS, dtype=int)
+    return legs
 
 
 def passed_through(cover: pd.DataFrame, legs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -49,6 +53,8 @@ def passed_through(cover: pd.DataFrame, legs: pd.DataFrame, keys: list[str]) -> 
 def at_mileposts(network: Network, spots: Segments) -> tuple[np.ndarray, np.ndarray]:
     """The `spots` that lie at an intersection, and the nearest one of each."""
     legs, sites = legs_of(network), network.tables[0].segments()
+    if legs.empty:
+        return np.zeros(0, int), np.zeros(0, int)
     on = sites.take(legs["site"].to_numpy())
     legs = legs.assign(route=on.route, at=on.begin + legs["share"] * on.length)
     wanted = pd.DataFrame({"route": spots.route, "at": spots.begin}).sort_values("at")
@@ -106,19 +112,15 @@ def _legs_on_the_map(network: Network) -> pd.DataFrame:
     return pd.concat(found, ignore_index=True)
 
 
-def _mileposts(network: Network) -> pd.DataFrame | None:
-    """Each intersection's milepost, and a segment `on_route` or -1."""
+def _legs_by_milepost(network: Network) -> pd.DataFrame:
     (table, second), rows = network.tables, network.rows[1]
-    route = position_column(rows, "route", second.roles.route or table.roles.route)
+    routes = position_column(rows, "route", second.roles.route or table.roles.route)
     milepost = position_column(rows, "milepost", second.roles.begin)
-    if not (table.roles.position and route and milepost):
-        return None
-    on_route = site_on_route(table, cells.labels_in(rows, route))
-    return pd.DataFrame({"on_route": on_route, "milepost": cells.numbers_in(rows, milepost)})
-
-
-def _legs_by_milepost(network: Network, spots: pd.DataFrame) -> pd.DataFrame:
-    sites, spots = network.tables[0].segments(), spots.query("on_route >= 0").dropna()
+    if not (table.roles.position and routes and milepost):
+        return pd.DataFrame(columns=LEGS, dtype=int)
+    on_route = site_on_route(table, cells.labels_in(rows, routes))
+    spots = pd.DataFrame({"on_route": on_route, "milepost": cells.numbers_in(rows, milepost)})
+    sites, spots = table.segments(), spots.query("on_route >= 0").dropna()
     route, found = sites.route[spots["on_route"]], []
     for way in (-1.0, 1.0):
         at = spots["milepost"].to_numpy() + way * OUT / _metres_per_unit(network)

@@ -142,19 +142,14 @@ class Network:
         )
 
 
-def merged(cover: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Rows that share the `keys` and a `site` become one where `low` to `high` touch or overlap."""
-    if cover.empty:
-        return cover
-    group = cover.groupby([*keys, "site"]).ngroup().to_numpy()
-    parts, first = Segments(group, cover["low"].to_numpy(), cover["high"].to_numpy()).unbroken()
-    return cover.iloc[first].assign(low=parts.begin, high=parts.end).reset_index(drop=True)
-
-
 def position_column(frame: pd.DataFrame, key: str, own: str | None) -> str | None:
     """The column that is named like the table's `own`, or as agencies usually name that `key`."""
     exact = (cells.matching_column(frame, name) for name in filter(None, (own, key)))
-    usual = (name for name in frame if re.search(NAME_PATTERNS[key], cells.text_key(name)))
+    alike = (name for name in frame if re.search(NAME_PATTERNS[key], cells.text_key(name)))
+    # "From" and "to" may hold cross streets.
+    usual = (
+        n for n in alike if key == "route" or any(map(cells.is_number, cells.distinct(frame[n])[1]))
+    )
     return next((name for name in (*exact, *usual) if name is not None), None)
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from crashnet.errors import CrashnetError, nearest
 from crashnet.files import cells
 from crashnet.files.geometry import with_shapes_from_text
-from crashnet.files.reading import ReadOptions, read_cells
+from crashnet.files.reading import ReadOptions, layers_matching, read_cells
+from crashnet.files.stacking import stack_frames
 from crashnet.files.typed_numbers import typed_number
 from crashnet.joins.dates import days_of, years_of
 
@@ -21,7 +22,8 @@ Projects: TypeAlias = str | Path | pd.DataFrame
 HEADINGS = {
     "project": ("project", "projectname", "projectid"),
     "treatment": ("treatment", "treatments", "countermeasure", "countermeasures"),
-    "intersection": ("intersection", "intersections", "junction", "junctions"),
+    "intersection": ("intersection", "junction"),
+    "cost": ("initialcost", "cost"),  # In an appraisal's own table, "cost" is a present value.
 }
 GIVE_DATE = "Give a date such as 2019-06 or a year such as 2019, or a blank if it is not built."
 MARKS = cells.FLAGS | {"x": 1.0, "1": 1.0, "0": 0.0, "": 0.0}
@@ -69,12 +71,12 @@ class ProjectList:
 
     def costs(self) -> np.ndarray:
         """Each row's, or NaN."""
-        if self.heading("cost") is None:
-            for name in (name for name in self.frame if "cost" in cells.header_key(name)):
-                raise CrashnetError(
-                    f'{self.file}, column "{name}": if this is what each project costs to build, '
-                    'head it "cost". Otherwise take that word out of its heading.'
-                )
+        others = [name for name in self.frame if "cost" in cells.header_key(name)]
+        if others and self.heading("cost") is None:
+            raise CrashnetError(
+                f'{self.file}, column "{others[0]}": if this is what each project costs to build, '
+                'head it "cost". Otherwise take that word out of its heading.'
+            )
         costs = np.full(len(self.frame), np.nan)
         for row, text in enumerate(self.texts("cost")):
             if text:
@@ -101,15 +103,14 @@ class ProjectList:
         return first.min().to_numpy(), last.max().to_numpy()
 
 
-def read_projects(source: Projects) -> ProjectList:
+def read_projects(source: Projects, layer: str | None) -> ProjectList:
     if isinstance(source, pd.DataFrame):
         frame = source if "geometry" in source else with_shapes_from_text(source)
         if "origin" not in frame.attrs:
             frame = frame.copy(deep=False)
             cells.set_origin(frame, cells.Origin("projects"))
     else:
-        wanted = [name for key in ("project", "treatment") for name in HEADINGS[key]]
-        frame = read_cells(Path(source).expanduser(), wanted, ReadOptions(), geometry=True)
+        frame = _read(Path(source).expanduser(), layer)
     heading, origin = _heading(frame, "project"), cells.origin_of(frame)
     if heading is None or frame.empty:
         raise CrashnetError(
@@ -124,6 +125,32 @@ def read_projects(source: Projects) -> ProjectList:
         )
     project, _ = pd.factorize(np.array([text.casefold() for text in texts], dtype=object))
     return ProjectList(frame, texts[np.unique(project, return_index=True)[1]], project)
+
+
+def _read(path: Path, layer: str | None) -> pd.DataFrame:
+    wanted, frames = [*HEADINGS["project"], *HEADINGS["treatment"]], []
+    sheets = layers_matching(path, layer) if layer and path.exists() else [""]
+    for sheet in sheets:
+        try:
+            frames.append(read_cells(path, wanted, ReadOptions(sheet=sheet or None), geometry=True))
+        except CrashnetError as error:
+            raise CrashnetError(str(error).replace("data.sheet=", "project_layer=")) from error
+        frames[-1].attrs["origin"]["name"] += f" ({sheet})" * (len(sheets) > 1)
+    frame = stack_frames(frames)
+    cells.set_origin(frame, cells.origin_of(frame), name=str(path))
+    return frame
+
+
+def require_months(frame: pd.DataFrame, column: str) -> None:
+    """Where months count, a date such as 2/1/2009 must not pass for its year."""
+    values, (first, last) = cells.column(frame, column), months_of(frame, column)
+    is_open = (first < last) & values.astype(str).str.contains(r"\d\D+\d+\D+\d").to_numpy(bool)
+    if is_open.any():
+        where = cells.origin_of(frame).cell(values.index[is_open.argmax()], values.name)
+        raise CrashnetError(
+            f'{where}: cannot tell the month from the day in "{values.iloc[is_open.argmax()]}". '
+            "Write the dates as year-month-day, as in 2019-02-01."
+        )
 
 
 def months_of(frame: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:

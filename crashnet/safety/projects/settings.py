@@ -16,6 +16,9 @@ MOST_WITHIN = 100.0
 
 
 class ProjectSettings(BaseSettings):
+    project_layer: str | None = None
+    """The layer or sheet of the projects, if their file has several. Commas part two, such as one
+    of lines and one of points."""
     within: str = "20m"
     """How far from a road or an intersection a drawn project may lie."""
 

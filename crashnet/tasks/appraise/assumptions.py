@@ -71,7 +71,7 @@ def _source(run: Run) -> str:
     )
 
 
-def crash_costs_in_words(appraisal: Appraisal) -> str:
+def crash_costs_in_words(appraisal: Appraisal, with_advice: bool = True) -> str:
     costs, source = appraisal.sites.costs, appraisal.settings.costs
     each = (costs.of_levels or {"any crash": costs.of_any or 0.0}) | costs.of_types
     described = appraisal.sites.roles.described
@@ -79,9 +79,8 @@ def crash_costs_in_words(appraisal: Appraisal) -> str:
     origin = f"From {source}" if isinstance(source, str | Path) else "As given"
     year = f", at {costs.price_year} prices" if costs.price_year else ""
     same = "money and at the same prices" if year else "money"
-    return (
-        f"{origin}{year}: {'; '.join(figures)}. The treatments' costs must be in the same {same}."
-    )
+    advice = f"The treatments' costs must be in the same {same}." if with_advice else None
+    return sentences(f"{origin}{year}: {'; '.join(figures)}.", advice)
 
 
 def _price(

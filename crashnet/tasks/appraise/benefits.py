@@ -117,26 +117,46 @@ def _parts(cover: pd.DataFrame) -> Iterator[tuple[set[int], pd.DataFrame]]:
 
 def _acting(effects: list[Effect], sites: Sites, at: np.ndarray) -> Iterator[TargetCrashes]:
     """For effects from the lowest CMF up: the crashes that are left to each."""
-    levels: tuple[str, ...] = sites.roles.severity or ("",)
-    taken: list[np.ndarray] = []
+    earlier: list[tuple[Effect, np.ndarray]] = []
     for effect in effects:
         target = sites.target(effect, at)
-        left, before = (
-            np.array([target.crashes, target.cost]),
-            list(zip(effects, taken, strict=False)),
+        own = np.array([target.crashes, target.cost])
+        left = (
+            _not_yet_lowered(effect, own, earlier, sites, at)
+            if effect.cmf < 1
+            else _with_added(effect, own, earlier)
         )
-        # A CMF above 1 also raises the crashes that another has added.
-        for other, theirs in before if effect.cmf >= 1 else ():
-            if other.cmf > 1 and other.repeats(effect):
-                left = left + (other.cmf - 1) * np.minimum(left, theirs)
-        for column, level in enumerate(levels) if effect.cmf < 1 else ():
-            earlier = [other for other, _ in before if level in (other.severity or levels)]
-            if not all(other.types for other in earlier):
-                left[..., column] = 0
-            elif not effect.types:
-                left[..., column] = (left - sum(taken))[..., column].clip(0)
-            elif earlier:
-                others = named(*(name for other in earlier for name in other.types))
-                left[..., column] *= sites.outside(effect.types, others, at)
-        taken.append(left)
+        earlier.append((effect, left))
         yield replace(target, crashes=left[0], cost=left[1])
+
+
+def _not_yet_lowered(
+    effect: Effect,
+    own: np.ndarray,
+    earlier: list[tuple[Effect, np.ndarray]],
+    sites: Sites,
+    at: np.ndarray,
+) -> np.ndarray:
+    """`own` is (2, sites, levels): the crashes and their cost. `earlier` effects have theirs."""
+    levels: tuple[str, ...] = sites.roles.severity or ("",)
+    left = own.copy()
+    for column, level in enumerate(levels):
+        better = [other for other, _ in earlier if level in (other.severity or levels)]
+        if not all(other.types for other in better):
+            left[..., column] = 0
+        elif not effect.types:
+            left[..., column] = (own - sum(theirs for _, theirs in earlier))[..., column].clip(0)
+        elif better:
+            others = named(*(name for other in better for name in other.types))
+            left[..., column] *= sites.outside(effect.types, others, at)
+    return left
+
+
+def _with_added(
+    effect: Effect, own: np.ndarray, earlier: list[tuple[Effect, np.ndarray]]
+) -> np.ndarray:
+    """A CMF above 1 also raises the crashes that another has added."""
+    for other, theirs in earlier:
+        if other.cmf > 1 and other.repeats(effect):
+            own = own + (other.cmf - 1) * np.minimum(own, theirs)
+    return own

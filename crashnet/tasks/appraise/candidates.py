@@ -8,7 +8,7 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.files import cells
-from crashnet.safety.projects.network import merged
+from crashnet.safety.projects.cover import merged
 from crashnet.safety.projects.places import places_of
 from crashnet.safety.projects.project_list import ProjectList
 from crashnet.safety.screening.measure import measure_of
@@ -88,7 +88,8 @@ def listed_projects(
     places = places_of(projects, sites.network, settings.within_metres)
     cover, is_cut = _treated(wanted.merge(places).drop(columns="row"), sites, treatments)
     lacking = wanted.merge(cover[KEYS].drop_duplicates(), how="left", indicator="found")
-    for row, _, number, _ in lacking.query("found == 'left_only'").itertuples(index=False):
+    if len(lacking := lacking.query("found == 'left_only'")):
+        row, number = lacking[["row", "treatment"]].iloc[0]
         raise CrashnetError(
             f'{projects.at(row)}: "{known[number]}" suits none of its sites. Check that '
             "treatment's site_filter and applies_to. An intersection at the end of a project "
@@ -105,8 +106,8 @@ def listed_projects(
     if (is_built := is_built & (status == "")).any():
         status[is_built] = BUILT
         warn(
-            f'By their dates in "installed", {listed(projects.names[is_built])} are built. They '
-            "are appraised, but left out of the programme unless they are required."
+            "A project whose date of installation has passed is appraised, but left out of the "
+            f"programme unless it is required: {listed(projects.names[is_built])}."
         )
     return Candidates(cover, projects.names, status, projects)
 

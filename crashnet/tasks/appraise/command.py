@@ -93,7 +93,7 @@ def run(raw: RawConfig) -> None:
     terminal.show([*best, by_treatment])
     terminal.conclude(lead, simulated)
     print(f"Table: {output}   Report, with every assumption: {report}")
-    if sheets:
+    if sheets and len(appraisal.chosen):
         print(f"A sheet to print for each chosen project: {sheets}")
     if sheets and output.suffix.lower() != ".xlsx":
         print("For formulas that recompute each ratio, end the output's name in .xlsx.")

@@ -72,7 +72,7 @@ def appraise(
         raise CrashnetError("required and excluded name projects. Add projects= or corridors=.")
     inputs = [(model, frame), *with_intersections(keywords)]
     roles = shared_roles([each for each, _ in inputs])
-    projects = None if source is None else read_projects(source)
+    projects = None if source is None else read_projects(source, settings.project_layer)
     known = read_treatments(treatments, roles, needs_price=projects is None)
     sites = _sites(inputs, roles, known, settings)
     if projects:

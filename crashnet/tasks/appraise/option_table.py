@@ -7,7 +7,7 @@ import pandas as pd
 
 from crashnet.files import cells
 from crashnet.files.geometry import with_shapes, without_shapes
-from crashnet.safety.projects.network import merged
+from crashnet.safety.projects.cover import merged
 from crashnet.safety.screening.named_list import degrees_of, with_places
 from crashnet.safety.screening.site_names import between_streets, labels_of
 from crashnet.tables.roles import CROSS_STREETS
@@ -54,7 +54,8 @@ def _of_projects(appraisal: Appraisal, treatments: np.ndarray) -> pd.DataFrame:
     extent = extents(appraisal, appraisal.options.index)
     option, site, share = extent["option"], extent["site"], extent["high"] - extent["low"]
     length, estimates = sites.network.length[site], [run.found.screening for run in sites.runs]
-    observed = np.concatenate([each.estimates["observed"] for each in estimates])
+    covered, at_site = np.unique(site, return_inverse=True)
+    observed = np.nansum(sites.record(covered)[..., 0], axis=0)[at_site]
     rate = np.concatenate([each.present_rate for each in estimates])
     flags = sites.in_order([run.found.listed["flag"] for run in sites.runs])[site]
     ceded = appraisal.ceded[appraisal.ceded["saving"] > 0]
@@ -73,7 +74,7 @@ def _of_projects(appraisal: Appraisal, treatments: np.ndarray) -> pd.DataFrame:
         "location": _locations(extent, sites),
         "length": np.bincount(option, length * share).round(6),
         "intersections": np.bincount(option, length == 0).astype(int),
-        "observed": np.bincount(option, observed[site] * share).round(6),
+        "observed": np.bincount(option, observed * share).round(6),
         "all_expected_per_year": np.bincount(option, rate[site] * share),
     }
     last = {

@@ -13,6 +13,9 @@ from crashnet.tasks.appraise.settings import AppraisalSettings
 from crashnet.tasks.appraise.sites import Sites
 from crashnet.tasks.appraise.treatments import Treatments
 
+# A project's own cost that is under this share of its treatments' prices is worth a warning.
+CHEAP = 0.55
+
 
 def prices_of(
     candidates: Candidates,
@@ -61,37 +64,55 @@ def _with_given_costs(
     filled = np.flatnonzero(~np.isnan(costs))
     for project, own in pd.Series(filled).groupby(projects.project[filled]).indices.items():
         rows, priced = filled[own], by_project[project]
-        cost_of: dict[str, float] = {}
-        for row in rows:
-            if any(cost_of.setdefault(name, costs[row]) != costs[row] for name in named[row]):
-                raise CrashnetError(
-                    f"{projects.at(row)}: an earlier row has another cost for the same treatment. "
-                    "Give the project's whole cost, in one of its rows or in each."
-                )
-        of_treatments = np.array([cost_of.get(known[each], np.nan) for each in number[priced]])
-        amounts = np.unique(costs[rows])
-        if len(amounts) == 1 and np.isnan(of_treatments).any():
-            of_treatments[:] = amounts[0]
-            unsure.append(projects.names[project])
-        for amount in amounts:
-            sharing = priced[of_treatments == amount]
+        items = _items(projects, rows, costs, named)
+        if np.ptp(costs[rows]) == 0:
+            items = {frozenset(known): costs[rows[0]]}
+            if len({name for row in rows for name in named[row]}) < len(priced):
+                unsure.append(projects.names[project])
+        for names, amount in items.items():
+            sharing = priced[[known[each] in names for each in number[priced]]]
             # Without prices to divide it by, all of it wears out with the first treatment.
-            weights = (
-                initial[sharing] if initial[sharing].all() else life[sharing] == life[sharing].min()
-            )
+            first = life[sharing] == life[sharing].min()
+            weights = initial[sharing] if initial[sharing].all() else first
             initial[sharing], is_given[sharing] = amount * weights / weights.sum(), True
     if unsure:
         warn(
             f"{projects.file}: only some treatments of {listed(unsure)} have a cost, which is "
             "taken for the whole project's. If it is not, give each treatment its own."
         )
+    given, usual = (
+        np.bincount(prices["option"], each) for each in (initial, prices["initial_cost"])
+    )
+    if (is_cheap := given < CHEAP * usual).any():
+        figures = zip(projects.names[is_cheap], given[is_cheap], usual[is_cheap], strict=True)
+        warn(
+            f"{projects.file}: these cost far less than their treatments' prices come to: "
+            f"{listed(f'{name} ({a:,.0f} against {b:,.0f})' for name, a, b in figures)}. A cost is "
+            "paid once, so give the whole project's and not one row's."
+        )
     return prices.assign(initial_cost=initial, is_given=is_given)
 
 
+def _items(
+    projects: ProjectList, rows: np.ndarray, costs: np.ndarray, named: list[tuple[str, ...]]
+) -> dict[frozenset[str], float]:
+    """The cost of each set of treatments that those rows of one project name."""
+    items: dict[frozenset[str], float] = {}
+    for row in rows:
+        names = frozenset(named[row])
+        is_repeated = items.get(names) == costs[row] or np.ptp(costs[rows]) == 0
+        if not is_repeated and any(names & others for others in items):
+            raise CrashnetError(
+                f"{projects.at(row)}: an earlier row has another cost for the same treatment. "
+                "Give the project's whole cost, in one of its rows or in each."
+            )
+        items[names] = costs[row]
+    return items
+
+
 def _check(prices: pd.DataFrame, is_flat: pd.Series, names: np.ndarray, known: list[str]) -> None:
-    for option, number in prices.loc[
-        prices.eval("initial_cost == 0 and not is_given"), KEYS
-    ].values:
+    if len(free := prices.query("initial_cost == 0 and not is_given")):
+        option, number = free[KEYS].iloc[0]
         raise CrashnetError(
             f'Project "{names[option]}": "{known[number]}" costs nothing there. Give the project a '
             "cost, or give the treatment a cost, cost_per_length or cost_per_intersection."
@@ -99,9 +120,9 @@ def _check(prices: pd.DataFrame, is_flat: pd.Series, names: np.ndarray, known: l
     is_cheap = is_flat & prices.eval("length == 0 and intersections > 1 and not is_given")
     if is_cheap.any():
         warn(
-            f"{listed(dict.fromkeys(names[prices['option'][is_cheap]]))} treat several "
-            "intersections, but pay the treatment's cost once. If it is the cost of one, give it "
-            "as cost_per_intersection."
+            "A treatment's cost is paid once for the several intersections of "
+            f"{listed(dict.fromkeys(names[prices['option'][is_cheap]]))}. If it is the cost of "
+            "one, give it as cost_per_intersection."
         )
 
 

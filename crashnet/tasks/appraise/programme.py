@@ -111,8 +111,11 @@ def _figures(
     terms: Terms, costs: pd.DataFrame, factor: float, levels: tuple[str, ...]
 ) -> pd.DataFrame:
     saved = terms.crashes * terms.reduction[:, None]
+    # Crashes that one CMF lowers and another raises would count twice.
+    lowers = terms.reduction > 0
+    is_counted = lowers | (terms.by_option(lowers, len(costs)) == 0)[terms.table["option"]]
     yearly = {
-        "expected_per_year": terms.crashes.sum(axis=1),
+        "expected_per_year": terms.crashes.sum(axis=1) * is_counted,
         "crashes_saved_per_year": saved.sum(axis=1),
     }
     yearly |= {f"saved_{name}": saved[:, number] for number, name in enumerate(levels)}

@@ -75,7 +75,7 @@ def _sheets(appraisal: Appraisal, chosen: pd.DataFrame) -> Iterator[dict[str, An
             _cost_table(appraisal, prices[option]),
         ]
         texts = [of_ratio, *(t.note for t in tables), project["location"], 2 * project["project"]]
-        height = sum(1 + len(text) // LETTERS_IN_LINE for text in texts)
+        height: float = sum(1 + len(text) // LETTERS_IN_LINE for text in texts)
         height += sum(
             1.1 + len("".join(r[: t.texts])) // LETTERS_IN_ROW for t in tables for r in t.rows
         )
@@ -205,7 +205,7 @@ def _ratio_note(appraisal: Appraisal) -> str:
         f"Present values are at {100 * appraisal.settings.discount_rate:g}% a year, and include "
         "renewals. The interval allows for the uncertainty of the expected crashes and of the "
         "CMFs, but not of the costs.",
-        f"The cost of one crash. {crash_costs_in_words(appraisal)}",
+        f"The cost of one crash. {crash_costs_in_words(appraisal, with_advice=False)}",
     )
 
 

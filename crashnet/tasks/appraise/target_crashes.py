@@ -197,8 +197,9 @@ def _warn_of_rough_cost(effect: Effect, singles: SingleCrashes, error: float) ->
         return
     remedy = "" if effect.severity else " If you know their cost, give it a line in the costs."
     warn(
-        f"Only {counted(singles.crashes, 'row')} can show how severe {listed(effect.types)} are, so the "
-        f"benefit of preventing them can be off by {error:.0%} or more at every site.{remedy}"
+        f"Only {counted(singles.crashes, 'row')} can show how severe {listed(effect.types)} are, "
+        f"so the benefit of preventing them can be off by {error:.0%} or more at every site."
+        + remedy
     )
 
 

@@ -85,8 +85,8 @@ def read_treatments(source: Any, roles: Roles, needs_price: bool = True) -> Trea
     for name, where, values in typed_treatments(source, KEYS, OF_EFFECT):
         try:
             treatment = _checked(values, roles)
-            if needs_price and not treatment.has_price:
-                raise CrashnetError("it has no cost. Give cost or cost_per_length, above 0.")
+            if needs_price:
+                _require_price(treatment, roles)
         except CrashnetError as error:
             raise CrashnetError(f"{where}: {error}") from error
         _warn_of_doubts(where, treatment, roles)
@@ -117,6 +117,12 @@ def _checked(given: Any, roles: Roles) -> Treatment:
     treatment = build(Treatment, values | {"effects": list(map(vars, effects))})
     if treatment.life > LONGEST_LIFE:
         raise CrashnetError(f"life is {treatment.life:g}. Give it in years, up to {LONGEST_LIFE}.")
+    return treatment
+
+
+def _require_price(treatment: Treatment, roles: Roles) -> None:
+    if not treatment.has_price:
+        raise CrashnetError("it has no cost. Give cost or cost_per_length, above 0.")
     for key in ("cost_per_length", "yearly_cost_per_length"):
         if getattr(treatment, key) and (
             not roles.length or treatment.applies_to == "intersections"
@@ -125,7 +131,6 @@ def _checked(given: Any, roles: Roles) -> Treatment:
                 f"{key} needs sites with a length, and these have none, as at junctions. Give "
                 f"{key.removesuffix('_per_length')}, the amount for one site."
             )
-    return treatment
 
 
 def _effects(given: Any, shared: dict[str, Any], roles: Roles) -> list[Effect]:

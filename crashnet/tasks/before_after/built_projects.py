@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, counted, listed, nearest, warn
-from crashnet.files import cells
 from crashnet.history.empirical_bayes import latest_rows
-from crashnet.safety.projects.network import Network, merged
+from crashnet.safety.projects.cover import merged
+from crashnet.safety.projects.network import Network
 from crashnet.safety.projects.places import places_of
-from crashnet.safety.projects.project_list import ProjectList
+from crashnet.safety.projects.project_list import ProjectList, require_months
 from crashnet.tables.table import Table
 from crashnet.tasks.before_after.periods import Works, require_panel
 from crashnet.tasks.before_after.settings import StudySettings
@@ -75,7 +75,9 @@ def works_of_projects(
 def _dates(projects: ProjectList, settings: StudySettings) -> Works:
     """Each project's. One that has started and is not finished has no last month."""
     column = settings.installed or "installed"
-    cells.column(projects.frame, column)
+    require_months(projects.frame, column)
+    if projects.heading("started"):
+        require_months(projects.frame, "started")
     installed, started = Works(*projects.months(column)), projects.months("started")[0]
     if np.isnan(installed.last).all():
         raise CrashnetError(
@@ -85,6 +87,13 @@ def _dates(projects: ProjectList, settings: StudySettings) -> Works:
         raise CrashnetError(
             f"{projects.file}: {listed(projects.names[is_late])} started after the date in "
             f'"{column}". That is the date on which the works were finished.'
+        )
+    is_undated = (projects.texts(column) == "") & ~np.isnan(installed.last)[projects.project]
+    if is_undated.any():
+        names = listed(dict.fromkeys(projects.names[projects.project[is_undated]]))
+        warn(
+            f'{projects.file}: some rows of {names} have no date in "{column}", and take their '
+            "project's. If they are not built, give them a project of their own."
         )
     usual = with_construction(installed, settings.construction_months).first
     return Works(np.where(np.isnan(started), usual, started), installed.last)

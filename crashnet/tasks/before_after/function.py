@@ -14,7 +14,7 @@ from crashnet.keywords import takes, with_workings
 from crashnet.models.frames import ModelAndRoles, rows_with_counts, with_duration, with_keywords
 from crashnet.models.inputs import input_roles, with_assumed_volumes
 from crashnet.models.model import Model
-from crashnet.safety.projects.project_list import months_of, read_projects
+from crashnet.safety.projects.project_list import months_of, read_projects, require_months
 from crashnet.safety.projects.settings import ProjectArguments, with_intersections
 from crashnet.safety.screening.backtest import fitted_again
 from crashnet.safety.screening.named_list import with_sites_placed, with_unique_index
@@ -113,6 +113,8 @@ def before_after(
             None if reference is None else _reference_table(model, reference, given.installed)
         )
         found = _study(model, periods, untreated, given)
+    for text in (*found.faults, *found.cautions):
+        warn(text)
     found.estimates.attrs["by_year"] = found.by_year.to_dict("records")
     found.estimates.attrs["do_not_quote"] = found.faults
     return with_workings(found.estimates, found)
@@ -132,6 +134,7 @@ def _around_installation(
     column, matched = str(given.installed), keywords.get("matched")
     table, works = _with_installation(model, frame, column)
     if matched is not None:
+        require_months(frame, column)
         works = with_construction(works, given.construction_months)
     periods = around_works(table, works, matched, f'"{column}"')
     if keywords.get("reference") is None:
@@ -144,7 +147,10 @@ def _of_projects(
 ) -> study.BeforeAfter:
     """The sites that no built project touches are the reference, and the model has only them."""
     inputs = [(model, frame), *with_intersections(keywords)]
-    projects, models = read_projects(keywords["projects"]), [each for each, _ in inputs]
+    projects, models = (
+        read_projects(keywords["projects"], given.project_layer),
+        [each for each, _ in inputs],
+    )
     frames = [with_unique_index(rows) for _, rows in inputs]
     frames = [with_sites_placed(rows, m.roles) for m, rows in zip(models, frames, strict=True)]
     tables = [

@@ -25,7 +25,7 @@ def pooled(studies: Mapping[str, BeforeAfter], level: float) -> BeforeAfter:
     rows |= {f"empirical_bayes_{kind}": each.estimates.iloc[0] for kind, each in studies.items()}
     estimates = pd.DataFrame.from_dict(rows, orient="index").astype(tables[0].dtypes)
     faults, cautions = (
-        list(dict.fromkeys(text for each in parts for text in getattr(each, key)))
+        [f"Of the {kind}: {text}" for kind, each in studies.items() for text in getattr(each, key)]
         for key in ("faults", "cautions")
     )
     by_year = pd.concat(each.rows.eval(f"site = 2 * site + {n}") for n, each in enumerate(parts))

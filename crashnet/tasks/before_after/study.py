@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import listed, warn
+from crashnet.errors import listed
 from crashnet.models.history_parameters import TrainingSample
 from crashnet.models.model import Model
 from crashnet.models.regression.estimate import Estimate
@@ -70,8 +70,6 @@ def before_after(
         if not faults and (found := _subtotal_faults(study, [name])):
             is_quotable[estimates.index == f"empirical_bayes_{name}"] = False
             cautions += [f"Do not quote the CMF of {name}. {text}" for text in found]
-    for text in (*faults, *cautions):
-        warn(text)
     slopes = {row: each.reported for row, each in trends.items() if each}
     estimates = estimates.assign(
         trend_before=pd.Series({row: np.expm1(s.value) for row, s in slopes.items()}, dtype=float),
@@ -186,9 +184,10 @@ def _treated_among_reference(
 
 def _on_neighbours(study: Study) -> list[str]:
     if not study.after.roles.position:
+        remedy = ": name data.route, data.begin and data.end" if study.after.roles.length else ""
         return [
             "The rows have no positions, so the sites are taken as independent. If several lie "
-            "along one road, the interval is too narrow: name data.route, data.begin and data.end."
+            f"along one road, the interval is too narrow{remedy}."
         ]
     if study.groups and study.spatial is None:
         return [

@@ -169,7 +169,8 @@ def test_streets_are_found_as_people_type_them(opened):
     page = opened("ranked")
     for text in ("Queen and Geary", "geary st & queen av", "Queen at Geary", "queen gear"):
         assert page.search(text)[0] == "Geary Street Southeast & Queen Avenue Southeast"
-    assert all("Queen Avenue Southeast" in name for name in page.search("SE Queen Ave"))
+    for text in ("SE Queen Ave", "S.E. Queen"):
+        assert ["Queen Avenue Southeast" in name for name in page.search(text)] == [True] * 12
     for text in ("4th Avenue", "Fourth Ave."):
         names = page.search(text)
         assert len(names) == 12 and all(re.search(r"\b4th Avenue", name) for name in names)
@@ -222,7 +223,8 @@ def test_the_network_has_one_comparison_and_every_page_a_readers_words(opened):
     for name in ("network", "ranked", "programme", "programme_sheets"):
         page = opened(name)
         page.run(
-            "[...document.querySelectorAll('h3')].find(h => h.textContent == 'Warnings')?.nextElementSibling.remove()"
+            "[...document.querySelectorAll('h3')]"
+            ".find(h => h.textContent == 'Warnings')?.nextElementSibling.remove()"
         )
         assert (
             not re.search(r"\(s\)|crashes_|context_", page.find("body").text) and not page.errors()

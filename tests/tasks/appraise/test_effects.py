@@ -46,7 +46,8 @@ def test_a_signal_lowers_one_type_and_raises_another(by_type, typed, tmp_path):
         found["p_pays"]["signal"] <= found["p_pays"]["down"] + 0.01
     ).all()
 
-    table = f"name,cmf,std_error,types,cost,life\nsignal,0.3,0.1,{WET},100000,10\nSignal,1.5,0.2,{DARK},,\n"
+    table = f"name,cmf,std_error,types,cost,life\nsignal,0.3,0.1,{WET},100000,10\n"
+    table += f"Signal,1.5,0.2,{DARK},,\n"
     (tmp_path / "t.csv").write_text(table)
     typed_in = crashnet.appraise(by_type, typed, tmp_path / "t.csv", costs=COSTS)
     np.testing.assert_allclose(typed_in.sort_values("site")["benefit"], found["benefit"]["signal"])
@@ -221,6 +222,6 @@ def test_a_project_is_required_excluded_or_built_already(crossing):
         appraised(required=["A", "B"], budget=50_000)
     with pytest.raises(CrashnetError, match='no project "E"'):
         appraised(excluded="E")
-    with pytest.warns(CrashnetWarning, match="B are built"):
+    with pytest.warns(CrashnetWarning, match="unless it is required: B"):
         found = appraised(listed.assign(installed=[None, "2021-05-30", "2099", None]))
     assert found["status"].tolist() == ["", "built", "", ""] and not found["chosen"]["B"]

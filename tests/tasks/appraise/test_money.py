@@ -86,7 +86,7 @@ def test_letters_are_shown_doubted_corrected_and_saved(summed, cli):
     (remedy,) = re.findall(r'"(data\.kabco=.*?)"', printed)
     assert "no level is B or C" not in cli(*train, remedy, "out=right")
     for printed in (cli(*appraise, "run=run", remedy), cli(*appraise, "run=right")):
-        assert "crashes_A (ABC) 331,331" in printed and "no level is B or C" not in printed
+        assert "injury (ABC) $331,331" in printed and "no level is B or C" not in printed
     assert 'Did you mean "crashes_A"' in cli.fails(*appraise, "run=run", "data.kabco={crashs_A:a}")
     assert "letters of KABCO" in cli.fails(*appraise, "run=run", "data.kabco={crashes_A:ac}")
 

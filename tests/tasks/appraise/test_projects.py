@@ -8,7 +8,8 @@ import shapely
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
 from crashnet.files.geometry import transform_shapes, with_shapes
-from tests.cases import LEVELS
+from crashnet.files.gis_writing import write_layers
+from tests.cases import LEVELS, PANEL, POSITION
 from tests.streets import UTM, layer, lines
 from tests.town import OF_PIECES, ROLES, town
 
@@ -160,7 +161,8 @@ def test_a_filter_for_segments_keeps_the_junctions_along_them():
 def test_a_file_as_people_save_it(tmp_path):
     clean = {"project": "Main, east", "treatment": ["diet", "lights"], "route": "Main St"}
     wanted = in_town(clean | {"begin": 100.5, "end": 600, "cost": 750_000})[FIGURES]
-    text = 'Project Name;Treatments;Route;Begin MP;End MP;Cost;notes\r\n"Main, east ";Diet + LIGHTS;Main St;100,5;600;750 000 €;x\r\n'
+    text = "Project Name;Treatments;Route;Begin MP;End MP;Cost;notes\r\n"
+    text += '"Main, east ";Diet + LIGHTS;Main St;100,5;600;750 000 €;x\r\n'
     (tmp_path / "p.csv").write_text(text, "utf-8-sig")
     model, pieces, junctions, _ = town()
     found = crashnet.appraise(model, pieces, TREATMENTS, projects=tmp_path / "p.csv", **junctions)
@@ -174,6 +176,11 @@ def test_a_file_as_people_save_it(tmp_path):
         ({"route": "Mian St", "begin": 0, "end": 9}, 'no route "Mian St". Did you mean "Main St"'),
         ({"route": "Main St", "begin": 2000, "end": 2100}, "lie from 0 to 1000"),
         ({"route": "Main St", "begin": 20}, "only one of begin and end"),
+        (
+            {"site": [1, None], "project": "A", "begin": [None, 0], "end": [None, 9]},
+            "row 1.*nothing says",
+        ),
+        ({"site": 1, "route": "Far St", "begin": 0, "end": 9}, "id names no site between"),
         ({}, 'project "A": nothing says where it is'),
         ({"site": 1, "treatment": "deit"}, 'no "deit". Did you mean "diet"'),
         ({"site": 1, "treatment": None}, "it has no treatment"),
@@ -251,3 +258,60 @@ def test_one_budget_covers_single_segments_and_junctions():
     pd.testing.assert_series_equal(
         own.sort_index(), alone.set_index("site")["benefit"].sort_index(), check_index_type=False
     )
+
+
+def test_a_row_has_all_that_it_names():
+    end = {"intersection": town().junction("Side St")}
+    side = {"project": ["A"], "treatment": "diet", "route": "Side St"}
+    for rows in (side | {"begin": 0, "end": 300} | end, drawn("850 0, 850 300").assign(**end)):
+        assert in_town(rows).loc["A", ["length", "intersections"]].tolist() == [300, 1]
+    assert in_town(side | end)["length"]["A"] == 0
+    count = side | {"begin": 0, "end": 300, "intersections": 2, "from": "Main St", "to": "the end"}
+    assert in_town(count).loc["A", ["length", "intersections"]].tolist() == [300, 0]
+
+
+def test_itemised_costs_add_up_even_where_two_are_equal():
+    rows = drawn(*["0 0, 300 0"] * 3, treatment=["diet", "lights", "signal"]).assign(project="A")
+    assert in_town(rows.assign(cost=[5e5, 5e5, 5e4]))["initial_cost"]["A"] == 1_050_000
+    with pytest.warns(CrashnetWarning, match=r"A \(50,000 against 200,000\)"):
+        in_town(drawn("0 0, 1000 0", treatment="signal").assign(cost=50_000))
+
+
+def test_lines_and_points_in_two_layers_and_the_output_as_a_list(tmp_path):
+    model, pieces, junctions, _ = town()
+    spot = layer(["POINT(850 0)"], project=["B"], treatment="signal")
+    write_layers(
+        {"lines": drawn("0 0, 300 0", treatment="lights + diet"), "points": spot},
+        path := tmp_path / "p.gpkg",
+    )
+    with pytest.raises(CrashnetError, match="project_layer=NAME"):
+        crashnet.appraise(model, pieces, TREATMENTS, projects=path, **junctions)
+    first = crashnet.appraise(
+        model, pieces, TREATMENTS, projects=path, project_layer="lines,points", **junctions
+    )
+    assert first.set_index("project")["intersections"].to_dict() == {"A": 1, "B": 1}
+    pd.testing.assert_frame_equal(in_town(first)[FIGURES], first.set_index("project")[FIGURES])
+    with pytest.warns(CrashnetWarning, match="a point has the one segment"):
+        crashnet.appraise(model, pieces, TREATMENTS, projects=spot.assign(treatment="diet"))
+
+
+def test_intersections_that_lie_on_no_segment_are_counted_in_a_warning():
+    junctions = town().junctions["intersections"].drop(columns=["geometry", "x_metres", "y_metres"])
+    junctions = junctions.assign(
+        route=np.where(junctions["site"] == 1, "Main St", "MAIN"), milepost=50
+    )
+    with pytest.warns(
+        CrashnetWarning, match="6 of 7 intersections, first row .* lie on no segment"
+    ):
+        in_town(drawn("0 0, 300 0"), intersections=junctions)
+
+
+def test_where_boundaries_have_moved_a_project_has_the_crashes_of_its_place(typed):
+    model = crashnet.fit(typed, **PANEL | {"site": ()}, **POSITION, model="nb")
+    own = typed["route"] == typed["route"][0]
+    typed.loc[own & (typed["year"] < 2021) & (typed["begin"] > 0), "begin"] += 0.001
+    listed = {"project": ["A"], "treatment": "diet", "route": typed["route"][0], "begin": 0}
+    listed = pd.DataFrame(listed | {"end": 2 * typed["end"][own].max()})
+    with pytest.warns(CrashnetWarning, match=r"A \(50%\)"):
+        found = crashnet.appraise(model, typed, TREATMENTS, projects=listed)
+    assert found["observed"][0] == pytest.approx(typed["crashes"][own].sum())

@@ -96,6 +96,7 @@ def test_other_treatments_and_parts_of_sites_are_left_out(roads):
     [
         ({"installed": None}, {}, 'no date in "installed"'),
         ({"installed": "soon"}, {}, 'row 0, column "installed": cannot tell the year'),
+        ({"installed": "9/1/2021"}, {}, "cannot tell the month from the day"),
         ({"started": "2022-01"}, {}, "started after the date"),
         ({"installed": "2031-01"}, {}, "no site has rows both before and after"),
         ({}, {"treatment": "deit"}, 'Did you mean "diet"'),
@@ -104,6 +105,11 @@ def test_other_treatments_and_parts_of_sites_are_left_out(roads):
 def test_faulty_dates_are_named(columns, keys, words, roads):
     with pytest.raises(CrashnetError, match=words):
         best(roads, LISTED.assign(**columns), **keys)
+
+
+def test_a_row_without_the_date_of_its_project_is_warned_of(roads):
+    with pytest.warns(CrashnetWarning, match="some rows of A have no date"):
+        assert best(roads, LISTED.assign(project=[*"ABA"]))["sites"] == 60
 
 
 def test_crashes_that_are_not_the_tables_are_not_used(roads):
