@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from crashnet.report.screening.drawing import ENDS, is_point
+from crashnet.report.screening.drawing import ENDS
 from crashnet.tables.roles import METRES
 
 EARTH_RADIUS = 6_378_137
@@ -42,14 +42,20 @@ class Sheet:
         ends = (strokes[ENDS].to_numpy().reshape(-1, 2, 2) - [self.x, self.y]) / self.scale
         return (ends * [1, -1] + [WIDTH / 2, self.height / 2]).reshape(-1, 4)
 
+    def frame(self) -> tuple[float, float, float, float]:
+        """Its corners on the map."""
+        across, up = self.scale * WIDTH / 2, self.scale * self.height / 2
+        return self.x - across, self.y - up, self.x + across, self.y + up
+
     def shows(self, ends: np.ndarray) -> np.ndarray:
-        low, high = np.sort(ends.reshape(-1, 2, 2), axis=1).transpose(1, 0, 2)
+        low, high = np.minimum(ends[:, :2], ends[:, 2:]), np.maximum(ends[:, :2], ends[:, 2:])
         return ((high >= 0) & (low <= [WIDTH, self.height])).all(axis=1)
 
     def paths(self, strokes: pd.DataFrame, colour: str, width: float, dot: float) -> str:
         """Strokes that look the same at this scale are drawn once."""
         ends, found = self.place(strokes), []
-        for kind, size in ((~is_point(strokes), width), (is_point(strokes), dot)):
+        is_dot = (ends[:, :2] == ends[:, 2:]).all(axis=1)
+        for kind, size in ((~is_dot, width), (is_dot, dot)):
             shown = np.unique(ends[kind & self.shows(ends)].round().astype(int), axis=0)
             if len(shown):
                 steps = "".join(f"M{x} {y}l{u - x} {v - y}" for x, y, u, v in shown.tolist())
@@ -85,29 +91,31 @@ class Sheet:
         """Along the longest streets `near` those strokes, where they do not cover each other."""
         ends = self.place(strokes)
         middle, way = (ends[:, :2] + ends[:, 2:]) / 2, ends[:, 2:] - ends[:, :2]
-        table = pd.DataFrame({"name": names[strokes["row"]], "length": np.hypot(*way.T)})
-        spots = self.place(near[:: 1 + len(near) // 30])[:, :2]
+        length, spots = np.hypot(*way.T), self.place(near)[:: 1 + len(near) // 30, :2]
         away = np.linalg.norm(middle[:, None] - spots, axis=2).min(axis=1)
-        table["weight"] = table["length"] / (1 + (away / 100) ** 2)
-        table = table[self.shows(np.c_[middle, middle]) & (table["length"] > 0)]
-        table = table[~table["name"].str.startswith("unnamed ")]
+        street, known = pd.factorize(names[strokes["row"].to_numpy()])
+        weights = np.bincount(street, length / (1 + (away / 100) ** 2), len(known))
+        longest = np.argsort(-length)[: np.count_nonzero(length)]
         # The scale bar lies in the lower left corner.
         taken = np.c_[np.linspace(0, WIDTH / 4, 10), np.full(10, self.height - 30)]
         texts: list[str] = []
-        rows_of, lengths = table.groupby("name").groups, table.groupby("name")["weight"].sum()
-        for name in lengths.nlargest(3 * most).index:
-            half = 6.5 * len(name)
-            for row in table["length"][rows_of[name]].nlargest(6).index:
-                along = way[row] / table["length"][row] * (1 if way[row, 0] >= 0 else -1)
-                points = middle[row] + np.linspace(-half, half, 12)[:, None] * along
-                is_free = np.linalg.norm(points[:, None] - taken, axis=2).min(initial=99) > 40
-                if is_free and self.shows(np.c_[points, points]).all() and len(texts) < most:
-                    taken, angle = np.vstack([taken, points]), np.degrees(np.arctan2(*along[::-1]))
-                    place = (
-                        f"translate({middle[row, 0]:.0f} {middle[row, 1]:.0f}) rotate({angle:.0f})"
-                    )
-                    texts.append(f'<text transform="{place}" y="-12">{escape(name)}</text>')
-                    break
+        for number in np.argsort(-weights)[: 2 * most]:
+            name, rows = known[number], longest[street[longest] == number][:6]
+            if name.startswith("unnamed ") or len(texts) == most:
+                continue
+            along = way[rows] / np.copysign(length[rows], way[rows, 0])[:, None]
+            points = (
+                middle[rows, None]
+                + 6.5 * len(name) * np.linspace(-1, 1, 12)[:, None] * along[:, None]
+            )
+            is_free = (np.abs(points[:, :, None] - taken).max(axis=3) > 32).all(axis=(1, 2))
+            is_free &= ((points > 20) & (points < [WIDTH - 20, self.height])).all(axis=(1, 2))
+            if is_free.any():
+                best = is_free.argmax()
+                taken, (x, y) = np.vstack([taken, points[best]]), middle[rows[best]]
+                angle = np.degrees(np.arctan2(along[best, 1], along[best, 0]))
+                place = f"translate({x:.0f} {y:.0f}) rotate({angle:.0f})"
+                texts.append(f'<text transform="{place}" y="-12">{escape(name)}</text>')
         return f'<g font-size="23" fill="#3d4754">{"".join(texts)}</g>'
 
     def scale_bar(self, unit: str | None) -> str:

@@ -151,8 +151,8 @@ def curve_blocks(appraisal: Appraisal) -> list[Block]:
     if len(appraisal.curve) < 2:
         return []
     note = sentences(
-        "The line adds the projects in the order of their ratios, and the best choice for a budget "
-        "can lie above it."
+        "The line adds the projects in the order of their ratios. A project is built whole, so the "
+        "best choice for a budget can lie off the line."
         if appraisal.has_projects
         else "The line shows the programme of greatest net benefit at each budget.",
         "A severe crash is worth more than a minor one, so more money need not always save more "

@@ -15,7 +15,7 @@ from crashnet.models.model import INTERVAL
 from crashnet.report.blocks import SIMULATED, probability, sentences
 from crashnet.report.page import template
 from crashnet.report.screening import still_map
-from crashnet.report.screening.drawing import strokes_of
+from crashnet.report.screening.drawing import ENDS, strokes_of
 from crashnet.report.screening.site_map import COLOURS
 from crashnet.tables.routes import Segments
 from crashnet.tasks.appraise.assumptions import EXPECTED, crash_costs_in_words
@@ -211,6 +211,8 @@ def _ratio_note(appraisal: Appraisal) -> str:
 
 def _maps(appraisal: Appraisal) -> Iterator[str]:
     """Each chosen project among the streets around it, or a blank."""
+    import shapely
+
     sites, network = appraisal.sites, appraisal.sites.network
     shapes = np.full(len(network), None) if network.shapes is None else network.shapes
     streets, extent = strokes_of(shapes, network.crs), extents(appraisal, appraisal.chosen.index)
@@ -220,6 +222,7 @@ def _maps(appraisal: Appraisal) -> Iterator[str]:
     drawn = strokes_of(shapes, network.crs)
     rows_of = drawn.groupby(extent["option"].to_numpy()[drawn["row"]]).indices if len(drawn) else {}
     names = sites.in_order([run.found.names.names for run in sites.runs])
+    tree = shapely.STRtree(shapely.linestrings(streets[ENDS].to_numpy().reshape(-1, 2, 2)))
     is_placed = is_georeferenced(network.crs)
     for option in appraisal.chosen.index:
         if option not in rows_of:
@@ -227,7 +230,7 @@ def _maps(appraisal: Appraisal) -> Iterator[str]:
             continue
         own = drawn.iloc[rows_of[option]]
         sheet = still_map.Sheet.around(own, range(560, 560), still_map.LEAST_METRES * is_placed)
-        around = streets[sheet.shows(sheet.place(streets))]
+        around = streets.iloc[np.sort(tree.query(shapely.box(*sheet.frame())))]
         layers = [sheet.paths(around, still_map.BEHIND, 3, 3), sheet.paths(own, COLOURS[0], 9, 20)]
         layers.append(sheet.street_names(around, names, own, MOST_NAMES))
         yield sheet.svg([*layers, sheet.scale_bar(sites.roles.length_unit) if is_placed else ""])
