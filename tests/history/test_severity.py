@@ -121,7 +121,8 @@ def test_before_after_has_a_row_for_each_level(cli):
     cli("simulate", *table, "seed=1", "data.years=[2022,2023]", "output=after.csv")
     study = ["before-after", "run=run", "before=before.csv", "after=after.csv"]
     cli(*study, "output=all.csv")
-    assert "no clear change in crashes_ka" in cli(*study, "severity=crashes_ka", "output=ka.csv")
+    printed = cli(*study, "severity=crashes_ka", "output=ka.csv")
+    assert "no clear change in fatal and serious crashes" in printed
     every, one = (pd.read_csv(Path(name), index_col=0) for name in ("all.csv", "ka.csv"))
     assert every["cmf"]["empirical_bayes_crashes_ka"] == one["cmf"]["empirical_bayes"]
     without = every["expected_without"]

@@ -91,6 +91,6 @@ def top_block(
             each = "; ".join(f"{roles.described(name)} {price(cost)}" for name, cost in costs)
             prices = f", at {measure.price_year} prices" if measure.price_year else ""
             note += f" A crash counts{prices}: {each}."
-    if position and not has_mileposts:
+    if roles.position and not has_mileposts:
         note += f" {NOT_MILEPOSTS}"
     return Block(title, table, note)

@@ -53,10 +53,10 @@ def _of_projects(appraisal: Appraisal, treatments: np.ndarray) -> pd.DataFrame:
     sites, candidates = appraisal.sites, appraisal.candidates
     extent = extents(appraisal, appraisal.options.index)
     option, site, share = extent["option"], extent["site"], extent["high"] - extent["low"]
-    length, estimates = sites.network.length[site], [run.found.screening for run in sites.runs]
+    length = sites.network.length[site]
     covered, at_site = np.unique(site, return_inverse=True)
     observed = np.nansum(sites.record(covered)[..., 0], axis=0)[at_site]
-    rate = np.concatenate([each.present_rate for each in estimates])
+    rate = np.concatenate([run.found.screening.present_rate for run in sites.runs])
     flags = sites.in_order([run.found.listed["flag"] for run in sites.runs])[site]
     ceded = appraisal.ceded[appraisal.ceded["saving"] > 0]
     assert candidates.names is not None

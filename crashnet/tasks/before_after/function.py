@@ -147,10 +147,8 @@ def _of_projects(
 ) -> study.BeforeAfter:
     """The sites that no built project touches are the reference, and the model has only them."""
     inputs = [(model, frame), *with_intersections(keywords)]
-    projects, models = (
-        read_projects(keywords["projects"], given.project_layer),
-        [each for each, _ in inputs],
-    )
+    projects = read_projects(keywords["projects"], given.project_layer)
+    models = [each for each, _ in inputs]
     frames = [with_unique_index(rows) for _, rows in inputs]
     frames = [with_sites_placed(rows, m.roles) for m, rows in zip(models, frames, strict=True)]
     tables = [

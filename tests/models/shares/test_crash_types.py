@@ -187,7 +187,7 @@ def test_the_commands_work_by_type(cli):
     assert "Elasticities by level and type" in cli("explain", "run=run")
     assert WET in cli("explain", "run=run", f"types={WET}")
     printed = cli("screen", *new, f"types={WET}", "backtest=2", "output=wet.csv")
-    assert "The raw count of all crashes found" in printed
+    assert "raw count of all crashes" in printed and "the strongest simple ranking" in printed
     assert 'no level or type "wet"' in cli.fails("screen", *new, "types=wet", "output=s.csv")
 
 
