@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from crashnet.files import cells
-from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_parts
+from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, straight_steps
 from crashnet.joins.by_coordinates.pieces import Pieces
 from crashnet.joins.by_coordinates.road_lines import RoadLines
 from crashnet.joins.by_coordinates.snapping import BLOCK_CRASHES, ON_THE_ROAD, lowest_of_each
@@ -47,10 +47,7 @@ class Taken(NamedTuple):
 
 def parallel_lines(pieces: np.ndarray, lines: np.ndarray, reach: float) -> Taken:
     """The line that runs beside most of each piece. One that ends before it does not."""
-    parts, rows = line_parts(lines)
-    xy, part = shapely.get_coordinates(parts, return_index=True)
-    first = np.flatnonzero((np.diff(part) == 0) & np.diff(xy, axis=0).any(axis=1))
-    start, end, rows = xy[first], xy[first + 1], rows[part[first]]
+    start, end, _, rows = straight_steps(lines)
     length = np.hypot(*(end - start).T)
     heading = (end - start) / length[:, None]
     corners = np.c_[np.minimum(start, end) - reach, np.maximum(start, end) + reach]

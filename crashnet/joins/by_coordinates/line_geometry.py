@@ -41,6 +41,14 @@ def line_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return shapes[is_line], rows[is_line]
 
 
+def straight_steps(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The start and the end of each step that has a length, its simple line, and its row."""
+    parts, rows = line_parts(shapes)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    first = np.flatnonzero((np.diff(part) == 0) & np.diff(xy, axis=0).any(axis=1))
+    return xy[first], xy[first + 1], part[first], rows[part[first]]
+
+
 def cluster_points(points: np.ndarray, reach: float) -> np.ndarray:
     """A number for each point, shared by those that are linked by steps of at most `reach`."""
     from scipy import spatial

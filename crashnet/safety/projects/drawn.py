@@ -6,7 +6,7 @@ import shapely
 
 from crashnet.files.geometry import middles_of, only
 from crashnet.joins.by_coordinates.along_streets import PARALLEL
-from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_parts
+from crashnet.joins.by_coordinates.line_geometry import TOUCHING_METRES, line_parts, straight_steps
 from crashnet.safety.projects.cover import cover_of
 from crashnet.safety.projects.network import Network
 from crashnet.safety.screening.site_names import street_labels
@@ -48,13 +48,11 @@ def under_shapes(
 def _steps(shapes: np.ndarray) -> pd.DataFrame:
     """The straight steps of lines: each one's `owner`, its start `x` and `y`, its direction `dx`
     and `dy`, its `metres`, and the metres of its owner's that come `before` it."""
-    parts, owner = line_parts(shapes)
-    xy, part = shapely.get_coordinates(parts, return_index=True)
-    first = np.flatnonzero((np.diff(part) == 0) & np.diff(xy, axis=0).any(axis=1))
-    way = xy[first + 1] - xy[first]
+    start, end, part, owner = straight_steps(shapes)
+    way = end - start
     metres = np.hypot(*way.T)
-    steps = pd.DataFrame(np.c_[xy[first], way / metres[:, None]], columns=["x", "y", "dx", "dy"])
-    steps = steps.assign(owner=owner[part[first]], part=part[first], metres=metres)
+    steps = pd.DataFrame(np.c_[start, way / metres[:, None]], columns=["x", "y", "dx", "dy"])
+    steps = steps.assign(owner=owner, part=part, metres=metres)
     return steps.assign(before=steps.groupby("owner")["metres"].cumsum() - metres)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, listed, nearest, warn
+from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files import cells
 from crashnet.safety.projects.cover import cover_of, warn_if_off_the_roads
 from crashnet.safety.projects.network import Network, position_column, site_on_route
@@ -45,7 +45,7 @@ def by_mileposts(projects: ProjectList, network: Network, typed: pd.DataFrame) -
         return cover_of([], [])
     rows, is_whole = typed.index.to_numpy(), typed["begin"].isna().to_numpy()
     if is_whole.any():
-        whole = listed(dict.fromkeys(projects.names[projects.project[rows[is_whole]]]))
+        whole = projects.names_of(rows[is_whole])
         warn(f"{projects.file} gives no begin and end for {whole}, so all of each route is taken.")
     if not (has_mileposts(network.rows[0]) or is_whole.all()):
         warn(f"{projects.file} is placed by the positions of {network.name}. {NOT_MILEPOSTS}")

@@ -159,7 +159,7 @@ def _by_shapes(
     if len(on_segment):
         warn(
             f"{projects.file}: a point has the one segment that is nearest to it, for "
-            f"{listed(dict.fromkeys(projects.names[projects.project[on_segment]]))}. For all the "
+            f"{projects.names_of(on_segment)}. For all the "
             "crashes of an intersection, give a table of intersections that has it."
         )
     return found

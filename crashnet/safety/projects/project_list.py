@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from crashnet.errors import CrashnetError, nearest
+from crashnet.errors import CrashnetError, listed, nearest
 from crashnet.files import cells
 from crashnet.files.geometry import with_shapes_from_text
 from crashnet.files.reading import ReadOptions, layers_matching, read_cells
@@ -44,6 +44,10 @@ class ProjectList:
     def take(self, rows: np.ndarray) -> "ProjectList":
         return ProjectList(self.frame[rows], self.names, self.project[rows])
 
+    def names_of(self, rows: np.ndarray) -> str:
+        """For a message: the projects of those rows, each once."""
+        return listed(dict.fromkeys(self.names[self.project[rows]]))
+
     def heading(self, key: str) -> Any | None:
         return _heading(self.frame, key)
 
@@ -72,15 +76,17 @@ class ProjectList:
     def costs(self) -> np.ndarray:
         """Each row's, or NaN."""
         others = [name for name in self.frame if "cost" in cells.header_key(name)]
-        if others and self.heading("cost") is None:
+        heading = self.heading("cost")
+        if others and heading is None:
             raise CrashnetError(
                 f'{self.file}, column "{others[0]}": if this is what each project costs to build, '
                 'head it "cost". Otherwise take that word out of its heading.'
             )
-        costs = np.full(len(self.frame), np.nan)
+        costs, origin = np.full(len(self.frame), np.nan), cells.origin_of(self.frame)
         for row, text in enumerate(self.texts("cost")):
             if text:
-                costs[row] = typed_number(text, f"{self.at(row, 'cost')}: the cost")
+                where = origin.cell(self.frame.index[row], heading)
+                costs[row] = typed_number(text, f"{where}: the cost")
         if (costs <= 0).any():
             raise CrashnetError(
                 f"{self.at(int(np.argmax(costs <= 0)), 'cost')}: a cost must be above 0. Leave the "

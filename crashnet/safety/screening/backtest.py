@@ -60,7 +60,7 @@ class Backtest:
         )
 
     def table(self, rival: str | None = None) -> pd.DataFrame:
-        """The share of later crashes that each ranking finds, and the gain over the raw count."""
+        """The share of later crashes that each ranking finds, and the gain over the `rival`."""
         rows = []
         for share in SHARES:
             parts = {

@@ -17,6 +17,7 @@ from crashnet.history.empirical_bayes import (
 from crashnet.history.noise import noise_within_sites
 from crashnet.history.site_history import posterior, site_history_of, trended_mean
 from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance
+from crashnet.models.history_parameters import SpatialCovariance
 from crashnet.models.local import named_members, parts_of
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import require_subtotal_counts
@@ -83,10 +84,7 @@ def screen(model: Model, table: Table, settings: ScreenSettings) -> Screening:
         warn(doubt)
     sites, estimates, shares = _estimates(model, table, settings, measure)
     spans, corridor = None, None
-    spatial = (
-        fitted_covariance(part.reference for part in named_members(model).values())
-        or USUAL_COVARIANCE
-    )
+    spatial = spatial_covariance(model)
     if settings.corridors:
         (sites, estimates), shares = _present(sites, estimates), None
         corridor = choose_corridors(sites, present_rate(estimates, settings.of_corridors), settings)
@@ -206,6 +204,12 @@ def _noise(model: Model, table: Table, sites: Table) -> np.ndarray:
     if not noise.any() and table.is_panel:
         noise[:], _ = noise_within_sites(table, model.mean_out_of_fold(table)) or (0.0, 0.0)
     return noise
+
+
+def spatial_covariance(model: Model) -> SpatialCovariance:
+    """The model's own, or else the usual one."""
+    references = (part.reference for part in named_members(model).values())
+    return fitted_covariance(references) or USUAL_COVARIANCE
 
 
 def require_positions(roles: Roles) -> None:

@@ -56,7 +56,10 @@ def _name_column(rows: pd.DataFrame) -> str | None:
 def street_labels(sites: Table, rows: pd.DataFrame, label: str | None = None) -> np.ndarray:
     """Each site's name, or else its route or its id."""
     names, label = _routes_or_ids(sites), label or _name_column(rows)
-    return np.where(labels_of(rows, label) != "", labels_of(rows, label), names) if label else names
+    if not label:
+        return names
+    labels = labels_of(rows, label)
+    return np.where(labels != "", labels, names)
 
 
 def labels_of(rows: pd.DataFrame, column: str) -> np.ndarray:

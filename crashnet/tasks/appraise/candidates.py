@@ -139,15 +139,13 @@ def along_corridors(
 
 def _corridors(sites: Sites, settings: AppraisalSettings) -> np.ndarray:
     """Each segment's, or -1. They are those of `screen`, and the densest is the first."""
-    from crashnet.safety.projects.intersections import legs_of
-
     segments, rates = sites.network.tables[0], []
     require_positions(segments.roles)
     for model, found in sites.runs:
         weights = measure_of(model, settings.chosen or model.roles.severity[:1], None).weights
         names = [""] if weights is None else [f"_{n}" for n in model.subtotals.chosen(weights)]
         rates.append(sum(present_rate(found.screening.estimates, f"expected{n}") for n in names))
-    rate, legs = np.concatenate(rates), legs_of(sites.network)[["intersection", "site"]]
+    rate, legs = np.concatenate(rates), sites.legs[["intersection", "site"]]
     # An intersection's crashes go to its legs, and mostly to those of the busier road.
     weight = pd.Series((rate[: len(segments)] / segments.length + 1e-12)[legs["site"]], legs.index)
     share = weight / weight.groupby(legs["intersection"]).transform("sum")
@@ -164,9 +162,9 @@ def _treated(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """With the intersections along it, and only where each treatment suits; and the options that
     lose sites to a filter. A filter for segments alone takes the intersections along them."""
-    from crashnet.safety.projects.intersections import legs_of, passed_through
+    from crashnet.safety.projects.intersections import passed_through
 
-    legs, tables, is_cut = legs_of(sites.network), [], []
+    legs, tables, is_cut = sites.legs, [], []
     sites.network.warn_of_missing_intersections()
     for number, own in merged(cover, KEYS).groupby("treatment"):
         name = list(treatments.by_name)[number]

@@ -99,7 +99,7 @@ def _of_projects(appraisal: Appraisal, treatments: np.ndarray) -> pd.DataFrame:
 def _locations(extent: pd.DataFrame, sites: Sites) -> list[str]:
     """Each project's longest stretches in words, or else its intersections."""
     network, found = sites.network, sites.runs[0].found
-    names = sites.in_order([run.found.names.names for run in sites.runs])
+    names = sites.names
     on_road = extent[network.length[extent["site"]] > 0]
     named = extent[~extent["option"].isin(on_road["option"])]
     texts = named[["option"]].assign(text=names[named["site"]], length=0.0)

@@ -33,9 +33,7 @@ def prices_of(
     prices = sizes.groupby(KEYS, as_index=False).sum()
     least = in_unit(settings.min_length or 0, sites.roles.length_unit, "min_length")
     prices["length"] = prices["length"].where(prices["length"] == 0, prices["length"].clip(least))
-    own = pd.DataFrame(map(vars, treatments.by_name.values())).drop(
-        columns=["effects", "site_filter", "applies_to"]
-    )
+    own = pd.DataFrame(map(vars, treatments.by_name.values()))
     own = own.iloc[prices["treatment"]].reset_index(drop=True)
     prices["initial_cost"] = (
         own["cost"]
@@ -64,11 +62,12 @@ def _with_given_costs(
     filled = np.flatnonzero(~np.isnan(costs))
     for project, own in pd.Series(filled).groupby(projects.project[filled]).indices.items():
         rows, priced = filled[own], by_project[project]
-        items = _items(projects, rows, costs, named)
         if np.ptp(costs[rows]) == 0:
             items = {frozenset(known): costs[rows[0]]}
             if len({name for row in rows for name in named[row]}) < len(priced):
                 unsure.append(projects.names[project])
+        else:
+            items = _items(projects, rows, costs, named)
         for names, amount in items.items():
             sharing = priced[[known[each] in names for each in number[priced]]]
             # Without prices to divide it by, all of it wears out with the first treatment.
@@ -100,8 +99,7 @@ def _items(
     items: dict[frozenset[str], float] = {}
     for row in rows:
         names = frozenset(named[row])
-        is_repeated = items.get(names) == costs[row] or np.ptp(costs[rows]) == 0
-        if not is_repeated and any(names & others for others in items):
+        if items.get(names) != costs[row] and any(names & others for others in items):
             raise CrashnetError(
                 f"{projects.at(row)}: an earlier row has another cost for the same treatment. "
                 "Give the project's whole cost, in one of its rows or in each."

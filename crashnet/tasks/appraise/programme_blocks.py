@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter
 
 from crashnet.errors import counted
 from crashnet.report.blocks import Block, money, sentences
+from crashnet.report.page import LONG_TABLE
 from crashnet.report.plots import BLUE, GREY, MOST_POINTS, ORANGE, panels, style
 from crashnet.tasks.appraise.assumptions import crash_costs_in_words, initial_price
 from crashnet.tasks.appraise.candidates import REQUIRED
@@ -21,7 +22,7 @@ MOST_OTHERS, MOST_SETS = 50, 20
 
 
 def finding(appraisal: Appraisal) -> str:
-    totals, options, budget = appraisal.totals, appraisal.options, appraisal.settings.budget
+    totals, options = appraisal.totals, appraisal.options
     amount, thing = appraisal.money, "project" if appraisal.has_projects else "site"
     if appraisal.chosen.empty:
         return _why_nothing(appraisal)
@@ -37,7 +38,7 @@ def finding(appraisal: Appraisal) -> str:
         f"{abs(saved):,.1f} crashes a year.",
         f"Over {counted(appraisal.period, 'year')} it {cost} and brings benefits of "
         f"{amount(totals['benefit'])}, a ratio of {totals['benefit'] / totals['cost']:.1f}.",
-        _on_the_budget(appraisal, budget),
+        _on_the_budget(appraisal),
         f"For {counted(unsure, thing)}, the probability of paying is under {UNSURE:.0%}."
         if unsure
         else None,
@@ -58,7 +59,8 @@ def _why_nothing(appraisal: Appraisal) -> str:
     return f"No {thing} pays{where}. The best benefit-cost ratio is {best:.2f}."
 
 
-def _on_the_budget(appraisal: Appraisal, budget: float | None) -> str:
+def _on_the_budget(appraisal: Appraisal) -> str:
+    budget = appraisal.settings.budget
     if budget is None and not appraisal.has_projects:
         return "Without a budget, each site has its best treatment, if any pays."
     limit = "" if budget is None else f" within the budget of {appraisal.money(budget, exact=True)}"
@@ -131,7 +133,7 @@ def project_blocks(
             "Each has the figures that it would have by itself.",
         )
     title += f": the best {len(shown)} of {len(rows):,}" * (len(shown) < len(rows))
-    return [Block(title, pd.DataFrame(columns), note, folded=len(shown) > 12)]
+    return [Block(title, pd.DataFrame(columns), note, folded=len(shown) > LONG_TABLE)]
 
 
 def _reasons(appraisal: Appraisal, rows: pd.DataFrame) -> np.ndarray:

@@ -82,7 +82,7 @@ def _of_sites(
     """Those sites' names, cross streets and ids."""
     sites = appraisal.sites
     found = [run.found for run in sites.runs]
-    names, between = sites.in_order([each.names.names for each in found])[site], None
+    names, between = sites.names[site], None
     ids = [id_columns(each.screening).iloc[np.argsort(each.screening.order)] for each in found]
     table = pd.concat(ids).iloc[site]
     if (streets := found[0].names.between) is not None:

@@ -19,6 +19,7 @@ from crashnet.report.screening.drawing import ENDS, strokes_of
 from crashnet.report.screening.site_map import COLOURS
 from crashnet.tables.routes import Segments
 from crashnet.tasks.appraise.assumptions import EXPECTED, crash_costs_in_words
+from crashnet.tasks.appraise.candidates import REQUIRED
 from crashnet.tasks.appraise.option_table import extents
 from crashnet.tasks.appraise.programme import Appraisal
 from crashnet.tasks.appraise.programme_map import chosen_record
@@ -124,7 +125,7 @@ def _lead(appraisal: Appraisal, project: dict[str, Any]) -> str:
         f"Over {counted(appraisal.period, 'year')} it brings {appraisal.money(project['benefit'])} "
         f"and costs {appraisal.money(project['cost'])}, in present values.",
         f"The probability that it pays is {probability(project['p_pays'])}.",
-        "The programme has it because it is required." if project["status"] == "required" else None,
+        "The programme has it because it is required." if project["status"] == REQUIRED else None,
     )
 
 
@@ -221,7 +222,7 @@ def _maps(appraisal: Appraisal) -> Iterator[str]:
         shapes = network.shapes_of_parts(np.arange(len(extent)), parts, len(extent))
     drawn = strokes_of(shapes, network.crs)
     rows_of = drawn.groupby(extent["option"].to_numpy()[drawn["row"]]).indices if len(drawn) else {}
-    names = sites.in_order([run.found.names.names for run in sites.runs])
+    names = sites.names
     tree = shapely.STRtree(shapely.linestrings(streets[ENDS].to_numpy().reshape(-1, 2, 2)))
     is_placed = is_georeferenced(network.crs)
     for option in appraisal.chosen.index:

@@ -7,16 +7,16 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from crashnet.errors import CrashnetError, collected_warnings, listed, warn
 from crashnet.files import cells
-from crashnet.history.spatial import USUAL_COVARIANCE, fitted_covariance, mean_covariance
+from crashnet.history.spatial import mean_covariance
 from crashnet.joins.filters import passes
-from crashnet.models.local import named_members
 from crashnet.models.model import Model
 from crashnet.safety.projects.network import Network
 from crashnet.safety.screening.named_list import Ranking
-from crashnet.safety.screening.ranking import Screening
+from crashnet.safety.screening.ranking import Screening, spatial_covariance
 from crashnet.safety.screening.records import site_sums
 from crashnet.tables.roles import METRES, Roles, named
 from crashnet.tasks.appraise.crash_costs import CrashCosts
@@ -62,6 +62,16 @@ class Sites:
         """Where each site stands in its own run's list."""
         return np.concatenate([np.argsort(run.found.screening.order) for run in self.runs])
 
+    @cached_property
+    def names(self) -> np.ndarray:
+        return self.in_order([run.found.names.names for run in self.runs])
+
+    @cached_property
+    def legs(self) -> pd.DataFrame:
+        from crashnet.safety.projects.intersections import legs_of
+
+        return legs_of(self.network)
+
     def in_order(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """From a value for each row of each run's list."""
         tables = self.network.table_of
@@ -104,10 +114,8 @@ class Sites:
 
     def covariance(self, length: np.ndarray) -> np.ndarray:
         """Of the risks of two sites within a project of that length, as within a corridor."""
-        model = self.runs[0].model
-        spatial = fitted_covariance(part.reference for part in named_members(model).values())
         miles = length * METRES[self.roles.length_unit or "mi"] / METRES["mi"]
-        return mean_covariance(spatial or USUAL_COVARIANCE, miles)
+        return mean_covariance(spatial_covariance(self.runs[0].model), miles)
 
     def passing(self, treatment: Treatment, where: str) -> list[np.ndarray | None]:
         """Each table's sites that pass the site filter, or None where it is not for that table."""

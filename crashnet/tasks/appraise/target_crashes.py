@@ -8,6 +8,7 @@ from crashnet.errors import CrashnetError, counted, listed, warn
 from crashnet.models.model import Model
 from crashnet.models.subtotals import FEW_CRASHES, Shares
 from crashnet.safety.screening.ranking import Screening
+from crashnet.tables.roles import named
 from crashnet.tables.table import Table
 from crashnet.tasks.appraise.crash_costs import CrashCosts
 from crashnet.tasks.appraise.single_crashes import SingleCrashes, single_crashes
@@ -80,7 +81,7 @@ def share_outside(
     others: tuple[str, ...],
 ) -> np.ndarray:
     """Of each site's crashes of those `types`, the share that has none of the `others`."""
-    shares, both = screening.shares, tuple(dict.fromkeys((*others, *types)))
+    shares, both = screening.shares, named(*others, *types)
     assert shares is not None
     _overlap_notes(both, single_crashes(model, table, both))  # For its warning.
     of_both, of_others, own = (

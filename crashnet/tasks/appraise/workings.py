@@ -12,7 +12,7 @@ from crashnet.tasks.appraise.treatments import Effect
 
 
 def crashes_of(effect: Effect, roles: Roles) -> str:
-    """Such as "walking crashes, fatal or serious injury"."""
+    """In words: its severity levels among its types, or "all crashes"."""
     kinds = [words_for(names, roles) for names in (effect.types, effect.severity) if names]
     return " among ".join(kinds[::-1]) or "all crashes"
 

@@ -90,7 +90,7 @@ def _dates(projects: ProjectList, settings: StudySettings) -> Works:
         )
     is_undated = (projects.texts(column) == "") & ~np.isnan(installed.last)[projects.project]
     if is_undated.any():
-        names = listed(dict.fromkeys(projects.names[projects.project[is_undated]]))
+        names = projects.names_of(is_undated)
         warn(
             f'{projects.file}: some rows of {names} have no date in "{column}", and take their '
             "project's. If they are not built, give them a project of their own."

@@ -28,10 +28,10 @@ def pooled(studies: Mapping[str, BeforeAfter], level: float) -> BeforeAfter:
         [f"Of the {kind}: {text}" for kind, each in studies.items() for text in getattr(each, key)]
         for key in ("faults", "cautions")
     )
-    by_year = pd.concat(each.rows.eval(f"site = 2 * site + {n}") for n, each in enumerate(parts))
+    rows = pd.concat(each.rows.eval(f"site = 2 * site + {n}") for n, each in enumerate(parts))
     first = parts[0]
     return BeforeAfter(
-        estimates.rename_axis("method"), by_year, first.trend, first.years_apart, faults, cautions
+        estimates.rename_axis("method"), rows, first.trend, first.years_apart, faults, cautions
     )
 
 
