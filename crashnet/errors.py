@@ -29,7 +29,7 @@ class Diverged(CrashnetError):
 
 
 class Stopped(CrashnetError):
-    """A library has failed while it ran a user's network, with no fault seen in the user's code."""
+    """A library or a process has failed, with no fault seen in the user's code or settings."""
 
 
 def is_out_of_memory(error: BaseException) -> bool:

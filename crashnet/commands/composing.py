@@ -26,8 +26,9 @@ from crashnet.commands.arguments import Request
 from crashnet.commands.usage import code_of
 from crashnet.errors import CrashnetError, nearest, warn
 from crashnet.files.typed_lists import QUOTING
-from crashnet.networks.trainer_settings import refuse_unsupported
+from crashnet.networks.trainer_settings import refuse_unsupported, trainer_settings
 from crashnet.presets import CONF, escaped, network_folders, preset, preset_names
+from crashnet.processes import join_tasks, slurm_tasks
 from crashnet.settings import BaseSettings
 
 RawConfig = dict[str, Any]
@@ -95,6 +96,8 @@ def compose(request: Request) -> RawConfig:
         composed = load(request, experiment)
     if _asks_for_sweep(composed, request):
         raise AsksForSweep("The config asks for a sweep with hydra.mode, which only train can run.")
+    if composed.hydra.runtime.choices["hydra/launcher"] != "basic" and not request.shows_config:
+        warn("This runs here, since only crashnet train -m uses hydra/launcher.")
     return finished(composed, request, composed.hydra.run)
 
 
@@ -120,7 +123,19 @@ def finished(composed: DictConfig, request: Request, output: DictConfig | None =
             _set_literal(composed, key, value, request)
         raw = {key: _resolved(composed, key) for key in as_written}
     refuse_unsupported(raw.get("trainer") or ())
+    if slurm_tasks() > 1 and "trainer" in raw:
+        _share_tasks(raw)
     return user_configs.with_search_path(raw)
+
+
+def _share_tasks(raw: RawConfig) -> None:
+    """Before anything is read or written, since only the first task goes on from here."""
+    workers = raw.get("workers", 1)
+    if workers not in (1, slurm_tasks()):
+        raise CrashnetError(f"srun has started {slurm_tasks()} tasks. Set workers to that number.")
+    if workers > 1:
+        join_tasks()
+    trainer_settings(raw["trainer"])
 
 
 def _fill_in(composed: DictConfig, request: Request) -> RawConfig:
@@ -152,8 +167,8 @@ def _fill_in(composed: DictConfig, request: Request) -> RawConfig:
 def _prepare_repeat(composed: DictConfig, run: Path) -> None:
     if "run" in composed:
         raise CrashnetError(f"{run} was made by update or calibrate. Repeat it with that command.")
-    composed.pop("search", None)  # tune has left its best model in the config.
-    composed.pop("trials", None)
+    for key in ("search", "trials", "workers"):  # tune has left its best model in the config.
+        composed.pop(key, None)
     if (run / "metrics.json").is_file():
         composed.data_sha256 = json.loads((run / "metrics.json").read_bytes())["data"].get("sha256")
 

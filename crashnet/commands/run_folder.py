@@ -144,7 +144,8 @@ def claim_run_folder(
         except CrashnetError as error:
             # A wrong setting must not block the corrected command. After a full disk, or another
             # fault from outside, the same command can resume.
-            has_trained = isinstance(error, Stopped) and any((path / CHECKPOINTS).rglob("*.ckpt"))
+            kept = {file.suffix for file in (path / CHECKPOINTS).rglob("*")}
+            has_trained = isinstance(error, Stopped) and kept & {".ckpt", ".db"}
             if not (resumes or has_trained or isinstance(error.__cause__, OSError)):
                 _clear(path)
             raise

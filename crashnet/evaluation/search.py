@@ -5,6 +5,7 @@ import itertools
 import json
 import sqlite3
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from crashnet import progress
+from crashnet import processes, progress
 from crashnet.errors import CrashnetError, optional_import
 from crashnet.evaluation.metrics import Validation, validation_label
 from crashnet.evaluation.scores import Measure
@@ -116,38 +117,37 @@ class TunedFit:
     settings: Search
     trials: int | None
     measure: Measure
+    workers: int = 1
     studies: dict[tuple[str, ...], Study] = dataclasses.field(default_factory=dict)
 
     def __call__(self, spec: ModelSpec, table: Table, options: FitOptions) -> Model:
-        study = search(spec, table, self.settings, self.trials, self.measure, options)
+        study = search(spec, table, self, options)
         self.studies[options.path[1:]] = study
         return fit_model(study.specs[study.best], table, options)
 
 
-def search(
-    spec: ModelSpec,
-    table: Table,
-    settings: Search,
-    trials: int | None,
-    measure: Measure,
-    options: FitOptions,
-) -> Study:
+def search(spec: ModelSpec, table: Table, tuned: TunedFit, options: FitOptions) -> Study:
     """`table` holds training rows only.
 
     Finished trials are kept among the checkpoints, so a search goes on where it was stopped.
     """
+    settings, measure = tuned.settings, tuned.measure
     table = table.with_roles(severity=(), types=())  # The settings are those of the total's model.
     split = site_holdout(table, VALIDATION_FRACTION, options.seed + 2)
     fitted, judged = table.take(split.train), table.take(split.test)
     quiet = dataclasses.replace(options.without_logs(), checkpoints=None, path=(spec.name,))
 
-    def score(values: dict[str, Any]) -> Validation:
-        model = fit_model(spec.changed(**values), fitted, quiet)
-        return validation_of([(model.distribution(judged), judged.counts)], measure)
+    def score(values: dict[str, Any]) -> Trial:
+        try:
+            model = fit_model(spec.changed(**values), fitted, quiet)
+            found = validation_of([(model.distribution(judged), judged.counts)], measure)
+        except CrashnetError as error:
+            return Trial(values, None, str(error))
+        return Trial(values, found, None)
 
     name = "_".join(["study", *options.folder.parts[1:]])
     store = options.checkpoints / f"{name}.db" if options.checkpoints else None
-    done = _run_study(settings, trials, store, options.seed, score)
+    done = _run_study(tuned, store, options.seed, score)
     best = min(done, key=lambda trial: trial.loss)
     if best.error:
         raise CrashnetError(f"Every trial failed. The first: {best.error}")
@@ -167,12 +167,10 @@ def search(
 
 
 def _run_study(
-    settings: Search,
-    trials: int | None,
-    store: Path | None,
-    seed: int,
-    score: Callable[[dict], Validation],
+    tuned: TunedFit, store: Path | None, seed: int, score: Callable[[dict], Trial]
 ) -> list[Trial]:
+    """The workers take their trials in rounds, so the result does not depend on their speed."""
+    settings, trials = tuned.settings, tuned.trials
     optuna = optional_import("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     # In an address, the % or ? of a path would mean something else.
@@ -181,21 +179,25 @@ def _run_study(
     study = optuna.create_study(storage=storage, study_name="crashnet", load_if_exists=True)
     grid = settings.grid() if settings.sampler == "grid" else []
     total = min(trials or len(grid), len(grid)) if grid else trials or DEFAULT_TRIALS
-    for number in progress.track(range(len(_finished(study)), total), "Trials"):
+
+    def asked(number: int) -> tuple[Any, dict[str, Any]]:
         # A seed per trial makes a resumed search draw what an unbroken one would.
-        study.sampler = optuna.samplers.TPESampler(seed=seed + number)
+        study.sampler = optuna.samplers.TPESampler(seed=seed + number, constant_liar=False)
         if grid:
             study.enqueue_trial(grid[number * len(grid) // total], skip_if_exists=False)
-        trial, values = study.ask(), {}
+        trial = study.ask()
         # The first trial is the model as given, so that a search cannot end up worse than none.
-        if grid or number > 0:
-            values = {name: span.suggest(trial, name) for name, span in settings.space.items()}
-        try:
-            found = Trial(values, score(values), None)
-        except CrashnetError as error:
-            found = Trial(values, None, str(error))
-        trial.set_user_attr("trial", json.dumps(dataclasses.asdict(found)))
-        study.tell(trial, found.loss)
+        space = settings.space if grid or number > 0 else {}
+        return trial, {name: span.suggest(trial, name) for name, span in space.items()}
+
+    here = nullcontext(lambda jobs: [job() for job in jobs])
+    with processes.workers(tuned.workers, True) if tuned.workers > 1 else here as run:
+        for first in progress.track(range(len(_finished(study)), total, tuned.workers), "Trials"):
+            drawn = [asked(number) for number in range(first, min(first + tuned.workers, total))]
+            results = run([partial(score, values) for _, values in drawn])
+            for (trial, _), found in zip(drawn, results, strict=True):
+                trial.set_user_attr("trial", json.dumps(dataclasses.asdict(found)))
+                study.tell(trial, found.loss)
     done = _finished(study)
     if storage:
         storage.engine.dispose()

@@ -1,34 +1,31 @@
 """Runs a module through Lightning's Trainer, quietly, on the hardware that the options name."""
 
 import logging
-import os
 import signal
 import tempfile
 import threading
 import time
 import traceback
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
-import torch
 from pytorch_lightning.callbacks import ModelCheckpoint, ModelSummary, ProgressBar
-from pytorch_lightning.plugins.environments import LightningEnvironment
-from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.trainer.states import TrainerFn
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from crashnet import progress, threads
-from crashnet.errors import CrashnetError, Diverged, ignoring, warn
+from crashnet.errors import CrashnetError, ignoring, warn
 from crashnet.networks.callbacks import stages
 from crashnet.networks.callbacks.ddp_logger import RelayLogger
 from crashnet.networks.callbacks.learning_curves import LearningCurves
 from crashnet.networks.callbacks.users import CallbacksAndLoggers, warn_of_logger
+from crashnet.networks.hardware import fit_on_hardware
 from crashnet.networks.options import FitOptions
-from crashnet.networks.trainer_settings import TrainerSettings
 
 # Lightning's advice on what crashnet has chosen on purpose.
 NEEDLESS_WARNINGS = (
@@ -46,7 +43,6 @@ VERBOSE_LOGGERS = (
     "pytorch_lightning.accelerators.cuda",
     "lightning_fabric.utilities.rank_zero",
     "lightning_fabric.utilities.distributed",
-    "torch.multiprocessing.spawn",
 )
 _is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
@@ -101,8 +97,7 @@ def run_trainer(
             hooks += [*user.callbacks, *filter(None, [resume])]
             arguments = {"max_epochs": epochs, "logger": relays or user.loggers or False}
             arguments |= {} if validates else {"limit_val_batches": 0}
-            with _trainer(options, hooks, arguments, size) as trainer:
-                trainer.fit(module, data)
+            _fit(module, data, options, hooks, arguments, size)
             module.trainer = None
             if resume and settings.processes > 1:
                 resume.restore(module)
@@ -112,12 +107,16 @@ def run_trainer(
     return learning_curves.curves
 
 
-@contextmanager
-def _trainer(
-    options: FitOptions, hooks: list[pl.Callback], arguments: dict[str, Any], size: int
-) -> Iterator[pl.Trainer]:
+def _fit(
+    module: pl.LightningModule,
+    data: Any,
+    options: FitOptions,
+    hooks: list[pl.Callback],
+    arguments: dict[str, Any],
+    size: int,
+) -> None:
     settings, user = options.trainer, options.callbacks_and_loggers or CallbacksAndLoggers()
-    started, ending = time.monotonic(), _Ending()
+    started = time.monotonic()
     usual = {
         "max_time": settings.time_limit,
         "gradient_clip_val": settings.gradient_clip_val,
@@ -129,31 +128,38 @@ def _trainer(
         "enable_model_summary": user.has(ModelSummary),
         # The loggers get the model's settings once, at the end.
         "enable_autolog_hparams": False,
-        # Under Slurm each job is one run: Lightning must not take the job's tasks for ranks.
-        "plugins": [LightningEnvironment()],
     }
-    with (
-        progress.bar(" / ".join(options.path), arguments["max_epochs"]) as update,
-        _isolated(settings),
-        threads.torch_threads(settings.fixed_threads),
-    ):
+    arguments = usual | settings.lightning_arguments | arguments
+    with progress.bar(" / ".join(options.path), arguments["max_epochs"]) as update:
         if settings.processes == 1:  # Neither a bar nor a lock can be sent to other processes.
             most_threads = 1 if settings.threads else settings.fits_at_once(size)
             hooks += [stages.Progress(update, most_threads), stages.GuardGlobalGenerator()]
-        arguments = usual | _hardware(settings) | settings.lightning_arguments | arguments
-        trainer = pl.Trainer(callbacks=[*hooks, ending], **arguments)
-        try:
-            yield trainer
-        except Exception as error:
-            if not (ending.has_ended and user.loggers):
-                raise
-            warn_of_logger(error)  # Lightning's last act is to finalize the loggers.
+        fit_on_hardware(partial(_fit_here, module, data, hooks, arguments), settings)
     limit = settings.time_limit
     if limit and time.monotonic() - started >= limit.total_seconds():
         warn(
             f"trainer.max_time has cut the training of {options.model} short, so its numbers "
             "depend on this computer's speed."
         )
+
+
+def _fit_here(
+    module: pl.LightningModule,
+    data: Any,
+    hooks: list[pl.Callback],
+    arguments: dict[str, Any],
+    hardware: dict[str, Any],
+    cores: int,
+) -> None:
+    ending = _Ending()
+    with _isolated(), threads.torch_threads(cores):
+        trainer = pl.Trainer(callbacks=[*hooks, ending], **hardware, **arguments)
+        try:
+            trainer.fit(module, data)
+        except Exception as error:
+            if not (ending.has_ended and arguments["logger"]):
+                raise
+            warn_of_logger(error)  # Lightning's last act is to finalize the loggers.
 
 
 class _Ending(pl.Callback):
@@ -165,48 +171,18 @@ class _Ending(pl.Callback):
         self.has_ended = stage == TrainerFn.FITTING
 
 
-class _QuietDDP(DDPStrategy):
-    def setup_environment(self) -> None:
-        """It runs in each new process, which ends with the fit."""
-        _is_quiet.set(True)
-        warnings.filterwarnings("ignore", "|".join(NEEDLESS_WARNINGS))
-        super().setup_environment()
-
-
-def _hardware(settings: TrainerSettings) -> dict[str, Any]:
-    gpus = torch.cuda.device_count() or int(torch.backends.mps.is_available())
-    count = settings.processes
-    chosen = list(settings.devices) if isinstance(settings.devices, tuple) else None
-    needed = max(chosen) + 1 if chosen else count
-    if settings.accelerator == "gpu" and gpus < needed:
-        asked = f"GPU number {needed - 1}" if chosen else f"{count} GPU(s)"
-        raise CrashnetError(
-            f"The trainer asks for {asked}, but torch finds {gpus}. Use trainer=cpu or "
-            "trainer=auto, or install a build of torch for your GPU."
-        )
-    strategy = _QuietDDP(start_method="spawn") if count > 1 else "auto"
-    if settings.accelerator != "cpu" and gpus >= needed:
-        return {"accelerator": "gpu", "devices": chosen or count, "strategy": strategy}
-    return {"accelerator": "cpu", "devices": count, "strategy": strategy}
-
-
 @contextmanager
-def _isolated(settings: TrainerSettings) -> Iterator[None]:
+def _isolated() -> Iterator[None]:
     """Keeps Lightning's notes, exits and changes to the process from reaching the caller."""
-    on_interrupt, environment = signal.getsignal(signal.SIGINT), dict(os.environ)
-    if settings.processes > 1:  # The new processes read this.
-        share = max(1, settings.cores_for(threads.FEWEST_ROWS) // settings.processes)
-        os.environ["OMP_NUM_THREADS"] = str(settings.threads or share)
+    on_interrupt = signal.getsignal(signal.SIGINT)
     token = _is_quiet.set(True)
     try:
         with ignoring(message="|".join(NEEDLESS_WARNINGS)):
             yield
-    except SystemExit as stop:  # Lightning's answer to Ctrl-C and SIGTERM.
-        raise KeyboardInterrupt from stop
-    except torch.multiprocessing.ProcessRaisedException as error:
-        for kind in (Diverged, CrashnetError):
-            if (marker := f".{kind.__name__}: ") in str(error):
-                raise kind(str(error).rpartition(marker)[2].strip()) from error
+    except SystemExit as stop:
+        # Lightning answers Ctrl-C and SIGTERM so. Another's exit, such as a requeue, passes on.
+        if isinstance(stop, SIGTERMException) or isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from stop
         raise
     except Exception as error:
         source = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
@@ -217,8 +193,5 @@ def _isolated(settings: TrainerSettings) -> Iterator[None]:
         ) from error
     finally:
         _is_quiet.reset(token)
-        if settings.processes > 1:
-            os.environ.clear()
-            os.environ.update(environment)
         if threading.current_thread() is threading.main_thread() and on_interrupt is not None:
             signal.signal(signal.SIGINT, on_interrupt)

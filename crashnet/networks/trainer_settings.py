@@ -1,6 +1,7 @@
 """The keys under `trainer.`: those of Lightning's Trainer that can work here."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import field
@@ -8,8 +9,9 @@ from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from crashnet import threads
-from crashnet.errors import CrashnetError, warn
+from crashnet.errors import CrashnetError, counted, warn
 from crashnet.presets import preset
+from crashnet.processes import join_tasks, slurm_tasks
 from crashnet.settings import BaseSettings, Count, Kind, NonNegative, Positive, Whole, build
 
 # These go to Lightning's Trainer as they are, for each stage of training.
@@ -41,7 +43,7 @@ REFUSED = {
     "max_epochs": "each model has its own limit. Set model.epochs",
     "precision": "sums of exponentials need float32, and these networks gain nothing from less",
     "limit_test_batches|limit_predict_batches": "the test rows are scored by the finished model",
-    "strategy|num_nodes|sync_batchnorm|plugins": "training stays on one machine. Use trainer=ddp",
+    "sync_batchnorm|plugins": "crashnet sets up the processes. Use trainer=ddp",
     "callbacks|logger": "it has a key of its own. Set callbacks= or logger=",
     "enable_checkpointing|default_root_dir|model_registry": "a run keeps its own checkpoints, in "
     "the folder out. For more, pass a ModelCheckpoint in callbacks=",
@@ -56,7 +58,13 @@ class Hardware(BaseSettings):
     accelerator: Literal["cpu", "gpu", "auto"] = "cpu"
     """With auto, a GPU is used if there is one."""
     devices: Annotated[Count | tuple[Whole, ...], Kind.VALUE] = 1
-    """More than 1 is distributed data parallel on this machine. A list chooses GPUs by number."""
+    """The processes on each machine. More than 1 is distributed data parallel. A list chooses GPUs
+    by number."""
+    num_nodes: Count = 1
+    """The machines of a Slurm job that share each batch."""
+    strategy: Literal["auto", "ddp"] = "auto"
+    """With ddp, or with several nodes, the processes are the tasks that srun has started, if there
+    are several. Otherwise crashnet starts them."""
     threads: Count | None = None
     """The cores of each process. By default it is one on a small table, and up to five
     otherwise."""
@@ -97,12 +105,29 @@ class TrainerSettings(Hardware):
         }
         devices = self.devices[:1] if isinstance(self.devices, tuple) else 1
         return dataclasses.replace(
-            self, devices=devices, gradient_clip_val=None, lightning_arguments=kept
+            self, devices=devices, num_nodes=1, gradient_clip_val=None, lightning_arguments=kept
         )
 
     @property
     def processes(self) -> int:
-        return len(self.devices) if isinstance(self.devices, tuple) else self.devices
+        per_node = len(self.devices) if isinstance(self.devices, tuple) else self.devices
+        return per_node * self.num_nodes
+
+    @property
+    def uses_tasks(self) -> bool:
+        return self.num_nodes > 1 or (self.strategy == "ddp" and slurm_tasks() > 1)
+
+    def require_matching_tasks(self) -> None:
+        per_node, tasks = self.processes // self.num_nodes, slurm_tasks()
+        nodes = int(os.environ.get("SLURM_STEP_NUM_NODES", 1))
+        is_even = os.environ.get("SLURM_NTASKS_PER_NODE") == str(per_node)
+        if not (is_even and (tasks, nodes) == (self.processes, self.num_nodes)):
+            raise CrashnetError(
+                f"trainer.num_nodes={self.num_nodes} trainer.devices={per_node} must be started "
+                f"with srun --nodes={self.num_nodes} --ntasks-per-node={per_node}, but this is "
+                f"{counted(tasks, 'task')} on {counted(nodes, 'node')}. Change one or the other. "
+                "In a sweep, set hydra.launcher.nodes and hydra.launcher.tasks_per_node."
+            )
 
     @property
     def time_limit(self) -> timedelta | None:
@@ -133,14 +158,21 @@ def refuse_unsupported(keys: Iterable[str]) -> None:
 
 
 def trainer_settings(trainer: str | Mapping[str, Any]) -> TrainerSettings:
-    """From a preset's name, or from changes to the defaults."""
+    """From a preset's name, or from changes to the defaults.
+
+    If Slurm's tasks share the training, only the first of them returns.
+    """
     values = dict(trainer) if isinstance(trainer, Mapping) else preset("trainer", str(trainer))
     refuse_unsupported(values)
     if isinstance(values.get("max_time"), Mapping):
         values["max_time"] = timedelta(**values["max_time"])
     if isinstance(values.get("max_time"), timedelta):
         values["max_time"] = values["max_time"].total_seconds()
-    return build(TrainerSettings, with_lightning_arguments(values), "trainer.")
+    settings = build(TrainerSettings, with_lightning_arguments(values), "trainer.")
+    if settings.uses_tasks:
+        settings.require_matching_tasks()
+        join_tasks()
+    return settings
 
 
 def with_lightning_arguments(values: Mapping[str, Any]) -> dict[str, Any]:

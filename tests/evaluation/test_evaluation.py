@@ -115,9 +115,7 @@ def test_a_search_survives_divergence_and_resumes(roads, tmp_path, monkeypatch):
     arguments = (
         spec_for("mlp", optimizer="sgd", epochs=5, members=1),
         table_of(roads, **PANEL),
-        space,
-        None,
-        "poisson_deviance",
+        searching.TunedFit(space, None, "poisson_deviance"),
         replace(default_options("mlp"), checkpoints=tmp_path),
     )
     rates, fit = [], searching.fit_model

@@ -10,7 +10,7 @@ from pytorch_lightning.loggers import CSVLogger
 
 import crashnet
 from crashnet import CrashnetError, CrashnetWarning
-from crashnet.networks.trainer import _hardware
+from crashnet.networks.hardware import chosen_devices
 from crashnet.networks.trainer_settings import trainer_settings
 from tests.cases import PANEL, SMALL
 
@@ -107,13 +107,9 @@ def test_the_plateau_schedule_halves_the_rate_after_three_flat_epochs(roads):
 def test_a_list_of_devices_chooses_the_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     second = trainer_settings({"accelerator": "gpu", "devices": [1]})
-    assert _hardware(second) == {
-        "accelerator": "gpu",
-        "devices": [1],
-        "strategy": "auto",
-    }
+    assert chosen_devices(second) == {"accelerator": "gpu", "devices": [1]}
     with pytest.raises(CrashnetError, match="GPU number 2"):
-        _hardware(trainer_settings({"accelerator": "gpu", "devices": [2]}))
+        chosen_devices(trainer_settings({"accelerator": "gpu", "devices": [2]}))
 
 
 @pytest.mark.parametrize(

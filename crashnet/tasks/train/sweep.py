@@ -5,6 +5,7 @@ import dataclasses
 import io
 import itertools
 import json
+import logging
 import os
 import sys
 from collections.abc import Mapping
@@ -27,6 +28,7 @@ from crashnet.commands.quoting import quoted
 from crashnet.commands.run_folder import new_name
 from crashnet.errors import CrashnetError, warn
 from crashnet.files.writing import write_table
+from crashnet.processes import Released
 from crashnet.report import terminal, typeset
 from crashnet.report.blocks import SIMULATED, Block, FigureFormat
 from crashnet.report.page import FIGURES, write_figures
@@ -38,6 +40,10 @@ FIXED = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logg
 FIXED += ["hydra.job.chdir=false"]
 # With more columns than this, the table of all models says the same more clearly.
 MOST_SHOWN_COLUMNS = 12
+NO_ACCOUNTS = (
+    "sacct does not answer, so the sweep cannot notice a job that is killed. If squeue shows no "
+    "job and the sweep still waits, stop it and run it again."
+)
 STALE = "It was run with other settings, files or data. Choose another out, or add overwrite=true."
 
 
@@ -151,6 +157,7 @@ def _launch(request: Request, overrides: list[str], folder: Path) -> str:
     """Runs the jobs. Returns why the launcher stopped early, if it did."""
     place = f"hydra.sweep.dir={for_hydra(folder.resolve().as_posix())}"
     arguments = [*overrides, *FIXED, place]
+    logging.getLogger("submitit").addFilter(_without_sacct)
     try:
         hydra_for(request).multirun(request.primary, partial(_job, request), arguments, False)
     except Exception as error:  # Each launcher has its own error for a job that is lost.
@@ -159,6 +166,14 @@ def _launch(request: Request, overrides: list[str], folder: Path) -> str:
         first_line = next(iter(str(error).strip().splitlines()), "")
         return f"The launcher stopped with {type(error).__name__}: {first_line}"
     return ""
+
+
+def _without_sacct(record: logging.LogRecord) -> bool:
+    """Where Slurm keeps no accounts, submitit would say so every few seconds."""
+    if "sacct" not in record.getMessage():
+        return True
+    warn(NO_ACCOUNTS)
+    return False
 
 
 def _job(request: Request, composed: DictConfig) -> None:
@@ -178,9 +193,11 @@ def _job(request: Request, composed: DictConfig) -> None:
                 train.run(raw)
             elif not train.is_current(raw, out):
                 raise CrashnetError(STALE)
+    except Released:  # submitit waits for an answer from each of the job's tasks.
+        return
     except (CrashnetError, OSError, MemoryError) as error:
         job = dataclasses.replace(job, error=str(error) or "It ran out of memory.")
     job.write(out.parent)
-    with contextlib.suppress(CrashnetError):  # The table may be open in Excel; the sweep goes on.
+    with contextlib.suppress(CrashnetError, OSError):  # Excel or another job may hold a file.
         summarise(out.parent)
     print(f"Run {out.name}: {job.error or 'done'}", file=sys.stderr, flush=True)

@@ -14,6 +14,7 @@ from crashnet.errors import CrashnetError
 from crashnet.evaluation.search import Search, Study, TunedFit, search, search_for
 from crashnet.files.writing import write_table
 from crashnet.models.provenance import as_record
+from crashnet.networks.trainer_settings import trainer_settings
 from crashnet.report.blocks import Block
 from crashnet.report.tensorboard import log_trial
 from crashnet.settings import Count, Group, Mark, build_from, default
@@ -32,23 +33,26 @@ class Settings(train.Settings):
     the model decides."""
     trials: Annotated[Count | None, Mark.FREE] = None
     """The number of trials. By default it is 30, or every point of a grid."""
+    workers: Count = 1
+    """How many trials run at once, each in a process of its own. Under srun, those are its
+    tasks."""
 
 
 def run(raw: RawConfig) -> None:
     cfg = build_from(Settings, raw)
     plan = train.plan_training(cfg)
     main = plan.crashnet_entries[0]
-    tuned = TunedFit(search_for(main.spec, cfg.search), cfg.trials, cfg.measure)
+    tuned = TunedFit(search_for(main.spec, cfg.search), cfg.trials, cfg.measure, cfg.workers)
     is_nested = len(plan.splits) > 1
     if is_nested and cfg.later_groups:
         raise CrashnetError("tune cannot run inside folds with later_groups. Use split=holdout.")
+    if cfg.workers > 1 and trainer_settings(cfg.trainer).processes > 1:
+        raise CrashnetError("Each of the workers trains alone. Leave out workers or trainer=ddp.")
     with claim_run_folder(cfg, raw, cfg.name, plan.sha256()) as folder:
         options = folder.fit_options(cfg, cfg.name).within(cfg.name)
         # With folds, this search of all rows chooses only the model that is saved.
         rows = plan.table if is_nested else plan.table.take(plan.splits[0].train)
-        study = search(
-            main.spec, main.with_inputs(rows), tuned.settings, cfg.trials, cfg.measure, options
-        )
+        study = search(main.spec, main.with_inputs(rows), tuned, options)
         best = dataclasses.replace(main, spec=study.specs[study.best])
         _log_trials(study, folder.path / "tensorboard", plan.dataset.name, cfg.seed)
         write_config(folder.path, cfg, raw | {"model": dict(best.spec.values)})
