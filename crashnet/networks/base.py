@@ -144,8 +144,22 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
             self.adapt_to(data)
         if isinstance(data, CrashDataModule):
             data.serve(self.needs)
+        if self.trainer.precision in ("16-true", "bf16-true"):
+            raise CrashnetError(
+                f'precision="{self.trainer.precision}" would round the base regression, and so '
+                'every prediction. Use "bf16-mixed" or "32-true".'
+            )
         if stage == "fit":
             self.settings.require_one_process(self.trainer.world_size)
+            if self.settings.is_full_batch and self.trainer.precision == "16-mixed":
+                raise CrashnetError(
+                    f"optimizer={self.settings.optimizer} needs the true gradient, which "
+                    'precision="16-mixed" scales. Use "32-true", or optimizer=adam.'
+                )
+
+    def full_precision(self) -> torch.autocast:
+        """A context in which a Trainer's mixed precision has no effect."""
+        return torch.autocast(self.device.type, enabled=False)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["crashnet"] = {"columns": self.columns, "digest": self.digest}
@@ -209,7 +223,8 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
         """The log of the count that is expected without the network."""
         if batch.log_base is not None:
             return batch.log_base
-        log_rate = self.base_regression(batch.inputs[: batch.size], batch.members)
+        with self.full_precision():
+            log_rate = self.base_regression(batch.inputs[: batch.size], batch.members)
         return (log_rate if self.members > 1 else log_rate[0]) + batch.log_exposure
 
     def output_for(self, batch: Batch) -> Tensor:
@@ -309,14 +324,16 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def test_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
         batch = self.as_batch(batch)
-        self.log_epoch("test_loss", self.member_losses(batch).mean(), batch.size)
+        with self.full_precision():
+            self.log_epoch("test_loss", self.member_losses(batch).mean(), batch.size)
         log_mean = self.predict_step(batch, batch_idx).log()[:, None]
         deviance = 2 * likelihoods.Poisson()(log_mean, batch.counts, log_mean.new_zeros(()))
         self.log_epoch("test_poisson_deviance", deviance.mean(), batch.size)
 
     def predict_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
-        """The expected number of crashes of each row."""
-        expected = self.expected_counts(self.as_batch(batch))
+        """The expected number of crashes of each row, as the saved model gives it."""
+        with self.full_precision():
+            expected = self.expected_counts(self.as_batch(batch))
         return expected.mean(dim=0) if self.members > 1 else expected
 
     def record_training(self, losses: Tensor, batch: Batch) -> None:

@@ -1,5 +1,6 @@
 """The public modules under a user's own Trainer."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
 from pytorch_lightning.loggers import CSVLogger
+from pytorch_lightning.plugins import MixedPrecision
 from pytorch_lightning.tuner import Tuner
 from scipy import stats
 from torch.utils.data import DataLoader, TensorDataset
@@ -44,7 +46,8 @@ def test_a_step_is_a_batch_and_lightning_has_no_complaint(kind, data, recwarn):
     trainer = plain_trainer(max_epochs=3)
     trainer.fit(kind.from_data(data), data)
     assert data.training_rows.size == 680 and trainer.global_step == 3 * 7
-    assert [str(each.message) for each in recwarn if "LeafSpec" not in str(each.message)] == []
+    said = [str(each.message) for each in recwarn]
+    assert [text for text in said if not re.search("LeafSpec|`srun`|GPU available", text)] == []
 
 
 @each_network
@@ -258,6 +261,57 @@ def test_a_bad_table_is_named_by_row_and_column(roads):
     roads.loc[7, "crashes"] = -1
     with pytest.raises(CrashnetError, match='row .*column "crashes"'):
         CrashDataModule(roads, **PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        (ShallowMLP, {}),
+        (ShallowMLP, {"optimizer": "lm"}),
+        (ShallowMLP, {"optimizer": "cg"}),
+        (CountClassifier, {}),
+        (DeepBeliefNetwork, {}),
+    ],
+)
+def test_under_bf16_the_predictions_are_the_saved_models(kind, settings, roads):
+    data, found = CrashDataModule(roads, **PANEL), {}
+    for precision in ("32-true", "bf16-mixed"):
+        net = kind.from_data(data, seed=0, **settings)
+        trainer = plain_trainer(max_epochs=3, precision=precision)
+        trainer.fit(net, data)
+        found[precision] = torch.cat(trainer.predict(net, data)).numpy()
+        np.testing.assert_allclose(found[precision], net.to_model(data).predict(roads), rtol=1e-4)
+    np.testing.assert_allclose(*found.values(), rtol=1e-6 if settings else 0.05)
+
+
+def test_mixed_precision_leaves_the_base_regression_exact(data):
+    net, rows = ShallowMLP.from_data(data), data.training_rows
+    with torch.autocast("cpu"):
+        mixed = net.log_base_count(rows)
+    assert torch.equal(mixed, net.log_base_count(rows))
+
+
+@pytest.mark.parametrize("optimizer", ["adam", "lm", "cg", "lbfgs"])
+def test_a_gradient_scaler_trains_or_is_refused_with_the_reason(optimizer, data):
+    """On a CPU, Lightning would take bf16 for precision="16-mixed"."""
+    plugin = MixedPrecision("16-mixed", "cpu", torch.amp.GradScaler("cpu", init_scale=256))
+    trainer = plain_trainer(max_epochs=2, plugins=plugin)
+    net = ShallowMLP.from_data(data, optimizer=optimizer)
+    if optimizer != "adam":
+        with pytest.raises(CrashnetError, match="true gradient.*32-true"):
+            trainer.fit(net, data)
+        return
+    before = weights_of(net).clone()
+    trainer.fit(net, data)
+    assert weights_of(net).isfinite().all() and not torch.equal(before, weights_of(net))
+
+
+@pytest.mark.parametrize("precision", ["16-true", "bf16-true"])
+def test_half_precision_throughout_is_refused_before_it_rounds_anything(precision, data):
+    net = ShallowMLP.from_data(data)
+    with pytest.raises(CrashnetError, match="round the base regression"):
+        plain_trainer(max_epochs=1, precision=precision).fit(net, data)
+    assert net.base_regression.slopes.dtype == torch.float32
 
 
 DDP = """

@@ -131,7 +131,11 @@ class PerceptronModule(CountModule):
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
         if self.automatic_optimization:
             return super().training_step(batch, batch_idx)
-        batch = self.as_batch(batch)
+        with self.full_precision():  # A line search compares losses that differ very little.
+            return self._iterate(self.as_batch(batch))
+
+    def _iterate(self, batch: Batch) -> None:
+        """One step of Levenberg-Marquardt or of conjugate gradients."""
         optimizer: Any = self.optimizers()
         objective = self._objective(batch)
         if self.settings.optimizer == "lm":
@@ -149,7 +153,6 @@ class PerceptronModule(CountModule):
             self.log_epoch(name, value)
         if iteration.has_converged:
             self.trainer.should_stop = True
-        return None
 
     def penalty(self) -> Tensor:
         if self.settings.regulariser != "evidence":
