@@ -5,8 +5,9 @@ import json
 import math
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -18,6 +19,8 @@ from crashnet.errors import CrashnetError
 
 # Moving files into place takes far less than this.
 LOCK_SECONDS = 30
+# Windows' codes for "access is denied" and "used by another process", and the waits between tries.
+IN_USE, PAUSES = (5, 32), (0.01, 0.05, 0.2, 0.5, 1, 2)
 
 
 class _Guard(NamedTuple):
@@ -63,9 +66,22 @@ def _state(path: Path) -> tuple[int, ...] | None:
 
 def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
+        _patiently(shutil.rmtree, path)
     else:
-        path.unlink(missing_ok=True)
+        _patiently(path.unlink, missing_ok=True)
+
+
+def _patiently(change: Callable[..., object], *arguments: Any, **options: Any) -> None:
+    """Tries again while Windows refuses, since a virus scanner or another job soon lets go."""
+    for pause in PAUSES:
+        try:
+            change(*arguments, **options)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in IN_USE:
+                raise
+        time.sleep(pause)
+    change(*arguments, **options)
 
 
 @contextmanager
@@ -159,11 +175,11 @@ def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
-            (source.replace if target.is_file() else source.rename)(target)
+            _patiently(source.replace if target.is_file() else source.rename, target)
             done.append((source, target))
     except BaseException as error:
         for source, target in reversed(done):
-            target.rename(source)
+            _patiently(target.rename, source)
         if isinstance(error, OSError):
             error.filename = str(moves[len(done)][0])
         raise

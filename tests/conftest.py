@@ -5,8 +5,10 @@ for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import gc
+import importlib.util
 import json
 import pickle
+import re
 import shutil
 from functools import cache
 from pathlib import Path
@@ -24,6 +26,10 @@ from crashnet.data.sources import load_dataset
 from crashnet.presets import preset
 from tests.cases import FAMILIES, LEVELS, PANEL, POSITION, ROLES, ROOT, SMALL, TYPES, awkward_table
 
+OPTIONAL = {
+    *("optuna", "onnx", "onnxruntime", "onnxscript", "sklearn", "pyarrow", "pyreadstat"),
+    *("openpyxl", "selenium", "markdown_it", "nbformat", "nbclient", "networkx"),
+}
 # As the program does: torch's millions of lasting objects make each collection slow.
 gc.set_threshold(200_000, 20, 100)
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -37,6 +43,26 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
     # The manual has the longest tests. If they ran last, the other process would wait for them.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return skipped_for_missing_extra((yield), collector)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return skipped_for_missing_extra((yield), item)
+
+
+def skipped_for_missing_extra(report, node):
+    """A test that has failed for want of an optional package is skipped, with that reason."""
+    said = report.longreprtext if report.failed else ""
+    for name in re.findall(r"(?:No module named \W+|This needs )(\w+)", said):
+        if name in OPTIONAL and not importlib.util.find_spec(name):
+            report.outcome = "skipped"
+            report.longrepr = str(node.path), 0, f"needs {name}, from the dev extra"
+    return report
 
 
 def pytest_collection_finish():

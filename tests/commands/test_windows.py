@@ -4,6 +4,8 @@ import ast
 import ntpath
 import re
 import shlex
+import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import crashnet
+from crashnet import disk
 from crashnet.commands import paths
 from crashnet.commands.arguments import parse
 from crashnet.commands.quoting import command_line, setting
@@ -77,7 +80,8 @@ def test_every_example_suits_every_shell():
 
 def test_inspect_saves_roles_across_drives(cli, roads, monkeypatch):
     roads.to_csv("roads.csv", index=False)
-    monkeypatch.setattr(paths.os.path, "relpath", lambda *_: ntpath.relpath("D:/a", "C:/b"))
+    relpath = ntpath.relpath  # On Windows it is the function that is replaced.
+    monkeypatch.setattr(paths.os.path, "relpath", lambda *_: relpath("D:/a", "C:/b"))
     cli("inspect", "roads.csv", "output=specs/roads.yaml")
     assert Path(yaml.safe_load(Path("specs/roads.yaml").read_bytes())["path"]).samefile("roads.csv")
 
@@ -99,6 +103,33 @@ def test_a_held_file_leaves_the_old_run_whole(held, cli, monkeypatch):
     assert contents("run").items() >= before.items() and crashnet.load("run").name == "mlp"
     cli(*again)
     assert crashnet.load("run").name == "poisson" and not Path("run/.replacement").exists()
+
+
+def test_a_replace_is_tried_again_until_the_file_is_free(tmp_path, monkeypatch):
+    path, replace, refusals = tmp_path / "sweep.csv", Path.replace, [5, 32]
+    path.write_bytes(b"old")
+
+    def refuse_twice(source, target):
+        if not refusals:
+            return replace(source, target)
+        error = PermissionError(13, "Access is denied")
+        error.winerror = refusals.pop()
+        raise error
+
+    monkeypatch.setattr(Path, "replace", refuse_twice)
+    disk.write_bytes(path, b"new")
+    assert path.read_bytes() == b"new" and not refusals
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows refuses to replace an open file")
+def test_a_file_that_is_really_open_is_waited_for_and_then_named(tmp_path):
+    path = tmp_path / "sweep.csv"
+    path.write_bytes(b"old")
+    threading.Timer(0.5, path.open("rb").close).start()
+    disk.write_bytes(path, b"new")
+    with path.open("rb"), pytest.raises(crashnet.CrashnetError, match="sweep.csv.*close the file"):
+        disk.write_bytes(path, b"newer")
+    assert path.read_bytes() == b"new"
 
 
 def test_no_file_is_read_in_the_default_encoding():

@@ -2,7 +2,6 @@ import os
 import shutil
 
 import pytest
-from selenium import webdriver
 
 QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
 QUIET += " disable-component-update disable-sync window-size=1200,1700"
@@ -13,6 +12,7 @@ def browser(tmp_path_factory):
     program, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (program and driver):
         pytest.skip("needs chromium and chromedriver")
+    webdriver = pytest.importorskip("selenium.webdriver")
     options = webdriver.ChromeOptions()
     options.binary_location = program
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
