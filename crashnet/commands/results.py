@@ -211,8 +211,10 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
 
     comparison, model, trained = results.comparison, results.model, results.trained
     fit, top = fit_blocks(comparison, results.beside), comparison.scoring.top
+    sample = trained.sample(EXPLAINED_ROWS)
+    is_brief = not {"importance", "elasticities", "sensitivity"} & set(cfg.show)
     explained = model_blocks.explanation_blocks(
-        model, results.baseline, trained.sample(EXPLAINED_ROWS), top, EXPLAINED_CURVES
+        model, results.baseline, sample, top, EXPLAINED_CURVES, is_brief
     )
     described = [block for each in results.models for block in model_blocks.model_blocks(each)]
     sections = {
@@ -228,9 +230,7 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
             *explained,
             *model_blocks.rule_blocks(model, trained),
         ],
-        "Severity levels and crash types": model_blocks.subtotal_blocks(
-            model, trained.sample(EXPLAINED_ROWS)
-        ),
+        "Severity levels and crash types": model_blocks.subtotal_blocks(model, sample),
         "The models": [
             *model_blocks.borrowed_blocks(model),
             *described,

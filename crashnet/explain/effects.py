@@ -1,6 +1,7 @@
 """How predictions respond to each column, found by changing it and predicting again."""
 
 import re
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -57,7 +58,7 @@ def common_levels(table: Table, column: Column) -> list[str]:
     return [level for position, level in enumerate(column.levels) if position in chosen]
 
 
-def elasticities(model: Model, table: Table) -> pd.DataFrame:
+def elasticities(model: Model, table: Table, columns: Sequence[Column] = ()) -> pd.DataFrame:
     """Means over the rows: of d ln mu / d ln x for a number, and for an indicator or a level of
     (mu1 - mu0) / mu1, the share of crashes with it that would not be there without it.
 
@@ -65,7 +66,7 @@ def elasticities(model: Model, table: Table) -> pd.DataFrame:
     negative has no 1% rise, and gets d ln mu / d x, in percent.
     """
     rows = []
-    for column in explained_columns(model, table):
+    for column in columns or explained_columns(model, table):
         if column.levels or _is_indicator(table, column):
             for change, value in _pseudo_elasticities(model, table, column).items():
                 rows.append((column.name, change, "pseudo-elasticity", value))
@@ -122,7 +123,7 @@ def _elasticity(model: Model, table: Table, name: str) -> float:
     return np.log(up / down)[~np.isnan(values)].mean() / step
 
 
-def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
+def importance(model: Model, table: Table, shuffled_rows: int = SHUFFLED_ROWS) -> pd.DataFrame:
     """Each column's share of how far predictions move, in deviance, when it is shuffled.
 
     A categorical column is shuffled whole, so its dummies count together, and so is the context.
@@ -130,18 +131,18 @@ def importance(model: Model, table: Table, seed: int = 0) -> pd.DataFrame:
     groups = {column.name: [column.name] for column in explained_columns(model, table)}
     if context := [column.name for column in model.columns if column.is_context]:
         groups[CONTEXT_GROUP] = context
-    return shares_of_movement(model, table, groups, seed)
+    return shares_of_movement(model, table, groups, shuffled_rows)
 
 
 def shares_of_movement(
-    model: Model, table: Table, groups: dict[str, list[str]], seed: int = 0
+    model: Model, table: Table, groups: dict[str, list[str]], shuffled_rows: int = SHUFFLED_ROWS
 ) -> pd.DataFrame:
     mean, moved = model.mean(table), {}
-    shuffles = int(np.clip(SHUFFLED_ROWS // len(table), 1, MOST_SHUFFLES))
+    shuffles = int(np.clip(shuffled_rows // len(table), 1, MOST_SHUFFLES))
 
     @cache
     def orders(rows: int) -> list[np.ndarray]:
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(0)
         return [rng.permutation(rows) for _ in range(shuffles)]
 
     def shuffle(name: str, number: int, rows: Table) -> Any:
@@ -158,11 +159,13 @@ def shares_of_movement(
     return shares.sort_values(ascending=False).rename_axis("column").reset_index(name="percent")
 
 
-def sensitivity(model: Model, table: Table, top: int) -> pd.DataFrame:
+def sensitivity(
+    model: Model, table: Table, top: int, columns: Sequence[Column] = ()
+) -> pd.DataFrame:
     """Chang's table: the percentage in each count class with one column set to each of its levels,
     or to the middle of each of its quartiles, and the other columns as they are."""
     rows = []
-    for column in explained_columns(model, table):
+    for column in columns or explained_columns(model, table):
         for label, value in _settings(table, column):
             distribution = model.distribution(table.with_values(column.name, value))
             shares = 100 * distribution.class_probabilities(top).mean(axis=0)

@@ -15,6 +15,7 @@ from crashnet.explain.rules import extract_rules, has_rules
 from crashnet.models.details import Spline
 from crashnet.models.dispersion import ALPHA_MEANING, Dispersion
 from crashnet.models.graph_model import NOTABLE_CHANGE, GraphModel
+from crashnet.models.graphs.earlier_products import reusing_products
 from crashnet.models.local import LocalModel, has_formula, named_members
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import model_of_subtotals
@@ -27,6 +28,9 @@ from crashnet.tables.table import Table
 # As many as fit on a page.
 MOST_RULES, MOST_CURVE_STAGES, MOST_FORMULA_TERMS = 25, 9, 500
 NOTABLE_SHARE = 0.2
+# Beyond this many columns, explaining each would take a run longer than its fit.
+MOST_TABULATED, FEW_SHUFFLED_ROWS = 12, 1000
+CUT_NOTE = "These are the {} most important of {} columns. crashnet explain gives all."
 IMPORTANCE_NOTE = "A column is important if the predictions change much when it is shuffled."
 CURVE_NOTE = (
     "Each curve is the mean prediction when one column is set to each value in turn. The grey "
@@ -237,22 +241,31 @@ def learning_blocks(models: list[Model]) -> list[Block]:
     return [Block("Learning curves", note=note, figure=figure)]
 
 
+@reusing_products()
 def explanation_blocks(
-    model: Model, baseline: Model | None, table: Table, top: int, curves: int
+    model: Model, baseline: Model | None, table: Table, top: int, curves: int, is_brief: bool
 ) -> list[Block]:
-    """`curves` is the number of columns, the most important ones, that get an effect curve."""
-    shares = effects.importance(model, table)
+    """`curves` is the number of columns, the most important ones, that get an effect curve.
+
+    If it `is_brief`, a wide table is shuffled less often and only those columns are tabulated.
+    """
+    columns = {column.name: column for column in effects.explained_columns(model, table)}
+    is_cut = is_brief and len(columns) > MOST_TABULATED
+    shares = effects.importance(
+        model, table, FEW_SHUFFLED_ROWS if is_cut else effects.SHUFFLED_ROWS
+    )
     if shares.empty:
         return []
-    columns = {column.name: column for column in effects.explained_columns(model, table)}
     ranked = [name for name in shares["column"] if name in columns]
     words = context_in_words(model, table)
     models = [model] if baseline is None or baseline.name == model.name else [model, baseline]
     drawn = {name: effects.effect_curve(models, table, columns[name]) for name in ranked[:curves]}
     figure = plots.effect_curves(drawn, table.roles.exposure)
     caveat = SHRUNK_NOTE if model.tags.shrinks_effects else None
-    elasticities = effects.elasticities(model, table)
-    sensitivity = effects.sensitivity(model, table, min(top, 4)).round(2)
+    chosen = [columns[name] for name in ranked[:curves] if is_cut]
+    cut = CUT_NOTE.format(len(chosen), len(columns)) if is_cut else None
+    elasticities = effects.elasticities(model, table, chosen)
+    sensitivity = effects.sensitivity(model, table, min(top, 4), chosen).round(2)
     return [
         Block("Importance", note=IMPORTANCE_NOTE, figure=plots.importance_bars(shares)),
         Block("Importance in percent", shares.round(2), key="importance", folded=True),
@@ -261,13 +274,13 @@ def explanation_blocks(
         Block(
             f"Elasticities of {model.name}",
             elasticities,
-            sentences(ELASTICITY_NOTE, caveat),
+            sentences(ELASTICITY_NOTE, caveat, cut),
             key="elasticities",
         ),
         Block(
             f"Sensitivity of {model.name}",
             sensitivity,
-            SENSITIVITY_NOTE,
+            sentences(SENSITIVITY_NOTE, cut),
             key="sensitivity",
             folded=True,
         ),
@@ -307,6 +320,7 @@ def rule_blocks(model: Model, table: Table) -> list[Block]:
     ]
 
 
+@reusing_products()
 def subtotal_blocks(model: Model, table: Table) -> list[Block]:
     subtotals = model.subtotals
     if not subtotals.names:

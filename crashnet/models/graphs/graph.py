@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse, special
 
 from crashnet import threads
+from crashnet.models.graphs.earlier_products import earlier_products
 from crashnet.models.graphs.needs import EDGE_ATTR, EDGE_INDEX, HISTORY, Nodes
 from crashnet.models.graphs.user_network import UserNetwork
 
@@ -60,9 +61,12 @@ class Layer:
     network: UserNetwork | None = None
 
     def apply(self, values: dict[str, np.ndarray]) -> np.ndarray:
-        sources = [values[source].reshape(len(values[source]), -1) for source in self.sources]
-        joined = np.hstack(sources) if len(sources) > 1 else sources[0]
-        total = (self.network(joined, values) if self.network else joined) @ self.weight.T
+        sources = [_as_matrix(values[source]) for source in self.sources]
+        if (earlier := earlier_products.get()) and not self.network:
+            total = earlier.product(self, sources)
+        else:
+            joined = np.hstack(sources) if len(sources) > 1 else sources[0]
+            total = (self.network(joined, values) if self.network else joined) @ self.weight.T
         total += self.bias
         if self.bounds is not None:
             np.clip(total, *self.bounds, out=total)
@@ -81,6 +85,10 @@ class Layer:
             return []
         pairs = zip(("max", "min"), self.bounds[:, unit], strict=True)
         return [(function, float(bound)) for function, bound in pairs if np.isfinite(bound)]
+
+
+def _as_matrix(values: np.ndarray) -> np.ndarray:
+    return values if values.ndim == 2 else values.reshape(len(values), -1)
 
 
 def layer(

@@ -78,7 +78,7 @@ def run(raw: RawConfig) -> None:
         model, table = for_subtotals(model, table, cfg.chosen)
     sample = table.sample(cfg.rows)
     top = default_top_class(table.counts if table.roles.count else model.mean(table))
-    effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES)
+    effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES, False)
     effects += subtotal_blocks(model, sample)
     rule_blocks = model_blocks.rule_blocks(model, table)
 
