@@ -3,11 +3,12 @@ BIN := .venv/bin
 VENV ?= $(PYTHON) -m venv
 PIP ?= $(BIN)/python -m pip
 INSTALLED := .venv/installed
+WINDOWS := .venv-windows
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Without cached bytecode, every process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-quick test-all lint docs wheel install
+.PHONY: run test test-quick test-all test-windows test-slurm test-gpu lint docs wheel install
 
 run: $(INSTALLED)
 	$(BIN)/python train.py +experiment=quickstart
@@ -20,6 +21,16 @@ test-quick: $(INSTALLED)
 
 test-all: $(INSTALLED)
 	$(PYTEST)
+
+test-windows: $(WINDOWS)/installed
+	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -q -n 2 --dist worksteal -m "not slow" \
+		tests tests/platforms/cmd.py
+
+test-slurm: $(INSTALLED)
+	$(BIN)/python -m pytest -v tests/platforms/slurm.py
+
+test-gpu: $(INSTALLED)
+	$(BIN)/python -m pytest -q -s tests/platforms/gpu.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -38,4 +49,8 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	$(VENV) .venv
 	$(PIP) install -q -c constraints.txt -e ".[dev]"
+	touch $@
+
+$(WINDOWS)/installed: pyproject.toml constraints.txt scripts/platforms/wine_python.sh
+	scripts/platforms/wine_python.sh $(WINDOWS)
 	touch $@

@@ -8,9 +8,8 @@ import crashnet
 from crashnet import CrashnetError
 from crashnet.networks.graph.module import Forecaster, neighbour_means
 from tests.cases import deviance, printed_commands
-from tests.networks.road_networks import ROLES, Neighbours, spillover
+from tests.networks.road_networks import ROLES, spillover
 
-HAS_GPU = torch.cuda.is_available() or torch.backends.mps.is_available()
 BRIEF = {"members": 2, "epochs": 3}
 
 
@@ -116,19 +115,3 @@ def test_two_processes_take_the_steps_of_one():
         for trainer in ("cpu", "ddp")
     )
     np.testing.assert_allclose(one, two, rtol=1e-3)
-
-
-@pytest.mark.skipif(not HAS_GPU, reason="needs a GPU")
-@pytest.mark.parametrize(
-    "settings",
-    [{"model": "graph"}, {"model": "graph", "history": True}, {"network": Neighbours}],
-    ids=["graph", "history", "own"],
-)
-def test_a_gpu_fits_about_what_the_cpu_does(settings):
-    rows = spillover()
-    on_gpu, on_cpu = (
-        crashnet.fit(rows, **ROLES, **settings, members=2, epochs=15, trainer=trainer).predict(rows)
-        for trainer in ("gpu", "cpu")
-    )
-    wanted = deviance(rows["crashes"], on_cpu)
-    assert deviance(rows["crashes"], on_gpu) == pytest.approx(wanted, rel=0.1)

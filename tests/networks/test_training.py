@@ -170,14 +170,6 @@ def test_what_cannot_run_says_so(settings, words, roads):
 HAS_GPU = torch.cuda.is_available() or torch.backends.mps.is_available()
 
 
-@pytest.mark.skipif(not HAS_GPU, reason="needs a GPU")
-@pytest.mark.parametrize("name", ["mlp", "mlp_linear", "softmax", "dbn", "hybrid"])
-def test_a_gpu_fits_about_what_the_cpu_does(name, awkward, fitted):
-    model = crashnet.fit(awkward, **ROLES, **FAMILIES[name], trainer="gpu")
-    errors = [deviance(awkward["crashes"], each.predict(awkward)) for each in (model, fitted(name))]
-    assert errors[0] == pytest.approx(errors[1], rel=0.2)
-
-
 @pytest.mark.skipif(HAS_GPU, reason="needs a machine without a GPU")
 def test_a_missing_gpu_is_named(roads):
     with pytest.raises(CrashnetError, match="torch finds 0"):
