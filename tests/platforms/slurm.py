@@ -1,4 +1,4 @@
-"""`make test-slurm`: crashnet on a real Slurm, which runs on loopback for as long as these tests."""
+"""`make test-slurm`: crashnet on a real Slurm, which these tests start on loopback."""
 
 import getpass
 import json

@@ -40,8 +40,10 @@ def held_if_run_away(model: GraphModel, table: Table, terms: int, is_infinite: b
     seen = np.log(model.mean(table)) - encoder.log_exposure(table)
     seen -= intercept + encoder.transform(table) @ slopes
     low, high = seen.min() - 1e-6, seen.max() + 1e-6
-    if is_infinite and np.mean(seen < np.log(LEAST_RATIO)) >= SEPARATED_ROWS:
-        low, reason = np.log(LEAST_RATIO), "its inputs separate rows without crashes from the rest"
+    # Rows as quiet as one that has had a crash, such as a town's back streets, are not separated.
+    floor = seen[table.counts > 0].min(initial=np.log(LEAST_RATIO)) - 1e-6
+    if is_infinite and np.mean(seen < floor) >= SEPARATED_ROWS:
+        low, reason = floor, "its inputs separate rows without crashes from the rest"
     elif has_few:
         reason = (
             f"it has {terms} terms and only {sites} {'sites' if sites > 1 else 'site'} with crashes"

@@ -64,6 +64,18 @@ def test_one_rare_level_without_crashes_is_no_runaway():
     assert "runaway" not in crashnet.fit(train, **PLAIN, categorical="kind", model="nb").details
 
 
+def test_quiet_streets_beside_a_rare_level_keep_their_low_predictions():
+    train = wide_table(3000)
+    is_quiet = train.index % 2 == 0
+    train.loc[is_quiet, "crashes"] = np.random.default_rng(1).poisson(train["truth"][is_quiet] / 50)
+    train["kind"] = np.where(is_quiet, "quiet", "busy")
+    train.loc[train.query("crashes == 0").index[:20], "kind"] = "rare"
+    model = crashnet.fit(train, **PLAIN, categorical="kind", model="nb")
+    assert "runaway" not in model.details
+    observed = train["crashes"][is_quiet].sum()
+    assert model.predict(train)[is_quiet].sum() == pytest.approx(observed, rel=0.1)
+
+
 def test_a_comparison_with_a_runaway_adds_nb_on_exposure_alone():
     with pytest.warns(CrashnetWarning, match="a gain over it means little"):
         found = crashnet.compare(wide_table(50), ["poisson"], **WIDE)
