@@ -84,7 +84,8 @@ def workers(count: int, on_tasks: bool) -> Iterator[Callable[[Sequence[Any]], li
 
     The first worker is always on this machine. With `on_tasks`, the others are Slurm's tasks.
     """
-    remote, local = _tasks if on_tasks else [], []
+    remote = _tasks if on_tasks else []
+    local: list[Any] = []
     with _turn, ExitStack() as stack, socket.create_server(("127.0.0.1", 0)) as server:
         key, address = _invitation(server, "127.0.0.1")
         variables = os.environ | {
@@ -121,17 +122,18 @@ def _accepted(server: socket.socket, key: str) -> Iterator[Any]:
 
 def _run(jobs: Sequence[Callable[[], Any]], workers: list[Any]) -> list[Any]:
     """The first failure is raised at once. The ticket tells a late answer to earlier jobs."""
-    ticket, busy, answers = next(_tickets), workers[: len(jobs)], {}
+    ticket, busy = next(_tickets), workers[: len(jobs)]
+    answers: dict[Any, tuple[Any, list[str]]] = {}
     try:
         for worker, job in zip(busy, jobs, strict=True):
             worker.send((ticket, sys.path, cloudpickle.dumps(job)))
         while waiting := [worker for worker in busy if worker not in answers]:
-            worker = connection.wait(waiting)[0]
-            answered, result, messages = worker.recv()
+            ready: Any = connection.wait(waiting)[0]
+            answered, result, messages = ready.recv()
             if answered == ticket and isinstance(result, Exception):
                 raise result
             if answered == ticket:
-                answers[worker] = result, messages
+                answers[ready] = result, messages
     except (EOFError, ConnectionError) as error:
         raise Stopped(LOST) from error
     for message in dict.fromkeys(text for worker in busy for text in answers[worker][1]):

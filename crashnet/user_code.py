@@ -15,6 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from crashnet.errors import CrashnetError, Stopped, is_out_of_memory
 
 # FOLDER is that of the YAML file, where a module is looked for first.
@@ -143,6 +145,8 @@ def _imported(path: Path) -> str:
         except BaseException:
             del sys.modules[name]
             raise
+        if name != path.stem:  # Another process could not import it by that name.
+            cloudpickle.register_pickle_by_value(sys.modules[name])
     return name
 
 

@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [PART ...]
 
-Needs the dev and benchmark extras, the public sets, git's history, Chromium, and R with glmmTMB.
-Naming parts measures only those again, and takes the others from runs/benchmark/.
+Needs the dev and benchmark extras, the public sets and Chromium. It takes some hours. Naming parts
+measures only those again, and takes the others from scripts/results/.
 """
 
 import argparse
@@ -11,7 +11,9 @@ import importlib
 import re
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -21,28 +23,15 @@ from crashnet import disk
 from scripts.pages import ROOT, kept, machine
 
 PARTS = (
-    "commands",
-    "context",
-    "road_graph",
-    "road_memory",
-    "accuracy",
-    "distributions",
-    "fitting_times",
-    "single",
-    "few_sites",
-    "speed",
-    "mixed",
-    "scaling",
-    "large_list",
-    "safety",
-    "severity",
-    "crash_types",
-    "diagnosis",
-    "appraisal",
-    "city",
-    "action_plan",
-    "browser",
+    *("accuracy", "distributions", "few_sites", "context", "road_graph", "safety", "severity"),
+    *("crash_types", "diagnosis", "appraisal", "city", "action_plan"),
+    # These measure time or memory, and need an idle computer.
+    *("commands", "fitting_times", "speed", "scaling", "large_list", "road_memory", "browser"),
 )
+
+
+def _measure(part: str) -> Any:
+    return importlib.import_module(f"scripts.benchmarks.{part}").measure()
 
 
 def main() -> None:
@@ -54,10 +43,9 @@ def main() -> None:
     )
     chosen = parser.parse_args().parts or PARTS
     warnings.simplefilter("ignore")
-    results = {}
-    for part in PARTS:
-        measure = importlib.import_module(f"scripts.benchmarks.{part}").measure
-        results[part] = kept(ROOT / "runs" / "benchmark" / f"{part}.json", measure, part in chosen)
+    results = {
+        part: kept("benchmark", part, partial(_measure, part), part in chosen) for part in PARTS
+    }
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ROOT / "scripts"),
         undefined=jinja2.StrictUndefined,

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from crashnet import disk
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -17,12 +19,19 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def kept(path: Path, measure: Callable[[], Any], fresh: bool) -> Any:
-    """The result of `measure`, or unless `fresh` the one that it gave last time."""
-    if fresh or not path.is_file():
-        print(f"Measuring {path.stem}", flush=True)
-        disk.write_json(path, measure())
-    return json.loads(path.read_text("utf-8"))
+def kept(page: str, name: str, measure: Callable[[], Any], fresh: bool) -> Any:
+    """The result of `measure`, or unless `fresh` the one that scripts/results/PAGE.json has."""
+    path = ROOT / "scripts" / "results" / f"{page}.json"
+    if fresh or name not in _read(path):
+        print(f"Measuring {name}", flush=True)
+        result = measure()
+        with filelock.FileLock(path.with_suffix(".lock")):  # Parts may run side by side.
+            disk.write_json(path, dict(sorted((_read(path) | {name: result}).items())))
+    return _read(path)[name]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
 
 
 def machine() -> str:

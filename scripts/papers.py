@@ -2,16 +2,18 @@
 
     python scripts/papers.py [--reuse]
 
-Needs the public sets. With --reuse, results in runs/papers/ are not measured again.
+Needs the public sets. With --reuse, the results in scripts/results/ are not measured again.
 """
 
 import argparse
 import re
 import sys
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,28 +22,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from crashnet import disk
 from crashnet.presets import read_yaml
 from crashnet.settings import build
-from scripts.claims.judging import change
+from scripts.claims.judging import Change, change, span, verdicts
 from scripts.claims.scoring import SPLITS, site_losses
-from scripts.pages import ROOT, kept, machine, markdown_table
+from scripts.pages import ROOT, kept, markdown_table
 
-INTRODUCTION = """# The five papers' claims
-
-This page tests whether the claims of [the five papers](references.md#the-five-papers) also hold on
-other data. `python scripts/papers.py` writes it from the experiments in `conf/experiment/`. The
-figures were measured on {machine}.
-
-The papers' data are not public, so only their methods can be reproduced, not their figures. The
-simulated tables are drawn from log-linear regressions, which favours the regressions. They show
-what a method costs when there is nothing more to find. The real tables show whether it finds more.
-
-Each claim is tested on five splits with five seeds, and a simulated table is drawn again for each
-split. It is tested in two ways. **On new sites**, the test sites have no influence on training or
-on any choice. **The paper's way** follows the test in the paper, which each section describes.
-
-Each table gives the error of a model and of its baseline. The percentages are the change in error
-from the baseline to the model, so a negative change favours the model. "Single splits" is the range
-over the five splits, and the brackets hold a 95% bootstrap interval over sites and splits. A claim
-holds or fails only if its whole interval says so. Otherwise it is "not shown"."""
+HEADER = ("claim", "change on real data", "on simulated data", "holds", "the paper's way")
 
 
 @dataclass(frozen=True)
@@ -67,58 +52,32 @@ class Paper:
     without_way: tuple[str, ...] = ()
 
 
-def measured(arguments: str, way: str, fresh: bool) -> pd.DataFrame:
-    stem = re.sub(r"\W+", "_", f"{arguments} {way}").strip("_")
-    tables = []
-    for number in range(SPLITS):
-        path = ROOT / "runs" / "papers" / f"{stem}_{number}.json"
-        tables.append(pd.DataFrame(kept(path, partial(site_losses, arguments, way, number), fresh)))
-    return pd.concat(tables)
+def measured(arguments: str, way: str, claims: Sequence[Claim]) -> list[list[dict[str, Any]]]:
+    """For each claim, its change in each group of the table."""
+    losses = pd.concat(pd.DataFrame(site_losses(arguments, way, n)) for n in range(SPLITS))
+
+    def in_groups(claim: Claim) -> Iterator[dict[str, Any]]:
+        columns = f"{claim.model} {claim.measure}", f"{claim.baseline} {claim.measure}"
+        for group, rows in losses.groupby("group"):
+            if re.search(claim.groups, group):
+                yield {"group": group} | vars(change(rows, *columns))
+
+    return [list(in_groups(claim)) for claim in claims]
 
 
-def rows_of(
-    claim: Claim, label: str, ours: pd.DataFrame, theirs: pd.DataFrame | None
-) -> list[list[str]]:
-    columns, rows = (f"{claim.model} {claim.measure}", f"{claim.baseline} {claim.measure}"), []
-    for group, losses in ours.groupby("group"):
-        if not re.search(claim.groups, group):
-            continue
-        found = change(losses, *columns)
-        row = [
-            f"{label}, {group}" if group else label,
-            f"{found.model:.3f}",
-            f"{found.baseline:.3f}",
-        ]
-        row += [f"{found.least:+.0%} to {found.most:+.0%}", str(found), found.holds(claim.margin)]
-        if theirs is not None:
-            found = change(theirs[theirs["group"] == group], *columns)
-            row += [str(found), found.holds(claim.margin)]
-        rows.append(row)
-    return rows
-
-
-def section(title: str, paper: Paper, fresh: bool) -> list[str]:
-    results = {}
+def rows_of(paper: Paper, fresh: bool) -> Iterator[list[str]]:
+    found: dict[tuple[str, str], Any] = {}
     for label, arguments in paper.runs.items():
-        ours, theirs = measured(arguments, "new_sites", fresh), None
-        if paper.way and label not in paper.without_way:
-            theirs = measured(arguments, paper.way, fresh)
-        results[label] = ours, theirs
-    parts = [f"## {title}", paper.about.strip()]
-    for claim in paper.claims:
-        header = [
-            "data",
-            f"`{claim.model}` {claim.measure}",
-            f"`{claim.baseline}`",
-            "single splits",
-        ]
-        header += ["on new sites", "holds"]
-        if paper.way:
-            header += ["the paper's way", "holds"]
-        rows = [row for label, both in results.items() for row in rows_of(claim, label, *both)]
-        rows = [row + [""] * (len(header) - len(row)) for row in rows]
-        parts += [f"**Claim.** {claim.text.strip()}", markdown_table(header, rows)]
-    return parts
+        for way in filter(None, ["new_sites", None if label in paper.without_way else paper.way]):
+            measure = partial(measured, arguments, way, paper.claims)
+            found[label, way] = kept("papers", f"{arguments} {way}", measure, fresh)
+    for number, claim in enumerate(paper.claims):
+        real, simulated, theirs = list[Change](), list[Change](), list[Change]()
+        for (label, way), claims in found.items():
+            kind = theirs if way != "new_sites" else simulated if label == "simulated" else real
+            kind += [Change(**{k: v for k, v in c.items() if k != "group"}) for c in claims[number]]
+        counts = [verdicts(changes, claim.margin) for changes in (real + simulated, theirs)]
+        yield [claim.text.strip(), span(real), span(simulated), *counts]
 
 
 def main() -> None:
@@ -126,10 +85,12 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--reuse", action="store_true")
-    fresh, parts = not parser.parse_args().reuse, [INTRODUCTION.format(machine=machine())]
+    fresh, content = not parser.parse_args().reuse, read_yaml(ROOT / "scripts" / "papers.yaml")
     warnings.simplefilter("ignore")
-    for title, paper in read_yaml(ROOT / "scripts" / "papers.yaml").items():
-        parts += section(title, build(Paper, paper), fresh)
+    parts = [content.pop("introduction").strip()]
+    for title, values in content.items():
+        paper = build(Paper, values)
+        parts += [f"## {title}", paper.about.strip(), markdown_table(HEADER, rows_of(paper, fresh))]
     disk.write_text(ROOT / "docs" / "methods" / "papers.md", "\n\n".join(parts) + "\n")
 
 

@@ -1,6 +1,5 @@
 """The speed of an appraisal, its optimiser beside a ranking, and its inputs on real roads."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from crashnet.tables.routes import Axis
 from crashnet.tables.table import Table
 from scripts.benchmarks.city import joined_albany
 from scripts.benchmarks.crash_types import TYPES, hsis
-from scripts.benchmarks.sets import fastest, roles_of, timed
+from scripts.benchmarks.sets import roles_of
 from scripts.intervals.roads import LEVELS
 
 SITES, TREATMENTS, BUDGETS = 50_000, 10, (1e6, 1e8, 2e9)
@@ -49,7 +48,7 @@ def measure() -> dict[str, Any]:
     }
 
 
-def _made_up_treatments() -> dict[str, dict[str, Any]]:
+def made_up_treatments() -> dict[str, dict[str, Any]]:
     rng, treatments = np.random.default_rng(0), {}
     targets: list[dict[str, Any]] = [
         {},
@@ -73,14 +72,10 @@ def _made_up_treatments() -> dict[str, dict[str, Any]]:
 def _at_scale() -> list[dict[str, float]]:
     sites = crashnet.simulate("types", sites=SITES)
     model, results = crashnet.fit(sites, **ROLES, model="nb"), []
-    screening = timed(partial(crashnet.screen, model, sites))[0]
     for budget in BUDGETS:
-        appraise = partial(crashnet.appraise, model, sites, _made_up_treatments(), budget=budget)
-        seconds, found = timed(appraise)
+        found = crashnet.appraise(model, sites, made_up_treatments(), budget=budget)
         totals = found.attrs["programme"]
-        ranked = _by_ratio(found, budget) / totals["net_benefit"]
-        results.append(totals | {"budget": budget, "seconds": seconds, "ranked": ranked})
-        results[-1]["screening"] = screening
+        results.append(totals | {"ranked": _by_ratio(found, budget) / totals["net_benefit"]})
     return results
 
 
@@ -92,7 +87,7 @@ def _projects() -> list[dict[str, Any]]:
         "50,000 simulated sites": (simulated, ROLES | POSITION, 3.0, 1e8),
         "Albany's 2,766 pieces": (albany, ALBANY, 0.6, 2e7),
     }
-    known = {name: each for name, each in _made_up_treatments().items() if len(each) == 5}
+    known = {name: each for name, each in made_up_treatments().items() if len(each) == 5}
     results = []
     for name, (sites, roles, longest, budget) in networks.items():
         model = crashnet.fit(sites, **roles, model="nb")
@@ -102,10 +97,8 @@ def _projects() -> list[dict[str, Any]]:
             end=listed["begin"] + rng.uniform(0.1, longest, PROJECTS),
             treatment=["; ".join(rng.choice(list(known), 2)) for _ in range(PROJECTS)],
         )
-        appraise = partial(crashnet.appraise, model, sites, known, projects=listed, budget=budget)
-        screening, seconds = fastest(partial(crashnet.screen, model, sites), appraise, times=2)
-        figures = {"name": name, "budget": budget, "ratio": seconds / screening}
-        results.append(appraise().attrs["programme"] | figures)
+        found = crashnet.appraise(model, sites, known, projects=listed, budget=budget)
+        results.append(found.attrs["programme"] | {"name": name})
     return results
 
 

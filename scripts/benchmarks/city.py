@@ -20,7 +20,6 @@ from crashnet.joins.result import JoinResult
 from crashnet.safety.screening.backtest import share_in_top
 from crashnet.tables.roles import METRES
 from crashnet.tables.routes import numbered_repeats
-from scripts.benchmarks.memory import run_module
 from scripts.benchmarks.sets import deviance, timed
 
 SHARES, FIRST_LATER_YEAR = (0.05, 0.1, 0.25), 2019
@@ -50,8 +49,6 @@ def measure() -> dict[str, Any]:
     plain = crashnet.forecast(crashnet.fit(past, **PLAIN, model="nb"), later, past, method="eb")
     hybrid = crashnet.fit(past, **PLAIN, **GUIDE)
     ours = [crashnet.forecast(fitted, later, past) for fitted in (model, hybrid)]
-    # In a process of its own, so that the peak memory is its own.
-    scale, gigabytes = run_module("scripts.benchmarks.city")
     return {
         "deviance": [
             deviance(later["crashes"].to_numpy(), forecast["expected"].to_numpy())
@@ -59,7 +56,6 @@ def measure() -> dict[str, Any]:
         ],
         "later": later[KAB].sum().sum(),
         "found": _found(model, past, later, crashes),
-        "scale": json.loads(scale) | {"gigabytes": gigabytes},
     }
 
 

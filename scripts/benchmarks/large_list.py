@@ -1,5 +1,6 @@
-"""`crashnet inspect` on a simulated list of millions of crashes, and on a short one."""
+"""`crashnet inspect` on simulated lists of two lengths, and the join of a million crashes."""
 
+import json
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ def measure() -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         crashnet.write_table(crashnet.simulate("town_roads"), Path(name, "roads.gpkg"))
         small, large = (_inspect(Path(name), rows) for rows in SIZES)
-    return {"small": small, "large": large}
+    printed, gigabytes = run_module("scripts.benchmarks.city")  # So that the peak is its own.
+    return {"small": small, "large": large, "join": json.loads(printed) | {"gigabytes": gigabytes}}
 
 
 def write_list(path: Path, rows: int) -> None:

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 from scripts.pages import ROOT
 
@@ -12,9 +11,9 @@ print(subprocess.run(sys.argv[1:], check=True, capture_output=True, text=True).s
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
-def run_module(module: str, *arguments: str, source: Path | None = None) -> tuple[str, float]:
-    """What `python -m module` prints, and its peak memory in gigabytes. It runs in `source`."""
+def run_module(module: str, *arguments: str) -> tuple[str, float]:
+    """What `python -m module` prints, and its peak memory in gigabytes."""
     command = [sys.executable, "-c", RUNNER, sys.executable, "-m", module, *arguments]
-    *printed, peak = subprocess.check_output(command, cwd=source or ROOT, text=True).splitlines()
+    *printed, peak = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return "\n".join(printed), int(peak) * bytes_per_unit / 1e9

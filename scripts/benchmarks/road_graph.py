@@ -1,19 +1,16 @@
 """What the street graph's columns and the graph network gain, beside tuned LightGBM."""
 
 import dataclasses
-import tempfile
 from collections.abc import Sequence
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-import crashnet
 from crashnet.evaluation.external_models import ExternalEstimator
 from crashnet.evaluation.fitting import Entry, compare
 from crashnet.evaluation.outcomes import Scoring
-from crashnet.families.registry import fit_preset, spec_for
+from crashnet.families.registry import spec_for
 from crashnet.history.forecast import forecast
 from crashnet.models.graph_model import GraphModel
 from crashnet.networks.options import default_options
@@ -26,29 +23,24 @@ from crashnet.tables.splits import Split, SplitSettings, make_splits
 from crashnet.tables.table import Table
 from scripts.benchmarks import city
 from scripts.benchmarks.boosting import TunedLightGBM
-from scripts.benchmarks.commands import extract, run_command
 from scripts.benchmarks.context import route_folds
-from scripts.benchmarks.sets import deviance, fitted, load, timed, with_speeds_carried_forward
-from scripts.pages import ROOT
+from scripts.benchmarks.sets import deviance, fitted, load, with_speeds_carried_forward
 
-TREES, WITHOUT_STREET_GRAPH = "LightGBM", "59892de"
+TREES = "LightGBM"
 MODELS = ("nb", TREES, "hybrid", "graph_hybrid")
 SQUARES = SplitSettings("squares", folds=5, metres=1000)
-# The draws of Albany's folds that were looked at while the columns and the defaults were chosen.
-TRIED_DRAWS = (0, 1, 2)
+# Albany's folds of lower seeds were looked at while the columns and the defaults were chosen.
+DRAWS = (3, 4)
 
 
 def measure() -> dict[str, Any]:
     return {
-        "pieces": [squares("pieces", seed, MODELS[2:]) for seed in TRIED_DRAWS],
-        "new_draw": squares("pieces", len(TRIED_DRAWS), MODELS),
+        "pieces": [squares("pieces", seed, MODELS) for seed in DRAWS],
         "junctions": squares("junctions", 0, MODELS),
         # context.py scores the other models on the same folds.
         "wa_hsis": routes("wa_hsis", ["graph_hybrid"]),
         "montana_segments": routes("montana_segments", MODELS),
         "forecast": forecasts(),
-        "seconds": seconds(),
-        "prepare": prepare_seconds(),
     }
 
 
@@ -133,23 +125,3 @@ def _trees_with_lags(table: Table) -> np.ndarray:
     rows = Table(table.frame.assign(**added), roles, table.origin)
     split = Split(np.flatnonzero(is_past & (table.years > 2006)), np.flatnonzero(~is_past))
     return _predictions(TREES, rows, [split])[TREES]
-
-
-def seconds() -> dict[str, float]:
-    table = load("wa_hsis", context=True)
-    rows = table.take(route_folds(table) != 0)
-    fitted("hybrid", load("washington_275"), epochs=1)  # Imports are not fitting time.
-    return {name: timed(partial(fit_preset, name, rows))[0] for name in ("hybrid", "graph")}
-
-
-def prepare_seconds() -> list[float]:
-    """Those of `crashnet prepare` on 200,000 lines, now and before it had the street graph."""
-    keys = "x=lon y=lat crs=EPSG:4326 crash_year=year street=name road_class=class overwrite=true"
-    command = f"prepare inventory=roads.gpkg crashes=crashes.csv output=sites.gpkg {keys}".split()
-    with tempfile.TemporaryDirectory() as name:
-        folder, (roads, crashes, _) = Path(name), city.large_town()
-        crashnet.write_table(roads, folder / "roads.gpkg")
-        crashes.to_csv(folder / "crashes.csv", index=False)
-        extract(WITHOUT_STREET_GRAPH, folder / "earlier")
-        sources = ROOT, folder / "earlier"
-        return [timed(partial(run_command, source, folder, command))[0] for source in sources]

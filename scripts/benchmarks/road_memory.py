@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 import crashnet
 from crashnet.tables.roles import MAP_COLUMNS
@@ -21,22 +20,9 @@ ROLES: dict[str, Any] = PLAIN | GUIDE | MAP_COLUMNS | {"volume": "aadt", "catego
 WHOLE_RUN = "`crashnet train model=graph`, which also fits NB and writes the run"
 
 
-class Sage(crashnet.CountModule):
-    def __init__(self, inputs: int) -> None:
-        from torch_geometric.nn import GraphSAGE
-
-        super().__init__()
-        self.layers = GraphSAGE(inputs, 32, 3, 1)
-
-    def forward(self, inputs: torch.Tensor, edge_index: torch.Tensor) -> torch.Tensor:
-        return self.layers(inputs, edge_index)
-
-
 # Memory grows neither with the epochs nor with the members, so there are few of both.
 MODELS: dict[str, dict[str, Any]] = {
     "`graph`": {"model": "graph", "members": 2},
-    "`graph` with history": {"model": "graph", "members": 2, "history": True},
-    "three layers of PyTorch Geometric's GraphSAGE": {"network": Sage},
 }
 
 

@@ -13,7 +13,7 @@ def wide_table() -> tuple[pd.DataFrame, dict[str, object]]:
     rng = np.random.default_rng(0)
     rows = crashnet.simulate("roads", sites=ROWS).groupby("site").head(1).reset_index(drop=True)
     numbers = {f"number{n}": rng.lognormal(size=ROWS).round(2) for n in range(NUMBERS)}
-    numbers |= {f"has{n}": rng.integers(2, size=ROWS) * 1.0 for n in range(INDICATORS)}
+    numbers |= {f"has{n}": rng.random(ROWS).round() for n in range(INDICATORS)}
     kinds = {f"kind{n}": rng.choice([*"abcdefghijkl"][: n + 3], ROWS) for n in range(CATEGORIES)}
     effect = sum(0.2 * np.tanh(numbers[f"number{n}"] - 1) for n in range(8))
     counts = rng.poisson(rows["true_mean"] * np.exp(effect))

@@ -16,17 +16,24 @@ class Change:
     baseline: float
     low: float
     high: float
-    least: float
-    most: float
-
-    def __str__(self) -> str:
-        return f"{self.model / self.baseline - 1:+.1%} ({self.low:+.1%} to {self.high:+.1%})"
 
     def holds(self, margin: float | None) -> str:
         """Without a `margin` the claim is a lower error; with one, an error no more above."""
         if self.high < (margin or 0):
             return "yes"
-        return "**no**" if self.low > (margin or 0) else "not shown"
+        return "no" if self.low > (margin or 0) else "open"
+
+
+def span(changes: list[Change]) -> str:
+    found = sorted(each.model / each.baseline - 1 for each in changes)
+    return " to ".join(dict.fromkeys(f"{value:+.0%}" for value in found[:1] + found[-1:]))
+
+
+def verdicts(changes: list[Change], margin: float | None) -> str:
+    found = [each.holds(margin) for each in changes]
+    return ", ".join(
+        f"{found.count(word)} {word}" for word in ("yes", "no", "open") if word in found
+    )
 
 
 def change(losses: pd.DataFrame, model: str, baseline: str) -> Change:
@@ -39,9 +46,8 @@ def change(losses: pd.DataFrame, model: str, baseline: str) -> Change:
         if sums[1] > 0:
             drawn.append(sums[0] / sums[1] - 1)
     low, high = np.quantile(drawn, [0.025, 0.975])
-    by_split = np.bincount(splits, values[:, 0]) / np.bincount(splits, values[:, 1]) - 1
     means = values.sum(axis=0) / losses["rows"].sum()
-    return Change(means[0], means[1], low, high, by_split.min(), by_split.max())
+    return Change(means[0], means[1], low, high)
 
 
 def _times_drawn(units: np.ndarray, rng: np.random.Generator) -> np.ndarray:

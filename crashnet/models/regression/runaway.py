@@ -40,8 +40,8 @@ def held_if_run_away(model: GraphModel, table: Table, terms: int, is_infinite: b
     seen = np.log(model.mean(table)) - encoder.log_exposure(table)
     seen -= intercept + encoder.transform(table) @ slopes
     low, high = seen.min() - 1e-6, seen.max() + 1e-6
-    # Rows as quiet as one that has had a crash, such as a town's back streets, are not separated.
-    floor = seen[table.counts > 0].min(initial=np.log(LEAST_RATIO)) - 1e-6
+    # A town's back streets are quiet, but not far quieter than every row that has had a crash.
+    floor = (seen[table.counts > 0] - 1).min(initial=np.log(LEAST_RATIO))
     if is_infinite and np.mean(seen < floor) >= SEPARATED_ROWS:
         low, reason = floor, "its inputs separate rows without crashes from the rest"
     elif has_few:
