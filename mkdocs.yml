@@ -74,6 +74,7 @@ nav:
       - how-to/sweeps.md
       - how-to/callbacks.md
       - how-to/hardware.md
+      - how-to/cluster.md
       - how-to/extend.md
   - Models:
       - models/README.md
@@ -105,6 +106,7 @@ nav:
       - methods/references.md
   - Reference:
       - reference/commands.md
+      - reference/keys.md
       - reference/data.md
       - reference/data-sets.md
       - reference/outputs.md

@@ -9,6 +9,7 @@ measures only those again, and takes the others from scripts/results/.
 import argparse
 import importlib
 import re
+import statistics
 import sys
 import warnings
 from functools import partial
@@ -51,6 +52,7 @@ def main() -> None:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    templates.filters["geometric_mean"] = statistics.geometric_mean
     values = results | {"machine": machine()}
     page, headline = (
         templates.get_template("benchmarks.md.j2").render(values).split("<!-- headline -->\n")

@@ -1,8 +1,25 @@
 # What scripts/papers.py runs, and the claims that it checks.
+introduction: |
+  # The five papers' claims
+
+  - On new sites, none of the papers' networks is shown to beat a negative binomial (NB) regression.
+    Several are clearly worse.
+  - The one large gain that reappears, in simulated Ontario, comes from testing on later years of
+    the training sites. Any model can get it from [a site's history](forecasts.md).
+  - Pruning does improve the paper's network. Pretraining makes no clear difference.
+
+  `python scripts/papers.py` writes this page. [The papers'](references.md#the-five-papers) data are
+  not public, so their methods are run on public sets and on simulated look-alikes. The simulations
+  are log-linear, which favours the regressions.
+
+  Each claim is tested on new sites in five splits, for each table or region. The change is in the
+  error against the baseline, so a negative one favours the model. A table or region counts as "yes"
+  or "no" only if its whole 95% bootstrap interval says so, and otherwise as "open". The last column
+  repeats the test as the paper does it.
+
 Chang (2005):
   about: |
-    Chang compares NB with a network that classifies freeway sections by their crash count. The
-    paper's way takes the number of hidden units that does best on the test rows.
+    The paper's way takes the number of hidden units that does best on the test rows.
   way: size_chosen_on_test_rows
   runs:
     simulated: +experiment=chang2005
@@ -19,13 +36,9 @@ Chang (2005):
 
 Abdulhafedh (2016):
   about: |
-    Abdulhafedh uses a softmax classifier on 27 inputs. crashnet's preset [adds weight
-    decay](../models/classifier.md#sources). The paper's "model fit" is read here
-    as the share of rows in the right class. The paper's way tests on rows that are drawn at random.
-
-    The paper's factors describe a crash, such as the driver's age, and it does not say what values
-    the sections without a crash were given. Such inputs can reveal the count. The inputs used here
-    cannot.
+    The paper's way tests on random rows. Its "model fit" is read as the share of rows in the right
+    class. Its factors describe a crash, such as the driver's age, and so can reveal the count. The
+    inputs used here cannot.
   way: random_rows
   runs:
     simulated: +experiment=abdulhafedh2016
@@ -42,8 +55,7 @@ Abdulhafedh (2016):
 
 Cansiz and Easa (2011):
   about: |
-    Cansiz and Easa compare a network that is trained by Levenberg-Marquardt with the best of four
-    count regressions. The paper's way measures the error on all rows, including the training rows.
+    The baseline is the best of four count regressions. The paper's way includes the training rows.
   way: all_rows
   runs:
     simulated: +experiment=cansiz2011
@@ -57,14 +69,8 @@ Cansiz and Easa (2011):
 
 Zeng et al. (2016):
   about: |
-    Zeng et al. train a network by conjugate gradients, prune it with the N2PFA algorithm and
-    extract rules from it. They use five folds. The paper's way assigns single rows to the folds, so
-    the test rows are other years of the training sites. It also uses the test error to decide what
-    to prune.
-
-    The paper does not say how it scales its inputs, and here they run from 0 to 1. Its stopping
-    rule leaves the unpruned network undertrained, so some of the gain from pruning comes from the
-    further training after each removal.
+    The paper's way tests on other years of the training sites, and prunes by the test error. Its
+    stopping rule leaves the unpruned network undertrained, which explains some of pruning's gain.
   way: pruned_on_test_rows
   runs:
     simulated: +experiment=zeng2016
@@ -87,14 +93,8 @@ Zeng et al. (2016):
 
 Pan, Fu and Thakali (2017), local models:
   about: |
-    The paper fits one deep belief network (DBN) to each region. The paper's way tests on the last
-    two years of the training sites. For a real table this is a single split, which is run with five
-    seeds. `montana_segments` has no years, so it cannot be tested in this way.
-
-    A flexible network can recognise a site by its inputs and learn that site's risk. This pays in
-    simulated Ontario, where each site keeps its risk and NB is otherwise the true model. Such a
-    gain says nothing about new sites, and any model can get it from [the site's
-    history](forecasts.md).
+    Each region gets a deep belief network (DBN). The paper's way tests on the last two years of the
+    training sites, which a flexible network can recognise by their inputs.
   way: later_years
   without_way: ["`montana_segments`"]
   runs:
@@ -113,8 +113,7 @@ Pan, Fu and Thakali (2017), local models:
 
 Pretraining, with crashnet's defaults:
   about: |
-    The same single network (`members=1`) is trained from the same random start, with and without
-    pretraining.
+    One network is trained from the same random start, with and without pretraining.
   runs:
     simulated: data=sim_roads model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
     "`washington_roads`": data=washington_roads model=dbn model.members=1 compare=[scripts/claims/bayesian_ann.yaml]
@@ -128,10 +127,8 @@ Pretraining, with crashnet's defaults:
 
 Pan, Fu and Thakali (2017), the global model:
   about: |
-    The paper compares one network for all regions with separate models for each region. The paper's
-    way tests on the last two years, which is not possible for the three real states. Each simulated
-    road class has 500 sites. The paper's classes have 418 to 7,500 sites, and more sites would
-    favour the networks.
+    One network serves all regions. Each simulated road class has 500 sites. The paper's have 418 to
+    7,500, and more sites would favour the networks.
   way: later_years
   without_way: [real]
   runs:
@@ -150,8 +147,7 @@ Pan, Fu and Thakali (2017), the global model:
 
 The global model, with crashnet's defaults:
   about: |
-    `+experiment=global_spf` also fits one network to all regions, but with a log link and the
-    logarithm of the exposure. Single networks are used here, not ensembles.
+    This is `+experiment=global_spf` with single networks.
   runs:
     real: +experiment=global_spf model.members=1 compare=[nb_local,scripts/claims/dbn_local.yaml]
   claims:
@@ -168,7 +164,6 @@ The global model, with crashnet's defaults:
 Pan, Fu and Thakali (2017), training in sequence:
   about: |
     The last region is added after the first fit, and the network is then fine-tuned on all regions.
-    The tables and the paper's way are the same as for the global model.
   way: later_years
   without_way: [real]
   runs:
@@ -190,8 +185,7 @@ Pan, Fu and Thakali (2017), training in sequence:
 
 Rules that fit on a page, with crashnet's defaults:
   about: |
-    `model=rules` removes hidden units until it has at most 20 rules. `pruned` is the network before
-    those units are removed.
+    `model=rules` removes hidden units from `pruned` until it has at most 20 rules.
   runs:
     simulated: data=sim_roads model=rules compare=[pruned,nb]
     "`washington_roads`": data=washington_roads model=rules compare=[pruned,nb]

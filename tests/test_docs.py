@@ -13,6 +13,7 @@ import pytorch_lightning as pl
 from nbclient import NotebookClient
 
 import crashnet
+from scripts import keys
 from tests.cases import ROOT, printed_commands
 
 README = ROOT / "README.md"
@@ -110,6 +111,10 @@ def test_the_readme_shows_what_its_first_command_prints(cli):
             found = lines[" ".join(number.sub("N", line).split())]
             errors = [[float(text) for text in number.findall(each)[:4]] for each in (line, found)]
             assert errors[0] == pytest.approx(errors[1], rel=0.02)
+
+
+def test_the_reference_of_keys_is_the_one_that_the_code_gives():
+    assert keys.PAGE.read_text("utf-8") == keys.page(), "Run python scripts/keys.py."
 
 
 @pytest.mark.parametrize("name", ["how-to/extend.md", "reference/architecture.md"])

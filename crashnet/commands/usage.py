@@ -73,13 +73,13 @@ def _key_lines(settings: type[BaseSettings], values: Mapping[str, Any], prefix: 
     for heading, below in groupby(explained, lambda each: vars(each.owner).get("heading")):
         lines += ["", f"{heading}:"] if heading else []
         for setting in below:
-            value = _as_typed(values.get(setting.name, setting.default))
+            value = as_typed(values.get(setting.name, setting.default))
             key = f"  {prefix}{setting.name}{value and '='}{value} ".ljust(KEY_WIDTH)
             lines += textwrap.wrap(key + setting.help, WIDTH, subsequent_indent=" " * KEY_WIDTH)
     return lines
 
 
-def _as_typed(value: Any) -> str:
+def as_typed(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(str, value))}]" if value else ""
     text = str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,6 +1,17 @@
 """The simulated tables: each paper's published moments and coefficients, and some of our own.
 
-docs/reference/data-sets.md lists what the papers leave open and is assumed here.
+The intercept is moved to give the published mean count, except for Cansiz and Easa and for Zeng.
+Where a paper is silent, this is assumed:
+
+- Chang, Tables 1 and 2: the shares of the indicators and lanes. Truck traffic counts as heavy from
+  15%, because the paper's 30% is above its own maximum.
+- Abdulhafedh, Table 1: the sizes of the effects, because Table 5 cannot produce his counts.
+- Cansiz and Easa: the means and standard deviations, the dispersion, the zero inflation, and the
+  sizes of the first two sets.
+- Zeng, Tables 1, 2 and 6: length is in metres and gradient is a fraction, because only those units
+  give the paper's mean count.
+- Pan, Fu and Thakali: the shares of the terrains. Each site has a lasting risk with a dispersion of
+  0.4, and commercial traffic has no effect.
 """
 
 from collections.abc import Callable, Sequence

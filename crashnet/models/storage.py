@@ -1,4 +1,42 @@
-"""A model's folder on disk: model.json and weights.safetensors, under one checksum."""
+"""A model's folder on disk: model.json and weights.safetensors, under one checksum.
+
+The key "model" of model.json holds:
+
+- "name", "settings", "details", "simulated": how the model was made, and what the fit found.
+- "roles", "missing_codes": the columns that the model reads, with the levels' KABCO letters, the
+  assumed volumes and the factors' units; and the codes for a missing value.
+- "encoder": how columns become inputs. Each of its "features" is (value − center) / scale. Its
+  "columns" hold the levels and the training ranges, which also set the limits for extreme numbers.
+  It also has "offsets" and "offset_shift".
+- "layers": the layers in order, each with a "name", its "sources" and its "function". A layer has
+  "network" too if its sources first pass through a user's network.
+- "dispersion", "site_dispersion": the dispersion of single rows, and that of the sites' totals.
+- "memory": the parameters of the forecast.
+- "sample": the number of training rows, and their years.
+- "borrowing": with severity levels or crash types: the weights, variances and yearly shifts by
+  which a site's history moves its shares.
+- "reference": the yearly levels, the year-to-year noise and the standard errors that a before-after
+  study needs.
+- "spatial_covariance": with positions and several years: the covariance of neighbours. A model
+  without this key gets the prior's values.
+- "known_roads": with context: the names of the arrays "roads_*", which say where the training
+  inventory has road.
+- "stand_in": with context: the factor and the variance for rows whose context is imputed. The
+  weights of the imputer are in the array "stand_in".
+- "road": for a network that asks for more than a row: its "needs", and the dispersion and the level
+  that go with a site's record. The array "road_site_keys" has the hashed ids of an embedding's
+  sites, "road_place_keys" those ids hashed with their positions, and "road_loose_keys" names the
+  places at which the training table's roads end.
+- "members": for one model per group: a list of each group and its model. It replaces "encoder" and
+  "layers".
+
+Among the arrays, "sample_keys" has the hashed ids of the training sites, "validation_keys" those of
+a single network's validation sites, and "reference_covariance" belongs to "reference".
+
+A user's network is NAME.network.onnx, which may not refer to any other file, with its torch state
+in NAME.network.state.*. NAME.network.probed holds its output for some made-up rows, by which code
+that is given later is checked. NAME.network.columns holds the data module's columns as JSON bytes.
+"""
 
 import hashlib
 import json
@@ -21,7 +59,7 @@ DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """A model as plain values and named arrays. docs/reference/format.md describes both."""
+    """A model as plain values and named arrays."""
 
     content: dict[str, Any]
     arrays: dict[str, np.ndarray]

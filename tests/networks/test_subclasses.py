@@ -14,6 +14,7 @@ from torch import nn
 import crashnet
 from crashnet import CountModule, CrashDataModule, CrashnetError, CrashnetWarning
 from tests.cases import PANEL, PLAIN, ROOT, deviance, plain_trainer
+from tests.networks import embeddings
 
 
 def from_the_manual(file, name):
@@ -33,13 +34,13 @@ class Linear(CountModule):
 
 
 @pytest.mark.slow
-def test_the_manuals_embeddings_learn_a_categorys_effects(tmp_path):
+def test_embeddings_learn_a_categorys_effects(tmp_path):
     rng = np.random.default_rng(0)
     effects, county = rng.normal(0, 0.5, 12), rng.integers(0, 12, 3000)
     frame = pd.DataFrame({"county": county, "aadt": rng.lognormal(8, 0.5, 3000)})
     truth = frame["aadt"] / 1000 * np.exp(effects[county])
     frame["crashes"] = rng.poisson(truth)
-    kind = from_the_manual("embeddings.py", "Embeddings")
+    kind = embeddings.Embeddings
     model = crashnet.fit(frame, count="crashes", volume="aadt", categorical="county", network=kind)
     assert np.abs(np.log(model.predict(frame) / truth)).mean() < 0.07
 
@@ -178,8 +179,7 @@ def test_a_subclass_has_members_a_regression_and_updates(roads):
 
 
 def test_a_target_names_a_subclass(cli):
-    page = (ROOT / "docs/how-to/own-network.md").read_text("utf-8")
-    Path("wide.py").write_text(re.search('title="embeddings.py"\n(.*?)```', page, re.DOTALL)[1])
+    Path("wide.py").write_bytes(Path(embeddings.__file__).read_bytes())
     Path("wide.yaml").write_text("_target_: wide.Embeddings\nepochs: 2\nsize: 3\n")
     cli("train", "data=sim_roads", "data.sites=60", "model=wide.yaml", "out=run")
     module = crashnet.load("run", network="wide.yaml").to_torch()

@@ -5,6 +5,23 @@ torch. A graph starts from "x", the encoded inputs, and "offset", the logarithm 
 columns. It ends in "rate", the expected crashes per unit of duration, and may also give
 "inflation", "classes", "alpha_factor" and "parameters" for the count distribution, which may depend
 on "log_duration" too. A network that has `Needs` also finds what it has asked for among the values.
+
+These names of layers and sources are part of the saved format too:
+
+- "held_log_ratio": in a regression that has run away: the log of a row's ratio to the reference,
+  within its bounds.
+- "start_*": in a new region's model: the layers of its start.
+- "lindley": its bias holds the alpha and the theta of an NB-Lindley.
+- "parameters": for a user's network with its own distribution, each member's columns: the log count
+  without the network, the log of the mean over that, and the alpha of an NB with the same variance.
+  Then come its own alpha and its share of extra zeros, or for any other distribution the network's
+  output. "details" names the distribution.
+- "rate_without_K": the prediction of the members, or of the spline, that never saw fold K. The
+  arrays "site_keys" and "site_folds" hold the hashed id and the fold of each site.
+- "network_rate": the prediction of the network from which a rule set was made.
+- "share_logits", "share_logits_without_K": the log odds of each step of the severity levels, and
+  then of each crash type.
+- "history": three numbers for each earlier year, for a network that reads them.
 """
 
 import dataclasses
