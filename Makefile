@@ -4,11 +4,12 @@ VENV ?= $(PYTHON) -m venv
 PIP ?= $(BIN)/python -m pip
 INSTALLED := .venv/installed
 WINDOWS := .venv-windows
+LOWEST := .venv-lowest
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # Without cached bytecode, every process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-quick test-all test-windows test-slurm test-gpu lint docs wheel install
+.PHONY: run test test-quick test-all test-windows test-slurm test-gpu test-lowest lint docs wheel install
 
 run: $(INSTALLED)
 	$(BIN)/python train.py +experiment=quickstart
@@ -32,6 +33,9 @@ test-slurm: $(INSTALLED)
 test-gpu: $(INSTALLED)
 	$(BIN)/python -m pytest -q -s tests/platforms/gpu.py
 
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m pytest -q -n 2 --dist worksteal -m "not slow"
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -53,4 +57,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 $(WINDOWS)/installed: pyproject.toml constraints.txt scripts/platforms/wine_python.sh
 	scripts/platforms/wine_python.sh $(WINDOWS)
+	touch $@
+
+# crashnet's own dependencies are the lowest that pyproject.toml allows, and the tools are not.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install -q uv
+	$(LOWEST)/bin/uv pip compile -q -p $(LOWEST) pyproject.toml --extra all --resolution lowest-direct -o $(LOWEST)/versions.txt
+	$(LOWEST)/bin/uv pip install -q -p $(LOWEST) -c $(LOWEST)/versions.txt -e ".[dev]"
 	touch $@

@@ -26,6 +26,16 @@ jobs:
       - run: python -m pip install -e ".[dev]"
       - run: python -m pytest -q -n 2 --dist worksteal -m "not slow"
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-lowest
+
   lint:
     runs-on: ubuntu-latest
     steps:

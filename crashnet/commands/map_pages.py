@@ -54,7 +54,8 @@ class MapConfig(PageConfig, InputConfig):
         return Tiles(self.tiles, self.tiles_credit) if self.tiles else None
 
     def map_block(self, content: Content, has_mileposts: bool = True) -> Block:
-        path = self.streets or prepared_with(self.input or self.source.path, "streets")
+        source = self.source
+        path = self.streets or source.streets or prepared_with(self.input or source.path, "streets")
         if content.drawing and path:
             streets = read_cells(path, (), ReadOptions(), geometry=True)
             if (shapes := shapes_of(streets)) is None:

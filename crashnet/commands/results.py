@@ -27,7 +27,7 @@ from crashnet.models.local import named_members
 from crashnet.models.model import Model
 from crashnet.networks.callbacks.users import CallbacksAndLoggers
 from crashnet.presets import preset, preset_names
-from crashnet.report import model_blocks, terminal, typeset
+from crashnet.report import effect_blocks, model_blocks, terminal, typeset
 from crashnet.report.blocks import Block
 from crashnet.report.comparison_blocks import (
     change_blocks,
@@ -213,7 +213,7 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
     fit, top = fit_blocks(comparison, results.beside), comparison.scoring.top
     sample = trained.sample(EXPLAINED_ROWS)
     is_brief = not {"importance", "elasticities", "sensitivity"} & set(cfg.show)
-    explained = model_blocks.explanation_blocks(
+    explained = effect_blocks.explanation_blocks(
         model, results.baseline, sample, top, EXPLAINED_CURVES, is_brief
     )
     described = [block for each in results.models for block in model_blocks.model_blocks(each)]
@@ -230,7 +230,7 @@ def _write_report(path: Path, results: Results, headline: str, cfg: RunConfig) -
             *explained,
             *model_blocks.rule_blocks(model, trained),
         ],
-        "Severity levels and crash types": model_blocks.subtotal_blocks(model, sample),
+        "Severity levels and crash types": effect_blocks.subtotal_blocks(model, sample),
         "The models": [
             *model_blocks.borrowed_blocks(model),
             *described,

@@ -54,7 +54,7 @@ class Source(BaseSettings):
 
 
 class DataSettings(ReadOptions, Roles, Source):
-    """The keys under `data.`. docs/reference/data.md says more of each."""
+    """The keys under `data.`."""
 
 
 def load_dataset(values: Mapping[str, Any]) -> Dataset:

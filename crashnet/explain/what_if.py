@@ -10,7 +10,7 @@ from crashnet import progress
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
 from crashnet.explain.double_ml import Change, known_rows, refitted_effect
 from crashnet.families.registry import code_of, fit_model, spec_of
-from crashnet.files import cells
+from crashnet.files import cells, decimals
 from crashnet.models.input_checks import warn_of_flags
 from crashnet.models.local import LocalModel, named_members
 from crashnet.models.model import Model
@@ -232,7 +232,7 @@ def _checked(model: Model, name: str, before: object, after: object) -> Change:
                 f'"{column.name}" has no level "{level}". {nearest(level, column.levels)}'
             )
         return Change(column, *(column.levels[position] for position in found))
-    first, second = (cells.parse_number(text, ".") for text in texts)
+    first, second = (decimals.parse_number(text, ".") for text in texts)
     least = 0 if column.name in model.roles.exposure else -np.inf
     if first is None or second is None or min(first, second) <= least:
         raise CrashnetError(

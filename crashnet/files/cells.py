@@ -10,12 +10,20 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, nearest
+from crashnet.files.decimals import (
+    PLAIN_NUMBER,
+    DecimalMark,
+    decimal_evidence,
+    is_number,
+    mark_shown_by,
+    parse_number,
+)
 from crashnet.files.milepost_notation import (
     NOTATION_ADVICE,
     WITH_PLUS,
@@ -24,25 +32,12 @@ from crashnet.files.milepost_notation import (
     parse_position,
 )
 
-DecimalMark = Literal[".", ","]
-
 MISSING = {"", "na", "n/a", "nan", "<na>", "null", ".", "#n/a", "#div/0!", "#value!", "#ref!"}
 MISSING |= {"#num!", "#name?", "#null!"}
 DASHES = {"-", "--", "–", "—"}
 FLAGS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # Spaces, quotes, and anything but ASCII.
 _WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
-PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-_WIDE_AND_MINUS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+"
-        rf"|[1-9]\d?(?:[{groups}]\d\d)+[{groups}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:e[+-]?\d+)?",
-        re.ASCII,
-    )
-    for mark, groups in ((".", ","), (",", "."))
-}
 # Numbers that often stand for missing. They are warned of, never taken for missing unasked.
 USUAL_MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 
@@ -135,45 +130,6 @@ def numbers_in(frame: pd.DataFrame, name: str) -> np.ndarray:
 
 def labels_in(frame: pd.DataFrame, name: str) -> pd.Categorical:
     return to_labels(column(frame, name), origin_of(frame))
-
-
-def parse_number(text: str, decimal: str) -> float | None:
-    """`text` as a number with the given decimal mark, or None."""
-    if decimal == "." and PLAIN_NUMBER.fullmatch(text):
-        return float(text)
-    text = text.translate(_WIDE_AND_MINUS).lower()
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
-    if _NUMBER[decimal].fullmatch(text):
-        groups = "., '’".replace(decimal, "")
-        return float(text.translate(str.maketrans(decimal, ".", groups)))
-    return None
-
-
-def is_number(text: str) -> bool:
-    if parse_number(text, ".") is not None or parse_number(text, ",") is not None:
-        return True
-    return bool(WITH_PLUS.fullmatch(text))
-
-
-def decimal_evidence(texts: Iterable[str]) -> set[DecimalMark]:
-    """The decimal marks without which some of `texts` would not be numbers."""
-    marks: set[DecimalMark] = set()
-    for text in texts:
-        # Once a point is known to be the mark, one more lone point can tell nothing new.
-        points_needed = 2 if "." in marks else 1
-        if "," in text or text.count(".") >= points_needed:
-            point, comma = parse_number(text, "."), parse_number(text, ",")
-            if (point is None) != (comma is None):
-                marks.add("." if comma is None else ",")
-    return marks
-
-
-def mark_shown_by(evidence: set[DecimalMark], default: DecimalMark | None) -> DecimalMark | None:
-    """The one mark in `evidence`; None if it has both."""
-    if not evidence:
-        return default
-    return next(iter(evidence)) if len(evidence) == 1 else None
 
 
 def hashable(values: pd.Series) -> pd.Series:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError
-from crashnet.files.cells import FLAGS, PLAIN_NUMBER, Origin, distinct, to_labels, to_numbers
+from crashnet.files.cells import FLAGS, Origin, distinct, to_labels, to_numbers
+from crashnet.files.decimals import PLAIN_NUMBER
 
 # From here on, a float or a spreadsheet loses digits of a whole number.
 LONG_ID = 10**15

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError
-from crashnet.files import cells
+from crashnet.files import cells, decimals
 from crashnet.files.geometry import DEGREES, looks_like_degrees, parse_crs, shapes_of, with_shapes
 
 _BEFORE, _AFTER = r"(?:point|pt|coord\w*?|utm|gps|centroid|map)?", r"(?:coord\w*|dd|deg\w*|metres)?"
@@ -33,7 +33,7 @@ def coordinate_pairs(frame: pd.DataFrame) -> list[tuple[str, str]]:
 def _holds_coordinates(frame: pd.DataFrame, name: str) -> bool:
     """Degrees have decimals, and metres are many."""
     texts = cells.distinct(frame[name].dropna().head(1000))[1]
-    numbers = [cells.parse_number(text.replace(",", "."), ".") for text in texts if text]
+    numbers = [decimals.parse_number(text.replace(",", "."), ".") for text in texts if text]
     fitting = [n for n in numbers if n is not None and (n % 1 or abs(n) > 360)]
     return 2 * len(fitting) > len(numbers)
 

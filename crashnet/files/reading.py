@@ -18,13 +18,15 @@ from crashnet.files import (
     archives,
     cells,
     column_types,
+    decimals,
     gis_reading,
     sampling,
     shapefiles,
     spreadsheets,
     statistics_packages,
 )
-from crashnet.files.cells import DecimalMark, Origin
+from crashnet.files.cells import Origin
+from crashnet.files.decimals import DecimalMark
 from crashnet.files.delimited import read_delimited
 from crashnet.files.geometry import (
     crs_of,
@@ -329,6 +331,6 @@ def _decimal_mark(frame: pd.DataFrame, default: DecimalMark | None) -> DecimalMa
         values = frame.iloc[:SAMPLE_ROWS, index]
         if not pd.api.types.is_numeric_dtype(values):
             texts = cells.distinct(values)[1][:SAMPLE_CELLS]
-            if 2 * sum(map(cells.is_number, texts)) >= len(texts):
-                marks |= cells.decimal_evidence(texts)
-    return cells.mark_shown_by(marks, default)
+            if 2 * sum(map(decimals.is_number, texts)) >= len(texts):
+                marks |= decimals.decimal_evidence(texts)
+    return decimals.mark_shown_by(marks, default)

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,10 +74,11 @@ def open_workbook(path: Path) -> Workbook:
 def _chosen_sheet(path: Path, wanted: Sequence[str], sheet: str | None) -> Any:
     """A hidden sheet is read only if it is named, and a chart sheet never."""
     book, visible, hidden = open_workbook(path)
+    read = partial(book.get_sheet_by_name, load_merged_cells=path.suffix.lower() != ".ods")
     if sheet is not None:
         names: dict[str, list[Any]] = {name: [] for name in visible + hidden}
-        return book.get_sheet_by_name(choose_sheet(path, names, wanted, sheet))
-    sheets = {name: book.get_sheet_by_name(name) for name in visible}
+        return read(choose_sheet(path, names, wanted, sheet))
+    sheets = {name: read(name) for name in visible}
     if hidden:
         warn(
             f"{path} has hidden sheets, which are not read: {listed(hidden)}. data.sheet names one."

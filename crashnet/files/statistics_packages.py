@@ -11,8 +11,9 @@ import pandas as pd
 
 from crashnet.errors import CrashnetError, optional_import
 from crashnet.files import sampling
-from crashnet.files.cells import is_number, text_key
+from crashnet.files.cells import text_key
 from crashnet.files.column_types import without_rounding
+from crashnet.files.decimals import is_number
 from crashnet.files.geometry import DEGREES, parse_crs, shapes_from_wkb, with_shapes
 from crashnet.files.layout import check_shape, choose_sheet
 

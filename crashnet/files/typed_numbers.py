@@ -8,7 +8,8 @@ from typing import Any
 import yaml
 
 from crashnet.errors import CrashnetError
-from crashnet.files.cells import parse_number, tidy
+from crashnet.files.cells import tidy
+from crashnet.files.decimals import parse_number
 
 _MONEY = r"(?:us|au?|ca?|nz)?\$|[€£¥₹]|usd|eur|gbp|cad|aud|nzd|chf"
 _TYPED = re.compile(

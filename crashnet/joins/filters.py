@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, collected_warnings, nearest, warn
-from crashnet.files import cells
+from crashnet.files import cells, decimals
 from crashnet.files.column_types import may_be_id
 from crashnet.files.typed_numbers import NotANumber, typed_number
 from crashnet.joins.dates import as_dates, days_of, years_of
@@ -176,6 +176,6 @@ def _has_value(frame: pd.DataFrame, name: str, value: str, key: str, is_id: bool
 def labels_with_codes(frame: pd.DataFrame, name: str, asked: Sequence[str]) -> pd.Categorical:
     """A labelled column of Stata or SPSS as its codes, if codes are `asked` for."""
     values, origin = cells.column(frame, name), cells.origin_of(frame)
-    if values.name in origin.codes and all(map(cells.is_number, asked)):
+    if values.name in origin.codes and all(map(decimals.is_number, asked)):
         values = pd.Series(cells.to_numbers(values, origin))
     return cells.to_labels(values, origin)

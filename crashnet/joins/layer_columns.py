@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError
-from crashnet.files import cells
+from crashnet.files import cells, decimals
 from crashnet.files.column_types import typed
 from crashnet.joins.locations import joined_key
 
@@ -48,7 +48,7 @@ def _typed(frame: pd.DataFrame, column: str) -> np.ndarray:
     found = np.asarray(typed(values, origin))
     if found.dtype.kind == "O":
         texts = pd.Series(found).dropna().astype(str)
-        is_number = texts.map({text: cells.is_number(text) for text in texts.unique()})
+        is_number = texts.map({text: decimals.is_number(text) for text in texts.unique()})
         if 0.9 < is_number.mean() < 1:  # A stray word must not turn volumes into levels.
             cells.to_numbers(values, origin)
     return found

@@ -9,7 +9,6 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 from torch.distributions import Distribution
-from torch.optim import lr_scheduler
 
 from crashnet.errors import CrashnetError, listed, nearest, warn
 from crashnet.keywords import ShowsKeywords, constructor_takes
@@ -17,7 +16,7 @@ from crashnet.models.details import Borrowed, Details
 from crashnet.models.graphs.graph import Graph, Layer, layer
 from crashnet.models.graphs.needs import Needs
 from crashnet.models.graphs.user_module import needs_of
-from crashnet.networks import export, likelihoods, own_distribution
+from crashnet.networks import export, likelihoods, optimizers, own_distribution
 from crashnet.networks.batches import Batch
 from crashnet.networks.data import CrashDataModule, InputColumn
 from crashnet.networks.hyperparameters import (
@@ -29,10 +28,6 @@ from crashnet.networks.hyperparameters import (
 from crashnet.networks.layers import FixedRegression, as_tensor
 from crashnet.networks.settings import ModuleSettings
 from crashnet.settings import build
-
-MOMENTUM = 0.9
-# Under lr_schedule=plateau, the rate is halved after this many epochs without a better loss.
-PLATEAU_EPOCHS = 3
 
 
 def as_columns(output: Tensor) -> Tensor:
@@ -356,38 +351,13 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer, self.has_made_optimizer = self.make_optimizer(), True
-        if self.settings.lr_schedule == "constant":
-            return optimizer
-        if self.settings.lr_schedule == "cosine":
-            epochs = max(self.trainer.max_epochs or 0, 0) or self._epochs_of_max_steps()
-            cosine = lr_scheduler.CosineAnnealingLR(optimizer, epochs)
-            return {"optimizer": optimizer, "lr_scheduler": cosine}
-        plateau = lr_scheduler.ReduceLROnPlateau(
-            optimizer, factor=0.5, patience=PLATEAU_EPOCHS - 1, threshold=0
-        )
-        monitor = "val_loss" if self.trainer.enable_validation else "train_loss"
-        schedule = {"scheduler": plateau, "monitor": monitor, "strict": False}
-        return {"optimizer": optimizer, "lr_scheduler": schedule}
+        return optimizers.with_schedule(optimizer, self.settings.lr_schedule, self.trainer)
 
     def make_optimizer(self) -> torch.optim.Optimizer:
-        name, rate = self.settings.optimizer, self.learning_rate
         parameters = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        if name == "adam":
-            # Lightning's mixed precision cannot clip the gradient of a fused optimiser.
-            fused = self.trainer.precision in ("32-true", "64-true")
-            return torch.optim.Adam(parameters, lr=rate, fused=fused)
-        if name == "lbfgs":
-            return torch.optim.LBFGS(
-                parameters, max_iter=5, max_eval=30, line_search_fn="strong_wolfe"
-            )
-        return torch.optim.SGD(parameters, lr=rate, momentum=MOMENTUM if name == "momentum" else 0)
-
-    def _epochs_of_max_steps(self) -> int:
-        if self.trainer.max_steps < 0:
-            raise CrashnetError("lr_schedule=cosine needs the Trainer's max_epochs or max_steps.")
-        self.trainer.fit_loop.setup_data()
-        batches = self.trainer.max_steps * self.trainer.accumulate_grad_batches
-        return max(1, round(batches / self.trainer.num_training_batches))
+        return optimizers.named(
+            self.settings.optimizer, parameters, self.learning_rate, self.trainer
+        )
 
     # As layers of a saved model
 

@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from crashnet.evaluation.cure import cure_of
 from crashnet.report.blocks import FigureFormat
@@ -31,6 +31,7 @@ def style() -> Iterator[None]:
     settings: Any = {
         "font.size": 9,
         "axes.titlesize": 9.5,
+        "axes.titley": 1.0,  # Or every drawing would measure the axes to place the title.
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
@@ -100,7 +101,7 @@ def log_axis(axis: Any, which: str, values: Any) -> None:
     if span > 20:
         getattr(axis, f"set_{which}scale")("log")
         scale.set_major_locator(LogLocator(subs=(1,) if span > 300 else (1, 3)))
-        scale.set_minor_formatter(NullFormatter())
+        scale.set_minor_locator(NullLocator())  # Each tick is slow to draw.
     else:
         scale.set_major_locator(MaxNLocator(5))
     scale.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

@@ -33,6 +33,10 @@ class Costs:
         if others := [name for name in self.mix if len(found.get(name, "")) != 1]:
             raise CrashnetError(f"costs: mix has {listed(others)}. Name single letters of KABCO.")
 
+    @property
+    def currency(self) -> str | None:
+        return None if self.unit == NO_UNIT else self.unit
+
     def key_of(self, column: str) -> str | None:
         """The entry with that column's name, with or without a word for crashes."""
         keys = {header_key(name): name for name in self.costs}

@@ -7,7 +7,8 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.files.cells import header_key, parse_number
+from crashnet.files.cells import header_key
+from crashnet.files.decimals import parse_number
 from crashnet.settings import Kind, Parsed, Positive
 
 

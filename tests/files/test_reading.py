@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import crashnet
 from crashnet import CrashnetError, limits
 from crashnet.data.sources import load_dataset
-from crashnet.files.cells import parse_number
+from crashnet.files.decimals import parse_number
 from tests.cases import table_of
 
 CLEAN = pd.DataFrame(

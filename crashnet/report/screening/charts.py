@@ -17,7 +17,7 @@ from crashnet.report.screening import still_map
 from crashnet.report.screening.content import Content, LegendEntry
 from crashnet.report.screening.drawing import ENDS, Drawing, is_point
 
-BEHIND, CHOSEN = "#cfd6de", "#00a3e0"
+CHOSEN = "#00a3e0"
 STRIP_HEIGHT = 230
 # A printed map numbers so many rows, or all of a list that is at most twice as long.
 NUMBERED = 20
@@ -148,7 +148,7 @@ def _map(drawing: Drawing, content: Content) -> Any:
             dots = models.Scatter(x="x0", y="y0", size="dot", fill_color=colour, line_color=None)
             plot.add_glyph(source, dots)
 
-    draw(drawing.behind, "behind", BEHIND, 1.0)
+    draw(drawing.behind, "behind", still_map.BEHIND, 1.0)
     draw(drawing.strokes.head(0), "chosen", CHOSEN, 12.0)
     for number, strokes, entry in _layers(drawing, content):
         draw(strokes, f"class {number}", entry.colour, entry.width)

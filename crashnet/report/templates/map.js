@@ -101,7 +101,7 @@ function startTiles() {
   // Bokeh would fetch the next zoom level ahead, which providers forbid, and past their last.
   models.tiles.tile_source.children_by_tile_xyz = () => [];
   element("tiles").addEventListener("change", (event) => {
-    const address = data.tiles.replaceAll("{s}", "a").replaceAll("{r}", devicePixelRatio > 1 ? "@2x" : "");
+    const address = data.tiles.replace(/\{s\}/gi, "a").replace(/\{r\}/gi, devicePixelRatio > 1 ? "@2x" : "");
     models.tiles.tile_source.url = address.replace(/\{[xyz]\}/g, (part) => part.toUpperCase());
     models.tiles.visible = event.target.checked;
     if (element("credit")) element("credit").hidden = !event.target.checked;

@@ -4,16 +4,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from crashnet.errors import CrashnetError, warn
-from crashnet.files import cells
-from crashnet.files.geometry import crs_of, in_one_crs, only, parse_crs, shapes_of, transform_shapes
+from crashnet.files import cells, decimals
+from crashnet.files.geometry import crs_of, in_one_crs, only, parse_crs, shapes_of
 from crashnet.tables.roles import AT_JUNCTIONS, NAME_PATTERNS, has_mileposts
 from crashnet.tables.routes import Segments
 from crashnet.tables.table import Table
+
+if TYPE_CHECKING:
+    from crashnet.joins.by_coordinates.projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +80,14 @@ class Network:
         )
 
     @cached_property
-    def plane(self) -> tuple[object, float]:
-        """A projection in which lengths are true, and the metres in its unit."""
+    def projection(self) -> "Projection":
+        """One in which lengths are true."""
         import shapely
 
         from crashnet.joins.by_coordinates.projection import projection_for
 
         xy = shapely.get_coordinates(self.shapes)
-        found = projection_for(xy[np.isfinite(xy).all(axis=1)], self.crs, self.name)
-        return found.planar_crs, found.metres_per_unit
+        return projection_for(xy[np.isfinite(xy).all(axis=1)], self.crs, self.name)
 
     @property
     def name(self) -> str:
@@ -97,10 +100,9 @@ class Network:
     def in_metres(self, shapes: np.ndarray, crs: str | None) -> np.ndarray:
         import shapely
 
-        planar, unit = self.plane
-        if parse_crs(crs, "crs") != planar:
-            shapes = transform_shapes(shapes, crs, planar)
-        shapes = shapely.transform(shapes, lambda xy: xy * unit)
+        from crashnet.joins.by_coordinates.shapes import in_metres
+
+        shapes = in_metres(shapes, self.projection, parse_crs(crs, "crs"))
         return only(shapes, np.isfinite(shapely.bounds(shapes)).all(axis=1))
 
     @cached_property
@@ -148,7 +150,9 @@ def position_column(frame: pd.DataFrame, key: str, own: str | None) -> str | Non
     alike = (name for name in frame if re.search(NAME_PATTERNS[key], cells.text_key(name)))
     # "From" and "to" may hold cross streets.
     usual = (
-        n for n in alike if key == "route" or any(map(cells.is_number, cells.distinct(frame[n])[1]))
+        n
+        for n in alike
+        if key == "route" or any(map(decimals.is_number, cells.distinct(frame[n])[1]))
     )
     return next((name for name in (*exact, *usual) if name is not None), None)
 

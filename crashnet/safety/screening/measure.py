@@ -8,7 +8,7 @@ import numpy as np
 
 from crashnet.errors import CrashnetError
 from crashnet.models.model import Model
-from crashnet.safety.costs import NO_UNIT, read_costs
+from crashnet.safety.costs import read_costs
 from crashnet.tables.roles import PLUS, Roles
 from crashnet.tables.table import Table
 
@@ -65,8 +65,9 @@ def measure_of(model: Model, names: Sequence[str], costs: Any) -> Measure:
     if table.relative_to:
         return Measure(name, weights, table.unit if is_all else f"{table.unit} of {words}")
     words = "crash costs" if is_all else f"costs of {words}"
-    unit = None if table.unit == NO_UNIT else table.unit
-    return Measure(name, weights, words, is_money=True, unit=unit, price_year=table.price_year)
+    return Measure(
+        name, weights, words, is_money=True, unit=table.currency, price_year=table.price_year
+    )
 
 
 def words_for(names: Sequence[str], roles: Roles) -> str:

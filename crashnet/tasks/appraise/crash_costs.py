@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from crashnet.errors import CrashnetError, nearest, warn
-from crashnet.safety.costs import NO_UNIT, Costs, read_costs
+from crashnet.safety.costs import Costs, read_costs
 from crashnet.tables.kabco import KABCO, is_letters, level_name
 from crashnet.tables.roles import Roles, named
 
@@ -42,8 +42,7 @@ def crash_costs(roles: Roles, source: Any) -> CrashCosts:
         of_levels = {name: costs.of(name, roles) for name in roles.severity}
     else:
         of_any = _of_any_crash(costs, total, roles)
-    unit = None if costs.unit == NO_UNIT else costs.unit
-    return CrashCosts(of_levels, of_any, of_types, unit, costs.price_year)
+    return CrashCosts(of_levels, of_any, of_types, costs.currency, costs.price_year)
 
 
 def _of_any_crash(costs: Costs, total: str, roles: Roles) -> float:

@@ -67,8 +67,10 @@ class Settings(StudySettings, ProjectFiles, PageConfig):
 
     def crash_lists(self) -> dict[str, pd.DataFrame]:
         paths = {"matched": self.matched, "intersections_matched": self.intersections_matched}
-        for key, table in zip(paths, (self.input, self.intersections), strict=True):
-            paths[key] = paths[key] or prepared_with(table if self.projects else None, "matched")
+        if self.projects:
+            paths["matched"] = self.matched or self.source.matched
+            for key, table in zip(paths, (self.input, self.intersections), strict=True):
+                paths[key] = paths[key] or prepared_with(table, "matched")
         return {k: read_cells(p, [MATCHED_SITE], ReadOptions()) for k, p in paths.items() if p}
 
 

@@ -19,9 +19,8 @@ from crashnet.history.saved_runs import training_rows
 from crashnet.models.frames import for_subtotals, rows_with_all_roles
 from crashnet.models.model import Model
 from crashnet.models.subtotal_predictions import model_of_subtotals
-from crashnet.report import model_blocks, terminal
+from crashnet.report import effect_blocks, model_blocks, terminal
 from crashnet.report.blocks import SIMULATED, Block
-from crashnet.report.model_blocks import subtotal_blocks
 from crashnet.report.page import FIGURES, write_report
 from crashnet.report.shapley_blocks import shapley_blocks
 from crashnet.settings import Count, InputFile, Kind, Whole, build_from, default
@@ -78,8 +77,8 @@ def run(raw: RawConfig) -> None:
         model, table = for_subtotals(model, table, cfg.chosen)
     sample = table.sample(cfg.rows)
     top = default_top_class(table.counts if table.roles.count else model.mean(table))
-    effects = model_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES, False)
-    effects += subtotal_blocks(model, sample)
+    effects = effect_blocks.explanation_blocks(model, baseline, sample, top, MOST_CURVES, False)
+    effects += effect_blocks.subtotal_blocks(model, sample)
     rule_blocks = model_blocks.rule_blocks(model, table)
 
     shapley, values = shapley_blocks(model, sample.sample(cfg.shapley_rows))

@@ -48,7 +48,7 @@ def join_mileposts(inventory: Frames, crashes: Frames, **keywords: Any) -> JoinR
     Returns:
         A pair: the inventory with the column `crashes`, and the crashes that matched no segment.
         The pair's `account` says what became of every input row, and its `matched` has the counted
-        crashes with their segments.
+        crashes with their segments. Pass its `severity`, `kabco`, `types` and `duration` to `fit`.
 
     Examples:
         >>> segments = pd.DataFrame({"route": "A", "from": [0, 1], "to": [1, 2]})
@@ -74,9 +74,9 @@ def join_coordinates(inventory: Frames, crashes: Frames, **keywords: Any) -> Joi
         crashes: Crash points, or a table with the columns `x` and `y`. It may be a list of them.
 
     Returns:
-        A pair: the pieces by year, and the unmatched crashes. The pair's `account` says what
-        became of every input row, its `matched` has the counted crashes with their sites, and its
-        `intersections` has the junctions.
+        A pair: the pieces by year, and the unmatched crashes. It has the same attributes as that of
+        `join_mileposts`. Its `intersections` has the junctions, and `matched_at_intersections`
+        their crashes.
 
     Examples:
         >>> lines, points = crashnet.simulate("town_roads"), crashnet.simulate("town_crashes")

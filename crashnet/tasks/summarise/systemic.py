@@ -8,7 +8,7 @@ import pandas as pd
 
 from crashnet import limits
 from crashnet.errors import CrashnetError
-from crashnet.files import cells
+from crashnet.files import cells, decimals
 from crashnet.safety.screening.rates import travel_of
 from crashnet.tables.roles import CODE
 from crashnet.tables.table import Table
@@ -71,7 +71,8 @@ def levels_of(values: pd.Series, origin: cells.Origin, is_text: bool) -> pd.Cate
     what, remedy = f'Levels of "{values.name}"', "Leave it out of features."
     limits.require(len(labels.categories), limits.LEVELS, what, remedy)
     order = sorted(
-        labels.categories, key=lambda text: (cells.parse_number(text, ".") or 0) if text else np.inf
+        labels.categories,
+        key=lambda text: (decimals.parse_number(text, ".") or 0) if text else np.inf,
     )
     return labels.reorder_categories(order).rename_categories(lambda text: text or BLANK)
 

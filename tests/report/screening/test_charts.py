@@ -102,7 +102,7 @@ def test_tiles_are_fetched_only_when_asked_for(browser, cli, town):
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}{{r}}.png?from={{s}}"
+        address = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}{{R}}.png?from={{s}}"
         printed = cli(
             "screen",
             "run=run",

@@ -148,7 +148,9 @@ def test_the_command_finds_the_matched_crashes_and_says_each_caution_once(roads,
     keys = ["before-after", "run=run", "input=sites.csv", "projects=projects.xlsx"]
     cli(*keys, "output=cmf.csv")
     assert pd.read_csv("cmf.csv")["cmf"][0] == pytest.approx(best(roads)["cmf"], rel=1e-4)
-    Path("sites_matched.csv").unlink()
+    Path("sites_matched.csv").rename("moved.csv")
+    cli(*keys, "data.matched=moved.csv", "output=moved_cmf.csv")
+    assert pd.read_csv("moved_cmf.csv").equals(pd.read_csv("cmf.csv"))
     printed = cli(*keys, "report=years.html", "title=Our study")
     page = Path("years.html").read_text("utf-8")
     assert printed.count("is the only year after") == page.count("is the only year after") == 1
