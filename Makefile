@@ -64,5 +64,5 @@ $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/pip install -q uv
 	$(LOWEST)/bin/uv pip compile -q -p $(LOWEST) pyproject.toml --extra all --resolution lowest-direct -o $(LOWEST)/versions.txt
-	$(LOWEST)/bin/uv pip install -q -p $(LOWEST) -c $(LOWEST)/versions.txt -e ".[dev]"
+	$(LOWEST)/bin/uv pip install -q -p $(LOWEST) --override $(LOWEST)/versions.txt -e ".[dev]"
 	touch $@

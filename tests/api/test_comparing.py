@@ -110,7 +110,7 @@ def test_an_estimator_never_sees_a_test_row_and_gets_plain_names(awkward):
     (x, y, weights), _, again, _ = seen
     assert x.equals(again[0]) and np.array_equal(y, again[1])
     np.testing.assert_allclose(y * weights, frame["crashes"][~is_test])
-    assert x.notna().all(axis=None) and x.columns.str.fullmatch(r"\w+").all()
+    assert x.notna().all(axis=None) and all(name.isidentifier() for name in x)
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ def test_models_saved_by_released_formats_still_load(path):
     )
     # ONNX Runtime works in float32, and rounds otherwise on another processor.
     np.testing.assert_allclose(
-        got[wanted.columns], wanted, 1e-5 if folder.name == "custom" else 1e-8
+        got[wanted.columns], wanted, 1e-5 if folder.name.startswith("custom") else 1e-8
     )
 
 
