@@ -24,8 +24,8 @@ test-all: $(INSTALLED)
 	$(PYTEST)
 
 test-windows: $(WINDOWS)/installed
-	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -q -n 2 --dist worksteal -m "not slow" \
-		tests tests/platforms/cmd.py
+	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -q -n 2 --dist worksteal -m "not slow"
+	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -v tests/platforms/cmd.py
 
 test-slurm: $(INSTALLED)
 	$(BIN)/python -m pytest -v tests/platforms/slurm.py

@@ -74,7 +74,7 @@ def _as_text(dates: np.ndarray) -> np.ndarray:
     """Such as 2021-03-14. Dates that all have one day of the month stand for their month."""
     codes, days = pd.factorize(pd.DatetimeIndex(dates))
     is_monthly = days.day.nunique() == 1 and days.month.nunique() >= FEWEST_MONTHS
-    is_yearly = len(days) > 1 and (days.dayofyear == 1).all()
+    is_yearly = len(days) > 1 and (days.day_of_year == 1).all()
     texts = (
         [None] * len(days) if is_yearly else days.strftime("%Y-%m" if is_monthly else "%Y-%m-%d")
     )

@@ -24,7 +24,7 @@ CLEAN = pd.DataFrame(
         "crashes": [3, 0, 1, 2, 7],
     }
 )
-TEXT = CLEAN.to_csv(index=False)
+TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 GERMAN = CLEAN.to_csv(index=False, sep=";", decimal=",")
 VARIANTS = {
     "mark": TEXT.encode("utf-8-sig"),

@@ -51,7 +51,7 @@ def by_time(
         labels = cells.labels_in(matched, MATCHED_DATE)
         dates = pd.to_datetime(labels.categories, format="ISO8601", errors="coerce")
         month, weekday = (
-            part.to_numpy(float)[labels.codes] for part in (dates.month, dates.weekday)
+            part.to_numpy(float)[labels.codes] for part in (dates.month, dates.day_of_week)
         )
         if years is not None and (whole := years["year"][years["covered"] >= 1]).size:
             # A part of a year would make its months look the worst.

@@ -87,7 +87,7 @@ def test_every_table_adds_up_to_the_crash_list(town):
     parts = {
         "years": dates.year,
         "months": dates.month,
-        "weekdays": dates.weekday,
+        "weekdays": dates.day_of_week,
         "hours": crashes["hour"],
     }
     for name, part in parts.items():
