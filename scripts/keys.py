@@ -42,18 +42,20 @@ def sections() -> Iterator[tuple[str, str, type[BaseSettings], Mapping[str, Any]
 
 
 def page() -> str:
-    parts, explained = [INTRODUCTION], set()
+    parts, explained = [INTRODUCTION], {}
     for heading, prefix, settings, values in sections():
         lines, shared = [], []
         for each in settings.declared().values():
-            if each.help and (prefix, each.name, each.help) in explained:
-                shared.append(f"`{each.name}`")
+            key = prefix, each.name, each.help
+            typed = as_typed(values.get(each.name, each.default))
+            if key in explained:
+                default = "" if typed == explained[key] else f"={typed or 'null'}"
+                shared.append(f"`{each.name}{default}`")
             elif each.help:
-                explained.add((prefix, each.name, each.help))
-                value = as_typed(values.get(each.name, each.default))
+                explained[key] = typed
                 text = CODE.sub(lambda found: f"`{found[0]}`", each.help)
                 lines.append(
-                    _wrapped(f"- `{prefix}{each.name}{value and '='}{value}` {text}", "  ")
+                    _wrapped(f"- `{prefix}{each.name}{typed and '='}{typed}` {text}", "  ")
                 )
         also = _wrapped(f"As above: {', '.join(shared)}.") if shared else ""
         parts += filter(None, [f"## {heading}", "\n".join(lines), also]) if lines else []
