@@ -152,7 +152,7 @@ class Changed(nn.Linear):
         (lambda n: Changed(n, lambda y: y - y.mean()), "mixes rows"),
         (lambda n: Changed(n, nn.functional.dropout), "other numbers each time"),
         (lambda n: Changed(n, lambda y: (y - 99).log()), "NaN"),
-        (lambda n: nn.Linear(n + 1, 1), "RuntimeError: mat1"),
+        (lambda n: nn.Linear(n + 1, 1), "RuntimeError: .*mat1"),
         (lambda n: 1 / 0, r"test_custom.py, line \d+: ZeroDivisionError"),
         (lambda n: [], "must return a torch.nn.Module"),
         (nn.Linear(2, 1), "a function that builds the module"),
