@@ -88,7 +88,9 @@ def _days_within(value: str, may_be_year: bool = False) -> Period | None:
     is_year = may_be_year and re.fullmatch(r"(19|20)\d\d", text)
     if sign in COMPARISONS and (is_year or re.fullmatch(r"\d{4}(-\d\d){1,2}", text)):
         with contextlib.suppress(ValueError):
-            limit = (np.datetime64(text) + (sign in (">", "<="))).astype("M8[D]")
+            start = np.datetime64(text)
+            step = np.timedelta64(int(sign in (">", "<=")), np.datetime_data(start.dtype))
+            limit = (start + step).astype("M8[D]")
             return (limit, ALWAYS[1]) if ">" in sign else (ALWAYS[0], limit)
     return None
 

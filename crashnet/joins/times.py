@@ -39,7 +39,7 @@ def local_times(
             f"{where} is in UTC, so the matched crashes get no day or hour. To give them those, "
             "add the local zone, as in time_zone=America/Chicago."
         )
-        return np.full(len(days), np.datetime64("NaT"), "M8[D]"), unknown
+        return np.full(len(days), np.datetime64("NaT", "D")), unknown
     if len(known) >= ENOUGH_TIMES and known.min() >= 60 and known.max() < 13 * 60:
         warn(
             f"{where} has only the hours 1 to 12, so the matched crashes get no hour. Put AM and "

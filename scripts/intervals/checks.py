@@ -40,11 +40,12 @@ def against_nb(network: Network, runs: int) -> dict[str, float]:
         rng = np.random.default_rng(seed)
         table = make_table(network.draw(rng), build(Roles, ROLES))
         splits = make_splits(table, SplitSettings("holdout", test_fraction=0.2), seed)
-        entries = [Entry(spec_for(name)) for name in ("poisson", "nb")]
+        names = ("poisson", "nb")
+        entries = [Entry(spec_for(name)) for name in names]
         outcomes = compare(entries, Scoring(table, splits, 4), default_options("nb")).outcomes
         everyone = dataclasses.replace(network, sites=POPULATION).draw(rng, network.sites)
         other, nb = (
-            crashnet.evaluate(o.models[0], everyone)["poisson_deviance"] for o in outcomes.values()
+            crashnet.evaluate(outcomes[n].models[0], everyone)["poisson_deviance"] for n in names
         )
         gap = outcomes["poisson"].metrics.against_nb
         assert gap is not None
