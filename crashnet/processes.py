@@ -29,6 +29,7 @@ from crashnet.errors import CrashnetError, Stopped, collected_warnings, warn
 
 # A cluster's file system can take minutes to serve torch to many tasks at once.
 START_SECONDS = 600
+GREETING_SECONDS = 30
 LOST = (
     "A worker process has ended before its work was done. It may have run out of memory or time, "
     "or have printed a reason above. Run the same command again to resume."
@@ -40,6 +41,10 @@ NO_TASKS = (
 _tasks: list[Any] = []
 _tickets = itertools.count()
 _turn = threading.Lock()
+
+
+class WorkerLost(Stopped):
+    """Unlike other errors of a fit, this says nothing about its settings."""
 
 
 class Released(SystemExit):
@@ -94,12 +99,12 @@ def workers(count: int, on_tasks: bool) -> Iterator[Callable[[Sequence[Any]], li
         }
         started = []
         for _ in range(count - len(remote)):
-            started.append(subprocess.Popen([sys.executable, "-m", __name__], env=variables))
+            started.append(subprocess.Popen([sys.executable, "-P", "-m", __name__], env=variables))
             stack.callback(started[-1].wait)
             stack.callback(started[-1].kill)
         while len(local) < len(started):
             if any(process.poll() is not None for process in started):
-                raise Stopped(LOST)
+                raise WorkerLost(LOST)
             local += [stack.enter_context(each) for each in _accepted(server, key)]
         yield lambda jobs: _run(jobs, [*local, *remote])
 
@@ -113,10 +118,16 @@ def _invitation(server: socket.socket, host: str) -> tuple[str, str]:
 def _accepted(server: socket.socket, key: str) -> Iterator[Any]:
     """A worker's connection, if one arrives within a moment."""
     server.settimeout(0.2)
-    with suppress(OSError, EOFError, AuthenticationError):
-        worker = connection.Connection(server.accept()[0].detach())
-        connection.deliver_challenge(worker, key.encode())
-        connection.answer_challenge(worker, key.encode())
+    with suppress(OSError, EOFError, AuthenticationError), server.accept()[0] as caller:
+        caller.setblocking(True)
+        worker = connection.Connection(caller.dup().detach())
+        hang_up = threading.Timer(GREETING_SECONDS, caller.shutdown, [socket.SHUT_RDWR])
+        hang_up.start()  # A caller that is no worker may never speak.
+        try:
+            connection.deliver_challenge(worker, key.encode())
+            connection.answer_challenge(worker, key.encode())
+        finally:
+            hang_up.cancel()
         yield worker
 
 
@@ -135,7 +146,7 @@ def _run(jobs: Sequence[Callable[[], Any]], workers: list[Any]) -> list[Any]:
             if answered == ticket:
                 answers[ready] = result, messages
     except (EOFError, ConnectionError) as error:
-        raise Stopped(LOST) from error
+        raise WorkerLost(LOST) from error
     for message in dict.fromkeys(text for worker in busy for text in answers[worker][1]):
         warn(message)
     return [answers[worker][0] for worker in busy]

@@ -2,3 +2,4 @@
 defaults: [cpu, _self_]
 accelerator: auto
 devices: 2
+strategy: ddp

@@ -135,7 +135,11 @@ def _share_tasks(raw: RawConfig) -> None:
         raise CrashnetError(f"srun has started {slurm_tasks()} tasks. Set workers to that number.")
     if workers > 1:
         join_tasks()
-    trainer_settings(raw["trainer"])
+    if not trainer_settings(raw["trainer"]).uses_tasks and workers == 1:
+        warn(
+            f"Each of srun's {slurm_tasks()} tasks runs this command by itself. To share the work, "
+            "set trainer.strategy=ddp and trainer.devices, or in tune set workers."
+        )
 
 
 def _fill_in(composed: DictConfig, request: Request) -> RawConfig:

@@ -141,6 +141,8 @@ def search(spec: ModelSpec, table: Table, tuned: TunedFit, options: FitOptions) 
         try:
             model = fit_model(spec.changed(**values), fitted, quiet)
             found = validation_of([(model.distribution(judged), judged.counts)], measure)
+        except processes.WorkerLost:
+            raise
         except CrashnetError as error:
             return Trial(values, None, str(error))
         return Trial(values, found, None)

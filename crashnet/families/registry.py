@@ -195,6 +195,6 @@ def _naming_group(name: str) -> Iterator[None]:
         with collected_warnings() as messages:
             yield
     except CrashnetError as error:
-        raise CrashnetError(f'Group "{name}": {error}') from error
+        raise type(error)(f'Group "{name}": {error}') from error
     for message in messages:
         warn(f'Group "{name}": {message}')

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Self
 
@@ -304,7 +305,9 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Any:
         batch = self.as_batch(batch)
-        losses = self.member_losses(batch)
+        # A line search compares losses that differ very little.
+        with self.full_precision() if self.settings.is_full_batch else nullcontext():
+            losses = self.member_losses(batch)
         if self.settings.regulariser != "none":
             losses = losses + self.penalty()
         self.record_training(losses, batch)
@@ -312,7 +315,8 @@ class BaseModule(ShowsKeywords, pl.LightningModule):
 
     def validation_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Any:
         batch = self.as_batch(batch)
-        losses = self.member_losses(batch)
+        with self.full_precision():
+            losses = self.member_losses(batch)
         if not self.has_curves_callback:
             self.log_epoch("val_loss", losses.mean(), batch.size)
         return losses

@@ -116,7 +116,6 @@ def _fit(
     size: int,
 ) -> None:
     settings, user = options.trainer, options.callbacks_and_loggers or CallbacksAndLoggers()
-    started = time.monotonic()
     usual = {
         "max_time": settings.time_limit,
         "gradient_clip_val": settings.gradient_clip_val,
@@ -134,16 +133,11 @@ def _fit(
         if settings.processes == 1:  # Neither a bar nor a lock can be sent to other processes.
             most_threads = 1 if settings.threads else settings.fits_at_once(size)
             hooks += [stages.Progress(update, most_threads), stages.GuardGlobalGenerator()]
-        fit_on_hardware(partial(_fit_here, module, data, hooks, arguments), settings)
-    limit = settings.time_limit
-    if limit and time.monotonic() - started >= limit.total_seconds():
-        warn(
-            f"trainer.max_time has cut the training of {options.model} short, so its numbers "
-            "depend on this computer's speed."
-        )
+        fit_on_hardware(partial(_fit_here, options.model, module, data, hooks, arguments), settings)
 
 
 def _fit_here(
+    name: str,
     module: pl.LightningModule,
     data: Any,
     hooks: list[pl.Callback],
@@ -151,7 +145,7 @@ def _fit_here(
     hardware: dict[str, Any],
     cores: int,
 ) -> None:
-    ending = _Ending()
+    ending, started = _Ending(), time.monotonic()
     with _isolated(), threads.torch_threads(cores):
         trainer = pl.Trainer(callbacks=[*hooks, ending], **hardware, **arguments)
         try:
@@ -160,6 +154,12 @@ def _fit_here(
             if not (ending.has_ended and arguments["logger"]):
                 raise
             warn_of_logger(error)  # Lightning's last act is to finalize the loggers.
+    limit = arguments["max_time"]
+    if limit and time.monotonic() - started >= limit.total_seconds():
+        warn(
+            f"trainer.max_time has cut the training of {name} short, so its numbers depend on "
+            "this computer's speed."
+        )
 
 
 class _Ending(pl.Callback):

@@ -269,6 +269,7 @@ def test_a_bad_table_is_named_by_row_and_column(roads):
         (ShallowMLP, {}),
         (ShallowMLP, {"optimizer": "lm"}),
         (ShallowMLP, {"optimizer": "cg"}),
+        (ShallowMLP, {"optimizer": "lbfgs"}),
         (CountClassifier, {}),
         (DeepBeliefNetwork, {}),
     ],

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -72,6 +73,45 @@ def test_a_worker_that_dies_at_its_start_is_an_error(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "no number")  # Python refuses to start.
     with pytest.raises(CrashnetError, match="worker process has ended"):
         in_two_workers(int, int)
+
+
+def test_workers_ignore_the_current_folder_and_a_scripts_socket_timeout(cli):
+    Path("secrets.py").write_text("raise ImportError")
+    socket.setdefaulttimeout(60)
+    try:
+        assert in_two_workers(int, lambda: time.sleep(0.2) or 1) == [0, 1]
+    finally:
+        socket.setdefaulttimeout(None)
+
+
+def test_a_silent_caller_does_not_block_the_workers(monkeypatch):
+    monkeypatch.setattr(processes, "GREETING_SECONDS", 0.1)
+    server = socket.create_server(("127.0.0.1", 0))
+    with server, socket.create_connection(server.getsockname()):
+        assert not list(processes._accepted(server, "key"))
+
+
+@pytest.mark.parametrize("keys", [[], ["model.local=true", "data.group=terrain"]])
+def test_a_lost_worker_is_no_bad_trial_and_the_search_resumes(keys, cli, monkeypatch):
+    pytest.importorskip("optuna")
+    tune = "tune", *SMALL, "model=mlp", "model.epochs=1", "trials=2", *keys, "out=run"
+
+    def lose(*_):
+        raise processes.WorkerLost(processes.LOST)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("crashnet.networks.trainer.fit_on_hardware", lose)
+        printed = cli.fails(*tune)
+    assert "worker process has ended" in printed and "Every trial" not in printed
+    assert any(Path("run/checkpoints").rglob("*.db"))
+    cli(*tune)
+    assert pd.read_csv("run/trials.csv")["error"].isna().all()
+
+
+def test_tasks_that_share_nothing_are_told(cli, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "2")
+    assert "runs this command by itself" in cli("train", *SMALL, "model=nb", "out=run")
+    assert "--ntasks-per-node=2" in cli.fails("train", *SMALL, "trainer=ddp", "out=shared")
 
 
 @pytest.mark.slow

@@ -18,7 +18,8 @@ from crashnet.tables.table import Table
 
 # The lower end of the usual advice on events per variable (Vittinghoff and McCulloch 2007).
 FEWEST_SITES_PER_TERM = 5
-# A separated fit expects hardly any crashes in some rows. They get this share of the reference.
+# A separated fit expects hardly any crashes in some rows. Their ratio to the reference is under
+# this, and far under that of every row with crashes.
 LEAST_RATIO = 0.1
 # One rare level without crashes says nothing about the rest of a fit. This share of the rows does.
 SEPARATED_ROWS = 0.05

@@ -21,10 +21,10 @@ def evaluate(model: Model, frame: pd.DataFrame, **keywords: Any) -> dict[str, fl
         frame: Rows with their crash counts. Training rows would give errors that are too low.
 
     Returns:
-        The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and the
-        others in docs/methods/evaluation.md. Each level and type adds "poisson_deviance_COLUMN",
-        and the same measure for a fixed share of the total. "assumes_nb" is 1 if the distribution
-        is an NB that crashnet has put around the model's mean.
+        The measures by name: "poisson_deviance", "mae", "rmse", "interval_coverage" and others,
+        which docs/methods/evaluation.md defines. Each level and type adds
+        "poisson_deviance_COLUMN", and the same measure for a fixed share of the total. "assumes_nb"
+        is 1 if the distribution is an NB that crashnet has put around the model's mean.
 
     Examples:
         >>> new_sites = crashnet.simulate("roads", sites=100, seed=1)
