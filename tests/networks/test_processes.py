@@ -84,6 +84,7 @@ def test_workers_ignore_the_current_folder_and_a_scripts_socket_timeout(cli):
         socket.setdefaulttimeout(None)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="only Slurm's tasks listen beyond loopback")
 def test_a_silent_caller_does_not_block_the_workers(monkeypatch):
     monkeypatch.setattr(processes, "GREETING_SECONDS", 0.1)
     server = socket.create_server(("127.0.0.1", 0))
