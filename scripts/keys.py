@@ -42,7 +42,7 @@ def sections() -> Iterator[tuple[str, str, type[BaseSettings], Mapping[str, Any]
 
 
 def page() -> str:
-    parts, explained = [INTRODUCTION], {}
+    parts, explained = [INTRODUCTION], dict[tuple[str, ...], str]()
     for heading, prefix, settings, values in sections():
         lines, shared = [], []
         for each in settings.declared().values():

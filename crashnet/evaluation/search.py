@@ -5,7 +5,7 @@ import itertools
 import json
 import sqlite3
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -193,17 +193,19 @@ def _run_study(
         return trial, {name: span.suggest(trial, name) for name, span in space.items()}
 
     here = nullcontext(lambda jobs: [job() for job in jobs])
-    with processes.workers(tuned.workers, True) if tuned.workers > 1 else here as run:
+    with ExitStack() as stack:
+        if storage:  # Windows cannot remove an open file.
+            stack.callback(storage.engine.dispose)
+        run = stack.enter_context(
+            processes.workers(tuned.workers, True) if tuned.workers > 1 else here
+        )
         for first in progress.track(range(len(_finished(study)), total, tuned.workers), "Trials"):
             drawn = [asked(number) for number in range(first, min(first + tuned.workers, total))]
             results = run([partial(score, values) for _, values in drawn])
             for (trial, _), found in zip(drawn, results, strict=True):
                 trial.set_user_attr("trial", json.dumps(dataclasses.asdict(found)))
                 study.tell(trial, found.loss)
-    done = _finished(study)
-    if storage:
-        storage.engine.dispose()
-    return done
+        return _finished(study)
 
 
 def _finished(study: Any) -> list[Trial]:

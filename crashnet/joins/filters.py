@@ -4,6 +4,7 @@ import contextlib
 import operator
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,8 @@ def _days_within(value: str, may_be_year: bool = False) -> Period | None:
     if sign in COMPARISONS and (is_year or re.fullmatch(r"\d{4}(-\d\d){1,2}", text)):
         with contextlib.suppress(ValueError):
             start = np.datetime64(text)
-            step = np.timedelta64(int(sign in (">", "<=")), np.datetime_data(start.dtype))
+            unit: Any = np.datetime_data(start.dtype)
+            step = np.timedelta64(int(sign in (">", "<=")), unit)
             limit = (start + step).astype("M8[D]")
             return (limit, ALWAYS[1]) if ">" in sign else (ALWAYS[0], limit)
     return None
