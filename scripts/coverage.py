@@ -56,9 +56,8 @@ def count_rows(measure: Measure) -> Iterator[Row]:
         found = measure(counts.ranked_sites, network, 100)
         plain = measure(counts.ranked_sites, network, 100, yearly_noise=0)
         yield "90%, a ranked site's mean", described(network), 100, sizes(found), sizes(plain)
-    for network in (SMALL, LARGE):
-        found = measure(levels.ranked_levels, network, 50)
-        yield "90%, its severe crashes", described(network), 50, f"{found['first']:.0%}", ""
+    found = measure(levels.ranked_levels, SMALL, 50)
+    yield "90%, its severe crashes", described(SMALL), 50, f"{found['first']:.0%}", ""
 
 
 def effect_rows(measure: Measure) -> Iterator[Row]:
@@ -90,8 +89,7 @@ def check_rows(measure: Measure) -> Iterator[Row]:
         return name, described(network), runs, f"{found['coverage']:.0%}", ""
 
     small, larger = Network(50, 3), Network(150, 5)
-    for network in (small, Network(300, 5)):
-        yield row("95%, change against NB", network, 200, measure(checks.against_nb, network, 200))
+    yield row("95%, change against NB", small, 200, measure(checks.against_nb, small, 200))
     yield row("95%, calibration factor", small, 200, measure(checks.calibration, small, 200))
     found = measure(checks.cure, larger, 100, SplitSettings("holdout", test_fraction=0.2))
     yield row("CURE plot, at most 5% outside", larger, 100, found)

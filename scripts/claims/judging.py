@@ -26,7 +26,7 @@ class Change:
 
 def span(changes: list[Change]) -> str:
     found = sorted(each.model / each.baseline - 1 for each in changes)
-    return " to ".join(dict.fromkeys(f"{value:+.0%}" for value in found[:1] + found[-1:]))
+    return " to ".join(dict.fromkeys(f"{value:+z.0%}" for value in found[:1] + found[-1:]))
 
 
 def verdicts(changes: list[Change], margin: float | None) -> str:
