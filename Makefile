@@ -5,7 +5,7 @@ PIP ?= $(BIN)/python -m pip
 INSTALLED := .venv/installed
 WINDOWS := .venv-windows
 LOWEST := .venv-lowest
-PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
+PYTEST := -m pytest -q -n 2 --dist worksteal
 # Without cached bytecode, every process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -15,16 +15,16 @@ run: $(INSTALLED)
 	$(BIN)/python train.py +experiment=quickstart
 
 test: $(INSTALLED)
-	$(PYTEST) -m "not long"
+	$(BIN)/python $(PYTEST) -m "not long"
 
 test-quick: $(INSTALLED)
-	$(PYTEST) -m "not slow"
+	$(BIN)/python $(PYTEST) -m "not slow"
 
 test-all: $(INSTALLED)
-	$(PYTEST)
+	$(BIN)/python $(PYTEST)
 
 test-windows: $(WINDOWS)/installed
-	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -q -n 2 --dist worksteal -m "not slow"
+	scripts/platforms/under_wine.sh $(WINDOWS) python $(PYTEST) -m "not slow"
 	scripts/platforms/under_wine.sh $(WINDOWS) python -m pytest -v tests/platforms/cmd.py
 
 test-slurm: $(INSTALLED)
@@ -34,7 +34,7 @@ test-gpu: $(INSTALLED)
 	$(BIN)/python -m pytest -q -s tests/platforms/gpu.py
 
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python -m pytest -q -n 2 --dist worksteal -m "not slow"
+	$(LOWEST)/bin/python $(PYTEST) -m "not slow"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

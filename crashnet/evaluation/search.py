@@ -4,8 +4,8 @@ import dataclasses
 import itertools
 import json
 import sqlite3
-from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -192,13 +192,12 @@ def _run_study(
         space = settings.space if grid or number > 0 else {}
         return trial, {name: span.suggest(trial, name) for name, span in space.items()}
 
-    here = nullcontext(lambda jobs: [job() for job in jobs])
     with ExitStack() as stack:
         if storage:  # Windows cannot remove an open file.
             stack.callback(storage.engine.dispose)
-        run = stack.enter_context(
-            processes.workers(tuned.workers, True) if tuned.workers > 1 else here
-        )
+        run = _run_here
+        if tuned.workers > 1:
+            run = stack.enter_context(processes.workers(tuned.workers, True))
         for first in progress.track(range(len(_finished(study)), total, tuned.workers), "Trials"):
             drawn = [asked(number) for number in range(first, min(first + tuned.workers, total))]
             results = run([partial(score, values) for _, values in drawn])
@@ -206,6 +205,10 @@ def _run_study(
                 trial.set_user_attr("trial", json.dumps(dataclasses.asdict(found)))
                 study.tell(trial, found.loss)
         return _finished(study)
+
+
+def _run_here(jobs: Sequence[Any], /) -> list[Any]:
+    return [job() for job in jobs]
 
 
 def _finished(study: Any) -> list[Trial]:
